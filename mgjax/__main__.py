@@ -1,0 +1,3 @@
+from mgjax.cli import main
+
+main()

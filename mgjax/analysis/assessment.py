@@ -1,0 +1,157 @@
+"""One design, from its sizes to its cost and constraints. The search and the report both use it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from mgjax import dispatch, economics
+from mgjax.dispatch import Flows, Totals
+from mgjax.dispatch.year import share
+from mgjax.economics import PresentCost
+from mgjax.economics.constraints import excesses
+from mgjax.economics.cost import whole_units
+from mgjax.study.model import Model, Part
+
+
+class Use(NamedTuple):
+    """How hard a component works in a year."""
+
+    wear: Any  # the share of its life that is used up
+    cycles: Any = 0.0
+    running_hours: Any = 0.0
+    fuel_litres: Any = 0.0
+    fuel_cost: Any = 0.0
+    running_cost: Any = 0.0
+    grid_cost: Any = 0.0
+
+
+class Assessment(NamedTuple):
+    """Under `jit`, only the fields that the caller reads are computed."""
+
+    npc: Array
+    violation: Array
+    lcoe: Array
+    sizes: dict[str, Array]
+    costs: dict[str, PresentCost]
+    uses: dict[str, Use]
+    measures: dict[str, Array]  # by the key of the constraint on each
+    excesses: dict[str, Array]
+    totals: Totals
+    flows: Flows
+
+
+def _with_converters(model: Model, sizes: dict[str, Array]) -> dict[str, Array]:
+    devices, followers = {part.name: part.device for part in model.parts}, {}
+    for part in model.parts:
+        if part.serves is not None:
+            served = devices[part.serves]
+            power = sizes[part.serves] * getattr(served, "c_rate", 1)
+            if part.unit_size is not None:
+                power = whole_units(power / part.unit_size) * part.unit_size
+            followers[part.name] = power
+    return sizes | followers
+
+
+def parts_of(model: Model, kind: type) -> list[Part]:
+    """The parts with one kind of device, in the order that the dispatch has them."""
+    return [part for part in model.parts if isinstance(part.device, kind)]
+
+
+def _plant(model: Model, sizes: dict[str, Array]) -> dispatch.Plant:
+    def every(kind: type) -> tuple[Any, ...]:
+        return tuple(replace(part.device, size=sizes[part.name]) for part in parts_of(model, kind))
+
+    def one(kind: type) -> Any:
+        return next(iter(every(kind)), None)
+
+    return dispatch.Plant(
+        renewables=every(dispatch.Renewable),
+        battery=one(dispatch.Battery),
+        inverter=one(dispatch.Inverter),
+        grid=one(dispatch.Grid),
+        generators=every(dispatch.Generator),
+        charger=one(dispatch.Charger),
+    )
+
+
+def _use(model: Model, part: Part, size: Array, totals: Totals) -> Use:
+    device, worked = part.device, None
+    use = Use(wear=0.0 if part.life_years is None else 1 / part.life_years)
+    if isinstance(device, dispatch.Grid):
+        use = use._replace(grid_cost=totals.grid_cost)
+    elif isinstance(device, dispatch.Battery):
+        worked = share(totals.throughput / 2, size)
+        use = use._replace(cycles=worked)
+    elif isinstance(device, dispatch.Generator):
+        index = [one.name for one in parts_of(model, dispatch.Generator)].index(part.name)
+        worked = totals.running_hours[index]
+        fuel = device.fuel_intercept * size * worked + device.fuel_slope * totals.generated[index]
+        use = use._replace(
+            running_hours=worked,
+            fuel_litres=fuel,
+            fuel_cost=fuel * device.fuel_price,
+            running_cost=device.om_per_hour * size * worked,
+        )
+    if part.life_use is not None:
+        use = use._replace(wear=jnp.maximum(use.wear, worked / part.life_use))
+    return use
+
+
+def _cost(model: Model, part: Part, size: Array, use: Use) -> PresentCost:
+    return economics.present_cost(
+        rate=model.discount_rate,
+        years=model.years,
+        wear=use.wear,
+        capital=part.capital * size,
+        replacement=part.replacement * size,
+        om=part.om * size + use.running_cost,
+        fuel=use.fuel_cost,
+        grid=use.grid_cost,
+        salvage=model.salvage,
+    )
+
+
+def assess(model: Model, chosen: Mapping[str, Array]) -> Assessment:
+    """Run the year with the `chosen` sizes, which take the place of any fixed ones."""
+    sizes = _with_converters(model, model.fixed | dict(chosen))
+    inputs = model.inputs
+    totals, flows = dispatch.greedy(_plant(model, sizes), inputs)
+    uses = {part.name: _use(model, part, sizes[part.name], totals) for part in model.parts}
+    costs = {
+        part.name: _cost(model, part, sizes[part.name], uses[part.name]) for part in model.parts
+    }
+
+    load, hours = inputs.load.sum(), len(inputs.load)
+    demanded = load if inputs.ev_load is None else load + inputs.ev_load.sum()
+    unmet = totals.unmet + totals.ev_unmet
+    measures = {
+        "lpsp_max": economics.lpsp(totals.unmet, load),
+        "elf_max": totals.unmet_shares / hours,
+        "ev_elf_max": totals.ev_unmet_shares / hours,
+        "ssr_min": economics.ssr(totals.imported, unmet, demanded),
+        "dump_max": economics.dump_share(totals.dumped, totals.renewable),
+        # As a share of demand, so that it weighs the same as unmet load.
+        "terminal_soc": totals.level_gain / jnp.maximum(demanded, 1),
+    }
+    beyond = excesses(measures, model.limits)
+
+    zero = jnp.zeros_like(load)
+    npc = sum((cost.npc for cost in costs.values()), zero)
+    # When nothing is served, two sums of the same load can still differ by rounding.
+    served = demanded - unmet
+    served = jnp.where(served > 1e-9 * demanded, served, 0)
+    return Assessment(
+        npc=npc,
+        violation=sum(beyond.values(), zero),
+        lcoe=economics.lcoe(npc, served, model.discount_rate, model.years),
+        sizes=sizes,
+        costs=costs,
+        uses=uses,
+        measures=measures,
+        excesses=beyond,
+        totals=totals,
+        flows=flows,
+    )

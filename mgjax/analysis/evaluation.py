@@ -1,0 +1,91 @@
+"""`evaluate`: the cost and violation of any array of designs."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.extend.core import find_top_trace
+
+from mgjax import economics, runtime
+from mgjax.analysis import batch
+from mgjax.errors import bad_input
+from mgjax.study import Study
+
+
+class Evaluation(NamedTuple):
+    """`violation` is the sum of the amounts by which constraints are missed, and 0 if none is."""
+
+    npc: Array
+    violation: Array
+
+    @property
+    def feasible(self) -> Array:
+        """Where every constraint holds."""
+        return self.violation == 0
+
+    def penalised(self, penalty: float) -> Array:
+        """One number to minimise. Choose a `penalty` above the NPC of a feasible design."""
+        return economics.penalised(self.npc, self.violation, penalty)
+
+
+def _evaluate(sizes: Array, scenarios: batch.Scenarios, several: bool) -> Evaluation:
+    *shape, variables = sizes.shape
+    scores = batch.score(sizes.reshape(math.prod(shape), variables), scenarios)
+    return Evaluation(*(part.reshape([len(part)] * several + shape) for part in scores))
+
+
+@cache
+def _compiled(options: tuple[tuple[str, Any], ...]) -> Callable[..., Evaluation]:
+    return jax.jit(_evaluate, static_argnums=2, compiler_options=dict(options))
+
+
+def _is_traced(sizes: Any) -> bool:
+    """Whether the caller is inside a `jit`, `vmap` or `grad` of their own."""
+    return isinstance(sizes, jax.core.Tracer) or type(find_top_trace(())).__name__ != "EvalTrace"
+
+
+def _check_shape(sizes: Any, variables: tuple[str, ...]) -> None:
+    if sizes.shape[-1:] != (len(variables),):
+        raise bad_input(
+            "sizes",
+            f"has the shape {sizes.shape}",
+            f"Give its last axis one size for each of the {len(variables)} variables {variables}.",
+        )
+
+
+def evaluate(study: Study | Sequence[Study], sizes: Any) -> Evaluation:
+    """The NPC and violation, of shape [...], of `sizes`, of shape [..., len(study.variables)].
+
+    Sizes are in kW or kWh and are taken as given, with no rounding to units or bounds. Given a
+    list of studies that differ only in numbers and series, it runs each design under each of
+    them, and the results gain a first axis.
+
+    It works under `jit`, `vmap` and `grad`, where a negative or NaN size gives a NaN cost and an
+    infinite violation rather than an error. It computes in float32 unless 64-bit JAX is enabled
+    and `sizes` is not float32.
+    """
+    studies = [study] if isinstance(study, Study) else list(study)
+    if not studies or not all(isinstance(one, Study) for one in studies):
+        raise bad_input("study", "is not a Study or a list of them", "Use mgjax.load_study.")
+    several, traced = not isinstance(study, Study), _is_traced(sizes)
+    sizes = jnp.asarray(sizes) if traced else np.asarray(sizes)
+    _check_shape(sizes, studies[0].variables)
+    dtype = jax.dtypes.canonicalize_dtype(np.float32 if sizes.dtype == np.float32 else float)
+    sizes = sizes.astype(dtype)
+    if traced:  # the caller's own `jit` chooses the devices and the compiler's options
+        return _compiled(())(sizes, batch.pack(studies, dtype), several)
+
+    valid = np.isfinite(sizes) & (sizes >= 0)
+    if not valid.all():
+        index = np.argwhere(~valid)[0].tolist()
+        raise bad_input(f"sizes{index}", f"is {sizes[*index]:g}", "Use a size of 0 or more.")
+    mesh = batch.mesh_for(math.prod(sizes.shape[:-1]))
+    scenarios = (
+        batch.pack(studies, dtype, mesh) if several else batch.place(studies[0], dtype, mesh)
+    )
+    return _compiled(runtime.compiler_options())(sizes, scenarios, several)

@@ -1,0 +1,181 @@
+"""`simulate`: one design's year in float64, with everything that is reported about it."""
+
+import math
+import platform
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from numbers import Real
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from mgjax import __version__, dispatch
+from mgjax.analysis.assessment import Assessment, assess, parts_of
+from mgjax.analysis.result import Result
+from mgjax.dispatch.plant import UNLIMITED
+from mgjax.errors import InputError, Problem, suggest
+from mgjax.series.year import STAMPS
+from mgjax.study import Study
+from mgjax.study.model import Model, model_of
+from mgjax.study.tables import plain
+
+_assess = jax.jit(assess)
+
+
+def _design_problems(study: Study, design: Mapping[str, Any]) -> Iterator[Problem]:
+    components = study._spec.components
+    for name, size in design.items():
+        if name not in components:
+            yield Problem(f"design.{name}", "is not a component", suggest(name, components))
+        elif (
+            isinstance(size, bool) or not isinstance(size, Real) or not 0 <= float(size) < math.inf
+        ):
+            yield Problem(f"design.{name}", f"is {size!r}", "Use a number, 0 or more.")
+    for name in study.variables:
+        if name not in design:
+            yield Problem(
+                f"design.{name}",
+                "is missing, and the study gives only a range",
+                f"Give its size, as in --design {name}={study.bounds[name][1]:g}.",
+            )
+
+
+def _hourly(model: Model, outcome: Assessment) -> pd.DataFrame:
+    flows, inputs = outcome.flows, model.inputs
+    columns = {"load": inputs.load, "served": inputs.load - flows.unmet, "unmet": flows.unmet}
+    if inputs.ev_load is not None:
+        served = inputs.ev_load - flows.ev_unmet
+        columns |= {"ev_load": inputs.ev_load, "ev_served": served, "ev_unmet": flows.ev_unmet}
+    # The prefix keeps a component's name from clashing with a column, or being read as a formula.
+    makers = parts_of(model, dispatch.Renewable) + parts_of(model, dispatch.Generator)
+    for part, power in zip(makers, flows.renewables + flows.generators, strict=True):
+        columns[f"output_{part.name}"] = power
+    columns |= {
+        "charge": np.maximum(flows.battery, 0),
+        "discharge": np.maximum(-flows.battery, 0),
+        "level": flows.level,
+        "imported": flows.imported,
+        "exported": flows.exported,
+        "dumped": flows.dumped_dc + flows.dumped_ac,
+    }
+    if parts_of(model, dispatch.Inverter):
+        columns |= {"dumped_dc": flows.dumped_dc, "inverter": flows.inverter}
+    if inputs.import_price is not None:
+        columns |= {"import_price": inputs.import_price, "export_price": inputs.export_price}
+    return pd.DataFrame(columns, STAMPS) + 0.0  # which turns -0.0 into 0.0
+
+
+def _operation(
+    study: Study, name: str, outcome: Assessment, hourly: pd.DataFrame
+) -> dict[str, Any]:
+    part, use = study._spec.components[name], outcome.uses[name]
+    facts: dict[str, Any] = {"type": part.type, "unit": part.unit}
+    if part.unit_size and outcome.sizes[name] != UNLIMITED:
+        facts["units"] = round(float(outcome.sizes[name]) / part.unit_size, 6)
+    facts["life_years"] = 1 / float(use.wear) if use.wear else None
+    if f"output_{name}" in hourly:
+        facts["output"] = float(hourly[f"output_{name}"].sum())
+    if part.type == "battery":
+        facts["cycles"] = float(use.cycles)
+    if part.type == "generator":
+        facts |= {"running_hours": float(use.running_hours), "fuel_litres": float(use.fuel_litres)}
+    return facts
+
+
+def _constraints(study: Study, outcome: Assessment) -> dict[str, dict[str, Any]]:
+    values = outcome.measures | {"terminal_soc": outcome.totals.level_gain}
+    return {
+        key: {"limit": limit, "value": float(values[key]), "met": bool(outcome.excesses[key] == 0)}
+        for key, limit in study._spec.limits().items()
+    }
+
+
+def _provenance(study: Study) -> dict[str, Any]:
+    libraries = {name: version(name) for name in ("jax", "numpy", "pandas", "pvlib")}
+    return {
+        "versions": {"mgjax": __version__, "python": platform.python_version()} | libraries,
+        "device": jax.default_backend(),
+        "device_count": jax.device_count(),
+        "seed": study._spec.settings.search.seed,
+        "study": study._spec.resolved(),
+        "files": {one.origin: one.sha256 for one in study._series.values() if one.sha256},
+        "synthetic": list(study.synthetic),
+    }
+
+
+def _notes(study: Study, operation: dict[str, Any]) -> Iterator[str]:
+    if study.synthetic:
+        yield f"This result rests on synthetic series: {', '.join(study.synthetic)}."
+    yield from study.notes
+    for name, facts in operation.items():
+        if not facts.get("units", 0.0).is_integer():
+            yield f"{name} is {facts['units']:g} units, which is not a whole number."
+
+
+def _same_followers(design: Mapping[str, Any], sizes: Mapping[str, float]) -> None:
+    """A design may name a converter, as a result's does, but cannot choose its size."""
+    problems = [
+        Problem(f"design.{name}", f"is a converter, whose size is {sizes[name]:g}", "Leave it out.")
+        for name, size in design.items()
+        if not math.isclose(size, sizes[name], rel_tol=1e-6, abs_tol=1e-9)
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
+    """Run one design through the year.
+
+    `design` gives sizes in kW or kWh by component. It must name each of `study.variables`, and may
+    replace a fixed size too. Sizes are taken as given, even outside their bounds.
+    """
+    design = plain(dict({} if design is None else design))
+    if problems := list(_design_problems(study, design)):
+        raise InputError(*problems)
+    model = model_of(study)
+    chosen = {name: np.float64(size) for name, size in design.items()}
+    with jax.enable_x64(True):
+        outcome = jax.device_get(_assess(model, chosen))
+
+    components = study._spec.components
+    sizes = {
+        name: round(float(outcome.sizes[name]), 10)
+        if part.size is None
+        else float(outcome.sizes[name])
+        for name, part in components.items()
+        if outcome.sizes[name] != UNLIMITED
+    }
+    _same_followers(design, sizes)
+    hourly = _hourly(model, outcome)
+    operation = {name: _operation(study, name, outcome, hourly) for name in components}
+    flows = ["load", "served", "unmet", "dumped", "imported", "exported"]
+    flows += [column for column in hourly if column.startswith("ev_")]
+    measures = ["lpsp_max", "elf_max", "ssr_min", *["ev_elf_max"] * ("ev_load" in hourly)]
+    costs = {name: outcome.costs[name] for name in components}
+    return Result(
+        name=study.name,
+        feasible=bool(outcome.violation == 0),
+        npc=float(outcome.npc),
+        lcoe=float(outcome.lcoe) if np.isfinite(outcome.lcoe) else None,
+        currency=study._spec.settings.project.currency,
+        design=sizes,
+        energy={column: float(hourly[column].sum()) for column in flows},
+        reliability={key.rpartition("_")[0]: float(outcome.measures[key]) for key in measures},
+        annual={
+            key: float(sum(getattr(use, key) for use in outcome.uses.values()))
+            for key in ("grid_cost", "fuel_cost", "fuel_litres")
+        },
+        components={
+            name: {key: float(value) for key, value in ({"npc": cost.npc} | cost._asdict()).items()}
+            for name, cost in costs.items()
+        },
+        operation=operation,
+        constraints=_constraints(study, outcome),
+        at_bound={},
+        search=None,
+        notes=list(_notes(study, operation)),
+        provenance=_provenance(study),
+        hourly=hourly,
+    )

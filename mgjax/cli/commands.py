@@ -1,0 +1,179 @@
+"""The commands. Each imports what it needs when it runs, so that --help is quick."""
+
+import io
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+import mgjax
+from mgjax import catalogue
+from mgjax.cli import options
+from mgjax.cli.options import Algorithm, AsJson, Design, Device, Out, Seed, Settings, StudyName
+from mgjax.errors import InputError, bad_input
+from mgjax.report import tables
+
+if TYPE_CHECKING:
+    from mgjax.analysis import Result
+
+BAD_INPUT, NOT_FEASIBLE = 2, 3
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show(content: object) -> None:
+    console = Console()
+    # A file or a pipe has no width, and rich's guess of 80 would fold long figures.
+    (console if console.is_terminal else Console(width=160)).print(content)
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr)
+
+
+def _report(result: "Result", out: Path | None, as_json: bool) -> None:
+    from mgjax.report.files import to_json
+
+    if as_json:
+        print(to_json(result.to_dict()))
+        for line in (*tables.warnings(result), *result.notes):
+            _say(line)
+    else:
+        _show(tables.summary(result))
+    if out:
+        try:
+            result.save(out)
+        except OSError as error:
+            message = f"{out} could not be written ({error.strerror})"
+            raise bad_input("--out", message, "Choose another folder.") from None
+        _say(f"Wrote result.json and hourly.csv in {out}")
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"mgjax {mgjax.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find the cheapest mix of micro-grid equipment that meets a load.
+
+    Exit status: 0 done, 2 bad input, 3 no feasible design.
+    """
+
+
+@app.command()
+def size(
+    name: StudyName,
+    settings: Settings = None,
+    seed: Seed = None,
+    algorithm: Algorithm = None,
+    device: Device = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the cheapest feasible design."""
+    study = options.read_study(name, settings, seed, algorithm)
+    options.check_folder(out)
+    mgjax.configure(device)
+    console = Console(stderr=True)
+    columns = (
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}"),
+    )
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("compiling", total=study._spec.settings.search.iterations)
+
+        def advance(done: int, npc: float, violation: float) -> None:
+            best = f"violation {violation:.3g}" if violation else f"NPC {npc:,.0f}"
+            bar.update(task, completed=done, description=best)
+
+        result = mgjax.size(study, progress=advance)
+    _report(result, out, as_json)
+    if not result.feasible:
+        raise typer.Exit(NOT_FEASIBLE)
+
+
+@app.command()
+def simulate(
+    name: StudyName,
+    design: Design = None,
+    settings: Settings = None,
+    seed: Seed = None,
+    algorithm: Algorithm = None,
+    device: Device = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run one design through the year: the study's fixed sizes, or --design."""
+    study = options.read_study(name, settings, seed, algorithm)
+    sizes = options.read_design(design)
+    options.check_folder(out)
+    mgjax.configure(device)
+    _report(mgjax.simulate(study, sizes), out, as_json)
+
+
+@app.command()
+def check(
+    name: StudyName,
+    settings: Settings = None,
+    seed: Seed = None,
+    algorithm: Algorithm = None,
+    as_json: AsJson = False,
+) -> None:
+    """Validate a study, and show what was read from each file."""
+    from mgjax.report.overview import facts, overview
+
+    study = options.read_study(name, settings, seed, algorithm)
+    if as_json:
+        print(json.dumps(facts(study), indent=2, allow_nan=False))
+    else:
+        _show(overview(study))
+
+
+@app.command()
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write study.toml.")],
+    case: Annotated[
+        str | None, typer.Option("--from", metavar="CASE", help="Copy a built-in case.")
+    ] = None,
+) -> None:
+    """Write a commented starter study."""
+    target = catalogue.write_starter(folder, case)
+    print(f"Wrote {target}. Edit it, then run: mgjax size {target}")
+
+
+@app.command()
+def cases(as_json: AsJson = False) -> None:
+    """List the built-in cases."""
+    if as_json:
+        print(json.dumps(catalogue.cases(), indent=2))
+    else:
+        _show(tables.table(["case", "what it is"], catalogue.cases().items(), left=2))
+
+
+def main() -> None:
+    """Run the command line, turning bad input into a list of problems and status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash a narrow code page
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(prog_name="mgjax")
+    except InputError as error:
+        count = len(error.problems)
+        _say(f"mgjax found {count} problem{'s' * (count > 1)}:")
+        for problem in error.problems:
+            _say(f"  {problem}")
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,76 @@
+"""The arguments that commands share, and reading them."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import mgjax
+from mgjax.errors import InputError, Problem, bad_input
+
+if TYPE_CHECKING:
+    from mgjax.study import Study
+
+StudyName = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A study file, or the name of a built-in case.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the study, as in components.pv.capital=900. No value removes it.",
+    ),
+]
+Seed = Annotated[int | None, typer.Option(help="The seed of the search.")]
+Algorithm = Annotated[str | None, typer.Option(help="mfo or levy-mfo.")]
+Device = Annotated[str | None, typer.Option(help="cpu or gpu. By default, a GPU if there is one.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write result.json and hourly.csv here.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+Design = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=SIZE,...", help="Sizes in kW or kWh, as in pv=120,battery=300."),
+]
+
+
+def read_study(
+    name: str, settings: list[str] | None, seed: int | None, algorithm: str | None
+) -> "Study":
+    """The study with the command line's changes."""
+    from mgjax.study.tables import parse_setting
+
+    overrides = dict(map(parse_setting, settings or ()))
+    flags = {"search.seed": seed, "search.algorithm": algorithm}
+    overrides |= {key: value for key, value in flags.items() if value is not None}
+    return mgjax.load_study(name, overrides)
+
+
+def read_design(texts: list[str] | None) -> dict[str, Any]:
+    """The sizes in each --design."""
+    design, problems = {}, []
+    for item in filter(str.strip, ",".join(texts or ()).split(",")):
+        name, _, size = (part.strip() for part in item.rpartition("="))
+        try:
+            if not name or name in design:
+                raise ValueError
+            design[name] = float(size)
+        except ValueError:
+            mend = "Name each component once, as in pv=120.5,battery=300."
+            problems.append(Problem("--design", f'"{item}" is not a new name=size', mend))
+    if problems:
+        raise InputError(*problems)
+    return design
+
+
+def check_folder(folder: Path | None) -> None:
+    """Refuse an --out that cannot be written, before any work is done."""
+    if folder is not None:
+        nearest = next(
+            path for path in (folder, *folder.absolute().parents) if os.path.lexists(path)
+        )
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            message = f"{nearest} is not a folder that can be written to"
+            raise bad_input("--out", message, "Choose another.")

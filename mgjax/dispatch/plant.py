@@ -1,0 +1,105 @@
+"""The equipment of one design, as pytrees.
+
+Numbers are traced. What is `None`, and the fields marked static, decide what gets compiled.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from jax.tree_util import register_dataclass
+
+# A Python number, a NumPy or JAX array, or a tracer.
+Number = Any
+
+# The size, in kW, of a link that has no limit. Infinity would turn gradients into NaN.
+UNLIMITED = 1e12
+
+
+def static(default: Any) -> Any:
+    """A dataclass field that is part of the pytree's structure."""
+    return field(default=default, metadata={"static": True})
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Renewable:
+    """PV, wind or hydro of `size` kW.
+
+    Its entry in `Inputs.resources` is kW per kW installed or, if `run_of_river`, the kW that
+    the river offers.
+    """
+
+    size: Number
+    efficiency: Number = 1.0  # of the converter between it and its bus
+    bus: str = static("dc")
+    run_of_river: bool = static(False)
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Battery:
+    """A store of `size` kWh on the DC bus. `c_rate` limits the power at its terminals."""
+
+    size: Number
+    charge_efficiency: Number = 1.0
+    discharge_efficiency: Number = 1.0
+    c_rate: Number = 1.0
+    soc_min: Number = 0.0
+    soc_initial: Number = 0.5
+    self_discharge_per_day: Number = 0.0
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Inverter:
+    """The two-way link between the buses, of `size` kW on its AC side."""
+
+    size: Number
+    efficiency: Number = 1.0
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """A transformer of `size` kVA. Limits and prices apply at the meter, on its far side."""
+
+    size: Number
+    efficiency: Number = 1.0
+    power_factor: Number = 1.0
+    export_limit: Number = UNLIMITED
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Generator:
+    """An engine of `size` kW on the AC bus. `min_load` is a share of its size."""
+
+    size: Number
+    fuel_intercept: Number = 0.0  # L/h per kW rated
+    fuel_slope: Number = 0.0  # L/kWh
+    fuel_price: Number = 0.0
+    om_per_hour: Number = 0.0  # per kW rated
+    min_load: Number | None = None
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Charger:
+    """EV chargers that deliver up to `size` kW. On the DC bus they draw on renewables alone."""
+
+    size: Number
+    efficiency: Number = 1.0
+    bus: str = static("ac")
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Plant:
+    """Everything installed. With no inverter there is one lossless bus."""
+
+    renewables: tuple[Renewable, ...] = ()
+    battery: Battery | None = None
+    inverter: Inverter | None = None
+    grid: Grid | None = None
+    generators: tuple[Generator, ...] = ()
+    charger: Charger | None = None

@@ -1,0 +1,94 @@
+"""Net present cost (Aotea, equations 5-8). Yearly costs fall at the end of each year."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+
+class PresentCost(NamedTuple):
+    """The present value of each part of a component's cost. `salvage` is a credit."""
+
+    capital: Array
+    replacement: Array
+    om: Array
+    fuel: Array
+    grid: Array  # purchases less sales
+    salvage: Array
+
+    @property
+    def npc(self) -> Array:
+        """The net present cost."""
+        return self.capital + self.replacement + self.om + self.fuel + self.grid - self.salvage
+
+
+def _mean_decay(x: Array) -> Array:
+    """(1 - exp(-x)) / x, whose value and slope stay right at zero."""
+    small = jnp.abs(x) < 1e-4
+    safe = jnp.where(small, 1, x)
+    return jnp.where(small, 1 - x / 2 + x * x / 6, -jnp.expm1(-safe) / safe)
+
+
+def _payments(rate: ArrayLike, count: ArrayLike, interval: ArrayLike) -> Array:
+    """The present value of `count` payments of 1, one at the end of each `interval` years."""
+    decay = jnp.log1p(rate) * interval
+    return count * jnp.exp(-decay) * _mean_decay(decay * count) / _mean_decay(decay)
+
+
+def annuity(rate: ArrayLike, years: ArrayLike) -> Array:
+    """The present value of 1 a year. At a rate of zero it is `years`."""
+    return _payments(rate, years, 1.0)
+
+
+def crf(rate: ArrayLike, years: ArrayLike) -> Array:
+    """The capital recovery factor: the yearly payment that repays 1."""
+    return 1 / annuity(rate, years)
+
+
+def whole_units(amount: ArrayLike) -> Array:
+    """The ceiling of `amount`, forgiving rounding error just above a whole number."""
+    amount = jnp.asarray(amount, jnp.result_type(amount, float))
+    return jnp.ceil(amount * (1 - 4 * jnp.finfo(amount.dtype).eps))
+
+
+def present_cost(
+    *,
+    rate: ArrayLike,
+    years: ArrayLike,
+    wear: ArrayLike,
+    capital: ArrayLike = 0.0,
+    replacement: ArrayLike = 0.0,
+    om: ArrayLike = 0.0,
+    fuel: ArrayLike = 0.0,
+    grid: ArrayLike = 0.0,
+    salvage: str = "discounted",
+) -> PresentCost:
+    """A component's costs over a project of `years`, discounted at the real `rate`.
+
+    `wear` is the share of its life used each year, so 1 / life, and 0 if it never wears out.
+    `om`, `fuel` and `grid` are yearly. It is replaced each time its life ends strictly before
+    the project does, and the life left then is credited at the replacement cost: "discounted",
+    "undiscounted" or "none".
+    """
+    credits = {"discounted": jnp.exp(-jnp.log1p(rate) * years), "undiscounted": 1.0, "none": 0.0}
+    if salvage not in credits:
+        raise ValueError(f"salvage is {salvage!r}; use one of {', '.join(credits)}")
+    lives = jnp.multiply(years, wear)
+    bought = jnp.maximum(whole_units(lives), 1)
+    life = 1 / jnp.where(bought > 1, wear, 1)
+    yearly = annuity(rate, years)
+    return PresentCost(
+        capital=jnp.asarray(capital),
+        replacement=replacement * _payments(rate, bought - 1, life),
+        om=om * yearly,
+        fuel=fuel * yearly,
+        grid=grid * yearly,
+        salvage=replacement * jnp.maximum(bought - lives, 0) * credits[salvage],
+    )
+
+
+def lcoe(npc: ArrayLike, served: ArrayLike, rate: ArrayLike, years: ArrayLike) -> Array:
+    """Cost per discounted kWh, given the kWh `served` each year. Infinite if none is."""
+    some = jnp.greater(served, 0)
+    return jnp.where(some, npc * crf(rate, years) / jnp.where(some, served, 1), jnp.inf)

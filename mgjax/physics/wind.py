@@ -1,0 +1,41 @@
+"""Wind turbine output, in kW per kW of rating, from wind speed in m/s."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+
+@jax.jit
+def hub_speed(
+    speed: ArrayLike, hub_height: ArrayLike, measurement_height: ArrayLike, shear: ArrayLike
+) -> Array:
+    """Wind speed at the hub by the power law (Aotea, equation 1)."""
+    return speed * jnp.divide(hub_height, measurement_height) ** shear
+
+
+@jax.jit
+def ratio_of_cubes(
+    speed: ArrayLike, cut_in: ArrayLike, rated_speed: ArrayLike, cut_out: ArrayLike
+) -> Array:
+    """Output that rises with the power in the wind (Aotea, equation 2; Ohakune, equations 4-5)."""
+    rise = (jnp.asarray(speed) ** 3 - cut_in**3) / (rated_speed**3 - cut_in**3)
+    return jnp.where(jnp.greater(speed, cut_out), 0, jnp.clip(rise, 0, 1))
+
+
+@jax.jit
+def cube_of_ratio(
+    speed: ArrayLike, cut_in: ArrayLike, rated_speed: ArrayLike, cut_out: ArrayLike
+) -> Array:
+    """Output that rises with the cube of the speed above cut-in (Hengam, equation 2)."""
+    rise = jnp.subtract(speed, cut_in) / jnp.subtract(rated_speed, cut_in)
+    return jnp.where(jnp.greater(speed, cut_out), 0, jnp.clip(rise, 0, 1) ** 3)
+
+
+@jax.jit
+def tabulated_curve(speed: ArrayLike, speeds: ArrayLike, outputs: ArrayLike) -> Array:
+    """A maker's power curve, linear between its points and zero outside them.
+
+    `speeds` must rise. The result is in the unit of `outputs`.
+    """
+    return jnp.interp(speed, speeds, outputs, left=0.0, right=0.0)

@@ -1,0 +1,3 @@
+"""Results as tables and files."""
+
+__all__: list[str] = []

@@ -1,0 +1,111 @@
+"""Results and studies as tables for a terminal. Users' names go in as plain text, never markup."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from mgjax.analysis.result import Result
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> Table:
+    """A table whose first `left` columns hold words and the rest numbers."""
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(headings):
+        grid.add_column(Text(heading), justify="left" if index < left else "right", overflow="fold")
+    for row in rows:
+        grid.add_row(*map(Text, row))
+    return grid
+
+
+def figure(value: float) -> str:
+    """A number to about four significant digits, with no exponent unless it is tiny."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def size_text(size: float) -> str:
+    """A size in full, so that it can be typed back in."""
+    return f"{size:.10g}"
+
+
+def _components(result: "Result") -> Iterator[list[str]]:
+    def money(cost: dict[str, float]) -> list[str]:
+        running = cost["om"] + cost["fuel"] + cost["grid"]
+        renewal = cost["replacement"] - cost["salvage"]
+        return [f"{round(part):,}" for part in (cost["capital"], renewal, running, cost["npc"])]
+
+    costs = result.components
+    for name, cost in costs.items():
+        facts, size = result.operation[name], result.design.get(name)
+        sized = "no limit" if size is None else f"{size_text(size)} {facts['unit']}"
+        yield [name, sized, f"{facts['units']:g}" if "units" in facts else "", *money(cost)]
+    keys = next(iter(costs.values()))
+    yield ["total", "", "", *money({key: sum(c[key] for c in costs.values()) for key in keys})]
+
+
+def _energy(result: "Result") -> Iterator[list[str]]:
+    for key, energy in result.energy.items():
+        if energy or key in ("load", "unmet"):
+            yield [key.replace("ev_", "EV "), figure(energy), ""]
+    for name, facts in result.operation.items():
+        if "running_hours" in facts:
+            use = f"{facts['running_hours']:,.0f} h, {facts['fuel_litres']:,.0f} L of fuel"
+            yield [f"from {name}", figure(facts["output"]), use]
+        elif "output" in facts:
+            yield [f"from {name}", figure(facts["output"]), ""]
+        elif "cycles" in facts:
+            discharged = figure(result.hourly["discharge"].sum())
+            yield [f"from {name}", discharged, f"{facts['cycles']:,.0f} cycles"]
+
+
+def _constraint(key: str, facts: dict[str, Any]) -> list[str]:
+    unit = " kWh gained" if key == "terminal_soc" else ""
+    values = (figure(facts[part]) + unit for part in ("limit", "value"))
+    return [key, *values, "met" if facts["met"] else "MISSED"]
+
+
+def warnings(result: "Result") -> Iterator[str]:
+    """What stands between this result and a design that can be trusted."""
+    for key, facts in result.constraints.items():
+        if not facts["met"]:
+            _, limit, value, _ = _constraint(key, facts)
+            yield f"constraints.{key} is missed: {value} against a limit of {limit}."
+    for name, side in result.at_bound.items():
+        yield (
+            f"components.{name}.size is at its {side}, {size_text(result.design[name])}: "
+            "a wider range may give a better design."
+        )
+
+
+def summary(result: "Result") -> RenderableType:
+    """The answer first, then its costs, energy and constraints."""
+    verdict = "feasible" if result.feasible else "NOT FEASIBLE"
+    if result.search and not result.feasible:
+        verdict = "NO FEASIBLE DESIGN FOUND; this one comes nearest"
+    money = f" {result.currency}".rstrip()
+    lcoe = "none, as nothing is served" if result.lcoe is None else f"{result.lcoe:.4f}{money}/kWh"
+    reliability = ", ".join(
+        f"{key.upper().replace('_', ' ')} {value:.3%}" for key, value in result.reliability.items()
+    )
+    lines = [f"Net present cost {result.npc:,.0f}{money}, LCOE {lcoe}", reliability]
+    if search := result.search:
+        lines.append(f"Searched by {search['algorithm']}: {search['evaluations']:,} designs")
+    return Group(
+        Text(f"{result.name}: {verdict}", "bold" if result.feasible else "bold red"),
+        *map(Text, lines),
+        table(
+            ["component", "size", "units", "capital", "renewal", "running", "NPC"],
+            _components(result),
+        ),
+        table(["energy", "kWh a year", ""], _energy(result)),
+        table(
+            ["constraint", "limit", "value", ""],
+            (_constraint(*item) for item in result.constraints.items()),
+        ),
+        *(Text(line, "yellow") for line in warnings(result)),
+        *map(Text, result.notes),
+    )

@@ -1,0 +1,92 @@
+"""Where JAX runs and how it compiles. Nothing here acts until it is called."""
+
+import os
+import warnings
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jax
+from platformdirs import user_cache_path
+
+from mgjax.errors import bad_input
+
+# Compiles a whole year's loop as one kernel, which is several times faster on a CPU.
+# XLA reads it only from the environment, and ignores extra options that it does not know.
+_ONE_KERNEL = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
+
+# About twice as fast. Fast min and max swallow NaN, so every input is checked beforehand.
+_CPU_OPTIONS = {"xla_cpu_enable_fast_min_max": True, "xla_cpu_prefer_vector_width": 512}
+
+
+def configure(
+    device: str | None = None, *, cores: int | None = None, cache: bool | str | Path = True
+) -> None:
+    """Tune JAX for mgjax. Call it before anything else uses JAX.
+
+    `device` is "cpu" or "gpu"; by default JAX takes a GPU if it has one. `cores` is how many CPU
+    cores share a population, by default all. `cache` keeps compiled code between runs, in the
+    user's cache folder or in the folder given. Results are the same without this call, only slower.
+    """
+    if device not in (None, "cpu", "gpu"):
+        raise bad_input("device", f"{device!r} is not a kind of device", 'Use "cpu" or "gpu".')
+    if cores is not None and cores < 1:
+        raise bad_input("cores", f"{cores} is too few", "Use 1 or more.")
+
+    flags = os.environ.get("XLA_FLAGS", "")
+    if "xla_backend_extra_options" not in flags:
+        os.environ["XLA_FLAGS"] = f"{flags} {_ONE_KERNEL}".strip()
+    # A one-kernel loop runs on one core, so each core becomes a device with a share of the work.
+    chosen = jax.config.values["jax_num_cpu_devices"] > 0 or "platform_device_count" in flags
+    if cores or not chosen:
+        try:
+            jax.config.update("jax_num_cpu_devices", cores or _usable_cores())
+        except RuntimeError:
+            warnings.warn(
+                "JAX had already started, so mgjax will run slower than it can. "
+                "Call mgjax.configure() before any other use of JAX.",
+                stacklevel=2,
+            )
+    if cache:
+        _keep_compiled_code(user_cache_path("mgjax") if cache is True else Path(cache))
+    if device:
+        _choose(device)
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _keep_compiled_code(folder: Path) -> None:
+    with suppress(OSError):  # a read-only home costs only the time to compile
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # it holds code that will be run
+        if os.access(folder, os.W_OK):
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def _choose(device: str) -> None:
+    if device == "cpu":
+        jax.config.update("jax_platforms", "cpu")
+        return
+    try:
+        jax.devices("gpu")
+    except RuntimeError:
+        raise bad_input(
+            "device",
+            "JAX finds no GPU",
+            'Install the CUDA build with pip install ".[cuda]", or use the device "cpu".',
+        ) from None
+
+
+@cache
+def compiler_options() -> tuple[tuple[str, Any], ...]:
+    """The speed options that this backend and version of XLA accept."""
+    if jax.default_backend() != "cpu":
+        return ()
+    try:
+        jax.jit(lambda: 0, compiler_options=_CPU_OPTIONS).lower().compile()
+    except (jax.errors.JaxRuntimeError, TypeError):  # they are not stable API
+        return ()
+    return tuple(_CPU_OPTIONS.items())

@@ -1,0 +1,54 @@
+"""Moth-flame optimisation (Mirjalili, Knowledge-Based Systems 89, 2015)."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.tree_util import register_dataclass
+from jax.typing import ArrayLike
+
+from mgjax.search.interface import Score
+
+
+class Flames(NamedTuple):
+    """The best positions so far, best first."""
+
+    positions: Array
+    score: Score
+
+
+def flame_count(population: int, iteration: ArrayLike, total: int) -> Array:
+    """Flames in use: floor(N - l (N - 1) / T + 0.5), in integers so that ties round alike."""
+    return population + (total - 2 * jnp.asarray(iteration) * (population - 1)) // (2 * total)
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class MothFlame:
+    """Each moth flies a logarithmic spiral round a flame (Totarabank, equations 28-30).
+
+    Moths beyond the flame count circle the last flame in use. As in the equations, their distance
+    is measured to that flame too; the author's MATLAB measures it to the moth's own.
+    """
+
+    spiral: float = 1.0  # b, the spiral's shape
+
+    def init(self, positions: Array) -> Flames:
+        unlit = jnp.full(len(positions), jnp.inf, positions.dtype)
+        return Flames(positions, Score(unlit, unlit))
+
+    def update(
+        self, state: Flames, key: Array, moths: Array, score: Score, iteration: Array, total: int
+    ) -> tuple[Flames, Array]:
+        population = len(moths)
+        pool = jax.tree.map(lambda *both: jnp.concatenate(both), state, Flames(moths, score))
+        best = pool.score.order()[:population]
+        flames = Flames(pool.positions[best], pool.score.take(best))
+
+        last = flame_count(population, iteration, total) - 1
+        guides = flames.positions[jnp.minimum(jnp.arange(population), last)]
+        t = jax.random.uniform(key, moths.shape, moths.dtype, -1 - iteration / total, 1)
+        turn = jnp.exp(self.spiral * t) * jnp.cos(2 * jnp.pi * t)
+        return flames, jnp.abs(guides - moths) * turn + guides

@@ -1,0 +1,140 @@
+"""Series made from monthly statistics and a seed.
+
+Each is a Gaussian process with memory, mapped onto the distribution usual for its quantity, so
+that dull days, calms and droughts come in spells. Storage is sized by those spells.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+from scipy import signal, special
+
+from mgjax.series.sun import Place, split_irradiance, sun
+from mgjax.series.year import HOURS, STAMPS, Values
+
+Monthly = float | Sequence[float]
+
+_MONTH = STAMPS.month.to_numpy() - 1
+_HOUR = STAMPS.hour.to_numpy()
+_MONTH_HOURS = np.bincount(_MONTH)
+
+# Relative demand in each hour from midnight. They are plausible outlines, not measurements.
+DAILY_SHAPES = {
+    "flat": [1] * 24,
+    "residential": [
+        *(55, 48, 45, 44, 46, 55, 85, 120, 118, 100, 92, 90),
+        *(92, 88, 86, 92, 112, 155, 185, 178, 158, 130, 98, 70),
+    ],
+    "commercial": [
+        *(42, 40, 40, 40, 42, 48, 65, 100, 145, 165, 172, 175),
+        *(172, 172, 170, 162, 145, 112, 80, 66, 58, 52, 47, 44),
+    ],
+    "village": [
+        *(72, 66, 63, 62, 63, 70, 88, 108, 114, 112, 110, 111),
+        *(113, 109, 106, 108, 117, 134, 143, 137, 126, 112, 96, 82),
+    ],
+}
+
+
+def _spells(random: Generator, memory: float) -> Values:
+    """Standard normal values whose correlation falls to 1/e in `memory` hours."""
+    keep = np.exp(-1 / memory)
+    shocks = random.standard_normal(HOURS)
+    shocks[1:] *= np.sqrt(1 - keep**2)
+    return signal.lfilter([1], [1, -keep], shocks)
+
+
+def _weather_spells(random: Generator, memory: float) -> Values:
+    """As `_spells`, with a fifth of the variance in changes that pass within hours."""
+    return np.sqrt(0.8) * _spells(random, memory) + np.sqrt(0.2) * _spells(random, 2)
+
+
+def _month_means(values: Values) -> Values:
+    return np.bincount(_MONTH, values) / _MONTH_HOURS
+
+
+def _seasonal(monthly: Monthly) -> Values:
+    """Monthly values joined by straight lines from one month's middle to the next."""
+    middles = np.cumsum(_MONTH_HOURS) - _MONTH_HOURS / 2
+    return np.interp(np.arange(HOURS), middles, np.broadcast_to(monthly, 12), period=HOURS)
+
+
+def _with_means(values: Values, monthly: Monthly) -> Values:
+    """`values` scaled so that each month has its stated mean."""
+    means = _month_means(values)
+    return values * (np.asarray(monthly) / np.where(means > 0, means, 1))[_MONTH]
+
+
+def _afternoon() -> Values:
+    """A daily wave from -1 to 1 that peaks at 15:00."""
+    return np.cos(2 * np.pi * (_HOUR + 0.5 - 15) / 24)
+
+
+def clear_sky(place: Place) -> Values:
+    """Global irradiance on the clearest days, in W/m²: Haurwitz's model, and a tenth more."""
+    height = np.maximum(np.cos(np.radians(sun(place).zenith)), 1e-9)
+    return 1.1 * 1098 * height * np.exp(-0.059 / height)
+
+
+def clear_irradiation(place: Place) -> Values:
+    """The most kWh/m² a day that each month can have."""
+    return _month_means(clear_sky(place)) * 24 / 1000
+
+
+def sunshine(
+    random: Generator, place: Place, irradiation: Monthly, memory: float
+) -> dict[str, Values]:
+    """`ghi`, `dni` and `dhi` in W/m², with `irradiation` in kWh/m² a day.
+
+    The share of the clear sky's light that gets through follows a beta distribution.
+    """
+    clear, target = clear_sky(place), np.broadcast_to(irradiation, 12) * 1000 / 24
+    mean = _seasonal(np.clip(target / np.maximum(_month_means(clear), 1e-9), 0.05, 0.95))
+    ranks = special.ndtr(_weather_spells(random, memory))
+    ghi = clear * special.betaincinv(4 * mean, 4 * (1 - mean), ranks)
+    for _ in range(30):  # brightening a month pushes its best hours above the clear sky
+        ghi = np.minimum(_with_means(ghi, target), clear)
+    dni, dhi = split_irradiance(place, ghi)
+    return {"ghi": ghi, "dni": dni, "dhi": dhi}
+
+
+def temperature(random: Generator, mean: Monthly, daily_range: float) -> Values:
+    """°C, with warm and cold spells of a few days and 2 °C."""
+    values = _seasonal(mean) + daily_range / 2 * _afternoon() + 2 * _spells(random, 60)
+    return values + (np.asarray(mean) - _month_means(values))[_MONTH]
+
+
+def wind(random: Generator, mean: Monthly, shape: float, memory: float) -> Values:
+    """m/s from a Weibull distribution, a little stronger in the afternoon."""
+    weibull = (-special.log_ndtr(-_weather_spells(random, memory))) ** (1 / shape)
+    return _with_means(weibull * _seasonal(mean) * (1 + 0.1 * _afternoon()), mean)
+
+
+def river(random: Generator, mean: Monthly, base_share: float, recession_days: float) -> Values:
+    """m³/s: a steady base, and a storm about every five days that rises fast and drains slowly."""
+    storms = random.exponential(size=HOURS) * (random.random(HOURS) < 1 / 120)
+    runoff = np.tile(storms, 2)  # December's storms drain into January
+    for hours in (6, 24 * recession_days):
+        runoff = signal.lfilter([1], [1, -np.exp(-1 / hours)], runoff)
+    runoff = runoff[HOURS:] / runoff[HOURS:].mean()
+    return _with_means((base_share + (1 - base_share) * runoff) * _seasonal(mean), mean)
+
+
+def shaped(
+    random: Generator,
+    mean: float,
+    daily: Sequence[float],
+    monthly: Monthly,
+    day_noise: float,
+    hour_noise: float,
+    memory: float = 24.0,
+) -> Values:
+    """A load or a price with the yearly `mean`, from relative `daily` and `monthly` shapes.
+
+    The noises are the standard deviations of log-normal factors: one that lasts about `memory`
+    hours, and one drawn afresh each hour.
+    """
+    noise = day_noise * _spells(random, memory) + hour_noise * random.standard_normal(HOURS)
+    values = _with_means(np.asarray(daily)[_HOUR] * np.exp(noise), monthly)
+    return values * mean / values.mean()

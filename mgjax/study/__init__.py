@@ -1,0 +1,5 @@
+"""Study files: their schema, their series, and the arrays they become."""
+
+from mgjax.study.study import Study, build_study, load_study
+
+__all__ = ["Study", "build_study", "load_study"]

@@ -1,0 +1,132 @@
+"""A study as one pytree, in which every number is a leaf and so can change without a recompile."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import jax
+import numpy as np
+from jax.tree_util import register_dataclass
+
+from mgjax import dispatch
+from mgjax.dispatch.plant import UNLIMITED, Number, static
+from mgjax.series.year import HOURS, Values
+from mgjax.study import components as types
+from mgjax.study.resources import ev_load, resource
+from mgjax.study.study import Study
+
+_DEVICES = {
+    "battery": dispatch.Battery,
+    "generator": dispatch.Generator,
+    "grid": dispatch.Grid,
+    "inverter": dispatch.Inverter,
+    "ev_charger": dispatch.Charger,
+}
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Part:
+    """A component. Its costs are per kW or kWh."""
+
+    name: str = static("")
+    serves: str | None = static(None)  # for a converter
+    unit_size: Number | None  # for a converter, which is rounded up to it
+    device: Any  # what the dispatch sees, with a size of zero; a converter has none
+    capital: Number
+    replacement: Number
+    om: Number
+    life_years: Number | None
+    life_use: Number | None  # a battery's cycles or a generator's hours
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    variables: tuple[str, ...] = static(())
+    salvage: str = static("discounted")
+    parts: tuple[Part, ...]
+    fixed: dict[str, Number]  # the sizes that are neither searched nor a converter's
+    inputs: dispatch.Inputs
+    limits: dict[str, Number]
+    years: Number
+    discount_rate: Number
+
+
+def _device(name: str, part: types.Component, study: Study) -> Any:
+    if isinstance(part, types.Converter):
+        return None
+    if isinstance(part, types.Source):
+        converters = study._spec.of_type(types.Converter).values()
+        return dispatch.Renewable(
+            size=0.0,
+            efficiency=np.prod([one.efficiency for one in converters if one.serves == name]),
+            bus=part.bus,
+            run_of_river=isinstance(part, types.Hydro) and part.profile is None,
+        )
+    device = _DEVICES[part.type]
+    keys = {field.name: getattr(part, field.name) for field in fields(device)} | {"size": 0.0}
+    if isinstance(part, types.Battery) and part.soc_initial is None:
+        keys["soc_initial"] = max(0.5, part.soc_min)
+    return device(**{key: value for key, value in keys.items() if value is not None})
+
+
+def _part(name: str, part: types.Component, study: Study) -> Part:
+    unit, serves = part.unit_size or 1.0, getattr(part, "serves", None)
+    life_use = getattr(part, "life_cycles", None) or getattr(part, "life_hours", None)
+    life_years = part.life_years
+    if life_years is None and not (isinstance(part, types.Generator) and life_use):
+        life_years = study._spec.settings.project.years
+    return Part(
+        name=name,
+        serves=serves,
+        unit_size=part.unit_size if serves else None,
+        device=_device(name, part, study),
+        capital=part.capital / unit,
+        replacement=(part.capital if part.replacement is None else part.replacement) / unit,
+        om=part.om / unit,
+        life_years=life_years,
+        life_use=life_use,
+    )
+
+
+def _inputs(study: Study) -> dispatch.Inputs:
+    def prices(price: float | str) -> Values:
+        return study._series[price].values if isinstance(price, str) else np.full(HOURS, price)
+
+    spec = study._spec
+    with jax.enable_x64(True), jax.ensure_compile_time_eval():
+        resources = tuple(resource(one, study) for one in spec.of_type(types.Source).values())
+    inputs = dispatch.Inputs(study._series["load"].values, resources)
+    for charger in spec.of_type(types.EVCharger).values():
+        inputs = inputs._replace(ev_load=ev_load(charger, study))
+    for grid in spec.of_type(types.Grid).values():
+        inputs = inputs._replace(
+            import_price=prices(grid.import_price), export_price=prices(grid.export_price)
+        )
+    return inputs
+
+
+_models: WeakKeyDictionary[Study, Model] = WeakKeyDictionary()
+
+
+def model_of(study: Study) -> Model:
+    """The study's model, with float64 NumPy leaves. It is built once."""
+    if study not in _models:
+        spec, project = study._spec, study._spec.settings.project
+        model = Model(
+            variables=study.variables,
+            salvage=project.salvage,
+            parts=tuple(_part(name, part, study) for name, part in spec.components.items()),
+            fixed={
+                name: UNLIMITED if part.size is None else part.size
+                for name, part in spec.components.items()
+                if not isinstance(part.size, types.Range) and not isinstance(part, types.Converter)
+            },
+            inputs=_inputs(study),
+            limits=spec.limits(),
+            years=project.years,
+            discount_rate=project.discount_rate,
+        )
+        _models[study] = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), model)
+    return _models[study]

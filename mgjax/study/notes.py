@@ -1,0 +1,27 @@
+"""What a valid study may not mean as its author thinks."""
+
+from collections.abc import Iterator
+
+from mgjax.study import components as types
+from mgjax.study.spec import Spec
+
+
+def notes(spec: Spec) -> Iterator[str]:
+    """Assumptions and oddities that belong beside every result."""
+    project = spec.settings.project
+    for key in ("years", "discount_rate"):
+        if key not in project.model_fields_set:
+            yield f"project.{key} is not given, so it is {getattr(project, key):g}."
+    for name, grid in spec.of_type(types.Grid).items():
+        if "import_price" not in grid.model_fields_set:
+            yield f"components.{name} has no import_price, so imports are free."
+    for name, generator in spec.of_type(types.Generator).items():
+        if bool(generator.fuel_price) != bool(generator.fuel_slope or generator.fuel_intercept):
+            yield f"components.{name} needs both fuel_slope and fuel_price, or its fuel is free."
+    backup = spec.of_type(types.Grid) or spec.of_type(types.Generator)
+    for name, charger in spec.of_type(types.EVCharger).items():
+        if charger.bus == "dc" and backup and spec.of_type(types.Inverter):
+            yield f'components.{name} draws on renewables alone; bus = "ac" lets it use the backup.'
+    rivers = [part.flow for part in spec.of_type(types.Hydro).values() if part.profile is None]
+    for flow in sorted({flow for flow in rivers if rivers.count(flow) > 1}):
+        yield f'Several hydro plants each use the whole of "{flow}", as if one lay below another.'

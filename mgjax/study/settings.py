@@ -1,0 +1,76 @@
+"""The schema of a study's tables, other than its series and components."""
+
+from collections.abc import Iterator
+from typing import Any, Literal
+
+from pydantic import Field
+
+from mgjax.errors import Problem
+from mgjax.series.year import zone_problem
+from mgjax.study.table import Amount, Seed, Share, Table, Whole
+
+
+class Project(Table):
+    years: Whole = Field(25, ge=1, le=200)
+    discount_rate: float = Field(0.06, ge=-0.2, lt=1, description="For 6%, write 0.06.")
+    currency: str = ""
+    salvage: Literal["discounted", "undiscounted", "none"] = "discounted"
+
+
+class Site(Table):
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=180)
+    timezone: str | None = None
+
+    def conflicts(self) -> Iterator[Problem]:
+        return zone_problem(self.timezone)
+
+
+class Constraints(Table):
+    lpsp_max: Share | None = None
+    elf_max: Share | None = None
+    ev_elf_max: Share | None = None
+    ssr_min: Share | None = None
+    dump_max: Share | None = None
+    terminal_soc: bool | None = None
+
+
+class Dispatch(Table):
+    strategy: Literal["greedy"] = "greedy"
+
+
+class MothFlame(Table):
+    """Settings left out take the optimiser's own defaults."""
+
+    spiral: float | None = Field(None, ge=-10, le=10)
+
+
+class LevyMothFlame(MothFlame):
+    exponent: float | None = Field(None, ge=0.3, lt=2)
+    scale: Amount | None = None
+
+
+class Search(Table):
+    algorithm: Literal["mfo", "levy-mfo"] = "levy-mfo"
+    population: Whole = Field(100, ge=2)
+    iterations: Whole = Field(200, ge=1)
+    patience: Whole = Field(50, ge=1)
+    polish: bool = True
+    seed: Seed = 0
+    mfo: MothFlame = MothFlame()
+    levy_mfo: LevyMothFlame = Field(LevyMothFlame(), alias="levy-mfo")
+
+
+class Settings(Table):
+    """A study's top level. Each series and each component is checked by itself."""
+
+    format: Literal[1] = Field(1, description="A later format needs a later mgjax.")
+    name: str = ""
+    description: str = ""
+    project: Project = Project()
+    site: Site = Site()
+    series: dict[str, Any] = {}
+    components: dict[str, Any] = {}
+    constraints: Constraints = Constraints()
+    dispatch: Dispatch = Dispatch()
+    search: Search = Search()

@@ -1,0 +1,111 @@
+"""A checked study, with its series in hand."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mgjax.catalogue import case_file, cases
+from mgjax.errors import InputError, Problem, bad_input, suggest
+from mgjax.series.sun import Place
+from mgjax.series.year import STAMPS
+from mgjax.study.components import Range
+from mgjax.study.gather import gather
+from mgjax.study.notes import notes
+from mgjax.study.sources import Series
+from mgjax.study.spec import Spec, parse
+from mgjax.study.tables import Tables, override, read
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """A site, its series and its candidate equipment. Make one with `load_study` or `build_study`.
+
+    The attributes with a leading underscore are for the rest of this package.
+    """
+
+    name: str
+    notes: tuple[str, ...]
+    _spec: Spec
+    _series: dict[str, Series]
+    _place: Place | None
+    _tables: Tables
+    _folder: Path
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the components being sized, in file order."""
+        return tuple(self.bounds)
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """The least and greatest size of each variable, in whole units where it has them."""
+        return {
+            name: part.size.whole(part.unit_size)
+            if part.unit_size
+            else (part.size.min, part.size.max)
+            for name, part in self._spec.components.items()
+            if isinstance(part.size, Range)
+        }
+
+    @property
+    def series(self) -> pd.DataFrame:
+        """A copy of the hourly series, in kW, W/m², °C, m/s, m³/s and money per kWh."""
+        return pd.DataFrame({name: one.values for name, one in self._series.items()}, STAMPS)
+
+    @property
+    def synthetic(self) -> tuple[str, ...]:
+        """The names of the series that were synthesised rather than measured."""
+        return tuple(name for name, one in self._series.items() if one.origin == "synthetic")
+
+    def with_overrides(self, overrides: Mapping[str, Any]) -> "Study":
+        """A new study with each dotted key set to its value, or removed if that is `None`."""
+        return build_study({"name": self.name} | self._tables, overrides, folder=self._folder)
+
+    def __repr__(self) -> str:
+        return f"Study({self.name!r}, variables={self.variables})"
+
+
+def build_study(
+    tables: Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    folder: str | Path = ".",
+) -> Study:
+    """A study from a dictionary laid out like a study file.
+
+    An entry of `tables["series"]` may also be 8,760 numbers, a pandas Series or, for `weather`, a
+    DataFrame. Files are relative to `folder`. Raises `InputError` with every problem found.
+    """
+    tables, folder = override(tables, overrides), Path(folder).absolute()
+    problems: list[Problem] = []
+    spec = parse(tables, problems)
+    declared = tables["series"] if isinstance(tables.get("series"), dict) else {}
+    got = gather(spec, declared, folder, problems)
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    remarks = (*notes(spec), *got.notes)
+    return Study(
+        spec.settings.name or "study", remarks, spec, got.series, got.place, tables, folder
+    )
+
+
+def load_study(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    """A study from a file, a folder with a study.toml, or the name of a built-in case.
+
+    `overrides` maps dotted keys to values, as `--set` does: {"components.pv.capital": 900}.
+    Raises `InputError` with every problem found.
+    """
+    path = Path(source).expanduser()
+    # A folder named after a case, such as its results, must not hide the case.
+    own = path.is_file() or (path / "study.toml").is_file()
+    if not own and isinstance(source, str) and source in cases():
+        path = case_file(source)
+    if path.is_dir():
+        path /= "study.toml"
+    if not path.is_file():
+        near = suggest(path.name, [*cases(), *(file.name for file in path.parent.glob("*.toml"))])
+        raise bad_input(str(path), "is neither a file nor a built-in case", near)
+    return build_study({"name": path.stem} | read(path), overrides, folder=path.parent)
