@@ -19,9 +19,6 @@ from mgjax.errors import bad_input
 from mgjax.study.model import Model, model_of
 from mgjax.study.study import Study
 
-# Fewer designs than this on a CPU core would leave its vector registers part empty.
-_LEAST_PER_DEVICE = 16
-
 
 class _Layout:
     """A model's structure. Models that are alike share one, so that `jit` compares by identity."""
@@ -76,9 +73,9 @@ def _mesh(devices: int) -> Mesh:
     return Mesh(np.array(jax.local_devices()[:devices]), ("designs",))
 
 
-def mesh_for(designs: int) -> Mesh:
-    """The devices that are worth using for so many designs."""
-    return _mesh(max(1, min(jax.local_device_count(), designs // _LEAST_PER_DEVICE)))
+def mesh_for(designs: int, least_each: int) -> Mesh:
+    """As many devices as can be given `least_each` of the designs."""
+    return _mesh(max(1, min(jax.local_device_count(), designs // least_each)))
 
 
 _placed: WeakKeyDictionary[Study, dict[Any, Scenarios]] = WeakKeyDictionary()

@@ -16,6 +16,9 @@ from mgjax.analysis import batch
 from mgjax.errors import bad_input
 from mgjax.study import Study
 
+# Waking another core takes about as long as evaluating this many designs.
+_LEAST_PER_DEVICE = 64
+
 
 class Evaluation(NamedTuple):
     """`violation` is the sum of the amounts by which constraints are missed, and 0 if none is."""
@@ -80,11 +83,10 @@ def evaluate(study: Study | Sequence[Study], sizes: Any) -> Evaluation:
     if traced:  # the caller's own `jit` chooses the devices and the compiler's options
         return _compiled(())(sizes, batch.pack(studies, dtype), several)
 
-    valid = np.isfinite(sizes) & (sizes >= 0)
-    if not valid.all():
-        index = np.argwhere(~valid)[0].tolist()
+    if sizes.size and not 0 <= sizes.min() <= sizes.max() < math.inf:
+        index = np.argwhere(~(np.isfinite(sizes) & (sizes >= 0)))[0].tolist()
         raise bad_input(f"sizes{index}", f"is {sizes[*index]:g}", "Use a size of 0 or more.")
-    mesh = batch.mesh_for(math.prod(sizes.shape[:-1]))
+    mesh = batch.mesh_for(math.prod(sizes.shape[:-1]), _LEAST_PER_DEVICE)
     scenarios = (
         batch.pack(studies, dtype, mesh) if several else batch.place(studies[0], dtype, mesh)
     )

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import jax
 import numpy as np
-from jax import Array
+from jax import Array, lax
+from jax.sharding import NamedSharding, PartitionSpec
 
 from mgjax import runtime, search
 from mgjax.analysis import batch
@@ -15,12 +16,15 @@ from mgjax.analysis.simulation import simulate
 from mgjax.study import Study
 from mgjax.study.settings import Search
 
+_LEAST_PER_DEVICE = 16  # one vector register of designs
 _OPTIMISERS = {"mfo": search.MothFlame, "levy-mfo": search.LevyMothFlame}
 
 
 def _objective(sizes: Array, scenarios: batch.Scenarios) -> tuple[Array, Array]:
-    npc, violation = batch.score(sizes, scenarios)
-    return npc[0], violation[0]
+    # Only the dispatch is worth sharing out. Left alone, XLA would split the optimiser's sort too.
+    everywhere = NamedSharding(scenarios.mesh, PartitionSpec())
+    npc, violation = batch.score(lax.with_sharding_constraint(sizes, everywhere), scenarios)
+    return lax.with_sharding_constraint((npc[0], violation[0]), everywhere)
 
 
 def _optimiser(settings: Search) -> search.Optimiser:
@@ -64,12 +68,13 @@ def size(
         return simulate(study)
 
     settings, space = study._spec.settings.search, _space(study)
+    mesh = batch.mesh_for(settings.population, _LEAST_PER_DEVICE)
     with jax.enable_x64(False):  # so that the result does not hang on the caller's setting
         outcome = search.minimise(
             _objective,
             space,
             _optimiser(settings),
-            args=(batch.place(study, np.dtype("float32"), batch.mesh_for(settings.population)),),
+            args=(batch.place(study, np.dtype("float32"), mesh),),
             population=settings.population,
             iterations=settings.iterations,
             patience=settings.patience,

@@ -26,7 +26,7 @@ class LevyMothFlame(MothFlame):
     """The paper gives its step no unit. Here a step of 1 is `scale` times a variable's range."""
 
     exponent: float = 1.5
-    scale: float = 0.001
+    scale: float = 0.003
 
     def update(
         self, state: Flames, key: Array, moths: Array, score: Score, iteration: Array, total: int

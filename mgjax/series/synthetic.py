@@ -5,10 +5,11 @@ that dull days, calms and droughts come in spells. Storage is sized by those spe
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 from numpy.random import Generator
-from scipy import signal, special
+from scipy import special
 
 from mgjax.series.sun import Place, split_irradiance, sun
 from mgjax.series.year import HOURS, STAMPS, Values
@@ -37,12 +38,17 @@ DAILY_SHAPES = {
 }
 
 
+def _fading_sum(shocks: Values, keep: float) -> Values:
+    """Each hour's shock plus `keep` of the last sum. scipy.signal takes longer just to import."""
+    return np.array(list(accumulate(shocks.tolist(), lambda last, shock: keep * last + shock)))
+
+
 def _spells(random: Generator, memory: float) -> Values:
     """Standard normal values whose correlation falls to 1/e in `memory` hours."""
     keep = np.exp(-1 / memory)
     shocks = random.standard_normal(HOURS)
     shocks[1:] *= np.sqrt(1 - keep**2)
-    return signal.lfilter([1], [1, -keep], shocks)
+    return _fading_sum(shocks, keep)
 
 
 def _weather_spells(random: Generator, memory: float) -> Values:
@@ -116,7 +122,7 @@ def river(random: Generator, mean: Monthly, base_share: float, recession_days: f
     storms = random.exponential(size=HOURS) * (random.random(HOURS) < 1 / 120)
     runoff = np.tile(storms, 2)  # December's storms drain into January
     for hours in (6, 24 * recession_days):
-        runoff = signal.lfilter([1], [1, -np.exp(-1 / hours)], runoff)
+        runoff = _fading_sum(runoff, np.exp(-1 / hours))
     runoff = runoff[HOURS:] / runoff[HOURS:].mean()
     return _with_means((base_share + (1 - base_share) * runoff) * _seasonal(mean), mean)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ class Study:
     _tables: Tables
     _folder: Path
 
-    @property
+    @cached_property
     def variables(self) -> tuple[str, ...]:
         """The names of the components being sized, in file order."""
         return tuple(self.bounds)

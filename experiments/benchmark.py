@@ -1,0 +1,190 @@
+"""Time `mgjax.evaluate` beside compiled loops of the same step, and beside Microgrids.py.
+
+    python experiments/benchmark.py [--device gpu] [--quick]
+
+It needs the dev extra. Run it with nothing else running, and trust the ratios over the times.
+"""
+
+import argparse
+import platform
+import statistics
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import microgrids
+import numpy as np
+from compiled_loops import Constants, scalar_loop, vector_loop
+
+import mgjax
+
+BATTERY = {
+    "charge_efficiency": 0.95,
+    "discharge_efficiency": 0.95,
+    "c_rate": 0.5,
+    "soc_min": 0.1,
+    "soc_initial": 0.5,
+    "self_discharge_per_day": 0.003,
+}
+GRID = {"efficiency": 0.93, "power_factor": 0.95}
+LARGEST = {"pv": 3000, "wind": 4000, "battery": 8000, "hydro": 800, "grid": 1500}
+CAPITAL = {"pv": 1135, "wind": 1290, "battery": 901, "hydro": 840, "grid": 65}
+YEARS, RATE, SSR_MIN, HOURS = 20, 0.037, 0.8, 8760
+
+
+def ohakune_series() -> dict[str, Any]:
+    """The rows that the compiled loops take, from the synthetic Ohakune year."""
+    site = mgjax.load_study("ohakune").series
+    made = {
+        "load": site["load"],
+        "pv": site["ghi"] / 1000,
+        "wind": mgjax.physics.ratio_of_cubes(site["wind_speed"].to_numpy(), 3, 11, 25),
+        "river": 9.81 * 10 * site["flow"],
+        "buy": site["spot"],
+        "sell": np.full(HOURS, 0.08),
+    }
+    return {name: np.asarray(values, float) for name, values in made.items()}
+
+
+def study_of(series: dict[str, Any], tied: bool) -> mgjax.Study:
+    """PV, wind and a battery on one bus, and if `tied`, hydro and a grid too."""
+    keys: dict[str, dict[str, Any]] = {
+        "pv": {"profile": "pv"},
+        "wind": {"profile": "wind"},
+        "battery": BATTERY,
+    }
+    if tied:
+        keys["hydro"] = {"head": 10}
+        keys["grid"] = GRID | {"import_price": "buy", "export_price": "sell"}
+    return mgjax.build_study(
+        {
+            "project": {"years": YEARS, "discount_rate": RATE},
+            "series": series | {"flow": series["river"] / 98.1},
+            "components": {
+                name: {"type": name, "size": {"max": LARGEST[name]}, "capital": CAPITAL[name]} | own
+                for name, own in keys.items()
+            },
+            "constraints": {"lpsp_max": 0} | ({"ssr_min": SSR_MIN} if tied else {}),
+        }
+    )
+
+
+def constants() -> Constants:
+    into, out, line = (
+        BATTERY["charge_efficiency"],
+        BATTERY["discharge_efficiency"],
+        GRID["efficiency"],
+    )
+    numbers = (
+        *(into, 1 / into, out, 1 / out, BATTERY["c_rate"], 1 - BATTERY["soc_min"]),
+        BATTERY["soc_initial"] - BATTERY["soc_min"],
+        1 - BATTERY["self_discharge_per_day"] / 24,
+        *(GRID["power_factor"] * line, GRID["power_factor"] / line, line, 1 / line),
+    )
+    return Constants(*map(np.float32, numbers))
+
+
+def check_agreement(ours: mgjax.Evaluation, totals: Any, sizes: Any, demand: float) -> None:
+    """A ratio of times means nothing unless both sides worked out the same thing."""
+    (unmet, imported, cost), tied = totals, sizes.shape[1] == len(LARGEST)
+    capital = sizes @ list(CAPITAL.values())[: sizes.shape[1]]
+    npc = capital + cost * (1 - (1 + RATE) ** -YEARS) / RATE
+    violation = unmet / demand + tied * np.maximum(SSR_MIN - 1 + (imported + unmet) / demand, 0)
+    rounding = HOURS * np.finfo(np.float32).eps  # the bound on two float32 sums of a year
+    np.testing.assert_allclose(ours.npc, npc, rtol=rounding)
+    np.testing.assert_allclose(ours.violation, violation, rtol=rounding, atol=1e-4)
+
+
+def microgrids_run(series: dict[str, Any], design: Any) -> Callable[[], Any]:
+    """One design in Microgrids.py. It has no grid or hydro, so its own generator backs it up."""
+    pv, wind, battery = design[:3].tolist()
+    system = microgrids.Microgrid(
+        microgrids.Project(YEARS, RATE, 1.0),
+        series["load"],
+        microgrids.DispatchableGenerator(1000.0, 0.0, 0.24, 1.0, 400.0, 0.02, 15000.0),
+        microgrids.Battery(battery, 901.0, 5.5, 15.0, 3000.0, 0.5, 0.5, 0.05, 0.1, 0.5),
+        {
+            "pv": microgrids.Photovoltaic(pv, series["pv"], 1135.0, 4.2, 20.0),
+            "wind": microgrids.WindPower(wind, series["wind"], 1290.0, 21.0, 20.0),
+        },
+    )
+    return lambda: microgrids.sim_economics(system, microgrids.sim_operation(system))
+
+
+def seconds(calls: dict[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
+    """Each call's median time when made over and over, as a search makes it.
+
+    They take turns of a tenth of a second, so that a slow spell of the machine falls on all alike.
+    """
+    times: dict[str, list[float]] = {name: [] for name in calls}
+    for _ in range(rounds):
+        for name, call in calls.items():
+            call()  # compiles, and warms the caches
+            turn_ends = time.perf_counter() + 0.1
+            while (began := time.perf_counter()) < turn_ends:
+                call()
+                times[name].append(time.perf_counter() - began)
+    return {name: statistics.median(taken) for name, taken in times.items()}
+
+
+def compare(series: dict[str, Any], tied: bool, count: int, rounds: int) -> dict[str, float]:
+    """Nanoseconds per design-hour for each way of evaluating `count` designs."""
+    study, numbers = study_of(series, tied), constants()
+    every = np.random.default_rng(0).uniform(0, list(LARGEST.values()), (count, len(LARGEST)))
+    sizes = every[:, : len(study.variables)].astype(np.float32)
+    columns = np.ascontiguousarray(every.T, np.float32)
+    rows = np.array(list(series.values()), np.float32)
+    scalar, vector = scalar_loop(tied), vector_loop(tied)
+    calls = {
+        "mgjax": lambda: jax.block_until_ready(mgjax.evaluate(study, sizes)),
+        "scalar": lambda: scalar(columns, rows, numbers),
+        "vectorised": lambda: vector(columns, rows, numbers),
+        "Microgrids.py": microgrids_run(series, every[0]),
+    }
+    for loop in ("scalar", "vectorised"):
+        check_agreement(calls["mgjax"](), calls[loop](), sizes, series["load"].sum())
+    return {
+        name: taken * 1e9 / HOURS / (1 if name == "Microgrids.py" else count)
+        for name, taken in seconds(calls, rounds).items()
+    }
+
+
+def working_memory(series: dict[str, Any], count: int) -> int:
+    """Bytes of scratch space that XLA sets aside to evaluate `count` grid-tied designs."""
+    study = study_of(series, True)
+    compiled = (
+        jax.jit(lambda sizes: mgjax.evaluate(study, sizes)).lower(np.ones((count, 5))).compile()
+    )
+    usage: Any = compiled.memory_analysis()
+    return usage.temp_size_in_bytes
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Time mgjax beside its peers.")
+    parser.add_argument("--device", choices=["cpu", "gpu"])
+    parser.add_argument("--quick", action="store_true", help="one round, to see that it runs")
+    arguments = parser.parse_args()
+    mgjax.configure(arguments.device)
+    series = ohakune_series()
+
+    print(
+        f"{platform.machine()}, {jax.device_count()} x {jax.default_backend()}, JAX {jax.__version__}"
+    )
+    print("ns per design-hour and, in brackets, that time over mgjax's\n")
+    print("| system | designs | mgjax | scalar loop | vectorised loop | Microgrids.py |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for system, tied in (("grid-tied", True), ("lean off-grid", False)):
+        for count in (100,) if arguments.quick else (100, 700):
+            ours, *others = compare(series, tied, count, 1 if arguments.quick else 15).values()
+            cells = (
+                f"{ns:,.0f} ({ns / ours:,.0f}x)" if ns > 100 else f"{ns:.2f} ({ns / ours:.1f}x)"
+                for ns in others
+            )
+            print(f"| {system} | {count} | {ours:.2f} | {' | '.join(cells)} |")
+    memory = (f"{working_memory(series, n) / 1e6:.2f} MB for {n:,} designs" for n in (100, 10_000))
+    print(f"\nWorking memory: {', '.join(memory)}")
+
+
+if __name__ == "__main__":
+    main()
