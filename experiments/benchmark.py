@@ -91,7 +91,7 @@ def check_agreement(ours: mgjax.Evaluation, totals: Any, sizes: Any, demand: flo
     capital = sizes @ list(CAPITAL.values())[: sizes.shape[1]]
     npc = capital + cost * (1 - (1 + RATE) ** -YEARS) / RATE
     violation = unmet / demand + tied * np.maximum(SSR_MIN - 1 + (imported + unmet) / demand, 0)
-    rounding = HOURS * np.finfo(np.float32).eps  # the bound on two float32 sums of a year
+    rounding = HOURS * 2.0**-23  # the bound on two float32 sums of a year
     np.testing.assert_allclose(ours.npc, npc, rtol=rounding)
     np.testing.assert_allclose(ours.violation, violation, rtol=rounding, atol=1e-4)
 
@@ -168,9 +168,8 @@ def main() -> None:
     mgjax.configure(arguments.device)
     series = ohakune_series()
 
-    print(
-        f"{platform.machine()}, {jax.device_count()} x {jax.default_backend()}, JAX {jax.__version__}"
-    )
+    devices = f"{jax.device_count()} x {jax.default_backend()}"
+    print(f"{platform.machine()}, {devices}, JAX {jax.__version__}")
     print("ns per design-hour and, in brackets, that time over mgjax's\n")
     print("| system | designs | mgjax | scalar loop | vectorised loop | Microgrids.py |")
     print("|---|--:|--:|--:|--:|--:|")

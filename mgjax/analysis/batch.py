@@ -39,7 +39,7 @@ class Scenarios:
     """
 
     layout: _Layout = static(None)
-    mesh: Mesh | None = static(None)
+    mesh: Any = static(None)  # the devices that hold the arrays, if any do
     numbers: Any  # [scenario, number]
     series: Any  # [scenario, series, hour]
 

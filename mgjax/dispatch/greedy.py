@@ -88,9 +88,9 @@ def _decide(plant: Plant, stored: Array, hour: Inputs) -> tuple[Array, _Decision
     return after, _Decision(exchange, shortfall, ev_waiting)
 
 
-def _settle(plant: Plant, stored: Array, decision: _Decision, hour: Inputs) -> Flows:
+def _settle(plant: Plant, state: _State, hour: Inputs) -> Flows:
     """Cover what the battery left short, and place what it left over."""
-    exchange, shortfall, ev_waiting = decision
+    stored, (exchange, shortfall, ev_waiting) = state
     grid, inverter, charger, battery = plant.grid, plant.inverter, plant.charger, plant.battery
     zero = jnp.zeros_like(shortfall)
 
@@ -152,7 +152,7 @@ def greedy(plant: Plant, inputs: Inputs) -> tuple[Totals, Flows]:
         start = battery.size * (battery.soc_initial - battery.soc_min)
 
     def add(totals: Totals, state: _State, hour: Inputs) -> Totals:
-        return jax.tree.map(jnp.add, totals, tally(plant, hour, _settle(plant, *state, hour)))
+        return jax.tree.map(jnp.add, totals, tally(plant, hour, _settle(plant, state, hour)))
 
     # XLA's CPU backend recomputes the whole step for each output. So the loop carries an hour's
     # decision and settles it one turn later, where each total costs only a few operations.
@@ -171,5 +171,5 @@ def greedy(plant: Plant, inputs: Inputs) -> tuple[Totals, Flows]:
         turn, ((start, idle), no_totals(plant, zero)), (before, inputs)
     )
     totals = add(totals, state, jax.tree.map(lambda series: series[-1], inputs))
-    flows = jax.vmap(lambda state, hour: _settle(plant, *state, hour))(states, inputs)
+    flows = jax.vmap(lambda state, hour: _settle(plant, state, hour))(states, inputs)
     return totals._replace(level_gain=state[0] - start), flows

@@ -14,9 +14,9 @@ class Inputs(NamedTuple):
 
     load: Number  # kW
     resources: tuple[Number, ...] = ()  # one for each of the plant's renewables
-    ev_load: Number | None = None  # kW at the vehicles
-    import_price: Number | None = None  # per kWh
-    export_price: Number | None = None
+    ev_load: Number = None  # kW at the vehicles
+    import_price: Number = None  # per kWh
+    export_price: Number = None
 
 
 class Flows(NamedTuple):

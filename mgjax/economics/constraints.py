@@ -50,4 +50,4 @@ def penalised(npc: ArrayLike, violation: ArrayLike, penalty: ArrayLike) -> Array
 
     An infeasible design pays `penalty` once, and again for each unit of violation.
     """
-    return npc + jnp.where(jnp.greater(violation, 0), penalty * jnp.add(1, violation), 0)
+    return jnp.where(jnp.greater(violation, 0), penalty * jnp.add(1, violation), 0) + npc

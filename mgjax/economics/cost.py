@@ -71,7 +71,11 @@ def present_cost(
     the project does, and the life left then is credited at the replacement cost: "discounted",
     "undiscounted" or "none".
     """
-    credits = {"discounted": jnp.exp(-jnp.log1p(rate) * years), "undiscounted": 1.0, "none": 0.0}
+    credits: dict[str, ArrayLike] = {
+        "discounted": jnp.exp(-jnp.log1p(rate) * years),
+        "undiscounted": 1.0,
+        "none": 0.0,
+    }
     if salvage not in credits:
         raise ValueError(f"salvage is {salvage!r}; use one of {', '.join(credits)}")
     lives = jnp.multiply(years, wear)
@@ -80,11 +84,11 @@ def present_cost(
     yearly = annuity(rate, years)
     return PresentCost(
         capital=jnp.asarray(capital),
-        replacement=replacement * _payments(rate, bought - 1, life),
-        om=om * yearly,
-        fuel=fuel * yearly,
-        grid=grid * yearly,
-        salvage=replacement * jnp.maximum(bought - lives, 0) * credits[salvage],
+        replacement=_payments(rate, bought - 1, life) * replacement,
+        om=yearly * om,
+        fuel=yearly * fuel,
+        grid=yearly * grid,
+        salvage=jnp.maximum(bought - lives, 0) * replacement * credits[salvage],
     )
 
 

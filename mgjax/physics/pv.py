@@ -13,7 +13,7 @@ def cell_temperature(irradiance: ArrayLike, temp_air: ArrayLike, noct: ArrayLike
     `irradiance` is on the panel's plane, in W/m². `noct` is the data sheet's nominal operating
     cell temperature: the cell's temperature under 800 W/m² in air at 20 °C.
     """
-    return temp_air + (jnp.asarray(noct) - 20) * irradiance / 800
+    return (jnp.asarray(noct) - 20) * irradiance / 800 + temp_air
 
 
 @jax.jit

@@ -11,7 +11,7 @@ def hub_speed(
     speed: ArrayLike, hub_height: ArrayLike, measurement_height: ArrayLike, shear: ArrayLike
 ) -> Array:
     """Wind speed at the hub by the power law (Aotea, equation 1)."""
-    return speed * jnp.divide(hub_height, measurement_height) ** shear
+    return jnp.divide(hub_height, measurement_height) ** shear * speed
 
 
 @jax.jit

@@ -40,7 +40,7 @@ def split_irradiance(place: Place, ghi: Values) -> tuple[Values, Values]:
     """Direct normal and diffuse irradiance, estimated from the global by Erbs's correlation."""
     import pvlib
 
-    parts = pvlib.irradiance.erbs(ghi, sun(place).zenith, STAMPS.dayofyear.to_numpy())
+    parts = pvlib.irradiance.erbs(ghi, sun(place).zenith, STAMPS.day_of_year.to_numpy())
     return parts["dni"], parts["dhi"]
 
 

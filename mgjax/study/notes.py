@@ -18,7 +18,7 @@ def notes(spec: Spec) -> Iterator[str]:
     for name, generator in spec.of_type(types.Generator).items():
         if bool(generator.fuel_price) != bool(generator.fuel_slope or generator.fuel_intercept):
             yield f"components.{name} needs both fuel_slope and fuel_price, or its fuel is free."
-    backup = spec.of_type(types.Grid) or spec.of_type(types.Generator)
+    backup = any(part.type in ("grid", "generator") for part in spec.components.values())
     for name, charger in spec.of_type(types.EVCharger).items():
         if charger.bus == "dc" and backup and spec.of_type(types.Inverter):
             yield f'components.{name} draws on renewables alone; bus = "ac" lets it use the backup.'

@@ -102,7 +102,7 @@ def _checked(series: Series, scale: float, place: str) -> Series:
     for hour in np.flatnonzero(~np.isfinite(values) | ((values < 0) & (not signed))):
         wanted = "a number" if signed else "a number, 0 or more,"
         raise bad_input(
-            place, f"is {values[hour]:g} on {describe_hour(hour)}", f"Put {wanted} there."
+            place, f"is {values[hour]:g} on {describe_hour(int(hour))}", f"Put {wanted} there."
         )
     if series.quantity == "profile" and series.values.max() > 2:
         raise bad_input(

@@ -44,7 +44,10 @@ class Spec(NamedTuple):
 
     def resolved(self) -> Tables:
         """The study with its defaults filled in. Series given as values keep only their options."""
-        entries = {"series": self.sources, "components": self.components}
+        entries: dict[str, Mapping[str, Table]] = {
+            "series": self.sources,
+            "components": self.components,
+        }
         return _dump(self.settings) | {
             table: {name: _dump(entry) for name, entry in named.items()}
             for table, named in entries.items()

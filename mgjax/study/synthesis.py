@@ -58,7 +58,7 @@ class Weather(Recipe):
     wind_memory_hours: Positive = 20.0
 
     def make(self, name: str, place: Place | None) -> Mapping[str, Values]:
-        made = {}
+        made: dict[str, Values] = {}
         if self.irradiation is not None:
             made |= self._sunshine(name, self.irradiation, place)
         if self.temperature is not None:

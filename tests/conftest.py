@@ -1,0 +1,35 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+import mgjax
+import mgjax.cli
+
+# Two devices on any machine, so that the sharded path is always tested.
+mgjax.configure("cpu", cores=2, cache=False)
+
+
+@pytest.fixture
+def reference_data():
+    """The folder of public data sets that cannot be shipped with the project."""
+    folder = os.environ.get("MGJAX_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("MGJAX_REFERENCE_DATA is not set")
+    return Path(folder)
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """Run the command line in this process, in an empty folder: (status, stdout, stderr)."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(mgjax, "configure", lambda device: None)
+
+    def command(*arguments):
+        monkeypatch.setattr(sys, "argv", ["mgjax", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            mgjax.cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return command

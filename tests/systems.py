@@ -1,0 +1,116 @@
+"""Small studies for the tests."""
+
+import numpy as np
+import pytest
+
+import mgjax
+
+HOURS = 8760
+HOUR = np.arange(HOURS)
+SUN = np.maximum(np.sin(2 * np.pi * (HOUR - 6) / 24), 0)
+
+
+def year(*values):
+    """A year that starts with `values` and is zero afterwards."""
+    return np.pad(np.array(values, float), (0, HOURS - len(values)))
+
+
+def study(components, load=10.0, constraints=None, series=None, **tables):
+    """A study in which a component with no type has its name as its type."""
+    return mgjax.build_study(
+        {
+            "project": {"years": 20, "discount_rate": 0.05},
+            "series": {"load": np.broadcast_to(load, HOURS)} | (series or {}),
+            "components": {name: {"type": name} | keys for name, keys in components.items()},
+            "constraints": constraints or {},
+        }
+        | tables
+    )
+
+
+def problems(build, *arguments, **keys):
+    """What `build` refuses, as {place: message and mend}."""
+    with pytest.raises(mgjax.InputError) as refusal:
+        build(*arguments, **keys)
+    assert all(problem.message and problem.mend for problem in refusal.value.problems)
+    return {place: f"{message}. {mend}" for place, message, mend in refusal.value.problems}
+
+
+def random_system(seed):
+    """Components and series in which each optional part, and each limit, sometimes matters."""
+    random = np.random.default_rng(seed)
+    between = random.uniform
+
+    def maybe(chance=0.7):
+        return random.random() < chance
+
+    def spells(high):
+        return np.repeat(between(0, high, HOURS // 6) * (random.random(HOURS // 6) > 0.2), 6)
+
+    def bus():
+        return "ac" if maybe(0.4) else "dc"
+
+    series = {
+        "load": spells(100) * between(0.5, 1, HOURS),
+        "sun": SUN * between(0, 1, HOURS),
+        "breeze": spells(1),
+        "flow": spells(0.6),
+        "ev": spells(40),
+        "buy": between(-0.05, 0.6, HOURS),
+        "sell": between(-0.05, 0.2, HOURS),
+    }
+    parts = {"pv": {"type": "pv", "profile": "sun", "size": between(0, 250), "bus": bus()}}
+    for name in ("north", "south"):
+        if maybe(0.5):
+            parts[name] = {
+                "type": "wind",
+                "profile": "breeze",
+                "size": between(0, 60),
+                "bus": bus(),
+            }
+    if maybe(0.5):
+        parts["hydro"] = {"type": "hydro", "size": between(0, 40), "head": 9, "efficiency": 0.8}
+        parts["hydro"]["bus"] = bus()
+    if maybe(0.85):
+        parts["battery"] = {
+            "type": "battery",
+            "size": between(0, 400),
+            "charge_efficiency": between(0.7, 1),
+            "discharge_efficiency": between(0.7, 1),
+            "c_rate": between(0.1, 1),
+            "soc_min": between(0, 0.4),
+            "soc_initial": between(0.4, 1),
+            "self_discharge_per_day": between(0, 0.1),
+            "life_cycles": between(500, 5000),
+        }
+    if maybe():
+        parts["inverter"] = {"type": "inverter", "size": between(10, 90)}
+        parts["inverter"]["efficiency"] = between(0.8, 1)
+    if maybe(0.6):
+        parts["grid"] = {
+            "type": "grid",
+            "size": between(0, 50),
+            "efficiency": between(0.8, 1),
+            "power_factor": between(0.8, 1),
+            "export_limit": between(0, 70),
+            "import_price": "buy",
+            "export_price": "sell",
+        }
+    for name in ("old", "new"):
+        if maybe(0.5):
+            parts[name] = {
+                "type": "generator",
+                "size": between(0, 50),
+                "fuel_intercept": between(0, 0.1),
+                "fuel_slope": between(0.2, 0.3),
+                "fuel_price": between(0.5, 1.5),
+                "om_per_hour": between(0, 0.03),
+                "life_hours": between(5000, 50000),
+            } | ({"min_load": between(0, 0.8)} if maybe(0.6) else {})
+    if maybe(0.6):
+        parts["chargers"] = {"type": "ev_charger", "load": "ev", "size": between(10, 40)}
+        parts["chargers"] |= {"efficiency": between(0.8, 1), "bus": bus()}
+    for part in parts.values():
+        part |= {"capital": between(0, 999), "replacement": between(0, 999), "om": between(0, 30)}
+        part["life_years"] = between(3, 30)
+    return parts, series

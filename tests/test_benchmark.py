@@ -1,0 +1,21 @@
+"""The benchmark's rivals must compute what mgjax does, or its ratios mean nothing."""
+
+import benchmark
+import numpy as np
+import pytest
+
+import mgjax
+
+
+@pytest.mark.parametrize("tied", [True, False])
+def test_the_benchmark_runs_and_its_loops_agree(tied):
+    times = benchmark.compare(benchmark.ohakune_series(), tied, count=20, rounds=1)
+    assert list(times) == ["mgjax", "scalar", "vectorised", "Microgrids.py"]
+
+
+def test_a_loop_that_disagrees_stops_the_benchmark():
+    sizes = np.ones((1, 3))
+    ours = mgjax.Evaluation(np.array([1135 + 1290 + 901]), np.array([0.5]))
+    benchmark.check_agreement(ours, np.array([[50], [0], [0]]), sizes, 100)
+    with pytest.raises(AssertionError):
+        benchmark.check_agreement(ours, np.array([[51], [0], [0]]), sizes, 100)

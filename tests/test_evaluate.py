@@ -1,0 +1,137 @@
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from systems import SUN, problems, study
+
+import mgjax
+from mgjax import runtime
+from mgjax.analysis import batch, evaluation
+
+SIZES = np.array([[40.0, 200.0], [5.0, 0.0], [0.0, 0.0], [35.0, 300.0]])
+
+
+@pytest.fixture(scope="module")
+def site():
+    parts = {
+        "pv": {"size": {"max": 100}, "profile": "sun", "capital": 1000},
+        "grid": {"size": 8, "import_price": 0.3, "export_price": 0.05},
+        "battery": {"size": {"max": 400}, "capital": 300, "life_cycles": 4000},
+    }
+    return study(parts, series={"sun": SUN})
+
+
+def test_results_take_the_shape_of_the_designs(site):
+    assert site.variables == ("pv", "battery")
+    flat = mgjax.evaluate(site, SIZES)
+    assert flat.feasible.tolist() == [True, False, False, True]
+    np.testing.assert_allclose(mgjax.evaluate(site, SIZES.reshape(2, 2, 2)).npc.ravel(), flat.npc)
+    assert mgjax.evaluate(site, [40, 90]).npc.shape == ()
+    assert mgjax.evaluate(site, SIZES[:0]).npc.shape == (0,)
+    penalised = flat.penalised(1e7)
+    assert penalised[0] == flat.npc[0]
+    assert penalised[2] > penalised[1] > 1e7
+
+
+def test_it_works_under_the_callers_transformations(site):
+    def npc(sizes):
+        return mgjax.evaluate(site, sizes).npc
+
+    expected = npc(SIZES)
+    np.testing.assert_allclose(jax.jit(npc)(SIZES), expected, rtol=1e-5)
+    np.testing.assert_allclose(jax.vmap(npc)(jnp.array(SIZES)), expected, rtol=1e-5)
+    np.testing.assert_allclose(jax.jit(lambda: npc(SIZES))(), expected, rtol=1e-5)
+    assert np.isfinite(jax.jit(jax.vmap(jax.grad(npc)))(SIZES)).all()
+    with jax.enable_x64(True):
+        point = np.array([33.3, 71.7])
+        slopes = [(npc(point + step) - npc(point - step)) / 2e-4 for step in 1e-4 * np.eye(2)]
+        np.testing.assert_allclose(jax.grad(npc)(point), slopes, rtol=1e-5)
+
+
+def test_a_study_first_used_inside_jit_leaks_no_tracer():
+    fresh = mgjax.load_study("aotea-tryphena", {"components.pv.temperature_coefficient": 0})
+    inside = jax.jit(lambda sizes: mgjax.evaluate(fresh, sizes).npc)(np.ones(3))
+    assert inside == pytest.approx(float(mgjax.evaluate(fresh, np.ones(3)).npc))
+
+
+def test_scenarios_run_together_as_they_do_alone(site):
+    changes = [{}, {"series.load": np.full(8760, 14.0)}, {"components.pv.capital": 700}]
+    scenarios = [site.with_overrides(change) for change in changes]
+    sizes = np.tile(SIZES, (40, 1))
+    together = mgjax.evaluate(scenarios, sizes)
+    alone = np.array([mgjax.evaluate(scenario, sizes) for scenario in scenarios])
+    np.testing.assert_allclose(np.swapaxes(together, 0, 1), alone, rtol=1e-5)
+    assert len(set(together.npc[:, 0].tolist())) == 3
+    other = site.with_overrides({"components.grid": None})
+    assert list(problems(mgjax.evaluate, [site, other], SIZES)) == ["study 1"]
+
+
+def test_bad_sizes_are_refused_or_marked(site):
+    assert "('pv', 'battery')" in problems(mgjax.evaluate, site, np.ones((4, 3)))["sizes"]
+    for bad in (np.nan, -1, np.inf):
+        assert list(problems(mgjax.evaluate, site, [[1, 1], [1, bad]])) == ["sizes[1, 1]"]
+        traced = jax.jit(lambda sizes: mgjax.evaluate(site, sizes))(np.array([1.0, bad]))
+        assert np.isnan(traced.npc)
+        assert not traced.feasible
+
+
+def test_new_numbers_compile_nothing(site, caplog):
+    small = site.with_overrides({"search.population": 32, "search.iterations": 25})
+    changes = {
+        "components.pv.capital": 1,
+        "components.pv.size.max": 50,
+        "components.battery.c_rate": 0.3,
+        "components.grid.size": 20,
+        "constraints.lpsp_max": 0.1,
+        "project.discount_rate": 0,
+        "project.years": 7,
+        "search.seed": 5,
+        "search.patience": 9,
+        "search.levy-mfo.scale": 0.1,
+    }
+
+    def compilations(one):
+        caplog.clear()
+        with jax.log_compiles():
+            mgjax.evaluate(one, SIZES[:3])
+            mgjax.size(one)
+        return [record.message for record in caplog.records if "Compiling" in record.message]
+
+    assert sum("_advance" in message for message in compilations(small)) == 1
+    assert compilations(small.with_overrides(changes)) == []
+
+
+def test_the_year_is_one_kernel_whose_memory_does_not_grow_with_hours(site):
+    designs = 5000
+    scenarios = batch.place(site, np.dtype("float32"), batch.mesh_for(designs, 1))
+    lowered = evaluation._compiled(runtime.compiler_options()).lower(
+        np.ones((designs, 2), np.float32), scenarios, False
+    )
+    compiled = lowered.compile()
+    assert scenarios.mesh.size == 2
+    assert "xla_cpu_small_call" in compiled.as_text()
+    assert compiled.memory_analysis().temp_size_in_bytes < designs * 8760 * 4 / 100
+
+
+def test_importing_changes_nothing_and_an_untuned_process_gives_the_same_answer():
+    script = """
+import os
+os.environ.pop("XLA_FLAGS", None)
+import jax
+before = dict(os.environ), dict(jax.config.values)
+import mgjax
+from mgjax import *
+study = load_study("aotea-tryphena")
+assert not jax._src.xla_bridge.backends_are_initialized()
+assert before[0] == dict(os.environ) and before[1].items() <= jax.config.values.items()
+print(simulate(study, dict.fromkeys(study.variables, 42)).lcoe)
+assert not jax.config.jax_enable_x64
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    site = mgjax.load_study("aotea-tryphena")
+    tuned = mgjax.simulate(site, dict.fromkeys(site.variables, 42))
+    assert float(done.stdout) == pytest.approx(tuned.lcoe, rel=1e-12)

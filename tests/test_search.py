@@ -1,0 +1,106 @@
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from mgjax.search import LevyMothFlame, MothFlame, Score, Space, minimise
+from mgjax.search.levy_moth_flame import mantegna_sigma
+from mgjax.search.moth_flame import flame_count
+
+CENTRE = np.array([1.3, -2.7, 0.4, 3.1, -0.9])
+BOX = Space(np.full(5, -5.0), 5.0)
+both = pytest.mark.parametrize("optimiser", [MothFlame(), LevyMothFlame()], ids=["mfo", "levy"])
+
+
+def sphere(points):
+    return ((points - CENTRE) ** 2).sum(1)
+
+
+def test_the_flame_count_follows_its_formula():
+    for moths, total in ((100, 200), (45, 300), (7, 4)):
+        steps = np.arange(1, total + 1)
+        expected = [math.floor(moths - step * (moths - 1) / total + 0.5) for step in steps]
+        assert flame_count(moths, steps, total).tolist() == expected
+
+
+def test_one_step_follows_the_equations():
+    random, key, optimiser = np.random.default_rng(0), jax.random.key(0), MothFlame(spiral=0.7)
+    old, moths = jnp.array(random.random((2, 6, 3)))
+    scores = [Score(jnp.array(costs), jnp.zeros(6)) for costs in random.random((2, 6))]
+    state, _ = optimiser.update(optimiser.init(old), key, old, scores[0], 1, 10)
+    state, moved = optimiser.update(state, key, moths, scores[1], 6, 10)
+
+    flames = np.vstack([old, moths])[np.argsort(np.r_[scores[0].cost, scores[1].cost])[:6]]
+    np.testing.assert_array_equal(state.positions, flames)
+    t = np.array(jax.random.uniform(key, (6, 3), minval=-1.6, maxval=1))
+    for i in range(6):
+        flame = flames[min(i, 2)]  # three flames are left
+        spiral = abs(flame - moths[i]) * np.exp(0.7 * t[i]) * np.cos(2 * np.pi * t[i])
+        np.testing.assert_allclose(moved[i], flame + spiral, atol=1e-5)
+
+
+def test_levy_steps_have_mantegnas_distribution():
+    assert round(float(mantegna_sigma(1.5)), 6) == 0.696575
+    still, score = jnp.zeros((2, 100_000)), Score(jnp.zeros(2), jnp.zeros(2))
+    optimiser = LevyMothFlame(scale=2.0)
+    _, steps = optimiser.update(optimiser.init(still), jax.random.key(1), still, score, 1, 10)
+    random = np.random.default_rng(1)
+    mu, nu = random.standard_normal((2, 10**6))
+    expected = 2 * random.random(10**6) * 0.696575 * mu / abs(nu) ** (1 / 1.5)
+    ranks = [0.01, 0.1, 0.3, 0.7, 0.9, 0.99]
+    np.testing.assert_allclose(np.quantile(steps, ranks), np.quantile(expected, ranks), rtol=0.05)
+
+
+@both
+def test_it_beats_random_search_by_far(optimiser):
+    ends = [minimise(sphere, BOX, optimiser, population=30, seed=s).costs[-1] for s in range(7)]
+    blind = sphere(np.random.default_rng(0).uniform(-5, 5, (30 * 200, 5))).min()
+    assert np.median(ends) < blind / 1000
+
+
+@both
+def test_a_seed_fixes_the_whole_history(optimiser):
+    first, again, other = (
+        minimise(sphere, BOX, optimiser, population=30, seed=s) for s in (1, 1, 2)
+    )
+    np.testing.assert_array_equal(first.points, again.points)
+    assert not np.array_equal(first.points, other.points)
+    assert (np.diff(first.costs) <= 0).all()
+    np.testing.assert_allclose(first.costs, sphere(first.points), rtol=1e-3, atol=1e-9)
+    assert first.evaluations == 30 * len(first.costs) == 6000
+
+
+@both
+def test_whole_units_and_bounds_are_kept(optimiser):
+    space = Space([0, -2, 0, 0, -3], [5, 5, 0, 2, 3], [0.5, 0, 0, 1, 0])
+    points = minimise(sphere, space, optimiser, population=30).points
+    np.testing.assert_allclose(points[-1], [1.5, -2, 0, 2, -0.9], atol=0.01)
+    assert not (points[:, 0] % 0.5).any()
+
+
+def test_each_whole_value_is_as_likely_as_another():
+    positions = (jnp.arange(3000)[:, None] + 0.5) / 3000
+    values = Space(jnp.array([2.0]), jnp.array([2.6]), jnp.array([0.3])).decode(positions)
+    assert np.unique(values, return_counts=True)[1].tolist() == [1000] * 3
+
+
+def test_feasibility_comes_first_and_nan_last():
+    def walled(points):
+        x = points[:, 0]
+        return jnp.where(x < -1, jnp.nan, x), jnp.where(x < -1, 0, jnp.maximum(2 - x, 0))
+
+    outcome = minimise(walled, Space(-5.0, 5.0), population=20)
+    assert outcome.violations[-1] == 0
+    assert outcome.points[-1] == pytest.approx(2, abs=0.01)
+    assert minimise(walled, Space(-5.0, 1.0), population=20).points[-1] == 1
+
+
+def test_it_stops_after_patience_idle_iterations():
+    seen = []
+    outcome = minimise(
+        lambda points: 0 * points[:, 0], BOX, patience=13, progress=lambda *now: seen.append(now)
+    )
+    assert len(outcome.costs) == 14
+    assert seen == [(10, 0, 0), (14, 0, 0)]
