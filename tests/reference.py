@@ -92,20 +92,27 @@ def plain_dispatch(components, series):
     for hour in range(len(series["load"])):
         row = run(hour, level, 0)
         short, ev_short = row.pop("short"), row.pop("ev_short")
-        sources = [(price("import_price", hour) / eta_grid, "grid", line * eta_grid, 0)]
+        wanted, buy = short + ev_short, price("import_price", hour) / eta_grid
+        offers = [
+            (buy, buy, "grid", line * eta_grid, 0)
+        ]  # mean cost, marginal cost, name, most, least
         for engine in of["generator"]:
-            fuel = engine.get("fuel_intercept", 0) + engine.get("fuel_slope", 0)
-            cost = fuel * engine.get("fuel_price", 0) + engine.get("om_per_hour", 0)
-            sources.append((cost, engine["name"], engine["size"], engine.get("min_load", 0)))
-        sources.sort(key=lambda source: source[0])
-        left, power = short + ev_short, {}
-        for _, name, size, least in sources:
-            power[name] = min(size, max(left, least * size)) if left > TINY else 0
-            left -= power[name]
-        for _, name, size, least in reversed(sources):
-            relief = max(min(-left, power[name] - least * size), 0)
-            power[name] -= relief
-            left += relief
+            size, useful = engine["size"], max(min(wanted, engine["size"]), TINY)
+            least = engine.get("min_load", 0) * size
+            litres = engine["fuel_intercept"] * size + engine["fuel_slope"] * max(useful, least)
+            bill = litres * engine["fuel_price"] + engine["om_per_hour"] * size
+            marginal = engine["fuel_slope"] * engine["fuel_price"]
+            offers.append((bill / useful, marginal, engine["name"], size, least))
+        power, on, left = {offer[2]: 0 for offer in offers}, {"grid"}, wanted
+        for _, _, name, most, least in sorted(offers):
+            if left > TINY:
+                on.add(name)
+                power[name], left = least, left - most
+        left = wanted - sum(power.values())
+        for _, _, name, most, least in sorted(offers, key=lambda offer: offer[1]):
+            if name in on and left > TINY:
+                more = min(left, most - least)
+                power[name], left = least + more, left - more
         supplied = sum(power.values())
         row["unmet"] = max(short - supplied, 0)
         row["ev_unmet"] -= min(max(supplied - short, 0), ev_short) * eta_ev

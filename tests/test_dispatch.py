@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from systems import HOURS, SUN, problems, random_system, study, year
+from systems import HOURS, SUN, random_system, study, year
 
 import mgjax
 
@@ -33,6 +33,15 @@ def test_the_cheaper_of_grid_and_generator_goes_first_each_hour():
     parts = {"grid": {"size": 10, "import_price": "spot"}, "generator": DIESEL}
     flows = hours(2, parts, year(12, 12), series={"spot": year(0.2, 0.4)})
     assert (flows["imported"], flows["output_generator"]) == ([10, 2], [2, 10])
+
+
+def test_a_large_generator_is_not_started_for_a_small_load_that_the_grid_meets_for_less():
+    # With idling it costs 0.36 a kWh at 100 kW, and 0.90 at 10 kW. Once on, 0.30.
+    generator = DIESEL | {"size": 100, "fuel_intercept": 0.05}
+    flows = hours(
+        3, {"grid": {"size": 15, "import_price": 0.4}, "generator": generator}, year(10, 90, 20)
+    )
+    assert (flows["imported"], flows["output_generator"]) == ([10, 0, 0], [0, 90, 20])
 
 
 def test_a_minimum_load_spares_the_battery_and_then_charges_it():
@@ -88,6 +97,12 @@ def test_with_every_size_zero_nothing_is_served_and_nothing_is_paid():
     assert json.dumps(result.to_dict(), allow_nan=False)
 
 
+def test_living_off_the_batterys_first_charge_is_noted():
+    result = mgjax.simulate(study({"battery": {"size": 17_520}}, 1))
+    assert result.feasible
+    assert "8,760 kWh lower" in result.notes[0]
+
+
 def test_a_year_of_no_load_is_feasible():
     result = mgjax.simulate(study({"pv": {"size": 5, "profile": "sun"}}, 0, series={"sun": SUN}))
     assert result.feasible
@@ -109,7 +124,9 @@ def test_converters_follow_what_they_serve_in_whole_units():
     assert result.npc == pytest.approx((11 + 20) * 50)
     assert result.operation["pv"]["output"] == pytest.approx(0.9 * 3.96 * SUN.sum())
     assert mgjax.simulate(site, result.design).npc == result.npc
-    assert list(problems(mgjax.simulate, site, {"mppt": 9})) == ["design.mppt"]
+    larger = mgjax.simulate(site, result.design | {"pv": 7.2})
+    assert larger.design["mppt"] == 7.2
+    assert larger.notes == ["mppt follows pv, so it is 7.2 kW, not 3.96."]
 
 
 def test_which_constraints_are_in_force():

@@ -4,6 +4,7 @@ import sys
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from systems import SUN, problems, study
 
@@ -49,6 +50,16 @@ def test_it_works_under_the_callers_transformations(site):
         point = np.array([33.3, 71.7])
         slopes = [(npc(point + step) - npc(point - step)) / 2e-4 for step in 1e-4 * np.eye(2)]
         np.testing.assert_allclose(jax.grad(npc)(point), slopes, rtol=1e-5)
+        bare = np.array([33.3, 0.0])
+        from_above = (npc(bare + np.array([0, 0.01])) - npc(bare)) / 0.01
+        assert jax.grad(npc)(bare)[1] == pytest.approx(float(from_above), rel=1e-3)
+
+
+def test_a_table_of_sizes_is_read_by_name(site):
+    table = pd.DataFrame(SIZES, columns=["pv", "battery"])[["battery", "pv"]]
+    np.testing.assert_array_equal(mgjax.evaluate(site, table), mgjax.evaluate(site, SIZES))
+    assert list(problems(mgjax.evaluate, site, table[["pv"]])) == ["sizes"]
+    assert list(problems(mgjax.size, "ohakune")) == ["study"]
 
 
 def test_a_study_first_used_inside_jit_leaks_no_tracer():

@@ -49,6 +49,24 @@ def test_every_problem_is_listed_at_once():
         assert words in found[place]
 
 
+def test_one_fault_in_a_component_does_not_hide_another():
+    hydro = {"size": 1, "om": -1, "flow": "rivr"}
+    found = problems(study, {"hydro": hydro}, series={"river": SUN})
+    assert list(found) == [f"components.hydro.{key}" for key in ("om", "head", "flow")]
+
+
+def test_a_study_keeps_its_own_copy_of_an_array():
+    load = np.ones(HOURS)
+    site = study({"grid": {}}, series={"load": load})
+    load *= 5
+    assert site.with_overrides({"series.load.scale": 2}).series.load.max() == 2
+
+
+def test_a_ghi_series_replaces_all_of_a_weather_files_sunshine():
+    site = mgjax.load_study("sand-point", {"series.ghi": np.zeros(HOURS)})
+    assert mgjax.simulate(site, dict.fromkeys(site.variables, 1)).operation["pv"]["output"] == 0
+
+
 @pytest.mark.parametrize(
     ("parts", "place"),
     [

@@ -19,6 +19,8 @@ from mgjax.errors import bad_input
 from mgjax.study.model import Model, model_of
 from mgjax.study.study import Study
 
+_SMALLEST = 1e-3  # kW or kWh: the least size at which a slope is taken
+
 
 class _Layout:
     """A model's structure. Models that are alike share one, so that `jit` compares by identity."""
@@ -92,11 +94,18 @@ def place(study: Study, dtype: Any, mesh: Mesh) -> Scenarios:
 def score(sizes: Array, scenarios: Scenarios) -> tuple[Array, Array]:
     """The NPC and violation, [scenario, design], of `sizes`, [design, variable]."""
 
+    @jax.custom_jvp
     def one(design: Array, numbers: Array, series: Array) -> tuple[Array, Array]:
         model = _unpack(scenarios.layout, numbers, series)
         outcome = assess(model, dict(zip(model.variables, design, strict=True)))
         valid = jnp.all(jnp.isfinite(design) & (design >= 0))
         return jnp.where(valid, outcome.npc, jnp.nan), jnp.where(valid, outcome.violation, jnp.inf)
+
+    # At a size of zero all of a component's limits tie, and a tie's slope is neither side's.
+    @one.defjvp
+    def slope_from_above(point: tuple[Array, ...], change: tuple[Array, ...]) -> tuple[Any, Any]:
+        nearby = (point[0] + jnp.where(point[0] < _SMALLEST, _SMALLEST, 0), *point[1:])
+        return one(*point), jax.jvp(one.fun, nearby, change)[1]
 
     # Designs go on the last axis, where they fill the vector registers.
     every = jax.vmap(jax.vmap(one, (0, None, None)), (None, 0, 0))

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 from jax.extend.core import find_top_trace
 
 from mgjax import economics, runtime
 from mgjax.analysis import batch
 from mgjax.errors import bad_input
-from mgjax.study import Study
+from mgjax.study.study import Study, require_study
 
 # Waking another core takes about as long as evaluating this many designs.
 _LEAST_PER_DEVICE = 64
@@ -61,6 +62,16 @@ def _check_shape(sizes: Any, variables: tuple[str, ...]) -> None:
         )
 
 
+def _by_name(sizes: Any, variables: tuple[str, ...]) -> Any:
+    """Labelled sizes in the variables' order, unless their labels are mere positions."""
+    labels = list(sizes.keys())
+    if not any(isinstance(label, str) for label in labels):
+        return sizes
+    if missing := [name for name in variables if name not in labels]:
+        raise bad_input("sizes", f"has nothing named {missing}", f"Name each of {variables}.")
+    return sizes[list(variables)]
+
+
 def evaluate(study: Study | Sequence[Study], sizes: Any) -> Evaluation:
     """The NPC and violation, of shape [...], of `sizes`, of shape [..., len(study.variables)].
 
@@ -69,12 +80,15 @@ def evaluate(study: Study | Sequence[Study], sizes: Any) -> Evaluation:
     them, and the results gain a first axis.
 
     It works under `jit`, `vmap` and `grad`, where a negative or NaN size gives a NaN cost and an
-    infinite violation rather than an error. It computes in float32 unless 64-bit JAX is enabled
-    and `sizes` is not float32.
+    infinite violation rather than an error. A gradient does not see steps, such as a generator
+    running one hour fewer. It computes in float32 unless 64-bit JAX is enabled and `sizes` is not
+    float32, so a design right on a limit may show a violation of the order of 1e-7.
     """
-    studies = [study] if isinstance(study, Study) else list(study)
-    if not studies or not all(isinstance(one, Study) for one in studies):
-        raise bad_input("study", "is not a Study or a list of them", "Use mgjax.load_study.")
+    studies: list[Any] = list(study) if isinstance(study, Sequence) else [study]
+    for one in studies or [study]:
+        require_study(one)
+    if isinstance(sizes, pd.DataFrame | pd.Series):
+        sizes = _by_name(sizes, studies[0].variables)
     several, traced = not isinstance(study, Study), _is_traced(sizes)
     sizes = jnp.asarray(sizes) if traced else np.asarray(sizes)
     _check_shape(sizes, studies[0].variables)

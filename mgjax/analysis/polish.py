@@ -6,6 +6,9 @@ designs is drawn round the best, and reshaped each round to the spread of its be
 (the rank-mu update of CMA-ES), which turns it along the ridge.
 """
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import jax
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +20,17 @@ from mgjax.study import Study
 Designs = NDArray[np.float64]
 
 _BATCH = 128  # every round has this many designs, so that it compiles once
-_ELITE = 24
 _ROUNDS = 100
 _PATIENCE = 20
+_PASSES = 8
+_WEIGHTS = np.log(24.5 / np.arange(1, 25))  # of the best 24 in a cloud
+_WEIGHTS /= _WEIGHTS.sum()
+
+
+class _Ranking(NamedTuple):
+    order: NDArray[np.intp]  # best first, with ties in place
+    npc: float  # of the best
+    violation: float
 
 
 def _tidy(designs: Designs, space: Space) -> Designs:
@@ -31,64 +42,93 @@ def _tidy(designs: Designs, space: Space) -> Designs:
     return np.clip(tidy, space.lower, space.upper) + 0.0
 
 
-def _rank(study: Study, designs: Designs) -> tuple[NDArray[np.intp], bool]:
-    """The order of `designs`, best first with ties in place, and whether the best is feasible."""
-    with jax.enable_x64(True):
-        scores = evaluate(study, np.resize(designs, (max(_BATCH, len(designs)), designs.shape[1])))
-    npc, violation = (np.asarray(part)[: len(designs)] for part in scores)
-    return np.lexsort((npc, violation)), bool(violation.min() == 0)
+class Finisher:
+    """Moves a design only to a better one. `evaluations` counts the designs that it has scored."""
 
+    def __init__(self, study: Study, space: Space, seed: int) -> None:
+        self.study, self.space, self.evaluations = study, space, 0
+        self.random = np.random.default_rng(seed)
 
-def _descend(
-    study: Study, space: Space, best: Designs, reach: float, until_feasible: bool, seed: int
-) -> Designs:
-    """Follow a cloud that starts `reach` times as wide as each size. It never loses its best."""
-    random, centre = np.random.default_rng(seed), best
-    width = reach * np.maximum(best, 0.02 * (space.upper - space.lower))
-    covariance, idle = np.diag(np.maximum(width, 10 * reach * space.step) ** 2), 0
-    weights = np.log(_ELITE + 0.5) - np.log(np.arange(1, _ELITE + 1))
-    weights /= weights.sum()
-    for _ in range(_ROUNDS):
-        cloud = random.multivariate_normal(centre, covariance, _BATCH - 1, check_valid="ignore")
-        cloud = np.clip(cloud, space.lower, space.upper)
-        designs = np.vstack([best, _tidy(cloud, space)])
-        order, feasible = _rank(study, designs)
-        best, idle = designs[order[0]], 0 if order[0] else idle + 1
-        if idle == _PATIENCE or (feasible and until_feasible):
-            break
-        steps = cloud[order[order > 0][:_ELITE] - 1] - centre
-        centre = centre + weights @ steps
-        # The factor above 1 keeps the cloud from shrinking faster than it can travel.
-        covariance = 0.4 * covariance + 0.6 * 1.3 * (steps.T * weights) @ steps
-    return best
-
-
-def _trim(study: Study, space: Space, best: Designs) -> Designs:
-    """Drop any whole unit, or any whole component, that is not worth having."""
-    each = np.eye(len(best), dtype=bool)
-    while True:
-        smaller = np.where(each, best - space.step, best), np.where(each, space.lower, best)
-        designs = np.vstack([best, _tidy(np.vstack(smaller), space)])
-        leader = _rank(study, designs)[0][0]
-        if not leader:
-            return best
-        best = designs[leader]
-
-
-def finish(study: Study, space: Space, found: Designs, polish: bool, seed: int) -> Designs:
-    """The best design in float64, starting from those that a search `found`, best last.
-
-    Without `polish`, the search's answer is moved only if it has to be, to be feasible.
-    """
-    found = _tidy(found, space)
-    best = found[-1]
-    if not _rank(study, best[None])[1]:
-        nudged = _descend(study, space, best, 1e-5, True, seed)
+    def confirm(self, found: Designs) -> Designs:
+        """The last of the designs that a search `found`, moved only if it is not feasible."""
+        found = _tidy(found, self.space)
+        if self._rank(found[-1:]).violation == 0:
+            return found[-1]
+        nudged = self._descend(found[-1], self.space, 1e-5, until_feasible=True)
         # An earlier, dearer design may have room to spare where no nudge helps.
-        designs = np.vstack([nudged, found[np.linspace(-1, -len(found), _BATCH - 1).astype(int)]])
-        best = designs[_rank(study, designs)[0][0]]
-    if polish:
-        for reach in (0.1, 0.003):
-            best = _descend(study, space, best, reach, False, seed)
-        best = _trim(study, space, best)
-    return best
+        earlier = found[np.linspace(-1, -len(found), _BATCH - 1).astype(int)]
+        return self._best_of(nudged, *earlier)
+
+    def polish(self, best: Designs) -> Designs:
+        """Descend, try each large unit more and fewer, and go round again while that pays."""
+        for _ in range(_PASSES):
+            before = self._rank(best[None])
+            best = self._descend(best, self.space, 0.1)
+            best = self._descend(self._best_of(best, *self._hops(best)), self.space, 0.003)
+            after = self._rank(best[None])
+            if after.violation >= 0.99 * before.violation and after.npc > before.npc - 1e-3 * abs(
+                before.npc
+            ):
+                break
+        return self._trim(best)
+
+    def _rank(self, designs: Designs) -> _Ranking:
+        self.evaluations += len(designs)
+        batch = np.resize(designs, (max(_BATCH, len(designs)), designs.shape[1]))
+        with jax.enable_x64(True):
+            npc, violation = (
+                np.asarray(part)[: len(designs)] for part in evaluate(self.study, batch)
+            )
+        order = np.lexsort((npc, violation))
+        return _Ranking(order, npc[order[0]], violation[order[0]])
+
+    def _best_of(self, *designs: Designs) -> Designs:
+        return designs[self._rank(np.array(designs)).order[0]]
+
+    def _descend(
+        self,
+        best: Designs,
+        space: Space,
+        reach: float,
+        until_feasible: bool = False,
+        rounds: int = _ROUNDS,
+    ) -> Designs:
+        """Follow a cloud that starts `reach` times as wide as each size."""
+        width = reach * np.maximum(best, 0.02 * (space.upper - space.lower))
+        centre, covariance, idle = best, np.diag(np.maximum(width, 10 * reach * space.step) ** 2), 0
+        for _ in range(rounds):
+            cloud = self.random.multivariate_normal(
+                centre, covariance, _BATCH - 1, check_valid="ignore"
+            )
+            cloud = np.clip(cloud, space.lower, space.upper)
+            designs = np.vstack([best, _tidy(cloud, space)])
+            order, _, violation = self._rank(designs)
+            best, idle = designs[order[0]], 0 if order[0] else idle + 1
+            if idle == _PATIENCE or (until_feasible and violation == 0):
+                break
+            steps = cloud[order[order > 0][: len(_WEIGHTS)] - 1] - centre
+            centre = centre + _WEIGHTS @ steps
+            # The factor above 1 keeps the cloud from shrinking faster than it can travel.
+            covariance = 0.4 * covariance + 0.6 * 1.3 * (steps.T * _WEIGHTS) @ steps
+        return best
+
+    def _hops(self, best: Designs) -> Iterator[Designs]:
+        """The best design with one large unit more or fewer, which pays only if the rest adjust."""
+        space = self.space
+        for index in np.flatnonzero(space.step > 0.03 * best):
+            for step in (-space.step[index], space.step[index]):
+                held = np.arange(len(best)) == index
+                start = _tidy(best + held * step, space)
+                if start[index] != best[index]:
+                    lower, upper = (np.where(held, start, bound) for bound in space[:2])
+                    yield self._descend(start, Space(lower, upper, space.step), 0.1, rounds=25)
+
+    def _trim(self, best: Designs) -> Designs:
+        """Drop any whole unit, or any whole component, that is not worth having."""
+        space, each = self.space, np.eye(len(best), dtype=bool)
+        while True:
+            smaller = np.where(each, best - space.step, best), np.where(each, space.lower, best)
+            leader = self._best_of(best, *_tidy(np.vstack(smaller), space))
+            if leader is best:
+                return best
+            best = leader

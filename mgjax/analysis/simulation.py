@@ -1,5 +1,6 @@
 """`simulate`: one design's year in float64, with everything that is reported about it."""
 
+import hashlib
 import math
 import platform
 from collections.abc import Iterator, Mapping
@@ -15,10 +16,12 @@ from mgjax import __version__, dispatch
 from mgjax.analysis.assessment import Assessment, assess, parts_of
 from mgjax.analysis.result import Result
 from mgjax.dispatch.plant import UNLIMITED
-from mgjax.errors import InputError, Problem, suggest
+from mgjax.errors import InputError, Problem, bad_input, suggest
 from mgjax.series.year import STAMPS
-from mgjax.study import Study
+from mgjax.study.components import Converter
 from mgjax.study.model import Model, model_of
+from mgjax.study.study import Study, require_study
+from mgjax.study.table import LARGEST
 from mgjax.study.tables import plain
 
 _assess = jax.jit(assess)
@@ -30,9 +33,11 @@ def _design_problems(study: Study, design: Mapping[str, Any]) -> Iterator[Proble
         if name not in components:
             yield Problem(f"design.{name}", "is not a component", suggest(name, components))
         elif (
-            isinstance(size, bool) or not isinstance(size, Real) or not 0 <= float(size) < math.inf
+            isinstance(size, bool) or not isinstance(size, Real) or not 0 <= float(size) <= LARGEST
         ):
-            yield Problem(f"design.{name}", f"is {size!r}", "Use a number, 0 or more.")
+            yield Problem(
+                f"design.{name}", f"is {size!r}", f"Use a number of 0 or more, up to {LARGEST:g}."
+            )
     for name in study.variables:
         if name not in design:
             yield Problem(
@@ -101,28 +106,32 @@ def _provenance(study: Study) -> dict[str, Any]:
         "seed": study._spec.settings.search.seed,
         "study": study._spec.resolved(),
         "files": {one.origin: one.sha256 for one in study._series.values() if one.sha256},
+        "arrays": {
+            name: hashlib.sha256(one.values.tobytes()).hexdigest()
+            for name, one in study._series.items()
+            if one.origin == "values"
+        },
         "synthetic": list(study.synthetic),
     }
 
 
-def _notes(study: Study, operation: dict[str, Any]) -> Iterator[str]:
+def _notes(study: Study, asked: Mapping[str, float], outcome: Assessment) -> Iterator[str]:
     if study.synthetic:
         yield f"This result rests on synthetic series: {', '.join(study.synthetic)}."
     yield from study.notes
-    for name, facts in operation.items():
-        if not facts.get("units", 0.0).is_integer():
-            yield f"{name} is {facts['units']:g} units, which is not a whole number."
-
-
-def _same_followers(design: Mapping[str, Any], sizes: Mapping[str, float]) -> None:
-    """A design may name a converter, as a result's does, but cannot choose its size."""
-    problems = [
-        Problem(f"design.{name}", f"is a converter, whose size is {sizes[name]:g}", "Leave it out.")
-        for name, size in design.items()
-        if not math.isclose(size, sizes[name], rel_tol=1e-6, abs_tol=1e-9)
-    ]
-    if problems:
-        raise InputError(*problems)
+    for name, part in study._spec.components.items():
+        size = float(outcome.sizes[name])
+        if isinstance(part, Converter) and not math.isclose(
+            asked.get(name, size), size, rel_tol=1e-6
+        ):
+            yield f"{name} follows {part.serves}, so it is {size:g} kW, not {asked[name]:g}."
+        if part.unit_size and size != UNLIMITED and round(size / part.unit_size, 6) % 1:
+            yield f"{name} is {size / part.unit_size:g} units, which is not a whole number."
+    if (drawn := -outcome.totals.level_gain) > 0.01 * study._series["load"].values.sum() > 0:
+        yield (
+            f"The battery ends the year {drawn:,.0f} kWh lower than it began, and that energy is "
+            "counted free. Set constraints.terminal_soc = true to forbid it."
+        )
 
 
 def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
@@ -131,6 +140,9 @@ def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
     `design` gives sizes in kW or kWh by component. It must name each of `study.variables`, and may
     replace a fixed size too. Sizes are taken as given, even outside their bounds.
     """
+    require_study(study)
+    if design is not None and not hasattr(design, "keys"):
+        raise bad_input("design", "has no names", "Use dict(zip(study.variables, sizes)).")
     design = plain(dict({} if design is None else design))
     if problems := list(_design_problems(study, design)):
         raise InputError(*problems)
@@ -147,7 +159,6 @@ def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
         for name, part in components.items()
         if outcome.sizes[name] != UNLIMITED
     }
-    _same_followers(design, sizes)
     hourly = _hourly(model, outcome)
     operation = {name: _operation(study, name, outcome, hourly) for name in components}
     flows = ["load", "served", "unmet", "dumped", "imported", "exported"]
@@ -175,7 +186,7 @@ def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
         constraints=_constraints(study, outcome),
         at_bound={},
         search=None,
-        notes=list(_notes(study, operation)),
+        notes=list(_notes(study, design, outcome)),
         provenance=_provenance(study),
         hourly=hourly,
     )

@@ -10,11 +10,11 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 from mgjax import runtime, search
 from mgjax.analysis import batch
-from mgjax.analysis.polish import finish
+from mgjax.analysis.polish import Finisher
 from mgjax.analysis.result import Result
 from mgjax.analysis.simulation import simulate
-from mgjax.study import Study
 from mgjax.study.settings import Search
+from mgjax.study.study import Study, require_study
 
 _LEAST_PER_DEVICE = 16  # one vector register of designs
 _OPTIMISERS = {"mfo": search.MothFlame, "levy-mfo": search.LevyMothFlame}
@@ -61,6 +61,7 @@ def size(
     `seed` and `algorithm` replace the study's own. `progress(iterations_done, npc, violation)` is
     called now and then. If no design is feasible, the result is the one that comes nearest.
     """
+    require_study(study)
     changes = {"search.seed": seed, "search.algorithm": algorithm}
     if changes := {key: value for key, value in changes.items() if value is not None}:
         study = study.with_overrides(changes)
@@ -82,7 +83,10 @@ def size(
             progress=progress,
             compiler_options=runtime.compiler_options(),
         )
-    best = finish(study, space, outcome.points.astype(float), settings.polish, settings.seed)
+    finisher = Finisher(study, space, settings.seed)
+    best = finisher.confirm(outcome.points.astype(float))
+    if settings.polish:
+        best = finisher.polish(best)
     result = simulate(study, dict(zip(study.variables, best, strict=True)))
     return replace(
         result,
@@ -91,6 +95,7 @@ def size(
             "algorithm": settings.algorithm,
             "iterations": len(outcome.costs),
             "evaluations": outcome.evaluations,
+            "finishing_evaluations": finisher.evaluations,
             "history": {"npc": outcome.costs.tolist(), "violation": outcome.violations.tolist()},
         },
     )

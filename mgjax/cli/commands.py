@@ -132,12 +132,15 @@ def check(
     settings: Settings = None,
     seed: Seed = None,
     algorithm: Algorithm = None,
+    device: Device = None,
     as_json: AsJson = False,
 ) -> None:
     """Validate a study, and show what was read from each file."""
     from mgjax.report.overview import facts, overview
 
     study = options.read_study(name, settings, seed, algorithm)
+    if device:
+        mgjax.configure(device)
     if as_json:
         print(json.dumps(facts(study), indent=2, allow_nan=False))
     else:

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from mgjax.dispatch.plant import Number, Plant
-from mgjax.dispatch.year import Inputs, significant
+from mgjax.dispatch.plant import Generator, Number, Plant
+from mgjax.dispatch.year import Inputs, share, significant
 
 
 def capacities(plant: Plant) -> list[Number]:
@@ -14,23 +14,34 @@ def capacities(plant: Plant) -> list[Number]:
     return line + [generator.size for generator in plant.generators]
 
 
-def _costs(plant: Plant, hour: Inputs) -> list[Number]:
-    """The cost of a kWh on the bus from each source, taking a generator at full load."""
+def _marginal_costs(plant: Plant, hour: Inputs) -> list[Number]:
+    """The cost of one more kWh on the bus from each source, if it is running."""
     line = [hour.import_price / plant.grid.efficiency] if plant.grid else []
-    return line + [
-        (generator.fuel_intercept + generator.fuel_slope) * generator.fuel_price
-        + generator.om_per_hour
-        for generator in plant.generators
-    ]
+    return line + [generator.fuel_slope * generator.fuel_price for generator in plant.generators]
 
 
-def _in_merit_order(plant: Plant, hour: Inputs, demand: Array, limits: list[Number]) -> list[Array]:
+def _mean_cost(generator: Generator, demand: Array) -> Array:
+    """The cost of each useful kWh if the generator were started for `demand`."""
+    useful = jnp.minimum(demand, generator.size)
+    idling = generator.fuel_intercept * generator.fuel_price + generator.om_per_hour
+    made = jnp.maximum(useful, _least(generator) * generator.size)
+    slope = generator.fuel_slope * generator.fuel_price
+    return slope + share(idling * generator.size + slope * (made - useful), useful)
+
+
+def _least(generator: Generator) -> Number:
+    return 0 if generator.min_load is None else generator.min_load
+
+
+def _in_merit_order(
+    hour: Inputs, demand: Array, limits: list[Number], costs: list[Number]
+) -> list[Array]:
     """Give each source what the cheaper ones leave; a tie goes to the earlier source.
 
-    The order changes with the hour's price, and a sort would stop XLA from compiling the year
-    as one kernel, so the sources are compared in pairs.
+    The order changes with the hour, and a sort would stop XLA from compiling the year as one
+    kernel, so the sources are compared in pairs.
     """
-    costs, shares = _costs(plant, hour), []
+    shares = []
     for i, limit in enumerate(limits):
         left = demand
         for j, other in enumerate(limits):
@@ -49,18 +60,23 @@ def has_min_load(plant: Plant) -> bool:
 def draw(plant: Plant, hour: Inputs, demand: Array) -> tuple[list[Array], Array]:
     """kW from each source, in the order of `capacities`, and kW forced out beyond `demand`.
 
-    A generator that is needed at all runs at its minimum load or more, and the cheaper sources
-    back off to make room for it.
+    Generators start in the order of their mean cost at this demand, idling included. Those that
+    start give their minimum load, and share the rest with the grid by marginal cost.
     """
-    limits = capacities(plant)
-    powers = _in_merit_order(plant, hour, demand, limits)
-    if not has_min_load(plant):
+    limits, marginal = capacities(plant), _marginal_costs(plant, hour)
+    lines = len(limits) - len(plant.generators)
+    mean = marginal[:lines] + [_mean_cost(generator, demand) for generator in plant.generators]
+    powers = _in_merit_order(hour, demand, limits, mean)
+    if len(limits) < 2 and not has_min_load(plant):
         return powers, jnp.zeros_like(demand)
 
-    least = [None] * bool(plant.grid) + [generator.min_load for generator in plant.generators]
-    running = [jnp.where(power > 0, limit, 0) for power, limit in zip(powers, limits, strict=True)]
-    floors = [0 if low is None else low * size for low, size in zip(least, running, strict=True)]
-    headroom = [size - floor for size, floor in zip(running, floors, strict=True)]
+    floors: list[Number] = [0] * lines
+    headroom = limits[:lines]
+    for generator, power in zip(plant.generators, powers[lines:], strict=True):
+        running = jnp.where(power > 0, generator.size, 0)
+        floors.append(_least(generator) * running)
+        headroom.append(running - floors[-1])
     rest = demand - sum(floors)
-    above = _in_merit_order(plant, hour, rest, headroom)
-    return [floor + more for floor, more in zip(floors, above, strict=True)], jnp.maximum(-rest, 0)
+    above = _in_merit_order(hour, rest, headroom, marginal)
+    forced = jnp.maximum(jnp.minimum(-rest, sum(floors)), 0)
+    return [floor + more for floor, more in zip(floors, above, strict=True)], forced

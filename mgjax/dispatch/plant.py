@@ -12,7 +12,7 @@ from jax.tree_util import register_dataclass
 Number = Any
 
 # The size, in kW, of a link that has no limit. Infinity would turn gradients into NaN.
-UNLIMITED = 1e12
+UNLIMITED = 1e18
 
 
 def static(default: Any) -> Any:

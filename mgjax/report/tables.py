@@ -93,7 +93,10 @@ def summary(result: "Result") -> RenderableType:
     )
     lines = [f"Net present cost {result.npc:,.0f}{money}, LCOE {lcoe}", reliability]
     if search := result.search:
-        lines.append(f"Searched by {search['algorithm']}: {search['evaluations']:,} designs")
+        counts = f"{search['evaluations']:,} designs, and {search['finishing_evaluations']:,} more"
+        lines.append(f"Searched by {search['algorithm']}: {counts} to finish")
+    if description := result.provenance["study"]["description"]:
+        lines.insert(0, description)
     return Group(
         Text(f"{result.name}: {verdict}", "bold" if result.feasible else "bold red"),
         *map(Text, lines),

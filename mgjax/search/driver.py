@@ -112,6 +112,8 @@ def minimise(
     `progress(iterations_done, cost, violation)` is called now and then. New bounds, settings,
     seeds or `args` reuse the compiled loop.
     """
+    if 2 * population * iterations >= 2**31:
+        raise ValueError("population times iterations must be below 1,000,000,000")
     dtype = jax.dtypes.canonicalize_dtype(float)
     space = Space(*(np.array(part, dtype, ndmin=1) for part in np.broadcast_arrays(*space)))
     if not (np.isfinite(space).all() and (space.lower <= space.upper).all()):

@@ -16,6 +16,7 @@ from mgjax.study.table import (
     Efficiency,
     Positive,
     Share,
+    Signed,
     Table,
     Whole,
 )
@@ -48,7 +49,9 @@ class Range(Table):
 Size = Annotated[
     Annotated[Amount, Tag("<number>")] | Annotated[Range, Tag("<table>")], TABLE_OR_NUMBER
 ]
-Price = Annotated[Annotated[float, Tag("<number>")] | Annotated[str, Tag("<name>")], NAME_OR_NUMBER]
+Price = Annotated[
+    Annotated[Signed, Tag("<number>")] | Annotated[str, Tag("<name>")], NAME_OR_NUMBER
+]
 Bus = Literal["dc", "ac"]
 
 

@@ -58,7 +58,12 @@ def _absent(
                 mend = f"{near} {mend}"
             place = f"components.{name}" + (f".{key}" if key in part.model_fields_set else "")
             yield Problem(place, f'needs the series "{series}", which the study lacks', mend)
-        if isinstance(part, PV) and part.tilt and got.place is None and "weather" not in failed:
+        if (
+            isinstance(part, PV)
+            and part.tilt
+            and got.place is None
+            and not failed & {"weather", "site"}
+        ):
             yield Problem(
                 f"components.{name}.tilt",
                 "needs the sun's position",
@@ -89,5 +94,11 @@ def gather(
         except InputError as error:
             problems.extend(error.problems)
             failed.add(name)
+    if "ghi" in declared and "weather" in declared:
+        # Tilted panels live on the direct and diffuse parts, which belong to the old total.
+        for part in {"dni", "dhi"}.difference(declared):
+            got.series.pop(part, None)
+    if any(problem.place.startswith("site") for problem in problems):
+        failed.add("site")
     problems.extend(_absent(spec, got, declared, failed))
     return got

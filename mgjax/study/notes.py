@@ -16,8 +16,13 @@ def notes(spec: Spec) -> Iterator[str]:
         if "import_price" not in grid.model_fields_set:
             yield f"components.{name} has no import_price, so imports are free."
     for name, generator in spec.of_type(types.Generator).items():
-        if bool(generator.fuel_price) != bool(generator.fuel_slope or generator.fuel_intercept):
+        if not (generator.fuel_price and (generator.fuel_slope or generator.fuel_intercept)):
             yield f"components.{name} needs both fuel_slope and fuel_price, or its fuel is free."
+    for name, part in spec.components.items():
+        if isinstance(part.size, types.Range) and not (part.capital or part.om):
+            yield f"components.{name} has no capital or om, so little limits the size it is given."
+        if isinstance(part, types.PV) and part.azimuth is not None and not part.tilt:
+            yield f"components.{name} has no tilt, so its azimuth has no effect."
     backup = any(part.type in ("grid", "generator") for part in spec.components.values())
     for name, charger in spec.of_type(types.EVCharger).items():
         if charger.bus == "dc" and backup and spec.of_type(types.Inverter):

@@ -52,9 +52,9 @@ class LevyMothFlame(MothFlame):
 
 class Search(Table):
     algorithm: Literal["mfo", "levy-mfo"] = "levy-mfo"
-    population: Whole = Field(100, ge=2)
-    iterations: Whole = Field(200, ge=1)
-    patience: Whole = Field(50, ge=1)
+    population: Whole = Field(100, ge=2, le=20_000)
+    iterations: Whole = Field(200, ge=1, le=50_000)
+    patience: Whole = Field(50, ge=1, le=10**9)
     polish: bool = True
     seed: Seed = 0
     mfo: MothFlame = MothFlame()

@@ -1,6 +1,7 @@
 """The schema of `[series]`, and fetching each entry from its file, recipe or array."""
 
 import hashlib
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
@@ -75,7 +76,7 @@ class Series:
 
 def locate(file: str, folder: Path, place: str) -> Path:
     """The file that a study names. "pvlib:NAME" is one of pvlib's own samples."""
-    path = folder / Path(file).expanduser()
+    path = folder / os.path.expanduser(file)
     if file.startswith("pvlib:") and (spec := find_spec("pvlib")) and spec.origin:
         path = Path(spec.origin).parent / "data" / file.removeprefix("pvlib:")
     if not path.is_file():
@@ -143,6 +144,8 @@ def fetch(
     else:
         given = {name: source.values}
         if quantity == "weather":
+            if not isinstance(source.values, pd.DataFrame | dict):
+                raise bad_input(place, "is not a file or a DataFrame", 'Write { file = "..." }.')
             given = {key: source.values[key] for key in units.WEATHER if key in source.values}
         origin = "values"
         columns = {key: _from_values(v, source, site_zone, place) for key, v in given.items()}

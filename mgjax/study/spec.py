@@ -76,8 +76,6 @@ def _by_tag(
 
 
 def _source(value: Any, place: str, problems: list[Problem]) -> Source | None:
-    if not isinstance(value, Mapping):
-        value = {"file" if isinstance(value, str) else "values": value}
     known = len(problems)
     source = validate(Source, value, place, problems)
     if source and source.synthetic is not None:

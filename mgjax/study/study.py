@@ -1,7 +1,8 @@
 """A checked study, with its series in hand."""
 
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -63,10 +64,24 @@ class Study:
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Study":
         """A new study with each dotted key set to its value, or removed if that is `None`."""
-        return build_study({"name": self.name} | self._tables, overrides, folder=self._folder)
+        if overrides and all(key.startswith("search.") for key in overrides):
+            # The series cannot change, so no file is read again.
+            problems: list[Problem] = []
+            tables = override(self._tables, overrides)
+            spec = parse(tables, problems)
+            if problems:
+                raise InputError(*problems)
+            return replace(self, _spec=spec, _tables=tables)
+        return build_study(self._tables, overrides, folder=self._folder)
 
     def __repr__(self) -> str:
         return f"Study({self.name!r}, variables={self.variables})"
+
+
+def require_study(study: object) -> None:
+    """Refuse a path or a name where a loaded study is needed."""
+    if not isinstance(study, Study):
+        raise bad_input("study", "is not a Study", "Pass what mgjax.load_study(...) returns.")
 
 
 def build_study(
@@ -99,7 +114,7 @@ def load_study(source: str | Path, overrides: Mapping[str, Any] | None = None) -
     `overrides` maps dotted keys to values, as `--set` does: {"components.pv.capital": 900}.
     Raises `InputError` with every problem found.
     """
-    path = Path(source).expanduser()
+    path = Path(os.path.expanduser(source))
     # A folder named after a case, such as its results, must not hide the case.
     own = path.is_file() or (path / "study.toml").is_file()
     if not own and isinstance(source, str) and source in cases():

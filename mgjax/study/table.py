@@ -11,6 +11,7 @@ from pydantic import (
     Discriminator,
     Field,
     ValidationError,
+    ValidationInfo,
     ValidatorFunctionWrapHandler,
     model_validator,
 )
@@ -24,10 +25,12 @@ def _whole(value: Any) -> Any:
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]
-Amount = Annotated[float, Field(ge=0)]
-Positive = Annotated[float, Field(gt=0)]
+LARGEST = 1e15  # a product of two such numbers still fits in float32
+Signed = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Amount = Annotated[float, Field(ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(ge=1e-6, le=LARGEST)]
 Share = Annotated[float, Field(ge=0, le=1)]
-Efficiency = Annotated[float, Field(gt=0, le=1)]
+Efficiency = Annotated[float, Field(ge=1e-6, le=1)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**32)]
 
 # Picks a union's member by the form of the value, so that only that member's faults are listed.
@@ -37,7 +40,6 @@ TABLE_OR_NUMBER = Discriminator(
 NAME_OR_NUMBER = Discriminator(lambda value: "<name>" if isinstance(value, str) else "<number>")
 
 _BOUNDS = {
-    "greater_than": ("is not above {gt:g}", "Use a number above {gt:g}."),
     "greater_than_equal": ("is below {ge:g}", "Use {ge:g} or more."),
     "less_than": ("is not below {lt:g}", "Use a number below {lt:g}."),
     "less_than_equal": ("is above {le:g}", "Use {le:g} or less."),
@@ -83,14 +85,16 @@ class Table(BaseModel):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _explain(cls, value: Any, handler: ValidatorFunctionWrapHandler) -> Self:
+    def _explain(
+        cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Self:
         try:
             table = handler(value)
         except ValidationError as error:
             faults = [(fault["loc"], *cls._describe(fault)) for fault in error.errors()]
         else:
             faults = [((key,), message, mend) for key, message, mend in table.conflicts()]
-            if not faults:
+            if not faults or info.context == "partial":
                 return table
         details = [
             InitErrorDetails(
@@ -150,6 +154,12 @@ def validate(schema: type[T], value: Any, place: str, problems: list[Problem]) -
     spoiled = {fault["loc"][0] for fault in faults}
     sound = {key: item for key, item in value.items() if key not in spoiled}
     try:
-        return schema.model_validate(sound | dict.fromkeys(spoiled & {"size"}, 0))
+        partial = schema.model_validate(
+            sound | dict.fromkeys(spoiled & {"size"}, 0), context="partial"
+        )
     except ValidationError:
         return None
+    for key, message, mend in partial.conflicts():
+        if key not in spoiled:
+            problems.append(Problem(f"{place}.{key}", message, mend))
+    return partial

@@ -3,6 +3,7 @@
 import codecs
 import tomllib
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,9 @@ def read(path: Path) -> Tables:
 def plain(value: Any) -> Any:
     """A copy with dictionaries, lists and Python numbers in place of their look-alikes."""
     if isinstance(value, Mapping):
-        return {key: item if key == "values" else plain(item) for key, item in value.items()}
+        return {
+            key: deepcopy(item) if key == "values" else plain(item) for key, item in value.items()
+        }
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, Path):
@@ -69,9 +72,18 @@ def _steps(key: str) -> list[str]:
     return steps
 
 
+def _in_full(tables: Tables) -> Tables:
+    """Turn each series that is given as a bare path, or as bare values, into a table."""
+    if isinstance(series := tables.get("series"), dict):
+        for name, entry in series.items():
+            if not isinstance(entry, dict):
+                series[name] = plain({"file" if isinstance(entry, str) else "values": entry})
+    return tables
+
+
 def override(tables: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> Tables:
     """A copy of `tables` with each dotted key set to its value, or removed if that is `None`."""
-    tables = plain(tables)
+    tables = _in_full(plain(tables))
     for key, value in (overrides or {}).items():
         *path, last = _steps(key)
         table = tables
@@ -81,6 +93,7 @@ def override(tables: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> 
             table = table[step]
         if value is not None:
             table |= plain({last: value})
+            _in_full(tables)
         elif table.pop(last, None) is None:
             raise bad_input(key, "cannot be removed, as it is not set", suggest(last, table))
     return tables
