@@ -22,6 +22,8 @@ _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     # Lets the loop update its carry in place, where it would copy it: a fifth faster.
     "xla_cpu_copy_insertion_use_region_analysis": True,
+    # A library call for a sum would split the kernel that holds it.
+    "xla_cpu_experimental_ynn_fusion_type": "",
 }
 
 

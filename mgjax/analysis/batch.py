@@ -1,6 +1,6 @@
 """Scoring many designs under many scenarios in one call, shared among the devices."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.tree_util import register_dataclass
 
@@ -91,6 +91,26 @@ def place(study: Study, dtype: Any, mesh: Mesh) -> Scenarios:
     return copies[dtype, mesh]
 
 
+def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Put `function`, whose last argument is series, in a loop that runs once.
+
+    On a CPU, XLA makes one kernel of a loop. Outside it, the fifty small steps before and after
+    the year are passed between threads, which costs a tenth of the time and steadiness besides.
+    """
+
+    def wrapped(*arguments: Array) -> Any:
+        # XLA must not see that it is 1, or it would remove the loop. No series holds a NaN.
+        turns = 1 + jnp.isnan(arguments[-1].ravel()[0])
+
+        def turn(index: Array, _: Any) -> Any:
+            return function(*lax.optimization_barrier((index, arguments))[1])
+
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arguments))
+        return lax.fori_loop(0, turns, turn, blank)
+
+    return wrapped
+
+
 def score(sizes: Array, scenarios: Scenarios) -> tuple[Array, Array]:
     """The NPC and violation, [scenario, design], of `sizes`, [design, variable]."""
 
@@ -108,8 +128,10 @@ def score(sizes: Array, scenarios: Scenarios) -> tuple[Array, Array]:
         return one(*point), jax.jvp(one.fun, nearby, change)[1]
 
     # Designs go on the last axis, where they fill the vector registers.
-    every = jax.vmap(jax.vmap(one, (0, None, None)), (None, 0, 0))
+    every: Callable[..., Any] = jax.vmap(jax.vmap(one, (0, None, None)), (None, 0, 0))
     mesh, count = scenarios.mesh, len(sizes)
+    if mesh is not None and jax.default_backend() == "cpu":
+        every = _as_one_kernel(jax.jit(every))
     if mesh is None or mesh.size == 1:
         return every(sizes, scenarios.numbers, scenarios.series)
     shared = jax.shard_map(

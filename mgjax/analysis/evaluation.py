@@ -18,7 +18,7 @@ from mgjax.errors import bad_input
 from mgjax.study.study import Study, require_study
 
 # Waking another core takes about as long as evaluating this many designs.
-_LEAST_PER_DEVICE = 64
+_LEAST_PER_DEVICE = 32
 
 
 class Evaluation(NamedTuple):
