@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from mgjax.catalogue import cases
     from mgjax.errors import InputError, Problem
     from mgjax.runtime import configure
-    from mgjax.study import Study, build_study, load_study
+    from mgjax.study import Study, build_study, load_study, read_series
 
 __version__ = "0.1.0"
 
@@ -23,6 +23,7 @@ __all__ = [
     "configure",
     "evaluate",
     "load_study",
+    "read_series",
     "simulate",
     "size",
 ]
@@ -31,11 +32,11 @@ __all__ = [
 _HOMES = {
     "errors": ("InputError", "Problem"),
     "runtime": ("configure",),
-    "study": ("Study", "build_study", "load_study"),
+    "study": ("Study", "build_study", "load_study", "read_series"),
     "catalogue": ("cases",),
     "analysis": ("Evaluation", "Result", "evaluate", "simulate", "size"),
 }
-_PACKAGES = ("demand", "dispatch", "economics", "physics", "search", "series")
+_PACKAGES = ("demand", "dispatch", "economics", "physics", "search")
 
 
 def __getattr__(name: str) -> Any:

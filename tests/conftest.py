@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from forms import Folder
 
 import mgjax
 import mgjax.cli
@@ -33,3 +34,8 @@ def run(monkeypatch, capsys, tmp_path):
         return stop.value.code, *capsys.readouterr()
 
     return command
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Folder(tmp_path)

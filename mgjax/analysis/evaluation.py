@@ -19,6 +19,7 @@ from mgjax.study.study import Study, require_study
 
 # Waking another core takes about as long as evaluating this many designs.
 _LEAST_PER_DEVICE = 32
+MAX_EVALUATIONS = 10_000_000  # in one call
 
 
 class Evaluation(NamedTuple):
@@ -92,6 +93,9 @@ def evaluate(study: Study | Sequence[Study], sizes: Any) -> Evaluation:
     several, traced = not isinstance(study, Study), _is_traced(sizes)
     sizes = jnp.asarray(sizes) if traced else np.asarray(sizes)
     _check_shape(sizes, studies[0].variables)
+    if math.prod(sizes.shape[:-1]) * len(studies) > MAX_EVALUATIONS:
+        message = f"designs times scenarios is beyond the limit of {MAX_EVALUATIONS:,}"
+        raise bad_input("sizes", message, "Evaluate them in several calls.")
     dtype = jax.dtypes.canonicalize_dtype(np.float32 if sizes.dtype == np.float32 else float)
     sizes = sizes.astype(dtype)
     if traced:  # the caller's own `jit` chooses the devices and the compiler's options

@@ -53,6 +53,8 @@ def _hourly(model: Model, outcome: Assessment) -> pd.DataFrame:
     if inputs.ev_load is not None:
         served = inputs.ev_load - flows.ev_unmet
         columns |= {"ev_load": inputs.ev_load, "ev_served": served, "ev_unmet": flows.ev_unmet}
+    if inputs.embedded is not None:
+        columns["embedded"] = inputs.embedded
     # The prefix keeps a component's name from clashing with a column, or being read as a formula.
     makers = parts_of(model, dispatch.Renewable) + parts_of(model, dispatch.Generator)
     for part, power in zip(makers, flows.renewables + flows.generators, strict=True):
@@ -105,11 +107,11 @@ def _provenance(study: Study) -> dict[str, Any]:
         "device_count": jax.device_count(),
         "seed": study._spec.settings.search.seed,
         "study": study._spec.resolved(),
-        "files": {one.origin: one.sha256 for one in study._series.values() if one.sha256},
+        "files": dict(file for one in study._series.values() for file in one.files.items()),
         "arrays": {
             name: hashlib.sha256(one.values.tobytes()).hexdigest()
             for name, one in study._series.items()
-            if one.origin == "values"
+            if one.about.format == "values"
         },
         "synthetic": list(study.synthetic),
     }
@@ -162,7 +164,7 @@ def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
     hourly = _hourly(model, outcome)
     operation = {name: _operation(study, name, outcome, hourly) for name in components}
     flows = ["load", "served", "unmet", "dumped", "imported", "exported"]
-    flows += [column for column in hourly if column.startswith("ev_")]
+    flows += [column for column in hourly if column.startswith(("ev_", "embedded"))]
     measures = ["lpsp_max", "elf_max", "ssr_min", *["ev_elf_max"] * ("ev_load" in hourly)]
     costs = {name: outcome.costs[name] for name in components}
     return Result(

@@ -62,7 +62,10 @@ def _backed_up(plant: Plant) -> bool:
 
 def _decide(plant: Plant, stored: Array, hour: Inputs) -> tuple[Array, _Decision]:
     """Run the battery for one hour; `stored` is its energy above the floor."""
-    supply: dict[str, list[Array]] = {"dc": [], "ac": []}
+    supply: dict[str, list[Array]] = {
+        "dc": [],
+        "ac": [] if hour.embedded is None else [hour.embedded],
+    }
     for source, resource in zip(plant.renewables, hour.resources, strict=True):
         supply[source.bus].append(renewable_power(source, resource))
     dc = reduce(jnp.add, supply["dc"] or [jnp.zeros_like(stored)])

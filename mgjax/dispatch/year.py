@@ -17,6 +17,7 @@ class Inputs(NamedTuple):
     ev_load: Number = None  # kW at the vehicles
     import_price: Number = None  # per kWh
     export_price: Number = None
+    embedded: Number = None  # kW already generated on the AC bus, at no cost
 
 
 class Flows(NamedTuple):
@@ -91,7 +92,7 @@ def tally(plant: Plant, hour: Inputs, flows: Flows) -> Totals:
         unmet_shares=share(flows.unmet, hour.load),
         ev_unmet=flows.ev_unmet,
         ev_unmet_shares=share(flows.ev_unmet, hour.ev_load) if plant.charger else zero,
-        renewable=sum(flows.renewables, zero),
+        renewable=sum(flows.renewables, zero if hour.embedded is None else zero + hour.embedded),
         dumped=flows.dumped_dc + flows.dumped_ac,
         imported=flows.imported,
         exported=flows.exported,

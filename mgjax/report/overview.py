@@ -1,5 +1,6 @@
 """What was read from a study, for its author to check."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from rich.console import Group, RenderableType
@@ -28,9 +29,15 @@ def facts(study: Study) -> dict[str, Any]:
     for name, one in study._series.items():
         scale, total_unit = _TOTALS.get(one.quantity, (0, None))
         series[name] = {
-            "origin": one.origin,
+            "format": one.about.format,
+            "files": list(one.files),
             "column": one.column,
+            "source_unit": one.source_unit,
             "unit": one.unit,
+            "clock": one.clock,
+            "period": one.period,
+            "repairs": list(one.repairs),
+            "warnings": list(one.warnings),
             "mean": float(one.values.mean()),
             "peak": float(one.values.max()),
             "total": float(one.values.sum() * scale) if total_unit else None,
@@ -39,28 +46,40 @@ def facts(study: Study) -> dict[str, Any]:
     return {
         "name": study.name,
         "variables": list(study.variables),
-        "site": study._place._asdict() if study._place else None,
+        "site": {"timezone": study._zone} | (study._place._asdict() if study._place else {}),
         "series": series,
         "constraints": study._spec.limits(),
         "notes": list(study.notes),
     }
 
 
+def _sources(series: dict[str, dict[str, Any]]) -> Iterator[Text]:
+    """How each series was read, said once for those that were read together."""
+    alike: dict[str, list[str]] = {}
+    for name, one in series.items():
+        kind = "synthetic series" if one["format"] == "synthetic" else one["format"]
+        files = ", ".join(one["files"][:3]) + (", ..." if len(one["files"]) > 3 else "")
+        lines = {
+            "from": f"{files} ({kind})" if files else kind,
+            "clock": one["clock"],
+            "period": one["period"],
+        }
+        text = "".join(f"\n  {key:7}{value}" for key, value in lines.items() if value)
+        alike.setdefault(text, []).append(name)
+    for text, names in alike.items():
+        yield Text.assemble((", ".join(names), "bold"), text)
+
+
+def _figures(name: str, one: dict[str, Any]) -> list[str]:
+    read_as = one["source_unit"] or f"{one['unit']} (assumed)"
+    total = f"{figure(one['total'])} {one['total_unit']}" if one["total_unit"] else ""
+    mean, peak = figure(one["mean"]), figure(one["peak"])
+    return [name, one["column"], read_as, mean, f"{peak} {one['unit']}", total]
+
+
 def overview(study: Study) -> RenderableType:
     """The series, the components and the constraints in force."""
     found = facts(study)
-    series = (
-        [
-            name,
-            "synthetic series" if one["origin"] == "synthetic" else one["origin"],
-            one["column"],
-            one["unit"],
-            figure(one["mean"]),
-            figure(one["peak"]),
-            f"{figure(one['total'])} {one['total_unit']}" if one["total_unit"] else "",
-        ]
-        for name, one in found["series"].items()
-    )
     components = (
         [name, part.type, _size(part), f"{part.unit_size:g} {part.unit}" if part.unit_size else ""]
         for name, part in study._spec.components.items()
@@ -69,9 +88,16 @@ def overview(study: Study) -> RenderableType:
         key if key == "terminal_soc" else f"{key} = {limit:g}"
         for key, limit in found["constraints"].items()
     )
+    where = f"{study._place.latitude:g}, {study._place.longitude:g}, " if study._place else ""
     return Group(
         Text(f"{study.name}: the study is valid", "bold"),
-        table(["series", "from", "column", "unit", "mean", "peak", "total"], series, left=4),
+        Text(f"Site: {where}time zone {study._zone or 'not given'}\n"),
+        *_sources(found["series"]),
+        table(
+            ["series", "column", "read as", "mean", "peak", "total"],
+            (_figures(*item) for item in found["series"].items()),
+            left=3,
+        ),
         table(["component", "type", "size", "in units of"], components, left=4),
         Text(f"Constraints: {', '.join(limits)}"),
         *map(Text, study.notes),

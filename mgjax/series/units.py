@@ -1,50 +1,132 @@
-"""The quantities that a series can hold, and the units it can come in."""
+"""The quantities that a series can hold, and the units that it can come in."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
-from mgjax.errors import bad_input
-
-
-class Quantity(NamedTuple):
-    unit: str  # the one used inside
-    factors: dict[str, float]  # to that unit from each accepted one
-
-
-QUANTITIES = {
-    "power": Quantity("kW", {"W": 1e-3, "kW": 1, "MW": 1e3, "Wh": 1e-3, "kWh": 1, "MWh": 1e3}),
-    "profile": Quantity("kW/kW", {"kW/kW": 1, "W/kW": 1e-3}),
-    "irradiance": Quantity("W/m2", {"W/m2": 1}),
-    "temperature": Quantity("C", {"C": 1}),
-    "speed": Quantity("m/s", {"m/s": 1, "km/h": 1 / 3.6}),
-    "flow": Quantity("m3/s", {"m3/s": 1, "L/s": 1e-3, "ft3/s": 0.3048**3}),
-    "price": Quantity("/kWh", {"/kWh": 1, "/MWh": 1e-3}),
+INSIDE = {
+    "power": "kW",
+    "profile": "kW/kW",
+    "irradiance": "W/m2",
+    "temperature": "C",
+    "speed": "m/s",
+    "flow": "m3/s",
+    "price": "/kWh",
 }
 
 WEATHER = {
     "ghi": "irradiance",
     "dni": "irradiance",
     "dhi": "irradiance",
+    "poa_global": "irradiance",
     "temp_air": "temperature",
     "wind_speed": "speed",
 }
 
 
-def unit_in_header(header: str) -> str | None:
-    """The unit in a heading such as "Load (MW)"."""
-    found = re.search(r"[(\[]([^()\[\]]+)[)\]]\s*$", header)
-    return found[1] if found else None
+class Unit(NamedTuple):
+    """A value in this unit, times `factor`, plus `offset`, is in the unit used inside."""
+
+    name: str
+    quantity: str
+    factor: float = 1.0
+    offset: float = 0.0
+    per_interval: bool = False  # an energy, which must be divided by the interval's hours too
 
 
-def factor(unit: str | None, quantity: str, place: str) -> float:
-    """What values in `unit` must be multiplied by."""
-    factors = QUANTITIES[quantity].factors
-    if unit is None:
-        return 1.0
-    name = "/" + unit.split("/")[-1] if quantity == "price" else unit
-    for known, value in factors.items():
-        if known.casefold() == name.replace(" ", "").casefold():
-            return value
-    raise bad_input(
-        place, f'"{unit}" is not a unit of {quantity}', f"Set unit to one of: {', '.join(factors)}."
-    )
+_PREFIXES = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
+_UNITS = [
+    *(Unit(name, "power", factor) for name, factor in _PREFIXES.items()),
+    *(Unit(f"{name}h", "power", factor, per_interval=True) for name, factor in _PREFIXES.items()),
+    Unit("kW/kW", "profile"),
+    Unit("W/kW", "profile", 1e-3),
+    Unit("%", "profile", 0.01),
+    Unit("kWh/kW", "profile", per_interval=True),
+    Unit("Wh/kW", "profile", 1e-3, per_interval=True),
+    Unit("W/m2", "irradiance"),
+    Unit("kW/m2", "irradiance", 1e3),
+    Unit("Wh/m2", "irradiance", per_interval=True),
+    Unit("kWh/m2", "irradiance", 1e3, per_interval=True),
+    Unit("J/m2", "irradiance", 1 / 3600, per_interval=True),
+    Unit("kJ/m2", "irradiance", 1 / 3.6, per_interval=True),
+    Unit("MJ/m2", "irradiance", 1e3 / 3.6, per_interval=True),
+    Unit("J/cm2", "irradiance", 1e4 / 3600, per_interval=True),
+    Unit("C", "temperature"),
+    Unit("F", "temperature", 5 / 9, -160 / 9),
+    Unit("K", "temperature", 1, -273.15),
+    Unit("m/s", "speed"),
+    Unit("km/h", "speed", 1 / 3.6),
+    Unit("mph", "speed", 0.44704),
+    Unit("knots", "speed", 1852 / 3600),
+    Unit("m3/s", "flow"),
+    Unit("m3/h", "flow", 1 / 3600),
+    Unit("L/s", "flow", 1e-3),
+    Unit("ML/day", "flow", 1e3 / 86400),
+    Unit("ft3/s", "flow", 0.3048**3),
+    Unit("/kWh", "price"),
+    Unit("/MWh", "price", 1e-3),
+    Unit("c/kWh", "price", 0.01),
+    # Known so that they are refused, rather than taken for kW.
+    *(Unit(name, "something else") for name in ("kVA", "MVA", "kVAh", "kvar", "kvarh", "Mvar")),
+    *(Unit(name, "something else") for name in ("A", "V", "mm", "mm/day", "hPa", "MJ", "GJ")),
+]
+_SPELLINGS = {
+    "C": "degc celsius degreecelsius degreesc degreescelsius",
+    "F": "degf fahrenheit degreesf",
+    "K": "kelvin",
+    "W": "watt watts",
+    "kW": "kilowatt kilowatts kwh/h kwac kwe",
+    "MW": "megawatt megawatts mwh/h",
+    "kW/kW": "kw/kwp mw/mw w/wp pu p.u. p.u",
+    "W/kW": "w/kwp",
+    "kWh/kW": "kwh/kwp",
+    "Wh/kW": "wh/kwp",
+    "W/m2": "wm-2 wm2",
+    "m/s": "ms-1 mps",
+    "km/h": "kmh kph",
+    "knots": "kn kt kts",
+    "m3/s": "cumecs cms m3s m3s-1",
+    "ft3/s": "cfs",
+    "ML/day": "ml/d",
+}
+_BY_KEY = {unit.name.lower(): unit for unit in _UNITS}
+_BY_KEY |= {key: _BY_KEY[name.lower()] for name, keys in _SPELLINGS.items() for key in keys.split()}
+_PRICE = re.compile(r"(.*?)(?:/|per)(kwh|mwh|kilowatthour|megawatthour)")
+_CENTS = re.compile(r"(eur|euro|us|nz|au|€)?(c|ct|cts|cents?|p|pence|¢|gbp?x|öre|øre|ore|rp)\.?")
+
+
+def parse(text: str) -> Unit | None:
+    """The unit that `text` names, in any common spelling."""
+    key = unicodedata.normalize("NFKC", text.replace("º", "")).casefold()
+    key = re.sub(r"[\s^*°()\[\]_]", "", key)
+    if price := _PRICE.fullmatch(key):
+        factor = (1e-3 if price[2][0] == "m" else 1) * (0.01 if _CENTS.fullmatch(price[1]) else 1)
+        return Unit(text.strip("()[] "), "price", factor)
+    return _BY_KEY.get(key)
+
+
+def in_heading(heading: str) -> Unit | None:
+    """The unit in a heading such as "Load (MW)", "load_kw" or "Price in ct/kWh"."""
+    for inner in re.findall(r"[(\[]([^()\[\]]+)[)\]]", heading):
+        if (unit := parse(inner)) and (unit.name not in ("A", "V") or inner.isupper()):
+            return unit
+    text = re.sub(r"(?i)[\s_]*(/|(?<![a-z])per(?![a-z]))[\s_]*", "/", heading)
+    words = re.findall(r"[^\s_,;:()\[\]]+", text)
+    # A price's currency may be a word of its own, as in price_eur_mwh.
+    priced = re.search(r"(?i)price|cost|tariff|preis|prix", heading)
+    for before, word in reversed(list(zip(["", *words], words, strict=False))):
+        unit = parse(word) or parse(word.partition("/")[2]) or parse(word.rpartition("-")[2])
+        if unit and priced and unit.name in ("kWh", "MWh"):
+            return parse(
+                f"{before if len(before) < 6 and before.lower() != 'price' else ''}/{word}"
+            )
+        # A lone letter is more often a phase or a label than a unit.
+        if unit and (len(word) > 1 or (unit.name == "W" and word == words[-1] and before)):
+            return unit
+    joined = re.search(r"[a-z](kWh?|MWh?|KWh?|KWH|Kwh?)$", heading)  # as in LoadMW
+    return parse(joined[1]) if joined else None
+
+
+def choices(quantity: str) -> str:
+    """The units of a quantity, for a message."""
+    return ", ".join(unit.name for unit in _UNITS if unit.quantity == quantity)

@@ -1,43 +1,38 @@
 """The model's year: 8,760 hours of the site's standard time, from midnight on 1 January."""
 
-from collections.abc import Iterator
-from datetime import datetime, timedelta
-from functools import cache
-from zoneinfo import ZoneInfo, available_timezones
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mgjax.errors import Problem, suggest
-
 HOURS = 8760
+DAY = 1440  # minutes
 Values = NDArray[np.float64]
+Minutes = NDArray[np.int64]  # since the start of 1970
 
 # A stand-in for any year without 29 February. It starts on a Monday.
 STAMPS = pd.date_range("2001-01-01", periods=HOURS, freq="h", name="time")
 
 
-@cache
-def _zones() -> list[str]:
-    return sorted(available_timezones())
+def as_times(minutes: Minutes) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex((np.asarray(minutes, np.int64) * 60).astype("datetime64[s]"))
 
 
-def zone_problem(name: str | None) -> Iterator[Problem]:
-    """The fault in a `timezone` key, if it has one."""
-    if name is not None and name not in _zones():
-        mend = suggest(name, _zones())
-        if not mend.startswith("Did"):
-            mend = 'Use an IANA name, such as "Europe/Paris" or "UTC".'
-        yield Problem("timezone", f'"{name}" is not a time zone', mend)
+def as_minutes(times: pd.DatetimeIndex) -> Minutes:
+    """Times to the nearest minute, as their own clock shows them."""
+    return (times.tz_localize(None).to_numpy("datetime64[s]").astype(np.int64) + 30) // 60
 
 
-def standard_offset(zone: str, year: int = 2023) -> float:
-    """Hours ahead of UTC when the clocks of `zone` are not put forward."""
-    offsets = (ZoneInfo(zone).utcoffset(datetime(year, month, 15)) for month in (1, 7))
-    return min(offset or timedelta() for offset in offsets) / timedelta(hours=1)
+def minute_of(year: int, month: int = 1, day: int = 1) -> int:
+    return int(np.datetime64(f"{year:04}-{month:02}-{day:02}", "m").astype(np.int64))
 
 
-def describe_hour(hour: int) -> str:
-    """An hour of the year as a date, such as "3 Jan 14:00"."""
-    return f"{STAMPS[hour].day} {STAMPS[hour]:%b %H:%M}"
+def describe(minute: int, with_year: bool = True) -> str:
+    """A time as "3 Jan 2023 14:00"."""
+    time = pd.Timestamp(int(minute), unit="m")
+    return f"{time.day} {time:%b}{f' {time.year}' * with_year} {time:%H:%M}"
+
+
+def runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """The start and stop of each run of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))

@@ -173,7 +173,7 @@ class Wind(Source):
         None, min_length=2, description="It is a list of [m/s, kW] pairs."
     )
     hub_height: Positive | None = None
-    measurement_height: Positive = 10.0
+    measurement_height: Positive | None = None
     shear_exponent: Share = 1 / 7
 
     def resources(self) -> Iterator[Need]:

@@ -1,44 +1,55 @@
-"""Fetching the series that a study's components need, and finding where the site is."""
+"""Fetching the series that a study's components need, and checking them against each other."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from mgjax.errors import InputError, Problem, suggest
+from mgjax.series import plausibility
+from mgjax.series.reading import Series
 from mgjax.series.sun import Place
 from mgjax.series.units import WEATHER
-from mgjax.series.year import standard_offset
-from mgjax.study.components import PV
-from mgjax.study.settings import Site
-from mgjax.study.sources import Series, fetch, locate
+from mgjax.study.components import PV, EVCharger, Need, Wind
+from mgjax.study.entries import Entry, Setting, locate
+from mgjax.study.site import find_site
 from mgjax.study.spec import Spec
 
 
 class Gathered(NamedTuple):
     series: dict[str, Series]
+    zone: str | None
     place: Place | None
     notes: list[str]
+
+
+def irradiance_for(panel: PV, series: Collection[str]) -> str | None:
+    """The series already on the panel's plane that it uses, if any."""
+    if panel.irradiance is None and "ghi" not in series and "poa_global" in series:
+        return "poa_global"
+    return panel.irradiance
+
+
+def _needs(spec: Spec, present: Collection[str]) -> Iterator[tuple[str, Need]]:
+    for name, part in spec.components.items():
+        for need in part.needs():
+            in_plane = (
+                isinstance(part, PV) and need.key == "irradiance" and irradiance_for(part, present)
+            )
+            yield name, need._replace(series=in_plane) if in_plane else need
 
 
 def _quantities(spec: Spec, problems: list[Problem]) -> dict[str, str]:
     """What each series holds, which follows from its name or its use."""
     quantities = {"weather": "weather", "load": "power"} | WEATHER
-    for name, part in spec.components.items():
-        for need in part.needs():
-            held = quantities.setdefault(need.series, need.quantity)
-            if held != need.quantity:
-                message = f'needs a {need.quantity} series, but "{need.series}" is used as {held}'
-                place = f"components.{name}.{need.key}"
-                problems.append(Problem(place, message, "Name another series."))
+    for name, need in _needs(spec, ()):
+        held = quantities.setdefault(need.series, need.quantity)
+        if held != need.quantity:
+            message = f'needs a {need.quantity} series, but "{need.series}" is used as {held}'
+            problems.append(
+                Problem(f"components.{name}.{need.key}", message, "Name another series.")
+            )
     return quantities
-
-
-def _place(site: Site, found: Place | None) -> Place | None:
-    """The site as the study gives it, with the rest from the weather file."""
-    offset = standard_offset(site.timezone) if site.timezone else None
-    given = (site.latitude, site.longitude, offset)
-    parts = [found[i] if part is None and found else part for i, part in enumerate(given)]
-    return None if None in parts else Place._make(parts)
 
 
 def _absent(
@@ -47,58 +58,101 @@ def _absent(
     """What components need and lack, unless its entry has been faulted already."""
     if "load" not in declared:
         yield Problem("series.load", "is missing", 'Add load = { file = "load.csv" } to [series].')
-    for name, part in spec.components.items():
-        for key, series, _ in part.needs():
-            weather = series in WEATHER
-            if series in got.series or series in failed or (weather and "weather" in failed):
-                continue
-            mend = f'Add {series} = {{ file = "..." }} to [series]'
-            mend += ", or a weather file that has it." if weather else "."
-            if not weather and (near := suggest(series, declared)).startswith("Did"):
-                mend = f"{near} {mend}"
-            place = f"components.{name}" + (f".{key}" if key in part.model_fields_set else "")
-            yield Problem(place, f'needs the series "{series}", which the study lacks', mend)
-        if (
-            isinstance(part, PV)
-            and part.tilt
-            and got.place is None
-            and not failed & {"weather", "site"}
-        ):
-            yield Problem(
-                f"components.{name}.tilt",
-                "needs the sun's position",
-                "Give [site] latitude, longitude and timezone.",
-            )
+    for name, (key, series, _) in _needs(spec, got.series):
+        weather = series in WEATHER
+        if series in got.series or series in failed or (weather and "weather" in failed):
+            continue
+        mend = f'Add {series} = {{ file = "..." }} to [series]'
+        mend += ", or a weather file that has it." if weather else "."
+        if not weather and (near := suggest(series, declared)).startswith("Did"):
+            mend = f"{near} {mend}"
+        place = f"components.{name}" + f".{key}" * (key in spec.components[name].model_fields_set)
+        yield Problem(place, f'needs the series "{series}", which the study lacks', mend)
+
+
+def _misuses(spec: Spec, got: Gathered, failed: set[str]) -> Iterator[Problem]:
+    """Series that are there, but cannot serve as a component asks."""
+    for name, panel in spec.of_type(PV).items():
+        if panel.profile is None and not panel.irradiance and irradiance_for(panel, got.series):
+            tilt, azimuth = got.series["poa_global"].about.plane or (0, None)
+            if panel.tilt not in (0, tilt) or panel.azimuth not in (None, azimuth):
+                yield Problem(
+                    f"components.{name}",
+                    "has a tilt or azimuth, but the weather has sunshine only on another plane",
+                    "Remove them, or download the weather with a slope of 0.",
+                )
+        elif panel.tilt and got.place is None and not failed & {"weather", "site"}:
+            mend = "Give [site] latitude and longitude."
+            yield Problem(f"components.{name}.tilt", "needs the sun's position", mend)
+    for name, charger in spec.of_type(EVCharger).items():
+        if charger.load in got.series and got.series[charger.load].values.min() < 0:
+            mend = "Give only what the vehicles take."
+            yield Problem(f"components.{name}.load", "is negative in some hours", mend)
+
+
+def _with_warnings(spec: Spec, got: Gathered) -> Iterator[tuple[str, Series]]:
+    """Each series, with the warnings that depend on what it is used for."""
+    sunny = {
+        need.series
+        for name, need in _needs(spec, got.series)
+        if name in spec.of_type(PV) and need.quantity != "temperature"
+    }
+    for name, one in got.series.items():
+        more: list[str] = []
+        if one.files and (name in sunny or name == "ghi"):
+            more += plausibility.sunshine_warnings(one.values, got.place, name == "ghi")
+        if one.files and name == "load":
+            more += plausibility.idle_warnings(one.values)
+        yield name, replace(one, warnings=(*one.warnings, *more))
+
+
+def _height_notes(spec: Spec, series: dict[str, Series]) -> Iterator[str]:
+    for name, turbine in spec.of_type(Wind).items():
+        wind = series.get(turbine.wind_speed) if turbine.profile is None else None
+        if wind and turbine.hub_height is None and (wind.about.wind_height or 10) < 10:
+            height = wind.about.wind_height
+            yield f"components.{name} has no hub_height, so it gets the wind at {height:g} m."
 
 
 def gather(
     spec: Spec, declared: Collection[str], folder: Path, problems: list[Problem]
 ) -> Gathered:
     """Fetch every series that is used, adding all faults to `problems`."""
-    site, quantities = spec.settings.site, _quantities(spec, problems)
-    got = Gathered({}, _place(site, None), [])
+    quantities, notes = _quantities(spec, problems), list[str]()
     failed = set(declared) - set(spec.sources)
-    # Weather goes first: it may say where the site is, and other entries may replace its parts.
-    for name in sorted(spec.sources, key=lambda name: name != "weather"):
-        source = spec.sources[name]
+    if any(problem.place.startswith("site") for problem in problems):
+        failed.add("site")
+    entries = {}
+    # The load goes before typed values, which follow its calendar; weather before what replaces it.
+    for name, source in sorted(
+        spec.sources.items(), key=lambda item: item[0] not in ("load", "weather")
+    ):
         try:
             if name in quantities:
-                made, found = fetch(
-                    name, source, quantities[name], folder, site.timezone, got.place
-                )
-                got = Gathered(got.series | made, got.place or _place(site, found), got.notes)
+                entries[name] = Entry(name, source, quantities[name], folder)
             else:
-                if source.file is not None:
-                    locate(source.file, folder, f"series.{name}.file")
-                got.notes.append(f"series.{name} is not used by any component.")
+                for file in source.file or ():
+                    locate(file, folder, f"series.{name}.file")
+                notes.append(f"series.{name} is not used by any component.")
+        except InputError as error:
+            problems.extend(error.problems)
+            failed.add(name)
+
+    zone, place = find_site(spec.settings.site, entries, notes, [] if failed else problems)
+    series: dict[str, Series] = {}
+    needed = {need.series for _, need in _needs(spec, ())} - set(declared)
+    for name, entry in entries.items():
+        try:
+            series |= entry.series(Setting(zone, place, series.get("load")), needed | {name}, notes)
         except InputError as error:
             problems.extend(error.problems)
             failed.add(name)
     if "ghi" in declared and "weather" in declared:
         # Tilted panels live on the direct and diffuse parts, which belong to the old total.
         for part in {"dni", "dhi"}.difference(declared):
-            got.series.pop(part, None)
-    if any(problem.place.startswith("site") for problem in problems):
-        failed.add("site")
-    problems.extend(_absent(spec, got, declared, failed))
-    return got
+            series.pop(part, None)
+
+    got = Gathered(series, zone, place, notes)
+    problems.extend([*_absent(spec, got, declared, failed), *_misuses(spec, got, failed)])
+    notes.extend(_height_notes(spec, series))
+    return got._replace(series=dict(_with_warnings(spec, got)))

@@ -97,7 +97,9 @@ def _inputs(study: Study) -> dispatch.Inputs:
     spec = study._spec
     with jax.enable_x64(True), jax.ensure_compile_time_eval():
         resources = tuple(resource(one, study) for one in spec.of_type(types.Source).values())
-    inputs = dispatch.Inputs(study._series["load"].values, resources)
+    load = study._series["load"].values
+    embedded = np.maximum(-load, 0) if load.min() < 0 else None
+    inputs = dispatch.Inputs(np.maximum(load, 0), resources, embedded=embedded)
     for charger in spec.of_type(types.EVCharger).values():
         inputs = inputs._replace(ev_load=ev_load(charger, study))
     for grid in spec.of_type(types.Grid).values():

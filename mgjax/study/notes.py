@@ -1,7 +1,8 @@
 """What a valid study may not mean as its author thinks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
+from mgjax.series.reading import Series
 from mgjax.study import components as types
 from mgjax.study.spec import Spec
 
@@ -30,3 +31,16 @@ def notes(spec: Spec) -> Iterator[str]:
     rivers = [part.flow for part in spec.of_type(types.Hydro).values() if part.profile is None]
     for flow in sorted({flow for flow in rivers if rivers.count(flow) > 1}):
         yield f'Several hydro plants each use the whole of "{flow}", as if one lay below another.'
+
+
+def series_notes(series: Mapping[str, Series], spec: Spec) -> Iterator[str]:
+    """Each repair and warning, said once for all the parts of the weather that share it."""
+    weather = [name for name in series if name not in spec.sources]
+    said: dict[str, list[str]] = {}
+    for name, one in series.items():
+        for remark in (*one.repairs, *(f"WARNING: {warning}" for warning in one.warnings)):
+            said.setdefault(remark, []).append(name)
+    for remark, names in said.items():
+        if weather and set(weather) <= set(names):
+            names = ["weather", *(name for name in names if name not in weather)]
+        yield f"{', '.join(f'series.{name}' for name in names)}: {remark}."

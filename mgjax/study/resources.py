@@ -7,14 +7,18 @@ from mgjax.demand import fleet_load
 from mgjax.series.sun import plane_irradiance
 from mgjax.series.year import HOURS, Values
 from mgjax.study.components import PV, EVCharger, Hydro, Source, Wind
+from mgjax.study.gather import irradiance_for
 from mgjax.study.study import Study
 
 
 def _pv(panel: PV, series: dict[str, Values], study: Study) -> Values:
-    light = series[panel.irradiance or "ghi"]
-    if panel.tilt and study._place:
+    in_plane = irradiance_for(panel, series)
+    light = series[in_plane or "ghi"]
+    if panel.tilt and study._place and not in_plane:
+        # The sun is wanted at the moment of the file's samples, which a later clock gives.
+        early = 0.5 - study._series["ghi"].about.sample_hour
         light = plane_irradiance(
-            study._place,
+            study._place._replace(utc_offset=study._place.utc_offset + early),
             light,
             series.get("dni"),
             series.get("dhi"),
@@ -28,10 +32,11 @@ def _pv(panel: PV, series: dict[str, Values], study: Study) -> Values:
     return np.asarray(physics.pv_output(light, cell, panel.temperature_coefficient))
 
 
-def _wind(turbine: Wind, series: dict[str, Values]) -> Values:
+def _wind(turbine: Wind, series: dict[str, Values], study: Study) -> Values:
     speed = series[turbine.wind_speed]
     if turbine.hub_height is not None:
-        heights = turbine.hub_height, turbine.measurement_height
+        stated = study._series[turbine.wind_speed].about.wind_height
+        heights = turbine.hub_height, turbine.measurement_height or stated or 10.0
         speed = physics.hub_speed(speed, *heights, turbine.shear_exponent)
     if turbine.power_curve is not None:
         speeds, outputs = np.transpose(turbine.power_curve)
@@ -49,7 +54,7 @@ def resource(source: Source, study: Study) -> Values:
     elif isinstance(source, PV):
         output = _pv(source, series, study)
     elif isinstance(source, Wind):
-        output = _wind(source, series)
+        output = _wind(source, series, study)
     else:
         assert isinstance(source, Hydro)
         river = series[source.flow], source.head, source.efficiency, source.reserved_flow

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from mgjax.errors import Problem
-from mgjax.series.year import zone_problem
+from mgjax.series.zones import zone_problem
 from mgjax.study.table import Amount, Seed, Share, Table, Whole
 
 

@@ -43,7 +43,7 @@ class Spec(NamedTuple):
         return limits
 
     def resolved(self) -> Tables:
-        """The study with its defaults filled in. Series given as values keep only their options."""
+        """The study with its defaults filled in. Series given as arrays keep only their options."""
         entries: dict[str, Mapping[str, Table]] = {
             "series": self.sources,
             "components": self.components,
@@ -55,7 +55,10 @@ class Spec(NamedTuple):
 
 
 def _dump(table: Table) -> Tables:
-    return table.model_dump(mode="json", by_alias=True, exclude_none=True)
+    keys = table.model_dump(mode="json", by_alias=True, exclude_none=True)
+    values = getattr(table, "values", None)
+    typed = isinstance(values, int | float) or (isinstance(values, list) and len(values) <= 24)
+    return keys | {"values": values} if typed else keys
 
 
 def _by_tag(

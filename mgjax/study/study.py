@@ -11,12 +11,12 @@ import pandas as pd
 
 from mgjax.catalogue import case_file, cases
 from mgjax.errors import InputError, Problem, bad_input, suggest
+from mgjax.series.reading import Series
 from mgjax.series.sun import Place
 from mgjax.series.year import STAMPS
 from mgjax.study.components import Range
 from mgjax.study.gather import gather
-from mgjax.study.notes import notes
-from mgjax.study.sources import Series
+from mgjax.study.notes import notes, series_notes
 from mgjax.study.spec import Spec, parse
 from mgjax.study.tables import Tables, override, read
 
@@ -32,6 +32,7 @@ class Study:
     notes: tuple[str, ...]
     _spec: Spec
     _series: dict[str, Series]
+    _zone: str | None
     _place: Place | None
     _tables: Tables
     _folder: Path
@@ -60,7 +61,7 @@ class Study:
     @property
     def synthetic(self) -> tuple[str, ...]:
         """The names of the series that were synthesised rather than measured."""
-        return tuple(name for name, one in self._series.items() if one.origin == "synthetic")
+        return tuple(name for name, one in self._series.items() if one.about.format == "synthetic")
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Study":
         """A new study with each dotted key set to its value, or removed if that is `None`."""
@@ -102,9 +103,16 @@ def build_study(
     got = gather(spec, declared, folder, problems)
     if problems:
         raise InputError(*dict.fromkeys(problems))
-    remarks = (*notes(spec), *got.notes)
+    remarks = (*notes(spec), *got.notes, *series_notes(got.series, spec))
     return Study(
-        spec.settings.name or "study", remarks, spec, got.series, got.place, tables, folder
+        spec.settings.name or "study",
+        remarks,
+        spec,
+        got.series,
+        got.zone,
+        got.place,
+        tables,
+        folder,
     )
 
 

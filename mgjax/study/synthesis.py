@@ -77,7 +77,7 @@ class Weather(Recipe):
     def _sunshine(self, name: str, irradiation: Monthly, place: Place | None) -> dict[str, Values]:
         key = f"series.{name}.synthetic.irradiation"
         if place is None:
-            raise bad_input(key, "needs the sun", "Give [site] latitude, longitude and timezone.")
+            raise bad_input(key, "needs the sun", "Give [site] latitude and longitude.")
         most = synthetic.clear_irradiation(place)
         for month in np.flatnonzero(np.asarray(irradiation) > most + 1e-9):
             raise bad_input(

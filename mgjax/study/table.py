@@ -1,6 +1,7 @@
 """The base of every table in a study file, and how its faults are put into words."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self, TypeVar
 
@@ -53,6 +54,7 @@ _FORMS = {
     "bool": "true or false, with no quotes",
     "string": "text in quotes",
     "list": "a list in [ ]",
+    "date": "a date, such as 2023-07-01",
     "dict": "a table of keys",
     "model": "a table of keys",
 }
@@ -119,7 +121,7 @@ class Table(BaseModel):
         if kind == "missing":
             return "is missing", f"Add it.{hint}"
         if kind == "literal_error":
-            choices = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+            choices = re.findall(r"'([^']*)'", context["expected"]) or [context["expected"]]
             return f"{shown(value)} is not one of its choices", f"Use one of: {', '.join(choices)}."
         if kind in _BOUNDS:
             message, mend = (part.format(**context) for part in _BOUNDS[kind])

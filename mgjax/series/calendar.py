@@ -1,0 +1,105 @@
+"""Choosing one year of a record, and laying it out from 1 January."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mgjax.errors import bad_input
+from mgjax.series.hourly import Hourly
+from mgjax.series.options import Options
+from mgjax.series.year import DAY, HOURS, Minutes, as_minutes, as_times, describe, minute_of
+
+_SLACK = 180  # minutes that a year may lack at its ends and still count as there
+
+
+class Year(NamedTuple):
+    """8,760 hours in the order of time."""
+
+    hours: Hourly
+    minutes: Minutes  # when each really was
+    turn: int  # the hour of the model's year at which they start
+    remarks: list[str]
+
+
+def _a_year_after(minute: int, years: int = 1) -> int:
+    return int(as_minutes(as_times(np.array([minute])) + pd.DateOffset(years=years))[0])
+
+
+def _start(record: Hourly, shift: int, options: Options, place: str) -> tuple[int, list[str]]:
+    first, end = record.first, record.first + 60 * len(record.values)
+
+    def covers(start: int) -> bool:
+        inside = start >= first - _SLACK and _a_year_after(start) <= end + _SLACK
+        return inside and record.between(start, HOURS).known.mean() > 0.5
+
+    def new_year(year: int) -> int:
+        # A download of calendar years in another zone is those years, though they straddle ours.
+        starts = minute_of(year), minute_of(year) + shift // 60 * 60
+        return min(starts, key=lambda start: max(first - start, _a_year_after(start) - end, 0))
+
+    if options.year or options.start:
+        day = options.start
+        start = minute_of(day.year, day.month, day.day) if day else new_year(options.year or 0)
+        if start >= end - DAY or _a_year_after(start) <= first + DAY:
+            message = f"runs from {describe(first)} to {describe(end)}"
+            raise bad_input(place, message, f"Set {'start' if day else 'year'} within that.")
+        return start, []
+    if end <= _a_year_after(first) + 60:
+        return first, []
+    years = range(as_times(np.array([first]))[0].year, as_times(np.array([end]))[0].year + 1)
+    if whole := [year for year in years if covers(new_year(year))]:
+        used = f"used {whole[-1]}, the last whole year in it; set year to choose another"
+        return new_year(whole[-1]), [used]
+    start = _a_year_after(end // DAY * DAY, -1)
+    start = start if start >= first and covers(start) else first
+    return start, [f"used the year from {describe(start)}; set start to choose another"]
+
+
+def _close_the_circle(record: Hourly) -> Hourly:
+    """A zone half an hour out leaves half an hour at each end of a year, which make one hour."""
+    ends = record.known[[0, -1]]
+    if record.minutes[-1] != _a_year_after(record.first) or ends.sum() != 1 or not ends.all():
+        return record
+    values, known = record.values[:-1].copy(), record.known[:-1].copy()
+    values[0], known[0] = record.values[[0, -1]] @ ends, 1
+    return Hourly(record.first, values, known, record.fill_values[:-1])
+
+
+def one_year(record: Hourly, shift: int, options: Options, place: str) -> Year:
+    """The year that `options` ask for, or else the last whole one.
+
+    `shift` is the minutes from the record's own standard time to the site's.
+    """
+    record = _close_the_circle(record)
+    start, remarks = _start(record, shift, options, place)
+    span = record.between(start, HOURS + 24)
+    times = as_times(span.minutes)
+    leap = np.flatnonzero(
+        (times.month == 2) & (times.day == 29) & (np.arange(len(times)) < HOURS + 23)
+    )
+    keep = np.arange(HOURS + 24)
+    own_start = as_times(np.array([start - shift // 60 * 60]))[0]
+    as_it_stands = (
+        len(record.values) == HOURS
+        and start == record.first
+        and own_start.strftime("%j %H") == "001 00"
+    )
+    if as_it_stands:
+        if len(leap):
+            remarks.append("its 8,760 hours include 29 February, and were taken as they stand")
+    elif len(leap):
+        # If a file lacks its own zone's 29 February, its nearby hours have moved into ours.
+        hole = np.flatnonzero(span.known < 1)
+        hole = hole[(hole >= leap[0] - 24) & (hole <= leap[-1] + 24)]
+        if len(hole) in (24, 25) and np.ptp(hole) == len(hole) - 1:
+            keep[hole[hole < leap[0]]] += 24
+            keep[hole[hole > leap[-1]]] -= 24
+        elif span.known[leap].any():
+            remarks.append("dropped 29 February")
+        keep = np.delete(keep, leap)
+    keep = keep[:HOURS]
+    first = times[keep[0]]
+    turn = (minute_of(2001, first.month, first.day) - minute_of(2001)) // 60 + first.hour
+    hours = Hourly(start, span.values[keep], span.known[keep], span.fill_values[keep])
+    return Year(hours, span.minutes[keep], turn, remarks)

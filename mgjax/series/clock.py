@@ -1,0 +1,178 @@
+"""From the stamps in a file to instants in the site's standard time."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mgjax.errors import bad_input
+from mgjax.series import limits, zones
+from mgjax.series.options import Options
+from mgjax.series.record import Stamps
+from mgjax.series.year import DAY, Minutes, as_times
+
+Mask = NDArray[np.bool_]
+
+
+class Placed(NamedTuple):
+    at: Minutes  # each stamp, in the site's standard time
+    real: Mask  # false where the clocks never showed it
+    step: int  # the usual minutes between stamps
+    label: str  # whether a stamp is its interval's "start" or "end"
+    shift: int  # minutes from the file's own standard time to the site's
+    description: str
+    exact: bool  # whether the instants are known, rather than taken as they were written
+    remarks: list[str]
+
+
+def own_zone(stamps: Stamps, options: Options) -> str | None:
+    """The zone that the stamps are known to be in, if any."""
+    if stamps.offsets is not None:
+        return zones.fixed(stamps.offsets.min())
+    return options.timezone or stamps.zone
+
+
+def _usual_step(minutes: Minutes, place: str) -> int:
+    gaps = np.diff(np.unique(minutes))
+    if not len(gaps):
+        raise bad_input(place, "has only one time", "Give a year of values, with their times.")
+    if gaps.sum() > limits.MAX_YEARS * 366 * DAY:
+        raise limits.too_large(place, f"{limits.MAX_YEARS} years from its first date to its last")
+    return int(pd.Series(gaps).mode().iloc[0])
+
+
+def _label(stamps: Stamps, step: int, options: Options) -> str:
+    if label := options.stamps or stamps.label:
+        return label
+    # Whole days that begin one step after midnight, and end on it, are stamped at their ends.
+    first, last = stamps.local.min() % DAY, stamps.local.max() % DAY
+    return "end" if step < DAY and first == step and last == 0 else "start"
+
+
+class _Reading(NamedTuple):
+    """Stamps read as a zone's clocks showed them."""
+
+    utc: Minutes
+    real: Mask
+    straight: bool  # the stamps run through a change of the clocks without skipping or repeating
+
+
+def _on_the_wall(zone: str, local: Minutes, filled: Mask, step: int) -> _Reading:
+    first, last = zones.readings_of(zone, local)
+    twice, real = first < last, first <= last
+    again = pd.Series(local).duplicated().to_numpy()
+    second = np.zeros(len(local), bool)
+    second[twice] = pd.Series(local[twice]).groupby(local[twice]).cumcount() % 2 == 1
+    utc = np.where(second, last, first)
+    # Where files overlap, every hour is there twice, which says nothing about the clocks.
+    repeats = (second & ~np.isin(local - 60, local[again & ~twice])).any()
+    forward = np.diff((local - utc)[real]) > 0
+    skips = not (~real & filled).any() and (np.diff(utc[real])[forward] <= step).any()
+    return _Reading(utc, real, not (repeats or skips) and bool(np.ptp(local - utc)))
+
+
+def _by_the_clocks(stamps: Stamps, zone: str, filled: Mask, step: int, label: str) -> _Reading:
+    local = stamps.local
+    if stamps.elapsed is not None:
+        midnight = zones.readings_of(zone, local - stamps.elapsed)[0]
+        return _Reading(midnight + stamps.elapsed, np.ones(len(local), bool), False)
+
+    def faults(reading: _Reading) -> tuple[int, ...]:
+        repeats = len(local) - len(np.unique(reading.utc))
+        return reading.straight, (~reading.real & filled).sum() + repeats
+
+    as_written = _on_the_wall(zone, local, filled, step)
+    if label != "end":
+        return as_written
+    # When the clocks go forward, some meters end 01:00-02:00 at 03:00, and some at 02:00.
+    by_start = _on_the_wall(zone, local - step, filled, step)
+    return min(as_written, by_start._replace(utc=by_start.utc + step), key=faults)
+
+
+def _dates(stamps: Stamps, step: int, label: str, there: int) -> Placed:
+    """Days and months are the site's own, whatever the zone."""
+    at = stamps.local
+    if stamps.offsets is not None and (at % DAY).any():  # the site's midnights, written in UTC
+        at = at - stamps.offsets + there + 120
+    days, step = at // DAY * DAY, max(step, DAY)
+    if (at % DAY).any() or (step >= 28 * DAY and as_times(days[:1])[0].day > 1):
+        label = "start"  # the stamp lies within its own day or month
+    elif label == "end" and step >= 28 * DAY:
+        days = days - DAY
+    return Placed(days, np.ones(len(days), bool), step, label, 0, "dates", False, [])
+
+
+def _in_zone(
+    placed: Placed, stamps: Stamps, zone: str, filled: Mask, site: str, options: Options
+) -> Placed:
+    """Stamps with no offsets of their own, moved from `zone` to the standard time of `site`."""
+    there, asked = zones.standard_offset(site), options.daylight_saving
+    # A zone's standard time has sometimes changed, which matters only if it is not the site's.
+    year = as_times(stamps.local[-1:])[0].year
+    own = (
+        zones.standard_offset(zone, year)
+        if zone != site and stamps.kind == "calendar"
+        else zones.standard_offset(zone)
+    )
+    placed = placed._replace(shift=there - own)
+    standard = zone if zone.startswith("UTC") else f"{zone} standard time"
+    remarks = []
+    if asked or (asked is None and stamps.kind == "calendar"):
+        utc, real, straight = _by_the_clocks(stamps, zone, filled, placed.step, placed.label)
+        if asked or not straight:
+            if dropped := (~real & filled).sum():
+                remarks.append(
+                    f"dropped {dropped} value(s) stamped in the hour that the clocks skip"
+                )
+            return placed._replace(
+                at=utc + there, real=real, description=zone, exact=True, remarks=remarks
+            )
+        remarks.append(
+            f"its stamps neither skip nor repeat an hour, so they were read as {standard}; "
+            "set daylight_saving = true if they follow the clocks, or false to confirm"
+        )
+    exact = zone != site or asked is False
+    return placed._replace(
+        at=stamps.local + placed.shift, description=standard, exact=exact, remarks=remarks
+    )
+
+
+def place_stamps(
+    stamps: Stamps, filled: Mask, site: str | None, options: Options, place: str
+) -> Placed:
+    """Put stamps, oldest first, on the standard time of the zone `site`. `filled` marks values."""
+    local, offsets = stamps.local, stamps.offsets
+    step = _usual_step(local if offsets is None else local - offsets, place)
+    label, zone = _label(stamps, step, options), own_zone(stamps, options) or site
+    there = zones.standard_offset(site or zone or "UTC")
+    if step >= DAY - 60:
+        return _dates(stamps, step, label, there)
+
+    placed = Placed(local, np.ones(len(local), bool), step, label, 0, "local time", False, [])
+    if offsets is not None:
+        words = "offsets in the stamps" if offsets.any() else "UTC"
+        shift = there - int(offsets.min())
+        placed = placed._replace(
+            at=local - offsets + there, shift=shift, description=words, exact=True
+        )
+    elif zone is not None:
+        placed = _in_zone(placed, stamps, zone, filled, site or zone, options)
+
+    at, words = placed.at, placed.description
+    if label == "end" and not (options.stamps or stamps.label) and at.min() % DAY == 0:
+        # It starts at 01:00 because that is the site's standard midnight.
+        doubt = (
+            'its stamps were taken to start their intervals; set stamps = "end" if they end them'
+        )
+        placed = place_stamps(stamps._replace(label="start"), filled, site, options, place)
+        return placed._replace(remarks=[*placed.remarks, doubt])
+    if label == "middle":
+        at, label = at - step // 2, "start"
+    elif np.median(at % step) and np.median(local % step):  # taken part way through, as at 00:30
+        at = at - local % step + step * (label == "end")
+    if stamps.kind == "none" and not options.timezone:
+        words = "counted from its first row"
+    return placed._replace(
+        at=at, label=label, description=words + ", interval-ending" * (label == "end")
+    )

@@ -1,0 +1,192 @@
+"""From a file's bytes to rows of text: encodings, delimiters and workbooks."""
+
+import codecs
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from datetime import timedelta
+from itertools import islice, pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mgjax.errors import bad_input, suggest
+from mgjax.series import limits
+from mgjax.series.options import Options
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
+
+HEAD = 1000  # the rows from which a layout is worked out
+
+_TOKEN = re.compile(
+    r'"([^"]*)"|(\S+(?:\s+(?:[(\[][^)\]]*[)\]]|[AaPp][Mm](?!\S)|[+-]\d\d:\d\d(?!\S)))*)'
+)
+_GROUPED = re.compile(r"-?(\d{1,3}(\s\d{3})+|\d+)([.,]\d+)?")
+
+
+class Sheet(NamedTuple):
+    name: str  # for messages
+    rows: Callable[[], Iterator[Row]]  # from the top, each time it is called
+    delimiter: str | None  # " " for any white space, "" for one column, None for a workbook
+
+
+def _encoding(data: bytes, name: str) -> str:
+    marks = {
+        codecs.BOM_UTF32_LE: "utf-32",
+        codecs.BOM_UTF16_LE: "utf-16",
+        codecs.BOM_UTF16_BE: "utf-16",
+    }
+    for mark, encoding in marks.items():
+        if data.startswith(mark):
+            return encoding
+    start = data[:400]
+    for encoding, high in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high.count(0) > 0.8 * len(high) > 0 and start.count(0) < 0.6 * len(start):
+            return encoding
+    if b"\0" in start:
+        raise bad_input(name, "is not a text file or an .xlsx workbook", "Save it as CSV or .xlsx.")
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"  # other Windows code pages differ only in headings, never in digits
+    return "utf-8-sig"
+
+
+def _counts(lines: list[str], separator: str | None) -> bool:
+    """Whether the lines start 1, 2, 3, as they do beside a column of values."""
+    firsts = [line.split(separator)[0] for line in lines]
+    return all(map(str.isdigit, firsts)) and all(
+        abs(int(after) - int(before)) == 1 for before, after in pairwise(firsts)
+    )
+
+
+def _commas_are_in_numbers(data: list[str], header: str | None, decimal: str | None) -> bool:
+    """Whether lines such as "0,5" are one number each, rather than two columns."""
+    if not all(re.fullmatch(r"-?[\d.\s]*\d(,\d+)*(\.\d+)?([eE][+-]?\d+)?", line) for line in data):
+        return False
+    if header is not None:
+        return "," not in header
+    uneven = len({line.count(",") for line in data}) > 1
+    padded = any(re.search(r",0\d", line) for line in data)
+    return decimal == "," or uneven or padded
+
+
+def _delimiter(head: list[str], decimal: str | None) -> str:
+    lines = [line.strip(" \r\n") for line in head if line.strip()]
+    if lines and (stated := re.fullmatch(r'"?sep=(.)"?', lines[0])):
+        return stated[1]
+    # Titles and footers are mostly letters. Rows of data are mostly digits.
+    rich = [
+        i
+        for i, line in enumerate(lines)
+        if sum(map(str.isdigit, line)) > sum(map(str.isalpha, line))
+    ]
+    chosen = rich if len(rich) > len(lines) / 4 else list(range(len(lines)))
+    data = [re.sub(r'"[^"]*"', "0", lines[i]) for i in chosen]
+    header = lines[chosen[0] - 1] if chosen and chosen[0] else None
+
+    def mostly(pattern: str) -> bool:
+        return sum(bool(re.search(pattern, line)) for line in data) > len(data) / 2
+
+    for mark in "\t;|":
+        if mostly(re.escape(mark)):
+            return mark
+    if all(map(_GROUPED.fullmatch, data)) and mostly(r"\s") and not _counts(data, None):
+        return ""
+    if _commas_are_in_numbers(data, header, decimal):
+        return " " if mostly(r"\s") else ""
+    # A comma that follows a time, or digits after a space, is a decimal comma between spaces.
+    if mostly(",") and not mostly(r"^[^,]*[:./-]\d+\S*(\s*[AaPp][Mm])?\s+-?[\d.]+,\d"):
+        return ","
+    return " " if mostly(r"\S\s+\S") else ","
+
+
+def _text_sheet(name: str, data: bytes, options: Options) -> Sheet:
+    encoding = _encoding(data, name)
+
+    def lines() -> Iterator[str]:
+        text = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
+        while line := text.readline(1_000_000):
+            if len(line) == 1_000_000:
+                raise limits.too_large(name, "a million characters on a line")
+            yield line.replace("\ufeff", "").replace("\x1a", "")
+
+    delimiter = _delimiter(list(islice(lines(), HEAD)), options.decimal)
+
+    def split(line: str) -> list[str]:
+        if delimiter == " ":
+            return [quoted or bare for quoted, bare in _TOKEN.findall(line)]
+        if '"' not in line:
+            return line.split(delimiter or "\n")
+        # A line at a time, so that one stray quote cannot swallow the rest of the file.
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter or "\0", skipinitialspace=True))
+        except csv.Error:
+            return [line]
+        wrapped = len(cells) == 1 and delimiter and f'{delimiter}"' in cells[0]
+        return split(cells[0]) if wrapped and cells[0] != line else cells
+
+    def rows() -> Iterator[Row]:
+        for number, line in enumerate(lines(), 1):
+            yield number, [cell.strip() for cell in split(line)]
+
+    return Sheet(name, rows, delimiter)
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, timedelta):  # a time of 24:00
+        return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", text := repr(value)):
+        return text + "0"  # so that its point cannot be taken for a thousands separator
+    return "" if value is None else str(value).strip()
+
+
+def _workbook_sheet(name: str, data: bytes, options: Options) -> Sheet:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        book = None
+        if unpacked <= limits.MAX_BYTES:
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    except Exception:  # a damaged workbook raises whatever its zip or XML parser does
+        raise bad_input(
+            name, "is not an .xlsx workbook", "Unpack it, or save it as .xlsx."
+        ) from None
+    if book is None:
+        raise limits.too_large(name, f"{limits.MAX_BYTES / 1e9:g} GB")
+
+    def cells(sheet: Any) -> Iterator[Row]:
+        sheet.reset_dimensions()  # some programs write wrong ones
+        try:
+            for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                yield number, list(map(_cell_text, row))
+        except Exception:
+            raise bad_input(name, "is damaged", "Save it again.") from None
+
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    if options.sheet is not None:
+        titles = [title for title in sheets if title.casefold() == options.sheet.casefold()]
+        if not titles:
+            raise bad_input(name, f'has no sheet "{options.sheet}"', suggest(options.sheet, sheets))
+    else:
+        lengths = {
+            title: sum(any(row) for _, row in islice(cells(sheet), HEAD))
+            for title, sheet in sheets.items()
+        }
+        titles = [title for title, length in lengths.items() if length > max(lengths.values()) / 10]
+        if len(titles) != 1:
+            mend = f"Set sheet to one of: {', '.join(titles or sheets)}."
+            raise bad_input(name, f"has {len(titles)} sheets of data", mend)
+    return Sheet(f"{name}, sheet {titles[0]}", lambda: cells(sheets[titles[0]]), None)
+
+
+def open_sheet(path: Path, data: bytes, options: Options) -> Sheet:
+    """The rows in `data`, which are the bytes of the file at `path`."""
+    if data.startswith(b"PK\x03\x04"):
+        return _workbook_sheet(path.name, data, options)
+    if options.sheet is not None:
+        raise bad_input(path.name, "is not a workbook", "Remove sheet.")
+    return _text_sheet(path.name, data, options)

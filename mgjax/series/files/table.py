@@ -1,0 +1,231 @@
+"""Reading any table: a delimited file, a bare column or a workbook's sheet."""
+
+import re
+from array import array
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from mgjax.errors import bad_input
+from mgjax.series import units
+from mgjax.series.files import numerals
+from mgjax.series.files.cells import Sheet
+from mgjax.series.files.columns import Column, Want, choose, make_track, named, role_of
+from mgjax.series.files.dialects import Dialect, recognise
+from mgjax.series.files.layout import Layout, find_layout
+from mgjax.series.files.timing import Timing, find_timing, make_stamps
+from mgjax.series.record import About, Record, Rows, Stamps
+from mgjax.series.undated import counted_stamps
+from mgjax.series.year import Values
+
+_Selection = dict[int, str]  # the value that each of some columns must have
+
+
+def _stated_unit(layout: Layout, quantity: str) -> units.Unit | None:
+    """A unit for the whole table: in a column of its own, or in a title such as "Values in MW"."""
+    texts = re.findall(
+        r"(?i)(?:\bin\s|units?\W+|[(\[])\s*([^\s,;)\]]+)", "\n".join(layout.preamble)
+    )
+    for column, heading in enumerate(layout.headings):
+        if re.match(r"(?i)units?(\W|_|of|measure|$)|uom|einheit", heading):
+            texts = layout.sample(column)
+    kinds = ("power", "profile") if quantity == "profile" else (quantity,)
+    found = {units.parse(text.rstrip(".")) for text in set(texts)}
+    fitting = [unit for unit in found if unit and unit.quantity in kinds]
+    if len(fitting) > 1:
+        message = f"names the units {' and '.join(sorted(unit.name for unit in fitting))}"
+        raise bad_input(layout.sheet.name, message, "Set unit to the one that is meant.")
+    return fitting[0] if fitting else None
+
+
+def _value_columns(layout: Layout, timing: Timing) -> list[Column]:
+    columns = []
+    for index, (heading, under) in enumerate(zip(layout.headings, layout.under, strict=True)):
+        if index not in timing.columns and (
+            layout.kinds[index] == "number" or (heading and not layout.kinds[index])
+        ):
+            unit = units.parse(under) or units.in_heading(under) or units.in_heading(heading)
+            columns.append(Column(index + 1, heading, unit, role_of(heading)))
+    return columns
+
+
+def _likely(layout: Layout, columns: list[Column]) -> list[Column]:
+    """Leave out columns that are empty, or that are a row's or a meter's number."""
+
+    def is_label(column: Column) -> bool:
+        cells = layout.sample(column.number - 1)
+        if re.search(r"(?i)(^|[\W_])(id|no|nr|number|index|row|mpan|icp|nmi)$", column.heading):
+            return all(map(str.isdigit, cells))
+        counts = cells[:3] in (["0", "1", "2"], ["1", "2", "3"]) and cells[-1] == str(
+            len(cells) - 1 + int(cells[0])
+        )
+        padded = len(set(cells)) == 1 and re.fullmatch(r"0\d+", cells[0])
+        return not cells or bool(not column.heading and (counts or padded))
+
+    return [column for column in columns if not is_label(column)] or columns
+
+
+def _selections(layout: Layout, want: Want) -> list[_Selection]:
+    every = [Column(index + 1, heading) for index, heading in enumerate(layout.headings)]
+    where = want.options.where or {}
+    choices = {named(key, every, layout.sheet.name).number - 1: where[key] for key in where}
+    return [
+        {column: value.strip().casefold() for column, value in zip(choices, values, strict=True)}
+        for values in product(*choices.values())
+    ]
+
+
+class _Cells:
+    """The cells of some columns, in the rows that a selection keeps."""
+
+    def __init__(self, layout: Layout, columns: Sequence[int], selection: _Selection) -> None:
+        self.layout, self.lines = layout, array("q")
+        self.of: dict[int, list[str]] = {column: [] for column in columns}
+        # The first few values of each column of words, to say how to choose among rows.
+        words = {
+            i: dict[str, None]()
+            for i, kind in enumerate(layout.kinds)
+            if kind == "text" or i in selection
+        }
+        self.kept_words = {column: dict[str, None]() for column in words}
+        for line, row in layout.body():
+            kept = not selection or all(
+                row[i].casefold() == value for i, value in selection.items()
+            )
+            for column, seen in (self.kept_words if kept else words).items():
+                if len(seen) < 9:
+                    seen[row[column]] = None
+            if kept:
+                self.lines.append(line)
+                for column, cells in self.of.items():
+                    cells.append(row[column])
+        if not self.lines:
+            present = "; ".join(f"{layout.title(i)} has {', '.join(words[i])}" for i in selection)
+            raise bad_input(
+                layout.sheet.name, "has no row that where asks for", f"Check it: {present}."
+            )
+
+    def place(self, row: int) -> str:
+        return f"{self.layout.sheet.name}, line {self.lines[row]}"
+
+    def numbers(self, columns: Sequence[int], decimal: str | None) -> Values:
+        """The columns' numbers, a row at a time."""
+        layout = self.layout
+        cells = self.of[columns[0]]
+        if len(columns) > 1:
+            cells = [
+                cell for row in zip(*(self.of[i] for i in columns), strict=True) for cell in row
+            ]
+
+        def mark(own: list[str]) -> str:
+            beside = (cell for _, row in layout.head for cell in row)
+            return decimal or numerals.decimal_mark(
+                own, beside, layout.sheet.delimiter, layout.sheet.name
+            )
+
+        return numerals.parse(cells, mark, lambda index: self.place(index // len(columns)))
+
+    def refuse_mixed_rows(self, stamps: Stamps) -> None:
+        """Several rows for each time are several series, which only the study can choose among."""
+        if len(np.unique(stamps.local)) > 0.6 * len(stamps.local):
+            return
+        for column, seen in self.kept_words.items():
+            if len(seen) > 1:
+                title, values = self.layout.title(column), list(seen)
+                raise bad_input(
+                    self.layout.sheet.name,
+                    f"has rows for several values of {title}: {', '.join(values)}",
+                    f'Choose with where = {{ "{title}" = "{values[0]}" }}. A list is added up.',
+                )
+
+
+def _undated(
+    cells: _Cells, timing: Timing, want: Want, values: dict[int, Values]
+) -> tuple[Stamps, list[str]]:
+    """Stamps for rows that have no dates. `values` is put in the order of time."""
+    layout, lines = cells.layout, np.array(cells.lines)
+    for column, seen in cells.kept_words.items():
+        if len(seen) > 8 and all(re.search(r"\d", cell) for cell in seen):
+            message = (
+                f'"{next(iter(seen))}" in {layout.title(column)} is not a date that can be read'
+            )
+            raise bad_input(cells.place(0), message, "Write it like 2023-01-31 14:00.")
+    if "counter" in timing.roles and np.diff(cells.numbers([0], "."))[0] < 0:
+        values.update({column: one[::-1] for column, one in values.items()})
+    # In a bare column, an empty line is either a gap or mere spacing; the count says which.
+    spread = int(lines[-1] - lines[0] + 1)
+    if len(lines) < spread in (8760, 8784, 17520, 35040) and len(lines) != 8760:
+        for column, one in values.items():
+            values[column] = np.full(spread, np.nan)
+            values[column][lines - lines[0]] = one
+    return counted_stamps(len(next(iter(values.values()))), want.options, layout.sheet.name)
+
+
+def _unfold(days: Stamps, timing: Timing, numbers: Values) -> tuple[Stamps, Values]:
+    """A row for each interval, from a row for each day. What a short day lacks is empty."""
+    times = np.tile(list(timing.wide.values()), len(days.local))
+    local = np.repeat(days.local, len(timing.wide)) + times
+    stamps = days._replace(local=local, offsets=None, elapsed=times if timing.elapsed else None)
+    present = np.flatnonzero(~np.isnan(numbers))
+    return stamps.take(present), numbers[present]
+
+
+def _read_selection(
+    layout: Layout, dialect: Dialect, want: Want, selection: _Selection
+) -> tuple[Rows, list[str]]:
+    about, timing, columns = dialect
+    place, options = layout.sheet.name, want.options
+    if timing.wide:
+        chosen = {want.name: [Column(1 + min(timing.wide), "each interval of the day")]}
+    else:
+        chosen = choose(want, columns if options.column else _likely(layout, columns), place)
+    indices = list(timing.wide) or [
+        column.number - 1 for some in chosen.values() for column in some
+    ]
+    cells = _Cells(layout, [*timing.roles.values(), *indices], selection)
+    stamps, remarks = make_stamps(timing, cells.of, options, cells.place), list[str]()
+    if stamps is not None:
+        cells.refuse_mixed_rows(stamps)
+    if timing.wide and stamps is not None:
+        stamps, numbers = _unfold(stamps, timing, cells.numbers(indices, options.decimal))
+        values = {indices[0]: numbers}
+    else:
+        values = {index: cells.numbers([index], options.decimal) for index in indices}
+    if stamps is None:
+        stamps, remarks = _undated(cells, timing, want, values)
+
+    def with_unit(column: Column) -> Column:
+        if column.unit or options.unit or want.quantity == "weather":
+            return column
+        return column._replace(unit=_stated_unit(layout, want.quantity))
+
+    tracks = {
+        name: make_track(
+            name, [(with_unit(c), values[c.number - 1]) for c in some], want, about.capacity, place
+        )
+        for name, some in chosen.items()
+    }
+    return Rows(stamps, tracks), remarks
+
+
+def _format(layout: Layout) -> str:
+    if layout.sheet.delimiter is None:
+        return "workbook"
+    return "bare column" if len(layout.kinds) == 1 else "table"
+
+
+def read_table(sheet: Sheet, want: Want) -> Record:
+    """The rows that `want` asks for."""
+    layout = find_layout(sheet)
+    timing = find_timing(layout)
+    plain = Dialect(About(format=_format(layout)), timing, _value_columns(layout, timing))
+    dialect = recognise(layout, plain)
+    if timing.wide and (want.quantity == "weather" or want.options.column is not None):
+        raise bad_input(
+            sheet.name, "holds one series, a day to a row", "Give it its own entry, with no column."
+        )
+    read = [
+        _read_selection(layout, dialect, want, selection) for selection in _selections(layout, want)
+    ]
+    return Record(dialect.about, [rows for rows, _ in read], read[0][1])

@@ -1,0 +1,154 @@
+"""From a record to a year of hourly values, with an account of what was done."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mgjax.errors import bad_input
+from mgjax.series import hourly, units, zones
+from mgjax.series.calendar import one_year
+from mgjax.series.clock import Placed, place_stamps
+from mgjax.series.files.columns import Column, Want, choose, make_track, role_of
+from mgjax.series.files.formats import oldest_first
+from mgjax.series.gaps import fill_gaps
+from mgjax.series.options import Options
+from mgjax.series.record import About, Record, Rows, Stamps
+from mgjax.series.undated import counted_stamps
+from mgjax.series.year import DAY, Minutes, Values, as_minutes, describe
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Series:
+    """A year of hourly values, and where they came from."""
+
+    values: Values
+    quantity: str
+    about: About
+    files: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each, by name
+    column: str = ""
+    source_unit: str = ""  # empty if none was stated
+    clock: str = ""
+    period: str = ""
+    repairs: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    minutes: Minutes | None = None  # when each hour really was, if the source has dates
+    exact: bool = False  # whether those are true instants, rather than stamps taken as written
+
+    @property
+    def unit(self) -> str:
+        return units.INSIDE[self.quantity]
+
+
+class Whole(NamedTuple):
+    """All of a record's hours for one series."""
+
+    hours: hourly.Hourly
+    placed: Placed
+    clock: str
+    remarks: list[str]
+
+
+def _step_in_words(step: int) -> str:
+    if step >= 28 * DAY:
+        return "monthly"
+    return {60: "hourly", DAY: "daily"}.get(step, f"every {step} min")
+
+
+def whole_record(
+    record: Record, name: str, site: str | None, options: Options, place: str
+) -> Whole:
+    """The series `name` over the record's whole period, in the standard time of the zone `site`."""
+    parts, remarks = [], list(record.remarks)
+    for stamps, tracks in record.selections:
+        placed = place_stamps(stamps, ~np.isnan(tracks[name].values), site, options, place)
+        # A market's numbered periods hold amounts, never a meter's readings.
+        cumulative = options.cumulative if stamps.elapsed is None else bool(options.cumulative)
+        hours, done = hourly.to_hourly(placed, tracks[name], cumulative, place)
+        parts.append(hours)
+        remarks += placed.remarks + done
+    clock = f"{placed.description}, {_step_in_words(placed.step)}"
+    return Whole(hourly.add(parts), placed, clock, list(dict.fromkeys(remarks)))
+
+
+def year_of(record: Record, name: str, site: str | None, options: Options, place: str) -> Series:
+    """The series `name` as the model's year."""
+    stamps, tracks = record.selections[0]
+    hours, placed, clock, remarks = whole_record(record, name, site, options, place)
+    dated = stamps.kind == "calendar" or options.start is not None
+    if not dated and options.year:
+        raise bad_input(place, "has no years to choose among", "Remove year.")
+    year = one_year(hours, placed.shift, options, place)
+    values, filled = fill_gaps(year, placed.step, options.fill, dated, place)
+    period = f"{describe(year.minutes[0])} to {describe(year.minutes[-1] + 60)}"
+    return Series(
+        values=np.roll(values, year.turn),
+        quantity=tracks[name].unit.quantity,
+        about=record.about,
+        column=tracks[name].heading,
+        source_unit=tracks[name].unit.name if tracks[name].stated else "",
+        clock=clock,
+        period=period if dated else "a typical year" if stamps.kind == "typical" else "no dates",
+        repairs=(*remarks, *year.remarks, *filled),
+        minutes=np.roll(year.minutes, year.turn) if dated else None,
+        exact=placed.exact,
+    )
+
+
+def _stamps_of(index: pd.DatetimeIndex, place: str) -> Stamps:
+    if index.hasnans:
+        raise bad_input(place, "has a missing time in its index", "Drop that row.")
+    local = as_minutes(index)
+    if index.tz is None:
+        return Stamps(local)
+    name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
+    known = name if name and not list(zones.zone_problem(name)) else None
+    return Stamps(local, local - as_minutes(index.tz_convert("UTC")), known)
+
+
+def record_of(data: Any, want: Want, place: str) -> Record:
+    """The record of an array, a list, a pandas Series or a DataFrame."""
+    try:
+        table = pd.DataFrame(data)
+        table = (
+            table.select_dtypes("number") if isinstance(data, pd.DataFrame) else table.astype(float)
+        )
+    except (TypeError, ValueError):
+        raise bad_input(
+            place, "is not a file or a list of numbers", "Give 8,760 numbers."
+        ) from None
+    headings = [heading if isinstance(heading, str) else "" for heading in table]
+    columns = [
+        Column(number, heading, units.in_heading(heading), role_of(heading))
+        for number, heading in enumerate(headings, 1)
+    ]
+    index, remarks = table.index, list[str]()
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        stamps = _stamps_of(index, place)
+    else:
+        stamps, remarks = counted_stamps(len(table), want.options, place)
+
+    def numbers(column: Column) -> Values:
+        values = table.iloc[:, column.number - 1].to_numpy(float, na_value=np.nan)
+        # In a program a NaN is more often a bug than a gap, so it is filled only on request.
+        for row in np.flatnonzero(
+            np.isinf(values) | (np.isnan(values) & (want.options.fill is None))
+        ):
+            message = (
+                f"is {values[row]} on {describe(stamps.local[row], stamps.kind == 'calendar')}"
+            )
+            raise bad_input(
+                place, message, "Put a number there. A NaN can be filled by setting fill."
+            )
+        return values
+
+    tracks = {
+        name: make_track(name, [(one, numbers(one)) for one in some], want, None, place)._replace(
+            stated=True
+        )
+        for name, some in choose(want, columns, place).items()
+    }
+    return Record(About(format="values"), [oldest_first(Rows(stamps, tracks))], remarks)

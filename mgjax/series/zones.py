@@ -1,0 +1,101 @@
+"""Time zones: their names, their standard time, and finding one on the map."""
+
+import re
+from collections.abc import Iterator
+from datetime import datetime, timedelta, timezone, tzinfo
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+
+from mgjax.errors import Problem, suggest
+from mgjax.series.year import Minutes, as_minutes, as_times
+
+_FIXED = re.compile(r"(?:UTC|GMT)\s*([+-])\s*(\d\d?)(?::?(\d\d))?", re.I)
+_ABBREVIATIONS = {
+    "BST": "Europe/London",
+    "UTC GMT": "UTC",
+    "CET CEST MEZ MESZ": "Europe/Brussels",
+    "EET EEST": "Europe/Athens",
+    "WET": "Europe/Lisbon",
+    "NZDT NZT": "Pacific/Auckland",
+    "NZST": "UTC+12:00",
+    "AEDT": "Australia/Sydney",
+    "AEST": "UTC+10:00",
+}
+
+
+@cache
+def _names() -> list[str]:
+    return sorted(available_timezones())
+
+
+def fixed(minutes: float) -> str:
+    """The name of a zone that is always so many minutes ahead of UTC."""
+    hours, rest = divmod(abs(round(minutes)), 60)
+    return f"UTC{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}" if minutes else "UTC"
+
+
+def rules(name: str) -> tzinfo:
+    """The zone with an IANA name, or one like "UTC+10"."""
+    if found := _FIXED.fullmatch(name):
+        offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+        return timezone(-offset if found[1] == "-" else offset)
+    return ZoneInfo(name)
+
+
+def zone_problem(name: str | None) -> Iterator[Problem]:
+    """The fault in a `timezone` key, if it has one."""
+    if (
+        name is None
+        or name in _names()
+        or ((found := _FIXED.fullmatch(name)) and int(found[2]) < 15)
+    ):
+        return
+    mend = suggest(name, _names())
+    if not mend.startswith("Did"):
+        mend = 'Use an IANA name, such as "Europe/Paris", or an offset, such as "UTC+10".'
+    yield Problem("timezone", f'"{name}" is not a time zone', mend)
+
+
+def named_in(text: str) -> str | None:
+    """The zone in a heading such as "time (UTC+1)", "MTU (CET/CEST)" or "time Europe/Oslo"."""
+    if (found := _FIXED.search(text)) and int(found[2]) < 15:
+        return fixed(standard_offset(found[0]))
+    words = {word.upper() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", text)}
+    for abbreviations, name in _ABBREVIATIONS.items():
+        if words.intersection(abbreviations.split()):
+            return name
+    names = re.findall(r"[A-Z]\w+/[\w/-]+", text)
+    return next((name for name in names if name in _names()), None)
+
+
+def standard_offset(zone: str, year: int = 2023) -> int:
+    """Minutes ahead of UTC when the clocks of `zone` are not put forward."""
+    offsets = (rules(zone).utcoffset(datetime(year, month, 15)) for month in (1, 7))
+    return min(offset or timedelta() for offset in offsets) // timedelta(minutes=1)
+
+
+def offsets_at(zone: str, utc: Minutes) -> Minutes:
+    """Minutes by which the clocks of `zone` are ahead of UTC at each instant."""
+    return as_minutes(as_times(utc).tz_localize("UTC").tz_convert(rules(zone))) - utc
+
+
+def readings_of(zone: str, local: Minutes) -> tuple[Minutes, Minutes]:
+    """The first and last instants, in UTC, at which the clocks of `zone` show each time.
+
+    They differ in the hour that autumn repeats. In the hour that spring skips, first is after last.
+    """
+    before, after = (offsets_at(zone, local + days * 1440) for days in (-1, 1))
+    early, late = local - before, local - after
+    early_fits, late_fits = offsets_at(zone, early) == before, offsets_at(zone, late) == after
+    first = np.where(late_fits & ~early_fits, late, early)
+    return first, np.where(early_fits & ~late_fits, early, late)
+
+
+def zone_at(latitude: float, longitude: float) -> str:
+    """The zone of a point on the map."""
+    from tzfpy import get_tz
+
+    name = get_tz(longitude, latitude)
+    return name if name in _names() else fixed(60 * round(longitude / 15))

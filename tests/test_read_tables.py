@@ -1,0 +1,235 @@
+"""Tables as people save them. Each small file holds the same four hours."""
+
+import io
+from datetime import datetime, time, timedelta
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from systems import problems
+
+from mgjax.series import limits
+
+TIMES = pd.date_range("2023-01-13 22:00", periods=4, freq="h")
+VALUES = [1234.5, 987.25, 0, 1500]
+PLAIN = """time,load
+2023-01-13 22:00,1234.5
+2023-01-13 23:00,987.25
+2023-01-14 00:00,0
+2023-01-14 01:00,1500
+"""
+ISO = list(TIMES.strftime("%Y-%m-%d %H:%M"))
+COMMAS = ["1234,5", "987,25", "0", "1500"]
+
+
+def rows(header, stamps=ISO, values=VALUES, mark=","):
+    return header + "\n" + "".join(f"{a}{mark}{b}\n" for a, b in zip(stamps, values, strict=True))
+
+
+def written(stamp, header="time,load"):
+    return rows(header, TIMES.strftime(stamp))
+
+
+FORMS = {
+    "plain": PLAIN,
+    "bom": PLAIN.encode("utf-8-sig"),
+    "utf-16": PLAIN.encode("utf-16"),
+    "utf-16 without a mark": PLAIN.encode("utf-16-be"),
+    "cp1252": rows("Période,Puissance appelée").encode("cp1252"),
+    "cp1251": rows("Время,Нагрузка").encode("cp1251"),
+    "crlf": PLAIN.replace("\n", "\r\n"),
+    "cr": PLAIN.replace("\n", "\r"),
+    "semicolons": PLAIN.replace(",", ";"),
+    "tabs": PLAIN.replace(",", "\t"),
+    "pipes": PLAIN.replace(",", "|"),
+    "spaces": PLAIN.replace(",", "   "),
+    "spaces, unit and decimal commas": rows("time Load (kW)", values=COMMAS, mark=" "),
+    "sep line": "sep=;\n" + PLAIN.replace(",", ";"),
+    "decimal commas": rows("Zeit;Last", values=COMMAS, mark=";"),
+    "quoted decimal commas": rows("time,load", values=[f'"{cell}"' for cell in COMMAS]),
+    "thousands commas": rows("time,load", values=['"1,234.5"', "987.25", "0", '"1,500"']),
+    "thousands points": rows("t;l", values=["1.234,5", "987,25", "0", "1.500"], mark=";"),
+    "thousands spaces": rows("t;l", values=["1\u202f234,5", "987,25", "0", "1 500"], mark=";"),
+    "thousands apostrophes": rows("t;l", values=["1'234.5", "987.25", "0", "1'500"], mark=";"),
+    "exponents": rows("time,load", values=["1.2345E+03", "9.8725e2", "0", "+1.5e3"]),
+    "titles": "Meter report, site 12\nExported,2024-02-01\n\n" + PLAIN,
+    "a date as a title": "2024-02-01\n" + PLAIN,
+    "padded title": "Meter report,\n,\n" + PLAIN,
+    "unit row": rows("time,load\n,W", values=[1000 * value for value in VALUES]),
+    "logger rows": rows("TIMESTAMP,P\nTS,MW\n,Avg", values=[value / 1000 for value in VALUES]),
+    "unit in a title": rows("Values in MW\ntime,load", values=[value / 1000 for value in VALUES]),
+    "unit column": rows("time,load,unit", values=[f"{value * 1000},Wh" for value in VALUES]),
+    "footer": PLAIN + "\nTotal,3721.75\nSource: the utility\n",
+    "blank rows": PLAIN.replace("\n", "\n\n,\n"),
+    "comments": "# made by a logger\n" + PLAIN.replace("987.25\n", "987.25\n# restarted\n"),
+    "repeated header": PLAIN.replace("987.25\n", "987.25\ntime,load\n"),
+    "no header": PLAIN.partition("\n")[2],
+    "trailing commas": PLAIN.replace("\n", ",,\n"),
+    "stray spaces": PLAIN.replace(",", " , ").upper(),
+    "an index column": rows(",time,load", [f"{i},{stamp}" for i, stamp in enumerate(ISO)]),
+    "a quality column": rows("time,load,flag", values=[f"{value},A" for value in VALUES]),
+    "values first": rows("load,time", VALUES, ISO),
+    "newest first": rows("time,load", ISO[::-1], VALUES[::-1]),
+    "shuffled": rows(
+        "time,load", [ISO[i] for i in (0, 2, 1, 3)], [VALUES[i] for i in (0, 2, 1, 3)]
+    ),
+    "a repeated row": PLAIN + "2023-01-14 01:00,1500\n",
+    "iso": written("%Y-%m-%dT%H:%M:%S.000"),
+    "compact": written("%Y%m%d%H%M"),
+    "slashes": written("%Y/%m/%d %H:%M"),
+    "day first": written("%d/%m/%Y %H:%M"),
+    "points": written("%d.%m.%y %H:%M"),
+    "month first": written("%m/%d/%Y %H:%M:%S"),
+    "twelve hours": written("%m/%d/%Y %I:%M %p"),
+    "month names": written("%d-%b-%Y %H:%M"),
+    "in words": written('"%A, %B %d, %Y %I %p"'),
+    "the last second of the hour": written("%Y-%m-%d %H:59:59"),
+    "date and time": written("%d/%m/%Y,%H:%M", "Date,Time,load"),
+    "date and hour": written("%Y-%m-%d,%H", "Date,Hour,load"),
+    "parts": written("%Y,%m,%d,%H", "YEAR,Month,day,Hour,load"),
+    "parts with no header": written("%Y %m %d %H", "").replace(",", " "),
+    "day of the year": written("%Y,%j,%H", "year,doy,hour,load"),
+    "ranges": rows("period,load", [f"{t} - {t + pd.Timedelta('1h')}" for t in TIMES]),
+    "start and end": rows("End,Start,load", [f"{t + pd.Timedelta('1h')},{t}" for t in TIMES]),
+    "named ending": rows("Interval Ending,load", (TIMES + pd.Timedelta("1h")).astype(str)),
+    "24:00": rows(
+        "t,load", ["13/1/2023 23:00", "13/1/2023 24:00", "14/1/2023 1:00", "14/1/2023 2:00"]
+    ),
+    "hours 1 to 24": rows(
+        "date,hour,load", ["2023-01-13,23", "2023-01-13,24", "2023-01-14,1", "2023-01-14,2"]
+    ),
+    "mid-hour": written("%Y-%m-%d %H:30"),
+    "unix": rows("timestamp,load", [int(t.timestamp()) for t in TIMES]),
+    "serial days": rows("Date,load", [round(44939 + (22 + i) / 24, 5) for i in range(4)]),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_gives_the_same_hours(folder, form):
+    read = folder.read(FORMS[form])
+    assert list(read.index) == list(TIMES)
+    np.testing.assert_allclose(read, VALUES, rtol=1e-14)
+
+
+def workbook(**sheets):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for title, table in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in table:
+            sheet.append(row)
+    book.save(data)
+    return data.getvalue()
+
+
+def test_workbooks(folder):
+    table = [
+        ["Report"],
+        [],
+        ["When", "Load (kW)"],
+        *zip(TIMES.to_pydatetime(), VALUES, strict=True),
+    ]
+    assert folder.read(workbook(data=table)).to_dict() == dict(zip(TIMES, VALUES, strict=True))
+    ends = [(13, time(23)), (13, timedelta(days=1)), (14, time(1)), (14, time(2))]
+    apart = [[datetime(2023, 1, day), end, 1.234] for day, end in ends]
+    two = workbook(first=table, second=[["Date", "Time", "kW"], *apart])
+    assert "first, second" in str(problems(folder.read, two))
+    assert folder.read(two, sheet="Second").to_dict() == dict.fromkeys(TIMES, 1.234)
+
+
+@pytest.mark.parametrize(
+    ("quantity", "heading", "factor"),
+    [
+        ("power", "Load (MW)", 1000),
+        ("power", "load_w", 0.001),
+        ("power", "LoadMWh", 1000),
+        ("power", "Import T1 Wh", 0.001),
+        ("power", "Phase A", 1),
+        ("price", "Price [EUR/MWh]", 0.001),
+        ("price", "price_eur_mwh", 0.001),
+        ("price", "DollarsPerMegawattHour", 0.001),
+        ("price", "Preis in ct/kWh", 0.01),
+        ("price", "Price (GBP per kWh)", 1),
+        ("flow", "Q [L/s]", 0.001),
+        ("flow", "Discharge (ft³/s)", 0.028316846592),
+        ("speed", "wind km/h", 1 / 3.6),
+        ("irradiance", "GHI (kWh/m^2)", 1000),
+        ("profile", "PV (W/kWp)", 0.001),
+    ],
+)
+def test_units_come_from_the_heading(folder, quantity, heading, factor):
+    read = folder.read(rows(f"time,{heading}"), quantity)
+    np.testing.assert_allclose(read, np.multiply(VALUES, factor))
+
+
+def test_fahrenheit(folder):
+    read = folder.read(rows("time,T (°F)", values=[32, 212, -40, 50]), "temperature")
+    np.testing.assert_allclose(read, [0, 100, -40, 10], atol=1e-12)
+
+
+def test_columns_are_chosen_by_name_or_number_and_added(folder):
+    text = rows("time, Peak  Use (kW),Night (kW)", values=[f"{value},1" for value in VALUES])
+    for column in ("peak use", "PEAK USE (kW)", 2):
+        assert folder.read(text, column=column).tolist() == VALUES
+    assert folder.read(text, column=["Peak Use", "Night"]).tolist() == [v + 1 for v in VALUES]
+
+
+def test_rows_are_chosen_by_a_columns_value_and_added(folder):
+    text = "time,node,kW\n" + "".join(f"{t},A,1\n{t},B,20\n{t},C,300\n" for t in ISO)
+    assert 'where = { "node" = "A" }' in str(problems(folder.read, text))
+    assert folder.read(text, where={"Node": "b"}).tolist() == [20] * 4
+    assert folder.read(text, where={"node": ["A", "C"]}).tolist() == [301] * 4
+    assert "A, B, C" in str(problems(folder.read, text, where={"node": "D"}))
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "keys", "first"),
+    [
+        (rows("t;l", values=["1,234"] * 4, mark=";"), "decimal", {"decimal": ","}, 1.234),
+        (rows("t;l", values=["1.234"] * 4, mark=";"), "decimal", {"decimal": ","}, 1234),
+        (
+            PLAIN.replace("2023-01-1", "01/0")
+            .replace("/03", "/03/2023")
+            .replace("/04", "/04/2023"),
+            "date_order",
+            {"date_order": "month-first"},
+            1234.5,
+        ),
+        (rows("time,a,b", values=["1,2"] * 4), '"a", "b"', {"column": "b"}, 2),
+        (rows("time,Load (kVA)"), "unit", {"unit": "kW"}, 1234.5),
+    ],
+)
+def test_what_is_ambiguous_names_the_key_that_settles_it(folder, text, words, keys, first):
+    assert words in str(problems(folder.read, text))
+    assert folder.read(text, **keys).iloc[0] == first
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (PLAIN.replace("987.25", "error"), "line 3)': '\"error\" is not a number"),
+        (PLAIN.replace("987.25", "inf"), "line 3"),
+        (PLAIN.replace("987.25", "987,25"), "line 3"),
+        (PLAIN.replace("987.25", '"987,25"'), "is not a number"),
+        (PLAIN.replace("01-14 00", "02-30 00"), "line 4"),
+        (PLAIN.replace("23:00", "25:00"), "line 3"),
+        (PLAIN.replace("23:00", "23:00Z"), "line 3"),
+        (PLAIN + "oops,5\n2023-01-14 03:00,5\n", "line 6"),
+        (PLAIN + "2023-01-14 01:00,7\n", "both 1500 and 7"),
+        (PLAIN + "2999-01-14 01:00,7\n2023-01-14 02:00,5\n", "line 6"),
+        ("", "no table"),
+        ("time,load\n", "no table"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0\0\0", "Save it as CSV or .xlsx"),
+        (b"PK\x03\x04 not really", "not an .xlsx"),
+    ],
+)
+def test_what_is_broken_is_refused_at_its_place(folder, content, words):
+    assert words in str(problems(folder.read, content))
+
+
+@pytest.mark.parametrize(
+    ("limit", "value"), [("MAX_BYTES", 50), ("MAX_ROWS", 3), ("MAX_COLUMNS", 1), ("MAX_YEARS", 0)]
+)
+def test_limits(folder, monkeypatch, limit, value):
+    monkeypatch.setattr(limits, limit, value)
+    assert "beyond the limit" in str(problems(folder.read, PLAIN))
