@@ -147,6 +147,13 @@ def test_weather_formats(folder, kind, resaved):
     assert site.notes == ()
 
 
+@pytest.mark.parametrize("kind", ["TMY3", "NSRDB"])
+def test_weather_headings_in_capitals(folder, kind):
+    site = site_of(folder, WEATHER[kind].upper())
+    assert site._zone == "Europe/Vienna"
+    assert_array_equal(site.series.temp_air, TEMP)
+
+
 def test_a_plants_output_is_put_per_kw(folder):
     parts = {"pv": {"size": 1, "profile": "sun"}}
     assert_allclose(site_of(folder, NINJA, parts, "sun").series.sun, GHI / 1000)

@@ -107,6 +107,9 @@ def parse(text: str) -> Unit | None:
 
 def in_heading(heading: str) -> Unit | None:
     """The unit in a heading such as "Load (MW)", "load_kw" or "Price in ct/kWh"."""
+    heading = re.sub(
+        r"(?i)(?<![a-z0-9])([kmg])[ _](wh?)(?![a-z])", r"\1\2", heading
+    )  # as in "k Wh"
     for inner in re.findall(r"[(\[]([^()\[\]]+)[)\]]", heading):
         if (unit := parse(inner)) and (unit.name not in ("A", "V") or inner.isupper()):
             return unit

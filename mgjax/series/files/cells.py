@@ -22,6 +22,7 @@ HEAD = 1000  # the rows from which a layout is worked out
 _TOKEN = re.compile(
     r'"([^"]*)"|(\S+(?:\s+(?:[(\[][^)\]]*[)\]]|[AaPp][Mm](?!\S)|[+-]\d\d:\d\d(?!\S)))*)'
 )
+_SEP_LINE = re.compile(r'"?sep=(.)"?')  # as Excel writes
 _GROUPED = re.compile(r"-?(\d{1,3}(\s\d{3})+|\d+)([.,]\d+)?")
 
 
@@ -74,7 +75,7 @@ def _commas_are_in_numbers(data: list[str], header: str | None, decimal: str | N
 
 def _delimiter(head: list[str], decimal: str | None) -> str:
     lines = [line.strip(" \r\n") for line in head if line.strip()]
-    if lines and (stated := re.fullmatch(r'"?sep=(.)"?', lines[0])):
+    if lines and (stated := _SEP_LINE.fullmatch(lines[0])):
         return stated[1]
     # Titles and footers are mostly letters. Rows of data are mostly digits.
     rich = [
@@ -83,7 +84,7 @@ def _delimiter(head: list[str], decimal: str | None) -> str:
         if sum(map(str.isdigit, line)) > sum(map(str.isalpha, line))
     ]
     chosen = rich if len(rich) > len(lines) / 4 else list(range(len(lines)))
-    data = [re.sub(r'"[^"]*"', "0", lines[i]) for i in chosen]
+    data = [re.sub(r'"[^"]*"', "_", lines[i]) for i in chosen]
     header = lines[chosen[0] - 1] if chosen and chosen[0] else None
 
     def mostly(pattern: str) -> bool:
@@ -100,6 +101,27 @@ def _delimiter(head: list[str], decimal: str | None) -> str:
     if mostly(",") and not mostly(r"^[^,]*[:./-]\d+\S*(\s*[AaPp][Mm])?\s+-?[\d.]+,\d"):
         return ","
     return " " if mostly(r"\S\s+\S") else ","
+
+
+def _records(lines: Iterator[str]) -> Iterator[tuple[int, str]]:
+    """Numbered lines, joined where a quoted cell has a break in it.
+
+    A quote that is not closed within three lines is a stray, and must not swallow the file.
+    """
+    held: list[tuple[int, str]] = []
+    for number, line in enumerate(lines, 1):
+        odd = line.count('"') % 2
+        if held and odd:
+            yield held[0][0], " ".join([*(text.rstrip("\n") for _, text in held), line])
+            held = []
+        elif held or (odd and re.search(r'(^|[,;\t|])"[^"]*$', line)):
+            held.append((number, line))
+            if len(held) > 3:
+                yield from held
+                held = []
+        else:
+            yield number, line
+    yield from held
 
 
 def _text_sheet(name: str, data: bytes, options: Options) -> Sheet:
@@ -119,7 +141,6 @@ def _text_sheet(name: str, data: bytes, options: Options) -> Sheet:
             return [quoted or bare for quoted, bare in _TOKEN.findall(line)]
         if '"' not in line:
             return line.split(delimiter or "\n")
-        # A line at a time, so that one stray quote cannot swallow the rest of the file.
         try:
             cells = next(csv.reader([line], delimiter=delimiter or "\0", skipinitialspace=True))
         except csv.Error:
@@ -128,8 +149,9 @@ def _text_sheet(name: str, data: bytes, options: Options) -> Sheet:
         return split(cells[0]) if wrapped and cells[0] != line else cells
 
     def rows() -> Iterator[Row]:
-        for number, line in enumerate(lines(), 1):
-            yield number, [cell.strip() for cell in split(line)]
+        for number, line in _records(lines()):
+            if number > 1 or not _SEP_LINE.fullmatch(line.strip()):
+                yield number, [cell.strip() for cell in split(line)]
 
     return Sheet(name, rows, delimiter)
 

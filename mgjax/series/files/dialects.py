@@ -44,7 +44,7 @@ def _nasa_power(layout: Layout, table: Dialect) -> Dialect | None:
 
 
 def _ninja(layout: Layout, table: Dialect) -> Dialect | None:
-    if not any("renewables.ninja" in line.lower() for line in layout.preamble[:1]):
+    if not any("renewables.ninja" in line.lower() for line in layout.preamble):
         return None
     text = "\n".join(layout.preamble).replace('"', "")
 
@@ -70,9 +70,12 @@ def _ninja(layout: Layout, table: Dialect) -> Dialect | None:
         wind_height=fact("height"),
         plane=None if tilt is None or azimuth is None else (tilt, azimuth),
     )
-    timing = table.timing._replace(zone="UTC", label="start")
-    if "local" in layout.headings[timing.roles.get("date", 0)].lower():
+    headings = [heading.lower() for heading in layout.headings]
+    if "time" not in headings:
         raise bad_input(layout.sheet.name, "lacks its time column, in UTC", "Download it again.")
+    timing = table.timing._replace(
+        roles={"date": headings.index("time")}, zone="UTC", label="start"
+    )
     return Dialect(about, timing, list(map(described, table.columns)))
 
 

@@ -144,7 +144,13 @@ def _headings(
 
     rows = [aligned(row) for row in above[:-4:-1]]
     depth = 0
-    while depth + 1 < len(rows) and _is_units(rows[depth], numeric) and is_header(rows[depth + 1]):
+    while depth + 1 < len(rows) and is_header(rows[depth + 1]):
+        # The column of dates has its heading in the upper row, and no unit in the lower.
+        upper_only = kinds[0] == "date" and rows[depth + 1][0] and not rows[depth][0]
+        if not (upper_only and all(len(cell) < 9 for cell in rows[depth])) and not _is_units(
+            rows[depth], numeric
+        ):
+            break
         depth += 1
     if not rows or not is_header(rows[depth]):
         return 0, [""] * width, [""] * width

@@ -11,14 +11,20 @@ import pandas as pd
 
 from mgjax.errors import bad_input
 from mgjax.series import units, zones
+from mgjax.series.files import numerals
 from mgjax.series.files.cells import Sheet
 from mgjax.series.files.columns import Column, Want, choose, make_track
 from mgjax.series.files.timing import typical_stamps
 from mgjax.series.record import About, Record, Rows, Stamps
 from mgjax.series.units import WEATHER
-from mgjax.series.year import DAY, as_minutes
+from mgjax.series.year import DAY, Values, as_minutes
 
 _EPW_FILL = {"ghi": 9999, "dni": 9999, "dhi": 9999, "temp_air": 99.9, "wind_speed": 999}
+# pvlib knows these headings only as they are downloaded.
+_SPELT = """Date (MM/DD/YYYY),Time (HH:MM),GHI (W/m^2),DNI (W/m^2),DHI (W/m^2),Dry-bulb (C),Wspd (m/s)
+Latitude,Longitude,Time Zone,Local Time Zone,Source,Version,Year,Month,Day,Hour,Minute,GHI,DNI,DHI
+Temperature,Wind Speed,Tdry,Wspd,time,time(UTC),P,G(h),Gb(n),Gd(h),G(i),Gb(i),Gd(i),Gr(i),T2m,WS10m,Int"""
+_SPELLING = {heading.casefold(): heading for heading in re.split("[,\n]", _SPELT)}
 _PIECES = ("poa_direct", "poa_sky_diffuse", "poa_ground_diffuse")
 
 
@@ -125,23 +131,29 @@ _Reader = Callable[[Any, list[str]], _Read]
 
 
 def _recognise(rows: list[list[str]]) -> tuple[str, _Reader] | None:
-    first, second = [*rows, [""], [""]][:2]
+    first, second, third = (list(map(_respelt, row)) for row in [*rows, [""], [""]][:3])
     if first[0].upper() == "LOCATION" and second[0].upper() == "DESIGN CONDITIONS":
         return "EPW", _epw
     if second[:2] == ["Date (MM/DD/YYYY)", "Time (HH:MM)"]:
         return "TMY3", _tmy3
-    if {"Latitude", "Longitude", "Time Zone"} <= set(first) and len(rows) > 2 and "Year" in rows[2]:
+    if {"Latitude", "Longitude", "Time Zone"} <= set(first) and "Year" in third:
         return "NSRDB", _nsrdb
     if first[0].startswith("Latitude (decimal degrees)"):
         return "PVGIS", _pvgis
     return None
 
 
+def _respelt(heading: str) -> str:
+    return _SPELLING.get(heading.casefold(), heading)
+
+
 def _as_downloaded(sheet: Sheet, skip: int) -> list[str]:
     """The sheet's lines with commas and decimal points again, if a spreadsheet has changed them."""
 
     def cell(text: str) -> str:
-        return text.replace(",", "." if re.fullmatch(r"-?\d+,\d+", text) else " ")
+        if "," in text:
+            return text.replace(",", "." if re.fullmatch(r"-?\d+,\d+", text) else " ")
+        return _respelt(text) if text[:1].isalpha() else text
 
     lines = (",".join(map(cell, row)).rstrip(",") for line, row in sheet.rows() if line >= skip)
     return [re.sub(r":,(?=[^,]*$)", ": ", line) for line in lines]
@@ -153,6 +165,15 @@ def _column(number: int, heading: str, names: dict[str, str]) -> Column:
     if heading == "P":
         return Column(number, heading, units.parse("W"), "profile")
     return Column(number, heading, units.parse(units.INSIDE[WEATHER[role]]) if role else None, role)
+
+
+def _numbers(column: pd.Series, name: str) -> Values:
+    if pd.api.types.is_numeric_dtype(column) and not np.isinf(column).any():
+        return column.to_numpy(float)
+    cells = column.astype(object).fillna("").map(str).tolist()
+    return numerals.parse(
+        cells, lambda _: ".", lambda row: f"{name}, {column.name}, row {row + 1} of the data"
+    )
 
 
 def read_weather(sheet: Sheet, want: Want) -> Record | None:
@@ -167,6 +188,8 @@ def read_weather(sheet: Sheet, want: Want) -> Record | None:
     lines = _as_downloaded(sheet, line)
     try:
         about, table, names, stamps = known[1](iotools, lines)
+        if table.empty:
+            raise ValueError("it has no rows")
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         reason = str(error).partition("\n")[0][:120]
         raise bad_input(
@@ -182,9 +205,6 @@ def read_weather(sheet: Sheet, want: Want) -> Record | None:
     columns = [_column(number, heading, names) for number, heading in enumerate(numeric, 1)]
     tracks = {}
     for name, some in choose(want, columns, sheet.name).items():
-        chosen = [
-            (one, pd.to_numeric(table[one.heading], errors="coerce").to_numpy(float))
-            for one in some
-        ]
+        chosen = [(one, _numbers(table[one.heading], sheet.name)) for one in some]
         tracks[name] = make_track(name, chosen, want, about.capacity, sheet.name)
     return Record(about, [Rows(stamps, tracks)])
