@@ -253,6 +253,7 @@ def test_a_12_by_24_table_in_a_file_or_typed(folder):
         table.to_csv(),
         table.to_csv(header=False, index=False),
         july_first.to_csv(),
+        table.set_axis(range(1, 13)).stack().to_csv(index_label=["Month", "Hour"], header=["kW"]),
         july_first.T.to_csv(sep=";"),
     ):
         assert_array_equal(folder.load(text), expected)

@@ -16,6 +16,12 @@ def instants(zone, year=YEAR):
     return (year - ZONES[zone] * HOUR).tz_localize("UTC").tz_convert(zone)
 
 
+def by_day(dates, hours_ending):
+    return pd.DataFrame({"date": dates, "hour": list(hours_ending), "kW": CLEAN}).to_csv(
+        index=False
+    )
+
+
 @pytest.mark.parametrize("zone", ZONES)
 def test_clocks(folder, zone):
     wall = instants(zone)
@@ -27,7 +33,16 @@ def test_clocks(folder, zone):
         stamped(utc, CLEAN, "%Y-%m-%dT%H:%M:%SZ"),
         stamped(utc, CLEAN, header="time (UTC),load"),
         stamped(utc, CLEAN, header="All times are in UTC\ntime,load"),
+        stamped(utc, CLEAN, "%Y-%m-%d %H:%M,UTC", "time,zone,load"),
         stamped(YEAR, CLEAN),
+        stamped(YEAR, CLEAN, "%Y-%m-%d,%H", "date,hour,load"),
+        by_day(YEAR.date, YEAR.hour + 1),
+        by_day(YEAR.date, (YEAR + HOUR).strftime("%H:%M")),
+        by_day(
+            wall.date,
+            pd.Series(1, wall).groupby(wall.date).cumsum()
+            + (wall.date == wall.date[0]) * wall.hour[0],
+        ),
         stamped(YEAR + HOUR, CLEAN),
         stamped(wall + HOUR, CLEAN, header="end,load"),
         stamped(wall.tz_localize(None) + HOUR, CLEAN, header="hour ending,load"),
@@ -49,7 +64,7 @@ def test_a_calendar_year_in_utc_wraps_round_the_sites_year(folder):
 
 def test_a_meter_that_neither_skips_nor_repeats(folder):
     times = hours("2023-01-01", 17520, "30min")
-    text = stamped(times, wave(times))
+    text = stamped(times, wave(times), header="time,kW")
     site = folder.study(text, "Europe/Paris")
     assert_array_equal(site.series.load, CLEAN)
     assert "daylight_saving" in site.notes[0]
@@ -152,11 +167,29 @@ def test_cumulative_readings(folder):
     assert "cumulative" in str(problems(folder.load, stamped(times, readings)))
     assert_allclose(folder.load(stamped(times, readings), cumulative=True), CLEAN)
 
-    # A missed reading loses no energy, and a drop-out to zero invents none.
+    # A missed reading loses no energy, and drop-outs and spikes invent none.
     missed = folder.load(stamped(times.delete(100), np.delete(readings, 100)), unit="kWh")
     assert missed.sum() == pytest.approx(CLEAN.sum())
-    readings[300] = 0
-    assert_allclose(folder.load(stamped(times, readings), unit="kWh"), CLEAN)
+    readings[300:303], readings[700] = 0, 10 * readings[700]
+    mended, spread = folder.load(stamped(times, readings), unit="kWh"), CLEAN.copy()
+    spread[299:303], spread[699:701] = CLEAN[299:303].mean(), CLEAN[699:701].mean()
+    assert_allclose(mended, spread)
+
+
+def test_doubtful_readings_are_noted(folder):
+    def note(times, values, header):
+        return " ".join(folder.study(stamped(times, values, header=header)).notes)
+
+    assert "cumulative" in note(YEAR, CLEAN.reshape(-1, 24).cumsum(1).ravel(), "t,kWh")
+    assert 'unit = "kWh"' in note(hours("2023-01-01", 17520, "30min"), CLEAN.repeat(2), "t,Use")
+    assert "(units)" in note(YEAR, CLEAN, "t,Use (units)")
+    assert "far above" in note(YEAR, np.where(YEAR.day_of_year == 9, 3e9, CLEAN), "t,kW")
+    assert 'stamps = "start"' in note(YEAR + HOUR, CLEAN, "t,kW")
+
+
+def test_a_unit_that_changes_part_way_is_refused(folder):
+    cells = [f"{value},{'kWh' if hour < 4000 else 'Wh'}" for hour, value in enumerate(CLEAN)]
+    assert "Wh and kWh" in str(problems(folder.load, stamped(YEAR, cells, header="t,value,unit")))
 
 
 def test_several_years_in_one_file_or_many(folder):

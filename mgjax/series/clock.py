@@ -42,6 +42,14 @@ def _usual_step(minutes: Minutes, place: str) -> int:
     return int(pd.Series(gaps).mode().iloc[0])
 
 
+def _steadied(local: Minutes, step: int) -> Minutes:
+    """A logger's stamps that stray a minute or two either side of their step, put back on it."""
+    stray = (local + step // 2) % step - step // 2
+    if not 5 <= step <= 60 or np.median(stray) != 0:
+        return local
+    return np.where(np.abs(stray) <= min(2, step // 5), local - stray, local)
+
+
 def _label(stamps: Stamps, step: int, options: Options) -> str:
     if label := options.stamps or stamps.label:
         return label
@@ -72,16 +80,20 @@ def _on_the_wall(zone: str, local: Minutes, filled: Mask, step: int) -> _Reading
     return _Reading(utc, real, not (repeats or skips) and bool(np.ptp(local - utc)))
 
 
+def _repeats(minutes: Minutes) -> int:
+    return len(minutes) - len(np.unique(minutes))
+
+
 def _by_the_clocks(stamps: Stamps, zone: str, filled: Mask, step: int, label: str) -> _Reading:
     local = stamps.local
-    if stamps.elapsed is not None:
-        midnight = zones.readings_of(zone, local - stamps.elapsed)[0]
-        return _Reading(midnight + stamps.elapsed, np.ones(len(local), bool), False)
 
     def faults(reading: _Reading) -> tuple[int, ...]:
-        repeats = len(local) - len(np.unique(reading.utc))
-        return reading.straight, (~reading.real & filled).sum() + repeats
+        return reading.straight, (~reading.real & filled).sum() + _repeats(reading.utc)
 
+    if stamps.elapsed is not None:
+        utc = zones.readings_of(zone, local - stamps.elapsed)[0] + stamps.elapsed
+        if _repeats(utc) <= _repeats(local):  # or else every day has the same count
+            return _Reading(utc, np.ones(len(local), bool), False)
     as_written = _on_the_wall(zone, local, filled, step)
     if label != "end":
         return as_written
@@ -144,6 +156,7 @@ def place_stamps(
     """Put stamps, oldest first, on the standard time of the zone `site`. `filled` marks values."""
     local, offsets = stamps.local, stamps.offsets
     step = _usual_step(local if offsets is None else local - offsets, place)
+    stamps = stamps._replace(local=(local := _steadied(local, step)))
     label, zone = _label(stamps, step, options), own_zone(stamps, options) or site
     there = zones.standard_offset(site or zone or "UTC")
     if step >= DAY - 60:
@@ -160,13 +173,13 @@ def place_stamps(
         placed = _in_zone(placed, stamps, zone, filled, site or zone, options)
 
     at, words = placed.at, placed.description
-    if label == "end" and not (options.stamps or stamps.label) and at.min() % DAY == 0:
-        # It starts at 01:00 because that is the site's standard midnight.
-        doubt = (
-            'its stamps were taken to start their intervals; set stamps = "end" if they end them'
-        )
-        placed = place_stamps(stamps._replace(label="start"), filled, site, options, place)
-        return placed._replace(remarks=[*placed.remarks, doubt])
+    if label == "end" and not (options.stamps or stamps.label):
+        if at.min() % DAY == 0:  # it starts at 01:00 because that is the site's standard midnight
+            placed = place_stamps(stamps._replace(label="start"), filled, site, options, place)
+            at, words, label = placed.at, placed.description, "start"
+        other = "end" if label == "start" else "start"
+        doubt = f'took its stamps to {label} their intervals; if not, set stamps = "{other}"'
+        placed = placed._replace(remarks=[*placed.remarks, doubt])
     if label == "middle":
         at, label = at - step // 2, "start"
     elif np.median(at % step) and np.median(local % step):  # taken part way through, as at 00:30

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mgjax.errors import bad_input
+from mgjax.series import meters
 from mgjax.series.clock import Placed
 from mgjax.series.record import Track
 from mgjax.series.year import DAY, Minutes, Values, as_minutes, as_times, describe
@@ -68,51 +69,6 @@ def _lengths(at: Minutes, placed: Placed, place: str) -> Minutes:
     return np.r_[gaps[0], gaps] if placed.label == "end" else np.r_[gaps, gaps[-1]]
 
 
-def _looks_cumulative(values: Values) -> bool:
-    steps = np.diff(values[~np.isnan(values)])
-    rises = (steps > 0).sum()
-    return bool(rises >= max(24, 0.05 * len(steps)) and (steps < 0).sum() <= rises / 200)
-
-
-def _is_cumulative(track: Track, asked: bool | None, place: str) -> bool:
-    if track.unit.quantity != "power" or (track.stated and not track.unit.per_interval):
-        if asked:
-            raise bad_input(
-                place, f"is in {track.unit.name}, so it cannot be cumulative", 'Set unit = "kWh".'
-            )
-        return False
-    if asked is None and not track.stated and _looks_cumulative(track.values):
-        raise bad_input(
-            place,
-            "only ever rises, as a meter's readings do",
-            'Set cumulative = true if they are, in kWh, or unit = "kW" if they are not.',
-        )
-    return _looks_cumulative(track.values) if asked is None else asked
-
-
-def _differences(
-    at: Minutes, track: Track, step: int, remarks: list[str]
-) -> tuple[Minutes, Minutes, Track]:
-    """The energy between a meter's readings. Across a long silence, or a reset, it is unknown."""
-    read = ~np.isnan(track.values) | (track.fill_values != 0)
-    at, lengths, energy = at[read], np.diff(at[read]), np.diff(track.values[read])
-    resets = energy < 0
-    # A reading of zero among thousands is a drop-out, and the climb back is no consumption.
-    recovery = np.roll(resets, 1) & (energy >= -np.roll(energy, 1))
-    remarks.append("took the differences of cumulative readings")
-    if resets.any():
-        remarks.append(
-            f"the meter went back {resets.sum()} time(s), from {describe(at[resets.argmax()])}"
-        )
-    energy = np.where(resets | recovery | (lengths > max(240, step)), np.nan, energy)
-    unit = track.unit._replace(name=track.unit.name if track.stated else "kWh", per_interval=True)
-    return (
-        at[:-1],
-        lengths,
-        track._replace(values=energy, fill_values=track.fill_values[read][1:], unit=unit),
-    )
-
-
 def _average(starts: Minutes, lengths: Minutes, values: Values, fills: Values) -> Hourly:
     """Share each interval among the hours that it overlaps."""
     ends = starts + lengths
@@ -147,8 +103,8 @@ def to_hourly(
             "Give hourly or finer data with its times, or make a synthetic series.",
         )
 
-    if _is_cumulative(track, cumulative, place):
-        starts, lengths, track = _differences(at, track, step, remarks)
+    if meters.is_cumulative(track, cumulative, place, remarks):
+        starts, lengths, track = meters.differences(at, track, step, remarks)
     elif step >= 28 * DAY:
         months = as_times(at).to_period("M")
         starts = as_minutes(months.to_timestamp())
@@ -157,6 +113,8 @@ def to_hourly(
         lengths = _lengths(at, placed, place)
         starts = at - lengths if placed.label == "end" else at
     unit = track.unit
+    if unit.quantity == "power" and not track.stated and not unit.per_interval and step < 60:
+        remarks.append('it states no unit, so it was read as kW; set unit = "kWh" if it is energy')
     values = track.values * unit.factor + unit.offset
     if unit.per_interval:
         values = values * (60 / lengths)

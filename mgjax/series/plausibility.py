@@ -69,6 +69,8 @@ def warnings(values: Values, quantity: str, unit_stated: bool) -> Iterator[str]:
         yield f"its mean is {mean:.3g} m/s and its peak {peak:.3g}; check its unit"
     if quantity == "price" and not unit_stated and mean > 5:
         yield f'its mean is {mean:.4g} per kWh; if it is per MWh, set unit = "/MWh"'
+    if quantity == "power" and peak > 30 * np.percentile(values, 95) > 0:
+        yield f"it is {peak:.6g} kW on {_when(values.argmax())}, far above its other hours"
     if quantity == "power" and (negative := values < 0).any():
         yield (
             f"it is negative in {negative.sum():,} hour(s), first on {_when(negative.argmax())}; "

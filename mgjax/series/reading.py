@@ -64,7 +64,11 @@ def whole_record(
     for stamps, tracks in record.selections:
         placed = place_stamps(stamps, ~np.isnan(tracks[name].values), site, options, place)
         # A market's numbered periods hold amounts, never a meter's readings.
-        cumulative = options.cumulative if stamps.elapsed is None else bool(options.cumulative)
+        cumulative = (
+            bool(options.cumulative)
+            if stamps.elapsed is not None and stamps.label == "start"
+            else options.cumulative
+        )
         hours, done = hourly.to_hourly(placed, tracks[name], cumulative, place)
         parts.append(hours)
         remarks += placed.remarks + done

@@ -38,6 +38,8 @@ _PREFIXES = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 _UNITS = [
     *(Unit(name, "power", factor) for name, factor in _PREFIXES.items()),
     *(Unit(f"{name}h", "power", factor, per_interval=True) for name, factor in _PREFIXES.items()),
+    Unit("J", "power", 1 / 3.6e6, per_interval=True),
+    Unit("MJ", "power", 1 / 3.6, per_interval=True),
     Unit("kW/kW", "profile"),
     Unit("W/kW", "profile", 1e-3),
     Unit("%", "profile", 0.01),
@@ -57,6 +59,7 @@ _UNITS = [
     Unit("m/s", "speed"),
     Unit("km/h", "speed", 1 / 3.6),
     Unit("mph", "speed", 0.44704),
+    Unit("ft/s", "speed", 0.3048),
     Unit("knots", "speed", 1852 / 3600),
     Unit("m3/s", "flow"),
     Unit("m3/h", "flow", 1 / 3600),
@@ -68,7 +71,7 @@ _UNITS = [
     Unit("c/kWh", "price", 0.01),
     # Known so that they are refused, rather than taken for kW.
     *(Unit(name, "something else") for name in ("kVA", "MVA", "kVAh", "kvar", "kvarh", "Mvar")),
-    *(Unit(name, "something else") for name in ("A", "V", "mm", "mm/day", "hPa", "MJ", "GJ")),
+    *(Unit(name, "something else") for name in ("A", "V", "mm", "mm/day", "hPa", "GJ")),
 ]
 _SPELLINGS = {
     "C": "degc celsius degreecelsius degreesc degreescelsius",
@@ -83,8 +86,11 @@ _SPELLINGS = {
     "Wh/kW": "wh/kwp",
     "W/m2": "wm-2 wm2",
     "m/s": "ms-1 mps",
-    "km/h": "kmh kph",
-    "knots": "kn kt kts",
+    "km/h": "kmh kph km/hr",
+    "mph": "mi/h milesperhour",
+    "knots": "kn kt kts knot",
+    "kWh": "kilowatthour kilowatthours kilowatt-hour kilowatt-hours kw·h kw-h kw-hr kwhr",
+    "c/kWh": "p pence cents",
     "m3/s": "cumecs cms m3s m3s-1",
     "ft3/s": "cfs",
     "ML/day": "ml/d",
@@ -92,7 +98,9 @@ _SPELLINGS = {
 _BY_KEY = {unit.name.lower(): unit for unit in _UNITS}
 _BY_KEY |= {key: _BY_KEY[name.lower()] for name, keys in _SPELLINGS.items() for key in keys.split()}
 _PRICE = re.compile(r"(.*?)(?:/|per)(kwh|mwh|kilowatthour|megawatthour)")
-_CENTS = re.compile(r"(eur|euro|us|nz|au|€)?(c|ct|cts|cents?|p|pence|¢|gbp?x|öre|øre|ore|rp)\.?")
+_CENTS = re.compile(
+    r"(eur|euro|usd?|nzd?|aud?|€)?(c|cts?|cents?|p|pence|¢|gbp?x|[öøo]re|rp|snt|gr)(€|eur)?\.?"
+)
 
 
 def parse(text: str) -> Unit | None:
@@ -102,7 +110,7 @@ def parse(text: str) -> Unit | None:
     if price := _PRICE.fullmatch(key):
         factor = (1e-3 if price[2][0] == "m" else 1) * (0.01 if _CENTS.fullmatch(price[1]) else 1)
         return Unit(text.strip("()[] "), "price", factor)
-    return _BY_KEY.get(key)
+    return _BY_KEY.get(re.sub(r"(?<=wh)/(\d+min|hh|halfhour|interval|period)$", "", key))
 
 
 def in_heading(heading: str) -> Unit | None:
@@ -111,7 +119,11 @@ def in_heading(heading: str) -> Unit | None:
         r"(?i)(?<![a-z0-9])([kmg])[ _](wh?)(?![a-z])", r"\1\2", heading
     )  # as in "k Wh"
     for inner in re.findall(r"[(\[]([^()\[\]]+)[)\]]", heading):
-        if (unit := parse(inner)) and (unit.name not in ("A", "V") or inner.isupper()):
+        if (
+            (unit := parse(inner))
+            and (unit.name not in ("A", "V") or inner.isupper())
+            and inner != "P"
+        ):
             return unit
     text = re.sub(r"(?i)[\s_]*(/|(?<![a-z])per(?![a-z]))[\s_]*", "/", heading)
     words = re.findall(r"[^\s_,;:()\[\]]+", text)
@@ -119,6 +131,8 @@ def in_heading(heading: str) -> Unit | None:
     priced = re.search(r"(?i)price|cost|tariff|preis|prix", heading)
     for before, word in reversed(list(zip(["", *words], words, strict=False))):
         unit = parse(word) or parse(word.partition("/")[2]) or parse(word.rpartition("-")[2])
+        if unit and priced and unit.quantity == "price" and _CENTS.fullmatch(before.casefold()):
+            return parse(f"c/{word.rpartition('/')[2]}")
         if unit and priced and unit.name in ("kWh", "MWh"):
             return parse(
                 f"{before if len(before) < 6 and before.lower() != 'price' else ''}/{word}"
@@ -126,8 +140,12 @@ def in_heading(heading: str) -> Unit | None:
         # A lone letter is more often a phase or a label than a unit.
         if unit and (len(word) > 1 or (unit.name == "W" and word == words[-1] and before)):
             return unit
-    joined = re.search(r"[a-z](kWh?|MWh?|KWh?|KWH|Kwh?)$", heading)  # as in LoadMW
-    return parse(joined[1]) if joined else None
+    joined = re.search(r"(?i)[km]wh|(?-i:[a-z][kKM][Ww]$)", heading)  # as in kWhDelivered or LoadMW
+    return (
+        parse(joined[0] if joined[0][-1] in "hH" else joined[0][1:])
+        if joined and not priced
+        else None
+    )
 
 
 def choices(quantity: str) -> str:

@@ -22,6 +22,12 @@ _ABBREVIATIONS = {
     "NZST": "UTC+12:00",
     "AEDT": "Australia/Sydney",
     "AEST": "UTC+10:00",
+    "EDT EPT": "America/New_York",
+    "CDT CPT": "America/Chicago",
+    "MDT": "America/Denver",
+    "PDT PPT": "America/Los_Angeles",
+    "EST": "UTC-05:00",
+    "PST": "UTC-08:00",
 }
 
 
@@ -62,12 +68,14 @@ def named_in(text: str) -> str | None:
     """The zone in a heading such as "time (UTC+1)", "MTU (CET/CEST)" or "time Europe/Oslo"."""
     if (found := _FIXED.search(text)) and int(found[2]) < 15:
         return fixed(standard_offset(found[0]))
+    for name in re.findall(r"[A-Z]\w+/[\w/-]+", text):
+        if name in _names():
+            return name
     words = {word.upper() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", text)}
     for abbreviations, name in _ABBREVIATIONS.items():
         if words.intersection(abbreviations.split()):
             return name
-    names = re.findall(r"[A-Z]\w+/[\w/-]+", text)
-    return next((name for name in names if name in _names()), None)
+    return None
 
 
 def standard_offset(zone: str, year: int = 2023) -> int:

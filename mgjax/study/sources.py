@@ -77,7 +77,7 @@ class Source(Table):
     unit: str | None = None
     capacity: Positive | None = None
     decimal: Literal[".", ","] | None = None
-    date_order: Literal["day-first", "month-first"] | None = None
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
     timezone: str | None = None
     daylight_saving: bool | None = None
     stamps: Literal["start", "middle", "end"] | None = None

@@ -6,7 +6,7 @@ import io
 import re
 import zipfile
 from collections.abc import Callable, Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -125,6 +125,8 @@ def _records(lines: Iterator[str]) -> Iterator[tuple[int, str]]:
 
 
 def _text_sheet(name: str, data: bytes, options: Options) -> Sheet:
+    if max(data.count(b"\n"), data.count(b"\r")) > limits.MAX_ROWS:
+        raise limits.too_large(name, f"{limits.MAX_ROWS:,} rows")
     encoding = _encoding(data, name)
 
     def lines() -> Iterator[str]:
@@ -157,7 +159,9 @@ def _text_sheet(name: str, data: bytes, options: Options) -> Sheet:
 
 
 def _cell_text(value: Any) -> str:
-    if isinstance(value, timedelta):  # a time of 24:00
+    if isinstance(value, datetime) and value.year <= 1900:  # a time of 24:00, as a date
+        value = value - datetime(1899, 12, 31)
+    if isinstance(value, timedelta):
         return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
     if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", text := repr(value)):
         return text + "0"  # so that its point cannot be taken for a thousands separator

@@ -21,7 +21,7 @@ _ROLES = {
     "dhi": r"dhi|diffuse(horizontal)?(irradiance|radiation)?",
     "poa_global": r"poa(global)?|gti",
     "temp_air": r"(air|ambient)?temp(erature)?(air|2m)?|drybulb(temperature)?|t2m|tamb|tmean",
-    "wind_speed": r"wind(speed)?(10m)?|wspd|ws(10m)?",
+    "wind_speed": r"wind(speed)?((at)?10m)?|wspd|ws(10m)?",
     "power": r"(electric(al|ity)?|actualtotal)?(load|demand|consumption|usage)",
     "price": r"(dayahead|spot)?price",
     "flow": r"(river|stream)?flow|discharge|q",
@@ -114,7 +114,8 @@ def choose(want: Want, columns: Sequence[Column], place: str) -> dict[str, list[
             place, "has no column of numbers", "Give a column of values beside the times."
         )
     if want.quantity == "weather":
-        parts = {part: [column for column in columns if column.role == part] for part in WEATHER}
+        with_units_first = sorted(columns, key=lambda column: column.unit is None)
+        parts = {part: [one for one in with_units_first if one.role == part] for part in WEATHER}
         # Only in-plane irradiance comes in pieces. Of other rivals, the first is taken.
         parts = {
             part: found if part == "poa_global" else found[:1]

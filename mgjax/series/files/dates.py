@@ -16,7 +16,9 @@ NO_YEAR = 1904  # a leap year, for dates that give none
 _NAMES = """jan,janv,ene feb,fév,fev mar,mär,mrz apr,avr,abr may,mai jun,juin jul,juil aug,aoû,ago
     sep oct,okt nov dec,dez,déc,dic"""
 _MONTHS = {name: n for n, names in enumerate(_NAMES.split(), 1) for name in names.split(",")}
-_MONTH = rf"(?:{'|'.join(_MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?(?![a-z])"
+_MONTH = (
+    rf"(?:{'|'.join(_MONTHS)})(?:uary?|ruary?|z|i|ch|il|e|y|ust|t|tember|ober|ember)?\.?(?![a-z])"
+)
 _YEAR, _NTH = r"(?:19|20|21)\d\d", r"\d\d?(?:st|nd|rd|th)?"
 _STAMP = re.compile(
     r"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*)?("
@@ -79,24 +81,26 @@ def has_date(cell: str) -> bool:
     )
 
 
-def _day(text: str, day_first: bool) -> int | None:
+def _day(text: str, order: str) -> int | None:
     """The minute at which the date in `text` starts."""
     digits, word = re.findall(r"\d+", text), re.search(_MONTH, text, re.I)
     if len(digits) == 1 and len(digits[0]) == 8:
         digits = [text[:4], text[4:6], text[6:]]
-    year_first = bool(digits) and len(digits[0]) == 4
+    year_first = bool(digits) and (len(digits[0]) == 4 or order == "year-first")
     numbers = [int(part) for part in digits]
     year = NO_YEAR
     if year_first or (digits and len(digits[-1]) == 4) or len(digits) + bool(word) == 3:
         year = numbers.pop(0 if year_first else -1)
         year += 0 if year > 99 else 2000 if year < 70 else 1900
+    if not word and not numbers:
+        return None
     if word:
         name = word[0].lower()
         month, day = _MONTHS.get(name[:4]) or _MONTHS[name[:3]], numbers[0] if numbers else 1
     elif len(numbers) == 1:
         month, day = numbers[0], 1
     else:
-        month, day = numbers[::-1] if day_first and not year_first else numbers
+        month, day = numbers[::-1] if order == "day-first" and not year_first else numbers
     try:
         return (date(year, month, day) - date(1970, 1, 1)).days * DAY
     except ValueError:
@@ -105,19 +109,15 @@ def _day(text: str, day_first: bool) -> int | None:
 
 def _days(texts: Sequence[str], order: str | None, place_of: Callable[[int], str]) -> Minutes:
     """Distinct dates, read in the one order that fits them all."""
-    orders = {"day-first": True, "month-first": False}
-    readings = {
-        name: [_day(text, first) for text in texts]
-        for name, first in orders.items()
-        if order in (None, name)
-    }
+    orders = [order] if order else ["day-first", "month-first"]
+    readings = {one: [_day(text, one) for text in texts] for one in orders}
     best = min(readings.values(), key=lambda days: days.count(None))
     if None in best:
         index = best.index(None)
         raise bad_input(
             place_of(index),
             f'"{texts[index]}" is not a date in the order of the others',
-            'Mend it, or set date_order = "day-first" or "month-first".',
+            'Mend it, or set date_order = "day-first", "month-first" or "year-first".',
         )
     fits = [days for days in readings.values() if None not in days]
     # Dates with points are day-first wherever they are used.

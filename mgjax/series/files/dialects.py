@@ -87,7 +87,7 @@ def _entsoe(layout: Layout, table: Dialect) -> Dialect | None:
 
 def _emi(layout: Layout, table: Dialect) -> Dialect | None:
     keys = {re.sub(r"[\W_]", "", heading).lower() for heading in layout.headings}
-    periods = "tradingperiod" in keys or "tp1" in keys
+    periods = "tradingdate" in keys and keys & {"tradingperiod", "tp1"}
     if not periods and not any("emi.ea.govt.nz" in line for line in layout.preamble):
         return None
     columns = [

@@ -36,7 +36,9 @@ def oldest_first(rows: Rows) -> Rows:
 
 def _likeness(rows: Rows) -> object:
     stamps = rows.stamps
-    found = {name: track.unit[1:] for name, track in rows.tracks.items()}
+    found = {
+        name: (track.heading.casefold(), track.unit[1:]) for name, track in rows.tracks.items()
+    }
     return found, list(stamps.arrays()), stamps.zone, stamps.label, stamps.kind
 
 

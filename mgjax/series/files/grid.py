@@ -12,7 +12,7 @@ from mgjax.series.files.cells import Row, Sheet
 from mgjax.series.files.columns import Column, Want, make_track
 from mgjax.series.record import About, Record, Rows
 from mgjax.series.undated import counted_stamps, spread_table
-from mgjax.series.year import HOURS, as_times
+from mgjax.series.year import DAY, HOURS, as_times
 
 
 class _Line(NamedTuple):
@@ -42,6 +42,7 @@ def _order(labels: list[str], count: int, place: str) -> np.ndarray:
         keys = as_times(dates.parse(labels, None, lambda _: place).days).month.to_numpy()
     elif all(map(dates.is_time, labels)):
         keys = dates.parse_times(labels, lambda _: place)[0]
+        keys[-1] += DAY * (keys[-1] < keys[0] < keys[-2])  # the midnight that ends the day
     else:
         return np.arange(count)
     if len(set(keys)) != count:

@@ -39,16 +39,14 @@ class Layout:
     def sample(self, column: int) -> list[str]:
         return [row[column] for _, row in self.head if column < len(row) and row[column]]
 
-    def body(self) -> Iterator[Row]:
-        """Every row of data, padded to the table's width. A row that is not one is refused."""
+    def body(self, footer: list[str]) -> Iterator[Row]:
+        """Every row of data, padded to the table's width. What follows is added to `footer`."""
         fits, width, name = _fitter(self.kinds), len(self.kinds), self.sheet.name
         header = [cell for cell in self.headings if cell]
         strays: list[Row] = []
         for line, row in self.sheet.rows():
             if line < self.head[0][0] or not any(row):
                 continue
-            if line > limits.MAX_ROWS:
-                raise limits.too_large(name, f"{limits.MAX_ROWS:,} rows")
             if row[0].startswith("#") and not numerals.is_gap(row[0]):
                 continue
             row += [""] * (width - len(row))
@@ -69,6 +67,7 @@ class Layout:
                 mend = "Remove what is extra, and put quotes round any number with a comma in it."
                 raise bad_input(f"{name}, line {line}", message, mend)
             yield line, row
+        footer.extend(" ".join(row).strip() for _, row in strays)
 
 
 def _fitter(kinds: Sequence[str]) -> Callable[[Sequence[str]], bool]:

@@ -9,34 +9,18 @@ import numpy as np
 
 from mgjax.errors import bad_input
 from mgjax.series import units
-from mgjax.series.files import numerals
+from mgjax.series.files import hints, numerals
 from mgjax.series.files.cells import Sheet
 from mgjax.series.files.columns import Column, Want, choose, make_track, named, role_of
 from mgjax.series.files.dialects import Dialect, recognise
 from mgjax.series.files.layout import Layout, find_layout
-from mgjax.series.files.timing import Timing, find_timing, make_stamps
+from mgjax.series.files.stamping import make_stamps
+from mgjax.series.files.timing import Timing, find_timing
 from mgjax.series.record import About, Record, Rows, Stamps
 from mgjax.series.undated import counted_stamps
-from mgjax.series.year import Values
+from mgjax.series.year import STAMPS, Values, as_minutes, as_times
 
 _Selection = dict[int, str]  # the value that each of some columns must have
-
-
-def _stated_unit(layout: Layout, quantity: str) -> units.Unit | None:
-    """A unit for the whole table: in a column of its own, or in a title such as "Values in MW"."""
-    texts = re.findall(
-        r"(?i)(?:\bin\s|units?\W+|[(\[])\s*([^\s,;)\]]+)", "\n".join(layout.preamble)
-    )
-    for column, heading in enumerate(layout.headings):
-        if re.match(r"(?i)units?(\W|_|of|measure|$)|uom|einheit", heading):
-            texts = layout.sample(column)
-    kinds = ("power", "profile") if quantity == "profile" else (quantity,)
-    found = {units.parse(text.rstrip(".")) for text in set(texts)}
-    fitting = [unit for unit in found if unit and unit.quantity in kinds]
-    if len(fitting) > 1:
-        message = f"names the units {' and '.join(sorted(unit.name for unit in fitting))}"
-        raise bad_input(layout.sheet.name, message, "Set unit to the one that is meant.")
-    return fitting[0] if fitting else None
 
 
 def _value_columns(layout: Layout, timing: Timing) -> list[Column]:
@@ -80,7 +64,7 @@ class _Cells:
     """The cells of some columns, in the rows that a selection keeps."""
 
     def __init__(self, layout: Layout, columns: Sequence[int], selection: _Selection) -> None:
-        self.layout, self.lines = layout, array("q")
+        self.layout, self.lines, self.footer = layout, array("q"), list[str]()
         self.of: dict[int, list[str]] = {column: [] for column in columns}
         # The first few values of each column of words, to say how to choose among rows.
         words = {
@@ -89,7 +73,7 @@ class _Cells:
             if kind == "text" or i in selection
         }
         self.kept_words = {column: dict[str, None]() for column in words}
-        for line, row in layout.body():
+        for line, row in layout.body(self.footer):
             kept = not selection or all(
                 row[i].casefold() == value for i, value in selection.items()
             )
@@ -159,7 +143,13 @@ def _undated(
         for column, one in values.items():
             values[column] = np.full(spread, np.nan)
             values[column][lines - lines[0]] = one
-    return counted_stamps(len(next(iter(values.values()))), want.options, layout.sheet.name)
+    count = len(next(iter(values.values())))
+    stamps, remarks = counted_stamps(count, want.options, layout.sheet.name)
+    if len(layout.kinds) > len(values) + len(timing.roles) and not want.options.start:
+        remarks.append(
+            "no column has dates that can be read, so its rows were counted from 1 January"
+        )
+    return stamps, remarks
 
 
 def _unfold(days: Stamps, timing: Timing, numbers: Values) -> tuple[Stamps, Values]:
@@ -169,6 +159,21 @@ def _unfold(days: Stamps, timing: Timing, numbers: Values) -> tuple[Stamps, Valu
     stamps = days._replace(local=local, offsets=None, elapsed=times if timing.elapsed else None)
     present = np.flatnonzero(~np.isnan(numbers))
     return stamps.take(present), numbers[present]
+
+
+def _is_month_by_hour(stamps: Stamps) -> bool:
+    """Whether the rows are a 12 x 24 table in long form, which puts each on the 1st."""
+    times = as_times(stamps.local[:289] - 60 * (stamps.label == "end"))
+    return len(times) == 288 and (times.day == 1).all() and times.month.nunique() == 12
+
+
+def _every_day(stamps: Stamps) -> tuple[Stamps, np.ndarray]:
+    """A year's stamps, and the row that each takes."""
+    times = as_times(stamps.local - 60 * (stamps.label == "end"))
+    rows = np.lexsort((times.hour, times.month)).reshape(12, 24)
+    return Stamps(as_minutes(STAMPS), label="start", kind="none"), rows[
+        STAMPS.month - 1, STAMPS.hour
+    ]
 
 
 def _read_selection(
@@ -194,11 +199,33 @@ def _read_selection(
         values = {index: cells.numbers([index], options.decimal) for index in indices}
     if stamps is None:
         stamps, remarks = _undated(cells, timing, want, values)
+    elif _is_month_by_hour(stamps):
+        stamps, rows = _every_day(stamps)
+        values = {index: one[rows] for index, one in values.items()}
+
+    local = any("local" in layout.headings[column].lower() for column in timing.roles.values())
+    known = stamps.zone or stamps.offsets is not None or options.timezone or local
+    if not known and (zone := hints.zone_in(cells.kept_words.values(), layout.preamble)):
+        stamps = stamps._replace(zone=zone)
+        remarks.append(
+            f"took its zone, {zone}, from the file's text; set timezone if that is wrong"
+        )
 
     def with_unit(column: Column) -> Column:
         if column.unit or options.unit or want.quantity == "weather":
             return column
-        return column._replace(unit=_stated_unit(layout, want.quantity))
+        words = [word for seen in cells.kept_words.values() if len(seen) < 9 for word in seen]
+        notes = [*layout.preamble, *cells.footer]
+        unit = hints.unit_in(
+            [words, layout.headings if timing.wide else [], notes], want.quantity, place
+        )
+        if unit and not hints.unit_in([words], want.quantity, place):
+            remarks.append(
+                f"took its unit, {unit.name}, from the file's text; set unit if that is wrong"
+            )
+        if not unit and (odd := re.search(r"[(\[].*?[)\]]", column.heading)):
+            remarks.append(f"{odd[0]} in its heading is no known unit; set unit if it is one")
+        return column._replace(unit=unit)
 
     tracks = {
         name: make_track(

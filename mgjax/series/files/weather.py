@@ -14,17 +14,21 @@ from mgjax.series import units, zones
 from mgjax.series.files import numerals
 from mgjax.series.files.cells import Sheet
 from mgjax.series.files.columns import Column, Want, choose, make_track
-from mgjax.series.files.timing import typical_stamps
+from mgjax.series.files.stamping import typical_stamps
 from mgjax.series.record import About, Record, Rows, Stamps
 from mgjax.series.units import WEATHER
 from mgjax.series.year import DAY, Values, as_minutes
 
 _EPW_FILL = {"ghi": 9999, "dni": 9999, "dhi": 9999, "temp_air": 99.9, "wind_speed": 999}
 # pvlib knows these headings only as they are downloaded.
-_SPELT = """Date (MM/DD/YYYY),Time (HH:MM),GHI (W/m^2),DNI (W/m^2),DHI (W/m^2),Dry-bulb (C),Wspd (m/s)
-Latitude,Longitude,Time Zone,Local Time Zone,Source,Version,Year,Month,Day,Hour,Minute,GHI,DNI,DHI
-Temperature,Wind Speed,Tdry,Wspd,time,time(UTC),P,G(h),Gb(n),Gd(h),G(i),Gb(i),Gd(i),Gr(i),T2m,WS10m,Int"""
+_SPELT = """Date (MM/DD/YYYY),Time (HH:MM),GHI (W/m^2),DNI (W/m^2),DHI (W/m^2),Dry-bulb (C)
+Wspd (m/s),Latitude,Longitude,Time Zone,Local Time Zone,Source,Version,Year,Month,Day,Hour,Minute
+GHI,DNI,DHI,Temperature,Wind Speed,Tdry,Wspd
+time,time(UTC),P,G(h),Gb(n),Gd(h),G(i),Gb(i),Gd(i),Gr(i),T2m,WS10m,Int"""
 _SPELLING = {heading.casefold(): heading for heading in re.split("[,\n]", _SPELT)}
+# SAM's other names for the same things.
+_SPELLING |= {"lat": "Latitude", "lon": "Longitude", "tz": "Time Zone", "dry bulb": "Tdry"}
+_SPELLING |= {"gh": "GHI", "dn": "DNI", "df": "DHI", "beam": "DNI", "diffuse": "DHI"}
 _PIECES = ("poa_direct", "poa_sky_diffuse", "poa_ground_diffuse")
 
 
@@ -72,7 +76,8 @@ def _nsrdb(iotools: Any, lines: list[str]) -> _Read:
     if "Minute" not in rest[0]:
         rest = [f"Minute,{rest[0]}", *(f"30,{line}" for line in rest[1:])]
     table, _ = iotools.read_nsrdb_psm4(io.StringIO("\n".join(header + rest)), map_variables=False)
-    minutes, zone = as_minutes(table.index), zones.fixed(60 * offset)
+    minutes = as_minutes(table.index) - 60 * (table["Hour"].max() == 24)  # hours 1 to 24
+    zone = zones.fixed(60 * offset)
     step = int(np.median(np.diff(minutes)))
     stamps = Stamps(minutes // step * step, None, zone, "start")
     if (

@@ -1,0 +1,89 @@
+"""Cumulative meter readings: telling them from other data, and taking their differences."""
+
+import numpy as np
+import pandas as pd
+
+from mgjax.errors import bad_input
+from mgjax.series.record import Track
+from mgjax.series.year import Minutes, Values, describe, runs
+
+_AROUND = 25  # readings on each side, against which one is judged
+_LONGEST_SILENCE = 240  # minutes over which a difference is still spread evenly
+
+
+def _in_line(readings: Values) -> np.ndarray:
+    """False for a drop-out or a spike: a reading outside those before and after it."""
+    series = pd.Series(readings)
+    before = series.rolling(_AROUND, min_periods=1).median().to_numpy()
+    after = series[::-1].rolling(_AROUND, min_periods=1).median().to_numpy()[::-1]
+    return (before > after) | ((before <= readings) & (readings <= after))
+
+
+def _looks_cumulative(values: Values) -> bool:
+    steps = np.diff(values[values > 0])
+    rises = (steps > 0).sum()
+    return bool(rises >= max(24, 0.05 * len(steps)) and (steps < 0).sum() <= rises / 200)
+
+
+def _partly_cumulative(values: Values) -> bool:
+    """Whether it climbs for days on end, or climbs all day and falls to almost nothing."""
+    values = values[~np.isnan(values)]
+    steps = np.diff(values)
+    rises, falls = np.r_[0, np.cumsum(steps > 0)], steps < 0
+    if any(rises[stop] - rises[start] > 300 for start, stop in runs(~falls) if stop - start > 300):
+        return True
+    emptied = values[1:][falls] < 0.15 * values[:-1][falls]
+    return bool(falls.sum() > 6 and rises[-1] > 9 * falls.sum() and emptied.mean() > 0.9)
+
+
+def is_cumulative(track: Track, asked: bool | None, place: str, remarks: list[str]) -> bool:
+    """Whether a track holds a meter's running total. `asked` is what the study says."""
+    if track.unit.quantity != "power" or (track.stated and not track.unit.per_interval):
+        if asked:
+            message = f"is in {track.unit.name}, so it cannot be cumulative"
+            raise bad_input(place, message, 'Set unit = "kWh".')
+        return False
+    if asked is not None:
+        return asked
+    if not _looks_cumulative(track.values):
+        if _partly_cumulative(track.values):
+            remarks.append(
+                "WARNING: it climbs like a meter's readings; set cumulative to say if it is"
+            )
+        return False
+    if not track.stated:
+        raise bad_input(
+            place,
+            "only ever rises, as a meter's readings do",
+            'Set cumulative = true if they are, in kWh, or unit = "kW" if they are not.',
+        )
+    return True
+
+
+def differences(
+    at: Minutes, track: Track, step: int, remarks: list[str]
+) -> tuple[Minutes, Minutes, Track]:
+    """Each interval's start, length and energy. Across a long silence or a reset it is unknown."""
+    read = np.flatnonzero(~np.isnan(track.values))
+    readings = track.values[read]
+    # A register that restarts each day is out of line all the time, and its zeros are real.
+    if _looks_cumulative(readings):
+        sound = _in_line(readings) & ((readings > 0) | (np.maximum.accumulate(readings) <= 0))
+        if not sound.all():
+            first = describe(at[read][~sound][0])
+            remarks.append(
+                f"left out {(~sound).sum():,} reading(s) that are out of line, from {first}"
+            )
+        read = read[sound]
+    read = np.union1d(read, np.flatnonzero(track.fill_values))
+    at, lengths, energy = at[read], np.diff(at[read]), np.diff(track.values[read])
+    remarks.append("took the differences of cumulative readings")
+    rates = energy / lengths
+    usual = np.percentile(rates[rates > 0], 99) if (rates > 0).any() else np.inf
+    if (jumps := (energy < 0) | (rates > 100 * usual)).any():
+        remarks.append(
+            f"the meter jumped {jumps.sum():,} time(s), from {describe(at[jumps.argmax()])}"
+        )
+    energy = np.where(jumps | (lengths > max(_LONGEST_SILENCE, step)), np.nan, energy)
+    unit = track.unit._replace(name=track.unit.name if track.stated else "kWh", per_interval=True)
+    return at[:-1], lengths, Track(track.heading, unit, energy, track.fill_values[read][1:])
