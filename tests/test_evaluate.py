@@ -82,6 +82,8 @@ def test_scenarios_run_together_as_they_do_alone(site):
 
 def test_bad_sizes_are_refused_or_marked(site):
     assert "('pv', 'battery')" in problems(mgjax.evaluate, site, np.ones((4, 3)))["sizes"]
+    too_many = np.broadcast_to(np.float32(1), (6_000_000, 2))
+    assert "limit" in problems(mgjax.evaluate, [site, site], too_many)["sizes"]
     for bad in (np.nan, -1, np.inf):
         assert list(problems(mgjax.evaluate, site, [[1, 1], [1, bad]])) == ["sizes[1, 1]"]
         traced = jax.jit(lambda sizes: mgjax.evaluate(site, sizes))(np.array([1.0, bad]))

@@ -34,7 +34,7 @@ def own_zone(stamps: Stamps, options: Options) -> str | None:
 
 
 def _usual_step(minutes: Minutes, place: str) -> int:
-    gaps = np.diff(np.unique(minutes))
+    gaps = np.diff(np.sort(pd.unique(minutes)))
     if not len(gaps):
         raise bad_input(place, "has only one time", "Give a year of values, with their times.")
     if gaps.sum() > limits.MAX_YEARS * 366 * DAY:
@@ -81,7 +81,7 @@ def _on_the_wall(zone: str, local: Minutes, filled: Mask, step: int) -> _Reading
 
 
 def _repeats(minutes: Minutes) -> int:
-    return len(minutes) - len(np.unique(minutes))
+    return len(minutes) - len(pd.unique(minutes))
 
 
 def _by_the_clocks(stamps: Stamps, zone: str, filled: Mask, step: int, label: str) -> _Reading:

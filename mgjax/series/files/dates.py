@@ -76,9 +76,7 @@ def is_time(cell: str) -> bool:
 
 def has_date(cell: str) -> bool:
     """Whether `cell` starts with a date. What follows may still be unreadable."""
-    return (
-        _STAMP.fullmatch(_RANGE.sub("", cell) if " " in cell or "/" in cell else cell) is not None
-    )
+    return bool(_STAMP.fullmatch(cell) or _STAMP.fullmatch(_RANGE.sub("", cell)))
 
 
 def _day(text: str, order: str) -> int | None:

@@ -1,26 +1,22 @@
 """Reading any table: a delimited file, a bare column or a workbook's sheet."""
 
 import re
-from array import array
-from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
 
 from mgjax.errors import bad_input
 from mgjax.series import units
-from mgjax.series.files import hints, numerals
+from mgjax.series.files import hints
 from mgjax.series.files.cells import Sheet
-from mgjax.series.files.columns import Column, Want, choose, make_track, named, role_of
+from mgjax.series.files.columns import Column, Want, choose, make_track, role_of
 from mgjax.series.files.dialects import Dialect, recognise
 from mgjax.series.files.layout import Layout, find_layout
+from mgjax.series.files.selection import Cells, Selection, selections
 from mgjax.series.files.stamping import make_stamps
 from mgjax.series.files.timing import Timing, find_timing
 from mgjax.series.record import About, Record, Rows, Stamps
 from mgjax.series.undated import counted_stamps
 from mgjax.series.year import STAMPS, Values, as_minutes, as_times
-
-_Selection = dict[int, str]  # the value that each of some columns must have
 
 
 def _value_columns(layout: Layout, timing: Timing) -> list[Column]:
@@ -50,82 +46,8 @@ def _likely(layout: Layout, columns: list[Column]) -> list[Column]:
     return [column for column in columns if not is_label(column)] or columns
 
 
-def _selections(layout: Layout, want: Want) -> list[_Selection]:
-    every = [Column(index + 1, heading) for index, heading in enumerate(layout.headings)]
-    where = want.options.where or {}
-    choices = {named(key, every, layout.sheet.name).number - 1: where[key] for key in where}
-    return [
-        {column: value.strip().casefold() for column, value in zip(choices, values, strict=True)}
-        for values in product(*choices.values())
-    ]
-
-
-class _Cells:
-    """The cells of some columns, in the rows that a selection keeps."""
-
-    def __init__(self, layout: Layout, columns: Sequence[int], selection: _Selection) -> None:
-        self.layout, self.lines, self.footer = layout, array("q"), list[str]()
-        self.of: dict[int, list[str]] = {column: [] for column in columns}
-        # The first few values of each column of words, to say how to choose among rows.
-        words = {
-            i: dict[str, None]()
-            for i, kind in enumerate(layout.kinds)
-            if kind == "text" or i in selection
-        }
-        self.kept_words = {column: dict[str, None]() for column in words}
-        for line, row in layout.body(self.footer):
-            kept = not selection or all(
-                row[i].casefold() == value for i, value in selection.items()
-            )
-            for column, seen in (self.kept_words if kept else words).items():
-                if len(seen) < 9:
-                    seen[row[column]] = None
-            if kept:
-                self.lines.append(line)
-                for column, cells in self.of.items():
-                    cells.append(row[column])
-        if not self.lines:
-            present = "; ".join(f"{layout.title(i)} has {', '.join(words[i])}" for i in selection)
-            raise bad_input(
-                layout.sheet.name, "has no row that where asks for", f"Check it: {present}."
-            )
-
-    def place(self, row: int) -> str:
-        return f"{self.layout.sheet.name}, line {self.lines[row]}"
-
-    def numbers(self, columns: Sequence[int], decimal: str | None) -> Values:
-        """The columns' numbers, a row at a time."""
-        layout = self.layout
-        cells = self.of[columns[0]]
-        if len(columns) > 1:
-            cells = [
-                cell for row in zip(*(self.of[i] for i in columns), strict=True) for cell in row
-            ]
-
-        def mark(own: list[str]) -> str:
-            beside = (cell for _, row in layout.head for cell in row)
-            return decimal or numerals.decimal_mark(
-                own, beside, layout.sheet.delimiter, layout.sheet.name
-            )
-
-        return numerals.parse(cells, mark, lambda index: self.place(index // len(columns)))
-
-    def refuse_mixed_rows(self, stamps: Stamps) -> None:
-        """Several rows for each time are several series, which only the study can choose among."""
-        if len(np.unique(stamps.local)) > 0.6 * len(stamps.local):
-            return
-        for column, seen in self.kept_words.items():
-            if len(seen) > 1:
-                title, values = self.layout.title(column), list(seen)
-                raise bad_input(
-                    self.layout.sheet.name,
-                    f"has rows for several values of {title}: {', '.join(values)}",
-                    f'Choose with where = {{ "{title}" = "{values[0]}" }}. A list is added up.',
-                )
-
-
 def _undated(
-    cells: _Cells, timing: Timing, want: Want, values: dict[int, Values]
+    cells: Cells, timing: Timing, want: Want, values: dict[int, Values]
 ) -> tuple[Stamps, list[str]]:
     """Stamps for rows that have no dates. `values` is put in the order of time."""
     layout, lines = cells.layout, np.array(cells.lines)
@@ -177,7 +99,7 @@ def _every_day(stamps: Stamps) -> tuple[Stamps, np.ndarray]:
 
 
 def _read_selection(
-    layout: Layout, dialect: Dialect, want: Want, selection: _Selection
+    layout: Layout, dialect: Dialect, want: Want, selection: Selection
 ) -> tuple[Rows, list[str]]:
     about, timing, columns = dialect
     place, options = layout.sheet.name, want.options
@@ -188,7 +110,7 @@ def _read_selection(
     indices = list(timing.wide) or [
         column.number - 1 for some in chosen.values() for column in some
     ]
-    cells = _Cells(layout, [*timing.roles.values(), *indices], selection)
+    cells = Cells(layout, [*timing.roles.values(), *indices], selection)
     stamps, remarks = make_stamps(timing, cells.of, options, cells.place), list[str]()
     if stamps is not None:
         cells.refuse_mixed_rows(stamps)
@@ -253,6 +175,6 @@ def read_table(sheet: Sheet, want: Want) -> Record:
             sheet.name, "holds one series, a day to a row", "Give it its own entry, with no column."
         )
     read = [
-        _read_selection(layout, dialect, want, selection) for selection in _selections(layout, want)
+        _read_selection(layout, dialect, want, selection) for selection in selections(layout, want)
     ]
     return Record(dialect.about, [rows for rows, _ in read], read[0][1])
