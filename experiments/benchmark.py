@@ -1,4 +1,4 @@
-"""Time `mgjax.evaluate` beside compiled loops of the same step, and beside Microgrids.py.
+"""Time `mgjax.evaluate` beside compiled loops of the same step, Microgrids.py and HiGHS.
 
     python experiments/benchmark.py [--device gpu] [--quick]
 
@@ -16,6 +16,7 @@ import jax
 import microgrids
 import numpy as np
 from compiled_loops import Constants, scalar_loop, vector_loop
+from daily_programme import Programme
 
 import mgjax
 
@@ -150,6 +151,34 @@ def compare(series: dict[str, Any], tied: bool, count: int, rounds: int) -> dict
     }
 
 
+def day_ahead(series: dict[str, Any], count: int, rounds: int) -> dict[str, float]:
+    """Seconds per design-year, for mgjax and for HiGHS on each day's programme in turn."""
+    tied = study_of(series, True).with_overrides({"dispatch.strategy": "day-ahead"})
+    inverter = {"type": "inverter", "size": 1500, "efficiency": 0.96}
+    prices = {"series.sell": np.minimum(series["sell"], series["buy"])}  # so that it is linear
+    study = tied.with_overrides({"components.inverter": inverter} | prices)
+    sizes = np.random.default_rng(0).uniform(0.2, 1, (count, len(LARGEST))) * list(LARGEST.values())
+    result = mgjax.simulate(study, dict(zip(study.variables, sizes[0], strict=True)))
+    tables = result.provenance["study"]["components"]
+    parts = {name: part | {"size": result.design[name]} for name, part in tables.items()}
+    programme = Programme(parts, {name: one.to_numpy() for name, one in study.series.items()})
+    levels = np.r_[parts["battery"]["size"] * BATTERY["soc_initial"], result.hourly["level"]]
+    days = range(0, HOURS, 24)
+    least = [programme.solve(first, 24, levels[first])[0] for first in days]
+    ours = programme.cost_of(result.hourly).reshape(-1, 24).sum(1)
+    np.testing.assert_allclose(ours, least, rtol=1e-6, atol=1e-6)
+
+    solves = [
+        programme.prepare(first, 24, levels[first]) for first in days
+    ]  # building is not timed
+    calls = {
+        "mgjax": lambda: jax.block_until_ready(mgjax.evaluate(study, sizes)),
+        "HiGHS": lambda: [solve() for solve in solves],
+    }
+    taken = seconds(calls, rounds)
+    return taken | {"mgjax": taken["mgjax"] / count}
+
+
 def working_memory(series: dict[str, Any], count: int) -> int:
     """Bytes of scratch space that XLA sets aside to evaluate `count` grid-tied designs."""
     study = study_of(series, True)
@@ -181,6 +210,9 @@ def main() -> None:
                 for ns in others
             )
             print(f"| {system} | {count} | {ours:.2f} | {' | '.join(cells)} |")
+    ours, highs = day_ahead(series, 100, 1 if arguments.quick else 5).values()
+    times = f"mgjax {1e3 * ours:.3f} ms, HiGHS {1e3 * highs:,.0f} ms ({highs / ours:,.0f}x)"
+    print(f"\nDay-ahead, per design-year, in a population of 100: {times}")
     memory = (f"{working_memory(series, n) / 1e6:.2f} MB for {n:,} designs" for n in (100, 10_000))
     print(f"\nWorking memory: {', '.join(memory)}")
 

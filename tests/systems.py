@@ -114,3 +114,18 @@ def random_system(seed):
         part |= {"capital": between(0, 999), "replacement": between(0, 999), "om": between(0, 30)}
         part["life_years"] = between(3, 30)
     return parts, series
+
+
+def linear_system(seed, convex=True):
+    """A random system that day-ahead dispatch can treat. If `convex`, export never beats import."""
+    parts, series = random_system(seed)
+    while convex and "battery" not in parts:
+        parts, series = random_system(seed := seed + 100)
+    for part in parts.values():
+        part.pop("min_load", None)
+    if "chargers" in parts and any(part.get("bus") == "ac" for part in parts.values()):
+        parts["chargers"]["bus"] = "ac"
+    if convex:
+        series["buy"] = abs(series["buy"])
+        series["sell"] = np.clip(series["sell"], 0, series["buy"])
+    return parts, series

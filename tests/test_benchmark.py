@@ -19,3 +19,7 @@ def test_a_loop_that_disagrees_stops_the_benchmark():
     benchmark.check_agreement(ours, np.array([[50], [0], [0]]), sizes, 100)
     with pytest.raises(AssertionError):
         benchmark.check_agreement(ours, np.array([[51], [0], [0]]), sizes, 100)
+
+
+def test_the_day_ahead_benchmark_runs_and_highs_agrees():
+    assert list(benchmark.day_ahead(benchmark.ohakune_series(), 4, 1)) == ["mgjax", "HiGHS"]

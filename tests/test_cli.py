@@ -38,7 +38,11 @@ def test_size_prints_json_alone_and_saves_the_same(tiny, tmp_path):
     assert done.returncode == 0, done.stderr
     result = json.loads(done.stdout)
     assert result == json.loads((out / "result.json").read_text())
-    assert sorted(path.name for path in out.iterdir()) == ["hourly.csv", "result.json"]
+    assert sorted(path.name for path in out.iterdir()) == [
+        "cash_flows.csv",
+        "hourly.csv",
+        "result.json",
+    ]
     assert (result["format"], result["design"], result["npc"]) == (1, {"=diesel": 8}, 800)
     assert result["energy"].keys() == {"load", "served", "unmet", "dumped", "imported", "exported"}
     digest = hashlib.sha256((tiny.parent / "load.csv").read_bytes()).hexdigest()
@@ -114,7 +118,7 @@ def test_new_writes_a_study_that_sizes_and_never_overwrites(run):
 
 def test_every_listed_case_can_be_copied(run):
     listed = json.loads(run("cases", "--json")[1])
-    assert len(listed) == 6
+    assert len(listed) == 7
     for case in listed:
         assert run("new", f"my-{case}", "--from", case)[0] == 0
         assert mgjax.load_study(f"my-{case}").series.equals(mgjax.load_study(case).series)

@@ -4,17 +4,23 @@ import jax
 import numpy as np
 import pytest
 from reference import plain_dispatch, plain_npc
-from systems import random_system, study
+from systems import linear_system, random_system, study
 
 import mgjax
 
 LIMITS = {"lpsp_max": 0.02, "elf_max": 0.02, "ssr_min": 0.9, "dump_max": 0.1, "terminal_soc": True}
 
 
-@pytest.fixture(scope="module", params=range(40))
+CASES = [("greedy", seed) for seed in range(32)] + [("day-ahead", seed) for seed in range(12)]
+
+
+@pytest.fixture(scope="module", params=CASES, ids=str)
 def system(request):
-    parts, series = random_system(request.param)
-    result = mgjax.simulate(study(parts, series=series, constraints=LIMITS))
+    """Prices are sometimes negative, and export sometimes pays more than import costs."""
+    strategy, seed = request.param
+    parts, series = random_system(seed) if strategy == "greedy" else linear_system(seed, False)
+    site = study(parts, series=series, constraints=LIMITS, dispatch={"strategy": strategy})
+    result = mgjax.simulate(site)
     return parts, series, result, result.hourly
 
 
@@ -64,10 +70,30 @@ def test_no_flow_runs_both_ways(system):
     hourly = system[-1]
     assert not (hourly.charge * hourly.discharge).any()
     assert not (hourly.imported * hourly.exported).any()
-    assert (np.minimum(hourly.discharge, hourly.exported + hourly.dumped) < 1e-9).all()
+    assert (np.minimum(hourly.discharge, hourly.dumped) < 1e-9).all()
 
 
-def test_a_plain_loop_agrees(system):
+def test_the_level_follows_from_the_flows(system):
+    parts, _, _, hourly = system
+    battery = parts.get("battery")
+    if battery is None:
+        assert not (hourly.level + hourly.charge + hourly.discharge).any()
+        return
+    above = (
+        np.r_[battery["soc_initial"] * battery["size"], hourly.level]
+        - battery["soc_min"] * battery["size"]
+    )
+    moved = (
+        hourly.charge * battery["charge_efficiency"]
+        - hourly.discharge / battery["discharge_efficiency"]
+    )
+    np.testing.assert_allclose(
+        above[1:], above[:-1] * (1 - battery["self_discharge_per_day"] / 24) + moved, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("system", CASES[:32], indirect=True, ids=str)
+def test_a_plain_loop_agrees_with_greedy(system):
     parts, series, _, hourly = system
     for column, expected in plain_dispatch(parts, series).items():
         np.testing.assert_allclose(hourly.get(column, 0), expected, atol=1e-7, err_msg=column)

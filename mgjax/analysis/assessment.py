@@ -26,6 +26,9 @@ class Use(NamedTuple):
     fuel_cost: Any = 0.0
     running_cost: Any = 0.0
     grid_cost: Any = 0.0
+    demand_charges: Any = 0.0
+    fixed_charges: Any = 0.0
+    co2: Any = 0.0  # kg
 
 
 class Assessment(NamedTuple):
@@ -60,7 +63,7 @@ def parts_of(model: Model, kind: type) -> list[Part]:
     return [part for part in model.parts if isinstance(part.device, kind)]
 
 
-def _plant(model: Model, sizes: dict[str, Array]) -> dispatch.Plant:
+def plant_of(model: Model, sizes: dict[str, Array]) -> dispatch.Plant:
     def every(kind: type) -> tuple[Any, ...]:
         return tuple(replace(part.device, size=sizes[part.name]) for part in parts_of(model, kind))
 
@@ -74,6 +77,7 @@ def _plant(model: Model, sizes: dict[str, Array]) -> dispatch.Plant:
         grid=one(dispatch.Grid),
         generators=every(dispatch.Generator),
         charger=one(dispatch.Charger),
+        carbon_price=model.carbon_price,
     )
 
 
@@ -81,10 +85,18 @@ def _use(model: Model, part: Part, size: Array, totals: Totals) -> Use:
     device, worked = part.device, None
     use = Use(wear=0.0 if part.life_years is None else 1 / part.life_years)
     if isinstance(device, dispatch.Grid):
-        use = use._replace(grid_cost=totals.grid_cost)
+        use = use._replace(
+            grid_cost=totals.grid_cost,
+            demand_charges=totals.demand_charges,
+            fixed_charges=jnp.where(size > 0, part.fixed_charge, 0),
+            co2=totals.imported * device.co2_per_kwh,
+        )
     elif isinstance(device, dispatch.Battery):
         worked = share(totals.throughput / 2, size)
         use = use._replace(cycles=worked)
+        if device.ageing:  # whichever fade is greater ends the battery's life
+            faded = totals.calendar_fade / device.ageing.end_of_life_fade
+            use = use._replace(wear=jnp.maximum(use.wear, jnp.maximum(faded, totals.cycle_damage)))
     elif isinstance(device, dispatch.Generator):
         index = [one.name for one in parts_of(model, dispatch.Generator)].index(part.name)
         worked = totals.running_hours[index]
@@ -92,6 +104,7 @@ def _use(model: Model, part: Part, size: Array, totals: Totals) -> Use:
         use = use._replace(
             running_hours=worked,
             fuel_litres=fuel,
+            co2=fuel * device.co2_per_litre,
             fuel_cost=fuel * device.fuel_price,
             running_cost=device.om_per_hour * size * worked,
         )
@@ -109,16 +122,31 @@ def _cost(model: Model, part: Part, size: Array, use: Use) -> PresentCost:
         replacement=part.replacement * size,
         om=part.om * size + use.running_cost,
         fuel=use.fuel_cost,
-        grid=use.grid_cost,
+        grid=use.grid_cost + use.demand_charges + use.fixed_charges,
+        carbon=use.co2 * model.carbon_price,
+        escalation=0.0 if part.escalation is None else part.escalation,
+        carbon_escalation=model.carbon_escalation,
         salvage=model.salvage,
     )
 
 
-def assess(model: Model, chosen: Mapping[str, Array]) -> Assessment:
-    """Run the year with the `chosen` sizes, which take the place of any fixed ones."""
+def assess(
+    model: Model, chosen: Mapping[str, Array], cycle_damage: Array | None = None
+) -> Assessment:
+    """Run the year with the `chosen` sizes, which take the place of any fixed ones.
+
+    A `cycle_damage` of zero or more takes the place of the estimate made on the way.
+    """
     sizes = _with_converters(model, model.fixed | dict(chosen))
-    inputs = model.inputs
-    totals, flows = dispatch.greedy(_plant(model, sizes), inputs)
+    plant, inputs = plant_of(model, sizes), model.inputs
+    if model.horizon is None:
+        totals, flows = dispatch.greedy(plant, inputs)
+    else:
+        totals, flows = dispatch.day_ahead(plant, inputs, model.horizon)
+    if cycle_damage is not None:
+        totals = totals._replace(
+            cycle_damage=jnp.where(cycle_damage < 0, totals.cycle_damage, cycle_damage)
+        )
     uses = {part.name: _use(model, part, sizes[part.name], totals) for part in model.parts}
     costs = {
         part.name: _cost(model, part, sizes[part.name], uses[part.name]) for part in model.parts

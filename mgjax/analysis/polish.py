@@ -43,10 +43,11 @@ def _tidy(designs: Designs, space: Space) -> Designs:
 
 
 class Finisher:
-    """Moves a design only to a better one. `evaluations` counts the designs that it has scored."""
+    """Moves a design only to a better one. `scores` has the NPC and violation of each one tried."""
 
     def __init__(self, study: Study, space: Space, seed: int) -> None:
-        self.study, self.space, self.evaluations = study, space, 0
+        self.study, self.space = study, space
+        self.scores: dict[tuple[float, ...], Designs] = {}
         self.random = np.random.default_rng(seed)
 
     def confirm(self, found: Designs) -> Designs:
@@ -73,12 +74,13 @@ class Finisher:
         return self._trim(best)
 
     def _rank(self, designs: Designs) -> _Ranking:
-        self.evaluations += len(designs)
-        batch = np.resize(designs, (max(_BATCH, len(designs)), designs.shape[1]))
-        with jax.enable_x64(True):
-            npc, violation = (
-                np.asarray(part)[: len(designs)] for part in evaluate(self.study, batch)
-            )
+        # A cloud over whole units soon holds nothing new, and then costs nothing.
+        if new := list({key: None for key in map(tuple, designs) if key not in self.scores}):
+            batch = np.resize(new, (max(_BATCH, len(new)), designs.shape[1]))
+            with jax.enable_x64(True):
+                scores = np.transpose(evaluate(self.study, batch))
+            self.scores.update(zip(new, scores, strict=False))
+        npc, violation = np.transpose([self.scores[key] for key in map(tuple, designs)])
         order = np.lexsort((npc, violation))
         return _Ranking(order, npc[order[0]], violation[order[0]])
 

@@ -24,12 +24,15 @@ class Result:
     annual: dict[str, float]
     components: dict[str, dict[str, float]]
     operation: dict[str, dict[str, Any]]
+    finance: dict[str, Any]
+    resilience: dict[str, Any]
     constraints: dict[str, dict[str, Any]]
     at_bound: dict[str, str]
     search: dict[str, Any] | None
     notes: list[str]
     provenance: dict[str, Any]
     hourly: pd.DataFrame
+    cash_flows: pd.DataFrame
 
     @property
     def convergence(self) -> pd.DataFrame:
@@ -40,10 +43,11 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The contents of result.json."""
         names = (field.name for field in fields(self) if field.name != "hourly")
-        return {"format": FORMAT} | {name: getattr(self, name) for name in names}
+        table = {"cash_flows": self.cash_flows.reset_index().to_dict("list")}
+        return {"format": FORMAT} | {name: getattr(self, name) for name in names} | table
 
     def save(self, folder: str | Path) -> None:
-        """Write result.json and hourly.csv into `folder`, each whole or not at all."""
+        """Write result.json, hourly.csv and cash_flows.csv in `folder`, whole or not at all."""
         from mgjax.report.files import save  # reports are built on results
 
         save(self, Path(folder))

@@ -13,7 +13,10 @@ import numpy as np
 import pandas as pd
 
 from mgjax import __version__, dispatch
-from mgjax.analysis.assessment import Assessment, assess, parts_of
+from mgjax.analysis.assessment import Assessment, parts_of
+from mgjax.analysis.exact import assess_exactly
+from mgjax.analysis.finance import appraise
+from mgjax.analysis.resilience import resilience
 from mgjax.analysis.result import Result
 from mgjax.dispatch.plant import UNLIMITED
 from mgjax.errors import InputError, Problem, bad_input, suggest
@@ -23,8 +26,6 @@ from mgjax.study.model import Model, model_of
 from mgjax.study.study import Study, require_study
 from mgjax.study.table import LARGEST
 from mgjax.study.tables import plain
-
-_assess = jax.jit(assess)
 
 
 def _design_problems(study: Study, design: Mapping[str, Any]) -> Iterator[Problem]:
@@ -86,6 +87,9 @@ def _operation(
         facts["output"] = float(hourly[f"output_{name}"].sum())
     if part.type == "battery":
         facts["cycles"] = float(use.cycles)
+    if wear := getattr(part, "wear", None):
+        facts["calendar_fade"] = float(outcome.totals.calendar_fade)
+        facts["cycle_fade"] = float(outcome.totals.cycle_damage) * wear.end_of_life_fade
     if part.type == "generator":
         facts |= {"running_hours": float(use.running_hours), "fuel_litres": float(use.fuel_litres)}
     return facts
@@ -149,9 +153,7 @@ def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
     if problems := list(_design_problems(study, design)):
         raise InputError(*problems)
     model = model_of(study)
-    chosen = {name: np.float64(size) for name, size in design.items()}
-    with jax.enable_x64(True):
-        outcome = jax.device_get(_assess(model, chosen))
+    outcome = assess_exactly(model, design)
 
     components = study._spec.components
     sizes = {
@@ -162,6 +164,10 @@ def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
         if outcome.sizes[name] != UNLIMITED
     }
     hourly = _hourly(model, outcome)
+    finance, cash_flows = appraise(study, model, outcome)
+    lasting, survived = resilience(study, model, outcome)
+    if survived is not None:
+        hourly["outage_hours_survived"] = survived
     operation = {name: _operation(study, name, outcome, hourly) for name in components}
     flows = ["load", "served", "unmet", "dumped", "imported", "exported"]
     flows += [column for column in hourly if column.startswith(("ev_", "embedded"))]
@@ -178,17 +184,27 @@ def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
         reliability={key.rpartition("_")[0]: float(outcome.measures[key]) for key in measures},
         annual={
             key: float(sum(getattr(use, key) for use in outcome.uses.values()))
-            for key in ("grid_cost", "fuel_cost", "fuel_litres")
+            for key in (
+                "grid_cost",
+                "demand_charges",
+                "fixed_charges",
+                "fuel_cost",
+                "fuel_litres",
+                "co2",
+            )
         },
         components={
             name: {key: float(value) for key, value in ({"npc": cost.npc} | cost._asdict()).items()}
             for name, cost in costs.items()
         },
         operation=operation,
+        finance=finance,
+        resilience=lasting,
         constraints=_constraints(study, outcome),
         at_bound={},
         search=None,
         notes=list(_notes(study, design, outcome)),
         provenance=_provenance(study),
         hourly=hourly,
+        cash_flows=cash_flows,
     )

@@ -95,7 +95,7 @@ def size(
             "algorithm": settings.algorithm,
             "iterations": len(outcome.costs),
             "evaluations": outcome.evaluations,
-            "finishing_evaluations": finisher.evaluations,
+            "finishing_evaluations": len(finisher.scores),
             "history": {"npc": outcome.costs.tolist(), "violation": outcome.violations.tolist()},
         },
     )

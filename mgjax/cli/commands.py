@@ -50,7 +50,7 @@ def _report(result: "Result", out: Path | None, as_json: bool) -> None:
         except OSError as error:
             message = f"{out} could not be written ({error.strerror})"
             raise bad_input("--out", message, "Choose another folder.") from None
-        _say(f"Wrote result.json and hourly.csv in {out}")
+        _say(f"Wrote result.json, hourly.csv and cash_flows.csv in {out}")
 
 
 def _version(wanted: bool) -> None:

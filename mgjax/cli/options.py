@@ -26,9 +26,7 @@ Settings = Annotated[
 Seed = Annotated[int | None, typer.Option(help="The seed of the search.")]
 Algorithm = Annotated[str | None, typer.Option(help="mfo or levy-mfo.")]
 Device = Annotated[str | None, typer.Option(help="cpu or gpu. By default, a GPU if there is one.")]
-Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Write result.json and hourly.csv here.")
-]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result files here.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 Design = Annotated[
     list[str] | None,

@@ -1,82 +1,119 @@
-"""Sharing a deficit among the grid and the generators, cheapest first."""
+"""The grid and the generators: what they can give, its cost, and sharing a deficit among them."""
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from mgjax.dispatch.plant import Generator, Number, Plant
-from mgjax.dispatch.year import Inputs, share, significant
+from mgjax.dispatch.year import Inputs, demand_in, share, significant
 
 
-def capacities(plant: Plant) -> list[Number]:
+class Push(NamedTuple):
+    """What is asked of a generator that charges the battery."""
+
+    power: Array  # kW that it should give if it runs
+    held: Array  # whether it runs even though the load does not need it
+
+
+def _while_up(power: Number, hour: Inputs) -> Number:
+    return power if hour.grid_up is None else power * hour.grid_up
+
+
+def capacities(plant: Plant, hour: Inputs) -> list[Number]:
     """kW that each backup source can give the AC bus: the grid, if any, then each generator."""
     grid = plant.grid
-    line = [grid.size * grid.power_factor * grid.efficiency] if grid else []
+    line = [_while_up(grid.size * grid.power_factor * grid.efficiency, hour)] if grid else []
     return line + [generator.size for generator in plant.generators]
 
 
-def _marginal_costs(plant: Plant, hour: Inputs) -> list[Number]:
-    """The cost of one more kWh on the bus from each source, if it is running."""
-    line = [hour.import_price / plant.grid.efficiency] if plant.grid else []
-    return line + [generator.fuel_slope * generator.fuel_price for generator in plant.generators]
+def export_capacity(plant: Plant, hour: Inputs) -> Number:
+    """kW that the grid can take from the AC bus."""
+    assert plant.grid is not None
+    limit = jnp.minimum(plant.grid.size * plant.grid.power_factor, plant.grid.export_limit)
+    return _while_up(limit * (1 / plant.grid.efficiency), hour)
 
 
-def _mean_cost(generator: Generator, demand: Array) -> Array:
-    """The cost of each useful kWh if the generator were started for `demand`."""
-    useful = jnp.minimum(demand, generator.size)
-    idling = generator.fuel_intercept * generator.fuel_price + generator.om_per_hour
-    made = jnp.maximum(useful, _least(generator) * generator.size)
-    slope = generator.fuel_slope * generator.fuel_price
-    return slope + share(idling * generator.size + slope * (made - useful), useful)
+def import_cost(plant: Plant, hour: Inputs) -> Number:
+    """The cost of a kWh on the bus from the grid, its carbon included."""
+    assert plant.grid is not None
+    return (hour.import_price + plant.carbon_price * plant.grid.co2_per_kwh) / plant.grid.efficiency
+
+
+def _running_costs(plant: Plant, generator: Generator) -> tuple[Number, Number]:
+    """Its cost for each hour per kW rated, and for each kWh."""
+    litre = generator.fuel_price + plant.carbon_price * generator.co2_per_litre
+    return generator.fuel_intercept * litre + generator.om_per_hour, generator.fuel_slope * litre
+
+
+def full_load_cost(plant: Plant, generator: Generator) -> Number:
+    """The cost of each kWh when the generator runs flat out."""
+    return sum(_running_costs(plant, generator))
 
 
 def _least(generator: Generator) -> Number:
     return 0 if generator.min_load is None else generator.min_load
 
 
-def _in_merit_order(
-    hour: Inputs, demand: Array, limits: list[Number], costs: list[Number]
-) -> list[Array]:
-    """Give each source what the cheaper ones leave; a tie goes to the earlier source.
+def _mean_cost(plant: Plant, generator: Generator, demand: Array) -> Array:
+    """The cost of each useful kWh if the generator were started for `demand`."""
+    idling, slope = _running_costs(plant, generator)
+    useful = jnp.minimum(demand, generator.size)
+    made = jnp.maximum(useful, _least(generator) * generator.size)
+    return slope + share(idling * generator.size + slope * (made - useful), useful)
+
+
+def left_for_each(demand: Array, limits: list[Number], costs: list[Number]) -> list[Array]:
+    """What the cheaper sources leave of `demand` for each one; a tie goes to the earlier source.
 
     The order changes with the hour, and a sort would stop XLA from compiling the year as one
     kernel, so the sources are compared in pairs.
     """
-    shares = []
-    for i, limit in enumerate(limits):
+    remainders = []
+    for i in range(len(limits)):
         left = demand
         for j, other in enumerate(limits):
             if j != i:
                 ahead = costs[j] <= costs[i] if j < i else costs[j] < costs[i]
                 left = left - jnp.where(ahead, other, 0)
-        shares.append(jnp.minimum(significant(left, hour), limit))
-    return shares
+        remainders.append(left)
+    return remainders
 
 
-def has_min_load(plant: Plant) -> bool:
-    """Whether a generator can be forced to give more than is asked of it."""
-    return any(generator.min_load is not None for generator in plant.generators)
+def _in_merit_order(
+    hour: Inputs, demand: Array, limits: list[Number], costs: list[Number]
+) -> list[Array]:
+    pairs = zip(left_for_each(demand, limits, costs), limits, strict=True)
+    return [jnp.minimum(significant(left, demand_in(hour)), limit) for left, limit in pairs]
 
 
-def draw(plant: Plant, hour: Inputs, demand: Array) -> tuple[list[Array], Array]:
+def can_force(plant: Plant) -> bool:
+    """Whether a generator can give more than is asked of it."""
+    return any(one.min_load is not None or one.charge_to is not None for one in plant.generators)
+
+
+def draw(plant: Plant, hour: Inputs, demand: Array, push: Push) -> tuple[list[Array], Array]:
     """kW from each source, in the order of `capacities`, and kW forced out beyond `demand`.
 
     Generators start in the order of their mean cost at this demand, idling included. Those that
     start give their minimum load, and share the rest with the grid by marginal cost.
     """
-    limits, marginal = capacities(plant), _marginal_costs(plant, hour)
-    lines = len(limits) - len(plant.generators)
-    mean = marginal[:lines] + [_mean_cost(generator, demand) for generator in plant.generators]
+    limits, line = capacities(plant, hour), [import_cost(plant, hour)] if plant.grid else []
+    mean = line + [_mean_cost(plant, generator, demand) for generator in plant.generators]
     powers = _in_merit_order(hour, demand, limits, mean)
-    if len(limits) < 2 and not has_min_load(plant):
+    if len(limits) < 2 and not can_force(plant):
         return powers, jnp.zeros_like(demand)
 
-    floors: list[Number] = [0] * lines
-    headroom = limits[:lines]
-    for generator, power in zip(plant.generators, powers[lines:], strict=True):
-        running = jnp.where(power > 0, generator.size, 0)
-        floors.append(_least(generator) * running)
-        headroom.append(running - floors[-1])
+    floors: list[Number] = [0] * len(line)
+    headroom = limits[: len(line)]
+    for generator, power in zip(plant.generators, powers[len(line) :], strict=True):
+        on, floor = power > 0, _least(generator) * generator.size
+        if generator.charge_to is not None:
+            on, floor = on | push.held, jnp.clip(push.power, floor, generator.size)
+        floors.append(jnp.where(on, floor, 0))
+        headroom.append(jnp.where(on, generator.size - floor, 0))
     rest = demand - sum(floors)
+    marginal = line + [_running_costs(plant, generator)[1] for generator in plant.generators]
     above = _in_merit_order(hour, rest, headroom, marginal)
-    forced = jnp.maximum(jnp.minimum(-rest, sum(floors)), 0)
+    forced = jnp.where(sum(floors) > 0, jnp.maximum(-rest, 0), 0)
     return [floor + more for floor, more in zip(floors, above, strict=True)], forced

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from mgjax.dispatch.plant import Battery, Inverter, Number
+from mgjax.dispatch.plant import Battery, Inverter, Number, Plant
+from mgjax.dispatch.year import Inputs, renewable_power
 
 
 class Exchange(NamedTuple):
@@ -57,21 +58,83 @@ def correct(
     return Exchange(battery, flow + sent, residual + sent, (offered - sent) / inverter.efficiency)
 
 
-def cycle(battery: Battery | None, stored: Array, wanted: Number) -> tuple[Array, Array]:
+def usable(battery: Battery, hour: Inputs) -> Array:
+    """The kWh that the battery can hold above its floor."""
+    capacity = 1 if hour.battery_capacity is None else hour.battery_capacity
+    return battery.size * jnp.maximum(capacity - battery.soc_min, 0)
+
+
+def power_limit(battery: Battery, hour: Inputs) -> Array:
+    """The most kW at its terminals."""
+    if hour.battery_c_rate is None:
+        return battery.size * battery.c_rate
+    return battery.size * jnp.minimum(battery.c_rate, hour.battery_c_rate)
+
+
+def opening(battery: Battery, first: Inputs) -> Array:
+    """The energy above the floor when the year starts."""
+    return jnp.minimum(
+        battery.size * (battery.soc_initial - battery.soc_min), usable(battery, first)
+    )
+
+
+def closing(battery: Battery, first: Inputs, last: Inputs) -> Array:
+    """The energy above the floor that counts as ending the year no lower."""
+    return jnp.minimum(opening(battery, first), usable(battery, last))
+
+
+def cycle(
+    battery: Battery | None, stored: Array, wanted: Number, hour: Inputs
+) -> tuple[Array, Array]:
     """Charge by `wanted` kW for an hour, or discharge if it is negative (Ohakune, equation 7).
 
     `stored` is the energy above the floor. Returns its new value and the power that flowed.
+    What a cooling battery can no longer hold is lost.
     """
     if battery is None:
         return stored, jnp.zeros_like(wanted)
-    usable = battery.size * (1 - battery.soc_min)
-    limit = battery.size * battery.c_rate
+    room, limit = usable(battery, hour), power_limit(battery, hour)
     kept = stored * (1 - battery.self_discharge_per_day / 24)
     power = jnp.minimum(jnp.maximum(wanted, -limit), limit)
     # The lesser of the two is the right one for either sign, as no efficiency is above 1.
     change = jnp.minimum(
         power * battery.charge_efficiency, power * (1 / battery.discharge_efficiency)
     )
-    after = jnp.minimum(jnp.maximum(kept + change, 0), usable)
+    after = jnp.minimum(jnp.maximum(kept + change, 0), room)
+    free = room - kept if hour.battery_capacity is None else jnp.maximum(room - kept, 0)
     power = jnp.maximum(power, -kept * battery.discharge_efficiency)
-    return after, jnp.minimum(power, (usable - kept) * (1 / battery.charge_efficiency))
+    return after, jnp.minimum(power, free * (1 / battery.charge_efficiency))
+
+
+def supplies(plant: Plant, hour: Inputs) -> tuple[list[Array], list[Array]]:
+    """The kW from each renewable on the DC bus, and on the AC bus."""
+    found: dict[str, list[Array]] = {
+        "dc": [],
+        "ac": [] if hour.embedded is None else [hour.embedded],
+    }
+    for source, resource in zip(plant.renewables, hour.resources, strict=True):
+        found[source.bus].append(renewable_power(source, resource))
+    return found["dc"], found["ac"]
+
+
+def charge_vehicles(
+    plant: Plant, dc: Array, ac: Array, hour: Inputs, ac_supply: bool
+) -> tuple[Array, Array, Array]:
+    """Give EVs what renewables have left after the load.
+
+    Returns both buses' new balances, and what the chargers would still draw.
+    """
+    charger, inverter = plant.charger, plant.inverter
+    if charger is None:
+        return dc, ac, jnp.zeros_like(dc)
+    wanted = jnp.minimum(hour.ev_load, charger.size) * (1 / charger.efficiency)
+    if inverter is None or charger.bus == "dc":
+        taken = jnp.clip(plan(inverter, dc, ac, ac_supply).battery, 0, wanted)
+        return dc - taken, ac, wanted - taken
+    taken = jnp.clip(ac + jnp.minimum(dc * inverter.efficiency, inverter.size), 0, wanted)
+    return dc, ac - taken, wanted - taken
+
+
+def backed_up(plant: Plant) -> bool:
+    """Whether there are chargers that the grid and the generators can reach."""
+    return plant.charger is not None and (plant.charger.bus == "ac" or plant.inverter is None)

@@ -12,18 +12,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from mgjax.dispatch import backup, buses
+from mgjax.dispatch import backup, buses, ledger
 from mgjax.dispatch.buses import Exchange
 from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.year import (
-    Flows,
-    Inputs,
-    Totals,
-    no_totals,
-    renewable_power,
-    significant,
-    tally,
-)
+from mgjax.dispatch.year import Flows, Inputs, Totals, demand_in, renewable_power, significant
 
 
 class _Decision(NamedTuple):
@@ -32,91 +24,96 @@ class _Decision(NamedTuple):
     exchange: Exchange
     shortfall: Array  # what the load lacks before any backup; negative in a surplus
     ev_waiting: Array  # what the chargers would draw beyond the spare renewable power
+    push: backup.Push
+    charging: Array  # whether a generator is on its way to its set point
 
 
 _State = tuple[Array, _Decision]  # the energy above the battery's floor, and how it got there
 
 
-def _charge_vehicles(
-    plant: Plant, dc: Array, ac: Array, hour: Inputs, ac_supply: bool
-) -> tuple[Array, Array, Array]:
-    """Give EVs what renewables have left after the load.
-
-    Returns both buses' new balances, and what the chargers would still draw.
-    """
-    charger, inverter = plant.charger, plant.inverter
-    if charger is None:
-        return dc, ac, jnp.zeros_like(dc)
-    wanted = jnp.minimum(hour.ev_load, charger.size) * (1 / charger.efficiency)
-    if inverter is None or charger.bus == "dc":
-        taken = jnp.clip(buses.plan(inverter, dc, ac, ac_supply).battery, 0, wanted)
-        return dc - taken, ac, wanted - taken
-    taken = jnp.clip(ac + jnp.minimum(dc * inverter.efficiency, inverter.size), 0, wanted)
-    return dc, ac - taken, wanted - taken
+def _set_point(plant: Plant) -> Array | None:
+    """The energy above the floor to which a generator charges the battery, if one does."""
+    for generator in plant.generators:
+        if plant.battery and generator.charge_to is not None:
+            return plant.battery.size * jnp.maximum(generator.charge_to - plant.battery.soc_min, 0)
+    return None
 
 
-def _backed_up(plant: Plant) -> bool:
-    """Whether there are chargers that the grid and the generators can reach."""
-    return plant.charger is not None and (plant.charger.bus == "ac" or plant.inverter is None)
+def _supply_to_reach(
+    plant: Plant, goal: Array, stored: Array, dc: Array, ac: Array, hour: Inputs
+) -> Array:
+    """The kW of backup that would serve the load and charge the battery towards `goal`."""
+    battery, inverter = plant.battery, plant.inverter
+    assert battery is not None
+    kept = stored * (1 - battery.self_discharge_per_day / 24)
+    power = jnp.clip((goal - kept) / battery.charge_efficiency, 0, buses.power_limit(battery, hour))
+    flow = dc - power
+    if inverter:
+        flow = jnp.minimum(flow * inverter.efficiency, flow / inverter.efficiency)
+        flow = jnp.clip(flow, -inverter.size, inverter.size)
+    return jnp.where(power > 0, -(ac + flow), 0)
 
 
-def _decide(plant: Plant, stored: Array, hour: Inputs) -> tuple[Array, _Decision]:
-    """Run the battery for one hour; `stored` is its energy above the floor."""
-    supply: dict[str, list[Array]] = {
-        "dc": [],
-        "ac": [] if hour.embedded is None else [hour.embedded],
-    }
-    for source, resource in zip(plant.renewables, hour.resources, strict=True):
-        supply[source.bus].append(renewable_power(source, resource))
-    dc = reduce(jnp.add, supply["dc"] or [jnp.zeros_like(stored)])
-    ac = reduce(jnp.add, supply["ac"], -hour.load)
-    ac_supply = bool(supply["ac"])
+def _decide(plant: Plant, state: _State, hour: Inputs) -> _State:
+    """Run the battery for one hour."""
+    stored, last = state
+    on_dc, on_ac = buses.supplies(plant, hour)
+    dc = reduce(jnp.add, on_dc or [jnp.zeros_like(stored)])
+    ac = reduce(jnp.add, on_ac, -hour.load)
 
-    dc, ac, ev_waiting = _charge_vehicles(plant, dc, ac, hour, ac_supply)
-    planned = buses.plan(plant.inverter, dc, ac, ac_supply)
-    after, power = buses.cycle(plant.battery, stored, planned.battery)
-    exchange = buses.correct(plant.inverter, planned, power, ac_supply)
-    shortfall = -exchange.residual
+    dc, ac, ev_waiting = buses.charge_vehicles(plant, dc, ac, hour, bool(on_ac))
+    planned = buses.plan(plant.inverter, dc, ac, bool(on_ac))
+    after, power = buses.cycle(plant.battery, stored, planned.battery, hour)
+    exchange = buses.correct(plant.inverter, planned, power, bool(on_ac))
+    shortfall, push, charging = -exchange.residual, last.push, last.charging
+    if not backup.can_force(plant):
+        return after, _Decision(exchange, shortfall, ev_waiting, push, charging)
 
-    if backup.has_min_load(plant):
-        # What a generator's minimum load forces out spares the battery, or charges it.
-        demand = shortfall + ev_waiting if _backed_up(plant) else shortfall
-        _, forced = backup.draw(plant, hour, demand)
-        planned = buses.plan(plant.inverter, dc, ac + shortfall + forced, True)
-        after_forced, power = buses.cycle(plant.battery, stored, planned.battery)
-        again = after_forced, buses.correct(plant.inverter, planned, power, True)
-        after, exchange = jax.tree.map(
-            lambda new, old: jnp.where(forced > 0, new, old), again, (after, exchange)
-        )
-    return after, _Decision(exchange, shortfall, ev_waiting)
+    for_evs = ev_waiting if buses.backed_up(plant) else 0
+    if (goal := _set_point(plant)) is not None:
+        assert plant.battery is not None
+        goal = jnp.minimum(goal, buses.usable(plant.battery, hour))
+        supply = significant(_supply_to_reach(plant, goal, stored, dc, ac, hour), demand_in(hour))
+        push = backup.Push(jnp.where(supply > 0, supply + for_evs, 0), charging & (supply > 0))
+    # What a generator gives beyond the demand spares the battery, or charges it.
+    powers, forced = backup.draw(plant, hour, shortfall + for_evs, push)
+    planned = buses.plan(plant.inverter, dc, ac + shortfall + forced, True)
+    after_forced, power = buses.cycle(plant.battery, stored, planned.battery, hour)
+    again = after_forced, buses.correct(plant.inverter, planned, power, True)
+    after, exchange = jax.tree.map(
+        lambda new, old: jnp.where(forced > 0, new, old), again, (after, exchange)
+    )
+    for generator, output in zip(plant.generators[::-1], powers[::-1], strict=False):
+        if goal is not None and generator.charge_to is not None:
+            charging = (output > 0) & (significant(goal - after, goal) > 0)
+    return after, _Decision(exchange, shortfall, ev_waiting, push, charging)
 
 
 def _settle(plant: Plant, state: _State, hour: Inputs) -> Flows:
     """Cover what the battery left short, and place what it left over."""
-    stored, (exchange, shortfall, ev_waiting) = state
+    stored, (exchange, shortfall, ev_waiting, push, _) = state
     grid, inverter, charger, battery = plant.grid, plant.inverter, plant.charger, plant.battery
     zero = jnp.zeros_like(shortfall)
 
-    demand = shortfall + ev_waiting if _backed_up(plant) else shortfall
-    powers, forced = backup.draw(plant, hour, demand)
-    capacity = sum(backup.capacities(plant))
-    unmet = significant(shortfall - capacity, hour)
+    demand = shortfall + ev_waiting if buses.backed_up(plant) else shortfall
+    powers, forced = backup.draw(plant, hour, demand, push)
+    capacity = sum(backup.capacities(plant, hour))
+    unmet = significant(shortfall - capacity, demand_in(hour))
     ev_unmet = zero
     if charger:
-        if _backed_up(plant):
+        if buses.backed_up(plant):
             ev_waiting = jnp.clip(demand - capacity, 0, ev_waiting)
         queued = jnp.maximum(hour.ev_load - charger.size, 0)
-        ev_unmet = significant(queued + ev_waiting * charger.efficiency, hour)
+        ev_unmet = significant(queued + ev_waiting * charger.efficiency, demand_in(hour))
 
     surplus = -demand
-    if backup.has_min_load(plant):
+    if backup.can_force(plant):
         surplus = jnp.where(forced > 0, exchange.residual, surplus)
     surplus = jnp.maximum(surplus, 0)
     imported = exported = zero
     if grid:
         imported = powers.pop(0) * (1 / grid.efficiency)
-        limit = jnp.minimum(grid.size * grid.power_factor, grid.export_limit)
-        sold = jnp.minimum(surplus, limit * (1 / grid.efficiency))
+        sold = jnp.minimum(surplus, backup.export_capacity(plant, hour))
         exported, surplus = sold * grid.efficiency, surplus - sold
 
     flow, dumped_dc = exchange.inverter, exchange.stranded
@@ -147,32 +144,28 @@ def greedy(plant: Plant, inputs: Inputs) -> tuple[Totals, Flows]:
     `vmap` it over plants, inputs or both. Under `jit`, whatever the caller leaves unused is never
     computed: a search that reads two totals carries only those, and stores no hourly flow.
     """
-    dtype = jnp.result_type(float, *jax.tree.leaves((plant, inputs)))
-    plant, inputs = jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), (plant, inputs))
-    battery = plant.battery
-    start = jnp.zeros((), dtype)
-    if battery:
-        start = battery.size * (battery.soc_initial - battery.soc_min)
+    plant, inputs = ledger.in_one_precision(plant, inputs)
+    zero = jnp.zeros_like(inputs.load[0])
+    start = buses.opening(plant.battery, ledger.hour_of(inputs, 0)) if plant.battery else zero
 
-    def add(totals: Totals, state: _State, hour: Inputs) -> Totals:
-        return jax.tree.map(jnp.add, totals, tally(plant, hour, _settle(plant, state, hour)))
+    def add(book: ledger.Ledger, state: _State, hour: Inputs) -> ledger.Ledger:
+        return ledger.record(plant, book, hour, _settle(plant, state, hour))
 
     # XLA's CPU backend recomputes the whole step for each output. So the loop carries an hour's
     # decision and settles it one turn later, where each total costs only a few operations.
     def turn(
-        carry: tuple[_State, Totals], hours: tuple[Inputs, Inputs]
-    ) -> tuple[tuple[_State, Totals], _State]:
-        (state, totals), (previous, hour) = carry, hours
-        decided = _decide(plant, state[0], hour)
-        return (decided, add(totals, state, previous)), decided
+        carry: tuple[_State, ledger.Ledger], hours: tuple[Inputs, Inputs]
+    ) -> tuple[tuple[_State, ledger.Ledger], _State]:
+        (state, book), (previous, hour) = carry, hours
+        decided = _decide(plant, state, hour)
+        return (decided, add(book, state, previous)), decided
 
     # The first turn settles an empty hour, which adds nothing.
-    zero = jnp.zeros((), dtype)
-    idle = _Decision(Exchange(zero, zero, zero, zero), zero, zero)
+    off = jnp.zeros((), bool)
+    idle = _Decision(Exchange(zero, zero, zero, zero), zero, zero, backup.Push(zero, off), off)
     before = jax.tree.map(lambda series: jnp.pad(series[:-1], (1, 0)), inputs)
-    (state, totals), states = lax.scan(
-        turn, ((start, idle), no_totals(plant, zero)), (before, inputs)
-    )
-    totals = add(totals, state, jax.tree.map(lambda series: series[-1], inputs))
+    opening = (start, idle), ledger.open_ledger(plant, inputs)
+    (state, book), states = lax.scan(turn, opening, (before, inputs))
+    book = add(book, state, ledger.hour_of(inputs, -1))
     flows = jax.vmap(lambda state, hour: _settle(plant, state, hour))(states, inputs)
-    return totals._replace(level_gain=state[0] - start), flows
+    return ledger.close_ledger(plant, inputs, book, state[0]), flows

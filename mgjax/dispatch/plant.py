@@ -37,6 +37,20 @@ class Renewable:
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
+class Ageing:
+    """The constants of `mgjax.physics.wear`."""
+
+    calendar_rate: Number
+    calendar_activation: Number
+    cycle_coefficient: Number
+    cycle_exponent: Number
+    end_of_life_fade: Number
+    warming: Number  # °C above the air, at 1C
+    time_constant: Number
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
 class Battery:
     """A store of `size` kWh on the DC bus. `c_rate` limits the power at its terminals."""
 
@@ -47,6 +61,7 @@ class Battery:
     soc_min: Number = 0.0
     soc_initial: Number = 0.5
     self_discharge_per_day: Number = 0.0
+    ageing: Ageing | None = None  # it needs `Inputs.battery_air`
 
 
 @register_dataclass
@@ -67,6 +82,7 @@ class Grid:
     efficiency: Number = 1.0
     power_factor: Number = 1.0
     export_limit: Number = UNLIMITED
+    co2_per_kwh: Number = 0.0  # kg, imported
 
 
 @register_dataclass
@@ -79,7 +95,9 @@ class Generator:
     fuel_slope: Number = 0.0  # L/kWh
     fuel_price: Number = 0.0
     om_per_hour: Number = 0.0  # per kW rated
+    co2_per_litre: Number = 0.0  # kg
     min_load: Number | None = None
+    charge_to: Number | None = None  # once started, it runs until the battery reaches this share
 
 
 @register_dataclass
@@ -103,3 +121,4 @@ class Plant:
     grid: Grid | None = None
     generators: tuple[Generator, ...] = ()
     charger: Charger | None = None
+    carbon_price: Number = 0.0  # per kg

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from mgjax.dispatch.plant import Number, Plant, Renewable
+from mgjax.dispatch.plant import Number, Renewable
 from mgjax.physics import hydro_output
 
 
@@ -18,6 +18,12 @@ class Inputs(NamedTuple):
     import_price: Number = None  # per kWh
     export_price: Number = None
     embedded: Number = None  # kW already generated on the AC bus, at no cost
+    grid_up: Number = None  # 0 in an outage, else 1
+    demand_charge: Number = None  # per kW of the month's peak import
+    month_ends: Number = None  # 1 in a month's last hour, else 0
+    battery_air: Number = None  # kelvin
+    battery_capacity: Number = None  # the share of its size that it can hold
+    battery_c_rate: Number = None  # the most that its temperature allows
 
 
 class Flows(NamedTuple):
@@ -48,10 +54,14 @@ class Totals(NamedTuple):
     imported: Array
     exported: Array
     grid_cost: Array  # purchases less sales, in money
+    demand_charges: Array  # in money
     throughput: Array  # the battery's charge plus discharge
     generated: tuple[Array, ...]
     running_hours: tuple[Array, ...]
-    level_gain: Array  # the battery's last level less its first
+    first_level: Array  # the battery's
+    level_gain: Array  # its last level less its first
+    calendar_fade: Array  # the share of its capacity lost to time
+    cycle_damage: Array  # the share of its life used by cycles
 
 
 def renewable_power(source: Renewable, resource: Number) -> Array:
@@ -68,41 +78,14 @@ def share(part: Number, whole: Number) -> Array:
     return part * jnp.where(some, 1 / jnp.where(some, whole, 1), 0)
 
 
-def significant(power: Array, hour: Inputs) -> Array:
-    """`power` if it is positive by more than the hour's rounding error, and otherwise zero.
+def significant(power: Array, scale: Number) -> Array:
+    """`power` if it is positive by more than the rounding error in `scale`, and otherwise zero.
 
     A stray 1e-14 kW must not start a generator or break a limit of no unmet load.
     """
-    demand = hour.load if hour.ev_load is None else hour.load + hour.ev_load
     rounding = max(8 * float(jnp.finfo(power.dtype).eps), 1e-12)
-    return jnp.where(power > rounding * demand, power, 0)
+    return jnp.where(power > rounding * scale, power, 0)
 
 
-def no_totals(plant: Plant, zero: Array) -> Totals:
-    """The totals before the first hour."""
-    each = (zero,) * len(plant.generators)
-    return Totals._make([zero] * len(Totals._fields))._replace(generated=each, running_hours=each)
-
-
-def tally(plant: Plant, hour: Inputs, flows: Flows) -> Totals:
-    """What one hour adds to the totals. The strategy fills in `level_gain` at the year's end."""
-    zero = jnp.zeros_like(flows.unmet)
-    return Totals(
-        unmet=flows.unmet,
-        unmet_shares=share(flows.unmet, hour.load),
-        ev_unmet=flows.ev_unmet,
-        ev_unmet_shares=share(flows.ev_unmet, hour.ev_load) if plant.charger else zero,
-        renewable=sum(flows.renewables, zero if hour.embedded is None else zero + hour.embedded),
-        dumped=flows.dumped_dc + flows.dumped_ac,
-        imported=flows.imported,
-        exported=flows.exported,
-        grid_cost=(
-            flows.imported * hour.import_price - flows.exported * hour.export_price
-            if plant.grid
-            else zero
-        ),
-        throughput=jnp.abs(flows.battery),
-        generated=flows.generators,
-        running_hours=tuple((power > 0).astype(zero.dtype) for power in flows.generators),
-        level_gain=zero,
-    )
+def demand_in(hour: Inputs) -> Array:
+    return hour.load if hour.ev_load is None else hour.load + hour.ev_load

@@ -1,7 +1,11 @@
-"""Present costs and the measures that constrain a design, as pure JAX functions."""
+"""Present costs and the measures that constrain a design, as pure JAX functions.
+
+The returns on an investment are for one reported design, and are plain NumPy.
+"""
 
 from mgjax.economics.constraints import dump_share, elf, lpsp, penalised, ssr
 from mgjax.economics.cost import PresentCost, annuity, crf, lcoe, present_cost
+from mgjax.economics.returns import irr, mirr, payback
 
 __all__ = [
     "PresentCost",
@@ -9,8 +13,11 @@ __all__ = [
     "crf",
     "dump_share",
     "elf",
+    "irr",
     "lcoe",
     "lpsp",
+    "mirr",
+    "payback",
     "penalised",
     "present_cost",
     "ssr",

@@ -14,13 +14,15 @@ class PresentCost(NamedTuple):
     replacement: Array
     om: Array
     fuel: Array
-    grid: Array  # purchases less sales
+    grid: Array  # purchases and charges, less sales
+    carbon: Array
     salvage: Array
 
     @property
     def npc(self) -> Array:
         """The net present cost."""
-        return self.capital + self.replacement + self.om + self.fuel + self.grid - self.salvage
+        running = self.om + self.fuel + self.grid + self.carbon
+        return self.capital + self.replacement + running - self.salvage
 
 
 def _mean_decay(x: Array) -> Array:
@@ -36,9 +38,10 @@ def _payments(rate: ArrayLike, count: ArrayLike, interval: ArrayLike) -> Array:
     return count * jnp.exp(-decay) * _mean_decay(decay * count) / _mean_decay(decay)
 
 
-def annuity(rate: ArrayLike, years: ArrayLike) -> Array:
-    """The present value of 1 a year. At a rate of zero it is `years`."""
-    return _payments(rate, years, 1.0)
+def annuity(rate: ArrayLike, years: ArrayLike, escalation: ArrayLike = 0.0) -> Array:
+    """The present value of a yearly payment that starts at 1 and grows by `escalation`."""
+    growth = jnp.add(1, escalation)
+    return _payments(jnp.subtract(rate, escalation) / growth, years, 1.0) / growth
 
 
 def crf(rate: ArrayLike, years: ArrayLike) -> Array:
@@ -62,12 +65,16 @@ def present_cost(
     om: ArrayLike = 0.0,
     fuel: ArrayLike = 0.0,
     grid: ArrayLike = 0.0,
+    carbon: ArrayLike = 0.0,
+    escalation: ArrayLike = 0.0,
+    carbon_escalation: ArrayLike = 0.0,
     salvage: str = "discounted",
 ) -> PresentCost:
     """A component's costs over a project of `years`, discounted at the real `rate`.
 
     `wear` is the share of its life used each year, so 1 / life, and 0 if it never wears out.
-    `om`, `fuel` and `grid` are yearly. It is replaced each time its life ends strictly before
+    `om`, `fuel`, `grid` and `carbon` are the first year's; `escalation` is the yearly rise of the
+    middle two. It is replaced each time its life ends strictly before
     the project does, and the life left then is credited at the replacement cost: "discounted",
     "undiscounted" or "none".
     """
@@ -81,13 +88,14 @@ def present_cost(
     lives = jnp.multiply(years, wear)
     bought = jnp.maximum(whole_units(lives), 1)
     life = 1 / jnp.where(bought > 1, wear, 1)
-    yearly = annuity(rate, years)
+    yearly, rising = annuity(rate, years), annuity(rate, years, escalation)
     return PresentCost(
         capital=jnp.asarray(capital),
         replacement=_payments(rate, bought - 1, life) * replacement,
         om=yearly * om,
-        fuel=yearly * fuel,
-        grid=yearly * grid,
+        fuel=rising * fuel,
+        grid=rising * grid,
+        carbon=annuity(rate, years, carbon_escalation) * carbon,
         salvage=jnp.maximum(bought - lives, 0) * replacement * credits[salvage],
     )
 

@@ -17,6 +17,7 @@ def save(result: Result, folder: Path) -> None:
     """Write every file aside, and only then move them into `folder`."""
     contents = {
         "hourly.csv": result.hourly.to_csv(lineterminator="\n"),
+        "cash_flows.csv": result.cash_flows.to_csv(lineterminator="\n"),
         "result.json": to_json(result.to_dict()) + "\n",
     }
     folder.mkdir(parents=True, exist_ok=True)

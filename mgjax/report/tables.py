@@ -34,7 +34,7 @@ def size_text(size: float) -> str:
 
 def _components(result: "Result") -> Iterator[list[str]]:
     def money(cost: dict[str, float]) -> list[str]:
-        running = cost["om"] + cost["fuel"] + cost["grid"]
+        running = cost["om"] + cost["fuel"] + cost["grid"] + cost["carbon"]
         renewal = cost["replacement"] - cost["salvage"]
         return [f"{round(part):,}" for part in (cost["capital"], renewal, running, cost["npc"])]
 
@@ -66,6 +66,37 @@ def _constraint(key: str, facts: dict[str, Any]) -> list[str]:
     unit = " kWh gained" if key == "terminal_soc" else ""
     values = (figure(facts[part]) + unit for part in ("limit", "value"))
     return [key, *values, "met" if facts["met"] else "MISSED"]
+
+
+def _returns(returns: dict[str, Any]) -> str:
+    forms = {
+        "npv": "NPV {:,.0f}",
+        "irr": "IRR {:.1%}",
+        "mirr": "MIRR {:.1%}",
+        "dpi": "DPI {:.2f}",
+        "simple_payback": "payback {:.1f} years",
+        "discounted_payback": "{:.1f} discounted",
+    }
+    return ", ".join(
+        form.format(returns[key]) for key, form in forms.items() if returns[key] is not None
+    )
+
+
+def _appraisal(result: "Result") -> Iterator[str]:
+    if result.cash_flows["revenue"].any():
+        yield f"With retail revenue: {_returns(result.finance['returns'])}"
+    if baseline := result.finance["baseline"]:
+        unmet = f", LPSP {baseline['lpsp']:.2%}" if baseline["lpsp"] else ""
+        returns = _returns(baseline["returns"])
+        yield f"Against the baseline (NPC {baseline['npc']:,.0f}{unmet}): {returns}"
+    if result.annual["co2"]:
+        yield f"CO2: {figure(result.annual['co2'] / 1000)} t a year"
+    if autonomy := result.resilience["autonomy_hours"]:
+        yield f"Battery autonomy: {autonomy:.1f} h of mean load"
+    if outages := result.resilience["outages"]:
+        longest, share = len(outages["survival"]), outages["survival"][-1]
+        worst = f"the worst start lasts {outages['least_hours']} h"
+        yield f"Outages: {share:.0%} of {longest}-hour ones are survived; {worst}"
 
 
 def warnings(result: "Result") -> Iterator[str]:
@@ -109,6 +140,7 @@ def summary(result: "Result") -> RenderableType:
             ["constraint", "limit", "value", ""],
             (_constraint(*item) for item in result.constraints.items()),
         ),
+        *map(Text, _appraisal(result)),
         *(Text(line, "yellow") for line in warnings(result)),
         *map(Text, result.notes),
     )

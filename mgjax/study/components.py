@@ -5,16 +5,19 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
-from pydantic import Field, Tag
+from pydantic import BeforeValidator, Field, Tag
 
 from mgjax.demand.fleet import window_hours
 from mgjax.errors import Problem
+from mgjax.study.extras import Outage, Wear
 from mgjax.study.table import (
     NAME_OR_NUMBER,
     TABLE_OR_NUMBER,
     Amount,
     Efficiency,
+    Monthly,
     Positive,
+    Rate,
     Share,
     Signed,
     Table,
@@ -228,6 +231,11 @@ class Hydro(Source):
             yield Problem("head", "is missing", "Give the height of the fall in m, or a profile.")
 
 
+def _on_or_off(value: object) -> object:
+    """`true` stands for a table of defaults, and `false` for none."""
+    return ({} if value else None) if isinstance(value, bool) else value
+
+
 class Battery(Sized):
     unit = "kWh"
 
@@ -238,6 +246,11 @@ class Battery(Sized):
     soc_initial: Share | None = None
     self_discharge_per_day: Share = 0.0
     life_cycles: Positive | None = None
+    wear: Annotated[Wear | None, BeforeValidator(_on_or_off)] = None
+
+    def needs(self) -> Iterator[Need]:
+        if self.wear and self.wear.temperature is None:
+            yield Need("wear", "temp_air", "temperature")
 
     def conflicts(self) -> Iterator[Problem]:
         yield from super().conflicts()
@@ -256,6 +269,9 @@ class Generator(Sized):
     om_per_hour: Amount = 0.0
     life_hours: Positive | None = None
     min_load: Share | None = None
+    charge_to: Share | None = None
+    fuel_escalation: Rate = 0.0
+    co2_per_litre: Amount = 2.68
 
 
 class Grid(Link):
@@ -263,6 +279,11 @@ class Grid(Link):
     export_price: Price = 0.0
     power_factor: Efficiency = 1.0
     export_limit: Amount | None = None
+    fixed_charge: Amount = 0.0
+    demand_charge: Monthly | None = None
+    price_escalation: Rate = 0.0
+    co2_per_kwh: Amount = 0.0
+    outages: list[Outage] | None = None
 
     def needs(self) -> Iterator[Need]:
         for key in ("import_price", "export_price"):

@@ -12,6 +12,7 @@ from mgjax import dispatch
 from mgjax.dispatch.plant import UNLIMITED, Number, static
 from mgjax.series.year import HOURS, Values
 from mgjax.study import components as types
+from mgjax.study.conditions import ageing, battery_climate, grid_calendar
 from mgjax.study.resources import ev_load, resource
 from mgjax.study.study import Study
 
@@ -38,6 +39,8 @@ class Part:
     om: Number
     life_years: Number | None
     life_use: Number | None  # a battery's cycles or a generator's hours
+    escalation: Number | None  # of a grid's bill or a generator's fuel
+    fixed_charge: Number  # a grid's, for a year
 
 
 @register_dataclass
@@ -51,6 +54,9 @@ class Model:
     limits: dict[str, Number]
     years: Number
     discount_rate: Number
+    carbon_price: Number  # per kg
+    carbon_escalation: Number
+    horizon: dispatch.Horizon | None  # for day-ahead dispatch
 
 
 def _device(name: str, part: types.Component, study: Study) -> Any:
@@ -65,9 +71,13 @@ def _device(name: str, part: types.Component, study: Study) -> Any:
             run_of_river=isinstance(part, types.Hydro) and part.profile is None,
         )
     device = _DEVICES[part.type]
-    keys = {field.name: getattr(part, field.name) for field in fields(device)} | {"size": 0.0}
-    if isinstance(part, types.Battery) and part.soc_initial is None:
-        keys["soc_initial"] = max(0.5, part.soc_min)
+    keys = {field.name: getattr(part, field.name, None) for field in fields(device)} | {"size": 0.0}
+    if isinstance(part, types.Battery):
+        keys["ageing"] = part.wear and ageing(part.wear)
+        if part.soc_initial is None:
+            keys["soc_initial"] = max(0.5, part.soc_min)
+    if isinstance(part, types.Generator) and study._spec.settings.dispatch.strategy == "day-ahead":
+        keys |= {"min_load": None, "charge_to": None}  # which can only be zero
     return device(**{key: value for key, value in keys.items() if value is not None})
 
 
@@ -87,6 +97,8 @@ def _part(name: str, part: types.Component, study: Study) -> Part:
         om=part.om / unit,
         life_years=life_years,
         life_use=life_use,
+        escalation=getattr(part, "price_escalation", getattr(part, "fuel_escalation", None)),
+        fixed_charge=12 * part.fixed_charge if isinstance(part, types.Grid) else None,
     )
 
 
@@ -95,8 +107,7 @@ def _inputs(study: Study) -> dispatch.Inputs:
         return study._series[price].values if isinstance(price, str) else np.full(HOURS, price)
 
     spec = study._spec
-    with jax.enable_x64(True), jax.ensure_compile_time_eval():
-        resources = tuple(resource(one, study) for one in spec.of_type(types.Source).values())
+    resources = tuple(resource(one, study) for one in spec.of_type(types.Source).values())
     load = study._series["load"].values
     embedded = np.maximum(-load, 0) if load.min() < 0 else None
     inputs = dispatch.Inputs(np.maximum(load, 0), resources, embedded=embedded)
@@ -106,7 +117,41 @@ def _inputs(study: Study) -> dispatch.Inputs:
         inputs = inputs._replace(
             import_price=prices(grid.import_price), export_price=prices(grid.export_price)
         )
+        inputs = inputs._replace(**grid_calendar(grid))
+    for battery in spec.of_type(types.Battery).values():
+        inputs = inputs._replace(**battery_climate(battery.wear, study)) if battery.wear else inputs
     return inputs
+
+
+def _horizon(study: Study) -> dispatch.Horizon | None:
+    keys = study._spec.settings.dispatch
+    if keys.strategy != "day-ahead":
+        return None
+    restore = "terminal_soc" in study._spec.limits()
+    return dispatch.Horizon(
+        lookahead_hours=keys.lookahead_hours, end_of_day_soc=keys.end_of_day_soc, restore=restore
+    )
+
+
+def _model(study: Study) -> Model:
+    spec, project = study._spec, study._spec.settings.project
+    return Model(
+        variables=study.variables,
+        salvage=project.salvage,
+        parts=tuple(_part(name, part, study) for name, part in spec.components.items()),
+        fixed={
+            name: UNLIMITED if part.size is None else part.size
+            for name, part in spec.components.items()
+            if not isinstance(part.size, types.Range) and not isinstance(part, types.Converter)
+        },
+        inputs=_inputs(study),
+        limits=spec.limits(),
+        years=project.years,
+        discount_rate=project.discount_rate,
+        carbon_price=project.carbon_price / 1000,
+        carbon_escalation=project.carbon_escalation,
+        horizon=_horizon(study),
+    )
 
 
 _models: WeakKeyDictionary[Study, Model] = WeakKeyDictionary()
@@ -115,20 +160,6 @@ _models: WeakKeyDictionary[Study, Model] = WeakKeyDictionary()
 def model_of(study: Study) -> Model:
     """The study's model, with float64 NumPy leaves. It is built once."""
     if study not in _models:
-        spec, project = study._spec, study._spec.settings.project
-        model = Model(
-            variables=study.variables,
-            salvage=project.salvage,
-            parts=tuple(_part(name, part, study) for name, part in spec.components.items()),
-            fixed={
-                name: UNLIMITED if part.size is None else part.size
-                for name, part in spec.components.items()
-                if not isinstance(part.size, types.Range) and not isinstance(part, types.Converter)
-            },
-            inputs=_inputs(study),
-            limits=spec.limits(),
-            years=project.years,
-            discount_rate=project.discount_rate,
-        )
-        _models[study] = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), model)
+        with jax.enable_x64(True), jax.ensure_compile_time_eval():
+            _models[study] = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), _model(study))
     return _models[study]

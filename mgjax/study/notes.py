@@ -24,6 +24,13 @@ def notes(spec: Spec) -> Iterator[str]:
             yield f"components.{name} has no capital or om, so little limits the size it is given."
         if isinstance(part, types.PV) and part.azimuth is not None and not part.tilt:
             yield f"components.{name} has no tilt, so its azimuth has no effect."
+    dispatch = spec.settings.dispatch
+    for key in (
+        dispatch.changed("lookahead_hours", "end_of_day_soc")
+        if dispatch.strategy == "greedy"
+        else ()
+    ):
+        yield f'dispatch.{key} has no effect unless the strategy is "day-ahead".'
     backup = any(part.type in ("grid", "generator") for part in spec.components.values())
     for name, charger in spec.of_type(types.EVCharger).items():
         if charger.bus == "dc" and backup and spec.of_type(types.Inverter):

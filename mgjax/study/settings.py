@@ -1,20 +1,22 @@
 """The schema of a study's tables, other than its series and components."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, Tag
 
 from mgjax.errors import Problem
 from mgjax.series.zones import zone_problem
-from mgjax.study.table import Amount, Seed, Share, Table, Whole
+from mgjax.study.table import TABLE_OR_NUMBER, Amount, Rate, Seed, Share, Table, Whole
 
 
 class Project(Table):
     years: Whole = Field(25, ge=1, le=200)
-    discount_rate: float = Field(0.06, ge=-0.2, lt=1, description="For 6%, write 0.06.")
+    discount_rate: Rate = 0.06
     currency: str = ""
     salvage: Literal["discounted", "undiscounted", "none"] = "discounted"
+    carbon_price: Amount = 0.0
+    carbon_escalation: Rate = 0.0
 
 
 class Site(Table):
@@ -36,7 +38,28 @@ class Constraints(Table):
 
 
 class Dispatch(Table):
-    strategy: Literal["greedy"] = "greedy"
+    strategy: Literal["greedy", "day-ahead"] = "greedy"
+    lookahead_hours: Whole = Field(0, ge=0, le=144)
+    end_of_day_soc: Share = 0.0
+
+
+class Finance(Table):
+    retail_price: Amount = 0.0
+    retail_escalation: Rate = 0.0
+    reinvestment_rate: Rate | None = None
+    baseline: (
+        Annotated[
+            Annotated[Literal["grid", "diesel"], Tag("<number>")]
+            | Annotated[dict[str, Amount], Tag("<table>")],
+            TABLE_OR_NUMBER,
+        ]
+        | None
+    ) = None
+
+
+class Resilience(Table):
+    outage_hours: Whole = Field(72, ge=1, le=720)
+    critical_load: Share = 1.0
 
 
 class MothFlame(Table):
@@ -73,4 +96,6 @@ class Settings(Table):
     components: dict[str, Any] = {}
     constraints: Constraints = Constraints()
     dispatch: Dispatch = Dispatch()
+    finance: Finance = Finance()
+    resilience: Resilience | None = None
     search: Search = Search()

@@ -112,6 +112,40 @@ def _clashes(spec: Spec, declared: Mapping[str, Any]) -> Iterator[Problem]:
             )
 
 
+def _beyond_the_strategy(spec: Spec) -> Iterator[Problem]:
+    """What the chosen dispatch cannot treat."""
+    generators, day_ahead = (
+        spec.of_type(types.Generator),
+        spec.settings.dispatch.strategy == "day-ahead",
+    )
+    cannot = 'cannot be treated by strategy = "day-ahead"', 'Remove it, or use "greedy".'
+    charging = [name for name, generator in generators.items() if generator.charge_to is not None]
+    for name, generator in generators.items():
+        for key in ("min_load", "charge_to") if day_ahead else ():
+            if getattr(generator, key):
+                yield Problem(f"components.{name}.{key}", *cannot)
+    for name in charging[1:] if spec.of_type(types.Battery) else charging:
+        message = "needs a battery that no other generator charges"
+        yield Problem(f"components.{name}.charge_to", message, "Remove it.")
+    on_ac = any(source.bus == "ac" for source in spec.of_type(types.Source).values())
+    for name, charger in spec.of_type(types.EVCharger).items():
+        if day_ahead and charger.bus == "dc" and on_ac and spec.of_type(types.Inverter):
+            message = f'"dc", with renewables on the AC bus, {cannot[0]}'
+            yield Problem(f"components.{name}.bus", message, 'Use "ac", or use "greedy".')
+
+
+def _baseline_problems(spec: Spec, declared: Mapping[str, Any]) -> Iterator[Problem]:
+    baseline = spec.settings.finance.baseline
+    if isinstance(baseline, dict):
+        for name in baseline.keys() - declared.keys():
+            yield Problem(f"finance.baseline.{name}", "is not a component", suggest(name, declared))
+    elif baseline and None not in declared.values():
+        kind = {"grid": "grid", "diesel": "generator"}[baseline]
+        if not spec.of_type(types.TYPES[kind]):
+            message, mend = f'"{baseline}" needs a {kind} to price', "Add one; its size may be 0."
+            yield Problem("finance.baseline", message, mend)
+
+
 def parse(tables: Tables, problems: list[Problem]) -> Spec:
     """Check every table, adding all faults to `problems`."""
     settings = validate(Settings, tables, "", problems) or Settings()
@@ -127,5 +161,7 @@ def parse(tables: Tables, problems: list[Problem]) -> Spec:
         {name: source for name, source in sources.items() if source},
         {name: part for name, part in parts.items() if part},
     )
-    problems.extend(_clashes(spec, parts))
+    problems.extend(
+        [*_clashes(spec, parts), *_beyond_the_strategy(spec), *_baseline_problems(spec, parts)]
+    )
     return spec

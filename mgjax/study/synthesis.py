@@ -5,29 +5,23 @@ from typing import Annotated, ClassVar, Literal
 from zlib import crc32
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import Field, Tag
 
 from mgjax.errors import Problem, bad_input
 from mgjax.series import synthetic
 from mgjax.series.sun import Place
 from mgjax.series.year import STAMPS, Values
-from mgjax.study.table import Amount, Positive, Seed, Share, Table
+from mgjax.study.table import LIST_OR_ONE, Amount, Monthly, Positive, Seed, Share, Table
 
-_LIST_OR_ONE = Discriminator(lambda value: "<list>" if isinstance(value, list) else "<one>")
-Monthly = Annotated[
-    Annotated[Amount, Tag("<one>")]
-    | Annotated[list[Amount], Field(min_length=12, max_length=12), Tag("<list>")],
-    _LIST_OR_ONE,
-]
 SignedMonthly = Annotated[
     Annotated[float, Tag("<one>")]
     | Annotated[list[float], Field(min_length=12, max_length=12), Tag("<list>")],
-    _LIST_OR_ONE,
+    LIST_OR_ONE,
 ]
 Daily = Annotated[
     Annotated[Literal["flat", "residential", "commercial", "village"], Tag("<one>")]
     | Annotated[list[Amount], Field(min_length=24, max_length=24), Tag("<list>")],
-    _LIST_OR_ONE,
+    LIST_OR_ONE,
 ]
 
 

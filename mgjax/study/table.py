@@ -11,6 +11,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    Tag,
     ValidationError,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
@@ -32,6 +33,7 @@ Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(ge=1e-6, le=LARGEST)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(ge=1e-6, le=1)]
+Rate = Annotated[float, Field(ge=-0.2, lt=1, description="For 6% a year, write 0.06.")]
 Seed = Annotated[Whole, Field(ge=0, lt=2**32)]
 
 # Picks a union's member by the form of the value, so that only that member's faults are listed.
@@ -39,6 +41,12 @@ TABLE_OR_NUMBER = Discriminator(
     lambda value: "<table>" if isinstance(value, Mapping | BaseModel) else "<number>"
 )
 NAME_OR_NUMBER = Discriminator(lambda value: "<name>" if isinstance(value, str) else "<number>")
+LIST_OR_ONE = Discriminator(lambda value: "<list>" if isinstance(value, list) else "<one>")
+Monthly = Annotated[
+    Annotated[Amount, Tag("<one>")]
+    | Annotated[list[Amount], Field(min_length=12, max_length=12), Tag("<list>")],
+    LIST_OR_ONE,
+]
 
 _BOUNDS = {
     "greater_than_equal": ("is below {ge:g}", "Use {ge:g} or more."),

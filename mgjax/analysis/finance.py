@@ -1,0 +1,149 @@
+"""A design as an investment: its cash flows, its returns, and its gain over a baseline."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgjax import economics
+from mgjax.analysis.assessment import Assessment
+from mgjax.analysis.exact import assess_exactly
+from mgjax.dispatch.plant import UNLIMITED
+from mgjax.study import Study
+from mgjax.study import components as types
+from mgjax.study.model import Model
+
+_COSTS = ["capital", "replacement", "om", "fuel", "grid", "carbon"]
+
+
+def cash_flows(study: Study, model: Model, outcome: Assessment) -> pd.DataFrame:
+    """Each year's costs and revenue, from year 0, and their present values.
+
+    A replacement within a year stands at its value at that year's end, so that discounting by
+    whole years gives the NPC.
+    """
+    keys, rate, last = study._spec.settings.finance, float(model.discount_rate), int(model.years)
+    year = np.arange(last + 1)
+    table = {key: np.zeros(last + 1) for key in (*_COSTS, "salvage")}
+
+    def rising(first: Any, escalation: Any) -> np.ndarray:
+        return first * (1.0 + (escalation or 0)) ** (year - 1) * (year > 0)
+
+    for part in model.parts:
+        size, use, cost = (
+            outcome.sizes[part.name],
+            outcome.uses[part.name],
+            outcome.costs[part.name],
+        )
+        table["capital"][0] += cost.capital
+        table["om"] += rising(part.om * size + use.running_cost, 0)
+        table["fuel"] += rising(use.fuel_cost, part.escalation)
+        table["grid"] += rising(
+            use.grid_cost + use.demand_charges + use.fixed_charges, part.escalation
+        )
+        table["carbon"] += rising(use.co2 * model.carbon_price, model.carbon_escalation)
+        table["salvage"][last] += cost.salvage * (1 + rate) ** (
+            last * (model.salvage == "discounted")
+        )
+        table["replacement"] += part.replacement * size * _replacements(float(use.wear), rate, last)
+
+    flows = pd.DataFrame(table, pd.Index(year, name="year"))
+    flows["cost"] = flows[_COSTS].sum(axis=1) - flows["salvage"]
+    flows["revenue"] = rising(keys.retail_price * _served(model, outcome), keys.retail_escalation)
+    flows["net"] = flows["revenue"] - flows["cost"]
+    discount = (1 + rate) ** -year
+    at_face = flows["salvage"] * (1 - discount) * (model.salvage == "undiscounted")
+    flows["discounted_cost"] = flows["cost"] * discount - at_face
+    flows["discounted_net"] = flows["revenue"] * discount - flows["discounted_cost"]
+    return flows + 0.0
+
+
+def _replacements(wear: float, rate: float, years: int) -> np.ndarray:
+    """For each year, the year-end value of 1 paid at each replacement in it."""
+    total = max(math.ceil(years * wear * (1 - 1e-15)) - 1, 0)
+    by_end = np.minimum(np.floor(np.arange(years + 1) * wear * (1 + 1e-15)), total)
+    if not total or not rate:
+        return np.diff(by_end, prepend=0)
+    decay = math.log1p(rate) / wear
+    present = -np.expm1(-decay * by_end) / np.expm1(decay)
+    return np.diff(present, prepend=0) * (1 + rate) ** np.arange(years + 1)
+
+
+def _served(model: Model, outcome: Assessment) -> float:
+    inputs, totals = model.inputs, outcome.totals
+    ev = 0 if inputs.ev_load is None else inputs.ev_load.sum() - totals.ev_unmet
+    return max(float(inputs.load.sum() - totals.unmet + ev), 0)
+
+
+def _returns(study: Study, net: pd.Series, discounted: pd.Series) -> dict[str, float | None]:
+    rate, again = (
+        study._spec.settings.project.discount_rate,
+        study._spec.settings.finance.reinvestment_rate,
+    )
+    outlay = -float(net.iloc[0])
+    return {
+        "npv": float(discounted.sum()),
+        "irr": economics.irr(net),
+        "mirr": economics.mirr(net, rate, rate if again is None else again),
+        "dpi": float(discounted.iloc[1:].sum()) / outlay if outlay > 0 else None,
+        "simple_payback": economics.payback(net),
+        "discounted_payback": economics.payback(discounted),
+    }
+
+
+def _baseline_design(study: Study, model: Model, outcome: Assessment) -> dict[str, float]:
+    """A given design or, for one source alone, that source at the size that the peak needs."""
+    baseline, spec = study._spec.settings.finance.baseline, study._spec
+    if isinstance(baseline, dict):
+        return dict.fromkeys(study.variables, 0.0) | baseline
+    design = {part.name: 0.0 for part in model.parts if part.serves is None}
+    demand = model.inputs.load
+    for name, charger in spec.of_type(types.EVCharger).items():
+        design[name] = float(outcome.sizes[name])
+        demand = demand + np.minimum(model.inputs.ev_load, design[name]) / charger.efficiency
+    name, source = next(
+        iter(spec.of_type(types.TYPES["grid" if baseline == "grid" else "generator"]).items())
+    )
+    needed = float(demand.max())
+    if isinstance(source, types.Grid):
+        needed /= source.efficiency * source.power_factor
+    if source.unit_size:
+        needed = math.ceil(needed / source.unit_size - 1e-9) * source.unit_size
+    return design | {name: max(needed, float(model.fixed.get(name, 0)))}
+
+
+def _against_baseline(
+    study: Study, model: Model, outcome: Assessment, flows: pd.DataFrame
+) -> dict[str, Any]:
+    design = _baseline_design(study, model, outcome)
+    other = assess_exactly(model, design)
+    theirs = cash_flows(study, model, other)
+    flows["baseline_cost"] = theirs["cost"]
+    saved, discounted = (theirs[key] - flows[key] for key in ("cost", "discounted_cost"))
+    sized = {name: size for name, size in design.items() if 0 < size < UNLIMITED}
+    return {
+        "design": sized,
+        "npc": float(other.npc),
+        "lpsp": float(other.measures["lpsp_max"]),
+        "co2": float(sum(use.co2 for use in other.uses.values())),
+        "returns": _returns(study, saved, discounted),
+    }
+
+
+def appraise(
+    study: Study, model: Model, outcome: Assessment
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    """A result's `finance` and its `cash_flows`."""
+    flows = cash_flows(study, model, outcome)
+    generated = (
+        float(outcome.totals.renewable)
+        * ((1 + model.discount_rate) ** -flows.index[1:]).to_numpy().sum()
+    )
+    compared = study._spec.settings.finance.baseline is not None
+    finance = {
+        "lcoe_generated": float(outcome.npc / generated) if generated else None,
+        "returns": _returns(study, flows["net"], flows["discounted_net"]),
+        "baseline": _against_baseline(study, model, outcome, flows) if compared else None,
+    }
+    return finance, flows

@@ -1,0 +1,139 @@
+"""Day-ahead dispatch: each day's linear programme (Totarabank, equations 12-21), with no solver.
+
+An hour's cost is convex and piecewise linear in the change of the battery's level. For each piece,
+a backward pass of adds and clips finds the level up to which stored energy is worth that piece's
+slope. A forward pass then takes every piece as far as its target, which is the exact optimum.
+"""
+
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.tree_util import register_dataclass
+
+from mgjax.dispatch import backup, buses, ledger, merit
+from mgjax.dispatch.plant import Battery, Number, Plant, static
+from mgjax.dispatch.year import Flows, Inputs, Totals
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Horizon:
+    """How far each day's plan looks, and what it must leave. Load comes before either level."""
+
+    lookahead_hours: int = static(0)  # beyond midnight
+    end_of_day_soc: Number = 0.0
+    restore: bool = static(False)  # end the last day no lower than the first began
+
+
+def _targets(
+    pieces: merit.Pieces, keep: Array, room: Array, reserve: Array, dearest: Array
+) -> Array:
+    """For each hour and piece, the closing level up to which the piece is worth taking."""
+    hours, count = pieces.slopes.shape
+    # A kWh that is stored longer has more time to leak away.
+    slopes = pieces.slopes * keep ** jnp.arange(hours)[:, None]
+    every = slopes.ravel()
+    yields = every < merit.RESERVE * dearest
+
+    def earlier(target: Array, hour: tuple[Array, ...]) -> tuple[Array, Array]:
+        index, own, lengths, lowest, room, reserve = hour
+        target = jnp.minimum(jnp.maximum(target, jnp.where(yields, reserve, 0)), room)
+        move = sum((jnp.where(own[i] < every, lengths[i], 0) for i in range(count)), lowest)
+        return (target - move) / keep, lax.dynamic_slice_in_dim(target, index * count, count)
+
+    # Energy left at the end is worth nothing.
+    last = jnp.where(every < 0, room[-1], 0)
+    steps = jnp.arange(hours), slopes, pieces.lengths, pieces.lowest, room, reserve
+    return lax.scan(earlier, last, steps, reverse=True)[1]
+
+
+def _follow(
+    battery: Battery, stored: Array, keep: Array, pieces: merit.Pieces, targets: Array, room: Array
+) -> tuple[Array, Array]:
+    """The energy above the floor after each hour, and the power at the terminals in it."""
+
+    def hour(stored: Array, plan: Any) -> tuple[Array, Any]:
+        lowest, ends, targets, room = plan
+        kept = keep * stored
+        wished = reduce(jnp.maximum, jnp.minimum(targets - kept, ends), jnp.maximum(lowest, -kept))
+        after = jnp.minimum(kept + wished, room)
+        return after, (after, wished)
+
+    scanned: Any = lax.scan(hour, stored, (pieces.lowest, pieces.ends, targets, room))
+    levels, changes = scanned[1]
+    return levels, jnp.maximum(
+        changes / battery.charge_efficiency, changes * battery.discharge_efficiency
+    )
+
+
+def _reserves(battery: Battery, inputs: Inputs, horizon: Horizon) -> tuple[Array, Array]:
+    """The energy to hold at each midnight, and at the last one."""
+    nightly = battery.size * jnp.maximum(horizon.end_of_day_soc - battery.soc_min, 0)
+    final = buses.closing(battery, ledger.hour_of(inputs, 0), ledger.hour_of(inputs, -1))
+    return nightly, jnp.maximum(nightly, final * horizon.restore)
+
+
+def day_ahead(plant: Plant, inputs: Inputs, horizon: Horizon | None = None) -> tuple[Totals, Flows]:
+    """As `greedy`, through whole days of `inputs`, each at its least cost."""
+    if len(inputs.load) % 24:
+        raise ValueError("day-ahead dispatch needs whole days of 24 hours")
+    if backup.can_force(plant):
+        raise ValueError("day-ahead dispatch cannot treat a generator's min_load or charge_to")
+    plant, inputs = ledger.in_one_precision(plant, inputs)
+    horizon, battery, dearest = (
+        horizon or Horizon(),
+        plant.battery,
+        merit.dearest_price(plant, inputs),
+    )
+    total, span = len(inputs.load), 24 + horizon.lookahead_hours
+    padded = jax.tree.map(lambda series: jnp.pad(series, (0, span - 24)), inputs)
+
+    def plan(
+        stored: Array, start: Array, hours: Inputs, markets: merit.Market
+    ) -> tuple[Array, Array]:
+        assert battery is not None
+        clock, keep = start + jnp.arange(1, span + 1), 1 - battery.self_discharge_per_day / 24
+        pieces = jax.vmap(lambda market, hour: merit.pieces_of(plant, market, hour))(markets, hours)
+        # The last plans look past the year's end, where nothing can be done and nothing is asked.
+        inside = clock <= total
+        pieces = pieces._replace(
+            lowest=pieces.lowest * inside, lengths=pieces.lengths * inside[:, None]
+        )
+        room = jnp.where(inside, buses.usable(battery, hours), battery.size)
+        nightly, final = _reserves(battery, inputs, horizon)
+        reserve = jnp.where(clock == total, final, nightly * (inside & (clock % 24 == 0)))
+        targets = _targets(pieces, keep, room, reserve.astype(room.dtype), dearest)
+        return _follow(
+            battery, stored, keep, *jax.tree.map(lambda part: part[:24], (pieces, targets, room))
+        )
+
+    def day(
+        carry: tuple[Array, ledger.Ledger], start: Array
+    ) -> tuple[tuple[Array, ledger.Ledger], Flows]:
+        stored, book = carry
+        hours = jax.tree.map(lambda series: lax.dynamic_slice_in_dim(series, start, span), padded)
+        markets = jax.vmap(lambda hour: merit.market_of(plant, hour, dearest))(hours)
+        levels = powers = floor = jnp.zeros(24, stored.dtype)
+        if battery:
+            (levels, powers), floor = (
+                plan(stored, start, hours, markets),
+                battery.size * battery.soc_min,
+            )
+        hours, markets = jax.tree.map(lambda part: part[:24], (hours, markets))
+        flows = jax.vmap(partial(merit.settle, plant))(markets, hours, powers, levels + floor)
+        book, _ = lax.scan(
+            lambda book, now: (ledger.record(plant, book, *now), None), book, (hours, flows)
+        )
+        return (levels[-1], book), flows
+
+    opening = (
+        buses.opening(battery, ledger.hour_of(inputs, 0)) if battery else jnp.zeros_like(dearest)
+    )
+    (stored, book), flows = lax.scan(
+        day, (opening, ledger.open_ledger(plant, inputs)), jnp.arange(0, total, 24)
+    )
+    return ledger.close_ledger(plant, inputs, book, stored), jax.tree.map(jnp.ravel, flows)

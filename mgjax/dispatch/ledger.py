@@ -1,0 +1,118 @@
+"""Keeping a year's totals, one hour at a time, for any strategy."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from mgjax.dispatch import buses
+from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.year import Flows, Inputs, Totals, share, significant
+from mgjax.physics import wear
+
+
+class Ledger(NamedTuple):
+    """The totals so far, and what must be remembered to go on adding to them."""
+
+    totals: Totals
+    peak: Array  # the most imported in an hour of this month
+    temperature: Array | None = None  # inside the battery
+    followers: wear.Followers | None = None
+
+
+def in_one_precision(plant: Plant, inputs: Inputs) -> tuple[Plant, Inputs]:
+    """Both with every leaf an array of the widest float among them."""
+    dtype = jnp.result_type(float, *jax.tree.leaves((plant, inputs)))
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), (plant, inputs))
+
+
+def hour_of(inputs: Inputs, index: int) -> Inputs:
+    return jax.tree.map(lambda series: series[index], inputs)
+
+
+def open_ledger(plant: Plant, inputs: Inputs) -> Ledger:
+    """The ledger before the first hour."""
+    zero, battery = jnp.zeros_like(inputs.load[0]), plant.battery
+    each = (zero,) * len(plant.generators)
+    totals = Totals._make([zero] * len(Totals._fields))._replace(generated=each, running_hours=each)
+    if battery is None:
+        return Ledger(totals, zero)
+    level = buses.opening(battery, hour_of(inputs, 0)) + battery.size * battery.soc_min
+    ledger = Ledger(totals._replace(first_level=level), zero)
+    if battery.ageing is None:
+        return ledger
+    followers = wear.Followers.at(share(level, battery.size))
+    return ledger._replace(
+        temperature=inputs.battery_air[0] - wear.ZERO_CELSIUS, followers=followers
+    )
+
+
+def _age(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
+    assert (
+        plant.battery
+        and plant.battery.ageing
+        and ledger.followers
+        and ledger.temperature is not None
+    )
+    size, ageing = plant.battery.size, plant.battery.ageing
+    air, warming = (
+        hour.battery_air - wear.ZERO_CELSIUS,
+        ageing.warming * share(flows.battery, size) ** 2,
+    )
+    real = hour.battery_air > 0  # an empty hour, which pads the year, ages nothing
+    inner = wear.inner_temperature(ledger.temperature, air, warming, ageing.time_constant)
+    inner = jnp.where(real, inner, ledger.temperature)
+    fade = real * wear.calendar_fade(inner, ageing.calendar_rate, ageing.calendar_activation)
+    return ledger._replace(
+        totals=ledger.totals._replace(calendar_fade=ledger.totals.calendar_fade + fade),
+        temperature=inner,
+        followers=ledger.followers.follow(share(flows.level, size)),
+    )
+
+
+def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
+    """The ledger with one more hour in it."""
+    added = {
+        "unmet": flows.unmet,
+        "unmet_shares": share(flows.unmet, hour.load),
+        "renewable": sum(flows.renewables, 0 if hour.embedded is None else hour.embedded),
+        "dumped": flows.dumped_dc + flows.dumped_ac,
+        "throughput": jnp.abs(flows.battery),
+        "generated": flows.generators,
+        "running_hours": tuple((power > 0).astype(power.dtype) for power in flows.generators),
+    }
+    if plant.charger:
+        added |= {
+            "ev_unmet": flows.ev_unmet,
+            "ev_unmet_shares": share(flows.ev_unmet, hour.ev_load),
+        }
+    if plant.grid:
+        added |= {"imported": flows.imported, "exported": flows.exported}
+        added["grid_cost"] = flows.imported * hour.import_price - flows.exported * hour.export_price
+    if hour.demand_charge is not None:
+        peak = jnp.maximum(ledger.peak, flows.imported)
+        added["demand_charges"] = peak * hour.demand_charge * hour.month_ends
+        ledger = ledger._replace(peak=peak * (1 - hour.month_ends))
+    sums = {
+        key: jax.tree.map(jnp.add, getattr(ledger.totals, key), more) for key, more in added.items()
+    }
+    ledger = ledger._replace(totals=ledger.totals._replace(**sums))
+    return ledger if ledger.followers is None else _age(plant, ledger, hour, flows)
+
+
+def close_ledger(plant: Plant, inputs: Inputs, ledger: Ledger, stored: Array) -> Totals:
+    """The year's totals, given the energy that is `stored` above the floor at its end."""
+    battery, totals = plant.battery, ledger.totals
+    if battery is None:
+        return totals
+    gain = stored - buses.closing(battery, hour_of(inputs, 0), hour_of(inputs, -1))
+    totals = totals._replace(
+        level_gain=significant(gain, battery.size) - significant(-gain, battery.size)
+    )
+    if battery.ageing is None or ledger.followers is None:
+        return totals
+    damage = ledger.followers.damage(
+        battery.ageing.cycle_coefficient, battery.ageing.cycle_exponent
+    )
+    return totals._replace(cycle_damage=damage)

@@ -1,0 +1,242 @@
+"""One hour of the day-ahead programme: what each battery power costs, and the flows with it.
+
+The AC bus is asked for everything that it could use: the load, the EVs and a full export. That is
+met from a stack of offers, cheapest first. Not exporting, not charging an EV and shedding load are
+offers too. The prices are the same for every design; only the amounts differ.
+"""
+
+from collections import OrderedDict
+from functools import reduce
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from mgjax.dispatch import backup, buses
+from mgjax.dispatch.plant import UNLIMITED, Inverter, Number, Plant
+from mgjax.dispatch.year import Flows, Inputs, renewable_power, significant
+
+# Multiples of the dearest price, which make these priorities rather than costs.
+RESERVE, LOST_EV, LOST_LOAD = 30.0, 1e3, 3e4
+CYCLING = 1e-6  # per kWh through the terminals, so that the battery rests when nothing is gained
+
+
+class Market(NamedTuple):
+    """Amounts are in kW on the AC bus."""
+
+    dc: Array  # renewables on the DC bus
+    wanted: Array  # by the load and the EVs
+    prices: OrderedDict[str, Array]  # in the order that settles a tie, which JAX must not sort
+    amounts: dict[str, Array]
+    most_discharge: Array
+    ev_lacking: Array  # at the vehicles, whatever the stack does
+    scale: Array  # of the hour's rounding error
+
+
+class Pieces(NamedTuple):
+    """An hour's cost as a convex, piecewise linear function of the change in the level."""
+
+    lowest: Array  # the change at which the first piece starts
+    slopes: Array
+    lengths: Array
+    ends: Array  # minus infinity for a piece of no length
+
+
+def dearest_price(plant: Plant, inputs: Inputs) -> Array:
+    """The most that a kWh is ever worth, or 1 if everything is free."""
+    prices = [backup.full_load_cost(plant, generator) for generator in plant.generators]
+    if plant.grid:
+        prices += [
+            jnp.abs(backup.import_cost(plant, inputs)).max(),
+            jnp.abs(inputs.export_price).max(),
+        ]
+    most = reduce(jnp.maximum, prices, jnp.zeros_like(inputs.load[0]))
+    return jnp.where(most > 0, most, 1)
+
+
+def market_of(plant: Plant, hour: Inputs, dearest: Array) -> Market:
+    """The hour's offers."""
+    zero, charger, battery = jnp.zeros_like(hour.load), plant.charger, plant.battery
+    inverter = plant.inverter or Inverter(size=UNLIMITED)
+    dc, ac = (sum(supply, zero) for supply in buses.supplies(plant, hour))
+    rate = buses.power_limit(battery, hour) if battery else zero
+    prices, amounts = OrderedDict(free=zero), {"free": ac}
+    wanted, most_discharge, ev_lacking = hour.load, rate, zero
+
+    if charger:
+        ev = jnp.minimum(hour.ev_load, charger.size) / charger.efficiency
+        left_dc, _, waiting = buses.charge_vehicles(plant, dc, ac - hour.load, hour, True)
+        ev_lacking = jnp.maximum(hour.ev_load - charger.size, 0)
+        if buses.backed_up(plant):
+            # While EVs want more than spare renewables, the battery may cover only the load.
+            short = jnp.maximum((hour.load - ac) / inverter.efficiency - dc, 0)
+            most_discharge = jnp.where(waiting > 0, jnp.minimum(rate, short), rate)
+            wanted, prices["ev"], amounts["ev"] = wanted + ev, LOST_EV * dearest, ev
+        else:
+            dc, ev_lacking = left_dc, ev_lacking + waiting * charger.efficiency
+
+    limits = backup.capacities(plant, hour)
+    if plant.grid:
+        sell = hour.export_price * plant.grid.efficiency
+        # No more than could ever flow, so that a line with no limit does not swamp the sums.
+        most_out = dc + ac + rate + sum(generator.size for generator in plant.generators)
+        prices |= {"export": jnp.maximum(sell, 0), "import": backup.import_cost(plant, hour)}
+        amounts["export"] = jnp.where(
+            sell < 0, 0, jnp.minimum(backup.export_capacity(plant, hour), most_out)
+        )
+        amounts["import"] = jnp.minimum(limits.pop(0), wanted + rate / inverter.efficiency)
+    for index, generator in enumerate(plant.generators):
+        prices[f"generator {index}"] = backup.full_load_cost(plant, generator)
+        amounts[f"generator {index}"] = limits[index]
+    prices["load"], amounts["load"] = LOST_LOAD * dearest, zero + UNLIMITED
+    scale = wanted + amounts.get("export", 0) + (4 * battery.size if battery else 0)
+    return Market(dc, wanted, prices, amounts, most_discharge, ev_lacking, scale)
+
+
+def _needs(market: Market, amounts: dict[str, Array]) -> dict[str, Array]:
+    """What the inverter would have to give the AC bus for each offer to be just not needed."""
+    asked = market.wanted + amounts.get("export", 0)
+    left = backup.left_for_each(
+        asked, [amounts[name] for name in market.prices], list(market.prices.values())
+    )
+    return dict(zip(market.prices, left, strict=True))
+
+
+def _convex(market: Market, inverter: Inverter) -> dict[str, Array]:
+    """The amounts, with one price for the grid in hours when export pays more than import costs.
+
+    Doing both at once is forbidden, which makes such an hour's cost concave at the turn. The price
+    of the side that the site is on, with the battery at rest, is right there and errs towards rest.
+    """
+    amounts = market.amounts
+    if "export" not in amounts:
+        return amounts
+    crossed, both = (
+        market.prices["export"] > market.prices["import"],
+        amounts["export"] + amounts["import"],
+    )
+    spare = (
+        jnp.minimum(market.dc * inverter.efficiency, inverter.size)
+        + amounts["free"]
+        - market.wanted
+    )
+    gain = market.prices["export"] * jnp.minimum(spare, amounts["export"])
+    exporting = crossed & (spare > 0) & (gain > -market.prices["import"] * market.wanted)
+    return amounts | {
+        "export": jnp.where(crossed, 0, amounts["export"]) + jnp.where(exporting, both, 0),
+        "import": jnp.where(exporting, 0, amounts["import"]),
+        "unsold": jnp.where(exporting, -amounts["import"], 0),
+    }
+
+
+def pieces_of(plant: Plant, market: Market, hour: Inputs) -> Pieces:
+    """The cost of the battery's power, found by carrying each offer through the inverter."""
+    battery, inverter = plant.battery, plant.inverter or Inverter(size=UNLIMITED)
+    assert battery is not None
+    eta, size, rate = inverter.efficiency, inverter.size, buses.power_limit(battery, hour)
+    amounts = _convex(market, inverter)
+    needs = {
+        name: need + amounts.get("unsold", 0) for name, need in _needs(market, amounts).items()
+    }
+
+    def drawn(flow: Array) -> Array:
+        """DC power for a `flow` on the inverter's AC side."""
+        flow = jnp.clip(flow, -size, size)
+        return jnp.maximum(flow / eta, flow * eta)
+
+    def charging(price: Number, start: Array, end: Array) -> tuple[Array, ...]:
+        changes = (jnp.clip(power, 0, rate) * battery.charge_efficiency for power in (start, end))
+        return (price + CYCLING) / battery.charge_efficiency, *changes
+
+    # Discharging with nothing gained is never best, so the pieces start where the free offer ends.
+    free_end = market.dc - drawn(needs["free"] - amounts["free"])
+    lowest = jnp.clip(free_end, -market.most_discharge, 0)
+    found = [charging(market.prices["free"], -drawn(needs["free"]), free_end)]
+    for name in list(market.prices)[1:]:
+        price, first, last = market.prices[name], needs[name], needs[name] - amounts[name]
+        dc = jnp.where(price < 0, 0, market.dc)  # being paid to import beats even free renewables
+        start, end = dc - drawn(first), dc - drawn(last)
+        changes = (
+            jnp.clip(power, lowest, 0) / battery.discharge_efficiency for power in (start, end)
+        )
+        found.append(((price * eta - CYCLING) * battery.discharge_efficiency, *changes))
+        if name == "load":  # shedding load to charge the battery could only shed more
+            continue
+        if plant.inverter is None:
+            found.append(charging(price, start, end))
+            continue
+        turn = jnp.clip(dc, start, end)  # where the inverter changes direction
+        found += [charging(price * eta, start, turn), charging(price / eta, turn, end)]
+    slopes, starts, ends = (
+        jnp.stack(jnp.broadcast_arrays(*part)) for part in zip(*found, strict=True)
+    )
+    return Pieces(
+        lowest / battery.discharge_efficiency,
+        slopes,
+        ends - starts,
+        jnp.where(ends > starts, ends, -jnp.inf),
+    )
+
+
+def _clear(
+    plant: Plant, market: Market, amounts: dict[str, Array], power: Array
+) -> tuple[Number, dict[str, Number]]:
+    """The cheapest flows for a battery `power`, and their cost."""
+    inverter = plant.inverter or Inverter(size=UNLIMITED)
+    eta, needs = inverter.efficiency, _needs(market, amounts)
+    least, most = (jnp.minimum(spare * eta, spare / eta) for spare in (-power, market.dc - power))
+    flow = jnp.clip(
+        jnp.clip(needs["free"] - amounts["free"], least, most), -inverter.size, inverter.size
+    )
+    taken = {
+        name: jnp.minimum(significant(needs[name] - flow, market.scale), amounts[name])
+        for name in needs
+    }
+    sold = (
+        significant(amounts["export"] - taken["export"], market.scale) if "export" in taken else 0
+    )
+    cost = sum(market.prices[name] * (-sold if name == "export" else taken[name]) for name in taken)
+    dumped_ac = (
+        amounts["free"]
+        - taken["free"]
+        + jnp.maximum(flow - market.wanted - amounts.get("export", 0), 0)
+    )
+    dumped_dc = jnp.maximum(market.dc - power - jnp.maximum(flow / eta, flow * eta), 0)
+    return cost, taken | {
+        "sold": sold,
+        "flow": flow,
+        "dumped_ac": dumped_ac,
+        "dumped_dc": dumped_dc,
+    }
+
+
+def settle(plant: Plant, market: Market, hour: Inputs, power: Array, level: Array) -> Flows:
+    """The hour's flows. With a grid, the better of only importing and only exporting."""
+    zero, grid = jnp.zeros_like(power), plant.grid
+    if grid:
+        (buying, bought), (selling, sold) = (
+            _clear(plant, market, market.amounts | {shut: zero}, power)
+            for shut in ("export", "import")
+        )
+        taken = jax.tree.map(
+            lambda one, other: jnp.where(buying < selling, one, other), bought, sold
+        )
+    else:
+        taken = _clear(plant, market, market.amounts, power)[1]
+    ev_unmet = market.ev_lacking + taken.get("ev", zero) * (
+        plant.charger.efficiency if plant.charger else 0
+    )
+    return Flows(
+        renewables=tuple(map(renewable_power, plant.renewables, hour.resources)),
+        battery=power,
+        inverter=taken["flow"] if plant.inverter else zero,
+        imported=taken["import"] / grid.efficiency if grid else zero,
+        exported=taken["sold"] * grid.efficiency if grid else zero,
+        generators=tuple(taken[f"generator {index}"] for index in range(len(plant.generators))),
+        dumped_dc=taken["dumped_dc"],
+        dumped_ac=taken["dumped_ac"],
+        unmet=taken["load"],
+        ev_unmet=significant(ev_unmet, market.wanted),
+        level=level,
+    )

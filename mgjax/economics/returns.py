@@ -1,0 +1,30 @@
+"""Returns on yearly cash flows that start in year 0. Each is `None` where it does not exist."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def irr(flows: ArrayLike) -> float | None:
+    """The rate at which the flows' present value is zero; of several, the one nearest zero."""
+    roots = np.roots(np.asarray(flows, float)[::-1])
+    rates = 1 / roots[(roots.imag == 0) & (roots.real > 0)].real - 1
+    return float(rates[np.abs(rates).argmin()]) if len(rates) else None
+
+
+def mirr(flows: ArrayLike, finance_rate: float, reinvestment_rate: float) -> float | None:
+    """The rate that grows the outflows' present value into the inflows' value at the end."""
+    flows = np.asarray(flows, float)
+    years = np.arange(len(flows))
+    paid = -np.minimum(flows, 0) @ (1.0 + finance_rate) ** -years
+    earned = np.maximum(flows, 0) @ (1.0 + reinvestment_rate) ** years[::-1]
+    return float((earned / paid) ** (1 / years[-1]) - 1) if paid and earned else None
+
+
+def payback(flows: ArrayLike) -> float | None:
+    """Years until the running sum is no longer negative and stays so, taking each year evenly."""
+    flows = np.asarray(flows, float)
+    behind = np.flatnonzero(flows.cumsum() < 0)
+    if not len(behind):
+        return 0.0
+    last = behind[-1]
+    return None if last == len(flows) - 1 else float(last - flows.cumsum()[last] / flows[last + 1])

@@ -1,0 +1,57 @@
+"""What a grid's calendar and a battery's surroundings do in each hour of a study's year."""
+
+from typing import Any
+
+import numpy as np
+
+from mgjax import dispatch
+from mgjax.physics import wear
+from mgjax.series.year import HOURS, STAMPS
+from mgjax.study.components import Grid
+from mgjax.study.extras import Wear
+from mgjax.study.study import Study
+
+
+def grid_calendar(grid: Grid) -> dict[str, Any]:
+    """The fields of `dispatch.Inputs` for its outages and its demand charge."""
+    found = {}
+    if grid.outages is not None:
+        found["grid_up"] = np.ones(HOURS)
+        for outage in grid.outages:
+            found["grid_up"][(outage.first_hour() + np.arange(outage.hours)) % HOURS] = 0
+    if grid.demand_charge is not None:
+        month = STAMPS.month.to_numpy()
+        found["demand_charge"] = np.broadcast_to(grid.demand_charge, 12)[month - 1]
+        found["month_ends"] = 1.0 * (month != np.roll(month, -1))
+    return found
+
+
+def ageing(keys: Wear) -> dispatch.Ageing:
+    return dispatch.Ageing(
+        calendar_rate=keys.calendar_rate,
+        calendar_activation=keys.calendar_activation,
+        cycle_coefficient=keys.cycle_coefficient,
+        cycle_exponent=keys.cycle_exponent,
+        end_of_life_fade=keys.end_of_life_fade,
+        warming=float(wear.steady_warming(1.0, keys.voltage, keys.resistance, keys.conductance)),
+        time_constant=keys.mass * keys.specific_heat / keys.conductance,
+    )
+
+
+def battery_climate(keys: Wear, study: Study) -> dict[str, Any]:
+    """The fields of `dispatch.Inputs` for the wear model.
+
+    Equation 24 is kept by a limit on power: none in air outside the limits, and otherwise no more
+    than would hold the pack at its highest temperature.
+    """
+    air = (
+        study._series["temp_air"].values
+        if keys.temperature is None
+        else np.full(HOURS, keys.temperature)
+    )
+    headroom = np.where(air < keys.temperature_min, 0, np.maximum(keys.temperature_max - air, 0))
+    return {
+        "battery_air": air + wear.ZERO_CELSIUS,
+        "battery_capacity": np.asarray(wear.relative_capacity(air, tuple(keys.capacity_curve))),
+        "battery_c_rate": np.sqrt(headroom / max(ageing(keys).warming, 1e-9)),
+    }
