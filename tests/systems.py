@@ -126,6 +126,9 @@ def linear_system(seed, convex=True):
     if "chargers" in parts and any(part.get("bus") == "ac" for part in parts.values()):
         parts["chargers"]["bus"] = "ac"
     if convex:
+        for part in parts.values():  # idling is not linear, and matters where there is a choice
+            if part["type"] == "generator" and "grid" in parts:
+                part |= {"fuel_intercept": 0, "om_per_hour": 0}
         series["buy"] = abs(series["buy"])
         series["sell"] = np.clip(series["sell"], 0, series["buy"])
     return parts, series

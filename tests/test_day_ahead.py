@@ -172,3 +172,24 @@ def test_what_it_cannot_treat_is_refused_by_name():
     keys = ["generator.min_load", "generator.charge_to", "ev_charger.bus"]
     assert list(found) == [f"components.{key}" for key in keys]
     assert all("day-ahead" in message for message in found.values())
+
+
+def test_a_large_generator_does_not_idle_for_a_load_that_the_grid_meets_for_less():
+    generator = {"size": 50, "fuel_intercept": 0.08, "fuel_slope": 0.25, "fuel_price": 1.5}
+    site = study(
+        {"grid": {"size": 45, "import_price": 0.55}, "generator": generator},
+        year(2, 50),
+        dispatch={"strategy": "day-ahead"},
+    )
+    hourly = mgjax.simulate(site).hourly
+    assert (hourly.imported[:2].tolist(), hourly.output_generator[:2].tolist()) == ([2, 0], [0, 50])
+
+
+def test_its_weak_spots_are_noted():
+    def notes(parts, **keys):
+        site = study(parts | {"battery": BATTERY}, dispatch={"strategy": "day-ahead"} | keys)
+        return " ".join(mgjax.simulate(site).notes)
+
+    assert "lookahead_hours" in notes({})
+    assert "lookahead_hours" not in notes({}, end_of_day_soc=0.5)
+    assert "8,760 h" in notes({"grid": {"import_price": 0.1, "export_price": 0.3}})

@@ -220,3 +220,20 @@ def test_battery_autonomy():
         "autonomy_hours": pytest.approx(7.2),
         "outages": None,
     }
+
+
+@pytest.mark.parametrize("size", [10, 10.1, 30])
+def test_a_charging_generator_stops_when_the_grid_is_back(size):
+    parts = {
+        "battery": {"size": 300, "soc_initial": 0},
+        "generator": DIESEL | {"size": size, "charge_to": 1},
+        "grid": {"import_price": 0.1, "outages": [{"start": "01-02 00:00", "hours": 1}]},
+    }
+    assert mgjax.simulate(study(parts)).operation["generator"]["running_hours"] == 1
+
+
+def test_a_baseline_may_have_its_own_tariff_and_is_noted_if_it_falls_short():
+    finance = {"baseline": {"grid": 5}, "baseline_tariff": {"import_price": 0.5}}
+    result = mgjax.simulate(study({"grid": {"size": 10, "import_price": 0.1}}, finance=finance))
+    assert result.cash_flows.baseline_cost[1] == pytest.approx(0.5 * 43_800)
+    assert "43,800 kWh unmet" in result.notes[0]

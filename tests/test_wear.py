@@ -113,3 +113,9 @@ def test_wear_needs_a_temperature():
         "temp_air"
         in problems(study, {"battery": {"size": 1, "wear": True}})["components.battery.wear"]
     )
+
+
+def test_implausible_wear_is_refused_or_noted():
+    assert "capacity_curve" in str(problems(cycling, {"capacity_curve": [92.3, 0.345]}))
+    assert "wears out every" in cycling({"calendar_rate": 1e-3}).notes[0]
+    assert "8,760 h" in cycling(True, -5).notes[0]

@@ -1,6 +1,7 @@
 """A design as an investment: its cash flows, its returns, and its gain over a baseline."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -117,15 +118,21 @@ def _against_baseline(
     study: Study, model: Model, outcome: Assessment, flows: pd.DataFrame
 ) -> dict[str, Any]:
     design = _baseline_design(study, model, outcome)
+    if tariff := study._spec.settings.finance.baseline_tariff:
+        prices: dict[str, Any] = {
+            key: np.full(len(model.inputs.load), price) for key, price in tariff
+        }
+        model = replace(model, inputs=model.inputs._replace(**prices))
     other = assess_exactly(model, design)
     theirs = cash_flows(study, model, other)
     flows["baseline_cost"] = theirs["cost"]
     saved, discounted = (theirs[key] - flows[key] for key in ("cost", "discounted_cost"))
-    sized = {name: size for name, size in design.items() if 0 < size < UNLIMITED}
+    sized = {name: float(size) for name, size in other.sizes.items() if 0 < size < UNLIMITED}
     return {
         "design": sized,
         "npc": float(other.npc),
         "lpsp": float(other.measures["lpsp_max"]),
+        "unmet": float(other.totals.unmet + other.totals.ev_unmet),
         "co2": float(sum(use.co2 for use in other.uses.values())),
         "returns": _returns(study, saved, discounted),
     }

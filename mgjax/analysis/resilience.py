@@ -60,7 +60,10 @@ def resilience(
     deliverable = 0.0
     if battery := plant.battery:
         losses = battery.discharge_efficiency * (plant.inverter.efficiency if plant.inverter else 1)
-        deliverable = battery.size * (1 - battery.soc_min) * losses
+        capacity = (
+            1 if model.inputs.battery_capacity is None else model.inputs.battery_capacity.mean()
+        )
+        deliverable = battery.size * max(capacity - battery.soc_min, 0) * losses
     found: dict[str, Any] = {
         "autonomy_hours": float(deliverable / mean_load) if mean_load else None
     }

@@ -1,7 +1,6 @@
 """`simulate`: one design's year in float64, with everything that is reported about it."""
 
 import hashlib
-import math
 import platform
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
@@ -14,6 +13,7 @@ import pandas as pd
 
 from mgjax import __version__, dispatch
 from mgjax.analysis.assessment import Assessment, parts_of
+from mgjax.analysis.caveats import caveats
 from mgjax.analysis.exact import assess_exactly
 from mgjax.analysis.finance import appraise
 from mgjax.analysis.resilience import resilience
@@ -21,7 +21,6 @@ from mgjax.analysis.result import Result
 from mgjax.dispatch.plant import UNLIMITED
 from mgjax.errors import InputError, Problem, bad_input, suggest
 from mgjax.series.year import STAMPS
-from mgjax.study.components import Converter
 from mgjax.study.model import Model, model_of
 from mgjax.study.study import Study, require_study
 from mgjax.study.table import LARGEST
@@ -121,25 +120,6 @@ def _provenance(study: Study) -> dict[str, Any]:
     }
 
 
-def _notes(study: Study, asked: Mapping[str, float], outcome: Assessment) -> Iterator[str]:
-    if study.synthetic:
-        yield f"This result rests on synthetic series: {', '.join(study.synthetic)}."
-    yield from study.notes
-    for name, part in study._spec.components.items():
-        size = float(outcome.sizes[name])
-        if isinstance(part, Converter) and not math.isclose(
-            asked.get(name, size), size, rel_tol=1e-6
-        ):
-            yield f"{name} follows {part.serves}, so it is {size:g} kW, not {asked[name]:g}."
-        if part.unit_size and size != UNLIMITED and round(size / part.unit_size, 6) % 1:
-            yield f"{name} is {size / part.unit_size:g} units, which is not a whole number."
-    if (drawn := -outcome.totals.level_gain) > 0.01 * study._series["load"].values.sum() > 0:
-        yield (
-            f"The battery ends the year {drawn:,.0f} kWh lower than it began, and that energy is "
-            "counted free. Set constraints.terminal_soc = true to forbid it."
-        )
-
-
 def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
     """Run one design through the year.
 
@@ -203,7 +183,7 @@ def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
         constraints=_constraints(study, outcome),
         at_bound={},
         search=None,
-        notes=list(_notes(study, design, outcome)),
+        notes=list(caveats(study, model, design, outcome, finance)),
         provenance=_provenance(study),
         hourly=hourly,
         cash_flows=cash_flows,

@@ -1,5 +1,6 @@
 """The grid and the generators: what they can give, its cost, and sharing a deficit among them."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -40,7 +41,7 @@ def import_cost(plant: Plant, hour: Inputs) -> Number:
     return (hour.import_price + plant.carbon_price * plant.grid.co2_per_kwh) / plant.grid.efficiency
 
 
-def _running_costs(plant: Plant, generator: Generator) -> tuple[Number, Number]:
+def running_costs(plant: Plant, generator: Generator) -> tuple[Number, Number]:
     """Its cost for each hour per kW rated, and for each kWh."""
     litre = generator.fuel_price + plant.carbon_price * generator.co2_per_litre
     return generator.fuel_intercept * litre + generator.om_per_hour, generator.fuel_slope * litre
@@ -48,7 +49,15 @@ def _running_costs(plant: Plant, generator: Generator) -> tuple[Number, Number]:
 
 def full_load_cost(plant: Plant, generator: Generator) -> Number:
     """The cost of each kWh when the generator runs flat out."""
-    return sum(_running_costs(plant, generator))
+    return sum(running_costs(plant, generator))
+
+
+def grid_undercuts(plant: Plant, hour: Inputs, demand: Array) -> Array:
+    """Whether the grid could meet `demand` for less than any generator's fuel."""
+    if plant.grid is None:
+        return jnp.zeros((), bool)
+    fuel = reduce(jnp.minimum, (running_costs(plant, one)[1] for one in plant.generators))
+    return (capacities(plant, hour)[0] >= demand) & (import_cost(plant, hour) < fuel)
 
 
 def _least(generator: Generator) -> Number:
@@ -57,7 +66,7 @@ def _least(generator: Generator) -> Number:
 
 def _mean_cost(plant: Plant, generator: Generator, demand: Array) -> Array:
     """The cost of each useful kWh if the generator were started for `demand`."""
-    idling, slope = _running_costs(plant, generator)
+    idling, slope = running_costs(plant, generator)
     useful = jnp.minimum(demand, generator.size)
     made = jnp.maximum(useful, _least(generator) * generator.size)
     return slope + share(idling * generator.size + slope * (made - useful), useful)
@@ -113,7 +122,7 @@ def draw(plant: Plant, hour: Inputs, demand: Array, push: Push) -> tuple[list[Ar
         floors.append(jnp.where(on, floor, 0))
         headroom.append(jnp.where(on, generator.size - floor, 0))
     rest = demand - sum(floors)
-    marginal = line + [_running_costs(plant, generator)[1] for generator in plant.generators]
+    marginal = line + [running_costs(plant, generator)[1] for generator in plant.generators]
     above = _in_merit_order(hour, rest, headroom, marginal)
     forced = jnp.where(sum(floors) > 0, jnp.maximum(-rest, 0), 0)
     return [floor + more for floor, more in zip(floors, above, strict=True)], forced

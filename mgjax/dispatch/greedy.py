@@ -74,7 +74,8 @@ def _decide(plant: Plant, state: _State, hour: Inputs) -> _State:
         assert plant.battery is not None
         goal = jnp.minimum(goal, buses.usable(plant.battery, hour))
         supply = significant(_supply_to_reach(plant, goal, stored, dc, ac, hour), demand_in(hour))
-        push = backup.Push(jnp.where(supply > 0, supply + for_evs, 0), charging & (supply > 0))
+        held = charging & (supply > 0) & ~backup.grid_undercuts(plant, hour, for_evs - ac)
+        push = backup.Push(jnp.where(supply > 0, supply + for_evs, 0), held)
     # What a generator gives beyond the demand spares the battery, or charges it.
     powers, forced = backup.draw(plant, hour, shortfall + for_evs, push)
     planned = buses.plan(plant.inverter, dc, ac + shortfall + forced, True)
@@ -85,7 +86,8 @@ def _decide(plant: Plant, state: _State, hour: Inputs) -> _State:
     )
     for generator, output in zip(plant.generators[::-1], powers[::-1], strict=False):
         if goal is not None and generator.charge_to is not None:
-            charging = (output > 0) & (significant(goal - after, goal) > 0)
+            # It is let go if it cannot gain on the set point.
+            charging = (output > 0) & (after > stored) & (significant(goal - after, goal) > 0)
     return after, _Decision(exchange, shortfall, ev_waiting, push, charging)
 
 

@@ -22,6 +22,9 @@ RESERVE, LOST_EV, LOST_LOAD = 30.0, 1e3, 3e4
 CYCLING = 1e-6  # per kWh through the terminals, so that the battery rests when nothing is gained
 
 
+_Cleared = tuple[Number, dict[str, Number]]  # a cost, and the flows that have it
+
+
 class Market(NamedTuple):
     """Amounts are in kW on the AC bus."""
 
@@ -179,9 +182,7 @@ def pieces_of(plant: Plant, market: Market, hour: Inputs) -> Pieces:
     )
 
 
-def _clear(
-    plant: Plant, market: Market, amounts: dict[str, Array], power: Array
-) -> tuple[Number, dict[str, Number]]:
+def _clear(plant: Plant, market: Market, amounts: dict[str, Array], power: Array) -> _Cleared:
     """The cheapest flows for a battery `power`, and their cost."""
     inverter = plant.inverter or Inverter(size=UNLIMITED)
     eta, needs = inverter.efficiency, _needs(market, amounts)
@@ -197,6 +198,11 @@ def _clear(
         significant(amounts["export"] - taken["export"], market.scale) if "export" in taken else 0
     )
     cost = sum(market.prices[name] * (-sold if name == "export" else taken[name]) for name in taken)
+    for index, generator in enumerate(plant.generators):  # its price has only a full load's share
+        output = taken[f"generator {index}"]
+        cost += jnp.where(
+            output > 0, backup.running_costs(plant, generator)[0] * (generator.size - output), 0
+        )
     dumped_ac = (
         amounts["free"]
         - taken["free"]
@@ -211,19 +217,27 @@ def _clear(
     }
 
 
+def _better(one: _Cleared, other: _Cleared) -> _Cleared:
+    """Whichever loses less load and then, whichever costs less. A tie goes to `other`."""
+    first, second = (
+        LOST_LOAD * way["load"] + LOST_EV * way.get("ev", 0) for _, way in (one, other)
+    )
+    alike = jnp.abs(first - second) <= 1e-4 * jnp.minimum(first, second)
+    keep = jnp.where(alike, one[0] < other[0], first < second)
+    return jax.tree.map(lambda old, new: jnp.where(keep, old, new), one, other)
+
+
 def settle(plant: Plant, market: Market, hour: Inputs, power: Array, level: Array) -> Flows:
-    """The hour's flows. With a grid, the better of only importing and only exporting."""
+    """The hour's flows: the cheapest way to run it that never imports and exports at once."""
     zero, grid = jnp.zeros_like(power), plant.grid
-    if grid:
-        (buying, bought), (selling, sold) = (
-            _clear(plant, market, market.amounts | {shut: zero}, power)
-            for shut in ("export", "import")
-        )
-        taken = jax.tree.map(
-            lambda one, other: jnp.where(buying < selling, one, other), bought, sold
-        )
-    else:
-        taken = _clear(plant, market, market.amounts, power)[1]
+    engines = [f"generator {index}" for index in range(len(plant.generators))]
+    ways = [["export"], ["import"]] if grid else [[]]
+    if grid and engines:  # for a small demand, idling can cost more than a dearer grid
+        ways += [[*shut, *engines] for shut in ways]
+    cleared = (
+        _clear(plant, market, market.amounts | dict.fromkeys(shut, zero), power) for shut in ways
+    )
+    _, taken = reduce(_better, cleared)
     ev_unmet = market.ev_lacking + taken.get("ev", zero) * (
         plant.charger.efficiency if plant.charger else 0
     )
@@ -233,7 +247,7 @@ def settle(plant: Plant, market: Market, hour: Inputs, power: Array, level: Arra
         inverter=taken["flow"] if plant.inverter else zero,
         imported=taken["import"] / grid.efficiency if grid else zero,
         exported=taken["sold"] * grid.efficiency if grid else zero,
-        generators=tuple(taken[f"generator {index}"] for index in range(len(plant.generators))),
+        generators=tuple(taken[name] for name in engines),
         dumped_dc=taken["dumped_dc"],
         dumped_ac=taken["dumped_ac"],
         unmet=taken["load"],

@@ -28,6 +28,13 @@ class Wear(Table):
     end_of_life_fade: float = Field(0.2, ge=0.01, le=1)
 
     def conflicts(self) -> Iterator[Problem]:
+        usual = sum(term * 25.0**power for power, term in enumerate(self.capacity_curve))
+        if not 0.2 <= usual <= 1.2:
+            yield Problem(
+                "capacity_curve",
+                f"gives {usual:g} at 25 °C",
+                "Give shares of the size, so about 1.",
+            )
         if self.temperature_min >= self.temperature_max:
             yield Problem("temperature_min", "is not below temperature_max", "Swap or change them.")
 
@@ -38,9 +45,7 @@ class Outage(Table):
 
     def first_hour(self) -> int:
         """The hour of the year at which it starts."""
-        start = datetime.fromisoformat(f"2001-{self.start}")
-        if start.minute or start.tzinfo:
-            raise ValueError(self.start)
+        start = datetime.strptime(f"2001-{self.start}", "%Y-%m-%d %H:00")
         return int((start - datetime(2001, 1, 1)).total_seconds() // 3600)
 
     def conflicts(self) -> Iterator[Problem]:

@@ -7,7 +7,7 @@ from pydantic import Field, Tag
 
 from mgjax.errors import Problem
 from mgjax.series.zones import zone_problem
-from mgjax.study.table import TABLE_OR_NUMBER, Amount, Rate, Seed, Share, Table, Whole
+from mgjax.study.table import TABLE_OR_NUMBER, Amount, Rate, Seed, Share, Signed, Table, Whole
 
 
 class Project(Table):
@@ -43,10 +43,16 @@ class Dispatch(Table):
     end_of_day_soc: Share = 0.0
 
 
+class Tariff(Table):
+    import_price: Signed
+    export_price: Signed = 0.0
+
+
 class Finance(Table):
     retail_price: Amount = 0.0
     retail_escalation: Rate = 0.0
     reinvestment_rate: Rate | None = None
+    baseline_tariff: Tariff | None = None
     baseline: (
         Annotated[
             Annotated[Literal["grid", "diesel"], Tag("<number>")]

@@ -136,7 +136,15 @@ def _beyond_the_strategy(spec: Spec) -> Iterator[Problem]:
 
 def _baseline_problems(spec: Spec, declared: Mapping[str, Any]) -> Iterator[Problem]:
     baseline = spec.settings.finance.baseline
+    if spec.settings.finance.baseline_tariff and not (
+        baseline is not None and spec.of_type(types.Grid)
+    ):
+        yield Problem(
+            "finance.baseline_tariff", "needs a baseline and a grid", "Add them, or remove it."
+        )
     if isinstance(baseline, dict):
+        for name in baseline.keys() & spec.of_type(types.Converter).keys():
+            yield Problem(f"finance.baseline.{name}", "follows another's size", "Remove it.")
         for name in baseline.keys() - declared.keys():
             yield Problem(f"finance.baseline.{name}", "is not a component", suggest(name, declared))
     elif baseline and None not in declared.values():
