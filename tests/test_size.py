@@ -3,19 +3,11 @@ import itertools
 import jax
 import numpy as np
 import pytest
+from benchmark import BATTERY
 from reference import cheapest_off_grid
 from systems import SUN, study
 
 import mgjax
-
-BATTERY = {
-    "charge_efficiency": 0.95,
-    "discharge_efficiency": 0.95,
-    "c_rate": 0.5,
-    "soc_min": 0.1,
-    "soc_initial": 0.5,
-    "self_discharge_per_day": 0.003,
-}
 
 
 @pytest.fixture(scope="module")
