@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import mgjax
-from mgjax.study import components, extras, settings, sources, synthesis
+from mgjax.study import components, extras, search_keys, settings, sources, synthesis
 from mgjax.study.table import Table
 
 ROOT = Path(__file__).parents[1]
@@ -22,7 +22,10 @@ def test_the_examples_run(page, monkeypatch):
 
 @pytest.mark.parametrize(
     ("page", "modules"),
-    [("study-file.md", [components, extras, settings]), ("input-data.md", [sources, synthesis])],
+    [
+        ("study-file.md", [components, extras, search_keys, settings]),
+        ("input-data.md", [sources, synthesis]),
+    ],
 )
 def test_every_key_is_documented(page, modules):
     code = " ".join(re.findall(r"`+([^`]+)`+", (ROOT / "docs" / page).read_text("utf-8")))

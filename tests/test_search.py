@@ -1,17 +1,22 @@
+import dataclasses
 import math
+import typing
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from mgjax.search import LevyMothFlame, MothFlame, Score, Space, minimise
+from mgjax.search import OPTIMISERS, LevyMothFlame, MothFlame, Score, Space, minimise
 from mgjax.search.levy_moth_flame import mantegna_sigma
 from mgjax.search.moth_flame import flame_count
+from mgjax.study.search_keys import Search
 
 CENTRE = np.array([1.3, -2.7, 0.4, 3.1, -0.9])
 BOX = Space(np.full(5, -5.0), 5.0)
-both = pytest.mark.parametrize("optimiser", [MothFlame(), LevyMothFlame()], ids=["mfo", "levy"])
+every = pytest.mark.parametrize(
+    "optimiser", [kind() for kind in OPTIMISERS.values()], ids=OPTIMISERS
+)
 
 
 def sphere(points):
@@ -53,14 +58,36 @@ def test_levy_steps_have_mantegnas_distribution():
     np.testing.assert_allclose(np.quantile(steps, ranks), np.quantile(expected, ranks), rtol=0.05)
 
 
-@both
-def test_it_beats_random_search_by_far(optimiser):
+def shifted(points, bumpiness):
+    """A sphere, or with a bumpiness of 1, Ackley's function."""
+    squares, waves = sphere(points), jnp.cos(2 * jnp.pi * (points - CENTRE)).mean(1)
+    ackley = 20 + jnp.e - 20 * jnp.exp(-0.2 * jnp.sqrt(squares / 5)) - jnp.exp(waves)
+    return jnp.where(bumpiness > 0, ackley, squares)
+
+
+@every
+@pytest.mark.parametrize(("bumpiness", "factor"), [(0.0, 100), (1.0, 10)])
+def test_it_beats_random_search_by_far(optimiser, bumpiness, factor):
+    runs = (
+        minimise(shifted, BOX, optimiser, args=(bumpiness,), population=30, seed=s)
+        for s in range(7)
+    )
+    blind = shifted(
+        np.random.default_rng(0).uniform(-5, 5, (7, 30 * 200, 5)).reshape(-1, 5), bumpiness
+    )
+    assert (
+        np.median([run.costs[-1] for run in runs]) < np.median(blind.reshape(7, -1).min(1)) / factor
+    )
+
+
+@pytest.mark.parametrize("optimiser", [MothFlame(), LevyMothFlame()], ids=["mfo", "levy"])
+def test_moth_flame_closes_in_on_a_sphere(optimiser):
     ends = [minimise(sphere, BOX, optimiser, population=30, seed=s).costs[-1] for s in range(7)]
     blind = sphere(np.random.default_rng(0).uniform(-5, 5, (30 * 200, 5))).min()
     assert np.median(ends) < blind / 1000
 
 
-@both
+@every
 def test_a_seed_fixes_the_whole_history(optimiser):
     first, again, other = (
         minimise(sphere, BOX, optimiser, population=30, seed=s) for s in (1, 1, 2)
@@ -72,7 +99,7 @@ def test_a_seed_fixes_the_whole_history(optimiser):
     assert first.evaluations == 30 * len(first.costs) == 6000
 
 
-@both
+@every
 def test_whole_units_and_bounds_are_kept(optimiser):
     space = Space([0, -2, 0, 0, -3], [5, 5, 0, 2, 3], [0.5, 0, 0, 1, 0])
     points = minimise(sphere, space, optimiser, population=30).points
@@ -86,15 +113,24 @@ def test_each_whole_value_is_as_likely_as_another():
     assert np.unique(values, return_counts=True)[1].tolist() == [1000] * 3
 
 
-def test_feasibility_comes_first_and_nan_last():
-    def walled(points):
-        x = points[:, 0]
-        return jnp.where(x < -1, jnp.nan, x), jnp.where(x < -1, 0, jnp.maximum(2 - x, 0))
+def walled(points):
+    x = points[:, 0]
+    return jnp.where(x < -1, jnp.nan, x), jnp.where(x < -1, 0, jnp.maximum(2 - x, 0))
 
-    outcome = minimise(walled, Space(-5.0, 5.0), population=20)
+
+@every
+def test_feasibility_comes_first_and_nan_last(optimiser):
+    outcome = minimise(walled, Space(-5.0, 5.0), optimiser, population=20)
     assert outcome.violations[-1] == 0
     assert outcome.points[-1] == pytest.approx(2, abs=0.01)
-    assert minimise(walled, Space(-5.0, 1.0), population=20).points[-1] == 1
+    assert minimise(walled, Space(-5.0, 1.0), optimiser, population=20).points[-1] == 1
+
+
+def test_each_algorithm_has_the_settings_that_a_study_can_give_it():
+    tables = {field.alias or name: field.annotation for name, field in Search.model_fields.items()}
+    assert set(typing.get_args(tables["algorithm"])) == set(OPTIMISERS)
+    for name, kind in OPTIMISERS.items():
+        assert set(tables[name].model_fields) == {field.name for field in dataclasses.fields(kind)}
 
 
 def test_it_stops_after_patience_idle_iterations():

@@ -38,6 +38,21 @@ def test_the_default_search_finds_the_linear_programmes_optimum(island, lpsp_max
         assert -1e-7 < result.npc / optimum - 1 < 0.001
 
 
+@pytest.fixture(scope="module")
+def optimum(island):
+    return cheapest_off_grid(
+        *(one.to_numpy() for one in island.values()), [1500, 3000, 400], BATTERY, 0.01
+    )[0]
+
+
+@pytest.mark.parametrize("algorithm", mgjax.search.OPTIMISERS)
+def test_each_algorithm_comes_near_the_optimum_unpolished(island, optimum, algorithm):
+    site = off_grid(island, 0.01).with_overrides({"search.polish": False})
+    results = [mgjax.size(site, seed=seed, algorithm=algorithm) for seed in range(3)]
+    print(algorithm, [f"{result.npc / optimum - 1:.3%}" for result in results])
+    assert all(result.feasible and result.npc < 1.05 * optimum for result in results)
+
+
 def test_an_unpolished_answer_is_feasible_in_float64(island):
     site = off_grid(island, 0.01).with_overrides({"search.polish": False})
     for seed in range(8):

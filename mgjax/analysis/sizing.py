@@ -13,11 +13,10 @@ from mgjax.analysis import batch
 from mgjax.analysis.polish import Finisher
 from mgjax.analysis.result import Result
 from mgjax.analysis.simulation import simulate
-from mgjax.study.settings import Search
+from mgjax.study.search_keys import Search
 from mgjax.study.study import Study, require_study
 
 _LEAST_PER_DEVICE = 16  # one vector register of designs
-_OPTIMISERS = {"mfo": search.MothFlame, "levy-mfo": search.LevyMothFlame}
 
 
 def _objective(sizes: Array, scenarios: batch.Scenarios) -> tuple[Array, Array]:
@@ -29,7 +28,7 @@ def _objective(sizes: Array, scenarios: batch.Scenarios) -> tuple[Array, Array]:
 
 def _optimiser(settings: Search) -> search.Optimiser:
     own = settings.model_dump(by_alias=True, exclude_none=True)[settings.algorithm]
-    return _OPTIMISERS[settings.algorithm](**own)
+    return search.OPTIMISERS[settings.algorithm](**own)
 
 
 def _space(study: Study) -> search.Space:

@@ -24,7 +24,10 @@ Settings = Annotated[
     ),
 ]
 Seed = Annotated[int | None, typer.Option(help="The seed of the search.")]
-Algorithm = Annotated[str | None, typer.Option(help="mfo or levy-mfo.")]
+Algorithm = Annotated[
+    str | None,
+    typer.Option(help="levy-mfo, mfo, ga, pso, ga-pso, hs, sa, abc, aco, alo, de or cma-es."),
+]
 Device = Annotated[str | None, typer.Option(help="cpu or gpu. By default, a GPU if there is one.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result files here.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]

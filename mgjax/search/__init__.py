@@ -1,8 +1,53 @@
 """Population searches for any JAX objective. Nothing here knows about micro-grids."""
 
+from mgjax.search.annealing import SimulatedAnnealing
+from mgjax.search.ant_colony import AntColony
+from mgjax.search.ant_lion import AntLion
+from mgjax.search.bee_colony import BeeColony
+from mgjax.search.cma_es import CMAES
+from mgjax.search.differential import DifferentialEvolution
 from mgjax.search.driver import Outcome, minimise
+from mgjax.search.genetic import Genetic
+from mgjax.search.genetic_swarm import GeneticSwarm
+from mgjax.search.harmony import HarmonySearch
 from mgjax.search.interface import Optimiser, Score, Space
 from mgjax.search.levy_moth_flame import LevyMothFlame
 from mgjax.search.moth_flame import MothFlame
+from mgjax.search.particle_swarm import ParticleSwarm
 
-__all__ = ["LevyMothFlame", "MothFlame", "Optimiser", "Outcome", "Score", "Space", "minimise"]
+__all__ = [
+    "CMAES",
+    "OPTIMISERS",
+    "AntColony",
+    "AntLion",
+    "BeeColony",
+    "DifferentialEvolution",
+    "Genetic",
+    "GeneticSwarm",
+    "HarmonySearch",
+    "LevyMothFlame",
+    "MothFlame",
+    "Optimiser",
+    "Outcome",
+    "ParticleSwarm",
+    "Score",
+    "SimulatedAnnealing",
+    "Space",
+    "minimise",
+]
+
+# By the name that a study gives as `search.algorithm`.
+OPTIMISERS: dict[str, type] = {
+    "mfo": MothFlame,
+    "levy-mfo": LevyMothFlame,
+    "ga": Genetic,
+    "pso": ParticleSwarm,
+    "ga-pso": GeneticSwarm,
+    "hs": HarmonySearch,
+    "sa": SimulatedAnnealing,
+    "abc": BeeColony,
+    "aco": AntColony,
+    "alo": AntLion,
+    "de": DifferentialEvolution,
+    "cma-es": CMAES,
+}

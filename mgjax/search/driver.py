@@ -118,8 +118,8 @@ def minimise(
     space = Space(*(np.array(part, dtype, ndmin=1) for part in np.broadcast_arrays(*space)))
     if not (np.isfinite(space).all() and (space.lower <= space.upper).all()):
         raise ValueError("every variable needs finite bounds, with lower no greater than upper")
-    if min(population, iterations, 1 if patience is None else patience) < 1:
-        raise ValueError("population, iterations and patience must each be 1 or more")
+    if population < 4 or min(iterations, 1 if patience is None else patience) < 1:
+        raise ValueError("population must be 4 or more, and iterations and patience 1 or more")
     optimiser = optimiser or LevyMothFlame()
     advance, patience = _compiled(tuple(compiler_options)), patience or iterations
 

@@ -10,7 +10,8 @@ from jax.tree_util import register_dataclass
 from jax.typing import ArrayLike
 
 from mgjax.search.interface import Score
-from mgjax.search.moth_flame import Flames, MothFlame
+from mgjax.search.moth_flame import MothFlame
+from mgjax.search.pool import Pool
 
 
 def mantegna_sigma(exponent: ArrayLike) -> Array:
@@ -29,8 +30,8 @@ class LevyMothFlame(MothFlame):
     scale: float = 0.003
 
     def update(
-        self, state: Flames, key: Array, moths: Array, score: Score, iteration: Array, total: int
-    ) -> tuple[Flames, Array]:
+        self, state: Pool, key: Array, moths: Array, score: Score, iteration: Array, total: int
+    ) -> tuple[Pool, Array]:
         spiral_key, length_key, levy_key = jax.random.split(key, 3)
         flames, moths = super().update(state, spiral_key, moths, score, iteration, total)
         # The paper's random sign is left out, as `mu` is already as often negative as positive.

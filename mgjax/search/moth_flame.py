@@ -1,7 +1,6 @@
 """Moth-flame optimisation (Mirjalili, Knowledge-Based Systems 89, 2015)."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,13 +9,7 @@ from jax.tree_util import register_dataclass
 from jax.typing import ArrayLike
 
 from mgjax.search.interface import Score
-
-
-class Flames(NamedTuple):
-    """The best positions so far, best first."""
-
-    positions: Array
-    score: Score
+from mgjax.search.pool import Pool
 
 
 def flame_count(population: int, iteration: ArrayLike, total: int) -> Array:
@@ -35,17 +28,14 @@ class MothFlame:
 
     spiral: float = 1.0  # b, the spiral's shape
 
-    def init(self, positions: Array) -> Flames:
-        unlit = jnp.full(len(positions), jnp.inf, positions.dtype)
-        return Flames(positions, Score(unlit, unlit))
+    def init(self, positions: Array) -> Pool:
+        return Pool.unscored(positions)
 
     def update(
-        self, state: Flames, key: Array, moths: Array, score: Score, iteration: Array, total: int
-    ) -> tuple[Flames, Array]:
+        self, state: Pool, key: Array, moths: Array, score: Score, iteration: Array, total: int
+    ) -> tuple[Pool, Array]:
         population = len(moths)
-        pool = jax.tree.map(lambda *both: jnp.concatenate(both), state, Flames(moths, score))
-        best = pool.score.order()[:population]
-        flames = Flames(pool.positions[best], pool.score.take(best))
+        flames = state.merged(Pool(moths, score))
 
         last = flame_count(population, iteration, total) - 1
         guides = flames.positions[jnp.minimum(jnp.arange(population), last)]

@@ -7,7 +7,8 @@ from pydantic import Field, Tag
 
 from mgjax.errors import Problem
 from mgjax.series.zones import zone_problem
-from mgjax.study.table import TABLE_OR_NUMBER, Amount, Rate, Seed, Share, Signed, Table, Whole
+from mgjax.study.search_keys import Search
+from mgjax.study.table import TABLE_OR_NUMBER, Amount, Rate, Share, Signed, Table, Whole
 
 
 class Project(Table):
@@ -66,28 +67,6 @@ class Finance(Table):
 class Resilience(Table):
     outage_hours: Whole = Field(72, ge=1, le=720)
     critical_load: Share = 1.0
-
-
-class MothFlame(Table):
-    """Settings left out take the optimiser's own defaults."""
-
-    spiral: float | None = Field(None, ge=-10, le=10)
-
-
-class LevyMothFlame(MothFlame):
-    exponent: float | None = Field(None, ge=0.3, lt=2)
-    scale: Amount | None = None
-
-
-class Search(Table):
-    algorithm: Literal["mfo", "levy-mfo"] = "levy-mfo"
-    population: Whole = Field(100, ge=2, le=20_000)
-    iterations: Whole = Field(200, ge=1, le=50_000)
-    patience: Whole = Field(50, ge=1, le=10**9)
-    polish: bool = True
-    seed: Seed = 0
-    mfo: MothFlame = MothFlame()
-    levy_mfo: LevyMothFlame = Field(LevyMothFlame(), alias="levy-mfo")
 
 
 class Settings(Table):

@@ -1,0 +1,30 @@
+"""Hybrid GA-PSO (after Kao and Zahara, Applied Soft Computing 8, 2008)."""
+
+from dataclasses import dataclass
+
+import jax
+from jax import Array
+from jax.tree_util import register_dataclass
+
+from mgjax.search.genetic import Breeding
+from mgjax.search.interface import Score
+from mgjax.search.particle_swarm import ParticleSwarm, Swarm
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class GeneticSwarm(ParticleSwarm, Breeding):
+    """The better half of the swarm breeds, and the worse half flies."""
+
+    def update(
+        self, state: Swarm, key: Array, positions: Array, score: Score, iteration: Array, total: int
+    ) -> tuple[Swarm, Array]:
+        flight_key, breeding_key = jax.random.split(key)
+        swarm, flown = ParticleSwarm.update(
+            self, state, flight_key, positions, score, iteration, total
+        )
+        elite = swarm.bests.score.order()[: len(positions) // 2]
+        children = self.breed(breeding_key, swarm.bests.positions[elite], len(elite))
+        return swarm._replace(velocities=swarm.velocities.at[elite].set(0)), flown.at[elite].set(
+            children
+        )

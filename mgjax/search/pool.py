@@ -1,0 +1,41 @@
+"""Scored positions, and the ways in which optimisers keep the better ones."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from mgjax.search.interface import Score
+
+
+class Pool(NamedTuple):
+    positions: Array
+    score: Score
+
+    @classmethod
+    def unscored(cls, positions: Array) -> "Pool":
+        """A pool that anything scored will displace."""
+        worst = jnp.full(len(positions), jnp.inf, positions.dtype)
+        return cls(positions, Score(worst, worst))
+
+    def take(self, index: Array) -> "Pool":
+        return Pool(self.positions[index], self.score.take(index))
+
+    def merged(self, other: "Pool") -> "Pool":
+        """The best of both, as many as are in this one, best first."""
+        both = jax.tree.map(lambda *parts: jnp.concatenate(parts), self, other)
+        return both.take(both.score.order()[: len(self.positions)])
+
+    def replaced(self, other: "Pool", where: Array) -> "Pool":
+        """This pool with the members of `other` in the places marked."""
+        score = jax.tree.map(lambda new, old: jnp.where(where, new, old), other.score, self.score)
+        return Pool(jnp.where(where[:, None], other.positions, self.positions), score)
+
+
+def roulette(key: Array, size: int, count: int) -> Array:
+    """`count` places in a pool of `size`, best first, with chances that fall evenly by rank.
+
+    The sources weigh by fitness, which has no meaning where feasibility comes first.
+    """
+    return jnp.floor(size * (1 - jnp.sqrt(1 - jax.random.uniform(key, (count,))))).astype(int)
