@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +12,7 @@ from systems import SUN, problems, study
 import mgjax
 from mgjax import runtime
 from mgjax.analysis import batch, evaluation
+from mgjax.study.model import model_of
 
 SIZES = np.array([[40.0, 200.0], [5.0, 0.0], [0.0, 0.0], [35.0, 300.0]])
 
@@ -148,3 +150,10 @@ assert not jax.config.jax_enable_x64
     site = mgjax.load_study("aotea-tryphena")
     tuned = mgjax.simulate(site, dict.fromkeys(site.variables, 42))
     assert float(done.stdout) == pytest.approx(tuned.lcoe, rel=1e-12)
+
+
+def test_components_of_one_name_but_two_types_are_never_taken_for_each_other():
+    battery, generator = {"type": "battery"}, {"type": "generator", "min_load": 0.1}
+    models = (model_of(study({"x": keys | {"size": 1}})) for keys in (battery, generator))
+    one, other = (jax.tree.structure(replace(m.parts[0], escalation=None)) for m in models)
+    assert one != other

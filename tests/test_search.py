@@ -140,3 +140,27 @@ def test_it_stops_after_patience_idle_iterations():
     )
     assert len(outcome.costs) == 14
     assert seen == [(10, 0, 0), (14, 0, 0)]
+
+
+def test_optimisers_with_like_settings_never_share_compiled_code():
+    def stepper(sign):
+        @jax.tree_util.register_dataclass
+        @dataclasses.dataclass
+        class Stepper:
+            size: float = 1.0
+
+            def init(self, positions):
+                return ()
+
+            def update(self, state, key, positions, score, iteration, total):
+                return state, positions + sign * self.size
+
+        return Stepper()
+
+    def ends(points):
+        return -jnp.abs(points[:, 0])
+
+    # Many, as whether two are mistaken for each other hangs on where they lie in memory.
+    for sign in (1, -1) * 12:
+        outcome = minimise(ends, Space(-1.0, 1.0), stepper(sign), population=4, iterations=2)
+        assert outcome.points[-1] == sign

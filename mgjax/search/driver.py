@@ -36,9 +36,9 @@ class _Run(NamedTuple):
     scores: Score
 
 
-@partial(jax.jit, static_argnames=("population", "iterations"))
+@partial(jax.jit, static_argnames=("kind", "population", "iterations"))
 def _start(
-    optimiser: Optimiser, space: Space, seed: Array, population: int, iterations: int
+    kind: type, optimiser: Optimiser, space: Space, seed: Array, population: int, iterations: int
 ) -> _Run:
     key, first = jax.random.split(jax.random.key(seed))
     positions = jax.random.uniform(first, (population, len(space.lower)), space.lower.dtype)
@@ -55,6 +55,7 @@ def _score(answer: Any, dtype: Any) -> Score:
 
 
 def _advance(
+    kind: type,
     objective: Callable[..., Any],
     args: tuple[Any, ...],
     optimiser: Optimiser,
@@ -89,7 +90,7 @@ def _advance(
 
 @cache
 def _compiled(options: tuple[tuple[str, Any], ...]) -> Callable[..., _Run]:
-    return jax.jit(_advance, static_argnums=0, compiler_options=dict(options))
+    return jax.jit(_advance, static_argnums=(0, 1), compiler_options=dict(options))
 
 
 def minimise(
@@ -123,7 +124,10 @@ def minimise(
     optimiser = optimiser or LevyMothFlame()
     advance, patience = _compiled(tuple(compiler_options)), patience or iterations
 
-    run = _start(optimiser, space, np.uint32(seed), population, iterations)
+    # JAX counts two dataclasses with as many fields as the same structure, and could reuse one's
+    # compiled code for the other. So the class is passed too.
+    kind = type(optimiser)
+    run = _start(kind, optimiser, space, np.uint32(seed), population, iterations)
     # Start on the devices that hold `args`, or the second call would compile again.
     for leaf in jax.tree.leaves(args)[:1]:
         if isinstance(sharding := getattr(leaf, "sharding", None), jax.NamedSharding):
@@ -131,7 +135,7 @@ def minimise(
     done = idle = 0
     while done < iterations and idle < patience:
         until = min(done + _ITERATIONS_PER_CALL, iterations)
-        run = advance(objective, args, optimiser, space, run, until, patience)
+        run = advance(kind, objective, args, optimiser, space, run, until, patience)
         done, idle = int(run.done), int(run.idle)
         costs, violations = (np.asarray(part)[1 : done + 1] for part in run.scores)
         if progress:

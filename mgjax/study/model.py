@@ -31,6 +31,7 @@ class Part:
     """A component. Its costs are per kW or kWh."""
 
     name: str = static("")
+    kind: str = static("")  # without it, JAX could take one type of device for another
     serves: str | None = static(None)  # for a converter
     unit_size: Number | None  # for a converter, which is rounded up to it
     device: Any  # what the dispatch sees, with a size of zero; a converter has none
@@ -89,6 +90,7 @@ def _part(name: str, part: types.Component, study: Study) -> Part:
         life_years = study._spec.settings.project.years
     return Part(
         name=name,
+        kind=part.type,
         serves=serves,
         unit_size=part.unit_size if serves else None,
         device=_device(name, part, study),
