@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from mgjax.search import OPTIMISERS, LevyMothFlame, MothFlame, Score, Space, minimise
+from mgjax.search import OPTIMISERS, LevyMothFlame, MothFlame, Score, Space, driver, minimise
 from mgjax.search.levy_moth_flame import mantegna_sigma
 from mgjax.search.moth_flame import flame_count
 from mgjax.study.search_keys import Search
@@ -150,17 +150,12 @@ def test_optimisers_with_like_settings_never_share_compiled_code():
             size: float = 1.0
 
             def init(self, positions):
-                return ()
-
-            def update(self, state, key, positions, score, iteration, total):
-                return state, positions + sign * self.size
+                return jnp.float32(sign)
 
         return Stepper()
 
-    def ends(points):
-        return -jnp.abs(points[:, 0])
-
+    box = Space(*np.float32([[0], [1], [0]]))
     # Many, as whether two are mistaken for each other hangs on where they lie in memory.
-    for sign in (1, -1) * 12:
-        outcome = minimise(ends, Space(-1.0, 1.0), stepper(sign), population=4, iterations=2)
-        assert outcome.points[-1] == sign
+    for sign in (1, -1) * 30:
+        optimiser = stepper(sign)
+        assert driver._start(type(optimiser), optimiser, box, np.uint32(0), 4, 2).state == sign
