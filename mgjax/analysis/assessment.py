@@ -30,6 +30,10 @@ class Use(NamedTuple):
     fixed_charges: Any = 0.0
     co2: Any = 0.0  # kg
 
+    @property
+    def grid_bill(self) -> Any:
+        return self.grid_cost + self.demand_charges + self.fixed_charges
+
 
 class Assessment(NamedTuple):
     """Under `jit`, only the fields that the caller reads are computed."""
@@ -37,6 +41,7 @@ class Assessment(NamedTuple):
     npc: Array
     violation: Array
     lcoe: Array
+    served: Array  # kWh, to EVs too
     sizes: dict[str, Array]
     costs: dict[str, PresentCost]
     uses: dict[str, Use]
@@ -122,7 +127,7 @@ def _cost(model: Model, part: Part, size: Array, use: Use) -> PresentCost:
         replacement=part.replacement * size,
         om=part.om * size + use.running_cost,
         fuel=use.fuel_cost,
-        grid=use.grid_cost + use.demand_charges + use.fixed_charges,
+        grid=use.grid_bill,
         carbon=use.co2 * model.carbon_price,
         escalation=0.0 if part.escalation is None else part.escalation,
         carbon_escalation=model.carbon_escalation,
@@ -175,6 +180,7 @@ def assess(
         npc=npc,
         violation=sum(beyond.values(), zero),
         lcoe=economics.lcoe(npc, served, model.discount_rate, model.years),
+        served=served,
         sizes=sizes,
         costs=costs,
         uses=uses,

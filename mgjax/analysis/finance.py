@@ -40,9 +40,7 @@ def cash_flows(study: Study, model: Model, outcome: Assessment) -> pd.DataFrame:
         table["capital"][0] += cost.capital
         table["om"] += rising(part.om * size + use.running_cost, 0)
         table["fuel"] += rising(use.fuel_cost, part.escalation)
-        table["grid"] += rising(
-            use.grid_cost + use.demand_charges + use.fixed_charges, part.escalation
-        )
+        table["grid"] += rising(use.grid_bill, part.escalation)
         table["carbon"] += rising(use.co2 * model.carbon_price, model.carbon_escalation)
         table["salvage"][last] += cost.salvage * (1 + rate) ** (
             last * (model.salvage == "discounted")
@@ -51,7 +49,7 @@ def cash_flows(study: Study, model: Model, outcome: Assessment) -> pd.DataFrame:
 
     flows = pd.DataFrame(table, pd.Index(year, name="year"))
     flows["cost"] = flows[_COSTS].sum(axis=1) - flows["salvage"]
-    flows["revenue"] = rising(keys.retail_price * _served(model, outcome), keys.retail_escalation)
+    flows["revenue"] = rising(keys.retail_price * float(outcome.served), keys.retail_escalation)
     flows["net"] = flows["revenue"] - flows["cost"]
     discount = (1 + rate) ** -year
     at_face = flows["salvage"] * (1 - discount) * (model.salvage == "undiscounted")
@@ -69,12 +67,6 @@ def _replacements(wear: float, rate: float, years: int) -> np.ndarray:
     decay = math.log1p(rate) / wear
     present = -np.expm1(-decay * by_end) / np.expm1(decay)
     return np.diff(present, prepend=0) * (1 + rate) ** np.arange(years + 1)
-
-
-def _served(model: Model, outcome: Assessment) -> float:
-    inputs, totals = model.inputs, outcome.totals
-    ev = 0 if inputs.ev_load is None else inputs.ev_load.sum() - totals.ev_unmet
-    return max(float(inputs.load.sum() - totals.unmet + ev), 0)
 
 
 def _returns(study: Study, net: pd.Series, discounted: pd.Series) -> dict[str, float | None]:

@@ -94,7 +94,7 @@ def cycle(
     if battery is None:
         return stored, jnp.zeros_like(wanted)
     room, limit = usable(battery, hour), power_limit(battery, hour)
-    kept = stored * (1 - battery.self_discharge_per_day / 24)
+    kept = stored * battery.retention
     power = jnp.minimum(jnp.maximum(wanted, -limit), limit)
     # The lesser of the two is the right one for either sign, as no efficiency is above 1.
     change = jnp.minimum(

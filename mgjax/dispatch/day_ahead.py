@@ -96,7 +96,7 @@ def day_ahead(plant: Plant, inputs: Inputs, horizon: Horizon | None = None) -> t
         stored: Array, start: Array, hours: Inputs, markets: merit.Market
     ) -> tuple[Array, Array]:
         assert battery is not None
-        clock, keep = start + jnp.arange(1, span + 1), 1 - battery.self_discharge_per_day / 24
+        clock, keep = start + jnp.arange(1, span + 1), battery.retention
         pieces = jax.vmap(lambda market, hour: merit.pieces_of(plant, market, hour))(markets, hours)
         # The last plans look past the year's end, where nothing can be done and nothing is asked.
         inside = clock <= total

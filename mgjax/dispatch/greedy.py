@@ -45,12 +45,9 @@ def _supply_to_reach(
     """The kW of backup that would serve the load and charge the battery towards `goal`."""
     battery, inverter = plant.battery, plant.inverter
     assert battery is not None
-    kept = stored * (1 - battery.self_discharge_per_day / 24)
+    kept = stored * battery.retention
     power = jnp.clip((goal - kept) / battery.charge_efficiency, 0, buses.power_limit(battery, hour))
-    flow = dc - power
-    if inverter:
-        flow = jnp.minimum(flow * inverter.efficiency, flow / inverter.efficiency)
-        flow = jnp.clip(flow, -inverter.size, inverter.size)
+    flow = inverter.ac_flow(dc - power) if inverter else dc - power
     return jnp.where(power > 0, -(ac + flow), 0)
 
 

@@ -22,6 +22,8 @@ RESERVE, LOST_EV, LOST_LOAD = 30.0, 1e3, 3e4
 CYCLING = 1e-6  # per kWh through the terminals, so that the battery rests when nothing is gained
 
 
+_ONE_BUS = Inverter(size=UNLIMITED)  # stands in where there is no inverter
+
 _Cleared = tuple[Number, dict[str, Number]]  # a cost, and the flows that have it
 
 
@@ -61,7 +63,7 @@ def dearest_price(plant: Plant, inputs: Inputs) -> Array:
 def market_of(plant: Plant, hour: Inputs, dearest: Array) -> Market:
     """The hour's offers."""
     zero, charger, battery = jnp.zeros_like(hour.load), plant.charger, plant.battery
-    inverter = plant.inverter or Inverter(size=UNLIMITED)
+    inverter = plant.inverter or _ONE_BUS
     dc, ac = (sum(supply, zero) for supply in buses.supplies(plant, hour))
     rate = buses.power_limit(battery, hour) if battery else zero
     prices, amounts = OrderedDict(free=zero), {"free": ac}
@@ -135,18 +137,13 @@ def _convex(market: Market, inverter: Inverter) -> dict[str, Array]:
 
 def pieces_of(plant: Plant, market: Market, hour: Inputs) -> Pieces:
     """The cost of the battery's power, found by carrying each offer through the inverter."""
-    battery, inverter = plant.battery, plant.inverter or Inverter(size=UNLIMITED)
+    battery, inverter = plant.battery, plant.inverter or _ONE_BUS
     assert battery is not None
-    eta, size, rate = inverter.efficiency, inverter.size, buses.power_limit(battery, hour)
+    eta, drawn, rate = inverter.efficiency, inverter.dc_draw, buses.power_limit(battery, hour)
     amounts = _convex(market, inverter)
     needs = {
         name: need + amounts.get("unsold", 0) for name, need in _needs(market, amounts).items()
     }
-
-    def drawn(flow: Array) -> Array:
-        """DC power for a `flow` on the inverter's AC side."""
-        flow = jnp.clip(flow, -size, size)
-        return jnp.maximum(flow / eta, flow * eta)
 
     def charging(price: Number, start: Array, end: Array) -> tuple[Array, ...]:
         changes = (jnp.clip(power, 0, rate) * battery.charge_efficiency for power in (start, end))
@@ -184,12 +181,10 @@ def pieces_of(plant: Plant, market: Market, hour: Inputs) -> Pieces:
 
 def _clear(plant: Plant, market: Market, amounts: dict[str, Array], power: Array) -> _Cleared:
     """The cheapest flows for a battery `power`, and their cost."""
-    inverter = plant.inverter or Inverter(size=UNLIMITED)
-    eta, needs = inverter.efficiency, _needs(market, amounts)
-    least, most = (jnp.minimum(spare * eta, spare / eta) for spare in (-power, market.dc - power))
-    flow = jnp.clip(
-        jnp.clip(needs["free"] - amounts["free"], least, most), -inverter.size, inverter.size
-    )
+    inverter = plant.inverter or _ONE_BUS
+    needs = _needs(market, amounts)
+    least, most = inverter.ac_flow(-power), inverter.ac_flow(market.dc - power)
+    flow = jnp.clip(needs["free"] - amounts["free"], least, most)
     taken = {
         name: jnp.minimum(significant(needs[name] - flow, market.scale), amounts[name])
         for name in needs
@@ -208,7 +203,7 @@ def _clear(plant: Plant, market: Market, amounts: dict[str, Array], power: Array
         - taken["free"]
         + jnp.maximum(flow - market.wanted - amounts.get("export", 0), 0)
     )
-    dumped_dc = jnp.maximum(market.dc - power - jnp.maximum(flow / eta, flow * eta), 0)
+    dumped_dc = jnp.maximum(market.dc - power - inverter.dc_draw(flow), 0)
     return cost, taken | {
         "sold": sold,
         "flow": flow,

@@ -6,6 +6,7 @@ Numbers are traced. What is `None`, and the fields marked static, decide what ge
 from dataclasses import dataclass, field
 from typing import Any
 
+import jax.numpy as jnp
 from jax.tree_util import register_dataclass
 
 # A Python number, a NumPy or JAX array, or a tracer.
@@ -63,6 +64,11 @@ class Battery:
     self_discharge_per_day: Number = 0.0
     ageing: Ageing | None = None  # it needs `Inputs.battery_air`
 
+    @property
+    def retention(self) -> Number:
+        """The share of the energy above the floor that outlasts an hour."""
+        return 1 - self.self_discharge_per_day / 24
+
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +77,16 @@ class Inverter:
 
     size: Number
     efficiency: Number = 1.0
+
+    def ac_flow(self, dc: Number) -> Number:
+        """What the AC bus gets for `dc` kW from the DC bus, of either sign and within its size."""
+        flow = jnp.minimum(dc * self.efficiency, dc / self.efficiency)
+        return jnp.clip(flow, -self.size, self.size)
+
+    def dc_draw(self, ac: Number) -> Number:
+        """What the DC bus gives for `ac` kW to the AC bus, of either sign and within its size."""
+        flow = jnp.clip(ac, -self.size, self.size)
+        return jnp.maximum(flow / self.efficiency, flow * self.efficiency)
 
 
 @register_dataclass

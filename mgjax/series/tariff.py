@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mgjax.demand.fleet import window_hours
 from mgjax.series.year import Values
 
 
@@ -22,7 +23,7 @@ def time_of_use(periods: Sequence[Period], times: pd.DatetimeIndex) -> Values:
     weekend = times.day_of_week >= 5
     for value, hours, days, months in periods:
         start, stop = hours or (0, 24)
-        within = (times.hour - start) % 24 < ((stop - start) % 24 or 24)
+        within = (times.hour - start) % 24 < window_hours((start, stop))
         within &= times.month.isin(months or range(1, 13))
         values[within & {"all": True, "weekdays": ~weekend, "weekends": weekend}[days]] = value
     return values

@@ -132,11 +132,18 @@ class Entry:
             clock=clock if load else "standard time",
         )
 
+    def scale_of(self, name: str) -> float:
+        """What the series `name` is multiplied by. A weather's temperature is left alone."""
+        return (
+            1.0
+            if self.want.quantity == "weather" and name == "temp_air"
+            else self.source.factor(name)
+        )
+
     def _finish(self, name: str, series: Series) -> Series:
-        scaled = not (self.want.quantity == "weather" and name == "temp_air")
         values, repairs = plausibility.possible(series.values, series.quantity, self.place)
         warnings = plausibility.warnings(values, series.quantity, bool(series.source_unit))
-        values = values * self.source.factor(name) if scaled else values
+        values = values * self.scale_of(name)
         values.flags.writeable = False
         return replace(
             series,
