@@ -1,0 +1,31 @@
+"""The types of array that the JAX code passes around, and safe arithmetic on them.
+
+Shapes are written as in jaxtyping. They are those of one design: `vmap` adds the batch axes.
+"""
+
+from dataclasses import field
+from typing import Any, TypeAlias
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+# One number. It is traced, so a new value never causes a recompile.
+Scalar: TypeAlias = Float[Array, ""] | float
+# One value for each hour of the year or, inside the hourly loop, the value of one hour.
+Hourly: TypeAlias = Float[Array, "*hours"]
+
+# The size, in kW, of a link that has no limit. Infinity would turn gradients into NaN.
+UNLIMITED = 1e18
+
+
+def static(default: Any) -> Any:
+    """A dataclass field that is part of the pytree's structure, so a new value recompiles."""
+    return field(default=default, metadata={"static": True})
+
+
+def share(part: Array | float, whole: Array | float) -> Array:
+    """`part / whole`, or zero where `whole` is zero, with finite gradients."""
+    some = whole > 0
+    # The reciprocal is often the same for every design, which saves a division for each.
+    return part * jnp.where(some, 1 / jnp.where(some, whole, 1), 0)
