@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mgjax.version import VERSION
+
 if TYPE_CHECKING:
     from mgjax.analysis import (
         Bound,
@@ -20,10 +22,12 @@ if TYPE_CHECKING:
     )
     from mgjax.catalogue import cases
     from mgjax.errors import InputError, Problem
+    from mgjax.registry import register
+    from mgjax.results.loading import load_result
     from mgjax.runtime import configure
     from mgjax.study import Study, build_study, load_study, read_series
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "Bound",
@@ -39,10 +43,12 @@ __all__ = [
     "configure",
     "evaluate",
     "gradients",
+    "load_result",
     "load_study",
     "lower_bound",
     "pareto",
     "read_series",
+    "register",
     "simulate",
     "size",
     "sweep",
@@ -55,8 +61,19 @@ _HOMES = {
     **dict.fromkeys(("Study", "build_study", "load_study", "read_series"), "study"),
     "configure": "runtime",
     "cases": "catalogue",
+    "load_result": "results.loading",
+    "register": "extend",  # which registers the built-in names first
 }
-_PACKAGES = ("demand", "dispatch", "economics", "physics", "plots", "search", "uncertainty")
+_PACKAGES = (
+    "demand",
+    "dispatch",
+    "economics",
+    "extend",
+    "physics",
+    "plots",
+    "search",
+    "uncertainty",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -29,3 +29,29 @@ def share(part: Array | float, whole: Array | float) -> Array:
     some = whole > 0
     # The reciprocal is often the same for every design, which saves a division for each.
     return part * jnp.where(some, 1 / jnp.where(some, whole, 1), 0)
+
+
+def rounding_error(like: Array) -> float:
+    """The relative error that an hour's arithmetic can leave in the precision of `like`."""
+    return max(8 * float(jnp.finfo(like.dtype).eps), 1e-12)
+
+
+def zero_if_rounding(amount: Array, scale: Scalar) -> Array:
+    """`amount` if it is positive by more than the rounding error in `scale`, and otherwise zero.
+
+    A stray 1e-14 kW must not start a generator or break a limit of no unmet load.
+    """
+    return jnp.where(amount > rounding_error(amount) * scale, amount, 0)
+
+
+def zero_if_rounding_signed(change: Array, scale: Scalar) -> Array:
+    """As `zero_if_rounding`, but a negative `change` is kept too."""
+    return zero_if_rounding(change, scale) - zero_if_rounding(-change, scale)
+
+
+def as_scalar(value: Scalar, like: Array, name: str) -> Array:
+    """`value`, which a user's function called `name` returned, in the precision of `like`."""
+    found = jnp.asarray(value, like.dtype)
+    if found.shape:
+        raise ValueError(f"{name} must be one number, but has the shape {found.shape}")
+    return found

@@ -32,7 +32,7 @@ _CPU_OPTIONS = {
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
 # A third of the time to compile, for up to twice the time to run.
-_HASTY = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+_FAST_COMPILE = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 
 
 def configure(
@@ -124,11 +124,11 @@ def compiler_options() -> tuple[tuple[str, Any], ...]:
     return _accepted(**_CPU_OPTIONS)
 
 
-def tuned(function: Callable[..., Any], statics: int = 0) -> tracing.Kept:
+def jit_tuned(function: Callable[..., Any], statics: int = 0) -> tracing.CachedJit:
     """`function` under `jit` with `compiler_options`. It cannot be called inside another `jit`."""
-    return tracing.kept(function, statics, compiler_options())
+    return tracing.cached_jit(function, statics, compiler_options())
 
 
-def hasty(function: Callable[..., Any]) -> tracing.Kept:
-    """As `tuned`, for work so small that compiling it takes longer than running it."""
-    return tracing.kept(function, 0, _accepted(**_HASTY))
+def jit_fast_compile(function: Callable[..., Any]) -> tracing.CachedJit:
+    """As `jit_tuned`, for work so small that compiling it takes longer than running it."""
+    return tracing.cached_jit(function, 0, _accepted(**_FAST_COMPILE))

@@ -20,6 +20,13 @@ import jax
 Options = tuple[tuple[str, Any], ...]
 
 folder: Path | None = None  # set by `configure`
+_user_code = False
+
+
+def note_user_code() -> None:
+    """Keep no traces from now on, and read none: their hash does not cover a user's code."""
+    global _user_code
+    _user_code = True
 
 
 @cache
@@ -56,7 +63,7 @@ def _stored(path: Path, trace: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any]
     return jax.export.deserialize(program), tree
 
 
-class Kept:
+class CachedJit:
     """`function` under `jit`. Its first `statics` arguments are static."""
 
     def __init__(self, function: Callable[..., Any], statics: int, options: Options) -> None:
@@ -66,7 +73,8 @@ class Kept:
 
     def __call__(self, *arguments: Any) -> Any:
         fixed = arguments[: self.statics]
-        if folder is None or None in (names := tuple(map(_name, (self.function, *fixed)))):
+        names = tuple(map(_name, (self.function, *fixed)))
+        if folder is None or _user_code or None in names:
             return self.plain(*arguments)
         leaves, tree = jax.tree.flatten(arguments[self.statics :])
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
@@ -91,4 +99,4 @@ class Kept:
         return jax.export.export(jax.jit(flat))(*leaves), results[0]
 
 
-kept = cache(Kept)
+cached_jit = cache(CachedJit)

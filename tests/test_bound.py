@@ -12,10 +12,11 @@ from systems import HOUR, HOURS, SUN, linear_system, random_system, study
 
 import mgjax
 from mgjax import dispatch
-from mgjax.analysis import ownership
-from mgjax.analysis.bound import Bound, bound_of, lower_bound
-from mgjax.analysis.exact import assess_exactly
-from mgjax.study.model import model_of
+from mgjax.analysis.bound import wear_cost
+from mgjax.analysis.bound.solving import Bound, bound_of, lower_bound
+from mgjax.components.hydrogen_tank import HydrogenTank
+from mgjax.engine.exact import simulate_exactly
+from mgjax.engine.model import model_of
 
 ANNUITY = (1 - 1.05**-20) / 0.05
 
@@ -35,7 +36,9 @@ def bound(site):
 
 def limits_just_met(model, outcome):
     """`model` with every limit at the value that `outcome` reached, so that each of them binds."""
-    return replace(model, limits={key: float(value) for key, value in outcome.measures.items()})
+    return replace(
+        model, limits={key: float(value) for key, value in outcome.assessment.measures.items()}
+    )
 
 
 @pytest.mark.parametrize("lpsp_max", [0.02, 0])
@@ -98,12 +101,12 @@ def test_it_is_never_above_a_feasible_design(strategy, seed):
         design = {
             name: random.uniform(*ends) * (random.random() > 0.1) for name, ends in ranges.items()
         }
-        outcome = assess_exactly(model, design)
+        outcome = simulate_exactly(model, design)
         limited = limits_just_met(model, outcome)
         # Held to this one design, the bound has no cheaper one to hide a mistake behind.
         alone = bound_of(limited, {name: (size, size) for name, size in design.items()}).npc
-        rounding = 1e-9 * abs(outcome.npc)
-        assert alone <= outcome.npc + rounding
+        rounding = 1e-9 * abs(outcome.assessment.npc)
+        assert alone <= outcome.assessment.npc + rounding
         assert bound_of(limited, ranges).npc <= alone + rounding
 
 
@@ -126,10 +129,10 @@ def test_it_is_exact_where_greedy_dispatch_has_no_choice():
     }
     project = {"carbon_price": 80, "carbon_escalation": 0.03}
     model = short(study(parts, series=series, project=project))
-    outcome = assess_exactly(model, {})
-    totals = outcome.totals
+    outcome = simulate_exactly(model, {})
+    totals = outcome.year.totals
     assert min(totals.exported, totals.imported, totals.dumped, *totals.generated) > 0
-    assert bound_of(model, {}).npc == pytest.approx(outcome.npc, rel=1e-9)
+    assert bound_of(model, {}).npc == pytest.approx(outcome.assessment.npc, rel=1e-9)
 
 
 def test_it_is_exact_for_a_battery_that_cools_and_is_the_only_choice():
@@ -141,9 +144,9 @@ def test_it_is_exact_for_a_battery_that_cools_and_is_the_only_choice():
     }
     series = {"sun": SUN, "temp_air": 5 + 25 * SUN}
     model = short(study(parts, series=series))
-    outcome = assess_exactly(model, {})
+    outcome = simulate_exactly(model, {})
     assert outcome.uses["battery"].wear > 1 / 20
-    assert bound_of(model, {}).npc == pytest.approx(outcome.npc, rel=1e-9)
+    assert bound_of(model, {}).npc == pytest.approx(outcome.assessment.npc, rel=1e-9)
 
 
 def test_a_generator_at_full_load_is_charged_its_idling_and_its_wear():
@@ -164,7 +167,7 @@ def test_the_cost_of_wear_is_under_estimated_closely(salvage, rate):
     engine = {"size": 1, "capital": 1, "life_hours": 20_000}
     project = {"years": 20, "discount_rate": rate, "salvage": salvage}
     model = model_of(study({"generator": engine}, project=project))
-    corners = ownership.envelope(model, model.parts[0], 0.03, 0.42)
+    corners = wear_cost.envelope(model, model.parts[0], 0.03, 0.42)
     jumps = np.arange(1, 9) / 20
     wear = np.r_[np.linspace(0.03, 0.42, 997), jumps, jumps + 1e-9]
     excess = [plain_npc(1, 1, 0, 1 / one, 20, rate, salvage) for one in wear]
@@ -288,7 +291,8 @@ def test_what_the_programme_does_not_know_gives_no_bound():
         return bound_of(replace(model, parts=(replace(model.parts[0], **changes),)), {})
 
     assert "constraints.noise_max" in reason(bound_of(replace(model, limits={"noise_max": 1}), {}))
-    assert 'components.grid.type "tank"' in reason(with_part(kind="tank"))
+    tank = replace(model.parts[0].keys, kind=HydrogenTank)
+    assert "the type of components.grid" in reason(with_part(keys=tank))
     assert "components.grid.rebate" in reason(with_part(device=Rebated(size=0, rebate=1)))
     assert with_part(device=Rebated(size=0)).npc == 0
     inputs = namedtuple("Inputs", [*model.inputs._fields, "heat"])(*model.inputs, np.ones(72))

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from inspect import ismodule
 from pathlib import Path
 
 import pandas as pd
@@ -9,17 +10,18 @@ import pvlib
 import pytest
 
 import mgjax
-from mgjax.study import (
-    extras,
-    market_keys,
-    search_keys,
+from mgjax import components
+from mgjax.schema import Table
+from mgjax.study.schema import (
+    market,
+    measures,
+    search,
     settings,
     sources,
+    strategies,
     synthesis,
-    uncertainty_keys,
+    uncertainty,
 )
-from mgjax.study.components import base, equipment, fuels, renewables
-from mgjax.study.table import Table
 
 ROOT = Path(__file__).parents[1]
 
@@ -39,6 +41,27 @@ def test_the_examples_run(page, monkeypatch):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
     assert examples
     exec("\n".join(examples), {})
+
+
+def test_the_page_on_extending_quotes_the_examples_as_they_are():
+    quoted = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text("utf-8"), re.S
+    )
+    examples = "".join(file.read_text("utf-8") for file in ROOT.glob("examples/*.py"))
+    assert len(quoted) >= 4
+    assert [code for code in quoted if code not in examples] == []
+
+
+def test_the_map_of_the_code_names_what_exists():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    named = re.findall(r"`([\w/]+\.py)(?::(\w+))?`", page)
+    assert len(named) > 40
+    for file, name in named:
+        (path,) = (x for x in (ROOT / "mgjax" / file, ROOT / file) if x.is_file())
+        assert re.search(rf"(def|class) {name}\b", path.read_text("utf-8")) or not name, (
+            file,
+            name,
+        )
 
 
 def test_the_tutorial_runs(run, tmp_path):
@@ -67,10 +90,10 @@ def test_every_link_leads_to_a_heading():
 @pytest.mark.parametrize(
     ("pages", "modules"),
     [
-        ("study-file", [base, renewables, equipment, extras, search_keys, settings]),
-        ("hydrogen study-file", [fuels]),
-        ("demand-response", [market_keys]),
-        ("uncertainty", [uncertainty_keys]),
+        ("study-file", [search, settings, strategies, measures]),
+        ("hydrogen study-file extending", [x for x in vars(components).values() if ismodule(x)]),
+        ("demand-response", [market]),
+        ("uncertainty", [uncertainty]),
         ("input-data", [sources, synthesis]),
     ],
 )

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +10,9 @@ from systems import SUN, problems, study
 
 import mgjax
 from mgjax import runtime, tracing
-from mgjax.analysis import batch, evaluation, packing
-from mgjax.study.model import model_of
+from mgjax.analysis import evaluation
+from mgjax.engine import batch, packing
+from mgjax.engine.model import model_of
 
 SIZES = np.array([[40.0, 200.0], [5.0, 0.0], [0.0, 0.0], [35.0, 300.0]])
 
@@ -122,7 +122,7 @@ def test_new_numbers_compile_nothing(site, caplog):
 def test_the_year_is_one_kernel_whose_memory_does_not_grow_with_hours(site):
     designs = 5000
     scenarios = packing.place([site], np.dtype("float32"), packing.mesh_for(designs))
-    lowered = runtime.tuned(evaluation._evaluate, 1).plain.lower(
+    lowered = runtime.jit_tuned(evaluation._evaluate, 1).plain.lower(
         False, np.ones((designs, 2), np.float32), scenarios
     )
     compiled = lowered.compile()
@@ -155,19 +155,21 @@ assert not jax.config.jax_enable_x64
 def test_components_of_one_name_but_two_types_are_never_taken_for_each_other():
     battery, generator = {"type": "battery"}, {"type": "generator", "min_load": 0.1}
     models = (model_of(study({"x": keys | {"size": 1}})) for keys in (battery, generator))
-    one, other = (jax.tree.structure(replace(m.parts[0], escalation=None)) for m in models)
+    one, other = (jax.tree.structure(m.parts[0]) for m in models)
     assert one != other
 
 
 def test_a_kept_trace_serves_a_later_run_but_not_a_changed_one(site, tmp_path, monkeypatch):
     monkeypatch.setattr(tracing, "folder", tmp_path)
-    traced, trace = [], tracing.Kept._trace
-    monkeypatch.setattr(tracing.Kept, "_trace", lambda *given: traced.append(1) or trace(*given))
+    traced, trace = [], tracing.CachedJit._trace
+    monkeypatch.setattr(
+        tracing.CachedJit, "_trace", lambda *given: traced.append(1) or trace(*given)
+    )
 
     def afresh(one):
         scenarios = packing.place([one], np.dtype("float32"), packing.mesh_for(32))
         sizes = np.tile(np.float32(SIZES), (1, 8, 1))
-        return tracing.Kept(batch.score_runs, 0, ())(sizes, scenarios)[0][0, :4], len(traced)
+        return tracing.CachedJit(batch.score_runs, 0, ())(sizes, scenarios)[0][0, :4], len(traced)
 
     dearer = site.with_overrides({"components.pv.capital": 2000})
     other = site.with_overrides({"project.salvage": "none"})
@@ -178,5 +180,5 @@ def test_a_kept_trace_serves_a_later_run_but_not_a_changed_one(site, tmp_path, m
     for file in tmp_path.iterdir():
         file.write_bytes(file.read_bytes()[:99])
     assert afresh(site)[1] == 3
-    assert tracing.Kept(lambda x: x + 1, 0, ())(1) == 2  # a user's code is never kept
+    assert tracing.CachedJit(lambda x: x + 1, 0, ())(1) == 2  # a user's code is never kept
     assert len(list(tmp_path.iterdir())) == 2

@@ -10,7 +10,8 @@ from steps import sequential_steps
 from systems import linear_system, study
 
 import mgjax
-from mgjax.analysis import batch, packing, runs, sharing
+from mgjax.analysis.optimising import runs
+from mgjax.engine import batch, packing, sharing
 from mgjax.search import OPTIMISERS, driver
 
 

@@ -11,7 +11,7 @@ from scipy import signal
 from systems import HOUR, SUN, problems, random_system, study
 
 import mgjax
-from mgjax.study.model import model_of
+from mgjax.engine.model import model_of
 
 FILTER = {"strategy": "filter", "hydrogen_period_hours": 48, "battery_period_hours": 5}
 

@@ -7,7 +7,7 @@ from systems import SUN, study
 
 import mgjax
 from mgjax.demand import Customers, best_rates
-from mgjax.study.offers import books_of
+from mgjax.engine.market import books_of
 
 LOAD = np.random.default_rng(0).uniform(500, 6000, 8760)
 PRICE = np.random.default_rng(1).uniform(-0.02, 0.4, 8760)

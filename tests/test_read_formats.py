@@ -143,14 +143,14 @@ def test_weather_formats(folder, kind, resaved):
         )
     site = site_of(folder, text)
     assert_allclose(site.series[["ghi", "temp_air", "wind_speed"]].T, [GHI, TEMP, WIND])
-    assert site._zone == (None if kind == "table" else "Europe/Vienna")
+    assert site.timezone == (None if kind == "table" else "Europe/Vienna")
     assert site.notes == ()
 
 
 @pytest.mark.parametrize("kind", ["TMY3", "NSRDB"])
 def test_weather_headings_in_capitals(folder, kind):
     site = site_of(folder, WEATHER[kind].upper())
-    assert site._zone == "Europe/Vienna"
+    assert site.timezone == "Europe/Vienna"
     assert_array_equal(site.series.temp_air, TEMP)
 
 

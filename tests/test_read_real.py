@@ -102,8 +102,8 @@ def test_real_sunshine_lands_at_noon(reference_data, file):
     }
     site = mgjax.build_study(tables, folder=reference_data)
     light = site.series.get("ghi", site.series.get("poa_global"))
-    solar_noon = 12 + site._place.utc_offset - site._place.longitude / 15
-    sampled_at = light.index.hour + site._series[light.name].about.sample_hour
+    solar_noon = 12 + site.place.utc_offset - site.place.longitude / 15
+    sampled_at = light.index.hour + site.readings[light.name].about.sample_hour
     assert np.average(sampled_at, weights=light) == pytest.approx(solar_noon, abs=0.3)
     assert not any("WARNING" in note for note in site.notes)
 

@@ -25,7 +25,7 @@ import mgjax
 from mgjax import plots
 from mgjax.analysis.ranking import summarise
 from mgjax.report import findings, pages
-from mgjax.report.atomic import write_all
+from mgjax.results.atomic import write_all
 
 HOSTILE, MATHS = "<img src=x onerror=alert(1)>", r"_$\nope$ 風"
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)

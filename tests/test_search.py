@@ -22,7 +22,7 @@ from mgjax.search import (
 )
 from mgjax.search.levy_moth_flame import mantegna_sigma
 from mgjax.search.moth_flame import flame_count
-from mgjax.study.search_keys import Search
+from mgjax.study.schema.search import Search
 
 CENTRE = np.array([1.3, -2.7, 0.4, 3.1, -0.9])
 BOX = Space(np.full(5, -5.0), 5.0)
@@ -218,4 +218,4 @@ def test_optimisers_with_like_settings_never_share_compiled_code():
     # Many, as whether two are mistaken for each other hangs on where they lie in memory.
     for sign in (1, -1) * 30:
         kind, tasks = driver._tasks(stepper(sign), Space(0, 1), [0], 1)
-        assert tracing.kept(driver._start, 3, ())(kind, 4, 2, tasks).state == sign
+        assert tracing.cached_jit(driver._start, 3, ())(kind, 4, 2, tasks).state == sign

@@ -8,7 +8,7 @@ from reference import cheapest_off_grid
 from systems import SUN, study
 
 import mgjax
-from mgjax.analysis import runs
+from mgjax.analysis.optimising import runs
 
 
 @pytest.fixture(scope="module")

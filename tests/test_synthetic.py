@@ -14,7 +14,7 @@ def ohakune():
 
 
 def recipe(site, name):
-    return site._spec.resolved()["series"][name]["synthetic"]
+    return site.spec.resolved()["series"][name]["synthetic"]
 
 
 def test_months_have_their_stated_means(ohakune):

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 from mgjax import economics, uncertainty
-from mgjax.analysis import spread
+from mgjax.results import spread
 
 KNOWN = {
     "beta": (stats.beta(2.5, 4, scale=900), (2.5, 4)),

@@ -1,14 +1,14 @@
 """The questions that can be put to a study."""
 
-from mgjax.analysis.bound import Bound, lower_bound
-from mgjax.analysis.comparison import Comparison, compare
+from mgjax.analysis.bound.solving import Bound, lower_bound
+from mgjax.analysis.comparison import compare
 from mgjax.analysis.evaluation import Evaluation, evaluate
-from mgjax.analysis.fronts import pareto
-from mgjax.analysis.result import Result
+from mgjax.analysis.pareto_front import pareto
+from mgjax.analysis.sensitivity import gradients
 from mgjax.analysis.simulation import simulate
 from mgjax.analysis.sizing import size
-from mgjax.analysis.slopes import gradients
 from mgjax.analysis.sweeping import sweep
+from mgjax.results.result import Comparison, Result
 
 __all__ = [
     "Bound",

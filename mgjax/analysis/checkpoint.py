@@ -8,9 +8,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from mgjax import __version__, hosts
+from mgjax import hosts
 from mgjax.errors import bad_input
 from mgjax.study.study import Study
+from mgjax.version import VERSION
 
 FORMAT = 1
 NAME = "checkpoint.jsonl"
@@ -25,16 +26,17 @@ def _canonical(value: Any) -> Any:
 
 
 def fingerprint(study: Study) -> str:
-    """A hash of what the user gave: keys, files' bytes and arrays.
+    """A hash of what the user gave: keys, files' bytes, arrays and the code of their own classes.
 
     Defaults are left out, so that a version with more keys still knows a finished point.
     """
-    arrays = {name for name, source in study._spec.sources.items() if not source.is_typed}
+    arrays = {name for name, source in study.spec.sources.items() if not source.is_typed}
     series = {
         name: {key: item for key, item in entry.items() if key != "values" or name not in arrays}
-        for name, entry in study._tables["series"].items()
+        for name, entry in study.tables["series"].items()
     }
-    given = _canonical(study._tables | {"series": series}), study._digests
+    given = [_canonical(study.tables | {"series": series}), study.digests]
+    given += filter(None, [study.spec.extensions()])
     return hashlib.sha256(json.dumps(given, sort_keys=True, default=str).encode()).hexdigest()
 
 
@@ -83,7 +85,7 @@ class Checkpoint:
         self.rows[fingerprint] = row
         if self.path is None:
             return
-        entry = {"format": FORMAT, "mgjax": __version__, "fingerprint": fingerprint}
+        entry = {"format": FORMAT, "mgjax": VERSION, "fingerprint": fingerprint}
         line = json.dumps(entry | {"changes": changes, "row": row}, allow_nan=False, default=str)
         try:
             with self.path.open("ab") as file:

@@ -1,25 +1,23 @@
 """`compare`: many seeds of several optimisers, on one budget."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mgjax import search
-from mgjax.analysis.caveats import study_caveats
-from mgjax.analysis.exact import assess_exactly
+from mgjax.analysis.optimising.runs import Found, Run, even_width, optimiser_of, solve
 from mgjax.analysis.ranking import summarise
-from mgjax.analysis.result import FORMAT
-from mgjax.analysis.runs import Found, Run, optimiser_of, solve
-from mgjax.analysis.simulation import provenance
 from mgjax.analysis.sizing import name_of
+from mgjax.engine.exact import simulate_exactly
+from mgjax.engine.model import model_of
 from mgjax.errors import bad_input, suggest
-from mgjax.study.model import model_of
-from mgjax.study.study import Study, require_study
+from mgjax.results.caveats import study_caveats
+from mgjax.results.one_year import provenance
+from mgjax.results.result import Comparison
+from mgjax.study.study import Study, require_variables
 
 Algorithm = str | search.Optimiser
 
@@ -29,36 +27,6 @@ _REDUCED = (
 )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Comparison:
-    """docs/exploring.md describes each table."""
-
-    name: str
-    summary: pd.DataFrame
-    runs: pd.DataFrame
-    convergence: pd.DataFrame
-    p_value: float | None
-    notes: list[str]
-    provenance: dict[str, Any]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The contents of comparison.json."""
-        from mgjax.report.files import records
-
-        tables = {"summary": records(self.summary.reset_index()), "runs": records(self.runs)}
-        rest = {key: getattr(self, key) for key in ("p_value", "notes", "provenance")}
-        return {"format": FORMAT, "name": self.name} | tables | rest
-
-    def save(self, folder: str | Path) -> None:
-        """Write report.html, comparison.json and a CSV file for each table, or none of them."""
-        from mgjax.report.files import save_comparison
-
-        save_comparison(self, Path(folder))
-
-    def __repr__(self) -> str:
-        return f"Comparison({', '.join(self.summary.index)})"
-
-
 def _named(study: Study, algorithms: Any) -> Iterator[tuple[str, search.Optimiser]]:
     given = isinstance(algorithms, Mapping)
     for label, one in algorithms.items() if given else enumerate(algorithms):
@@ -66,13 +34,13 @@ def _named(study: Study, algorithms: Any) -> Iterator[tuple[str, search.Optimise
             if one not in search.OPTIMISERS:
                 message = f'"{one}" is not an optimiser'
                 raise bad_input("algorithms", message, suggest(one, search.OPTIMISERS))
-            one = optimiser_of(study._spec.settings.search, one)
+            one = optimiser_of(study.settings.search, one)
         yield str(label) if given else name_of(one), one
 
 
 def _seeds(study: Study, seeds: int | Iterable[int]) -> list[int]:
     if not isinstance(seeds, Iterable):
-        first = study._spec.settings.search.seed
+        first = study.settings.search.seed
         seeds = [(first + n) % 2**32 for n in range(seeds if isinstance(seeds, Integral) else 0)]
     listed = list(seeds)
     valid = all(isinstance(seed, Integral) and 0 <= int(seed) < 2**32 for seed in listed)
@@ -84,8 +52,8 @@ def _seeds(study: Study, seeds: int | Iterable[int]) -> list[int]:
 
 def _row(study: Study, found: Found) -> dict[str, Any]:
     outcome: Any = found
-    if not (study._basis or study._spec.settings.search.reduced_year):
-        outcome = assess_exactly(model_of(study), found.design)  # with its cycles counted
+    if not (study.uncertain_years or study.settings.search.reduced_year):
+        outcome = simulate_exactly(model_of(study), found.design).assessment  # with exact cycles
     return {
         "feasible": bool(outcome.violation == 0),
         "npc": float(outcome.npc),
@@ -109,22 +77,28 @@ def compare(
 ) -> Comparison:
     """Run each of `algorithms`, by default all twelve, once for each seed, and rank them.
 
-    An algorithm is a name or an optimiser, and a dictionary gives them labels. `seeds` is a list,
-    or a count that starts at the study's own. Every run spends the study's whole budget, with no
-    early stop and no polish. `progress(runs_done, runs)` is called now and then.
+    Every run spends the study's whole budget, with no early stop and no polish. The ranking is
+    the Totarabank paper's (section 4.2).
+
+    Args:
+        study: A study with at least one size to search for.
+        algorithms: Names or optimisers. A dictionary gives them labels.
+        seeds: A list, or a count that starts at the study's own seed.
+        progress: Called now and then, as `progress(runs_done, runs)`.
+
+    Returns:
+        A summary with the best first, each run's result, and each run's convergence.
     """
-    require_study(study)
-    if not study.variables:
-        raise bad_input("components", "have no size to search for", "Give one a size with a max.")
+    require_variables(study)
     algorithms = [algorithms] if isinstance(algorithms, str) else algorithms
     rivals = list(_named(study, list(search.OPTIMISERS) if algorithms is None else algorithms))
     if not 0 < len(dict(rivals)) == len(rivals):
         mend = "List each once. From Python, a dictionary can label two of a kind."
         raise bad_input("algorithms", "is empty, or has one twice", mend)
-    keys = study._spec.settings.search
+    keys = study.settings.search
     study = study.with_overrides({"search.polish": False, "search.patience": keys.iterations})
-    keys, seeds = study._spec.settings.search, _seeds(study, seeds)
-    width = min(max(_MOST_DESIGNS // keys.population, 1), len(seeds))
+    keys, seeds = study.settings.search, _seeds(study, seeds)
+    width = even_width(len(seeds), _MOST_DESIGNS // keys.population)
 
     rows, curves = [], []
     for name, optimiser in rivals:

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from jax import Array
 from jax.extend.core import find_top_trace
+from jaxtyping import Float
 
 from mgjax import economics, runtime
-from mgjax.analysis import batch, packing
+from mgjax.engine import batch, packing
 from mgjax.errors import bad_input
 from mgjax.study.study import Study, require_study
 
@@ -22,8 +23,8 @@ MAX_EVALUATIONS = 10_000_000  # in one call
 class Evaluation(NamedTuple):
     """`violation` is the sum of the amounts by which constraints are missed, and 0 if none is."""
 
-    npc: Array
-    violation: Array
+    npc: Float[Array, "*designs"]
+    violation: Float[Array, "*designs"]
 
     @property
     def feasible(self) -> Array:
@@ -69,17 +70,22 @@ def _by_name(sizes: Any, variables: tuple[str, ...]) -> Any:
 
 
 def evaluate(study: Study | Sequence[Study], sizes: Any) -> Evaluation:
-    """The NPC and violation, of shape [...], of `sizes`, of shape [..., len(study.variables)].
-
-    Sizes are in kW or kWh and are taken as given, with no rounding to units or bounds. Given a
-    list of studies that differ only in numbers and series, it runs each design under each of
-    them, and the results gain a first axis. With `[uncertainty]`, a study's scenarios make one
-    score: the mean NPC or its CVaR, and the violation at its `confidence`.
+    """The net present cost and the violation of many designs, in one compiled call.
 
     It works under `jit`, `vmap` and `grad`, where a negative or NaN size gives a NaN cost and an
     infinite violation rather than an error. A gradient does not see steps, such as a generator
     running one hour fewer. It computes in float32 unless 64-bit JAX is enabled and `sizes` is not
     float32, so a design right on a limit may show a violation of the order of 1e-7.
+
+    Args:
+        study: A study, or a list of studies that differ only in numbers and series. Each design is
+            run under each of them.
+        sizes: An array [..., len(study.variables)], or a DataFrame with those columns. Sizes are
+            in kW, or kWh for a store, and are not rounded to units or bounds.
+
+    Returns:
+        Arrays [...], or [studies, ...] for a list. With `[uncertainty]`, a study's scenarios make
+        one score: the mean NPC or its CVaR, and the violation at its `confidence`.
     """
     studies: list[Any] = list(study) if isinstance(study, Sequence) else [study]
     for one in studies or [study]:
@@ -103,4 +109,6 @@ def evaluate(study: Study | Sequence[Study], sizes: Any) -> Evaluation:
         raise bad_input(f"sizes{index}", f"is {sizes[*index]:g}", "Use a size of 0 or more.")
     mesh = packing.mesh_for(math.prod(sizes.shape[:-1]), years)
     # Looking for a kept trace would add a tenth to a small call.
-    return runtime.tuned(_evaluate, 1).plain(several, sizes, packing.place(studies, dtype, mesh))
+    return runtime.jit_tuned(_evaluate, 1).plain(
+        several, sizes, packing.place(studies, dtype, mesh)
+    )

@@ -7,11 +7,12 @@ from typing import Any
 import jax
 
 from mgjax import search
-from mgjax.analysis.bound import lower_bound
-from mgjax.analysis.ensemble import described
-from mgjax.analysis.result import Result
-from mgjax.analysis.runs import Found, Progress, Run, even_width, solve
-from mgjax.analysis.simulation import one_year, provenance, simulate
+from mgjax.analysis.bound.solving import lower_bound
+from mgjax.analysis.optimising.runs import Found, Progress, Run, even_width, solve
+from mgjax.analysis.simulation import simulate
+from mgjax.results.one_year import one_year, provenance
+from mgjax.results.result import Result
+from mgjax.results.scenarios import add_scenario_summary
 from mgjax.study.study import Study, require_study
 
 # Designs in one call, for each device. A CPU gains nothing from more, and less is saved sooner.
@@ -30,7 +31,7 @@ def _at_bound(study: Study, design: dict[str, float]) -> dict[str, str]:
 
 
 def _bound(study: Study, result: Result) -> dict[str, Any] | None:
-    if not study._spec.settings.search.bound:
+    if not study.settings.search.bound:
         return None
     bound = lower_bound(study)
     gap = bound.gap(result.npc) if result.feasible else None
@@ -59,14 +60,16 @@ def _result(run: Run, found: Found) -> Result:
     )
 
 
-def _apart(study: Study) -> bool:
+def _sizes_per_scenario(study: Study) -> bool:
     """Whether each scenario gets a design of its own."""
-    return study._basis is not None and study._basis.keys.objective == "per-scenario"
+    return (
+        study.uncertain_years is not None and study.uncertain_years.keys.objective == "per-scenario"
+    )
 
 
 def _per_scenario(run: Run, progress: Progress | None) -> Result:
     """The study's own year and every scenario, searched side by side."""
-    study, drawn = run.study, run.study._scenario_set
+    study, drawn = run.study, run.study.scenario_set
     years = drawn.studies
     own, *founds = solve([run._replace(study=one) for one in (drawn.usual, *years)], progress)
     results = [
@@ -79,7 +82,7 @@ def _per_scenario(run: Run, progress: Progress | None) -> Result:
             f"No feasible design was found for {failed} of the {len(years)} scenarios. "
             "The summary counts the nearest ones, so it understates the cost."
         )
-    return described(study, top, results)
+    return add_scenario_summary(study, top, results)
 
 
 def size_each(studies: Iterable[Study], count: int) -> Iterator[tuple[int, Result]]:
@@ -97,7 +100,7 @@ def size_each(studies: Iterable[Study], count: int) -> Iterator[tuple[int, Resul
         yield from zip(indices, map(_result, runs, founds), strict=True)
 
     for index, study in enumerate(studies):
-        if not study.variables or _apart(study):
+        if not study.variables or _sizes_per_scenario(study):
             yield index, size(study)
             continue
         run = Run.of(study)
@@ -118,9 +121,14 @@ def size(
 ) -> Result:
     """Search for the cheapest design that meets every constraint.
 
-    `seed` and `algorithm`, a name or an optimiser, replace the study's own.
-    `progress(iterations_done, npc, violation)` is called now and then. If no design is feasible,
-    the result is the one that comes nearest.
+    Args:
+        study: What `load_study` or `build_study` returns.
+        seed: Replaces `search.seed`.
+        algorithm: A name or an optimiser, which replaces `search.algorithm`.
+        progress: Called now and then, as `progress(iterations_done, npc, violation)`.
+
+    Returns:
+        The result of the best design found. If none is feasible, it is the one that comes nearest.
     """
     require_study(study)
     own = None if isinstance(algorithm, str) else algorithm
@@ -129,5 +137,9 @@ def size(
         study = study.with_overrides(changes)
     if not study.variables:
         return simulate(study)
-    run = Run.of(study) if own is None else Run(study, own, study._spec.settings.search)
-    return _per_scenario(run, progress) if _apart(study) else _result(run, *solve([run], progress))
+    run = Run.of(study) if own is None else Run(study, own, study.settings.search)
+    return (
+        _per_scenario(run, progress)
+        if _sizes_per_scenario(study)
+        else _result(run, *solve([run], progress))
+    )

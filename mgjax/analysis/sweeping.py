@@ -8,12 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from mgjax.analysis.points import Changes, Tally, rows_of, table_of
+from mgjax.analysis.keys import value_of
+from mgjax.analysis.sweep_points import Changes, Progress, rows_of, table_of
 from mgjax.errors import bad_input, suggest
-from mgjax.study import components as types
-from mgjax.study.keys import value_of
+from mgjax.study.loading.study_file import dotted, plain, steps_of
 from mgjax.study.study import Study, require_study
-from mgjax.study.tables import dotted, plain, steps_of
 
 MAX_POINTS = 100_000
 
@@ -28,13 +27,13 @@ def _values(key: str, values: Any) -> list[Any]:
 
 def _members(study: Study, word: str) -> list[str]:
     """The component of that name or, if there is none, those of that type."""
-    parts = study._spec.components
+    parts = study.components
     names = [word] if word in parts else [name for name in parts if parts[name].type == word]
     if not names:
         raise bad_input("without", f'there is no component "{word}"', suggest(word, parts))
     for name in names:
-        if isinstance(part := parts[name], types.Converter):
-            mend = f'Leave out "{part.serves}", and it goes too.'
+        if leader := parts[name].follows:
+            mend = f'Leave out "{leader}", and it goes too.'
             raise bad_input("without", f'"{name}" has no size of its own', mend)
     return names
 
@@ -54,7 +53,7 @@ def _left_out(study: Study, names: list[str], changes: Changes) -> Changes:
     """
     sizes = [["components", name, "size"] for name in names]
     kept = {key: value for key, value in changes.items() if steps_of(key)[:3] not in sizes}
-    following = [x for x in names if getattr(study._spec.components[x], "follow_peak", False)]
+    following = [x for x in names if getattr(study.components[x], "follow_peak", False)]
     kept |= {dotted("components", name, "follow_peak"): False for name in following}
     return kept | {dotted(*key): {"max": 0} if key[1] in study.variables else 0 for key in sizes}
 
@@ -66,14 +65,22 @@ def sweep(
     grid: bool = False,
     without: Iterable[str | Iterable[str]] = (),
     out: str | Path | None = None,
-    progress: Tally | None = None,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Size the study at each value of each dotted key in `vary`, and return a row for each.
 
-    Keys change one at a time or, with `grid`, in every combination. Each entry of `without` is a
-    component's name or type, or a list of them, and repeats the sweep with those left out. With a
-    folder `out`, points are saved as they finish, and a second call runs only those that are
-    missing. `progress(points_done, points)` is called as they finish.
+    Args:
+        study: What `load_study` or `build_study` returns.
+        vary: The values to try for each key, as in {"components.pv.capital": [800, 1000]}.
+        grid: Whether to try every combination, and not one key at a time.
+        without: Each entry is a component's name or type, or a list of them. The sweep is repeated
+            with those left out.
+        out: A folder where points are saved as they finish. A second call runs only those that
+            are missing.
+        progress: Called as points finish, as `progress(points_done, points)`.
+
+    Returns:
+        Each point's keys, cost, sizes and main figures. docs/exploring.md lists the columns.
     """
     require_study(study)
     values = {key: _values(key, given) for key, given in (vary or {}).items()}

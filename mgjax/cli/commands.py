@@ -27,7 +27,7 @@ from mgjax.cli.output import (
     writing,
 )
 from mgjax.errors import InputError
-from mgjax.report import tables
+from mgjax.report import terminal
 
 if TYPE_CHECKING:
     from mgjax.analysis import Result
@@ -36,14 +36,14 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 
 
 def _report(result: "Result", out: Path | None, as_json: bool) -> None:
-    from mgjax.report.files import to_json
+    from mgjax.results.files import to_json
 
     if as_json:
         print(to_json(result.to_dict()))
-        for line in (*tables.warnings(result), *result.notes):
+        for line in (*terminal.warnings(result), *result.notes):
             say(line)
     else:
-        show(tables.summary(result))
+        show(terminal.summary(result))
     if out:
         with writing(out):
             result.save(out)
@@ -90,7 +90,7 @@ def size(
     """Find the cheapest feasible design."""
     settings = [*(settings or ()), *["search.bound=true"] * bound]
     study = options.prepare(name, settings, seed, algorithm, device, out)
-    from mgjax.analysis.runs import Run
+    from mgjax.analysis.optimising.runs import Run
 
     with progress_bar() as update:
         total = Run.of(study).length
@@ -130,7 +130,7 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Validate a study, and show what was read from each file."""
-    from mgjax.report.overview import facts, overview
+    from mgjax.cli.overview import facts, overview
 
     study = options.read_study(name, settings, seed, algorithm)
     if device:
@@ -163,7 +163,7 @@ def cases(as_json: AsJson = False) -> None:
     if as_json:
         print(json.dumps(catalogue.cases(), indent=2))
     else:
-        show(tables.table(["case", "what it is"], catalogue.cases().items(), left=2))
+        show(terminal.table(["case", "what it is"], catalogue.cases().items(), left=2))
 
 
 def main() -> None:

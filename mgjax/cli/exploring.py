@@ -34,7 +34,7 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Rank optimisers over many seeds, on equal budgets and without polish."""
-    from mgjax.report.files import to_json
+    from mgjax.results.files import to_json
 
     study = options.prepare(name, settings, seed, None, device, out)
     rivals = _words(",".join(algorithm)) if algorithm else None
@@ -57,8 +57,8 @@ def compare(
 def _tabulate(
     make: Callable[..., "pd.DataFrame"], study: "mgjax.Study", out: Path | None, as_json: bool
 ) -> None:
-    from mgjax.analysis.result import FORMAT
-    from mgjax.report.files import records, to_json
+    from mgjax.results.files import records, to_json
+    from mgjax.results.result import FORMAT
 
     try:
         with progress_bar() as update, writing(out):

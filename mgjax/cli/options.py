@@ -46,7 +46,7 @@ def read_study(
     name: str, settings: list[str] | None, seed: int | None, algorithm: str | None
 ) -> "Study":
     """The study with the command line's changes."""
-    from mgjax.study.tables import parse_setting
+    from mgjax.study.loading.study_file import parse_setting
 
     overrides = dict(map(parse_setting, settings or ()))
     flags = {"search.seed": seed, "search.algorithm": algorithm}

@@ -25,7 +25,7 @@ def _range(text: str, place: str) -> list[float]:
 
 def read_values(text: str, place: str) -> list[Any]:
     """Values with commas between. Each is TOML, bare text or a range."""
-    from mgjax.study.tables import parse_setting
+    from mgjax.study.loading.study_file import parse_setting
 
     values: list[Any] = []
     for item in map(str.strip, text.split(",")):

@@ -1,7 +1,7 @@
 """Hour-by-hour operation of one design, as pure JAX functions to `vmap` over many."""
 
 from mgjax.dispatch.day_ahead import Horizon, day_ahead
-from mgjax.dispatch.devices import (
+from mgjax.dispatch.dc_equipment import (
     Biomass,
     Electrolyser,
     Filters,
@@ -12,6 +12,7 @@ from mgjax.dispatch.devices import (
     Supercapacitor,
     VehicleToGrid,
 )
+from mgjax.dispatch.devices import Device, DeviceFlow, DeviceTotals
 from mgjax.dispatch.filtering import low_pass
 from mgjax.dispatch.greedy import greedy
 from mgjax.dispatch.plant import (
@@ -31,6 +32,9 @@ __all__ = [
     "Battery",
     "Biomass",
     "Charger",
+    "Device",
+    "DeviceFlow",
+    "DeviceTotals",
     "Electrolyser",
     "Filters",
     "Flows",

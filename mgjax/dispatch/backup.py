@@ -6,48 +6,53 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from mgjax.dispatch.plant import Generator, Number, Plant
-from mgjax.dispatch.year import Inputs, demand_in, share, significant
+from mgjax.arrays import (
+    Scalar,
+    share,
+    zero_if_rounding,
+)
+from mgjax.dispatch.plant import Generator, Plant
+from mgjax.dispatch.year import Inputs, total_demand
 
 
-class Push(NamedTuple):
+class ChargeRequest(NamedTuple):
     """What is asked of a generator that charges the battery."""
 
     power: Array  # kW that it should give if it runs
     held: Array  # whether it runs even though the load does not need it
 
 
-def _while_up(power: Number, hour: Inputs) -> Number:
+def _zero_in_outage(power: Scalar, hour: Inputs) -> Scalar:
     return power if hour.grid_up is None else power * hour.grid_up
 
 
-def capacities(plant: Plant, hour: Inputs) -> list[Number]:
+def capacities(plant: Plant, hour: Inputs) -> list[Scalar]:
     """kW that each backup source can give the AC bus: the grid, if any, then each generator."""
     grid = plant.grid
-    line = [_while_up(grid.size * grid.power_factor * grid.efficiency, hour)] if grid else []
+    line = [_zero_in_outage(grid.size * grid.power_factor * grid.efficiency, hour)] if grid else []
     return line + [generator.size for generator in plant.generators]
 
 
-def export_capacity(plant: Plant, hour: Inputs) -> Number:
+def export_capacity(plant: Plant, hour: Inputs) -> Scalar:
     """kW that the grid can take from the AC bus."""
     assert plant.grid is not None
     limit = jnp.minimum(plant.grid.size * plant.grid.power_factor, plant.grid.export_limit)
-    return _while_up(limit * (1 / plant.grid.efficiency), hour)
+    return _zero_in_outage(limit * (1 / plant.grid.efficiency), hour)
 
 
-def import_cost(plant: Plant, hour: Inputs) -> Number:
+def import_cost(plant: Plant, hour: Inputs) -> Scalar:
     """The cost of a kWh on the bus from the grid, its carbon included."""
     assert plant.grid is not None
     return (hour.import_price + plant.carbon_price * plant.grid.co2_per_kwh) / plant.grid.efficiency
 
 
-def running_costs(plant: Plant, generator: Generator) -> tuple[Number, Number]:
+def running_costs(plant: Plant, generator: Generator) -> tuple[Scalar, Scalar]:
     """Its cost for each hour per kW rated, and for each kWh."""
     litre = generator.fuel_price + plant.carbon_price * generator.co2_per_litre
     return generator.fuel_intercept * litre + generator.om_per_hour, generator.fuel_slope * litre
 
 
-def full_load_cost(plant: Plant, generator: Generator) -> Number:
+def full_load_cost(plant: Plant, generator: Generator) -> Scalar:
     """The cost of each kWh when the generator runs flat out."""
     return sum(running_costs(plant, generator))
 
@@ -60,7 +65,7 @@ def grid_undercuts(plant: Plant, hour: Inputs, demand: Array) -> Array:
     return (capacities(plant, hour)[0] >= demand) & (import_cost(plant, hour) < fuel)
 
 
-def _least(generator: Generator) -> Number:
+def _least(generator: Generator) -> Scalar:
     return 0 if generator.min_load is None else generator.min_load
 
 
@@ -72,7 +77,7 @@ def _mean_cost(plant: Plant, generator: Generator, demand: Array) -> Array:
     return slope + share(idling * generator.size + slope * (made - useful), useful)
 
 
-def left_for_each(demand: Array, limits: list[Number], costs: list[Number]) -> list[Array]:
+def left_for_each(demand: Array, limits: list[Scalar], costs: list[Scalar]) -> list[Array]:
     """What the cheaper sources leave of `demand` for each one; a tie goes to the earlier source.
 
     The order changes with the hour, and a sort would stop XLA from compiling the year as one
@@ -90,18 +95,20 @@ def left_for_each(demand: Array, limits: list[Number], costs: list[Number]) -> l
 
 
 def _in_merit_order(
-    hour: Inputs, demand: Array, limits: list[Number], costs: list[Number]
+    hour: Inputs, demand: Array, limits: list[Scalar], costs: list[Scalar]
 ) -> list[Array]:
     pairs = zip(left_for_each(demand, limits, costs), limits, strict=True)
-    return [jnp.minimum(significant(left, demand_in(hour)), limit) for left, limit in pairs]
+    return [jnp.minimum(zero_if_rounding(left, total_demand(hour)), limit) for left, limit in pairs]
 
 
-def can_force(plant: Plant) -> bool:
+def can_overproduce(plant: Plant) -> bool:
     """Whether a generator can give more than is asked of it."""
     return any(one.min_load is not None or one.charge_to is not None for one in plant.generators)
 
 
-def draw(plant: Plant, hour: Inputs, demand: Array, push: Push) -> tuple[list[Array], Array]:
+def draw(
+    plant: Plant, hour: Inputs, demand: Array, request: ChargeRequest
+) -> tuple[list[Array], Array]:
     """kW from each source, in the order of `capacities`, and kW forced out beyond `demand`.
 
     Generators start in the order of their mean cost at this demand, idling included. Those that
@@ -110,15 +117,15 @@ def draw(plant: Plant, hour: Inputs, demand: Array, push: Push) -> tuple[list[Ar
     limits, line = capacities(plant, hour), [import_cost(plant, hour)] if plant.grid else []
     mean = line + [_mean_cost(plant, generator, demand) for generator in plant.generators]
     powers = _in_merit_order(hour, demand, limits, mean)
-    if len(limits) < 2 and not can_force(plant):
+    if len(limits) < 2 and not can_overproduce(plant):
         return powers, jnp.zeros_like(demand)
 
-    floors: list[Number] = [0] * len(line)
+    floors: list[Scalar] = [0] * len(line)
     headroom = limits[: len(line)]
     for generator, power in zip(plant.generators, powers[len(line) :], strict=True):
         on, floor = power > 0, _least(generator) * generator.size
         if generator.charge_to is not None:
-            on, floor = on | push.held, jnp.clip(push.power, floor, generator.size)
+            on, floor = on | request.held, jnp.clip(request.power, floor, generator.size)
         floors.append(jnp.where(on, floor, 0))
         headroom.append(jnp.where(on, generator.size - floor, 0))
     rest = demand - sum(floors)

@@ -9,8 +9,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from mgjax.dispatch.devices import Store
-from mgjax.dispatch.plant import Inverter, Number, Plant
+from mgjax.arrays import (
+    Scalar,
+)
+from mgjax.dispatch.dc_equipment import Store
+from mgjax.dispatch.plant import Inverter, Plant
 from mgjax.dispatch.year import Inputs, renewable_power
 
 
@@ -84,7 +87,7 @@ def closing(battery: Store, first: Inputs, last: Inputs) -> Array:
     return jnp.minimum(opening(battery, first), usable(battery, last))
 
 
-def attempt(battery: Store, wanted: Number, hour: Inputs) -> tuple[Array, Array]:
+def attempt(battery: Store, wanted: Scalar, hour: Inputs) -> tuple[Array, Array]:
     """The power, and the change in its level, if it were neither full nor empty."""
     limit = power_limit(battery, hour)
     power = jnp.minimum(jnp.maximum(wanted, -limit), limit)
@@ -94,7 +97,7 @@ def attempt(battery: Store, wanted: Number, hour: Inputs) -> tuple[Array, Array]
 
 
 def cycle(
-    battery: Store | None, stored: Array, wanted: Number, hour: Inputs
+    battery: Store | None, stored: Array, wanted: Scalar, hour: Inputs
 ) -> tuple[Array, Array]:
     """Charge by `wanted` kW for an hour, or discharge if it is negative (Ohakune, equation 7).
 
@@ -140,6 +143,6 @@ def charge_vehicles(
     return dc, ac - taken, wanted - taken
 
 
-def backed_up(plant: Plant) -> bool:
+def backup_reaches_evs(plant: Plant) -> bool:
     """Whether there are chargers that the grid and the generators can reach."""
     return plant.charger is not None and (plant.charger.bus == "ac" or plant.inverter is None)

@@ -15,8 +15,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import register_dataclass
 
+from mgjax.arrays import (
+    Scalar,
+    static,
+)
 from mgjax.dispatch import backup, buses, ledger, merit, parallel
-from mgjax.dispatch.plant import Battery, Number, Plant, static
+from mgjax.dispatch.plant import Battery, Plant
 from mgjax.dispatch.year import Flows, Inputs, Totals
 
 
@@ -26,7 +30,7 @@ class Horizon:
     """How far each day's plan looks, and what it must leave. Load comes before either level."""
 
     lookahead_hours: int = static(0)  # beyond midnight
-    end_of_day_soc: Number = 0.0
+    end_of_day_soc: Scalar = 0.0
     restore: bool = static(False)  # end the last day no lower than the first began
 
 
@@ -142,10 +146,12 @@ def day_ahead(
     """
     if len(inputs.load) % 24:
         raise ValueError("day-ahead dispatch needs whole days of 24 hours")
-    if backup.can_force(plant):
+    if backup.can_overproduce(plant):
         raise ValueError("day-ahead dispatch cannot treat a generator's min_load or charge_to")
     if plant.hybrid or plant.market:
         raise ValueError("day-ahead dispatch can treat no store but the battery, and no market")
+    if plant.devices:
+        raise ValueError("day-ahead dispatch cannot treat a device of your own; use greedy")
     plant, inputs = ledger.in_one_precision(plant, inputs)
     first, plan = ledger.hour_of(inputs, 0), _planner(plant, inputs, horizon or Horizon())
     stored = buses.opening(plant.battery, first) if plant.battery else jnp.zeros_like(first.load)

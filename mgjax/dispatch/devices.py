@@ -1,128 +1,140 @@
-"""The equipment that shares the DC bus with the battery, the filter and the market, as pytrees."""
+"""A user's own store or fuelled source on the DC bus, and its part in an hour of dispatch."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
 
+import jax.numpy as jnp
+from jax import Array
 from jax.tree_util import register_dataclass
 
-# A Python number, a NumPy or JAX array, or a tracer.
-Number = Any
+from mgjax.arrays import (
+    UNLIMITED,
+    Hourly,
+    Scalar,
+    as_scalar,
+    zero_if_rounding,
+    zero_if_rounding_signed,
+)
+
+_Series = tuple[dict[str, Hourly], ...]
 
 
-def static(default: Any) -> Any:
-    """A dataclass field that is part of the pytree's structure."""
-    return field(default=default, metadata={"static": True})
+class Behaviour(Protocol):
+    """How a device works. Both methods are traced by JAX, and all their numbers are scalars.
+
+    `level` is the one at the hour's start, in the unit of `size`. `hour` holds this hour's value
+    of each of the device's own series.
+    """
+
+    def power_limits(
+        self, size: Scalar, level: Scalar, hour: Mapping[str, Hourly]
+    ) -> tuple[Scalar, Scalar]:
+        """The most kW that it can give the bus, and the most that it can take. Both are >= 0."""
+
+    def next_level(
+        self, size: Scalar, level: Scalar, power: Scalar, hour: Mapping[str, Hourly]
+    ) -> Scalar:
+        """The level after an hour at `power` kW, which is positive when taken from the bus."""
 
 
+@register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class Store:
-    """`size` kWh on the DC bus. `c_rate` limits the power at its terminals."""
+class Device:
+    """A store or a fuelled source of your own, on the DC bus.
 
-    size: Number
-    charge_efficiency: Number = 1.0
-    discharge_efficiency: Number = 1.0
-    c_rate: Number = 1.0
-    soc_min: Number = 0.0
-    soc_initial: Number = 0.5
-    self_discharge_per_day: Number = 0.0
+    Greedy dispatch offers each device in turn what the built-in equipment left over or left short,
+    and clips that to the device's limits.
+    """
+
+    size: Scalar  # in any unit, which is also that of its level
+    soc_initial: Scalar = 0.5  # its level at the start, as a share of its size
+    behaviour: Any  # a pytree of numbers, whose `restore()` returns a `Behaviour`
 
     @property
-    def retention(self) -> Number:
-        """The share of the energy above the floor that outlasts an hour."""
-        return 1 - self.self_discharge_per_day / 24
+    def opening_level(self) -> Scalar:
+        """Its level before the first hour."""
+        return self.size * self.soc_initial
 
 
-@register_dataclass
-@dataclass(frozen=True, kw_only=True)
-class Supercapacitor(Store):
-    """A second store, for the fastest swings."""
+class DeviceFlow(NamedTuple):
+    """An hour of one `Device`. Over a year, each field has the shape [hours]."""
+
+    power: Hourly  # kW, positive when taken from the bus
+    level: Hourly  # at the hour's end, in the unit of its size
 
 
-@dataclass(frozen=True, kw_only=True)
-class Machine:
-    """`size` kW on its electric side. Once started, it holds its first power for `min_up_hours`."""
+class DeviceTotals(NamedTuple):
+    """A year of one `Device`. Each field is a scalar."""
 
-    size: Number
-    efficiency: Number = 1.0
-    om_per_hour: Number = 0.0  # per kW rated
-    min_up_hours: Number | None = None
-
-
-@register_dataclass
-@dataclass(frozen=True, kw_only=True)
-class Electrolyser(Machine):
-    """It fills the tank."""
+    output: Array  # kWh given to the bus
+    intake: Array  # kWh taken from the bus
+    running_hours: Array  # in which it gave any
+    level_gain: Array  # its last level less its first
 
 
-@register_dataclass
-@dataclass(frozen=True, kw_only=True)
-class FuelCell(Machine):
-    """It draws on the tank."""
+class Limits(NamedTuple):
+    """The most kW that a device can give, and take, in one hour."""
+
+    output: Array
+    intake: Array
 
 
-@register_dataclass
-@dataclass(frozen=True, kw_only=True)
-class Biomass(Machine):
-    """A gasifier and its engine."""
-
-    calorific_value: Number = 5.07  # kWh/kg
-    feedstock_price: Number = 0.0  # per tonne
-    co2_per_kg: Number = 0.0  # kg, of feedstock
-
-    @property
-    def kwh_per_kg(self) -> Number:
-        """Electricity from feedstock."""
-        return self.efficiency * self.calorific_value
-
-
-@register_dataclass
-@dataclass(frozen=True, kw_only=True)
-class HydrogenTank:
-    """`size` kg. Its `efficiency` applies to what is drawn."""
-
-    size: Number
-    efficiency: Number = 1.0
-    soc_min: Number = 0.05
-    soc_max: Number = 0.95
-    soc_initial: Number = 0.5
-    kwh_per_kg: Number = 39.4  # the heating value that the efficiencies refer to
+def limits(
+    devices: tuple[Device, ...], before: tuple[DeviceFlow, ...], series: _Series, load: Array
+) -> list[Limits]:
+    """Each device's limits, given its flow in the hour `before`. A negative one counts as zero."""
+    found = []
+    for device, last, hour in zip(devices, before, series, strict=True):
+        output, intake = (
+            as_scalar(most, load, "each of a device's power_limits")
+            for most in device.behaviour.restore().power_limits(device.size, last.level, hour)
+        )
+        # What rounding leaves in an empty store must not count as an hour of running.
+        output = zero_if_rounding(output, device.size + load)
+        found.append(Limits(jnp.minimum(output, UNLIMITED), jnp.clip(intake, 0, UNLIMITED)))
+    return found
 
 
-@register_dataclass
-@dataclass(frozen=True, kw_only=True)
-class HydrogenStation:
-    """It gives vehicles up to `size` kg an hour."""
+def operate(
+    limits: list[Limits], wanted: Array, taken: Array, load: Array
+) -> tuple[tuple[Array, ...], Array]:
+    """Each device's kW, when the built-in equipment has `taken` only part of the `wanted` kW.
 
-    size: Number
-    efficiency: Number = 1.0
-
-
-@register_dataclass
-@dataclass(frozen=True, kw_only=True)
-class VehicleToGrid:
-    """`size` kW from the vehicles at the station, which makes up the hydrogen that they use."""
-
-    size: Number
-    efficiency: Number = 1.0
-    available_share: Number = 0.25
-    tariff: Number = 0.0  # per kWh delivered
+    Also returns the kW taken in all.
+    """
+    if not limits:
+        return (), taken
+    left, powers = wanted - taken, []
+    for most in limits:
+        powers.append(jnp.clip(zero_if_rounding_signed(left, load), -most.output, most.intake))
+        left = left - powers[-1]
+    return tuple(powers), wanted - left
 
 
-@register_dataclass
-@dataclass(frozen=True, kw_only=True)
-class Filters:
-    """The periods, in hours, above which swings go to hydrogen, and of the rest to the battery."""
+def advance(
+    devices: tuple[Device, ...],
+    before: tuple[DeviceFlow, ...],
+    powers: tuple[Array, ...],
+    series: _Series,
+) -> tuple[DeviceFlow, ...]:
+    """Each device's flow in an hour at its one of `powers`."""
+    flows = []
+    for device, last, power, hour in zip(devices, before, powers, series, strict=True):
+        level = device.behaviour.restore().next_level(device.size, last.level, power, hour)
+        flows.append(DeviceFlow(power, as_scalar(level, power, "a device's next_level")))
+    return tuple(flows)
 
-    hydrogen_period_hours: Number = 168.0
-    battery_period_hours: Number = 4.0
-    quality: Number = 0.5**0.5
+
+def hour_totals(flow: DeviceFlow) -> DeviceTotals:
+    """What one hour adds to a device's totals."""
+    power = flow.power
+    running = (power < 0).astype(power.dtype)
+    output, intake = jnp.where(power < 0, -power, 0), jnp.where(power > 0, power, 0)
+    return DeviceTotals(output, intake, running, jnp.zeros_like(power))
 
 
-@register_dataclass
-@dataclass(frozen=True, kw_only=True)
-class Market:
-    """The operator's side of demand response. `Inputs.offers` has the supply at each incentive."""
-
-    incentives: tuple[Number, ...]  # per kWh; a fixed market has one
-    value_of_lost_load: Number = 10.0
-    fixed: bool = static(False)
+def with_gain(device: Device, totals: DeviceTotals, last: DeviceFlow) -> DeviceTotals:
+    """`totals` with how much higher the device's level ends than it began."""
+    gain = zero_if_rounding_signed(last.level - device.opening_level, device.size)
+    return totals._replace(level_gain=gain)

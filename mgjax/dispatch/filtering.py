@@ -3,13 +3,16 @@
 import jax.numpy as jnp
 from jax import Array
 
-from mgjax.dispatch.devices import Filters, Number
+from mgjax.arrays import (
+    Scalar,
+)
+from mgjax.dispatch.dc_equipment import Filters
 
 Memory = tuple[Array, Array]  # a filter's two integrators
 
 
 def low_pass(
-    memory: Memory, signal: Number, period: Number, quality: Number
+    memory: Memory, signal: Scalar, period: Scalar, quality: Scalar
 ) -> tuple[Memory, Array]:
     """One hour of a second-order filter with a gain of 1 and a cut-off at `period` hours.
 

@@ -6,18 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from mgjax.dispatch import buses
-from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.year import (
-    Flows,
-    Hybrid,
-    Inputs,
-    Response,
-    Totals,
-    beyond_rounding,
-    blank,
+from mgjax.arrays import (
     share,
+    zero_if_rounding_signed,
 )
+from mgjax.dispatch import buses, devices
+from mgjax.dispatch.devices import DeviceTotals
+from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.year import Flows, Hybrid, Inputs, Response, Totals, zeros_of
 from mgjax.physics import wear
 
 T = TypeVar("T")
@@ -46,13 +42,14 @@ def open_ledger(plant: Plant, inputs: Inputs) -> Ledger:
     """The ledger before the first hour."""
     zero, battery = jnp.zeros_like(inputs.load[0]), plant.battery
     each = (zero,) * len(plant.generators)
-    hybrid, response = blank(Hybrid, zero) if plant.hybrid else None, blank(Response, zero)
-    totals = blank(Totals, zero)._replace(
+    hybrid, response = zeros_of(Hybrid, zero) if plant.hybrid else None, zeros_of(Response, zero)
+    totals = zeros_of(Totals, zero)._replace(
         generated=each,
         running_hours=each,
         hybrid=hybrid,
         hybrid_hours=hybrid,
         response=response if plant.market else None,
+        devices=(zeros_of(DeviceTotals, zero),) * len(plant.devices),
     )
     if battery is None:
         return Ledger(totals, zero)
@@ -116,6 +113,8 @@ def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
         added["hybrid_hours"] = jax.tree.map(lambda x: (x > 0).astype(x.dtype), flows.hybrid)
     if flows.response:
         added["response"] = flows.response
+    if flows.devices:
+        added["devices"] = tuple(map(devices.hour_totals, flows.devices))
     if hour.weight is not None:
         added = jax.tree.map(lambda amount: amount * hour.weight, added)
     if hour.demand_charge is not None:
@@ -136,7 +135,7 @@ def close_ledger(plant: Plant, inputs: Inputs, ledger: Ledger, stored: Array) ->
     if battery is None:
         return totals
     gain = stored - buses.closing(battery, hour_of(inputs, 0), hour_of(inputs, -1))
-    totals = totals._replace(level_gain=beyond_rounding(gain, battery.size))
+    totals = totals._replace(level_gain=zero_if_rounding_signed(gain, battery.size))
     if battery.ageing is None or ledger.followers is None:
         return totals
     damage = ledger.followers.damage(

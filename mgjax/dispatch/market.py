@@ -5,15 +5,22 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array, lax
 
+from mgjax.arrays import (
+    Scalar,
+    share,
+)
 from mgjax.dispatch import backup
-from mgjax.dispatch.plant import Number, Plant
-from mgjax.dispatch.year import Inputs, Response, share
+from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.year import Inputs, Response
 
 
-def _cover_cost(plant: Plant, hour: Inputs, deficit: Array, for_evs: Number) -> Array:
+def _cover_cost(plant: Plant, hour: Inputs, deficit: Array, for_evs: Scalar) -> Array:
     """The cost of the grid and generators for `deficit` kW and the EVs, and of any lost load."""
     assert plant.market is not None
-    deficit, unasked = jnp.maximum(deficit, 0), backup.Push(0 * deficit, jnp.zeros((), bool))
+    deficit, unasked = (
+        jnp.maximum(deficit, 0),
+        backup.ChargeRequest(0 * deficit, jnp.zeros((), bool)),
+    )
     powers, _ = backup.draw(plant, hour, deficit + for_evs, unasked)
     lost = jnp.maximum(deficit - sum(backup.capacities(plant, hour)), 0)
     cost = plant.market.value_of_lost_load * lost
@@ -25,7 +32,7 @@ def _cover_cost(plant: Plant, hour: Inputs, deficit: Array, for_evs: Number) -> 
     return cost
 
 
-def clear(plant: Plant, hour: Inputs, deficit: Array, for_evs: Number) -> Response:
+def clear(plant: Plant, hour: Inputs, deficit: Array, for_evs: Scalar) -> Response:
     """What the operator posts and buys, faced with `deficit` kW.
 
     In the game it takes all that its incentive calls forth, and posts one only if that is cheaper

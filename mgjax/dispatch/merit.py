@@ -13,9 +13,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from mgjax.arrays import (
+    UNLIMITED,
+    Scalar,
+    zero_if_rounding,
+)
 from mgjax.dispatch import backup, buses
-from mgjax.dispatch.plant import UNLIMITED, Inverter, Number, Plant
-from mgjax.dispatch.year import Flows, Inputs, renewable_power, significant
+from mgjax.dispatch.plant import Inverter, Plant
+from mgjax.dispatch.year import Flows, Inputs, renewable_power
 
 # Multiples of the dearest price, which make these priorities rather than costs.
 RESERVE, LOST_EV, LOST_LOAD = 30.0, 1e3, 3e4
@@ -24,7 +29,7 @@ CYCLING = 1e-6  # per kWh through the terminals, so that the battery rests when 
 
 _ONE_BUS = Inverter(size=UNLIMITED)  # stands in where there is no inverter
 
-_Cleared = tuple[Number, dict[str, Number]]  # a cost, and the flows that have it
+_Cleared = tuple[Scalar, dict[str, Scalar]]  # a cost, and the flows that have it
 
 
 class Market(NamedTuple):
@@ -73,7 +78,7 @@ def market_of(plant: Plant, hour: Inputs, dearest: Array) -> Market:
         ev = jnp.minimum(hour.ev_load, charger.size) / charger.efficiency
         left_dc, _, waiting = buses.charge_vehicles(plant, dc, ac - hour.load, hour, True)
         ev_lacking = jnp.maximum(hour.ev_load - charger.size, 0)
-        if buses.backed_up(plant):
+        if buses.backup_reaches_evs(plant):
             # While EVs want more than spare renewables, the battery may cover only the load.
             short = jnp.maximum((hour.load - ac) / inverter.efficiency - dc, 0)
             most_discharge = jnp.where(waiting > 0, jnp.minimum(rate, short), rate)
@@ -145,7 +150,7 @@ def pieces_of(plant: Plant, market: Market, hour: Inputs) -> Pieces:
         name: need + amounts.get("unsold", 0) for name, need in _needs(market, amounts).items()
     }
 
-    def charging(price: Number, start: Array, end: Array) -> tuple[Array, ...]:
+    def charging(price: Scalar, start: Array, end: Array) -> tuple[Array, ...]:
         changes = (jnp.clip(power, 0, rate) * battery.charge_efficiency for power in (start, end))
         return (price + CYCLING) / battery.charge_efficiency, *changes
 
@@ -186,11 +191,13 @@ def _clear(plant: Plant, market: Market, amounts: dict[str, Array], power: Array
     least, most = inverter.ac_flow(-power), inverter.ac_flow(market.dc - power)
     flow = jnp.clip(needs["free"] - amounts["free"], least, most)
     taken = {
-        name: jnp.minimum(significant(needs[name] - flow, market.scale), amounts[name])
+        name: jnp.minimum(zero_if_rounding(needs[name] - flow, market.scale), amounts[name])
         for name in needs
     }
     sold = (
-        significant(amounts["export"] - taken["export"], market.scale) if "export" in taken else 0
+        zero_if_rounding(amounts["export"] - taken["export"], market.scale)
+        if "export" in taken
+        else 0
     )
     cost = sum(market.prices[name] * (-sold if name == "export" else taken[name]) for name in taken)
     for index, generator in enumerate(plant.generators):  # its price has only a full load's share
@@ -246,6 +253,6 @@ def settle(plant: Plant, market: Market, hour: Inputs, power: Array, level: Arra
         dumped_dc=taken["dumped_dc"],
         dumped_ac=taken["dumped_ac"],
         unmet=taken["load"],
-        ev_unmet=significant(ev_unmet, market.wanted),
+        ev_unmet=zero_if_rounding(ev_unmet, market.wanted),
         level=level,
     )

@@ -12,8 +12,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from mgjax.arrays import (
+    UNLIMITED,
+)
 from mgjax.dispatch import backup
-from mgjax.dispatch.plant import UNLIMITED, Plant
+from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs, Totals
 
 T = TypeVar("T")
@@ -49,9 +52,9 @@ def totals_add_up(plant: Plant, inputs: Inputs) -> bool:
     return inputs.demand_charge is None and not (plant.battery and plant.battery.ageing)
 
 
-def level_is_all(plant: Plant) -> bool:
+def level_is_only_state(plant: Plant) -> bool:
     """Whether the battery's level is all that an hour leaves behind, and moves as a `Clamp`."""
-    return not (plant.hybrid or plant.market or backup.can_force(plant))
+    return not (plant.hybrid or plant.devices or plant.market or backup.can_overproduce(plant))
 
 
 def stretches(series: T, length: int | None = None) -> T:

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax.tree_util import register_dataclass
 
-from mgjax.dispatch import devices
-from mgjax.dispatch.devices import Number, static
-
-# The size, in kW, of a link that has no limit. Infinity would turn gradients into NaN.
-UNLIMITED = 1e18
+from mgjax.arrays import (
+    UNLIMITED,
+    Scalar,
+    static,
+)
+from mgjax.dispatch import dc_equipment
+from mgjax.dispatch.devices import Device
 
 
 @register_dataclass
@@ -24,8 +26,8 @@ class Renewable:
     the river offers.
     """
 
-    size: Number
-    efficiency: Number = 1.0  # of the converter between it and its bus
+    size: Scalar
+    efficiency: Scalar = 1.0  # of the converter between it and its bus
     bus: str = static("dc")
     run_of_river: bool = static(False)
 
@@ -35,18 +37,18 @@ class Renewable:
 class Ageing:
     """The constants of `mgjax.physics.wear`."""
 
-    calendar_rate: Number
-    calendar_activation: Number
-    cycle_coefficient: Number
-    cycle_exponent: Number
-    end_of_life_fade: Number
-    warming: Number  # °C above the air, at 1C
-    time_constant: Number
+    calendar_rate: Scalar
+    calendar_activation: Scalar
+    cycle_coefficient: Scalar
+    cycle_exponent: Scalar
+    end_of_life_fade: Scalar
+    warming: Scalar  # °C above the air, at 1C
+    time_constant: Scalar
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class Battery(devices.Store):
+class Battery(dc_equipment.Store):
     """The main store, which may age."""
 
     ageing: Ageing | None = None  # it needs `Inputs.battery_air`
@@ -57,15 +59,15 @@ class Battery(devices.Store):
 class Inverter:
     """The two-way link between the buses, of `size` kW on its AC side."""
 
-    size: Number
-    efficiency: Number = 1.0
+    size: Scalar
+    efficiency: Scalar = 1.0
 
-    def ac_flow(self, dc: Number) -> Number:
+    def ac_flow(self, dc: Scalar) -> Scalar:
         """What the AC bus gets for `dc` kW from the DC bus, of either sign and within its size."""
         flow = jnp.minimum(dc * self.efficiency, dc / self.efficiency)
         return jnp.clip(flow, -self.size, self.size)
 
-    def dc_draw(self, ac: Number) -> Number:
+    def dc_draw(self, ac: Scalar) -> Scalar:
         """What the DC bus gives for `ac` kW to the AC bus, of either sign and within its size."""
         flow = jnp.clip(ac, -self.size, self.size)
         return jnp.maximum(flow / self.efficiency, flow * self.efficiency)
@@ -76,11 +78,11 @@ class Inverter:
 class Grid:
     """A transformer of `size` kVA. Limits and prices apply at the meter, on its far side."""
 
-    size: Number
-    efficiency: Number = 1.0
-    power_factor: Number = 1.0
-    export_limit: Number = UNLIMITED
-    co2_per_kwh: Number = 0.0  # kg, imported
+    size: Scalar
+    efficiency: Scalar = 1.0
+    power_factor: Scalar = 1.0
+    export_limit: Scalar = UNLIMITED
+    co2_per_kwh: Scalar = 0.0  # kg, imported
 
 
 @register_dataclass
@@ -88,14 +90,14 @@ class Grid:
 class Generator:
     """An engine of `size` kW on the AC bus. `min_load` is a share of its size."""
 
-    size: Number
-    fuel_intercept: Number = 0.0  # L/h per kW rated
-    fuel_slope: Number = 0.0  # L/kWh
-    fuel_price: Number = 0.0
-    om_per_hour: Number = 0.0  # per kW rated
-    co2_per_litre: Number = 0.0  # kg
-    min_load: Number | None = None
-    charge_to: Number | None = None  # once started, it runs until the battery reaches this share
+    size: Scalar
+    fuel_intercept: Scalar = 0.0  # L/h per kW rated
+    fuel_slope: Scalar = 0.0  # L/kWh
+    fuel_price: Scalar = 0.0
+    om_per_hour: Scalar = 0.0  # per kW rated
+    co2_per_litre: Scalar = 0.0  # kg
+    min_load: Scalar | None = None
+    charge_to: Scalar | None = None  # once started, it runs until the battery reaches this share
 
 
 @register_dataclass
@@ -103,8 +105,8 @@ class Generator:
 class Charger:
     """EV chargers that deliver up to `size` kW. On the DC bus they draw on renewables alone."""
 
-    size: Number
-    efficiency: Number = 1.0
+    size: Scalar
+    efficiency: Scalar = 1.0
     bus: str = static("ac")
 
 
@@ -119,15 +121,16 @@ class Plant:
     grid: Grid | None = None
     generators: tuple[Generator, ...] = ()
     charger: Charger | None = None
-    carbon_price: Number = 0.0  # per kg
-    supercapacitor: devices.Supercapacitor | None = None
-    electrolyser: devices.Electrolyser | None = None
-    tank: devices.HydrogenTank | None = None
-    fuel_cell: devices.FuelCell | None = None
-    station: devices.HydrogenStation | None = None
-    v2g: devices.VehicleToGrid | None = None
-    biomass: devices.Biomass | None = None
-    market: devices.Market | None = None
+    carbon_price: Scalar = 0.0  # per kg
+    supercapacitor: dc_equipment.Supercapacitor | None = None
+    electrolyser: dc_equipment.Electrolyser | None = None
+    tank: dc_equipment.HydrogenTank | None = None
+    fuel_cell: dc_equipment.FuelCell | None = None
+    station: dc_equipment.HydrogenStation | None = None
+    v2g: dc_equipment.VehicleToGrid | None = None
+    biomass: dc_equipment.Biomass | None = None
+    market: dc_equipment.Market | None = None
+    devices: tuple[Device, ...] = ()
 
     @property
     def hybrid(self) -> bool:

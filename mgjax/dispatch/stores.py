@@ -10,12 +10,18 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from mgjax.arrays import (
+    UNLIMITED,
+    Scalar,
+    zero_if_rounding,
+    zero_if_rounding_signed,
+)
 from mgjax.dispatch import buses, filtering
-from mgjax.dispatch.devices import Filters, Machine, Number, Store
-from mgjax.dispatch.plant import UNLIMITED, Plant
-from mgjax.dispatch.year import Hybrid, Inputs, beyond_rounding, blank, significant
+from mgjax.dispatch.dc_equipment import Filters, Machine, Store
+from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.year import Hybrid, Inputs, zeros_of
 
-Range = tuple[Number, Number]  # the least and the most kW taken from the bus
+Range = tuple[Scalar, Scalar]  # the least and the most kW taken from the bus
 
 _MILD = Inputs(load=0.0)  # an hour in which no temperature limits a store
 
@@ -26,7 +32,7 @@ class Run(NamedTuple):
     power: Array  # that it started at
     hours: Array  # since then, or 0 while it is off
 
-    def floor(self, machine: Machine | None) -> Number:
+    def floor(self, machine: Machine | None) -> Scalar:
         """The power that it must give or take this hour."""
         if machine is None or machine.min_up_hours is None:
             return 0.0
@@ -49,15 +55,15 @@ class Reserves(NamedTuple):
     memory: tuple[filtering.Memory, filtering.Memory]
 
 
-class _Means(NamedTuple):
+class _Available(NamedTuple):
     """What is to hand in an hour, once the station has been served."""
 
     capacitor: Range
     battery: Range
     hydrogen: Range
-    biomass: Number  # the most kW
-    v2g: Number
-    dispensed: Number  # kg
+    biomass: Scalar  # the most kW
+    v2g: Scalar
+    dispensed: Scalar  # kg
     tank: Array  # kg left above the floor
     feedstock: Array
 
@@ -80,8 +86,8 @@ def with_gains(plant: Plant, totals: Hybrid, first: Reserves, last: Reserves) ->
     """`totals` with how much higher each store ends than it began."""
     capacitor, tank = (one.size if one else 0 for one in (plant.supercapacitor, plant.tank))
     return totals._replace(
-        supercapacitor_level=beyond_rounding(last.capacitor - first.capacitor, capacitor),
-        tank_level=beyond_rounding(last.hydrogen - first.hydrogen, tank),
+        supercapacitor_level=zero_if_rounding_signed(last.capacitor - first.capacitor, capacitor),
+        tank_level=zero_if_rounding_signed(last.hydrogen - first.hydrogen, tank),
     )
 
 
@@ -95,10 +101,12 @@ def _hydrogen(plant: Plant, kg: Array) -> Range:
     tank, cell, maker = plant.tank, plant.fuel_cell, plant.electrolyser
     least = most = jnp.zeros_like(kg)
     if tank and cell:
-        held = significant(kg, tank.size) * (tank.efficiency * tank.kwh_per_kg * cell.efficiency)
+        held = zero_if_rounding(kg, tank.size) * (
+            tank.efficiency * tank.kwh_per_kg * cell.efficiency
+        )
         least = -jnp.minimum(held, cell.size)
     if tank and maker:
-        room = significant(tank.size * (tank.soc_max - tank.soc_min) - kg, tank.size)
+        room = zero_if_rounding(tank.size * (tank.soc_max - tank.soc_min) - kg, tank.size)
         most = jnp.minimum(room * (tank.kwh_per_kg / maker.efficiency), maker.size)
     return least, most
 
@@ -117,7 +125,9 @@ def _from_vehicles(plant: Plant, hour: Inputs, in_tank: Array, at_pumps: Array) 
     return jnp.clip(kg * (tank.kwh_per_kg * cars.efficiency), 0, cars.size)
 
 
-def _means(plant: Plant, stored: Array, reserves: Reserves, hour: Inputs, shed: Number) -> _Means:
+def _available(
+    plant: Plant, stored: Array, reserves: Reserves, hour: Inputs, shed: Scalar
+) -> _Available:
     """`shed` is the kg by which the market has lowered the station's load."""
     tank, station, kg, feedstock = plant.tank, plant.station, reserves.hydrogen, reserves.feedstock
     dispensed = biomass = v2g = jnp.zeros_like(kg)
@@ -132,25 +142,43 @@ def _means(plant: Plant, stored: Array, reserves: Reserves, hour: Inputs, shed: 
         if hour.feedstock is not None:
             feedstock = jnp.where(hour.midnight > 0, hour.feedstock, feedstock)
             biomass = jnp.minimum(
-                biomass, significant(feedstock, hour.feedstock) * burner.kwh_per_kg
+                biomass, zero_if_rounding(feedstock, hour.feedstock) * burner.kwh_per_kg
             )
         if hour.biomass_open is not None:
             allowed = (hour.biomass_open > 0) | (reserves.biomass.floor(burner) > 0)
             biomass = jnp.where(allowed, biomass, 0)
     capacitor = _range(plant.supercapacitor, reserves.capacitor, _MILD)
     ranges = capacitor, _range(plant.battery, stored, hour), _hydrogen(plant, kg)
-    return _Means(*ranges, biomass, v2g, dispensed, kg, feedstock)
+    return _Available(*ranges, biomass, v2g, dispensed, kg, feedstock)
 
 
 def most_given(plant: Plant, stored: Array, reserves: Reserves | None, hour: Inputs) -> Array:
     """The kW that they could all give the bus in this hour."""
     if reserves is None:
         return -_range(plant.battery, stored, hour)[0]
-    means = _means(plant, stored, reserves, hour, 0.0)
-    return means.biomass + means.v2g - (means.capacitor[0] + means.battery[0] + means.hydrogen[0])
+    available = _available(plant, stored, reserves, hour, 0.0)
+    return (
+        available.biomass
+        + available.v2g
+        - (available.capacitor[0] + available.battery[0] + available.hydrogen[0])
+    )
 
 
-def _share(amount: Array, powers: list[Number], ranges: list[Range]) -> list[Array]:
+def power_range(
+    plant: Plant, stored: Array, reserves: Reserves | None, hour: Inputs, shed_kg: Scalar
+) -> Range:
+    """The least and the most kW that they could all take in this hour, minimum up-times aside."""
+    if reserves is None:
+        return _range(plant.battery, stored, hour)
+    available = _available(plant, stored, reserves, hour, shed_kg)
+    least, most = (
+        available.capacitor[end] + available.battery[end] + available.hydrogen[end]
+        for end in (0, 1)
+    )
+    return least - available.biomass - available.v2g, most
+
+
+def _share(amount: Array, powers: list[Scalar], ranges: list[Range]) -> list[Array]:
     """Move each of `powers` in turn, within its range, until they have taken `amount` more."""
     shares = []
     for power, (least, most) in zip(powers, ranges, strict=True):
@@ -166,44 +194,44 @@ def operate(
     reserves: Reserves,
     wanted: Array,
     hour: Inputs,
-    shed: Number,
+    shed: Scalar,
 ) -> tuple[Array, Reserves, Array, Array, Hybrid]:
     """Take `wanted` kW from the bus, or give it if that is negative.
 
     Returns the battery's energy, the reserves, the kW that all took, the battery's, and the flows.
     """
-    means, zero = _means(plant, stored, reserves, hour, shed), jnp.zeros_like(wanted)
-    forced = jnp.minimum(reserves.biomass.floor(plant.biomass), means.biomass)
-    mismatch, (least, most) = wanted + forced, means.hydrogen
+    available, zero = _available(plant, stored, reserves, hour, shed), jnp.zeros_like(wanted)
+    forced = jnp.minimum(reserves.biomass.floor(plant.biomass), available.biomass)
+    mismatch, (least, most) = wanted + forced, available.hydrogen
     if plant.fuel_cell and plant.fuel_cell.min_up_hours is not None:
         held = jnp.minimum(reserves.fuel_cell.floor(plant.fuel_cell), -least)
         most = jnp.where(held > 0, -held, most)
-    others = [means.capacitor[end] + means.battery[end] for end in (0, 1)]
+    others = [available.capacitor[end] + available.battery[end] for end in (0, 1)]
     taken = jnp.clip(mismatch, others[0] + least, others[1] + most)
     if plant.electrolyser and plant.electrolyser.min_up_hours is not None:
         # It is kept up by the other stores, but never by the grid or at the load's expense.
         held = jnp.minimum(reserves.electrolyser.floor(plant.electrolyser), most)
-        held = jnp.minimum(held, significant(taken - others[0], hour.load))
+        held = jnp.minimum(held, zero_if_rounding(taken - others[0], hour.load))
         least = jnp.where(held > 0, held, least)
 
     memory, slow, middle = reserves.memory, zero, zero
     if filters:
         memory, slow, middle = filtering.split(filters, memory, wanted)
     hydrogen = jnp.clip(slow, least, most)
-    power = jnp.clip(middle + slow - hydrogen, *means.battery) if filters else zero
-    ranges = [means.capacitor, means.battery, (least, most)]
+    power = jnp.clip(middle + slow - hydrogen, *available.battery) if filters else zero
+    ranges = [available.capacitor, available.battery, (least, most)]
     fast, power, hydrogen = _share(taken - power - hydrogen, [zero, power, hydrogen], ranges)
     # A trace left by rounding must not start a machine.
     scale = hour.load + jnp.abs(taken) + jnp.abs(power)
     made, used = (
-        significant(way * hydrogen, scale + machine.size) if machine else zero
+        zero_if_rounding(way * hydrogen, scale + machine.size) if machine else zero
         for way, machine in ((1, plant.electrolyser), (-1, plant.fuel_cell))
     )
 
     left = mismatch - taken
-    burnt = jnp.minimum(significant(-left, hour.load), means.biomass - forced)
-    lent = jnp.minimum(significant(-(left + burnt), hour.load), means.v2g)
-    kg, tank, capacitor = means.tank, plant.tank, plant.supercapacitor
+    burnt = jnp.minimum(zero_if_rounding(-left, hour.load), available.biomass - forced)
+    lent = jnp.minimum(zero_if_rounding(-(left + burnt), hour.load), available.v2g)
+    kg, tank, capacitor = available.tank, plant.tank, plant.supercapacitor
     if tank and plant.electrolyser:
         kg = kg + made * (plant.electrolyser.efficiency / tank.kwh_per_kg)
     if tank and plant.fuel_cell:
@@ -214,19 +242,21 @@ def operate(
     after = Reserves(
         capacitor=buses.cycle(capacitor, reserves.capacitor, fast, _MILD)[0],
         hydrogen=jnp.maximum(kg, 0),
-        feedstock=means.feedstock
+        feedstock=available.feedstock
         - (forced + burnt) / (plant.biomass.kwh_per_kg if plant.biomass else 1),
         electrolyser=reserves.electrolyser.after(made),
         fuel_cell=reserves.fuel_cell.after(used),
         biomass=reserves.biomass.after(forced + burnt),
         memory=memory,
     )
-    flows = blank(Hybrid, zero)._replace(
+    flows = zeros_of(Hybrid, zero)._replace(
         supercapacitor=fast, electrolyser=made, fuel_cell=used, biomass=forced + burnt, v2g=lent
     )
     if plant.station:
-        lacking = significant(hour.hydrogen_load - shed - means.dispensed, hour.hydrogen_load)
-        flows = flows._replace(dispensed=means.dispensed, hydrogen_unmet=lacking)
+        lacking = zero_if_rounding(
+            hour.hydrogen_load - shed - available.dispensed, hour.hydrogen_load
+        )
+        flows = flows._replace(dispensed=available.dispensed, hydrogen_unmet=lacking)
     stored = buses.cycle(plant.battery, stored, power, hour)[0]
     return stored, after, wanted - (left + burnt + lent), power, flows
 

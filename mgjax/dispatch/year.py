@@ -2,43 +2,48 @@
 
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 from jax import Array
 
-from mgjax.dispatch.plant import Number, Renewable
+from mgjax.arrays import (
+    Hourly,
+    Scalar,
+)
+from mgjax.dispatch.devices import DeviceFlow, DeviceTotals
+from mgjax.dispatch.plant import Renewable
 from mgjax.physics import hydro_output
 
 
 class Inputs(NamedTuple):
     """Series of shape [hours], or one hour's values. What the plant has no use for is `None`."""
 
-    load: Number  # kW
-    resources: tuple[Number, ...] = ()  # one for each of the plant's renewables
-    ev_load: Number = None  # kW at the vehicles
-    import_price: Number = None  # per kWh
-    export_price: Number = None
-    embedded: Number = None  # kW already generated on the AC bus, at no cost
-    grid_up: Number = None  # 0 in an outage, else 1
-    demand_charge: Number = None  # per kW of the month's peak import
-    month_ends: Number = None  # 1 in a month's last hour, else 0
-    battery_air: Number = None  # kelvin
-    battery_capacity: Number = None  # the share of its size that it can hold
-    battery_c_rate: Number = None  # the most that its temperature allows
-    hydrogen_load: Number = None  # kg at the vehicles
-    biomass_open: Number = None  # 1 in the hours when it may start, else 0
-    feedstock: Number = None  # kg for the whole of that hour's day
-    midnight: Number = None  # 1 in a day's first hour, else 0; it goes with `feedstock`
-    peak: Number = None  # 1 in the hours when the market is open, else 0
-    offers: Number = None  # a tuple: the kW shed at each of the market's incentives
-    hydrogen_offers: Number = None  # and the kg
-    weight: Number = None  # how many hours of the year each one stands for, if not one
+    load: Scalar  # kW
+    resources: tuple[Scalar, ...] = ()  # one for each of the plant's renewables
+    ev_load: Scalar = None  # kW at the vehicles
+    import_price: Scalar = None  # per kWh
+    export_price: Scalar = None
+    embedded: Scalar = None  # kW already generated on the AC bus, at no cost
+    grid_up: Scalar = None  # 0 in an outage, else 1
+    demand_charge: Scalar = None  # per kW of the month's peak import
+    month_ends: Scalar = None  # 1 in a month's last hour, else 0
+    battery_air: Scalar = None  # kelvin
+    battery_capacity: Scalar = None  # the share of its size that it can hold
+    battery_c_rate: Scalar = None  # the most that its temperature allows
+    hydrogen_load: Scalar = None  # kg at the vehicles
+    biomass_open: Scalar = None  # 1 in the hours when it may start, else 0
+    feedstock: Scalar = None  # kg for the whole of that hour's day
+    midnight: Scalar = None  # 1 in a day's first hour, else 0; it goes with `feedstock`
+    peak: Scalar = None  # 1 in the hours when the market is open, else 0
+    offers: Scalar = None  # a tuple: the kW shed at each of the market's incentives
+    hydrogen_offers: Scalar = None  # and the kg
+    weight: Scalar = None  # how many hours of the year each one stands for, if not one
+    device_series: tuple[dict[str, Hourly], ...] = ()  # a dict for each device, or none at all
 
-    def total(self, series: Number) -> Number:
+    def total(self, series: Scalar) -> Scalar:
         """The year's sum of `series`."""
         return series.sum() if self.weight is None else (series * self.weight).sum()
 
     @property
-    def hours(self) -> Number:
+    def hours(self) -> Scalar:
         """How many hours these stand for."""
         return len(self.load) if self.weight is None else self.weight.sum()
 
@@ -85,6 +90,7 @@ class Flows(NamedTuple):
     level: Array  # kWh in the battery at the hour's end
     hybrid: Hybrid | None = None
     response: Response | None = None
+    devices: tuple[DeviceFlow, ...] = ()
 
 
 class Totals(NamedTuple):
@@ -112,40 +118,20 @@ class Totals(NamedTuple):
     hybrid: Hybrid | None = None
     hybrid_hours: Hybrid | None = None  # in which each flow ran
     response: Response | None = None
+    devices: tuple[DeviceTotals, ...] = ()
 
 
-def renewable_power(source: Renewable, resource: Number) -> Array:
+def renewable_power(source: Renewable, resource: Scalar) -> Array:
     """kW that `source` offers to its bus."""
     if source.run_of_river:
         return hydro_output(source.size * source.efficiency, resource * source.efficiency)
     return source.size * source.efficiency * resource
 
 
-def share(part: Number, whole: Number) -> Array:
-    """`part / whole`, or zero where `whole` is zero, with finite gradients."""
-    some = whole > 0
-    # The reciprocal is often the same for every design, which saves a division for each.
-    return part * jnp.where(some, 1 / jnp.where(some, whole, 1), 0)
-
-
-def significant(power: Array, scale: Number) -> Array:
-    """`power` if it is positive by more than the rounding error in `scale`, and otherwise zero.
-
-    A stray 1e-14 kW must not start a generator or break a limit of no unmet load.
-    """
-    rounding = max(8 * float(jnp.finfo(power.dtype).eps), 1e-12)
-    return jnp.where(power > rounding * scale, power, 0)
-
-
-def demand_in(hour: Inputs) -> Array:
+def total_demand(hour: Inputs) -> Array:
     return hour.load if hour.ev_load is None else hour.load + hour.ev_load
 
 
-def beyond_rounding(change: Array, scale: Number) -> Array:
-    """As `significant`, for either sign."""
-    return significant(change, scale) - significant(-change, scale)
-
-
-def blank(kind: Any, zero: Array) -> Any:
+def zeros_of(kind: Any, zero: Array) -> Any:
     """A named tuple of `kind` that is `zero` throughout."""
     return kind._make([zero] * len(kind._fields))

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from mgjax.dispatch.year import share
+from mgjax.arrays import share
 
 
 def lpsp(unmet: ArrayLike, demanded: ArrayLike) -> Array:

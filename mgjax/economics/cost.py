@@ -57,6 +57,11 @@ def whole_units(amount: ArrayLike) -> Array:
     return jnp.ceil(amount * (1 - 4 * jnp.finfo(amount.dtype).eps))
 
 
+def replacement_count(years: ArrayLike, wear: ArrayLike) -> Array:
+    """How often a life ends strictly within `years`, if each year uses up the share `wear`."""
+    return jnp.maximum(whole_units(jnp.multiply(years, wear)), 1) - 1
+
+
 def split_into_products(size: ArrayLike, products: Sequence[ArrayLike]) -> list[Array]:
     """How many of each product, given their sizes from the largest down, make up `size`.
 
@@ -103,7 +108,7 @@ def present_cost(
     if salvage not in credits:
         raise ValueError(f"salvage is {salvage!r}; use one of {', '.join(credits)}")
     lives = jnp.multiply(years, wear)
-    bought = jnp.maximum(whole_units(lives), 1)
+    bought = 1 + replacement_count(years, wear)
     life = 1 / jnp.where(bought > 1, wear, 1)
     yearly, rising = annuity(rate, years), annuity(rate, years, escalation)
     return PresentCost(

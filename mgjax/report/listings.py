@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from mgjax.report.tables import figure, size_text, table
+from mgjax.report.terminal import figure, size_text, table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mgjax.analysis import Comparison
+    from mgjax.report.data import ComparisonData
 
 
 def _cell(value: Any, form: Any = figure) -> str:
@@ -20,7 +20,7 @@ def _cell(value: Any, form: Any = figure) -> str:
     return form(value) if isinstance(value, float) else str(value)
 
 
-def comparison(found: "Comparison") -> RenderableType:
+def comparison(found: "ComparisonData") -> RenderableType:
     """The algorithms, best first."""
     columns = ["rank", "feasible", "best", "worst", "mean", "median", "sd", "score", "p_value"]
     rows = found.summary[columns].astype(object).itertuples()

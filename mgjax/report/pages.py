@@ -2,17 +2,14 @@
 
 import re
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
+import pandas as pd
 
 from mgjax.report import findings, words
-from mgjax.report.drawing import drawn
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from mgjax.analysis import Comparison, Result
+from mgjax.report.data import ComparisonData, ResultData
+from mgjax.report.svg import drawn
 
 _MOST_ROWS = 200
 
@@ -26,7 +23,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    forms = words.amount, words.money, words.percent, words.setting, words.measure_name
+    forms = words.amount, words.money, words.percent, words.setting
     templates.filters |= {form.__name__: form for form in forms}
     templates.globals |= {"words": words, "drawn": drawn}
     return templates
@@ -50,7 +47,7 @@ def _page(template: str, notes: list[str], provenance: dict[str, Any], **context
     )
 
 
-def result_page(result: "Result") -> str:
+def result_page(result: ResultData) -> str:
     return _page(
         "result.html",
         result.notes,
@@ -59,10 +56,11 @@ def result_page(result: "Result") -> str:
         result=result,
         standings={key: findings.standing(result, key) for key in result.constraints},
         stores=findings.stores(result),
+        measures=words.Measures(result.display["measures"]),
     )
 
 
-def comparison_page(comparison: "Comparison") -> str:
+def comparison_page(comparison: ComparisonData) -> str:
     return _page(
         "comparison.html",
         comparison.notes,
@@ -73,10 +71,10 @@ def comparison_page(comparison: "Comparison") -> str:
     )
 
 
-def points_page(table: "pd.DataFrame", file: str, name: str, provenance: dict[str, Any]) -> str:
+def points_page(table: pd.DataFrame, file: str, name: str, provenance: dict[str, Any]) -> str:
     """Of a sweep or a front, which is saved whole as `file`."""
     parts = provenance["study"]["components"]
-    followers = [f"size_{key}" for key, part in parts.items() if part["type"] == "converter"]
+    followers = [f"size_{key}" for key, part in parts.items() if "serves" in part]
     sizes = table.filter(regex="^size_").drop(columns=followers, errors="ignore")
     changing = [column for column in sizes if sizes[column].nunique() > 1]
     feasible = table[table["feasible"]]
@@ -88,6 +86,7 @@ def points_page(table: "pd.DataFrame", file: str, name: str, provenance: dict[st
         name=name,
         file=file,
         table=table,
+        measures=words.Measures(table.attrs["measures"]),
         front="limit" in table,
         keys=findings.changed_columns(table),
         sizes=[column.removeprefix("size_") for column in changing or sizes],

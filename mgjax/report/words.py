@@ -1,6 +1,7 @@
 """Keys and figures as a client would read them."""
 
 import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 COSTS = {
@@ -13,18 +14,14 @@ COSTS = {
     "incentives": "incentives",
     "salvage": "salvage",
 }
+# The name and unit of each measure that every study has. A result's `display` has any others.
 MEASURES = {
     "lpsp": ("Load unmet (LPSP)", "%"),
     "elf": ("Mean hourly share unmet (ELF)", "%"),
-    "ev_elf": ("EV charging unmet (ELF)", "%"),
-    "hydrogen_lpsp": ("Hydrogen unmet", "%"),
     "ssr": ("Self-sufficiency (SSR)", "%"),
     "dump": ("Renewable energy dumped", "%"),
     "co2": ("CO\N{SUBSCRIPT TWO} a year", "kg"),
     "autonomy": ("Battery autonomy", "h"),
-    "terminal_soc": ("Battery's gain over the year", "kWh"),
-    "terminal_supercapacitor": ("Super-capacitor's gain over the year", "kWh"),
-    "terminal_hydrogen": ("Hydrogen tank's gain over the year", "kg"),
 }
 ENERGY = {
     "load": "Load",
@@ -39,7 +36,7 @@ ENERGY = {
     "exported": "Exported",
     "dumped": "Dumped",
 }
-_TYPES = {"pv": "solar PV", "ev_charger": "EV charger", "v2g": "vehicle-to-grid"}
+FIGURES = {"cycles": "cycles", "running_hours": "h"}  # of a component's year, and the words after
 NOTHING = "\N{EN DASH}"
 
 
@@ -69,22 +66,28 @@ def percent(share: float | None) -> str:
     return NOTHING if share is None or _absent(share) else f"{amount(100 * share)}%"
 
 
-def _measure(key: str) -> tuple[str, str]:
-    return MEASURES.get(key.removesuffix("_max").removesuffix("_min"), (key, ""))
+class Measures:
+    """The words for measures, by their own keys or by those of the constraints on them."""
 
+    def __init__(self, others: Mapping[str, Sequence[str]]) -> None:
+        self.known = MEASURES | dict(others)
 
-def measure_name(key: str) -> str:
-    """Of a measure, or of the constraint on it."""
-    return _measure(key)[0]
+    def _words(self, key: str) -> Sequence[str]:
+        return self.known.get(key) or self.known.get(key.rpartition("_")[0], (key, ""))
 
+    def name(self, key: str) -> str:
+        return self._words(key)[0]
 
-def measure_text(key: str, value: float | None) -> str:
-    unit = _measure(key)[1]
-    return percent(value) if unit == "%" else f"{amount(value)} {unit}".rstrip()
+    def unit(self, key: str) -> str:
+        return self._words(key)[1]
 
+    def names(self, keys: Iterable[str]) -> str:
+        return "; ".join(map(self.name, keys))
 
-def type_name(kind: str) -> str:
-    return _TYPES.get(kind, kind.replace("_", " "))
+    def text(self, key: str, value: float | None) -> str:
+        """`value` with its unit."""
+        unit = self.unit(key)
+        return percent(value) if unit == "%" else f"{amount(value)} {unit}".rstrip()
 
 
 def case_name(without: Any) -> str:

@@ -147,8 +147,8 @@ def minimise_each(
         seeds,
         iterations if patience is None else patience,
     )
-    advance = tracing.kept(_advance, 2, tuple(compiler_options))
-    runs = tracing.kept(_start, 3, ())(kind, population, iterations, tasks)
+    advance = tracing.cached_jit(_advance, 2, tuple(compiler_options))
+    runs = tracing.cached_jit(_start, 3, ())(kind, population, iterations, tasks)
     # Start on the devices that hold `args`, or the second call would compile again.
     for leaf in jax.tree.leaves(args)[:1]:
         if isinstance(sharding := getattr(leaf, "sharding", None), jax.NamedSharding):

@@ -2,45 +2,93 @@
 
 import hashlib
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from mgjax.catalogue import case_file, cases
+from mgjax.components.base import Component, Context
+from mgjax.components.sizes import Range
 from mgjax.errors import InputError, Problem, bad_input, suggest
 from mgjax.series.reading import Series
 from mgjax.series.sun import Place
-from mgjax.series.year import STAMPS
-from mgjax.study.basis import Basis, basis_notes, basis_of
-from mgjax.study.components import Range
-from mgjax.study.gather import Fetched, gather
-from mgjax.study.notes import notes, series_notes
-from mgjax.study.scenarios import ScenarioSet, scenario_set
-from mgjax.study.spec import Spec, parse
-from mgjax.study.tables import Tables, override, read, steps_of
+from mgjax.series.year import STAMPS, Values
+from mgjax.study.loading.gather import Fetched, gather, scaled
+from mgjax.study.loading.study_file import Tables, override, read, steps_of
+from mgjax.study.scenarios.sampling import check_years, drawn_once, each_year
+from mgjax.study.scenarios.years import UncertainYears, history_notes, uncertain_years
+from mgjax.study.schema.formats import migrate
+from mgjax.study.schema.notes import notes, series_notes
+from mgjax.study.schema.parsing import parse
+from mgjax.study.schema.settings import Settings
+from mgjax.study.schema.spec import Spec
+
+
+class ScenarioSet(NamedTuple):
+    """What `[uncertainty]` draws."""
+
+    studies: tuple["Study", ...]
+    probabilities: Values
+    facts: dict[str, Any]  # for the result
+    usual: "Study"  # the study's own year
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
     """A site, its series and its candidate equipment. Make one with `load_study` or `build_study`.
 
-    The attributes with a leading underscore are for the rest of this package.
+    docs/python.md lists the attributes that every release keeps. The others are what the engine
+    and the results read.
     """
 
     name: str
     notes: tuple[str, ...]
-    _spec: Spec
-    _series: dict[str, Series]
-    _zone: str | None
-    _place: Place | None
-    _tables: Tables
+    spec: Spec  # its checked tables, in the present format
+    tables: Tables  # as they were given
+    old_defaults: dict[str, Any]  # the keys that the migration from format 1 wrote in
+    readings: dict[str, Series]  # each series, with where it came from
+    uncertain_years: UncertainYears | None
     _folder: Path
     _fetched: Fetched
-    _basis: Basis | None
+
+    @property
+    def settings(self) -> Settings:
+        """Its tables other than the series, the components and the measures."""
+        return self.spec.settings
+
+    @property
+    def components(self) -> dict[str, Component]:
+        """Each component, in file order."""
+        return self.spec.components
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """Each constraint in force, defaults included, and its limit."""
+        return self.spec.limits()
+
+    @property
+    def timezone(self) -> str | None:
+        """The site's, if it is known."""
+        return self._fetched.unscaled.zone
+
+    @property
+    def place(self) -> Place | None:
+        """The site's, if it is known."""
+        return self._fetched.unscaled.place
+
+    @property
+    def negative_load(self) -> bool:
+        """Whether the load is ever below zero. Scenarios of one study all give one answer."""
+        return self._fetched.negative_load or bool(self.readings["load"].values.min() < 0)
+
+    def context(self, name: str) -> Context:
+        """What the component `name` can see."""
+        return Context(name, self.components, self.readings, self.place)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -54,36 +102,83 @@ class Study:
             name: part.size.whole(part.unit_size)
             if part.unit_size
             else (part.size.min, part.size.max)
-            for name, part in self._spec.components.items()
+            for name, part in self.components.items()
             if isinstance(part.size, Range)
         }
 
     @property
     def series(self) -> pd.DataFrame:
         """A copy of the hourly series, in kW, W/m², °C, m/s, m³/s and money per kWh."""
-        return pd.DataFrame({name: one.values for name, one in self._series.items()}, STAMPS)
+        return pd.DataFrame({name: one.values for name, one in self.readings.items()}, STAMPS)
 
     @property
     def synthetic(self) -> tuple[str, ...]:
         """The names of the series that were synthesised rather than measured."""
-        return tuple(name for name, one in self._series.items() if one.about.format == "synthetic")
+        return tuple(name for name, one in self.readings.items() if one.about.format == "synthetic")
 
     @cached_property
-    def _scenario_set(self) -> ScenarioSet:
-        return scenario_set(self)
+    def scenario_set(self) -> ScenarioSet:
+        """The scenarios of a study that has `[uncertainty]`."""
+        assert self.uncertain_years is not None
+        record, drawn = self.uncertain_years, drawn_once(self.uncertain_years)
+        negative = self.negative_load or bool(np.min(drawn.series.get("load", 0)) < 0)
+        studies = tuple(
+            self._in_year(name, {key: stack[n] for key, stack in drawn.series.items()}, negative)
+            for n, name in enumerate(drawn.names)
+        )
+        # The study's own year may be withheld, and then the last of the rest takes its place.
+        last = [*each_year(record)][-1] if record.keys.withhold else {}
+        usual = self._in_year(self.name, last, negative)
+        return ScenarioSet(studies, drawn.probabilities, drawn.facts, usual)
+
+    def real_years(self) -> Iterator["Study"]:
+        """The years that its scenarios were drawn from."""
+        assert self.uncertain_years is not None
+        return (self._in_year("a real year", year) for year in each_year(self.uncertain_years))
+
+    def unseen_years(self) -> tuple[str, Iterator["Study"]]:
+        """What kind of years a design is checked on, and those years."""
+        assert self.uncertain_years is not None
+        kind, years = check_years(self.uncertain_years)
+        return kind, (self._in_year(kind, year) for year in years)
+
+    def _in_year(self, name: str, own: Mapping[str, Values], negative: bool = False) -> "Study":
+        """This study with no `[uncertainty]`, in a year that has its `own` unscaled series."""
+        fetched, series = self._fetched, dict(self._fetched.unscaled.series)
+        for part in {"dni", "dhi"}.difference(own) if "ghi" in own else ():
+            series.pop(part, None)  # they belong to another total, and are split from this afresh
+        series |= {key: replace(series[key], values=values) for key, values in own.items()}
+        tables = {key: table for key, table in self.tables.items() if key != "uncertainty"}
+        return replace(
+            self,
+            name=name,
+            spec=self.spec._replace(
+                settings=self.settings.model_copy(update={"uncertainty": None})
+            ),
+            tables=tables | {"name": name},
+            readings=scaled(self.spec, series),
+            uncertain_years=None,
+            _fetched=fetched._replace(
+                unscaled=fetched.unscaled._replace(series=series),
+                uses=fetched.uses._replace(many_years=False),
+                history=None,
+                drawn=frozenset(own),
+                negative_load=negative,
+            ),
+        )
 
     @property
     def scenarios(self) -> tuple["Study", ...]:
         """Each year that `[uncertainty]` draws, as a study. Without that table, just this one."""
-        return self._scenario_set.studies if self._basis else (self,)
+        return self.scenario_set.studies if self.uncertain_years else (self,)
 
     @property
     def probabilities(self) -> tuple[float, ...]:
         """Those of the `scenarios`."""
-        return tuple(self._scenario_set.probabilities.tolist()) if self._basis else (1.0,)
+        return tuple(self.scenario_set.probabilities.tolist()) if self.uncertain_years else (1.0,)
 
     @property
-    def _digests(self) -> dict[str, dict[str, str]]:
+    def digests(self) -> dict[str, dict[str, str]]:
         """The SHA-256 of each input file, and of each series that was given as an array."""
         series, history = self._fetched.unscaled.series, self._fetched.history
         years = [x for own in history.entries.values() for x in own.values()] if history else ()
@@ -108,7 +203,7 @@ class Study:
         """
         steps = [steps_of(key) for key in overrides]
         same = not any(key[0] in ("site", "series") and key[2:3] != ["scale"] for key in steps)
-        tables = override(self._tables, overrides)
+        tables = override(self.tables, overrides)
         study = _assemble(tables, self._folder, self._fetched if same else None)
         if self._fetched.drawn and not study._fetched.drawn:
             message = "would take this scenario's own series away"
@@ -125,30 +220,39 @@ def require_study(study: object) -> None:
         raise bad_input("study", "is not a Study", "Pass what mgjax.load_study(...) returns.")
 
 
+def require_variables(study: Study) -> None:
+    """Refuse a study that has nothing to search."""
+    require_study(study)
+    if not study.variables:
+        raise bad_input("components", "have no size to search for", "Give one a size with a max.")
+
+
 def _assemble(tables: Tables, folder: Path, earlier: Fetched | None = None) -> Study:
     problems: list[Problem] = []
-    spec = parse(tables, problems)
+    migrated, old_defaults = migrate(tables)
+    spec = parse(migrated, problems)
     declared = tables["series"] if isinstance(tables.get("series"), dict) else {}
     got, fetched = gather(spec, declared, folder, problems, earlier)
-    basis = basis_of(spec, fetched, problems)
+    record = uncertain_years(spec, fetched, problems)
     if problems:
         raise InputError(*dict.fromkeys(problems))
+    contexts = (Context(name, spec.components, got.series, got.place) for name in spec.components)
     return Study(
         name=spec.settings.name or "study",
         notes=(
             *notes(spec),
+            *(note for one in contexts for note in spec.components[one.name].notes(one)),
             *got.notes,
-            *series_notes(got.series, spec, basis.names if basis else ()),
-            *(basis_notes(basis) if basis else ()),
+            *series_notes(got.series, spec, record.names if record else ()),
+            *(history_notes(record) if record else ()),
         ),
-        _spec=spec,
-        _series=got.series,
-        _zone=got.zone,
-        _place=got.place,
-        _tables=tables,
+        spec=spec,
+        tables=tables,
+        old_defaults=old_defaults,
+        readings=got.series,
+        uncertain_years=record,
         _folder=folder,
         _fetched=fetched,
-        _basis=basis,
     )
 
 

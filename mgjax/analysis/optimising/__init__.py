@@ -1,0 +1,1 @@
+"""Searching a study: runs side by side, and the polish that finishes them."""

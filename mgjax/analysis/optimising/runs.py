@@ -1,0 +1,216 @@
+"""Searches side by side: one study under many seeds, or many studies that differ in numbers."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import numpy as np
+
+from mgjax import runtime, search
+from mgjax.analysis.evaluation import MAX_EVALUATIONS, evaluate
+from mgjax.analysis.optimising.descent import descend
+from mgjax.analysis.optimising.polish import BATCH, Designs, Finisher, Steps
+from mgjax.engine import batch, packing
+from mgjax.errors import bad_input
+from mgjax.search.exhaustive import grid_shape
+from mgjax.study.schema.search import Search
+from mgjax.study.study import Study
+
+T = TypeVar("T")
+Progress = Callable[[int, float, float], None]
+
+_MOST_FINISHERS = 32  # at a time, as each remembers some megabytes of designs
+_GRADIENT_STEPS = 60
+_SETTLING = 20  # a search has settled if its last iterations, this many, gained under 0.1%
+
+
+class Run(NamedTuple):
+    """A search to be made. With no optimiser it is exhaustive."""
+
+    study: Study
+    optimiser: search.Optimiser | None
+    settings: Search
+    reseeded: bool = False  # whether those beside it have the same study, which they then share
+
+    @classmethod
+    def of(cls, study: Study) -> "Run":
+        """The search that the study asks for."""
+        keys = study.settings.search
+        exhaustive = keys.algorithm == "exhaustive"
+        return cls(study, None if exhaustive else optimiser_of(keys, keys.algorithm), keys)
+
+    @property
+    def space(self) -> search.Space:
+        study = self.study
+        steps = [study.components[name].unit_size or 0.0 for name in study.variables]
+        lower, upper = np.reshape(list(study.bounds.values()), (-1, 2)).T
+        return search.Space(lower, upper, np.array(steps))
+
+    @property
+    def kind(self) -> tuple[Any, ...]:
+        """Runs of one kind can go side by side."""
+        keys, structure = self.settings, jax.tree.structure(self.optimiser)
+        budget = keys.population, keys.iterations, keys.polish, keys.gradient_steps
+        return type(self.optimiser), structure, packing.structure_of(self.study), *budget
+
+    @property
+    def length(self) -> int:
+        """The count that its progress runs up to: iterations or, if exhaustive, designs."""
+        if self.optimiser is None:
+            return math.prod(grid_shape(self.space, self.settings.exhaustive.levels))
+        return self.settings.iterations
+
+    def check(self) -> None:
+        """Refuse a grid that is too large to try."""
+        if self.optimiser is None and self.length > MAX_EVALUATIONS:
+            raise bad_input(
+                "search.algorithm",
+                f'"exhaustive" would try {self.length:,} designs, above {MAX_EVALUATIONS:,}',
+                "Narrow the ranges, use larger units, or lower search.exhaustive.levels.",
+            )
+
+
+class Found(NamedTuple):
+    design: dict[str, float]
+    npc: float  # as the search scores it, in float64
+    violation: float
+    outcome: search.Outcome
+    finishing_evaluations: int
+
+
+def optimiser_of(settings: Search, name: str) -> search.Optimiser:
+    """The built-in optimiser `name`, with the settings that a study gives it."""
+    return search.OPTIMISERS[name](**settings.model_dump(by_alias=True, exclude_none=True)[name])
+
+
+def _scenarios(runs: Sequence[Run], dtype: str, designs: int) -> packing.Scenarios:
+    """For `batch.score_runs`, with `designs` in each run."""
+    studies = [run.study for run in runs]
+    if runs[0].reseeded:
+        studies, designs = studies[:1], designs * len(runs)
+    years = sum(len(study.scenarios) for study in studies)
+    mesh = packing.mesh_for(designs, years)
+    return packing.place(studies, np.dtype(dtype), mesh)
+
+
+def _exhaust(run: Run, progress: Progress | None) -> search.Outcome:
+    run.check()
+    with jax.enable_x64(True):  # rounding must not hide a design that lies on a limit
+        return search.exhaust(
+            lambda sizes: evaluate(run.study, sizes),
+            run.space,
+            levels=run.settings.exhaustive.levels,
+            progress=progress,
+        )
+
+
+def search_all(runs: Sequence[Run], progress: Progress | None = None) -> list[search.Outcome]:
+    """The searches of `runs` of one kind, unfinished. `progress` follows the first."""
+    if runs[0].optimiser is None:
+        return [_exhaust(run, progress) for run in runs]
+
+    def tell(done: int, npc: Any, violation: Any) -> None:
+        if progress:
+            progress(done, float(npc[0]), float(violation[0]))
+
+    keys, optimisers = runs[0].settings, [run.optimiser for run in runs]
+    with jax.enable_x64(False):  # so that the result does not hang on the caller's setting
+        return search.minimise_each(
+            batch.score_runs,
+            [run.space for run in runs],
+            [one for one in optimisers if one is not None],
+            seeds=[run.settings.seed for run in runs],
+            args=(_scenarios(runs, "float32", keys.population),),
+            population=keys.population,
+            iterations=keys.iterations,
+            patience=[run.settings.patience for run in runs],
+            progress=tell,
+            compiler_options=runtime.compiler_options(),
+        )
+
+
+def _in_step(runs: Sequence[Run], tasks: Sequence[Steps[T]]) -> list[T]:
+    """Do each run's task, with one float64 call for a round of them all."""
+    shape = len(runs), BATCH, len(runs[0].study.variables)
+    answers: dict[int, T] = {}
+    scores: Any = [None] * len(runs)
+    with jax.enable_x64(True):
+        scenarios = _scenarios(runs, "float64", BATCH)
+        while True:
+            asked = np.full(shape, np.nan)
+            for index, task in enumerate(tasks):
+                if index not in answers:
+                    try:
+                        asked[index] = task.send(scores[index])
+                    except StopIteration as end:
+                        answers[index] = end.value
+            if len(answers) == len(tasks):
+                return [answers[index] for index in range(len(tasks))]
+            scores = np.stack(runtime.jit_tuned(batch.score_runs)(asked, scenarios), -1)
+
+
+def _walks(run: Run, outcome: search.Outcome) -> bool:
+    """Whether to follow the gradient, which takes seconds to compile.
+
+    After a search that had settled, the rest of the polish does as well without it.
+    """
+    lower, upper, unit = run.space
+    if run.settings.gradient_steps == 0 or not ((unit == 0) & (lower < upper)).any():
+        return False
+    costs = outcome.costs
+    gained = abs(costs[max(len(costs) - 1 - _SETTLING, 0)] - costs[-1])
+    settled = len(costs) > _SETTLING and gained <= 1e-3 * abs(costs[-1])
+    return run.settings.gradient_steps is not None or not settled
+
+
+def _proposals(runs: Sequence[Run], starts: list[Designs], walks: list[bool]) -> list[Designs]:
+    """For each run that `walks`, the designs on its way down the gradient."""
+    if not any(walks):
+        return [start[None] for start in starts]
+    space = search.Space(*np.array([run.space for run in runs], np.float32).swapaxes(0, 1))
+    steps = runs[0].settings.gradient_steps or _GRADIENT_STEPS
+    with jax.enable_x64(False):
+        scenarios = packing.place(
+            [run.study for run in runs], np.dtype("float32"), packing.mesh_for(1)
+        )
+        paths = runtime.jit_tuned(descend, 1)(steps, np.array(starts, np.float32), space, scenarios)
+    ways = zip(np.asarray(paths, float), starts, walks, strict=True)
+    return [path if walked else start[None] for path, start, walked in ways]
+
+
+def _finish(runs: Sequence[Run], outcomes: Sequence[search.Outcome]) -> Iterator[Found]:
+    finishers = [Finisher(run.space, run.settings.seed) for run in runs]
+    confirming = [
+        finisher.confirm(outcome.points.astype(float), outcome.violations[-1] == 0)
+        for finisher, outcome in zip(finishers, outcomes, strict=True)
+    ]
+    bests = _in_step(runs, confirming)
+    if runs[0].settings.polish:
+        proposals = _proposals(runs, bests, list(map(_walks, runs, outcomes)))
+        bests = _in_step(runs, list(map(Finisher.polish, finishers, bests, proposals)))
+    for run, best, outcome, finisher in zip(runs, bests, outcomes, finishers, strict=True):
+        design = dict(zip(run.study.variables, best.tolist(), strict=True))
+        npc, violation = finisher.scores[tuple(design.values())].tolist()
+        yield Found(design, npc, violation, outcome, len(finisher.scores))
+
+
+def even_width(count: int, most: int) -> int:
+    """The width of the fewest chunks, all alike, that hold `count` with at `most` in each."""
+    return math.ceil(count / math.ceil(count / max(most, 1)))
+
+
+def _filled(items: Sequence[T], width: int) -> list[T]:
+    """`items` with the last repeated up to `width`, as a new shape would compile again."""
+    return [*items, *[items[-1]] * (width - len(items))]
+
+
+def solve(runs: Sequence[Run], progress: Progress | None = None, width: int = 0) -> list[Found]:
+    """Search `runs` of one kind as a batch at least `width` wide, then confirm and polish them."""
+    wanted, runs = len(runs), _filled(runs, width if runs[0].optimiser is not None else 0)
+    outcomes, found = search_all(runs, progress), list[Found]()
+    width = even_width(len(runs), _MOST_FINISHERS)
+    for first in range(0, wanted, width):
+        chunk = slice(first, first + width)
+        found += _finish(_filled(runs[chunk], width), _filled(outcomes[chunk], width))
+    return found[:wanted]

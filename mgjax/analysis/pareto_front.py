@@ -1,0 +1,100 @@
+"""`pareto`: what each step of reliability, self-sufficiency, CO2 or autonomy costs."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mgjax.analysis.sweep_points import Progress, Row, rows_of, table_of
+from mgjax.engine.exact import simulate_exactly
+from mgjax.engine.model import model_of
+from mgjax.errors import bad_input, suggest
+from mgjax.schema import LARGEST
+from mgjax.study.loading.study_file import plain
+from mgjax.study.study import Study, require_variables
+
+MEASURES = {"lpsp": "lpsp_max", "ssr": "ssr_min", "co2": "co2_max", "autonomy": "autonomy_min"}
+_MOST_LPSP = 0.1  # with no limit at all, the cheapest system is none
+
+
+def _of_the_largest(study: Study, against: str) -> float:
+    """The measure with every size at its max, in the worst scenario."""
+    largest = {name: upper for name, (_, upper) in study.bounds.items()}
+    if against == "autonomy" and not study.spec.has("battery"):
+        raise bad_input("against", "autonomy needs a battery", "Add one, or choose another.")
+    each = (
+        simulate_exactly(model_of(year), largest).assessment.measures for year in study.scenarios
+    )
+    return float((max if against == "co2" else min)(one[MEASURES[against]] for one in each))
+
+
+def _limits(study: Study, against: str, points: int, out: str | Path | None) -> list[float]:
+    """Limits from the cheapest design's own figure to about the best that the ranges allow."""
+    steps, key = np.linspace(0, 1, points), f"constraints.{MEASURES[against]}"
+    if against == "lpsp":  # the cost climbs fastest near zero
+        limits = _MOST_LPSP * (1 - steps) ** 3
+    else:
+        ideal = (
+            _of_the_largest(study, against) if against == "autonomy" else 1.0 * (against == "ssr")
+        )
+        ends = [{key: LARGEST if against == "co2" else 0}, {key: ideal}]
+        cheapest, best = rows_of(study, ends, out, None)
+        first, last = cheapest[against] or 0, best[against] or 0
+        if best["missed"] not in ("", MEASURES[against]):  # it gave up another limit to get there
+            last = (min if against == "co2" else max)(first, _of_the_largest(study, against))
+        # An end that fell short lies on the edge of what is possible, where a search has no room.
+        limits = first + (last - first) * steps * (1 if best["feasible"] else 0.98)
+    # Four digits read well. They are rounded to the side that keeps each end within reach.
+    unit = 10.0 ** (np.floor(np.log10(max(limits.max(), 1e-9))) - 3 - (against == "lpsp"))
+    looser = np.ceil if key.endswith("_max") else np.floor
+    rounded = np.maximum(looser(np.round(limits / unit, 9)) * unit, 0) + 0.0
+    return list(dict.fromkeys(float(f"{limit:.6g}") for limit in rounded))
+
+
+def _cheapest_within(limit: float, own: Row, found: dict[float, Row], sign: int) -> Row:
+    """A design found for a tighter limit meets this one too, and may cost less."""
+    tighter = (row for other, row in found.items() if sign * other < sign * limit)
+    meeting = (row for row in tighter if row["feasible"])
+    return min(
+        [own, *meeting], key=lambda row: (not row["feasible"], row.get("npc_cvar", row["npc"]))
+    )
+
+
+def pareto(
+    study: Study,
+    against: str = "lpsp",
+    *,
+    points: int = 11,
+    limits: Iterable[float] | None = None,
+    out: str | Path | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """The cheapest design at each limit on "lpsp", "ssr", "co2" or "autonomy", a row for each.
+
+    Args:
+        study: A study with at least one size to search for. Its other constraints stay.
+        against: The measure to limit. LPSP and SSR are shares, CO2 is kg a year, autonomy is hours.
+        points: About how many limits to try, from the loosest to the tightest that can be met.
+        limits: Your own, in place of those.
+        out, progress: As for `sweep`.
+
+    Returns:
+        A table like that of `sweep`, with the `limit` first.
+    """
+    require_variables(study)
+    if against not in MEASURES:
+        raise bad_input("against", f'"{against}" is not a measure', suggest(against, MEASURES))
+    if not (isinstance(points, int) and 2 <= points <= 1000):
+        raise bad_input("points", f"is {points!r}", "Use a whole number from 2 to 1,000.")
+    limits = _limits(study, against, points, out) if limits is None else plain(list(limits))
+    if not limits or None in limits:
+        raise bad_input("limits", "lacks a number", "Give numbers, as in [0, 0.01].")
+    changes = [{f"constraints.{MEASURES[against]}": limit} for limit in limits]
+    found = dict(zip(limits, rows_of(study, changes, out, progress), strict=True))
+    sign = 1 if MEASURES[against].endswith("_max") else -1
+    front = [
+        {"limit": limit, against: None} | _cheapest_within(limit, row, found, sign)
+        for limit, row in found.items()
+    ]
+    return table_of(study, front, out, "pareto.csv")

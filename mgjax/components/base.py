@@ -1,0 +1,238 @@
+"""The interface of a component type. The rest of mgjax knows a type only through this."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+
+from jax.tree_util import register_dataclass
+from pydantic import Field
+
+from mgjax import dispatch, economics
+from mgjax.arrays import Scalar, static
+from mgjax.components.interface import Display, Measured, Need, Outlay, Use, Year
+from mgjax.components.sizes import Product, Range, Size
+from mgjax.errors import Problem
+from mgjax.registry import Registered, Traced
+from mgjax.schema import Amount, Efficiency, Positive
+from mgjax.series.reading import Series
+from mgjax.series.sun import Place
+from mgjax.series.year import Values
+
+T = TypeVar("T")
+Bus = Literal["dc", "ac"]
+Kind = type["Component"]
+
+TYPES: dict[str, Kind] = {}  # by the name that a study gives as `type`
+
+
+class Context(NamedTuple):
+    """What a component can see of its study."""
+
+    name: str  # its own
+    components: Mapping[str, "Component"]
+    readings: Mapping[str, Series] = {}  # the series, with where each came from
+    place: Place | None = None
+
+    def series(self, name: str) -> Values:
+        """The 8,760 hourly values of a series that the component `needs`."""
+        return self.readings[name].values
+
+    def of_type(self, kind: type[T]) -> dict[str, T]:
+        """The study's components of one class, in file order."""
+        return {name: one for name, one in self.components.items() if isinstance(one, kind)}
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Part:
+    """One component of a study as arrays, which is the form that compiled code takes."""
+
+    name: str = static("")
+    index: int = static(0)  # its place among those that share its `slot`
+    keys: Traced["Component"]
+    device: Any  # what the dispatch sees, with a size of zero; or `None`
+    prices: Outlay  # for each kW or kWh
+    products: tuple[tuple[Scalar, Outlay], ...]  # each one's size and prices, from the largest
+    fixed_outlay: Outlay | None
+    life_years: Scalar | None  # `None` if only use wears it out
+
+    @cached_property
+    def component(self) -> Any:
+        """The `Component`, with arrays for its `traced_keys`."""
+        return self.keys.restore()
+
+
+class Component(Registered):
+    """A type of equipment. Its fields are its keys in `[components.NAME]`.
+
+    Costs are per kW or kWh or, with `unit_size`, per unit. With no method overridden it is a
+    plain cost that takes no part in the dispatch.
+    """
+
+    registry = TYPES
+
+    unit: ClassVar[str] = "kW"  # of its size
+    slot: ClassVar[str | None] = None  # the field of `dispatch.Plant` that holds its device
+    requires: ClassVar[str | None] = None  # a type that the study must have too
+    running_prices: ClassVar[tuple[str, ...]] = ()  # keys that `gradients` lists by default
+    reliability: ClassVar[tuple[str, ...]] = ()  # those of its measures that are always reported
+
+    type: str
+    size: Size | None = None
+    unit_size: Positive | None = None
+    capital: Amount = 0.0
+    replacement: Amount | None = None
+    om: Amount = 0.0
+    life_years: Positive | None = None
+    products: list[Product] | None = Field(None, min_length=1, max_length=20)
+
+    # Checking the study.
+
+    def conflicts(self) -> Iterator[Problem]:
+        for key in self.changed("capital", "replacement", "om") if self.products else ():
+            yield Problem(key, "has no effect beside products", "Give it for each product.")
+        if isinstance(self.size, Range) and self.unit_size:
+            lower, upper = self.size.whole(self.unit_size)
+            if lower > upper or upper == 0 < self.size.max:
+                yield Problem(
+                    "size",
+                    f"the range holds no whole unit of {self.unit_size:g} {self.unit}",
+                    f"Widen it: size is in {self.unit}, not in units.",
+                )
+
+    def clashes(self, context: Context, declared: Collection[str]) -> Iterator[Problem]:
+        """Faults that involve other components. `declared` names them all, even faulty ones."""
+        return iter(())
+
+    def needs(self) -> Iterator[Need]:
+        """The series that it reads."""
+        return iter(())
+
+    def needs_given(self, present: Collection[str]) -> Iterator[Need]:
+        """As `needs`, for a type that can make do with whichever series are `present`."""
+        return self.needs()
+
+    def series_problems(self, context: Context, failed: Collection[str]) -> Iterator[Problem]:
+        """Series that it cannot use as they are. `failed` names those already found faulty."""
+        return iter(())
+
+    def notes(self, context: Context) -> Iterator[str]:
+        """What its keys may not mean as their author thinks."""
+        if isinstance(self.size, Range) and not (self.capital or self.om or self.products):
+            yield (
+                f"components.{context.name} has no capital or om, "
+                "so little limits the size it is given."
+            )
+
+    def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
+        """The constraints on its own `measures` that are in force, with their default limits."""
+        return {}
+
+    # Turning it into arrays. These run once, in NumPy.
+
+    def device(self, context: Context) -> Any:
+        """The pytree that goes in its `slot`. Its size is filled in for each design."""
+        return None
+
+    def inputs(self, context: Context) -> dict[str, Any]:
+        """The fields of `dispatch.Inputs` that it supplies. Tuples are joined, in file order."""
+        return {}
+
+    def fixed_outlay(self, context: Context) -> Outlay | None:
+        """What it costs to have at all, whatever its size above zero."""
+        return None
+
+    def calendar_life(self, project_years: int) -> float | None:
+        """The years that it lasts however little it works, or `None` if time does not age it."""
+        return self.life_years or project_years
+
+    # Costing one design. These are compiled, and float keys such as `self.capital` are arrays.
+
+    @property
+    def follows(self) -> str | None:
+        """The component that sets its size, through `following_size`, if one does."""
+        return None
+
+    def following_size(self, leader: Part, size: Scalar) -> Scalar:
+        """Its size, when the component that it `follows` has `size`."""
+        return size
+
+    def size_bought(self, size: Scalar, totals: dispatch.Totals) -> Scalar:
+        """The size that is paid for, once the year is known."""
+        return size
+
+    @property
+    def escalation(self) -> Scalar:
+        """The yearly rise of its fuel cost or its grid bill."""
+        return 0.0
+
+    def outlay(self, part: Part, size: Scalar) -> Outlay:
+        """What `size` of it costs."""
+        items = [(size, part.prices)]
+        if part.products:
+            sizes, prices = zip(*part.products, strict=True)
+            items = list(zip(economics.split_into_products(size, sizes), prices, strict=True))
+        if part.fixed_outlay:
+            items.append((size > 0, part.fixed_outlay))
+        return Outlay(*(sum(count * price[key] for count, price in items) for key in range(3)))
+
+    def use(self, part: Part, year: Year) -> Use:
+        """Its wear from use, and its fuel and other running costs."""
+        return Use()
+
+    def measures(self, part: Part, year: Year) -> dict[str, Measured]:
+        """The figures that its `limits` are on, by the key of each constraint."""
+        return {}
+
+    # Reporting one design. These run in NumPy.
+
+    def exact_totals(self, part: Part, year: Year) -> dispatch.Totals:
+        """The year's totals, with exact values for any that the compiled code only estimates."""
+        return year.totals
+
+    def columns(self, part: Part, year: Year) -> dict[str, Any]:
+        """Its columns of hourly.csv."""
+        return {}
+
+    def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
+        """What it adds to its entry in a result's `operation`."""
+        return {}
+
+    def caveats(self, part: Part, year: Year) -> Iterator[str]:
+        """What a reader must know before trusting the result."""
+        return iter(())
+
+    @classmethod
+    def display(cls, name: str, kind: str) -> Display:
+        """How a report shows the component `name`, whose `type` is `kind`."""
+        return Display(kind.replace("_", " "))
+
+
+class Sized(Component):
+    """A component that must have a size."""
+
+    size: Size = Field(description="A number is a fixed size; { max = ... } is searched.")
+
+
+class Link(Component):
+    """A component that has no limit if it has no size."""
+
+    efficiency: Efficiency = 1.0
+
+    def conflicts(self) -> Iterator[Problem]:
+        yield from super().conflicts()
+        priced = self.capital or self.replacement or self.om or self.products
+        if self.size is None and priced and not getattr(self, "follow_peak", False):
+            yield Problem("size", "is missing, but costs are per kW", "Give a size or a range.")
+
+
+def device_from_keys(kind: Any, component: Component, **others: Any) -> Any:
+    """A device of the class `kind`, whose fields are the component's keys of the same names."""
+    keys = {field.name: getattr(component, field.name, None) for field in fields(kind)} | others
+    return kind(**{key: value for key, value in keys.items() if value is not None} | {"size": 0.0})
+
+
+def has_room_for_many(slot: str | None) -> bool:
+    """Whether a study may have several components that take this slot."""
+    return slot is None or isinstance(getattr(dispatch.Plant(), slot), tuple)

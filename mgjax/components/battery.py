@@ -1,0 +1,162 @@
+"""`battery`: the main store, and its wear model (Totarabank, equations 22-27)."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import jax.numpy as jnp
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from mgjax import dispatch, physics
+from mgjax.components.base import Context, Part, device_from_keys
+from mgjax.components.interface import Display, Layer, Measured, Need, Use, Year
+from mgjax.components.store import Store
+from mgjax.errors import Problem
+from mgjax.physics.wear import ZERO_CELSIUS
+from mgjax.registry import register
+from mgjax.schema import Amount, Positive, Signed, Table
+from mgjax.series.year import HOURS, Values
+
+
+class Wear(Table):
+    """The defaults are the Totarabank paper's, for a lithium-ion pack of 1 kWh."""
+
+    temperature: float | None = Field(None, ge=-100, le=100, description="It is in °C.")
+    capacity_curve: list[Signed] = Field([0.923, 3.45e-3, -3.75e-5], min_length=1, max_length=6)
+    temperature_min: Signed = 0.0
+    temperature_max: Signed = 60.0
+    voltage: Positive = 3.7
+    resistance: Amount = 3.6e-4
+    mass: Positive = 9.08
+    specific_heat: Positive = 800.0
+    conductance: Positive = 10.0
+    calendar_rate: Amount = 2.28e-6
+    calendar_activation: Amount = 0.0
+    cycle_coefficient: float = Field(1.44e-4, ge=0, le=1)
+    cycle_exponent: float = Field(1.79, ge=1, le=3)
+    end_of_life_fade: float = Field(0.2, ge=0.01, le=1)
+
+    def conflicts(self) -> Iterator[Problem]:
+        usual = sum(term * 25.0**power for power, term in enumerate(self.capacity_curve))
+        if not 0.2 <= usual <= 1.2:
+            yield Problem(
+                "capacity_curve",
+                f"gives {usual:g} at 25 °C",
+                "Give shares of the size, so about 1.",
+            )
+        if self.temperature_min >= self.temperature_max:
+            yield Problem("temperature_min", "is not below temperature_max", "Swap or change them.")
+
+    def ageing(self) -> dispatch.Ageing:
+        """Its constants, as the dispatch takes them."""
+        return dispatch.Ageing(
+            calendar_rate=self.calendar_rate,
+            calendar_activation=self.calendar_activation,
+            cycle_coefficient=self.cycle_coefficient,
+            cycle_exponent=self.cycle_exponent,
+            end_of_life_fade=self.end_of_life_fade,
+            warming=self._warming(),
+            time_constant=self.mass * self.specific_heat / self.conductance,
+        )
+
+    def _warming(self) -> float:
+        return float(physics.steady_warming(1.0, self.voltage, self.resistance, self.conductance))
+
+    def climate(self, air: Values) -> dict[str, Any]:
+        """The fields of `dispatch.Inputs` for a pack in `air` of these temperatures, in °C.
+
+        Equation 24 is kept by a limit on power: none in air outside the limits, and otherwise no
+        more than would hold the pack at its highest temperature.
+        """
+        headroom = np.maximum(self.temperature_max - air, 0) * (air >= self.temperature_min)
+        return {
+            "battery_air": air + ZERO_CELSIUS,
+            "battery_capacity": physics.relative_capacity(air, tuple(self.capacity_curve)),
+            "battery_c_rate": np.sqrt(headroom / max(self._warming(), 1e-9)),
+        }
+
+
+def _on_or_off(value: object) -> object:
+    """`true` stands for a table of defaults, and `false` for none."""
+    return ({} if value else None) if isinstance(value, bool) else value
+
+
+@register("battery")
+class Battery(Store):
+    """The store that every strategy can run. With `wear`, heat and cycling age it."""
+
+    slot = "battery"
+    traced_keys = ("life_cycles",)
+
+    wear: Annotated[Wear | None, BeforeValidator(_on_or_off)] = None
+
+    def needs(self) -> Iterator[Need]:
+        if self.wear and self.wear.temperature is None:
+            yield Need("wear", "temp_air", "temperature")
+
+    def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
+        return {"terminal_soc": 0.0} if terminal_soc else {}
+
+    def device(self, context: Context) -> dispatch.Battery:
+        ageing = self.wear.ageing() if self.wear else None
+        return device_from_keys(
+            dispatch.Battery, self, soc_initial=self.starting_soc, ageing=ageing
+        )
+
+    def inputs(self, context: Context) -> dict[str, Any]:
+        if self.wear is None:
+            return {}
+        indoors = self.wear.temperature
+        air = context.series("temp_air") if indoors is None else np.full(HOURS, indoors)
+        return self.wear.climate(air)
+
+    def use(self, part: Part, year: Year) -> Use:
+        totals, ageing = year.totals, part.device.ageing
+        use = self.cycling(totals.throughput, year.sizes[part.name])
+        if ageing is None:
+            return use
+        # Whichever fade is the greater ends the battery's life.
+        faded = jnp.maximum(totals.calendar_fade / ageing.end_of_life_fade, totals.cycle_damage)
+        return use._replace(wear=jnp.maximum(use.wear, faded))
+
+    def measures(self, part: Part, year: Year) -> dict[str, Measured]:
+        return {"terminal_soc": Measured(year.totals.level_gain, year.per_kwh)}
+
+    def exact_totals(self, part: Part, year: Year) -> dispatch.Totals:
+        ageing, size = part.device.ageing, year.sizes[part.name]
+        if not (ageing and size and year.inputs.weight is None):  # mean days have no true cycles
+            return year.totals
+        soc = np.r_[year.totals.first_level, year.flows.level] / size
+        damage = physics.cycle_damage(soc, ageing.cycle_coefficient, ageing.cycle_exponent)
+        return year.totals._replace(cycle_damage=np.asarray(damage, float))
+
+    def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
+        facts = super().facts(part, year, use)
+        if self.wear:
+            facts["calendar_fade"] = float(year.totals.calendar_fade)
+            facts["cycle_fade"] = float(year.totals.cycle_damage) * self.wear.end_of_life_fade
+        return facts
+
+    def caveats(self, part: Part, year: Year) -> Iterator[str]:
+        inputs = year.inputs
+        if not year.sizes[part.name]:
+            return
+        if (drawn := -year.totals.level_gain) > 0.01 * inputs.load.sum() > 0:
+            yield (
+                f"The battery ends the year {drawn:,.0f} kWh lower than it began, and that energy "
+                "is counted free. Set constraints.terminal_soc = true to forbid it."
+            )
+        if inputs.battery_c_rate is not None and (idle := (inputs.battery_c_rate == 0).sum()):
+            yield (
+                f"The battery rests for {idle:,} h, as the air is beyond its temperature limits. "
+                "If it is indoors, set its wear.temperature."
+            )
+
+    @classmethod
+    def display(cls, name: str, kind: str) -> Display:
+        layers = (
+            Layer("discharge", "battery discharge", "source"),
+            Layer("charge", "battery charge", "use"),
+        )
+        measures = {"terminal_soc": ("Battery's gain over the year", "kWh")}
+        return Display("battery", "#009E73", 30, layers, "level", "terminal_soc", measures=measures)

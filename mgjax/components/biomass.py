@@ -1,0 +1,60 @@
+"""`biomass`: a gasifier and its engine, with a monthly supply of feedstock."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from mgjax import dispatch
+from mgjax.components.base import Context, Part, device_from_keys
+from mgjax.components.interface import Display, Layer, Use, Year, output_column
+from mgjax.components.machine import Machine
+from mgjax.registry import register
+from mgjax.schema import Amount, Efficiency, Monthly, Positive, Windows
+from mgjax.series.year import STAMPS, window_of
+
+
+@register("biomass")
+class Biomass(Machine):
+    """It gives the DC bus up to `size` kW when the stores fall short."""
+
+    slot = "biomass"
+    traced_keys = ("life_hours",)
+    running_prices = ("om_per_hour", "feedstock_price")
+
+    efficiency: Efficiency = Field(description="It is electricity over the feedstock's energy.")
+    calorific_value: Positive = 5.07
+    feedstock: Monthly | None = None
+    feedstock_price: Amount = 0.0
+    co2_per_kg: Amount = 0.0
+    hours: Windows | None = None
+
+    def device(self, context: Context) -> dispatch.Biomass:
+        return device_from_keys(dispatch.Biomass, self)
+
+    def inputs(self, context: Context) -> dict[str, Any]:
+        found = {} if self.hours is None else {"biomass_open": 1.0 * (window_of(self.hours) >= 0)}
+        if self.feedstock is not None:  # each month's tonnes are shared out as kg for each day
+            monthly = 1000 * np.broadcast_to(self.feedstock, 12)[STAMPS.month - 1]
+            found["feedstock"] = monthly / STAMPS.days_in_month.to_numpy()
+            found["midnight"] = 1.0 * (STAMPS.hour == 0)
+        return found
+
+    def use(self, part: Part, year: Year) -> Use:
+        plant = part.device
+        kg = year.hybrid_totals.biomass / plant.kwh_per_kg
+        burnt = {"fuel_cost": kg * plant.feedstock_price / 1000, "co2": kg * plant.co2_per_kg}
+        return super().use(part, year)._replace(**burnt)
+
+    def columns(self, part: Part, year: Year) -> dict[str, Any]:
+        return {output_column(part.name): year.hybrid_flows.biomass}
+
+    def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
+        tonnes = float(year.hybrid_totals.biomass / part.device.kwh_per_kg) / 1000
+        return super().facts(part, year, use) | {"feedstock_tonnes": tonnes}
+
+    @classmethod
+    def display(cls, name: str, kind: str) -> Display:
+        layers = (Layer(output_column(name), name, "source"),)
+        figures = {"feedstock_tonnes": "t of feedstock"}
+        return Display("biomass", "#999933", 41, layers, figures=figures)

@@ -1,0 +1,106 @@
+"""`ev_charger`: a charging station, and the demand of its vehicles."""
+
+from collections.abc import Collection, Iterator
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mgjax import dispatch
+from mgjax.components.base import Bus, Context, Link, Part, device_from_keys
+from mgjax.components.interface import Display, Layer, Measured, Need, Year
+from mgjax.demand.fleet import fleet_load, window_hours
+from mgjax.errors import Problem
+from mgjax.registry import register
+from mgjax.schema import Amount, Positive, Table, Whole
+from mgjax.series.year import HOURS
+
+
+class Vehicles(Table):
+    """A group of like vehicles."""
+
+    vehicles: Amount
+    daily_energy: Amount = Field(description="It is the kWh that one vehicle needs each day.")
+    max_power: Positive = Field(description="It is the kW that one vehicle accepts.")
+
+
+@register("ev_charger")
+class EVCharger(Link):
+    """Chargers that deliver up to `size` kW. Their demand is the `load` series plus the `fleet`."""
+
+    slot = "charger"
+    traced_keys = ()
+    reliability = ("ev_elf_max",)
+
+    bus: Bus = "ac"
+    load: str | None = None
+    fleet: dict[str, Vehicles] = {}
+    window: list[Annotated[Whole, Field(ge=0, le=24)]] | None = Field(
+        None, min_length=2, max_length=2, description="For 9 p.m. to 5 a.m., write [21, 5]."
+    )
+    charging: Literal["spread", "arrival"] = "spread"
+
+    def needs(self) -> Iterator[Need]:
+        if self.load is not None:
+            yield Need("load", self.load, "power")
+
+    def conflicts(self) -> Iterator[Problem]:
+        yield from super().conflicts()
+        if not self.fleet:
+            if self.load is None:
+                yield Problem("load", "is missing", "Name a series of EV demand, or give a fleet.")
+            for key in self.changed("window", "charging"):
+                yield Problem(key, "has no effect without a fleet", "Remove it, or give a fleet.")
+        elif self.window is None:
+            yield Problem("window", "is missing", "For 9 p.m. to 5 a.m., add window = [21, 5].")
+        else:
+            hours = window_hours((self.window[0], self.window[1]))
+            for name, group in self.fleet.items():
+                if group.daily_energy > group.max_power * hours * (1 + 1e-12):
+                    yield Problem(
+                        f"fleet.{name}.daily_energy",
+                        f"{group.daily_energy:g} kWh does not fit in {hours} h "
+                        f"at {group.max_power:g} kW",
+                        "Widen the window or raise max_power.",
+                    )
+
+    def series_problems(self, context: Context, failed: Collection[str]) -> Iterator[Problem]:
+        if self.load in context.readings and context.series(self.load).min() < 0:
+            mend = "Give only what the vehicles take."
+            yield Problem(f"components.{context.name}.load", "is negative in some hours", mend)
+
+    def notes(self, context: Context) -> Iterator[str]:
+        yield from super().notes(context)
+        slots = {one.slot for one in context.components.values()}
+        if self.bus == "dc" and "inverter" in slots and slots & {"grid", "generators"}:
+            place = f"components.{context.name}"
+            yield f'{place} draws on renewables alone; bus = "ac" lets it use the backup.'
+
+    def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
+        return {"ev_elf_max": 0.0}
+
+    def device(self, context: Context) -> dispatch.Charger:
+        return device_from_keys(dispatch.Charger, self)
+
+    def inputs(self, context: Context) -> dict[str, Any]:
+        load = np.zeros(HOURS) if self.load is None else context.series(self.load)
+        start, end = self.window or (0, 0)
+        for group in self.fleet.values():
+            day = fleet_load(
+                group.vehicles, group.daily_energy, group.max_power, (start, end), self.charging
+            )
+            load = load + np.tile(day, HOURS // 24)
+        return {"ev_load": load}
+
+    def measures(self, part: Part, year: Year) -> dict[str, Measured]:
+        return {"ev_elf_max": Measured(year.totals.ev_unmet_shares / year.inputs.hours)}
+
+    def columns(self, part: Part, year: Year) -> dict[str, Any]:
+        load, unmet = np.asarray(year.inputs.ev_load), year.flows.ev_unmet
+        return {"ev_load": load, "ev_served": load - unmet, "ev_unmet": unmet}
+
+    @classmethod
+    def display(cls, name: str, kind: str) -> Display:
+        layers = (Layer("ev_load", "EV load", "demand"),)
+        measures = {"ev_elf": ("EV charging unmet (ELF)", "%")}
+        return Display("EV charger", "#98A1A9", layers=layers, measures=measures)

@@ -1,0 +1,109 @@
+"""`grid`: the connection to a utility, with its prices, charges and outages."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Annotated, Any
+
+import jax.numpy as jnp
+import numpy as np
+from pydantic import Field, Tag
+
+from mgjax import dispatch
+from mgjax.arrays import Scalar
+from mgjax.components.base import Context, Link, Part, device_from_keys
+from mgjax.components.interface import Display, Layer, Need, Use, Year
+from mgjax.errors import Problem
+from mgjax.registry import register
+from mgjax.schema import NAME_OR_NUMBER, Amount, Efficiency, Monthly, Rate, Signed, Table, Whole
+from mgjax.series.year import HOURS, STAMPS
+
+Price = Annotated[
+    Annotated[Signed, Tag("<number>")] | Annotated[str, Tag("<name>")], NAME_OR_NUMBER
+]
+
+
+class Outage(Table):
+    start: str = Field(description='For 6 p.m. on 14 July, write "07-14 18:00".')
+    hours: Whole = Field(ge=1, le=8760)
+
+    def first_hour(self) -> int:
+        """The hour of the year at which it starts."""
+        start = datetime.strptime(f"2001-{self.start}", "%Y-%m-%d %H:00")
+        return int((start - datetime(2001, 1, 1)).total_seconds() // 3600)
+
+    def conflicts(self) -> Iterator[Problem]:
+        try:
+            self.first_hour()
+        except ValueError:
+            mend = (
+                'Write the month, day and whole hour, as in "07-14 18:00". There is no 29 February.'
+            )
+            yield Problem("start", f'"{self.start}" is not an hour of the year', mend)
+
+
+@register("grid")
+class Grid(Link):
+    """A transformer of `size` kVA. Prices and limits apply at the meter, on its far side."""
+
+    slot = "grid"
+    traced_keys = ("fixed_charge", "price_escalation")
+    running_prices = ("fixed_charge", "import_price", "export_price", "demand_charge")
+
+    import_price: Price = 0.0
+    export_price: Price = 0.0
+    power_factor: Efficiency = 1.0
+    export_limit: Amount | None = None
+    fixed_charge: Amount = 0.0
+    demand_charge: Monthly | None = None
+    price_escalation: Rate = 0.0
+    co2_per_kwh: Amount = 0.0
+    outages: list[Outage] | None = None
+
+    def needs(self) -> Iterator[Need]:
+        for key in ("import_price", "export_price"):
+            if isinstance(name := getattr(self, key), str):
+                yield Need(key, name, "price")
+
+    def notes(self, context: Context) -> Iterator[str]:
+        yield from super().notes(context)
+        if "import_price" not in self.model_fields_set:
+            yield f"components.{context.name} has no import_price, so imports are free."
+
+    def device(self, context: Context) -> dispatch.Grid:
+        return device_from_keys(dispatch.Grid, self)
+
+    def inputs(self, context: Context) -> dict[str, Any]:
+        prices = {"import_price": self.import_price, "export_price": self.export_price}
+        found = {
+            key: context.series(price) if isinstance(price, str) else np.full(HOURS, price)
+            for key, price in prices.items()
+        }
+        if self.outages is not None:
+            found["grid_up"] = np.ones(HOURS)
+            for outage in self.outages:
+                found["grid_up"][(outage.first_hour() + np.arange(outage.hours)) % HOURS] = 0
+        if self.demand_charge is not None:
+            month = STAMPS.month.to_numpy()
+            found["demand_charge"] = np.broadcast_to(self.demand_charge, 12)[month - 1]
+            found["month_ends"] = 1.0 * (month != np.roll(month, -1))
+        return found
+
+    @property
+    def escalation(self) -> Scalar:
+        return self.price_escalation
+
+    def use(self, part: Part, year: Year) -> Use:
+        return Use(
+            grid_cost=year.totals.grid_cost,
+            demand_charges=year.totals.demand_charges,
+            fixed_charges=jnp.where(year.sizes[part.name] > 0, 12 * self.fixed_charge, 0),
+            co2=year.totals.imported * part.device.co2_per_kwh,
+        )
+
+    def columns(self, part: Part, year: Year) -> dict[str, Any]:
+        return {"import_price": year.inputs.import_price, "export_price": year.inputs.export_price}
+
+    @classmethod
+    def display(cls, name: str, kind: str) -> Display:
+        layers = Layer("imported", "imported", "source"), Layer("exported", "exported", "use")
+        return Display("grid", "#CC79A7", 50, layers)

@@ -1,0 +1,54 @@
+"""`hydro`: a run-of-river plant."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from mgjax import dispatch, physics
+from mgjax.components.base import Context
+from mgjax.components.interface import Need
+from mgjax.components.source import Source
+from mgjax.errors import Problem
+from mgjax.registry import register
+from mgjax.schema import Amount, Efficiency, Positive
+
+
+@register("hydro")
+class Hydro(Source):
+    """Turbines that give the lesser of their `size` in kW and the power of the river."""
+
+    traced_keys = ()
+    colour, order = "#0072B2", 10
+    physics = ("flow", "head", "efficiency", "reserved_flow")
+
+    flow: str = "flow"
+    head: Positive | None = None
+    efficiency: Efficiency = 1.0
+    reserved_flow: Amount = 0.0
+
+    def resources(self) -> Iterator[Need]:
+        yield Need("flow", self.flow, "flow")
+
+    def conflicts(self) -> Iterator[Problem]:
+        yield from super().conflicts()
+        if self.head is None and self.profile is None:
+            yield Problem("head", "is missing", "Give the height of the fall in m, or a profile.")
+
+    def notes(self, context: Context) -> Iterator[str]:
+        yield from super().notes(context)
+        plants = context.of_type(Hydro).items()
+        sharing = [name for name, one in plants if one.profile is None and one.flow == self.flow]
+        if sharing[1:2] == [context.name]:
+            yield (
+                f'Several hydro plants each use the whole of "{self.flow}", '
+                "as if one lay below another."
+            )
+
+    def output(self, context: Context) -> ArrayLike:
+        """The kW that the whole river offers, whatever the size."""
+        flow = context.series(self.flow)
+        return physics.river_power(flow, self.head, self.efficiency, self.reserved_flow)
+
+    def device(self, context: Context) -> dispatch.Renewable:
+        return replace(super().device(context), run_of_river=self.profile is None)

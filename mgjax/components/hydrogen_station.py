@@ -1,0 +1,78 @@
+"""`hydrogen_station`: it refuels vehicles from the tank."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import Field
+
+from mgjax import dispatch, economics
+from mgjax.components.base import Context, Part, Sized, device_from_keys
+from mgjax.components.interface import Display, Measured, Need, Outlay, Use, Year
+from mgjax.demand import dispensers
+from mgjax.errors import bad_input
+from mgjax.registry import register
+from mgjax.schema import Amount, Efficiency, Positive
+
+
+@register("hydrogen_station")
+class HydrogenStation(Sized):
+    """It gives up to `size` kg an hour, with enough dispensers to keep the queue short."""
+
+    slot, requires = "station", "hydrogen_tank"
+    traced_keys = ()
+    reliability = ("hydrogen_lpsp_max",)
+    unit = "kg/h"
+
+    load: str = "hydrogen"
+    efficiency: Efficiency = 1.0
+    fill_kg: Positive = 5.0
+    fill_minutes: float = Field(5.0, ge=0.01, le=600)
+    max_wait_minutes: Positive = 5.0
+    dispenser_capital: Amount = 0.0
+
+    def needs(self) -> Iterator[Need]:
+        yield Need("load", self.load, "hydrogen")
+
+    def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
+        return {"hydrogen_lpsp_max": 0.0}
+
+    def device(self, context: Context) -> dispatch.HydrogenStation:
+        return device_from_keys(dispatch.HydrogenStation, self)
+
+    def inputs(self, context: Context) -> dict[str, Any]:
+        return {"hydrogen_load": context.series(self.load)}
+
+    def _queue(self, name: str, load: Any) -> tuple[int, float]:
+        """The dispensers that its busiest hour needs, and the mean wait then, in minutes."""
+        fills = float(load.max()) / self.fill_kg
+        try:
+            return dispensers(fills, self.fill_minutes, self.max_wait_minutes)
+        except ValueError:
+            message = f"has {fills:,.0f} fills in its busiest hour, which is too many"
+            mend = "Check fill_kg and the load's unit."
+            raise bad_input(f"components.{name}", message, mend) from None
+
+    def fixed_outlay(self, context: Context) -> Outlay:
+        cost = self._queue(context.name, context.series(self.load))[0] * self.dispenser_capital
+        return Outlay(capital=cost, replacement=cost)
+
+    def measures(self, part: Part, year: Year) -> dict[str, Measured]:
+        assert year.inputs.hydrogen_load is not None
+        unmet, load = year.hybrid_totals.hydrogen_unmet, year.inputs.hydrogen_load
+        return {"hydrogen_lpsp_max": Measured(economics.lpsp(unmet, year.inputs.total(load)))}
+
+    def columns(self, part: Part, year: Year) -> dict[str, Any]:
+        market = year.flows.response
+        return {
+            "hydrogen_load": year.inputs.hydrogen_load,
+            "hydrogen_served": year.hybrid_flows.dispensed,
+            "hydrogen_unmet": year.hybrid_flows.hydrogen_unmet,
+        } | ({"hydrogen_reduced": market.hydrogen_reduced} if market else {})
+
+    def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
+        count, wait = self._queue(part.name, year.inputs.hydrogen_load)
+        return {"dispensers": count, "wait_minutes": wait}
+
+    @classmethod
+    def display(cls, name: str, kind: str) -> Display:
+        return Display("hydrogen station", measures={"hydrogen_lpsp": ("Hydrogen unmet", "%")})

@@ -1,0 +1,122 @@
+"""The plain data that a component's methods take and return."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from mgjax import dispatch
+from mgjax.arrays import Scalar
+
+
+class Need(NamedTuple):
+    """A series that a component reads."""
+
+    key: str  # the component's key that asks for it
+    series: str  # its name in [series]
+    # "power", "profile", "price", "flow", "hydrogen", "irradiance", "temperature" or "speed"
+    quantity: str
+
+
+class Outlay(NamedTuple):
+    """What some equipment costs to buy, to buy again, and to keep for a year."""
+
+    capital: Scalar = 0.0
+    replacement: Scalar = 0.0
+    om: Scalar = 0.0
+
+
+class Use(NamedTuple):
+    """How hard a component works in a year, and what that costs in the first year."""
+
+    wear: Scalar = 0.0  # the share of its life that the year uses up
+    cycles: Scalar = 0.0
+    running_hours: Scalar = 0.0
+    fuel_litres: Scalar = 0.0
+    fuel_cost: Scalar = 0.0
+    running_cost: Scalar = 0.0  # it counts as O&M
+    grid_cost: Scalar = 0.0  # purchases less sales
+    demand_charges: Scalar = 0.0
+    fixed_charges: Scalar = 0.0
+    incentives: Scalar = 0.0  # paid for demand response
+    co2: Scalar = 0.0  # kg
+
+    @property
+    def grid_bill(self) -> Scalar:
+        """All that is paid to the utility, less sales."""
+        return self.grid_cost + self.demand_charges + self.fixed_charges
+
+
+class Year(NamedTuple):
+    """One design after its year of dispatch. A search computes only the parts that are read."""
+
+    sizes: Mapping[str, Scalar]  # by component; `UNLIMITED` for one that has no limit
+    plant: dispatch.Plant
+    inputs: dispatch.Inputs  # [hours]
+    totals: dispatch.Totals
+    flows: dispatch.Flows  # [hours]; reading these makes a search store every hour, which is slow
+
+    @property
+    def demanded(self) -> Array:
+        """The kWh that the load and any EVs asked for."""
+        load, vehicles = self.inputs.total(self.inputs.load), self.inputs.ev_load
+        return load if vehicles is None else load + self.inputs.total(vehicles)
+
+    @property
+    def per_kwh(self) -> Array:
+        """A kWh as a share of the demand: the `weight` of a measure that is in kWh."""
+        return 1 / jnp.maximum(self.demanded, 1)
+
+    @property
+    def hybrid_totals(self) -> dispatch.Hybrid:
+        """`totals.hybrid`, for a type whose presence means that there is one."""
+        assert self.totals.hybrid is not None
+        return self.totals.hybrid
+
+    @property
+    def hybrid_flows(self) -> dispatch.Hybrid:
+        """Likewise `flows.hybrid`."""
+        assert self.flows.hybrid is not None
+        return self.flows.hybrid
+
+
+class Measured(NamedTuple):
+    """A figure that a constraint can limit."""
+
+    value: Scalar
+    weight: Scalar = 1.0  # makes a unit of excess weigh about as much as a share of unmet load
+
+
+class Layer(NamedTuple):
+    """An hourly column of power, as the energy plots stack it."""
+
+    column: str
+    label: str
+    role: Literal["renewable", "source", "demand", "use"]
+
+
+class Display(NamedTuple):
+    """How a report shows a component. It is saved with the result, so the report needs no more."""
+
+    label: str  # of its type
+    colour: str = "#77818A"
+    order: int = 45  # where its layers lie in a stack: renewables from 10, stores 30, fuels 40
+    layers: tuple[Layer, ...] = ()
+    level: str | None = None  # for a store, the hourly column of its level
+    terminal: str | None = None  # and the constraint on its level at the year's end
+    figures: Mapping[str, str] = {}  # more of its `facts` to show, with the words after each
+    measures: Mapping[str, tuple[str, str]] = {}  # the name and unit of each of its measures
+
+    def to_dict(self) -> dict[str, Any]:
+        """As it stands in result.json."""
+        return self._asdict() | {
+            "layers": [layer._asdict() for layer in self.layers],
+            "figures": dict(self.figures),
+            "measures": {key: list(words) for key, words in self.measures.items()},
+        }
+
+
+def output_column(name: str) -> str:
+    """The prefix keeps a component's name from clashing with a column, or passing for a formula."""
+    return f"output_{name}"

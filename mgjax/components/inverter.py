@@ -1,0 +1,39 @@
+"""`inverter`: the two-way link between the DC bus and the AC bus."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax.numpy as jnp
+
+from mgjax import dispatch
+from mgjax.arrays import UNLIMITED, Scalar
+from mgjax.components.base import Context, Link, Part, device_from_keys
+from mgjax.components.interface import Year
+from mgjax.errors import Problem
+from mgjax.registry import register
+
+
+@register("inverter")
+class Inverter(Link):
+    """`size` kW on its AC side or, with `follow_peak`, as much as ever passes through it."""
+
+    slot = "inverter"
+    traced_keys = ("follow_peak",)
+
+    follow_peak: bool = False
+
+    def conflicts(self) -> Iterator[Problem]:
+        yield from super().conflicts()
+        if self.follow_peak and self.size is not None:
+            yield Problem("size", "cannot stand beside follow_peak", "Remove one of them.")
+
+    def device(self, context: Context) -> dispatch.Inverter:
+        return device_from_keys(dispatch.Inverter, self)
+
+    def size_bought(self, size: Scalar, totals: dispatch.Totals) -> Scalar:
+        if not self.follow_peak:
+            return size
+        return jnp.where(size > UNLIMITED / 2, totals.inverter_peak, size)
+
+    def columns(self, part: Part, year: Year) -> dict[str, Any]:
+        return {"dumped_dc": year.flows.dumped_dc, "inverter": year.flows.inverter}

@@ -1,0 +1,44 @@
+"""What the types that wear out by their running hours share."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from mgjax.arrays import Scalar
+from mgjax.components.base import Part, Sized
+from mgjax.components.interface import Use, Year
+from mgjax.schema import Amount, Efficiency, Positive, Whole
+
+
+class WornByTheHour(Sized):
+    """A component whose life and upkeep go by the hours that it runs."""
+
+    running_prices = ("om_per_hour",)
+
+    om_per_hour: Amount = 0.0  # per kW rated
+    life_hours: Positive | None = None
+
+    def calendar_life(self, project_years: int) -> float | None:
+        return self.life_years if self.life_hours else super().calendar_life(project_years)
+
+    def running(self, part: Part, size: Scalar, hours: Scalar) -> Use:
+        """Its use, if it runs for `hours`."""
+        return Use(
+            wear=0.0 if self.life_hours is None else hours / self.life_hours,
+            running_hours=hours,
+            running_cost=part.device.om_per_hour * size * hours,
+        )
+
+    def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
+        return {"running_hours": float(use.running_hours)}
+
+
+class Machine(WornByTheHour):
+    """One on the DC bus, which once started must run for `min_up_hours`."""
+
+    efficiency: Efficiency = 1.0
+    min_up_hours: Annotated[Whole, Field(ge=1, le=168)] | None = None
+
+    def use(self, part: Part, year: Year) -> Use:
+        hours = getattr(year.totals.hybrid_hours, str(self.slot))
+        return self.running(part, year.sizes[part.name], hours)

@@ -1,0 +1,97 @@
+"""`pv`: solar panels."""
+
+from collections.abc import Collection, Iterator
+
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from mgjax import physics
+from mgjax.components.base import Context
+from mgjax.components.interface import Display, Need
+from mgjax.components.source import Source
+from mgjax.errors import Problem
+from mgjax.registry import register
+from mgjax.schema import Share
+from mgjax.series.sun import plane_irradiance
+
+
+@register("pv")
+class PV(Source):
+    """Panels of `size` kW under 1,000 W/m² at 25 °C."""
+
+    traced_keys = ()
+    colour, order = "#F0E442", 12
+    physics = ("irradiance", "tilt", "azimuth", "albedo", "temperature_coefficient", "noct")
+
+    irradiance: str | None = None
+    tilt: float = Field(0.0, ge=0, le=90)
+    azimuth: float | None = Field(None, ge=0, le=360, description="North is 0 and south is 180.")
+    albedo: Share = 0.2
+    temperature_coefficient: float = Field(
+        0.0, ge=-0.02, le=0, description="For -0.4% per degree, write -0.004."
+    )
+    noct: float = Field(45.0, ge=20, le=80)
+
+    def resources(self) -> Iterator[Need]:
+        yield Need("irradiance", self.irradiance or "ghi", "irradiance")
+        if self.temperature_coefficient:
+            yield Need("temperature_coefficient", "temp_air", "temperature")
+
+    def conflicts(self) -> Iterator[Problem]:
+        yield from super().conflicts()
+        if self.irradiance is not None:
+            yield from self.unused("irradiance", "tilt", "azimuth", "albedo")
+
+    def _in_plane(self, present: Collection[str]) -> str | None:
+        """The series already on the panel's plane that it uses, if any."""
+        if self.irradiance is None and "ghi" not in present and "poa_global" in present:
+            return "poa_global"
+        return self.irradiance
+
+    def needs_given(self, present: Collection[str]) -> Iterator[Need]:
+        for need in self.needs():
+            in_plane = need.key == "irradiance" and self._in_plane(present)
+            yield need._replace(series=in_plane) if in_plane else need
+
+    def series_problems(self, context: Context, failed: Collection[str]) -> Iterator[Problem]:
+        place = f"components.{context.name}"
+        if self.profile is None and not self.irradiance and self._in_plane(context.readings):
+            tilt, azimuth = context.readings["poa_global"].about.plane or (0, None)
+            if self.tilt not in (0, tilt) or self.azimuth not in (None, azimuth):
+                yield Problem(
+                    place,
+                    "has a tilt or azimuth, but the weather has sunshine only on another plane",
+                    "Remove them, or download the weather with a slope of 0.",
+                )
+        elif self.tilt and context.place is None and not {"weather", "site"} & set(failed):
+            mend = "Give [site] latitude and longitude."
+            yield Problem(f"{place}.tilt", "needs the sun's position", mend)
+
+    def notes(self, context: Context) -> Iterator[str]:
+        yield from super().notes(context)
+        if self.azimuth is not None and not self.tilt:
+            yield f"components.{context.name} has no tilt, so its azimuth has no effect."
+
+    def output(self, context: Context) -> ArrayLike:
+        in_plane, readings = self._in_plane(context.readings), context.readings
+        light = context.series(in_plane or "ghi")
+        if self.tilt and context.place and not in_plane:
+            # The sun is wanted at the moment of the file's samples, which a later clock gives.
+            early = 0.5 - readings["ghi"].about.sample_hour
+            light = plane_irradiance(
+                context.place._replace(utc_offset=context.place.utc_offset + early),
+                light,
+                context.series("dni") if "dni" in readings else None,
+                context.series("dhi") if "dhi" in readings else None,
+                tilt=self.tilt,
+                azimuth=self.azimuth,
+                albedo=self.albedo,
+            )
+        if not self.temperature_coefficient:
+            return physics.pv_output(light)
+        cell = physics.cell_temperature(light, context.series("temp_air"), self.noct)
+        return physics.pv_output(light, cell, self.temperature_coefficient)
+
+    @classmethod
+    def display(cls, name: str, kind: str) -> Display:
+        return super().display(name, kind)._replace(label="solar PV")

@@ -1,0 +1,74 @@
+"""What PV, wind, hydro and any other renewable source share."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mgjax import dispatch
+from mgjax.components.base import Bus, Context, Part, Sized
+from mgjax.components.converter import Converter
+from mgjax.components.interface import Display, Layer, Need, Year, output_column
+from mgjax.errors import Problem, bad_input
+from mgjax.schema import Efficiency
+
+
+class Source(Sized):
+    """A renewable source. Its output is a `profile`, or else comes from its physical model."""
+
+    slot = "renewables"
+    physics: ClassVar[tuple[str, ...]] = ()  # the keys that a `profile` would overrule
+    colour: ClassVar[str] = "#44AA99"
+    order: ClassVar[int] = 15
+
+    bus: Bus = "dc"
+    profile: str | None = None
+    derating: Efficiency = 1.0
+
+    def resources(self) -> Iterator[Need]:
+        """The series that its physical model reads."""
+        return iter(())
+
+    def output(self, context: Context) -> ArrayLike:
+        """Its physical model: the kW from each kW installed, in each of the 8,760 hours."""
+        raise bad_input(f"components.{context.name}.profile", "is missing", "Name a series.")
+
+    def needs(self) -> Iterator[Need]:
+        if self.profile is not None:
+            yield Need("profile", self.profile, "profile")
+        else:
+            yield from self.resources()
+
+    def conflicts(self) -> Iterator[Problem]:
+        yield from super().conflicts()
+        if self.profile is not None:
+            yield from self.unused("profile", *self.physics)
+
+    def unused(self, winner: str, *keys: str) -> Iterator[Problem]:
+        """Refuse `keys` that `winner` would silently overrule."""
+        for key in self.changed(*keys):
+            yield Problem(key, f"has no effect beside {winner}", f"Remove it, or remove {winner}.")
+
+    def device(self, context: Context) -> dispatch.Renewable:
+        converters = context.of_type(Converter).values()
+        efficiency = math.prod(one.efficiency for one in converters if one.serves == context.name)
+        return dispatch.Renewable(size=0.0, efficiency=efficiency, bus=self.bus)
+
+    def inputs(self, context: Context) -> dict[str, Any]:
+        if self.profile is not None:
+            output = context.series(self.profile)
+        elif (output := np.asarray(self.output(context), float)).min() < 0:
+            message = f"has an output of {output.min():g} in hour {output.argmin()}"
+            raise bad_input(f"components.{context.name}", message, "Keep it at zero or more.")
+        return {"resources": (output * self.derating,)}
+
+    def columns(self, part: Part, year: Year) -> dict[str, Any]:
+        return {output_column(part.name): year.flows.renewables[part.index]}
+
+    @classmethod
+    def display(cls, name: str, kind: str) -> Display:
+        layers = (Layer(output_column(name), name, "renewable"),)
+        plain = super().display(name, kind)
+        return plain._replace(colour=cls.colour, order=cls.order, layers=layers)

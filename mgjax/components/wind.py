@@ -1,0 +1,101 @@
+"""`wind`: wind turbines."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from mgjax import physics
+from mgjax.components.base import Context
+from mgjax.components.interface import Need
+from mgjax.components.source import Source
+from mgjax.errors import Problem
+from mgjax.registry import register
+from mgjax.schema import Amount, Positive, Share
+
+
+@register("wind")
+class Wind(Source):
+    """Turbines rated at `size` kW in all. Speeds are in m/s and heights in m."""
+
+    traced_keys = ()
+    colour, order = "#56B4E9", 11
+    cubic: ClassVar[tuple[str, ...]] = ("curve", "cut_in", "rated_speed", "cut_out")
+    physics = (
+        *cubic,
+        "power_curve",
+        "wind_speed",
+        "hub_height",
+        "measurement_height",
+        "shear_exponent",
+    )
+
+    wind_speed: str = "wind_speed"
+    curve: Literal["ratio-of-cubes", "cube-of-ratio"] = "ratio-of-cubes"
+    cut_in: Amount = 3.0
+    rated_speed: Positive = 12.0
+    cut_out: Positive = 25.0
+    power_curve: list[Annotated[list[Amount], Field(min_length=2, max_length=2)]] | None = Field(
+        None, min_length=2, description="It is a list of [m/s, kW] pairs."
+    )
+    hub_height: Positive | None = None
+    measurement_height: Positive | None = None
+    shear_exponent: Share = 1 / 7
+
+    def resources(self) -> Iterator[Need]:
+        yield Need("wind_speed", self.wind_speed, "speed")
+
+    def conflicts(self) -> Iterator[Problem]:
+        yield from super().conflicts()
+        if self.hub_height is None and self.changed("measurement_height", "shear_exponent"):
+            yield Problem("hub_height", "is missing, so there is no shear", "Add it, in metres.")
+        if self.power_curve is not None:
+            yield from self.unused("power_curve", *self.cubic)
+            yield from self._curve_conflicts(*zip(*self.power_curve, strict=True))
+        elif not self.cut_in < self.rated_speed <= self.cut_out:
+            yield Problem(
+                "rated_speed",
+                f"{self.rated_speed:g} is not between cut_in, {self.cut_in:g}, "
+                f"and cut_out, {self.cut_out:g}",
+                "Give the three speeds in rising order, in m/s.",
+            )
+
+    def _curve_conflicts(
+        self, speeds: tuple[float, ...], outputs: tuple[float, ...]
+    ) -> Iterator[Problem]:
+        if any(after <= before for before, after in pairwise(speeds)) or not any(outputs):
+            yield Problem(
+                "power_curve",
+                "needs rising speeds and some output",
+                "List [m/s, kW] pairs from the lowest speed to the highest.",
+            )
+        elif self.unit_size and not 0.5 <= max(outputs) / self.unit_size <= 1.5:
+            yield Problem(
+                "power_curve",
+                f"peaks at {max(outputs):g} kW, but unit_size is {self.unit_size:g} kW",
+                "Give the curve of one turbine, in kW.",
+            )
+
+    def notes(self, context: Context) -> Iterator[str]:
+        yield from super().notes(context)
+        if self.profile is None and self.hub_height is None:
+            height = context.readings[self.wind_speed].about.wind_height or 10
+            if height < 10:
+                place = f"components.{context.name}"
+                yield f"{place} has no hub_height, so it gets the wind at {height:g} m."
+
+    def output(self, context: Context) -> ArrayLike:
+        speed: ArrayLike = context.series(self.wind_speed)
+        if self.hub_height is not None:
+            stated = context.readings[self.wind_speed].about.wind_height
+            heights = self.hub_height, self.measurement_height or stated or 10.0
+            speed = physics.hub_speed(speed, *heights, self.shear_exponent)
+        if self.power_curve is not None:
+            speeds, outputs = np.transpose(self.power_curve)
+            rating = self.unit_size or outputs.max()
+            return physics.tabulated_curve(speed, speeds, outputs / rating)
+        curve = physics.cube_of_ratio if self.curve == "cube-of-ratio" else physics.ratio_of_cubes
+        return curve(speed, self.cut_in, self.rated_speed, self.cut_out)

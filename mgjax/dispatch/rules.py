@@ -1,0 +1,62 @@
+"""A user's own rule for the storage, and the limits within which greedy dispatch follows it."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import jax.numpy as jnp
+from jax import Array
+
+from mgjax.arrays import Scalar, as_scalar, rounding_error, share, zero_if_rounding_signed
+from mgjax.dispatch import backup, buses
+from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.year import Inputs
+
+# From the hour, the surplus in kW and the battery's state of charge, to the kW wanted into storage.
+Rule: TypeAlias = Callable[[Inputs, Array, Array], Scalar]
+
+
+def wanted_power(
+    rule: Rule,
+    plant: Plant,
+    hour: Inputs,
+    stored: Array,
+    surplus: Array,
+    power_range: tuple[Scalar, Scalar],
+) -> Array:
+    """The kW that `rule` wants into storage, made finite by the storage's `power_range`."""
+    battery, soc = plant.battery, jnp.zeros_like(stored)
+    if battery:
+        soc = share(stored + battery.size * battery.soc_min, battery.size)
+    wanted = as_scalar(rule(hour, surplus, soc), surplus, "the result of a dispatch rule")
+    # The range is widened to `surplus`, so that a rule which returns it changes nothing, not even
+    # the signal that the filters see.
+    least, most = jnp.minimum(power_range[0], surplus), jnp.maximum(power_range[1], surplus)
+    # `clip` would multiply an infinite derivative by zero.
+    return jnp.where(wanted > most, most, jnp.where(wanted < least, least, wanted))
+
+
+def plan(
+    plant: Plant, hour: Inputs, dc: Array, ac: Array, for_evs: Scalar, power: Array
+) -> tuple[Array, buses.Exchange]:
+    """The kW of backup (negative for export) that leave `power` kW for storage, and that plan.
+
+    `dc` and `ac` are each bus's supply less its demand. Backup serves the load and the EVs' draw of
+    `for_evs` kW first, and no more is exported than the grid can take. Where that stands in the
+    way, the plan's power is the nearest that can be had.
+    """
+    inverter, rounding = plant.inverter, rounding_error(power)
+    scale = jnp.abs(dc) + jnp.abs(ac) + jnp.abs(power)
+    supply = -(ac + (inverter.ac_flow(dc - power) if inverter else dc - power))
+    # Neither rounding here nor the room that it leaves in a full battery may start a generator.
+    supply = zero_if_rounding_signed(supply, scale + (plant.battery.size if plant.battery else 0))
+
+    # Stopping just short of each capacity keeps rounding from showing as unmet or dumped energy.
+    most = jnp.maximum(sum(backup.capacities(plant, hour)) * (1 - rounding) - for_evs, 0)
+    export = backup.export_capacity(plant, hour) * (1 - rounding) if plant.grid else 0.0
+    # While EVs wait, whatever was meant for export would go to them.
+    supply = jnp.clip(supply, jnp.where(for_evs > 0, 0, -export), most)
+
+    planned = buses.plan(inverter, dc, ac + supply, True)
+    # A rule that asks for 0 kW must get exactly that, or a fuel cell could start.
+    met = jnp.abs(planned.battery - power) <= rounding * scale
+    return supply, planned._replace(battery=jnp.where(met, power, planned.battery))

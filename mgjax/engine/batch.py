@@ -1,0 +1,92 @@
+"""Scoring many designs under many scenarios in one call."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.sharding import NamedSharding, PartitionSpec
+from jaxtyping import Float
+
+from mgjax import economics
+from mgjax.engine.assessment import assess
+from mgjax.engine.packing import Layout, Risk, Scenarios, unpack
+from mgjax.engine.sharing import Scores, share_out
+
+_SMALLEST = 1e-3  # kW or kWh: the least size at which a slope is taken
+
+
+def off_zero(sizes: Any) -> Any:
+    """Where to take a slope. At zero all of a component's limits tie, and a tie has no side."""
+    return sizes + (sizes < _SMALLEST) * _SMALLEST
+
+
+def _score_one(layout: Layout, design: Array, numbers: Array, series: Array) -> Scores:
+    model = unpack(layout, numbers, series)
+    outcome = assess(model, dict(zip(model.variables, design, strict=True)))
+    return outcome.npc, outcome.violation
+
+
+def _combined(npc: Array, violation: Array, risk: Risk | None) -> Scores:
+    """[study, design] from [scenario, design]."""
+    if risk is None:
+        return npc, violation
+    weights, level, confidence = (part[:, None] for part in risk)
+    shape = *risk.probabilities.shape, npc.shape[1]
+    costs, misses = (part.reshape(shape).swapaxes(1, 2) for part in (npc, violation))
+    return economics.cvar(costs, weights, level), economics.quantile(misses, weights, confidence)
+
+
+def score(sizes: Float[Array, "*studies designs variables"], scenarios: Scenarios) -> Scores:
+    """The NPC and violation, [study, design], of `sizes`, over each study's scenarios.
+
+    Those are [design, variable] or, if each study has its own, [study, design, variable].
+    """
+    sizes = jnp.repeat(sizes, scenarios.each, 0) if sizes.ndim == 3 else sizes
+    return _combined(*_score_each(sizes, scenarios), scenarios.risk)
+
+
+def _score_each(sizes: Array, scenarios: Scenarios) -> Scores:
+    """As `score`, with scenarios in the place of studies."""
+
+    @jax.custom_jvp
+    def one(design: Array, numbers: Array, series: Array) -> Scores:
+        npc, violation = _score_one(scenarios.layout, design, numbers, series)
+        # A NaN from a user's own equations must rank last, like a design that is no design.
+        valid = jnp.all(jnp.isfinite(design) & (design >= 0)) & ~jnp.isnan(npc + violation)
+        return jnp.where(valid, npc, jnp.nan), jnp.where(valid, violation, jnp.inf)
+
+    @one.defjvp
+    def slope_from_above(point: tuple[Array, ...], change: tuple[Array, ...]) -> tuple[Any, Any]:
+        return one(*point), jax.jvp(one.fun, (off_zero(point[0]), *point[1:]), change)[1]
+
+    # Designs go on the last axis, where they fill the vector registers.
+    return share_out(jax.vmap(one, (0, None, None)), sizes, scenarios)
+
+
+def score_runs(sizes: Float[Array, "runs designs variables"], scenarios: Scenarios) -> Scores:
+    """As `score` for [run, design, variable], with a study for each run or one for them all."""
+    # Only the dispatch is worth sharing out. Left alone, XLA would split an optimiser's sort too.
+    everywhere = NamedSharding(scenarios.mesh, PartitionSpec())
+    sizes = lax.with_sharding_constraint(sizes, everywhere)
+    shared = len(scenarios.numbers) == scenarios.each
+    flat = sizes.reshape(-1, sizes.shape[-1]) if shared else sizes
+    npc, violation = (part.reshape(sizes.shape[:-1]) for part in score(flat, scenarios))
+    return lax.with_sharding_constraint((npc, violation), everywhere)
+
+
+def slope_runs(sizes: Array, directions: Array, scenarios: Scenarios) -> Scores:
+    """The slopes of `score` along `directions`, [study, design, variable], storing no hour.
+
+    It is for a few designs, and so does not share them among the devices.
+    """
+
+    def one(design: Array, direction: Array, numbers: Array, series: Array) -> Any:
+        along = partial(_score_one, scenarios.layout, numbers=numbers, series=series)
+        return jax.jvp(along, (off_zero(design),), (direction,))
+
+    designs, ways = (jnp.repeat(part, scenarios.each, 0) for part in (sizes, directions))
+    every = jax.vmap(jax.vmap(one, (0, 0, None, None)))
+    scores, slopes = every(designs, ways, scenarios.numbers, scenarios.series)
+    return jax.jvp(partial(_combined, risk=scenarios.risk), scores, slopes)[1]

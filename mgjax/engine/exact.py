@@ -1,0 +1,34 @@
+"""One design's year in float64, with exact values for what a search only estimates."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from mgjax import runtime
+from mgjax.components.interface import Year
+from mgjax.engine.assessment import Assessment, appraise, operate
+from mgjax.engine.model import Model
+
+
+class Outcome(NamedTuple):
+    """A design that has been simulated, in NumPy arrays."""
+
+    model: Model
+    year: Year
+    assessment: Assessment
+
+
+def simulate_exactly(model: Model, design: Mapping[str, float]) -> Outcome:
+    """As `assess`, on the host, and with the year. `design` replaces any fixed size."""
+    sizes = model.fixed | dict(design)
+    # Every size is passed, so that each design of a study uses the same compiled code.
+    chosen = {x.name: np.float64(sizes[x.name]) for x in model.parts if not x.component.follows}
+    with jax.enable_x64(True):
+        operation = jax.device_get(runtime.jit_fast_compile(operate)(model, chosen))
+        for part in model.parts:
+            totals = part.component.exact_totals(part, operation.year(model))
+            operation = operation._replace(totals=totals)
+        assessment = jax.device_get(runtime.jit_fast_compile(appraise)(model, operation))
+    return Outcome(model, operation.year(model), assessment)

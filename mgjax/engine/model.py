@@ -1,0 +1,157 @@
+"""A study as one pytree, in which every number is a leaf and so can change without a recompile."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import jax
+import numpy as np
+from jax.tree_util import register_dataclass
+
+from mgjax import dispatch
+from mgjax.arrays import UNLIMITED, Scalar, static
+from mgjax.components.base import Part, has_room_for_many
+from mgjax.components.interface import Outlay
+from mgjax.components.sizes import Product, Range
+from mgjax.engine.market import market_inputs, market_of
+from mgjax.engine.reduced_year import mean_days
+from mgjax.errors import bad_input
+from mgjax.registry import Traced
+from mgjax.series.year import HOURS
+from mgjax.study.schema.measures import Measure
+from mgjax.study.schema.strategies import Strategy
+from mgjax.study.study import Study
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """All that the compiled code knows of one year of a study."""
+
+    variables: tuple[str, ...] = static(())  # the components being sized
+    salvage: str = static("discounted")
+    parts: tuple[Part, ...]
+    fixed: dict[str, Scalar]  # the sizes that are not searched, and follow no other
+    inputs: dispatch.Inputs
+    strategy: Traced[Strategy]
+    market: dispatch.Market | None = None
+    measures: dict[str, Traced[Measure]]  # a user's own
+    limits: dict[str, Scalar]
+    years: Scalar
+    discount_rate: Scalar
+    carbon_price: Scalar  # per kg
+    carbon_escalation: Scalar
+    carbon_steps: tuple[tuple[Scalar, Scalar], ...] | None = None  # a year, and the rise after it
+
+    def part(self, name: str) -> Part:
+        """The component of that name."""
+        return next(part for part in self.parts if part.name == name)
+
+    def in_slot(self, slot: str) -> list[Part]:
+        """The parts whose devices go in that field of `dispatch.Plant`, in the same order."""
+        return [part for part in self.parts if part.keys.kind.slot == slot]
+
+    def plant(self, sizes: Mapping[str, Scalar]) -> dispatch.Plant:
+        """What the dispatch sees of a design with these `sizes`."""
+        slots: dict[str, Any] = {}
+        for part in self.parts:
+            if slot := part.keys.kind.slot:
+                device = replace(part.device, size=sizes[part.name])
+                slots[slot] = (*slots.get(slot, ()), device) if has_room_for_many(slot) else device
+        return dispatch.Plant(**slots, carbon_price=self.carbon_price, market=self.market)
+
+
+def _prices(keys: Any, per: float = 1.0) -> Outlay:
+    """Those of a component or of one of its products, divided by `per`."""
+    again = keys.capital if keys.replacement is None else keys.replacement
+    return Outlay(keys.capital / per, again / per, keys.om / per)
+
+
+def _part(study: Study, name: str) -> Part:
+    component, context = study.components[name], study.context(name)
+    products: list[Product] = sorted(component.products or (), key=lambda one: -one.size)
+    alike = [key for key, other in study.components.items() if other.slot == component.slot]
+    return Part(
+        name=name,
+        index=alike.index(name),
+        keys=component.traced(),
+        device=component.device(context),
+        prices=_prices(component, component.unit_size or 1.0),
+        products=tuple((one.size, _prices(one)) for one in products),
+        fixed_outlay=component.fixed_outlay(context),
+        life_years=component.calendar_life(study.settings.project.years),
+    )
+
+
+def _check_series(name: str, supplied: Mapping[str, Any]) -> None:
+    """The compiled code swallows a NaN, so one from a user's own type must be caught here."""
+    for series in jax.tree.leaves(supplied):
+        if np.shape(series) != (HOURS,):
+            message = f"gives a series of the shape {np.shape(series)}"
+            raise bad_input(f"components.{name}", message, f"Give {HOURS:,} hourly values.")
+        for hour in np.flatnonzero(~np.isfinite(series)):
+            message = f"gives {series[hour]} in hour {hour}"
+            raise bad_input(f"components.{name}", message, "Check its keys and its equations.")
+
+
+def _inputs(study: Study) -> dispatch.Inputs:
+    load = study.readings["load"].values
+    found: dict[str, Any] = {"load": np.maximum(load, 0)}
+    if study.negative_load:
+        found["embedded"] = np.maximum(-load, 0)
+    for name, component in study.components.items():
+        _check_series(name, supplied := component.inputs(study.context(name)))
+        for key, series in supplied.items():
+            found[key] = found.get(key, ()) + series if isinstance(series, tuple) else series
+    return dispatch.Inputs(**found, **market_inputs(study))
+
+
+def _carbon_steps(study: Study) -> tuple[tuple[float, float], ...] | None:
+    project = study.settings.project
+    steps = sorted(project.carbon_steps, key=lambda step: step.after_years)
+    rises = np.diff([project.carbon_price, *(step.price for step in steps)]) / 1000
+    return tuple(zip((step.after_years for step in steps), rises, strict=True)) or None
+
+
+def _model(study: Study) -> Model:
+    project = study.settings.project
+    return Model(
+        variables=study.variables,
+        salvage=project.salvage,
+        parts=tuple(_part(study, name) for name in study.components),
+        fixed={
+            name: UNLIMITED if part.size is None else part.size
+            for name, part in study.components.items()
+            if not isinstance(part.size, Range) and not part.follows
+        },
+        inputs=_inputs(study),
+        strategy=study.spec.strategy.traced(),
+        market=market_of(study),
+        measures={name: measure.traced() for name, measure in study.spec.measures.items()},
+        limits=dict(study.limits),
+        years=project.years,
+        discount_rate=project.discount_rate,
+        carbon_price=project.carbon_price / 1000,
+        carbon_escalation=project.carbon_escalation,
+        carbon_steps=_carbon_steps(study),
+    )
+
+
+_models: WeakKeyDictionary[Study, Model] = WeakKeyDictionary()
+
+
+def model_of(study: Study) -> Model:
+    """The study's model, with float64 NumPy leaves. It is built once."""
+    if study not in _models:
+        with jax.enable_x64(True), jax.ensure_compile_time_eval():
+            _models[study] = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), _model(study))
+    return _models[study]
+
+
+def searched_model(study: Study) -> Model:
+    """The model that a search sees, whose year may be the reduced one."""
+    model = model_of(study)
+    if not study.settings.search.reduced_year:
+        return model
+    return replace(model, inputs=mean_days(model.inputs))

@@ -1,0 +1,138 @@
+"""Studies as two arrays, and putting those on the devices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import jax
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.tree_util import register_dataclass
+from jaxtyping import Float
+
+from mgjax.arrays import static
+from mgjax.engine.model import Model, searched_model
+from mgjax.errors import bad_input
+from mgjax.study.study import Study
+
+AXIS = "devices"
+VECTOR = 16  # designs in a CPU's widest register
+
+
+class Layout:
+    """A model's structure. Models that are alike share one, so that `jit` compares by identity."""
+
+    def __init__(self, tree: Any, is_series: tuple[bool, ...]) -> None:
+        self.tree, self.is_series = tree, is_series
+        self.plans_ahead = jax.tree.unflatten(tree, is_series).strategy.kind.plans_ahead
+
+    def __repr__(self) -> str:
+        return f"Layout({self.tree}, {self.is_series})"  # a kept trace is found by it
+
+
+_layout = cache(Layout)
+
+
+class Risk(NamedTuple):
+    """How each study's scenarios make one score. The first axis is the study."""
+
+    probabilities: Float[Array, "studies scenarios"]
+    cvar_level: Float[Array, " studies"]  # 0 for the mean
+    confidence: Float[Array, " studies"]
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Scenarios:
+    """Models of one structure, packed into two arrays.
+
+    Passing a model's dozens of leaves one by one takes as long as dispatching a hundred designs.
+    """
+
+    layout: Layout = static(None)
+    mesh: Any = static(None)  # the devices that hold the arrays, if any do
+    numbers: Float[Array, "scenarios numbers"]  # a study's scenarios lie together
+    series: Float[Array, "scenarios series hours"]
+    risk: Risk | None  # if each study has several
+
+    @property
+    def each(self) -> int:
+        """How many scenarios each study has."""
+        return 1 if self.risk is None else self.risk.probabilities.shape[1]
+
+
+def structure_of(study: Study) -> tuple[Any, int]:
+    """What studies must share to be packed together."""
+    return jax.tree.structure(searched_model(study.scenarios[0])), len(study.scenarios)
+
+
+def _risk(study: Study) -> tuple[tuple[float, ...], float, float]:
+    keys = study.settings.uncertainty
+    assert keys is not None
+    level = keys.cvar_level if keys.objective == "cvar" else 0
+    return study.probabilities, level, keys.confidence
+
+
+def pack(studies: Sequence[Study], dtype: Any, mesh: Mesh | None = None) -> Scenarios:
+    """The models of `studies`, on the host or, given a `mesh`, on each of its devices."""
+    tree, each = first = structure_of(studies[0])
+    for index, study in enumerate(studies):
+        if index and structure_of(study) != first:
+            raise bad_input(
+                f"study {index}",
+                "differs from study 0 in more than numbers and series",
+                "Give all of them the same components, variables, constraints and optional keys.",
+            )
+    leaves = [jax.tree.leaves(searched_model(one)) for study in studies for one in study.scenarios]
+    risks = zip(*map(_risk, studies), strict=True) if each > 1 else ()
+
+    def packed(rows: Any) -> Any:
+        return np.array(rows, dtype)
+
+    scenarios = Scenarios(
+        layout=_layout(tree, tuple(leaf.ndim > 0 for leaf in leaves[0])),
+        mesh=mesh,
+        numbers=packed([[leaf for leaf in one if not leaf.ndim] for one in leaves]),
+        series=packed([[leaf for leaf in one if leaf.ndim] for one in leaves]),
+        risk=Risk(*map(packed, risks)) if each > 1 else None,
+    )
+    return jax.device_put(scenarios, NamedSharding(mesh, PartitionSpec())) if mesh else scenarios
+
+
+def unpack(layout: Layout, numbers: Array, series: Array) -> Model:
+    """One scenario's model, from its rows of `Scenarios.numbers` and `Scenarios.series`."""
+    rows = {False: iter(numbers), True: iter(series)}
+    return jax.tree.unflatten(layout.tree, [next(rows[kind]) for kind in layout.is_series])
+
+
+@cache
+def _mesh(devices: int, everywhere: bool) -> Mesh:
+    return Mesh(np.array(jax.devices() if everywhere else jax.local_devices()[:devices]), (AXIS,))
+
+
+def mesh_for(designs: int, scenarios: int = 1) -> Mesh:
+    """As many devices as are worth waking for a register of designs, or for a scenario.
+
+    If several processes have too little to share, each does the whole by itself.
+    """
+    useful = max(designs // VECTOR, 1) * scenarios
+    return _mesh(
+        min(useful, jax.local_device_count()),
+        jax.process_count() > 1 and useful > jax.local_device_count(),
+    )
+
+
+_placed: WeakKeyDictionary[Study, dict[Any, Scenarios]] = WeakKeyDictionary()
+
+
+def place(studies: Sequence[Study], dtype: Any, mesh: Mesh) -> Scenarios:
+    """As `pack`. A single study is kept on the devices for the next call."""
+    if len(studies) > 1:
+        return pack(studies, dtype, mesh)
+    copies = _placed.setdefault(studies[0], {})
+    if (dtype, mesh) not in copies:
+        copies[dtype, mesh] = pack(studies, dtype, mesh)
+    return copies[dtype, mesh]

@@ -1,0 +1,1 @@
+"""The figures. `mgjax.plots` is their public name."""

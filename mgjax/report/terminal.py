@@ -1,0 +1,216 @@
+"""Results and studies as tables for a terminal. Users' names go in as plain text, never markup."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from mgjax.report import words
+
+if TYPE_CHECKING:
+    from mgjax.report.data import ResultData
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> Table:
+    """A table whose first `left` columns hold words and the rest numbers."""
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(headings):
+        grid.add_column(Text(heading), justify="left" if index < left else "right", overflow="fold")
+    for row in rows:
+        grid.add_row(*map(Text, row))
+    return grid
+
+
+def figure(value: float) -> str:
+    """A number to about four significant digits, with no exponent unless it is tiny."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def size_text(size: float) -> str:
+    """A size in full, so that it can be typed back in."""
+    return f"{size:.10g}"
+
+
+def _components(result: "ResultData") -> Iterator[list[str]]:
+    def money(cost: dict[str, float]) -> list[str]:
+        running = cost["om"] + cost["fuel"] + cost["grid"] + cost["carbon"] + cost["incentives"]
+        replacement = cost["replacement"] - cost["salvage"]
+        return [f"{round(part):,}" for part in (cost["capital"], replacement, running, cost["npc"])]
+
+    costs = result.components
+    for name, cost in costs.items():
+        facts, size = result.operation.get(name, {}), result.design.get(name)
+        sized = "no limit" * bool(facts) if size is None else f"{size_text(size)} {facts['unit']}"
+        products = (f"{n:g} x {key}" for key, n in facts.get("products", {}).items() if n)
+        units = ", ".join(products) or (f"{facts['units']:g}" if "units" in facts else "")
+        yield [name, sized, units, *money(cost)]
+    keys = next(iter(costs.values()))
+    yield ["total", "", "", *money({key: sum(c[key] for c in costs.values()) for key in keys})]
+
+
+def _energy(result: "ResultData") -> Iterator[list[str]]:
+    for key, energy in result.energy.items():
+        if energy or key in ("load", "unmet"):
+            yield [key.replace("ev_", "EV "), figure(energy), ""]
+    for name, facts in result.operation.items():
+        shown = result.display["components"][name]
+        figures = (words.FIGURES | shown["figures"]).items()
+        use = ", ".join(f"{facts[key]:,.0f} {after}" for key, after in figures if key in facts)
+        given = [layer["column"] for layer in shown["layers"] if layer["role"] == "source"]
+        if "output" in facts:
+            yield [f"from {name}", figure(facts["output"]), use]
+        elif "input" in facts:
+            yield [f"to {name}", figure(facts["input"]), use]
+        elif shown["level"] and given:
+            yield [f"from {name}", figure(result.hourly[given[0]].sum()), use]
+
+
+def _constraint(result: "ResultData", key: str) -> list[str]:
+    facts, unit = result.constraints[key], words.Measures(result.display["measures"]).unit(key)
+    unit = "" if unit in ("%", "") else f" {unit}" + " gained" * key.startswith("terminal_")
+    values = (figure(facts[part]) + unit for part in ("limit", "value"))
+    return [key, *values, "met" if facts["met"] else "MISSED"]
+
+
+def _returns(returns: dict[str, Any]) -> str:
+    forms = {
+        "npv": "NPV {:,.0f}",
+        "irr": "IRR {:.1%}",
+        "mirr": "MIRR {:.1%}",
+        "dpi": "DPI {:.2f}",
+        "simple_payback": "payback {:.1f} years",
+        "discounted_payback": "{:.1f} discounted",
+    }
+    return ", ".join(
+        form.format(returns[key]) for key, form in forms.items() if returns[key] is not None
+    )
+
+
+def _appraisal(result: "ResultData") -> Iterator[str]:
+    if result.cash_flows["revenue"].any():
+        yield f"With retail revenue: {_returns(result.finance['returns'])}"
+    if baseline := result.finance["baseline"]:
+        unmet = f", LPSP {baseline['lpsp']:.2%}" if baseline["lpsp"] else ""
+        returns = _returns(baseline["returns"])
+        yield f"Against the baseline (NPC {baseline['npc']:,.0f}{unmet}): {returns}"
+    if kg := result.hydrogen:
+        count = next(x["dispensers"] for x in result.operation.values() if "dispensers" in x)
+        served = f"{figure(kg['served'])} of {figure(kg['load'])} kg a year"
+        yield f"Hydrogen: {served} served, at {count:g} dispenser(s)"
+    if market := result.demand_response:
+        totals, parties = market["totals"], ("operator", "aggregators", "customers")
+        gains = ", ".join(f"{party} {totals[f'{party}_gain']:,.0f}" for party in parties)
+        yield f"Demand response: {market['events']:,.0f} hours a year. Yearly gains: {gains}"
+    measures = words.Measures(result.display["measures"])
+    for name, value in (result.measures or {}).items():
+        yield f"{measures.name(name)}: {measures.text(name, value)}"
+    if result.annual["co2"]:
+        yield f"CO2: {figure(result.annual['co2'] / 1000)} t a year"
+    if autonomy := result.resilience["autonomy_hours"]:
+        yield f"Battery autonomy: {autonomy:.1f} h of mean load"
+    if outages := result.resilience["outages"]:
+        longest, share = len(outages["survival"]), outages["survival"][-1]
+        worst = f"the worst start lasts {outages['least_hours']} h"
+        yield f"Outages: {share:.0%} of {longest}-hour ones are survived; {worst}"
+
+
+def _nearness(bound: dict[str, Any]) -> list[str]:
+    if bound["infeasible"]:
+        verdict = "It is proved that no design within these ranges meets the constraints."
+    elif bound["npc"] is None:
+        verdict = "There is no valid lower bound."
+    else:
+        verdict = f"No feasible design costs less than {bound['npc']:,.0f}"
+        gap = bound["gap"]
+        verdict += "." if gap is None else f", so this is at most {100 * gap:.3g}% above optimal."
+    return [verdict, *(f"  {note}" for note in bound["notes"])]
+
+
+def _scenarios(result: "ResultData") -> Iterator[RenderableType]:
+    if not (result.summary and result.scenarios and (facts := result.uncertainty)):
+        return
+    apart, rows = "hourly" not in facts, result.scenarios
+    what = "each with its own design. Above is the study's own year" if apart else "one design"
+    yield Text(f"\n{len(rows)} scenarios by {facts['method']}, {what}.", "bold")
+    if not apart:
+        held = sum(row["probability"] for row in rows if row["feasible"])
+        yield Text(f"Figures above are means. It is feasible with a probability of {held:.3g}.")
+    spreads = {"NPC": result.summary["npc"], "LCOE": result.summary["lcoe"]}
+    spreads |= (
+        result.summary["design"] if apart else {"LPSP": result.summary["reliability"]["lpsp"]}
+    )
+    columns = ["p5", "mean", "p95", "sd"]
+    cells = ([name, *(figure(one[x]) for x in columns)] for name, one in spreads.items() if one)
+    yield table(["", *columns], cells)
+    if "cvar" in result.summary["npc"]:
+        yield Text(f"CVaR of the NPC: {result.summary['npc']['cvar']:,.0f}")
+    if "marginal_error" in facts:
+        errors = facts["marginal_error"], facts["year_marginal_error"]
+        yield Text("Marginal error: {:.2%} by the hour, {:.2%} as whole years.".format(*errors))
+    if check := facts["check"]:
+        costs = f"NPC {check['npc']['p5']:,.0f} to {check['npc']['p95']:,.0f} (p5 to p95)"
+        yield Text(f"Checked on {check['count']} {check['on']}: {costs}.")
+
+
+def warnings(result: "ResultData") -> Iterator[str]:
+    """What stands between this result and a design that can be trusted."""
+    for key, facts in result.constraints.items():
+        if not facts["met"]:
+            _, limit, value, _ = _constraint(result, key)
+            yield f"constraints.{key} is missed: {value} against a limit of {limit}."
+    for check in filter(None, map((result.uncertainty or {}).get, ("history", "check"))):
+        for key, rate in check["failure_rates"].items():
+            if missed := round(rate * check["count"]):
+                yield f"constraints.{key} is missed in {missed} of {check['count']} {check['on']}."
+    for name, side in result.at_bound.items():
+        yield (
+            f"components.{name}.size is at its {side}, {size_text(result.design[name])}: "
+            "a wider range may give a better design."
+        )
+
+
+def summary(result: "ResultData") -> RenderableType:
+    """The answer first, then its costs, energy and constraints."""
+    verdict = "feasible" if result.feasible else "NOT FEASIBLE"
+    if result.search and not result.feasible:
+        verdict = "NO FEASIBLE DESIGN FOUND; this one comes nearest"
+    if result.reduced_year and result.reduced_year["feasible"] and not result.feasible:
+        verdict = "feasible on the 288-hour year, but NOT FEASIBLE on the full one"
+    money = f" {result.currency}".rstrip()
+    lcoe = "none, as nothing is served" if result.lcoe is None else f"{result.lcoe:.4f}{money}/kWh"
+    reliability = ", ".join(
+        f"{key.upper().replace('_', ' ')} {value:.3%}" for key, value in result.reliability.items()
+    )
+    lines = [f"Net present cost {result.npc:,.0f}{money}, LCOE {lcoe}", reliability]
+    if search := result.search:
+        counts = f"{search['evaluations']:,} designs, and {search['finishing_evaluations']:,} more"
+        lines.append(f"Searched by {search['algorithm']}: {counts} to finish")
+        lines += _nearness(search["bound"]) if search["bound"] else ()
+    if reduced := result.reduced_year:
+        error = "" if reduced["npc_error"] is None else f" ({reduced['npc_error']:+.1%})"
+        measures = (f"{key} {figure(value)}" for key, value in reduced["constraints"].items())
+        lines.append(
+            f"The 288-hour year gives NPC {reduced['npc']:,.0f}{error}, {', '.join(measures)}"
+        )
+    if description := result.provenance["study"]["description"]:
+        lines.insert(0, description)
+    return Group(
+        Text(f"{result.name}: {verdict}", "bold" if result.feasible else "bold red"),
+        *map(Text, lines),
+        table(
+            ["component", "size", "units", "capital", "replacement", "running", "NPC"],
+            _components(result),
+        ),
+        table(["energy", "kWh a year", ""], _energy(result)),
+        table(
+            ["constraint", "limit", "value", ""],
+            (_constraint(result, key) for key in result.constraints),
+        ),
+        *map(Text, _appraisal(result)),
+        *_scenarios(result),
+        *(Text(line, "yellow") for line in warnings(result)),
+        *map(Text, result.notes),
+    )

@@ -1,0 +1,1 @@
+"""`Result`, what fills it, and its files."""

@@ -1,0 +1,126 @@
+"""The result of one design in one year."""
+
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import jax
+import numpy as np
+
+from mgjax.arrays import UNLIMITED
+from mgjax.engine.assessment import Assessment
+from mgjax.engine.exact import simulate_exactly
+from mgjax.engine.model import model_of, searched_model
+from mgjax.errors import bad_input
+from mgjax.results.caveats import caveats
+from mgjax.results.display import display_of
+from mgjax.results.finance import finance_of
+from mgjax.results.market import response_of
+from mgjax.results.operation import hourly_of, operation_of
+from mgjax.results.resilience import resilience_of
+from mgjax.results.result import Result
+from mgjax.study.study import Study
+from mgjax.version import VERSION
+
+_ANNUAL = ("grid_cost", "demand_charges", "fixed_charges", "fuel_cost", "fuel_litres", "co2")
+
+
+def provenance(study: Study) -> dict[str, Any]:
+    """What is needed to get a result again."""
+    libraries = {name: version(name) for name in ("jax", "numpy", "pandas", "pvlib")}
+    return {
+        "versions": {"mgjax": VERSION, "python": platform.python_version()} | libraries,
+        "device": jax.default_backend(),
+        "device_count": jax.device_count(),
+        "seed": study.settings.search.seed,
+        "study": study.spec.resolved(),
+        **study.digests,
+        "synthetic": list(study.synthetic),
+        "extensions": study.spec.extensions(),
+    }
+
+
+def _constraints(study: Study, found: Assessment) -> dict[str, dict[str, Any]]:
+    values, excesses = found.measures, found.excesses
+    return {
+        key: {"limit": limit, "value": float(values[key]), "met": bool(excesses[key] == 0)}
+        for key, limit in study.limits.items()
+    }
+
+
+def _reduced_year(study: Study, full: Assessment, design: Mapping[str, float]) -> Any:
+    """What the 288-hour year makes of the design, beside the `full` year."""
+    if not study.settings.search.reduced_year:
+        return None
+    reduced = simulate_exactly(searched_model(study), design).assessment
+    return {
+        "feasible": bool(reduced.violation == 0),
+        "npc": float(reduced.npc),
+        "npc_error": float((reduced.npc - full.npc) / abs(full.npc)) if full.npc else None,
+        "constraints": {key: float(reduced.measures[key]) for key in full.excesses},
+    }
+
+
+def _require_numbers(study: Study, found: Assessment) -> None:
+    """A user's own equations can give a NaN, which must not pass for a result."""
+    figures = {f"measures.{name}": value for name, value in found.own_measures.items()}
+    figures |= {f"components.{name}": found.accounts[name].cost.npc for name in study.components}
+    for place, value in (figures | {"constraints": found.violation}).items():
+        if not np.isfinite(value):
+            mend = "Check the equations of your own classes, also at a size of zero."
+            raise bad_input(place, f"comes to {value} for this design", mend)
+
+
+def one_year(study: Study, design: Mapping[str, float]) -> Result:
+    """A checked design in the study's own year, whatever its `[uncertainty]`."""
+    outcome = simulate_exactly(model_of(study), design)
+    found, components = outcome.assessment, study.components
+    _require_numbers(study, found)
+    sizes = {
+        name: round(float(size), 10) if part.follows else float(size)
+        for name, part in components.items()
+        if (size := outcome.year.sizes[name]) != UNLIMITED
+    }
+    hourly = hourly_of(study, outcome)
+    finance, cash_flows = finance_of(study, outcome)
+    resilience, survived = resilience_of(study, outcome)
+    if survived is not None:
+        hourly["outage_hours_survived"] = survived
+    flows = ["load", "served", "unmet", "dumped", "imported", "exported"]
+    flows += [column for column in hourly if column.startswith(("ev_", "embedded", "reduced"))]
+    measures = ["lpsp_max", "elf_max", "ssr_min"]
+    measures += sorted(key for part in components.values() for key in part.reliability)
+    costs = {name: found.accounts[name].cost for name in (*components, *found.accounts)}
+    uses = [account.use for account in found.accounts.values()]
+    kg = {key: float(hourly[key].sum()) for key in hourly if key.startswith("hydrogen_")}
+    return Result(
+        name=study.name,
+        feasible=bool(found.violation == 0),
+        npc=float(found.npc),
+        lcoe=float(found.lcoe) if np.isfinite(found.lcoe) else None,
+        currency=study.settings.project.currency,
+        design=sizes,
+        energy={column: float(hourly[column].sum()) for column in flows},
+        reliability={key.rpartition("_")[0]: float(found.measures[key]) for key in measures},
+        annual={key: float(sum(getattr(use, key) for use in uses)) for key in _ANNUAL},
+        components={
+            name: {key: float(value) for key, value in ({"npc": cost.npc} | cost._asdict()).items()}
+            for name, cost in costs.items()
+        },
+        operation={name: operation_of(study, name, outcome, hourly) for name in components},
+        finance=finance,
+        resilience=resilience,
+        constraints=_constraints(study, found),
+        at_bound={},
+        search=None,
+        notes=list(caveats(study, design, outcome, finance)),
+        provenance=provenance(study),
+        hourly=hourly,
+        cash_flows=cash_flows,
+        hydrogen={key.removeprefix("hydrogen_"): value for key, value in kg.items()} or None,
+        demand_response=response_of(study, outcome),
+        reduced_year=_reduced_year(study, found, design),
+        measures={name: float(value) for name, value in found.own_measures.items()} or None,
+        display=display_of(study),
+    )

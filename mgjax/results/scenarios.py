@@ -1,0 +1,144 @@
+"""One result from the results of a study's scenarios."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from mgjax import economics
+from mgjax.engine.exact import simulate_exactly
+from mgjax.engine.model import model_of
+from mgjax.results.result import Result
+from mgjax.results.spread import mean_of, quantile, spread
+from mgjax.study.schema.uncertainty import Uncertainty
+from mgjax.study.study import Study
+
+_AVERAGED = (
+    *("npc", "lcoe", "energy", "reliability", "annual", "components", "operation", "finance"),
+    *("resilience", "hydrogen", "demand_response", "measures"),
+)
+
+
+def _keys(study: Study) -> Uncertainty:
+    assert study.uncertain_years is not None
+    return study.uncertain_years.keys
+
+
+def _try_design(kind: str, years: Iterable[Study], design: Mapping[str, float]) -> dict[str, Any]:
+    """How a design does in `years`, which are equally likely."""
+    costs, missed = [], []
+    for year in years:
+        outcome = simulate_exactly(model_of(year), design).assessment
+        costs.append(float(outcome.npc))
+        missed.append({key: excess > 0 for key, excess in outcome.excesses.items()})
+    failures = pd.DataFrame(missed)
+    return {
+        "on": kind,
+        "count": len(costs),
+        "npc": spread(costs, [1.0] * len(costs)),
+        "failure_rate": float(failures.any(axis=1).mean()),
+        "failure_rates": failures.mean().to_dict(),
+    }
+
+
+def _yield_notes(study: Study, real_years: Iterable[Study]) -> Iterator[str]:
+    """Averaged or binned weather can hold much less power than the weather itself."""
+
+    def yields(years: Iterable[Study]) -> Any:
+        return np.array([[one.sum() for one in model_of(year).inputs.resources] for year in years])
+
+    drawn, real = study.probabilities @ yields(study.scenarios), yields(real_years).mean(0)
+    sources = [part.name for part in model_of(study).in_slot("renewables")]
+    for name, ours, true in zip(sources, drawn, real, strict=True):
+        if abs(ours - true) > 0.03 * true > 0:
+            yield f"The scenarios offer {name} {ours / true:.0%} of the real years' energy."
+
+
+def add_scenario_summary(study: Study, top: Result, results: Sequence[Result]) -> Result:
+    """`top` with each scenario's result beside it, their spread, and its design's check."""
+    keys, weights = _keys(study), study.probabilities
+    assert study.uncertain_years is not None
+    rows: list[dict[str, Any]] = [
+        {"name": one.name, "probability": weight}
+        | {key: getattr(one, key) for key in ("npc", "feasible", "design", "lcoe", "reliability")}
+        for one, weight in zip(results, weights, strict=True)
+    ]
+    summary: dict[str, Any] = {
+        x: spread([row[x] for row in rows], weights) for x in ("npc", "lcoe")
+    }
+    for table in ("design", "reliability"):
+        summary[table] = {
+            x: spread([row[table][x] for row in rows], weights) for x in rows[0][table]
+        }
+    if keys.objective == "cvar":
+        with jax.enable_x64(True):
+            costs = np.array([one.npc for one in results])
+            summary["npc"]["cvar"] = float(
+                economics.cvar(costs, np.array(weights), keys.cvar_level)
+            )
+    facts: dict[str, Any] = {
+        "method": keys.method,
+        "objective": keys.objective,
+        "series": list(study.uncertain_years.names),
+    }
+    facts |= study.scenario_set.facts | (top.uncertainty or {})
+    facts["check"] = (
+        _try_design(*study.unseen_years(), top.design) if keys.check or keys.withhold else None
+    )
+    facts["history"], notes = None, top.notes
+    if "reduction" in facts or keys.method != "history":  # the real years are not all among them
+        real = list(study.real_years())
+        facts["history"] = _try_design("real years", real, top.design)
+        notes = [*notes, *_yield_notes(study, real)]
+    return replace(top, scenarios=rows, summary=summary, uncertainty=facts, notes=notes)
+
+
+def _must_hold(study: Study, results: Sequence[Any], hardship: Callable[[Any], Any]) -> list[Any]:
+    """Those of the scenarios' `results` that are left once the confidence excuses the hardest."""
+    order = sorted(range(len(results)), key=lambda index: hardship(results[index]))
+    weights = [study.probabilities[index] for index in order]
+    last = int(quantile(range(len(order)), weights, _keys(study).confidence))
+    return [results[index] for index in order[: last + 1]]
+
+
+def _worst_constraints(results: Sequence[Result]) -> Iterator[tuple[str, dict[str, Any]]]:
+    for key in results[0].constraints:
+        each = [result.constraints[key] for result in results]
+        yield key, (max if key.endswith("_max") else min)(each, key=lambda one: one["value"])
+
+
+def _hardship(result: Result) -> tuple[Any, ...]:
+    return not result.feasible, result.energy["unmet"], result.npc
+
+
+def over_scenarios(study: Study, each: Iterable[Result]) -> Result:
+    """One design over all the scenarios: mean figures, and the hardest scenario's hours."""
+    results, hardest = [], None
+    for result in each:
+        hardest = max(hardest or result, result, key=_hardship)
+        results.append(replace(result, hourly=None))  # hundreds of years would fill the memory
+    assert hardest is not None
+    weights, kept = study.probabilities, _must_hold(study, results, _hardship)
+    means = {key: mean_of([getattr(one, key) for one in results], weights) for key in _AVERAGED}
+    if outages := hardest.resilience["outages"]:
+        least = min(one.resilience["outages"]["least_hours"] for one in results)
+        outages = means["resilience"]["outages"] | {"least_hours": least}
+        means["resilience"] = means["resilience"] | {"outages": outages}
+    if hardest.reduced_year:
+        reduced = [one.reduced_year for one in results]
+        binding = _must_hold(study, reduced, lambda one: not one["feasible"])
+        holds = all(one["feasible"] for one in binding)
+        means["reduced_year"] = mean_of(reduced, weights) | {"feasible": holds}
+    top = replace(
+        hardest,
+        **means,
+        name=study.name,
+        feasible=all(one.feasible for one in kept),
+        constraints=dict(_worst_constraints(kept)),
+        cash_flows=sum(one.cash_flows * w for one, w in zip(results, weights, strict=True)),
+        uncertainty={"hourly": hardest.name},
+    )
+    return add_scenario_summary(study, top, results)

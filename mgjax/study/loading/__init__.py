@@ -1,0 +1,1 @@
+"""Reading a study file, and fetching the series that it names."""

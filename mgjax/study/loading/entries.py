@@ -1,0 +1,217 @@
+"""One entry of `[series]`: opening its files, and making its hourly series."""
+
+import glob
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mgjax.errors import InputError, Problem, bad_input, suggest
+from mgjax.series import plausibility, zones
+from mgjax.series.calendar import whole_years
+from mgjax.series.files import read_files
+from mgjax.series.files.columns import Column, Want, make_track
+from mgjax.series.reading import Series, Whole, record_of, whole_record, year_of
+from mgjax.series.record import About, Record
+from mgjax.series.sun import Place
+from mgjax.series.tariff import Period, time_of_use
+from mgjax.series.units import INSIDE, WEATHER
+from mgjax.series.year import STAMPS, Values, as_minutes, as_times, describe
+from mgjax.study.schema.sources import Source
+from mgjax.study.schema.synthesis import Recipe
+
+
+class Setting(NamedTuple):
+    """What an entry may need to know about the rest of the study."""
+
+    zone: str | None
+    place: Place | None
+    load: Series | None  # whose calendar and clock typed values follow
+
+
+class Choice(NamedTuple):
+    """One of an entry's years."""
+
+    number: int  # which of its records, or of its synthetic years
+    keys: dict[str, Any] = {}  # the options that pick it out of a long record
+
+
+def locate(file: str, folder: Path, place: str) -> dict[str, Path]:
+    """The files that a name or a pattern stands for. "pvlib:NAME" is one of pvlib's samples."""
+    path = folder / os.path.expanduser(file)
+    if file.startswith("pvlib:") and (spec := find_spec("pvlib")) and spec.origin:
+        path = Path(spec.origin).parent / "data" / file.removeprefix("pvlib:")
+    elif not os.path.exists(path):
+        path = folder / os.path.expanduser(file.replace("\\", "/"))  # as written on Windows
+    if os.path.isfile(path):
+        return {file: path}
+    names = sorted(glob.glob(os.path.expanduser(file.replace("\\", "/")), root_dir=folder))
+    if found := {name: folder / name for name in names if (folder / name).is_file()}:
+        return found
+    beside = (
+        os.listdir(path.parent) if os.access(path.parent, os.R_OK) and path.parent.is_dir() else []
+    )
+    near = suggest(path.name, set(beside) - {path.name})
+    mend = near if near.startswith("Did") else "Paths are relative to the study file."
+    raise bad_input(place, f"there is no file {path}", mend)
+
+
+class Entry:
+    """An entry with its files read. Its series are made once the site's clock is known."""
+
+    def __init__(
+        self, name: str, source: Source, quantity: str, folder: Path, many_years: bool = False
+    ) -> None:
+        self.name, self.source, self.place = name, source, f"series.{name}"
+        self.want = Want(name, quantity, source.options)
+        self.records: list[Record] = []  # several, if each file is a year with no dates
+        self.wholes: dict[tuple[int, str], Whole] = {}
+        self.files: dict[str, str] = {}
+        if problems := list(self._misfits()):
+            raise InputError(*problems)
+        if source.file:
+            self._read(source.file, folder)
+        elif source.values is not None and (quantity == "weather" or not source.is_typed):
+            self.records = [record_of(source.values, self.want, self.place)]
+        if len(self.records) > 1 and not many_years:
+            mend = "Give one file or, if each is a year, add [uncertainty]."
+            raise bad_input(self.place, "has no dates to join its files by", mend)
+
+    @property
+    def record(self) -> Record | None:
+        return self.records[-1] if self.records else None
+
+    def _misfits(self) -> Iterator[Problem]:
+        source, quantity = self.source, self.want.quantity
+        yield from source.scale_problems(self.place, quantity == "weather")
+        if isinstance(source.synthetic, Recipe) and source.synthetic.quantity != quantity:
+            message = f"makes {source.synthetic.quantity}, not {quantity}"
+            yield Problem(f"{self.place}.synthetic.kind", message, "Change it.")
+        if source.capacity and quantity != "profile":
+            yield Problem(f"{self.place}.capacity", "applies only to a profile", "Remove it.")
+        for key in (
+            source.changed("column", "unit", "table", "periods") if quantity == "weather" else ()
+        ):
+            mend = "Give that part as its own series: ghi, dni, dhi, temp_air or wind_speed."
+            yield Problem(f"{self.place}.{key}", "cannot apply to all of the weather", mend)
+
+    def _read(self, names: list[str], folder: Path) -> None:
+        paths: dict[str, Path] = {}
+        for name in names:
+            paths |= locate(name, folder, f"{self.place}.file")
+        try:
+            self.records, digests = read_files(list(paths.values()), self.want)
+        except InputError as error:
+            inside = (one._replace(place=f"{self.place} ({one.place})") for one in error.problems)
+            raise InputError(*inside) from None
+        self.files = dict(zip(paths, digests, strict=True))
+        self.place += f" ({', '.join(names[:2])}{', ...' * (len(names) > 2)})"
+
+    def _typed(self, setting: Setting) -> Series:
+        """Typed values are for the hours that the load's clock shows, on the load's own days."""
+        source, load, clock = self.source, setting.load, "the load's clock"
+        minutes = as_minutes(STAMPS) if load is None or load.minutes is None else load.minutes
+        follows = (
+            bool(load and load.exact) if source.daylight_saving is None else source.daylight_saving
+        )
+        if follows and setting.zone:
+            utc = minutes - zones.standard_offset(setting.zone)
+            minutes, clock = utc + zones.offsets_at(setting.zone, utc), setting.zone
+        times = as_times(minutes)
+        if source.periods:
+            values = time_of_use([Period(**dict(one)) for one in source.periods], times)
+        else:
+            table = np.broadcast_to(np.array(source.table or source.values, float), (12, 24))
+            values = table[times.month - 1, times.hour]
+        for hour in np.flatnonzero(~np.isfinite(values)):
+            message = f"has no value for {times[hour]:%A} {describe(minutes[hour], False)}"
+            raise bad_input(
+                self.place, message, "Cover every hour; a first period can give the usual value."
+            )
+        unit = make_track(self.name, [(Column(1, "it"), values)], self.want, None, self.place).unit
+        kind = "time of use" if source.periods else "12 x 24 table" if source.table else "typed"
+        return Series(
+            values=values * unit.factor + unit.offset,
+            quantity=unit.quantity,
+            about=About(format=kind),
+            source_unit=unit.name,
+            clock=clock if load else "standard time",
+        )
+
+    def _finish(self, name: str, series: Series) -> Series:
+        values, repairs = plausibility.possible(series.values, series.quantity, self.place)
+        warnings = plausibility.warnings(values, series.quantity, bool(series.source_unit))
+        return replace(
+            series,
+            values=values,
+            files=self.files,
+            repairs=(*series.repairs, *repairs),
+            warnings=tuple(warnings),
+        )
+
+    def _synthetic(self, name: str, values: Values) -> Series:
+        quantity = WEATHER[name] if self.want.quantity == "weather" else self.want.quantity
+        about = About(format="synthetic")
+        return Series(
+            values=values,
+            quantity=quantity,
+            about=about,
+            source_unit=INSIDE[quantity],
+            clock="standard time",
+        )
+
+    def _whole(self, index: int, name: str, zone: str | None) -> Whole:
+        if (index, name) not in self.wholes:
+            how = zone, self.source.options, self.place
+            self.wholes[index, name] = whole_record(self.records[index], name, *how)
+        return self.wholes[index, name]
+
+    def years(self, zone: str | None, name: str) -> dict[int, Choice]:
+        """Its years, if it has several, going by its series `name`. Undated ones count from 1."""
+        if isinstance(recipe := self.source.synthetic, Recipe):
+            count = recipe.years
+        elif len(self.records) == 1 and not (self.source.year or self.source.start):
+            whole = self._whole(0, name, zone)
+            dated = whole_years(whole.hours, whole.placed.shift)
+            return {year: Choice(0, keys) for year, keys in dated.items() if len(dated) > 1}
+        else:
+            count = len(self.records)
+        return {index + 1: Choice(index) for index in range(count) if count > 1}
+
+    def series(
+        self, setting: Setting, needed: set[str], notes: list[str], year: Choice | None = None
+    ) -> dict[str, Series]:
+        """Its unscaled series. A faulty part of the weather is left out unless it is `needed`."""
+        if isinstance(recipe := self.source.synthetic, Recipe):
+            made = recipe.of_year(year.number if year else 0).make(self.name, setting.place)
+            return {
+                name: self._finish(name, self._synthetic(name, one)) for name, one in made.items()
+            }
+        if not self.records:
+            return {self.name: self._finish(self.name, self._typed(setting))}
+        index, keys = year or Choice(len(self.records) - 1)
+        record, options = self.records[index], self.source.options._replace(**keys)
+        found, faults = {}, {}
+        for name in record.selections[0].tracks:
+            try:
+                whole = self._whole(index, name, setting.zone)
+                found[name] = self._finish(name, year_of(record, name, whole, options, self.place))
+            except InputError as error:
+                faults[name] = error.problems[0]
+        if faults and not found and len(set(faults.values())) == 1:
+            raise InputError(next(iter(faults.values())))
+        if fatal := [
+            one._replace(message=f"{name} {one.message}")
+            for name, one in faults.items()
+            if name in needed
+        ]:
+            raise InputError(*fatal)
+        notes += [
+            f"{self.place}: {name} was left out, as it {one.message}."
+            for name, one in faults.items()
+        ]
+        return found

@@ -1,0 +1,186 @@
+"""Fetching the series that a study's components need, and checking them against each other."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from mgjax.components.base import Context
+from mgjax.components.interface import Need
+from mgjax.components.pv import PV
+from mgjax.errors import InputError, Problem, suggest
+from mgjax.series import plausibility
+from mgjax.series.reading import Series
+from mgjax.series.sun import Place
+from mgjax.series.units import WEATHER
+from mgjax.study.loading.entries import Entry, Setting, locate
+from mgjax.study.loading.history import History, read_history
+from mgjax.study.loading.site import find_site
+from mgjax.study.schema.spec import Spec
+
+
+class Gathered(NamedTuple):
+    series: dict[str, Series]
+    zone: str | None
+    place: Place | None
+    notes: list[str]
+
+
+class _Uses(NamedTuple):
+    """What the components ask of the series."""
+
+    quantities: dict[str, str]
+    of_weather: set[str]
+    many_years: bool
+
+
+class Fetched(NamedTuple):
+    """The series as they were read, which a study keeps for those derived from it."""
+
+    unscaled: Gathered
+    uses: _Uses
+    failed: set[str]
+    history: History | None = None  # with [uncertainty]
+    drawn: frozenset[str] | None = None  # in a scenario, the series that are its own
+    # In a scenario, whether the load is ever negative in any scenario of its study.
+    negative_load: bool = False
+
+
+def _needs(spec: Spec, present: Collection[str]) -> Iterator[tuple[str, Need]]:
+    for name, part in spec.components.items():
+        yield from ((name, need) for need in part.needs_given(present))
+
+
+def _quantities(spec: Spec, problems: list[Problem]) -> dict[str, str]:
+    """What each series holds, which follows from its name or its use."""
+    quantities = {"weather": "weather", "load": "power"} | WEATHER
+    for name, need in _needs(spec, ()):
+        held = quantities.setdefault(need.series, need.quantity)
+        if held != need.quantity:
+            message = f'needs a {need.quantity} series, but "{need.series}" is used as {held}'
+            problems.append(
+                Problem(f"components.{name}.{need.key}", message, "Name another series.")
+            )
+    return quantities
+
+
+def _absent(
+    spec: Spec, got: Gathered, declared: Collection[str], failed: set[str]
+) -> Iterator[Problem]:
+    """What components need and lack, unless its entry has been faulted already."""
+    if "load" not in declared:
+        yield Problem("series.load", "is missing", 'Add load = { file = "load.csv" } to [series].')
+    for name, (key, series, _) in _needs(spec, got.series):
+        weather = series in WEATHER
+        if series in got.series or series in failed or (weather and "weather" in failed):
+            continue
+        mend = f'Add {series} = {{ file = "..." }} to [series]'
+        mend += ", or a weather file that has it." if weather else "."
+        if not weather and (near := suggest(series, declared)).startswith("Did"):
+            mend = f"{near} {mend}"
+        place = f"components.{name}" + f".{key}" * (key in spec.components[name].model_fields_set)
+        yield Problem(place, f'needs the series "{series}", which the study lacks', mend)
+
+
+def _with_warnings(spec: Spec, got: Gathered) -> Iterator[tuple[str, Series]]:
+    """Each series, with the warnings that depend on what it is used for."""
+    sunny = {
+        need.series
+        for name, need in _needs(spec, got.series)
+        if name in spec.of_type(PV) and need.quantity != "temperature"
+    }
+    for name, one in got.series.items():
+        more: list[str] = []
+        if one.files and (name in sunny or name == "ghi"):
+            more += plausibility.sunshine_warnings(one.values, got.place, name == "ghi")
+        if one.files and name == "load":
+            more += plausibility.idle_warnings(one.values)
+        yield name, replace(one, warnings=(*one.warnings, *more))
+
+
+def _fetch(
+    spec: Spec, declared: Collection[str], uses: _Uses, folder: Path, problems: list[Problem]
+) -> Fetched:
+    notes, failed = list[str](), set(declared) - set(spec.sources)
+    if any(problem.place.startswith("site") for problem in problems):
+        failed.add("site")
+    entries = {}
+    # The load goes before typed values, which follow its calendar; weather before what replaces it.
+    for name, source in sorted(
+        spec.sources.items(), key=lambda item: item[0] not in ("load", "weather")
+    ):
+        try:
+            if name in uses.quantities:
+                entries[name] = Entry(name, source, uses.quantities[name], folder, uses.many_years)
+            else:
+                for file in source.file or ():
+                    locate(file, folder, f"series.{name}.file")
+                notes.append(f"series.{name} is not used by any component.")
+        except InputError as error:
+            problems.extend(error.problems)
+            failed.add(name)
+
+    zone, place = find_site(spec.settings.site, entries, notes, [] if failed else problems)
+    series: dict[str, Series] = {}
+    for name, entry in entries.items():
+        try:
+            setting = Setting(zone, place, series.get("load"))
+            series |= entry.series(setting, uses.of_weather | {name}, notes)
+        except InputError as error:
+            problems.extend(error.problems)
+            failed.add(name)
+    if "ghi" in declared and "weather" in declared:
+        # Tilted panels live on the direct and diffuse parts, which belong to the old total.
+        for part in {"dni", "dhi"}.difference(declared):
+            series.pop(part, None)
+    fetched = Fetched(Gathered(series, zone, place, notes), uses, failed)
+    if failed or not uses.many_years:
+        return fetched
+    setting = Setting(zone, place, series.get("load"))
+    return fetched._replace(
+        history=read_history(entries, setting, series, uses.of_weather, problems)
+    )
+
+
+def scaled(spec: Spec, series: dict[str, Series]) -> dict[str, Series]:
+    """`series`, each times its `scale`."""
+    found = {}
+    for name, one in series.items():
+        of_weather = name not in spec.sources
+        factor = spec.sources["weather" if of_weather else name].factor(name, of_weather)
+        found[name] = one if factor == 1 else replace(one, values=one.values * factor)
+        found[name].values.flags.writeable = False
+    return found
+
+
+def used_series(spec: Spec, present: Collection[str]) -> list[str]:
+    """The names of the load and of what the components ask for."""
+    return list(dict.fromkeys(["load", *(need.series for _, need in _needs(spec, present))]))
+
+
+def gather(
+    spec: Spec,
+    declared: Collection[str],
+    folder: Path,
+    problems: list[Problem],
+    earlier: Fetched | None = None,
+) -> tuple[Gathered, Fetched]:
+    """Fetch every series that is used, adding all faults to `problems`.
+
+    What was fetched `earlier`, for a site and series that differ only in scale, is not read again.
+    """
+    of_weather = {need.series for _, need in _needs(spec, ())} - set(declared)
+    uses = _Uses(_quantities(spec, problems), of_weather, bool(spec.settings.uncertainty))
+    if earlier and earlier.uses == uses and not problems:
+        fetched = earlier
+        for name, source in spec.sources.items():
+            problems.extend(source.scale_problems(f"series.{name}", name == "weather"))
+    else:
+        fetched = _fetch(spec, declared, uses, folder, problems)
+    series = scaled(spec, fetched.unscaled.series)
+    got, failed = fetched.unscaled._replace(series=series), fetched.failed
+    problems.extend(_absent(spec, got, declared, failed))
+    for name, part in spec.components.items():
+        context = Context(name, spec.components, series, got.place)
+        problems.extend(part.series_problems(context, failed))
+    return got._replace(series=dict(_with_warnings(spec, got))), fetched

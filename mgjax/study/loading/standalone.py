@@ -1,0 +1,59 @@
+"""`read_series`: a file's whole period, read as a study would read it."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mgjax.errors import InputError, Problem, suggest
+from mgjax.schema import validate
+from mgjax.series import units
+from mgjax.series.reading import whole_record
+from mgjax.series.year import as_times, describe
+from mgjax.series.zones import zone_problem
+from mgjax.study.loading.entries import Entry
+from mgjax.study.loading.site import find_site
+from mgjax.study.loading.study_file import plain
+from mgjax.study.schema.settings import Site
+from mgjax.study.schema.sources import Source
+
+
+def read_series(
+    file: Any, quantity: str = "power", *, site_timezone: str | None = None, **keys: Any
+) -> pd.DataFrame:
+    """Hourly means over a file's whole period, however long or short, with NaN for its gaps.
+
+    `quantity` is "power", "profile", "price", "flow", "hydrogen", "irradiance", "temperature",
+    "speed" or "weather", and names the result's column; weather has one for each part. `keys` are
+    those of an entry in `[series]`, less `year` and `fill`. The index is each hour's start in
+    the standard time of `site_timezone`, or else of the file's own place or zone. `attrs` holds
+    the `format`, that `timezone`, the `clock` and the `repairs`.
+    """
+    problems = [one._replace(place="site_timezone") for one in zone_problem(site_timezone)]
+    if quantity not in (known := [*units.INSIDE, "weather"]):
+        problems.append(Problem("quantity", f'"{quantity}" is unknown', suggest(quantity, known)))
+    for key in keys.keys() & {"year", "fill"}:
+        problems.append(Problem(key, "applies only in a study", "Remove it."))
+    source = validate(Source, plain({"file": file} | keys), "", problems)
+    if problems or source is None:
+        raise InputError(*problems)
+
+    entry = Entry(quantity, source, quantity, Path.cwd())
+    assert entry.record is not None
+    zone, _ = find_site(Site(timezone=site_timezone), {quantity: entry}, [], [])
+    columns, repairs = {}, []
+    for name in entry.record.selections[0].tracks:
+        hours, _, clock, remarks = whole_record(
+            entry.record, name, zone, source.options, entry.place
+        )
+        scale = source.factor(name, quantity == "weather")
+        columns[name] = pd.Series(hours.values * scale, as_times(hours.minutes).rename("time"))
+        repairs += remarks
+        if (marked := hours.fill_values != 0).any():
+            repairs.append(
+                f"{name} has fill values, now gaps, from {describe(hours.minutes[marked][0])}"
+            )
+    table = pd.DataFrame(columns)
+    facts = {"format": entry.record.about.format, "timezone": zone, "clock": clock}
+    table.attrs = facts | {"repairs": list(dict.fromkeys(repairs))}
+    return table

@@ -1,0 +1,166 @@
+"""Drawing a study's scenarios by each method. Series are unscaled here."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mgjax import uncertainty
+from mgjax.series.year import HOURS, Values
+from mgjax.study.scenarios.years import UncertainYears
+
+_FAMILIES = {"irradiance": "beta", "profile": "beta", "speed": "weibull", "flow": "gamma"}
+_DESIGN, _CHECK, _CHAIN = range(3)  # separate streams of random numbers
+
+Stacks = dict[str, Values]  # each series, [year, hour]
+
+
+class Drawn(NamedTuple):
+    names: list[str]
+    probabilities: Values
+    series: Stacks
+    facts: dict[str, Any]  # for the result
+
+
+def _random(record: UncertainYears, stream: int) -> np.random.Generator:
+    return np.random.default_rng([record.keys.seed, stream])
+
+
+def _real(record: UncertainYears) -> tuple[list[str], Stacks]:
+    """The years' names and series. A Markov chain's loads go with the other series in turn."""
+    years = record.years()
+    everywhere = [x for x in next(iter(years.values())) if all(x in one for one in years.values())]
+    stacks = {name: np.array([year[name].values for year in years.values()]) for name in everywhere}
+    labels = [str(label) if label > 1000 else f"year {label}" for label in years]
+    if not record.extended("load"):
+        return labels, stacks
+    own, count = stacks["load"][0], record.keys.markov_years or 1
+    loads = np.vstack([own, uncertainty.markov_years(own, count - 1, _random(record, _CHAIN))])
+    turns = np.arange(max(count, len(labels)))
+    stacks = {name: x[turns % len(x)] for name, x in (stacks | {"load": loads}).items()}
+    if count > len(labels):
+        labels = [f"{labels[turn % len(labels)]}, load {turn + 1}" for turn in turns]
+    return labels, stacks
+
+
+def _bootstrapped(
+    record: UncertainYears, stacks: Stacks, random: np.random.Generator, count: int
+) -> Iterator[dict[str, Values]]:
+    """`count` new years, each joined from blocks of days of the real ones."""
+    years = len(next(iter(stacks.values())))
+    shift = record.pool_days(max(map(record.count, record.names)))
+    for _ in range(count):
+        source = uncertainty.block_bootstrap(years, random, record.keys.block_days, shift)
+        yield {name: stack[source] for name, stack in stacks.items()}
+
+
+def _fits(record: UncertainYears, stacks: Stacks) -> dict[str, uncertainty.Fit]:
+    fits = {}
+    for name in record.names:
+        # A year that was repeated to line up with a longer series must not count twice.
+        years = np.array(list({year.tobytes(): year for year in stacks[name]}.values()))
+        family = _FAMILIES.get(record.usual[name].quantity, "normal")
+        family = family if years.min() >= 0 else "normal"
+        samples = uncertainty.pooled(years, record.pool_days(len(years)))
+        clear = None
+        if family == "beta":  # the brightest of a month of days stands for the clear sky
+            clear = 1.05 * uncertainty.pooled(samples.max(0, keepdims=True), 15).max(0)
+        fits[name] = uncertainty.fit(samples, family, clear)
+    return fits
+
+
+def _possible(drawn: Stacks, history: Stacks) -> Stacks:
+    """A normal's tail must not make a load or a price negative that never was."""
+    return {name: x.clip(0) if history[name].min() >= 0 else x for name, x in drawn.items()}
+
+
+def _sampled(
+    fits: dict[str, uncertainty.Fit], history: Stacks, random: np.random.Generator, count: int
+) -> Stacks:
+    return _possible({name: one.sample(random, count) for name, one in fits.items()}, history)
+
+
+def _clustered(record: UncertainYears, names: list[str], stacks: Stacks, count: int) -> Drawn:
+    if count >= len(names):
+        return Drawn(names, np.full(len(names), 1 / len(names)), stacks, {})
+    facts = {"samples": len(names), "reduction": record.keys.reduction_used}
+    features = [stacks[name] for name in record.names]
+    if (
+        record.keys.reduction_used == "medoids"
+    ):  # real years are told apart by their weeks, not their hours
+        features = [x[:, : HOURS // 168 * 168].reshape(len(x), -1, 168).mean(2) for x in features]
+    labels, medoids, shares = uncertainty.cluster(features, count, _random(record, _DESIGN))
+    if record.keys.reduction_used == "medoids":
+        chosen = {name: stack[medoids] for name, stack in stacks.items()}
+        return Drawn([names[index] for index in medoids], shares, chosen, facts)
+    members = labels == np.arange(len(shares))[:, None]
+    means = {name: members / members.sum(1, keepdims=True) @ x for name, x in stacks.items()}
+    return Drawn([f"cluster {n + 1}" for n in range(len(shares))], shares, means, facts)
+
+
+def _discretised(record: UncertainYears, history: Stacks) -> Drawn:
+    """The nth scenario of every hour make the nth year, whose probability is the mean of theirs."""
+    keys, fits = record.keys, _fits(record, history)
+    bins = np.array([one.bins(keys.bins) for one in fits.values()])
+    values, shares = bins.transpose(1, 2, 0, 3)  # each [hour, input, bin]
+    days = record.pool_days(len(history[record.names[0]]))
+    links = uncertainty.rank_correlations([uncertainty.pooled(history[x], days) for x in fits])
+    if keys.reduction_used == "exact":
+        reduced = uncertainty.reduce_exactly(shares, links)
+    else:
+        reduced = uncertainty.reduce_to(shares, keys.scenarios or 7, links)
+    weights = reduced.probabilities.mean(0)
+    as_years = reduced._replace(probabilities=np.broadcast_to(weights, reduced.probabilities.shape))
+    varies = np.transpose([one.varies for one in fits.values()])
+    facts: dict[str, Any] = {
+        "reduction": keys.reduction_used,
+        "combinations": keys.bins ** len(fits),
+    }
+    for key, way in (("marginal_error", reduced), ("year_marginal_error", as_years)):
+        errors = uncertainty.marginal_error(shares, way) * varies
+        facts[key] = float(errors.sum() / max(varies.sum(), 1))
+    order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights > 1e-12)]
+    years = np.take_along_axis(values, reduced.bins[..., order], 2).transpose(1, 2, 0)
+    series = _possible(dict(zip(fits, np.ascontiguousarray(years), strict=True)), history)
+    names = [f"scenario {n + 1}" for n in range(len(order))]
+    return Drawn(names, weights[order] / weights[order].sum(), series, facts)
+
+
+def draw(record: UncertainYears) -> Drawn:
+    """The scenarios to design for."""
+    keys, random, (names, stacks) = record.keys, _random(record, _DESIGN), _real(record)
+    if keys.method == "discretised":
+        return _discretised(record, stacks)
+    if keys.method == "monte-carlo":
+        names = [f"sample {n + 1}" for n in range(keys.drawn or 0)]
+        stacks = _sampled(_fits(record, stacks), stacks, random, len(names))
+        return _clustered(record, names, stacks, keys.scenarios or 5)
+    wanted = keys.samples or keys.scenarios or 0
+    more = list(_bootstrapped(record, stacks, random, wanted - len(names)))
+    names += [f"bootstrap {n + 1}" for n in range(len(more))]
+    stacks = {name: np.vstack([x, *(year[name] for year in more)]) for name, x in stacks.items()}
+    return _clustered(record, names, stacks, keys.scenarios or len(names))
+
+
+def each_year(record: UncertainYears, withheld: bool = False) -> Iterator[dict[str, Values]]:
+    """The real years that are used, or else those that are withheld."""
+    for year in record.years(withheld).values():
+        yield {name: one.values for name, one in year.items()}
+
+
+def check_years(record: UncertainYears) -> tuple[str, Iterator[dict[str, Values]]]:
+    """What a design is checked on, and those years one by one. None was designed for."""
+    if record.keys.withhold:
+        return "withheld years", each_year(record, withheld=True)
+    random, (_, stacks) = _random(record, _CHECK), _real(record)
+    return "bootstrapped years", _bootstrapped(record, stacks, random, record.keys.check)
+
+
+def drawn_once(record: UncertainYears) -> Drawn:
+    """As `draw`. Studies derived from one another share a history, which keeps the last draw."""
+    unread = {"objective", "confidence", "cvar_level", "check"}
+    key, kept = (record.names, record.keys.model_dump_json(exclude=unread)), record.history.kept
+    if key not in kept:
+        kept.clear()
+        kept[key] = draw(record)
+    return kept[key]

@@ -1,0 +1,97 @@
+"""Faults that involve more than one table of a study."""
+
+from collections.abc import Iterator, Mapping
+
+from mgjax.components.base import Component, Context, has_room_for_many
+from mgjax.errors import Problem, suggest
+from mgjax.study.schema.market import MARKET
+from mgjax.study.schema.spec import Spec
+from mgjax.study.schema.strategies import Filter
+
+Declared = Mapping[str, Component | None]  # `None` stands for a table that could not be read
+
+
+def _among_components(spec: Spec, declared: Declared) -> Iterator[Problem]:
+    if not declared:
+        yield Problem("components", "there are none", "Add a table such as [components.pv].")
+    whole = None not in declared.values()  # a faulty table may be the one that seems to be missing
+    taken: dict[str | None, str] = {}
+    for name, part in spec.components.items():
+        place, first = f"components.{name}", taken.setdefault(part.slot, name)
+        if first != name and not has_room_for_many(part.slot):
+            message = f'is a second {spec.components[first].type}, after "{first}"'
+            yield Problem(place, message, "A study can have one: merge them.")
+        if whole and part.requires and not spec.has(part.requires):
+            mend = f'Add a component with type = "{part.requires}".'
+            yield Problem(place, f"needs a {part.requires}", mend)
+        if name in spec.measures:  # their costs would stand under one name
+            yield Problem(place, "has the name of a measure", "Rename it.")
+        yield from part.clashes(Context(name, spec.components), declared)
+
+
+def _beyond_the_strategy(spec: Spec) -> Iterator[Problem]:
+    places = [f"components.{key}" for key in spec.strategy.refusals(spec.components)]
+    if spec.settings.demand_response.market != "none" and not spec.strategy.runs_the_market:
+        places.append("demand_response.market")
+    for place in places:
+        message = f'cannot be treated by strategy = "{spec.settings.dispatch.strategy}"'
+        if place.endswith(".bus"):
+            yield Problem(place, f"beside AC renewables, {message}", 'Use "ac", or use "greedy".')
+        else:
+            yield Problem(place, message, 'Remove it, or use "greedy".')
+
+
+def _beyond_the_years(spec: Spec) -> Iterator[Problem]:
+    """What does not go with many years, or with the reduced one."""
+    years = spec.settings.uncertainty
+    for name, part in spec.components.items():
+        if getattr(part, "follow_peak", False) and years and years.objective != "per-scenario":
+            place = f"components.{name}.follow_peak"
+            mend = "Remove it, and give a size = { max = ... } to search."
+            yield Problem(place, "would give each scenario its own size", mend)
+    slow = spec.has("hydrogen_tank") or isinstance(spec.strategy, Filter)
+    if spec.settings.search.reduced_year and slow:
+        message = "has twelve days, which is too few for a hydrogen tank or the filter"
+        yield Problem("search.reduced_year", message, "Remove it.")
+
+
+def _market_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
+    market = spec.settings.demand_response
+    if market.market == "none":
+        return
+    for table, names in (("components", declared), ("measures", spec.measures)):
+        if MARKET in names:
+            yield Problem(f"{table}.{MARKET}", "has the market's name", "Rename it.")
+    no_station = None not in declared.values() and not spec.has("hydrogen_station")
+    for name, group in (market.aggregators or {}).items():
+        if group.load == "hydrogen" and no_station:
+            place = f"demand_response.aggregators.{name}.load"
+            yield Problem(place, "needs a hydrogen_station", "Add one, or remove this aggregator.")
+
+
+def _baseline_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
+    baseline = spec.settings.finance.baseline
+    if spec.settings.finance.baseline_tariff and (baseline is None or not spec.has("grid")):
+        mend = "Add them, or remove it."
+        yield Problem("finance.baseline_tariff", "needs a baseline and a grid", mend)
+    if isinstance(baseline, dict):
+        for name in baseline:
+            place = f"finance.baseline.{name}"
+            if name not in declared:
+                yield Problem(place, "is not a component", suggest(name, declared))
+            elif name in spec.components and spec.components[name].follows:
+                yield Problem(place, "follows another's size", "Remove it.")
+    elif baseline and None not in declared.values():
+        kind = {"grid": "grid", "diesel": "generator"}[baseline]
+        if not spec.has(kind):
+            message, mend = f'"{baseline}" needs a {kind} to price', "Add one; its size may be 0."
+            yield Problem("finance.baseline", message, mend)
+
+
+def clashes(spec: Spec, declared: Declared) -> Iterator[Problem]:
+    """Every one. `declared` has each component's table."""
+    yield from _among_components(spec, declared)
+    yield from _beyond_the_strategy(spec)
+    yield from _beyond_the_years(spec)
+    yield from _market_problems(spec, declared)
+    yield from _baseline_problems(spec, declared)

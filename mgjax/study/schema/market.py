@@ -1,0 +1,92 @@
+"""The schema of `[demand_response]`. The defaults are the hydrogen paper's tables 4 and 5."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mgjax.errors import Problem
+from mgjax.schema import Amount, Positive, Seed, Share, Table, Whole, Windows
+from mgjax.series.year import Values
+
+Span = Annotated[list[Amount], Field(min_length=2, max_length=2, description="It is [low, high].")]
+
+MARKET = "demand_response"  # the name under which its payments stand among the components' costs
+
+_MOST_INCENTIVES = 64
+
+
+class Aggregator(Table):
+    customers: Whole = Field(ge=1, le=2000)
+    elasticity: Share = 0.0
+    quadratic: Span
+    linear: Span = [0.0, 0.0]
+    full_load: Span
+    flexible_load: Span
+    max_discomfort: Positive | None = None
+    load: Literal["electric", "hydrogen"] = "electric"
+
+    def conflicts(self) -> Iterator[Problem]:
+        for key in ("quadratic", "full_load"):
+            if min(getattr(self, key)) < 1e-12:
+                yield Problem(key, "has a zero", "Give two numbers above zero.")
+        if any(map(float.__gt__, self.flexible_load, self.full_load)):
+            yield Problem("flexible_load", "is above full_load", "Give the part that can be shed.")
+
+
+_TABLE_5: dict[str, tuple[Any, ...]] = {
+    # customers, elasticity, then in thousandths the two coefficients, and in kWh the two loads
+    "residential": (250, 0.48, [1.08, 1.15], [11.49, 11.70], [8, 30], [2.5, 16.5]),
+    "commercial": (65, 0.51, [1.04, 1.07], [11.31, 11.48], [20, 100], [5, 60]),
+    "industrial": (10, 0.57, [0.99, 1.03], [11.71, 11.86], [100, 200], [20, 84]),
+    "agricultural": (55, 0.63, [0.95, 0.98], [11.25, 11.30], [30, 65], [10, 46.2]),
+    "refuelling": (150, 0.76, [0.91, 0.94], [11.40, 11.57], [5, 30], [4, 25.5]),
+}
+
+
+class DemandResponse(Table):
+    market: Literal["none", "fixed", "game"] = "none"
+    peak_hours: Windows = [[6, 10], [17, 21]]
+    incentive_min: Amount = 0.02
+    incentive_max: Amount = 0.32
+    incentive_step: Positive = 0.02
+    retail_min: Amount = 0.02
+    incentive: Amount = 0.1
+    retail_share: Share = 0.45
+    value_of_lost_load: Amount = 10.0
+    seed: Seed = 0
+    aggregators: dict[str, Aggregator] | None = Field(None, min_length=1)
+
+    @property
+    def _count(self) -> int:
+        return int((self.incentive_max - self.incentive_min) / self.incentive_step + 1 + 1e-9)
+
+    def incentives(self) -> Values:
+        """Those that the operator may post."""
+        if self.market == "fixed":
+            return np.array([self.incentive])
+        return (self.incentive_min + self.incentive_step * np.arange(self._count)).round(12)
+
+    def groups(self, hydrogen: bool) -> dict[str, Aggregator]:
+        """The aggregators given, or else the paper's: with a `hydrogen` load, all five."""
+        return self.aggregators or {
+            name: Aggregator(
+                customers=count,
+                elasticity=elasticity,
+                quadratic=[x / 1000 for x in quadratic],
+                linear=[x / 1000 for x in linear],
+                full_load=list(map(float, full)),
+                flexible_load=list(map(float, flexible)),
+                load="hydrogen" if name == "refuelling" else "electric",
+            )
+            for name, (count, elasticity, quadratic, linear, full, flexible) in _TABLE_5.items()
+            if hydrogen or name != "refuelling"
+        }
+
+    def conflicts(self) -> Iterator[Problem]:
+        if self.incentive_min > self.incentive_max:
+            yield Problem("incentive_min", "is above incentive_max", "Swap or change them.")
+        elif self._count > _MOST_INCENTIVES:
+            message = f"gives {self._count:,} incentives, and at most {_MOST_INCENTIVES} are tried"
+            yield Problem("incentive_step", message, "Use a larger step.")

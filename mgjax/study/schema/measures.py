@@ -1,0 +1,32 @@
+"""`[measures.NAME]`: a user's own figure, for a constraint to limit or the objective to price."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from mgjax.arrays import Scalar
+from mgjax.components.interface import Year
+from mgjax.registry import Registered
+from mgjax.schema import Signed
+
+MEASURES: dict[str, type["Measure"]] = {}  # by the name that a study gives
+
+
+class Measure(Registered):
+    """A figure of one design and its year. Its fields are its keys in `[measures.NAME]`.
+
+    `[constraints]` limits it with NAME_max or NAME_min. It adds to the net present cost if it has
+    a price for each `unit`: `capital`, paid once at the start, or `om`, paid each year.
+    """
+
+    registry = MEASURES
+    reserved_names = ("lpsp", "elf", "ev_elf", "hydrogen_lpsp", "ssr", "dump", "co2", "autonomy")
+
+    label: ClassVar[str] = ""  # in a report; by default, its name
+    unit: ClassVar[str] = ""  # "%" shows a share as a percentage
+
+    capital: Signed = 0.0
+    om: Signed = 0.0
+
+    @abstractmethod
+    def value(self, year: Year) -> Scalar:
+        """The figure for one design. It is compiled, and float keys are arrays."""

@@ -1,0 +1,51 @@
+"""What a valid study may not mean as its author thinks."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+from mgjax.series.calendar import ANOTHER
+from mgjax.series.reading import Series
+from mgjax.study.schema.spec import Spec
+
+
+def notes(spec: Spec) -> Iterator[str]:
+    """Assumptions and oddities that belong beside every result."""
+    project = spec.settings.project
+    for key in ("years", "discount_rate"):
+        if key not in project.model_fields_set:
+            yield f"project.{key} is not given, so it is {getattr(project, key):g}."
+    own, market = type(spec.strategy).model_fields, spec.settings.demand_response
+    for name, strategy in spec.strategies.items():
+        for key in strategy.changed(
+            *(key for key in type(strategy).model_fields if key not in own)
+        ):
+            yield f'dispatch.{key} has no effect unless the strategy is "{name}".'
+    if (
+        market.market == "none"
+        and market.model_fields_set
+        and "market" not in market.model_fields_set
+    ):
+        yield 'demand_response has no market, so it is "none".'
+    if market.market != "none" and not market.aggregators:
+        yield (
+            "demand_response has no aggregators, so the Ohakune hydrogen paper's are used. "
+            "They shed up to half of the load for a few cents a kWh."
+        )
+    for key in spec.settings.uncertainty.idle_keys() if spec.settings.uncertainty else ():
+        yield f"uncertainty.{key} has no effect with this method and objective."
+
+
+def series_notes(
+    series: Mapping[str, Series], spec: Spec, uncertain: Collection[str]
+) -> Iterator[str]:
+    """Each repair and warning, said once for all the parts of the weather that share it."""
+    weather = [name for name in series if name not in spec.sources]
+    said: dict[str, list[str]] = {}
+    for name, one in series.items():
+        for remark in (*one.repairs, *(f"WARNING: {warning}" for warning in one.warnings)):
+            every_year = name in uncertain or (name in weather and {*weather} & {*uncertain})
+            if not (every_year and remark.endswith(ANOTHER)):
+                said.setdefault(remark, []).append(name)
+    for remark, names in said.items():
+        if weather and set(weather) <= set(names):
+            names = ["weather", *(name for name in names if name not in weather)]
+        yield f"{', '.join(f'series.{name}' for name in names)}: {remark}."

@@ -1,0 +1,97 @@
+"""Checking a study's tables one by one, and then against each other."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from mgjax.components import TYPES
+from mgjax.errors import Problem, suggest
+from mgjax.schema import Table, shown, validate
+from mgjax.study.loading.study_file import Tables
+from mgjax.study.schema.clashes import clashes
+from mgjax.study.schema.measures import MEASURES, Measure
+from mgjax.study.schema.settings import Settings
+from mgjax.study.schema.sources import Source
+from mgjax.study.schema.spec import Spec
+from mgjax.study.schema.strategies import STRATEGIES, Strategy
+from mgjax.study.schema.synthesis import KINDS
+
+T = TypeVar("T", bound=Table)
+
+
+def _by_tag(
+    schemas: Mapping[str, type[T]], tag: str, value: Any, place: str, problems: list[Problem]
+) -> T | None:
+    """Check a table against the schema that its key `tag` names."""
+    if not isinstance(value, Mapping):
+        problems.append(Problem(place, f"{shown(value)} is not a table", f"Write [{place}]."))
+    elif tag not in value:
+        mend = f"Add one of: {', '.join(schemas)}. If you meant another table, check its name."
+        problems.append(Problem(f"{place}.{tag}", "is missing", mend))
+    elif not isinstance(value[tag], str) or value[tag] not in schemas:
+        message = f"{shown(value[tag])} is not one of its choices"
+        problems.append(Problem(f"{place}.{tag}", message, suggest(value[tag], schemas)))
+    else:
+        return validate(schemas[value[tag]], value, place, problems)
+    return None
+
+
+def _source(value: Any, place: str, problems: list[Problem]) -> Source | None:
+    known = len(problems)
+    source = validate(Source, value, place, problems)
+    if source and source.synthetic is not None:
+        recipe = _by_tag(KINDS, "kind", source.synthetic, f"{place}.synthetic", problems)
+        return source.model_copy(update={"synthetic": recipe}) if len(problems) == known else None
+    return source
+
+
+def _strategies(given: Any, problems: list[Problem]) -> dict[str, Strategy]:
+    """Each strategy takes its own keys from `[dispatch]`, so that a sweep can switch among them."""
+    given, found = given if isinstance(given, Mapping) else {}, {}
+    chosen = next(
+        (kind for name, kind in STRATEGIES.items() if name == given.get("strategy")), None
+    )
+    for name, kind in STRATEGIES.items():
+        taken = chosen.model_fields if chosen and chosen is not kind else {}
+        keys = {key: given[key] for key in kind.model_fields if key in given and key not in taken}
+        # One that is not in use has no say in the study, unless it is built in or has keys there.
+        required = {key for key, field in kind.model_fields.items() if field.is_required()}
+        mentioned = keys.keys() - Strategy.model_fields.keys() and required <= keys.keys()
+        if kind is chosen or kind.code_digest is None or mentioned:
+            found[name] = validate(kind, keys, "dispatch", problems)
+    return {name: strategy for name, strategy in found.items() if strategy}
+
+
+def _measures(settings: Settings, problems: list[Problem]) -> dict[str, Measure]:
+    """Those that have a table, or a limit."""
+    limited = [key.rpartition("_")[0] for key in settings.constraints.model_extra or ()]
+    tables, found = {name: {} for name in limited if name in MEASURES} | settings.measures, {}
+    for name, keys in tables.items():
+        if name not in MEASURES:
+            mend = (
+                suggest(name, MEASURES) if MEASURES else "Register it first, with mgjax.register."
+            )
+            problems.append(Problem(f"measures.{name}", "is not a registered measure", mend))
+        elif measure := validate(MEASURES[name], keys, f"measures.{name}", problems):
+            found[name] = measure
+    return found
+
+
+def parse(tables: Tables, problems: list[Problem]) -> Spec:
+    """Check every table, adding all faults to `problems`."""
+    settings = validate(Settings, tables, "", problems) or Settings()
+    sources = {
+        name: _source(value, f"series.{name}", problems) for name, value in settings.series.items()
+    }
+    parts = {
+        name: _by_tag(TYPES, "type", value, f"components.{name}", problems)
+        for name, value in settings.components.items()
+    }
+    spec = Spec(
+        settings.model_copy(update={"series": {}, "components": {}, "measures": {}}),
+        {name: source for name, source in sources.items() if source},
+        {name: part for name, part in parts.items() if part},
+        _strategies(tables.get("dispatch"), problems),
+        _measures(settings, problems),
+    )
+    problems.extend(clashes(spec, parts))
+    return spec

@@ -1,0 +1,125 @@
+"""The schema of a study's tables, other than its series and components."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import ConfigDict, Field, Tag
+
+from mgjax.errors import Problem, suggest
+from mgjax.schema import LARGEST, TABLE_OR_NUMBER, Amount, Rate, Share, Signed, Table, Whole, shown
+from mgjax.series.zones import zone_problem
+from mgjax.study.schema.market import DemandResponse
+from mgjax.study.schema.measures import MEASURES
+from mgjax.study.schema.search import Search
+from mgjax.study.schema.strategies import STRATEGIES
+from mgjax.study.schema.uncertainty import Uncertainty
+
+
+class CarbonStep(Table):
+    after_years: Whole = Field(ge=1, le=200)
+    price: Amount
+
+
+class Project(Table):
+    years: Whole = Field(25, ge=1, le=200)
+    discount_rate: Rate = 0.06
+    currency: str = ""
+    salvage: Literal["discounted", "undiscounted", "none"] = "discounted"
+    carbon_price: Amount = 0.0
+    carbon_escalation: Rate = 0.0
+    carbon_steps: list[CarbonStep] = []
+
+
+class Site(Table):
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=180)
+    timezone: str | None = None
+
+    def conflicts(self) -> Iterator[Problem]:
+        return zone_problem(self.timezone)
+
+
+class Constraints(Table):
+    """Any other key is a limit on a registered measure: NAME_max or NAME_min."""
+
+    model_config = ConfigDict(extra="allow")
+
+    lpsp_max: Share | None = None
+    elf_max: Share | None = None
+    ev_elf_max: Share | None = None
+    hydrogen_lpsp_max: Share | None = None
+    ssr_min: Share | None = None
+    dump_max: Share | None = None
+    co2_max: Amount | None = None
+    autonomy_min: Amount | None = None
+    terminal_soc: bool | None = None
+
+    def conflicts(self) -> Iterator[Problem]:
+        own = [f"{name}_{side}" for name in MEASURES for side in ("max", "min")]
+        for key, limit in (self.model_extra or {}).items():
+            if key not in own:
+                yield Problem(key, "unknown key", suggest(key, [*Constraints.model_fields, *own]))
+            elif type(limit) not in (int, float) or not abs(limit) <= LARGEST:
+                yield Problem(key, f"{shown(limit)} is not a limit", "Write an ordinary number.")
+
+
+class Dispatch(Table):
+    """Any other key belongs to a strategy, which checks it."""
+
+    model_config = ConfigDict(extra="allow")
+
+    strategy: str = "greedy"
+
+    def conflicts(self) -> Iterator[Problem]:
+        if self.strategy not in STRATEGIES:
+            message = f"{shown(self.strategy)} is not one of its choices"
+            yield Problem("strategy", message, f"Use one of: {', '.join(STRATEGIES)}.")
+        known = ["strategy", *(key for kind in STRATEGIES.values() for key in kind.model_fields)]
+        for key in self.model_extra or ():
+            if key not in known:
+                yield Problem(key, "unknown key", suggest(key, known))
+
+
+class Tariff(Table):
+    import_price: Signed
+    export_price: Signed = 0.0
+
+
+class Finance(Table):
+    retail_price: Amount = 0.0
+    retail_escalation: Rate = 0.0
+    reinvestment_rate: Rate | None = None
+    baseline_tariff: Tariff | None = None
+    baseline: (
+        Annotated[
+            Annotated[Literal["grid", "diesel"], Tag("<number>")]
+            | Annotated[dict[str, Amount], Tag("<table>")],
+            TABLE_OR_NUMBER,
+        ]
+        | None
+    ) = None
+
+
+class Resilience(Table):
+    outage_hours: Whole = Field(72, ge=1, le=720)
+    critical_load: Share = 1.0
+
+
+class Settings(Table):
+    """A study's top level. Each series, component and measure is checked by itself."""
+
+    format: Literal[1, 2] = Field(2, description="A later format needs a later mgjax.")
+    name: str = ""
+    description: str = ""
+    project: Project = Project()
+    site: Site = Site()
+    series: dict[str, Any] = {}
+    components: dict[str, Any] = {}
+    measures: dict[str, Any] = {}
+    constraints: Constraints = Constraints()
+    dispatch: Dispatch = Dispatch()
+    demand_response: DemandResponse = DemandResponse()
+    finance: Finance = Finance()
+    resilience: Resilience | None = None
+    search: Search = Search()
+    uncertainty: Uncertainty | None = None

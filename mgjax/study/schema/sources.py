@@ -1,0 +1,126 @@
+"""The schema of `[series]`: where each series comes from, and how it is to be read."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, Tag
+
+from mgjax.errors import Problem
+from mgjax.schema import TABLE_OR_NUMBER, Amount, Positive, Signed, Table, Whole
+from mgjax.series.options import Options
+from mgjax.series.zones import zone_problem
+
+_ORIGINS = ("file", "synthetic", "table", "periods", "values")
+# The keys of `Options` that mean something without a file.
+_OWN_KEYS = {
+    "synthetic": (),
+    "table": ("unit", "capacity", "daylight_saving"),
+    "periods": ("unit", "capacity", "daylight_saving"),
+    "values": tuple(set(Options._fields) - {"where", "sheet", "decimal", "date_order"}),
+}
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _as_date(value: Any) -> Any:
+    try:
+        return date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
+Names = Annotated[
+    list[Annotated[str, BeforeValidator(_as_text)]], Field(min_length=1), BeforeValidator(_listed)
+]
+Day = Annotated[list[Signed], Field(min_length=24, max_length=24)]
+
+
+class WeatherScale(Table):
+    irradiance: Amount = 1.0
+    wind_speed: Amount = 1.0
+
+
+class Period(Table):
+    value: Signed
+    hours: list[Annotated[Whole, Field(ge=0, le=24)]] | None = Field(
+        None, min_length=2, max_length=2, description="For 5 p.m. until 9 p.m., write [17, 21]."
+    )
+    days: Literal["all", "weekdays", "weekends"] = "all"
+    months: list[Annotated[Whole, Field(ge=1, le=12)]] | None = Field(None, min_length=1)
+
+
+class Source(Table):
+    """Where a series comes from."""
+
+    file: Names | None = None
+    synthetic: Any = None  # a Recipe, once checked against its kind
+    table: list[Day] | None = Field(
+        None, min_length=12, max_length=12, description="It is 12 months of 24 hours each."
+    )
+    periods: list[Period] | None = Field(None, min_length=1)
+    values: Any = Field(None, exclude=True)
+    scale: Annotated[
+        Annotated[Amount, Tag("<number>")] | Annotated[WeatherScale, Tag("<table>")],
+        TABLE_OR_NUMBER,
+    ] = 1.0
+
+    column: Names | None = None
+    where: dict[str, Names] | None = None
+    sheet: str | None = None
+    unit: str | None = None
+    capacity: Positive | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    timezone: str | None = None
+    daylight_saving: bool | None = None
+    stamps: Literal["start", "middle", "end"] | None = None
+    step_minutes: Whole | None = Field(None, ge=1, le=1440)
+    cumulative: bool | None = None
+    year: Whole | None = Field(None, ge=1900, le=2199)
+    start: Annotated[date, BeforeValidator(_as_date)] | None = None
+    fill: Literal["nearest-week", "interpolate", "zero"] | None = None
+
+    @property
+    def options(self) -> Options:
+        return Options(**{key: getattr(self, key) for key in Options._fields})
+
+    @property
+    def is_typed(self) -> bool:
+        """Whether `values` is a constant, or one day's 24 hours."""
+        day = self.values if isinstance(self.values, list) and len(self.values) == 24 else None
+        return all(type(one) in (int, float) for one in day or [self.values])
+
+    def conflicts(self) -> Iterator[Problem]:
+        given = [key for key in _ORIGINS if getattr(self, key) is not None]
+        if not given:
+            yield Problem("file", "is missing", 'Add file = "name.csv".')
+        for key in given[1:]:
+            yield Problem(key, f"cannot stand beside {given[0]}", "Remove one of them.")
+        if given and given[0] != "file":
+            for key in self.changed(*Options._fields):
+                if key not in _OWN_KEYS[given[0]]:
+                    yield Problem(key, f"has no effect beside {given[0]}", "Remove it.")
+        if self.year and self.start:
+            yield Problem("start", "cannot stand beside year", "Remove one of them.")
+        if self.start and not 1900 <= self.start.year < 2200:
+            yield Problem("start", f"is in {self.start.year}", "Use a date from 1900 to 2199.")
+        yield from zone_problem(self.timezone)
+
+    def scale_problems(self, place: str, is_weather: bool) -> Iterator[Problem]:
+        if isinstance(self.scale, WeatherScale) and not is_weather:
+            yield Problem(f"{place}.scale", "is a table", "Write a number.")
+
+    def factor(self, name: str, is_weather: bool) -> float:
+        """What `scale` multiplies the series `name` by. A weather's temperature is left alone."""
+        if is_weather and name == "temp_air":
+            return 1.0
+        if isinstance(self.scale, WeatherScale):
+            return self.scale.wind_speed if name == "wind_speed" else self.scale.irradiance
+        return self.scale

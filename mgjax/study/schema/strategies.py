@@ -1,0 +1,157 @@
+"""The choices of `dispatch.strategy`: each one's keys, what it refuses, and what it runs."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import ClassVar
+
+from pydantic import Field
+
+from mgjax import dispatch
+from mgjax.arrays import Scalar
+from mgjax.components.base import Component
+from mgjax.components.ev_charger import EVCharger
+from mgjax.components.generator import Generator
+from mgjax.components.interface import Year
+from mgjax.components.source import Source
+from mgjax.dispatch import Flows, Inputs, Plant, Totals, backup
+from mgjax.errors import Problem
+from mgjax.registry import Registered, register
+from mgjax.schema import Share, Whole
+
+Limits = Mapping[str, Scalar]
+
+STRATEGIES: dict[str, type["Strategy"]] = {}  # by the name that a study gives
+
+
+class Strategy(Registered):
+    """A way to run a design through its year. Its fields are its keys in `[dispatch]`."""
+
+    registry = STRATEGIES
+
+    runs_the_market: ClassVar[bool] = True
+    plans_ahead: ClassVar[bool] = (
+        False  # if so, a GPU takes fewer designs at once, to fit the plans
+    )
+
+    time_parallel: bool | None = None
+
+    @abstractmethod
+    def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
+        """Run one design. `limits` are the study's constraints. It is compiled, and is batched."""
+
+    def refusals(self, components: Mapping[str, Component]) -> Iterator[str]:
+        """The components, or their keys, that it cannot treat: "NAME" or "NAME.key"."""
+        return iter(())
+
+    def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
+        """What a reader must know before trusting a result. It runs in NumPy."""
+        return iter(())
+
+
+def _keys_set(components: Mapping[str, Component], *keys: str) -> Iterator[str]:
+    """Those of the generators' `keys` that are above zero."""
+    for name, part in components.items():
+        if isinstance(part, Generator):
+            yield from (f"{name}.{key}" for key in keys if getattr(part, key))
+
+
+@register("greedy")
+class Greedy(Strategy):
+    """Load following: each hour is settled in a fixed order, with no view of the next."""
+
+    def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
+        return dispatch.greedy(plant, inputs, time_parallel=self.time_parallel)
+
+
+@register("day-ahead")
+class DayAhead(Strategy):
+    """Each day is run at its least cost, with that day known in advance."""
+
+    runs_the_market, plans_ahead = False, True
+
+    lookahead_hours: Whole = Field(0, ge=0, le=144)
+    end_of_day_soc: Share = 0.0
+
+    def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
+        horizon = dispatch.Horizon(
+            lookahead_hours=self.lookahead_hours,
+            end_of_day_soc=self.end_of_day_soc,
+            restore="terminal_soc" in limits,
+        )
+        # These two can only be zero here, as any other value is refused.
+        engines = tuple(replace(one, min_load=None, charge_to=None) for one in plant.generators)
+        plant = replace(plant, generators=engines)
+        return dispatch.day_ahead(plant, inputs, horizon, time_parallel=self.time_parallel)
+
+    def refusals(self, components: Mapping[str, Component]) -> Iterator[str]:
+        planned = (None, "renewables", "battery", "inverter", "grid", "generators", "charger")
+        yield from (name for name, part in components.items() if part.slot not in planned)
+        yield from _keys_set(components, "min_load", "charge_to")
+        parts = components.values()
+        on_ac = any(isinstance(part, Source) and part.bus == "ac" for part in parts)
+        if on_ac and any(part.slot == "inverter" for part in parts):
+            for name, part in components.items():
+                if isinstance(part, EVCharger) and part.bus == "dc":
+                    yield f"{name}.bus"
+
+    def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
+        plant, inputs, totals = year.plant, year.inputs, year.totals
+        if not (plant.battery and plant.battery.size):
+            return
+        missed = totals.unmet > 0 or ("terminal_soc" in limits and totals.level_gain < 0)
+        fallible = missed or not plant.grid or plant.generators or inputs.grid_up is not None
+        if fallible and not (self.lookahead_hours or self.end_of_day_soc):
+            yield (
+                "Each day's plan keeps nothing for after midnight, which can waste energy and lose "
+                "load. Try dispatch.lookahead_hours = 24."
+            )
+        if plant.grid and plant.grid.export_limit and inputs.export_price is not None:
+            sell = inputs.export_price * plant.grid.efficiency
+            if crossed := ((sell > backup.import_cost(plant, inputs)) & (sell > 0)).sum():
+                yield (
+                    f"Export pays more than import costs in {crossed:,} h. There the plan is "
+                    "cautious, not optimal: a battery could earn more by buying and selling "
+                    "in turn."
+                )
+
+
+@register("filter")
+class Filter(Strategy):
+    """As greedy, but the stores share their work by its speed (hydrogen paper, equation 15)."""
+
+    hydrogen_period_hours: float = Field(168.0, ge=2.1, le=8760)
+    battery_period_hours: float = Field(4.0, ge=2.1, le=8760)
+    quality: float = Field(0.5**0.5, ge=0.1, le=10)
+
+    def conflicts(self) -> Iterator[Problem]:
+        if self.battery_period_hours >= self.hydrogen_period_hours:
+            mend = "The second filter must be the faster: shorten it."
+            yield Problem("battery_period_hours", "is not below hydrogen_period_hours", mend)
+
+    def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
+        filters = dispatch.Filters(
+            hydrogen_period_hours=self.hydrogen_period_hours,
+            battery_period_hours=self.battery_period_hours,
+            quality=self.quality,
+        )
+        return dispatch.greedy(plant, inputs, filters, time_parallel=self.time_parallel)
+
+    def refusals(self, components: Mapping[str, Component]) -> Iterator[str]:
+        return _keys_set(components, "charge_to")
+
+
+class BatteryRule(Strategy):
+    """Greedy dispatch, with a rule of your own for when the storage charges and discharges."""
+
+    @abstractmethod
+    def battery_power(self, hour: Inputs, surplus: Scalar, soc: Scalar) -> Scalar:
+        """The kW to charge with in this `hour`, or to discharge if it is negative.
+
+        `surplus` is what greedy dispatch would ask for: the renewable kW left after the load, or
+        below zero the kW lacking. `soc` is the battery's level, as a share of its size. The answer
+        is cut to what is possible, so infinity means as much as can be.
+        """
+
+    def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
+        return dispatch.greedy(plant, inputs, rule=self.battery_power)

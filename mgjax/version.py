@@ -1,0 +1,3 @@
+"""The version, apart from `mgjax` itself so that any layer can import it."""
+
+VERSION = "0.2.0"
