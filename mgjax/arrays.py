@@ -4,39 +4,42 @@ Shapes are written as in jaxtyping. They are those of one design: `vmap` adds th
 """
 
 from dataclasses import field
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+T = TypeVar("T")
+
 # One number. It is traced, so a new value never causes a recompile.
-Scalar: TypeAlias = Float[Array, ""] | float
+Scalar: TypeAlias = Float[Array, ""] | Float[np.ndarray, ""] | float
 # One value for each hour of the year or, inside the hourly loop, the value of one hour.
-Hourly: TypeAlias = Float[Array, "*hours"]
+Hourly: TypeAlias = Float[Array, "*hours"] | Float[np.ndarray, "*hours"]
 
 # The size, in kW, of a link that has no limit. Infinity would turn gradients into NaN.
 UNLIMITED = 1e18
 
 
-def static(default: Any) -> Any:
+def static(default: T) -> T:
     """A dataclass field that is part of the pytree's structure, so a new value recompiles."""
     return field(default=default, metadata={"static": True})
 
 
-def share(part: Array | float, whole: Array | float) -> Array:
+def share(part: Hourly | float, whole: Hourly | float) -> Float[Array, "*hours"]:
     """`part / whole`, or zero where `whole` is zero, with finite gradients."""
     some = whole > 0
     # The reciprocal is often the same for every design, which saves a division for each.
-    return part * jnp.where(some, 1 / jnp.where(some, whole, 1), 0)
+    return jnp.asarray(part * jnp.where(some, 1 / jnp.where(some, whole, 1), 0))
 
 
-def rounding_error(like: Array) -> float:
+def rounding_error(like: Hourly) -> float:
     """The relative error that an hour's arithmetic can leave in the precision of `like`."""
     return max(8 * float(jnp.finfo(like.dtype).eps), 1e-12)
 
 
-def zero_if_rounding(amount: Array, scale: Scalar) -> Array:
+def zero_if_rounding(amount: Hourly, scale: Scalar) -> Float[Array, "*hours"]:
     """`amount` if it is positive by more than the rounding error in `scale`, and otherwise zero.
 
     A stray 1e-14 kW must not start a generator or break a limit of no unmet load.
@@ -44,12 +47,12 @@ def zero_if_rounding(amount: Array, scale: Scalar) -> Array:
     return jnp.where(amount > rounding_error(amount) * scale, amount, 0)
 
 
-def zero_if_rounding_signed(change: Array, scale: Scalar) -> Array:
+def zero_if_rounding_signed(change: Hourly, scale: Scalar) -> Float[Array, "*hours"]:
     """As `zero_if_rounding`, but a negative `change` is kept too."""
     return zero_if_rounding(change, scale) - zero_if_rounding(-change, scale)
 
 
-def as_scalar(value: Scalar, like: Array, name: str) -> Array:
+def as_scalar(value: Scalar, like: Hourly, name: str) -> Float[Array, ""]:
     """`value`, which a user's function called `name` returned, in the precision of `like`."""
     found = jnp.asarray(value, like.dtype)
     if found.shape:

@@ -8,54 +8,48 @@ import inspect
 import re
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
-import jax
-from jax.tree_util import register_dataclass, register_static
 from pydantic import ConfigDict
 
-from mgjax import tracing
-from mgjax.arrays import static
 from mgjax.errors import bad_input
 from mgjax.schema import Table
 
 T = TypeVar("T", bound=Table)
 
 
-@register_static
 @dataclass(frozen=True)
-class _Fixed:
+class Fixed:
     """A value that is compiled in, such as text or a whole number."""
 
     value: Any
 
 
-@register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Traced(Generic[T]):
     """A table as a pytree. Its floats are the leaves, so they can change with no recompile."""
 
-    kind: type[T] = static(None)
+    kind: type[T] = field(metadata={"static": True})
     values: dict[str, Any]
 
     def restore(self) -> T:
         """The table again, with arrays in place of its floats. It is not checked again."""
-        table = self.kind.model_construct()
+        table: Any = self.kind.model_construct()
         vars(table).clear()  # a key that was not carried must fail, and not show its default
-        vars(table).update(jax.tree.map(_restored, self.values, is_leaf=_is_wrapped))
+        vars(table).update(_restored(self.values))
         return table
-
-
-def _is_wrapped(value: Any) -> bool:
-    return isinstance(value, Traced | _Fixed)
 
 
 def _restored(value: Any) -> Any:
     if isinstance(value, Traced):
         return value.restore()
-    return value.value if isinstance(value, _Fixed) else value
+    if isinstance(value, dict):
+        return {key: _restored(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_restored(item) for item in value]
+    return value.value if isinstance(value, Fixed) else value
 
 
 def _as_pytree(value: Any) -> Any:
@@ -65,7 +59,7 @@ def _as_pytree(value: Any) -> Any:
         return {key: _as_pytree(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_as_pytree(item) for item in value]
-    return value if isinstance(value, float) else _Fixed(value)
+    return value if isinstance(value, float) else Fixed(value)
 
 
 class Registered(Table):
@@ -126,6 +120,8 @@ def register(name: str) -> Callable[[R], R]:
             message = f"{kind.__name__} lacks the method {' and '.join(missing)}"
             raise bad_input(f'register("{name}")', message, "Write it.")
         if not _is_built_in(kind):
+            from mgjax import tracing  # which imports JAX, as checking a study must not
+
             kind.code_digest = _digest_of(kind)
             tracing.note_user_code()
         kind.registry[name] = kind

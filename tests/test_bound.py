@@ -145,7 +145,7 @@ def test_it_is_exact_for_a_battery_that_cools_and_is_the_only_choice():
     series = {"sun": SUN, "temp_air": 5 + 25 * SUN}
     model = short(study(parts, series=series))
     outcome = simulate_exactly(model, {})
-    assert outcome.uses["battery"].wear > 1 / 20
+    assert outcome.assessment.accounts["battery"].use.wear > 1 / 20
     assert bound_of(model, {}).npc == pytest.approx(outcome.assessment.npc, rel=1e-9)
 
 

@@ -16,6 +16,7 @@ from systems import problems
 import mgjax
 from mgjax.analysis import ranking
 from mgjax.analysis.checkpoint import Checkpoint, fingerprint
+from mgjax.analysis.keys import value_of
 from mgjax.cli.ranges import read_values
 
 SITE = f"""
@@ -275,7 +276,7 @@ def test_gradients_match_finite_differences():
         if key.endswith(".size"):
             result = mgjax.simulate(site, design | {name: design.get(name, 30) + step})
         else:
-            value = mgjax.study.keys.value_of(site, key) + step
+            value = value_of(site, key) + step
             result = mgjax.simulate(site.with_overrides({key: value}), design)
         return np.array([result.npc, result.reliability["lpsp"], result.reliability["ssr"]])
 

@@ -88,7 +88,7 @@ def gradients(
     if study.uncertain_years:
         mend = "Take them for each of study.scenarios, or remove that table."
         raise bad_input("uncertainty", "has many years, and gradients are for one", mend)
-    sizes = {
+    sizes: dict[str, Any] = {
         part.name: np.float64(off_zero((model.fixed | design)[part.name]))
         for part in model.parts
         if not part.component.follows
@@ -99,7 +99,7 @@ def gradients(
         top, name, *rest = [*steps_of(key), ""]
         own = name if top == "components" and rest == ["size", ""] and name in sizes else None
         change = _direction(study, key) if own is None else jax.tree.map(np.zeros_like, model)
-        moved = {name: np.float64(name == own) for name in sizes}
+        moved: dict[str, Any] = {name: np.float64(name == own) for name in sizes}
         with jax.enable_x64(True):
             slopes = runtime.jit_fast_compile(_slopes)(
                 replace(model, fixed=sizes), replace(change, fixed=moved)

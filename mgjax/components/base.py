@@ -1,16 +1,16 @@
 """The interface of a component type. The rest of mgjax knows a type only through this."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, fields
-from functools import cached_property
-from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+from __future__ import annotations
 
-from jax.tree_util import register_dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeVar
+
 from pydantic import Field
 
-from mgjax import dispatch, economics
-from mgjax.arrays import Scalar, static
 from mgjax.components.interface import Display, Measured, Need, Outlay, Use, Year
+from mgjax.components.lazy import dispatch, economics
 from mgjax.components.sizes import Product, Range, Size
 from mgjax.errors import Problem
 from mgjax.registry import Registered, Traced
@@ -18,6 +18,9 @@ from mgjax.schema import Amount, Efficiency, Positive
 from mgjax.series.reading import Series
 from mgjax.series.sun import Place
 from mgjax.series.year import Values
+
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
 
 T = TypeVar("T")
 Bus = Literal["dc", "ac"]
@@ -43,13 +46,12 @@ class Context(NamedTuple):
         return {name: one for name, one in self.components.items() if isinstance(one, kind)}
 
 
-@register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Part:
     """One component of a study as arrays, which is the form that compiled code takes."""
 
-    name: str = static("")
-    index: int = static(0)  # its place among those that share its `slot`
+    name: str = field(metadata={"static": True})
+    index: int = field(metadata={"static": True})  # its place among those that share its `slot`
     keys: Traced["Component"]
     device: Any  # what the dispatch sees, with a size of zero; or `None`
     prices: Outlay  # for each kW or kWh
@@ -229,10 +231,10 @@ class Link(Component):
 
 def device_from_keys(kind: Any, component: Component, **others: Any) -> Any:
     """A device of the class `kind`, whose fields are the component's keys of the same names."""
-    keys = {field.name: getattr(component, field.name, None) for field in fields(kind)} | others
+    keys = {one.name: getattr(component, one.name, None) for one in fields(kind)} | others
     return kind(**{key: value for key, value in keys.items() if value is not None} | {"size": 0.0})
 
 
 def has_room_for_many(slot: str | None) -> bool:
     """Whether a study may have several components that take this slot."""
-    return slot is None or isinstance(getattr(dispatch.Plant(), slot), tuple)
+    return slot in (None, "renewables", "generators", "devices")

@@ -1,18 +1,18 @@
 """`battery`: the main store, and its wear model (Totarabank, equations 22-27)."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-import jax.numpy as jnp
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from mgjax import dispatch, physics
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Measured, Need, Use, Year
+from mgjax.components.lazy import dispatch, jnp, physics
 from mgjax.components.store import Store
 from mgjax.errors import Problem
-from mgjax.physics.wear import ZERO_CELSIUS
 from mgjax.registry import register
 from mgjax.schema import Amount, Positive, Signed, Table
 from mgjax.series.year import HOURS, Values
@@ -70,7 +70,7 @@ class Wear(Table):
         """
         headroom = np.maximum(self.temperature_max - air, 0) * (air >= self.temperature_min)
         return {
-            "battery_air": air + ZERO_CELSIUS,
+            "battery_air": air + physics.wear.ZERO_CELSIUS,
             "battery_capacity": physics.relative_capacity(air, tuple(self.capacity_curve)),
             "battery_c_rate": np.sqrt(headroom / max(self._warming(), 1e-9)),
         }
@@ -128,7 +128,8 @@ class Battery(Store):
             return year.totals
         soc = np.r_[year.totals.first_level, year.flows.level] / size
         damage = physics.cycle_damage(soc, ageing.cycle_coefficient, ageing.cycle_exponent)
-        return year.totals._replace(cycle_damage=np.asarray(damage, float))
+        exact: Any = np.float64(damage)
+        return year.totals._replace(cycle_damage=exact)
 
     def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
         facts = super().facts(part, year, use)

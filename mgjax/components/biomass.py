@@ -1,13 +1,15 @@
 """`biomass`: a gasifier and its engine, with a monthly supply of feedstock."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from mgjax import dispatch
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
+from mgjax.components.lazy import dispatch
 from mgjax.components.machine import Machine
 from mgjax.registry import register
 from mgjax.schema import Amount, Efficiency, Monthly, Positive, Windows

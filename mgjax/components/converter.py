@@ -1,15 +1,20 @@
 """`converter`: power electronics that are bought for another component."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from mgjax.arrays import Scalar
 from mgjax.components.base import Component, Context, Part
-from mgjax.economics.cost import whole_units
+from mgjax.components.lazy import economics
 from mgjax.errors import Problem, suggest
 from mgjax.registry import register
 from mgjax.schema import Efficiency
+
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
 
 
 @register("converter")
@@ -49,4 +54,4 @@ class Converter(Component):
         power = size * getattr(leader.device, "c_rate", 1)
         if self.unit_size is None:
             return power
-        return whole_units(power / self.unit_size) * self.unit_size
+        return economics.cost.whole_units(power / self.unit_size) * self.unit_size

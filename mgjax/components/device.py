@@ -1,16 +1,20 @@
 """The base for a new kind of store or fuelled source, with hourly equations of its own."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from mgjax import dispatch
-from mgjax.arrays import Scalar
 from mgjax.components.base import Context, Part, Sized
 from mgjax.components.interface import Display, Layer, Measured, Use, Year, output_column
+from mgjax.components.lazy import dispatch
 from mgjax.schema import Share
+
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
 
 
 def _terminal(name: str) -> str:

@@ -1,10 +1,12 @@
 """`electrolyser`: it turns spare power into hydrogen."""
 
+from __future__ import annotations
+
 from typing import Any
 
-from mgjax import dispatch
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Use, Year
+from mgjax.components.lazy import dispatch
 from mgjax.components.machine import Machine
 from mgjax.registry import register
 

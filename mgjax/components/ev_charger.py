@@ -1,14 +1,16 @@
 """`ev_charger`: a charging station, and the demand of its vehicles."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterator
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from mgjax import dispatch
 from mgjax.components.base import Bus, Context, Link, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Measured, Need, Year
+from mgjax.components.lazy import dispatch
 from mgjax.demand.fleet import fleet_load, window_hours
 from mgjax.errors import Problem
 from mgjax.registry import register
@@ -65,7 +67,8 @@ class EVCharger(Link):
                     )
 
     def series_problems(self, context: Context, failed: Collection[str]) -> Iterator[Problem]:
-        if self.load in context.readings and context.series(self.load).min() < 0:
+        demand = context.readings.get(self.load or "")
+        if demand and demand.values.min() < 0:
             mend = "Give only what the vehicles take."
             yield Problem(f"components.{context.name}.load", "is negative in some hours", mend)
 

@@ -1,17 +1,21 @@
 """`generator`: a diesel or other fuelled set on the AC bus."""
 
-from collections.abc import Collection, Iterator
-from typing import Any
+from __future__ import annotations
 
-from mgjax import dispatch
-from mgjax.arrays import Scalar
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING, Any
+
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.battery import Battery
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
+from mgjax.components.lazy import dispatch
 from mgjax.components.machine import WornByTheHour
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Amount, Rate, Share
+
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
 
 
 @register("generator")

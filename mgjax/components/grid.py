@@ -1,21 +1,24 @@
 """`grid`: the connection to a utility, with its prices, charges and outages."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-import jax.numpy as jnp
 import numpy as np
 from pydantic import Field, Tag
 
-from mgjax import dispatch
-from mgjax.arrays import Scalar
 from mgjax.components.base import Context, Link, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Need, Use, Year
+from mgjax.components.lazy import dispatch, jnp
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import NAME_OR_NUMBER, Amount, Efficiency, Monthly, Rate, Signed, Table, Whole
 from mgjax.series.year import HOURS, STAMPS
+
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
 
 Price = Annotated[
     Annotated[Signed, Tag("<number>")] | Annotated[str, Tag("<name>")], NAME_OR_NUMBER

@@ -1,13 +1,15 @@
 """`hydro`: a run-of-river plant."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from mgjax import dispatch, physics
 from mgjax.components.base import Context
 from mgjax.components.interface import Need
+from mgjax.components.lazy import dispatch, physics
 from mgjax.components.source import Source
 from mgjax.errors import Problem
 from mgjax.registry import register

@@ -1,13 +1,15 @@
 """`hydrogen_station`: it refuels vehicles from the tank."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 
 from pydantic import Field
 
-from mgjax import dispatch, economics
 from mgjax.components.base import Context, Part, Sized, device_from_keys
 from mgjax.components.interface import Display, Measured, Need, Outlay, Use, Year
+from mgjax.components.lazy import dispatch, economics
 from mgjax.demand import dispensers
 from mgjax.errors import bad_input
 from mgjax.registry import register

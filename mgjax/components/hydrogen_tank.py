@@ -1,11 +1,13 @@
 """`hydrogen_tank`: the store between the electrolyser, the fuel cell and the station."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 
-from mgjax import dispatch
 from mgjax.components.base import Context, Part, Sized, device_from_keys
 from mgjax.components.interface import Display, Measured, Year
+from mgjax.components.lazy import dispatch
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Efficiency, Positive, Share

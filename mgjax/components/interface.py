@@ -1,13 +1,16 @@
 """The plain data that a component's methods take and return."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-import jax.numpy as jnp
-from jax import Array
+from mgjax.components.lazy import dispatch, jnp
 
-from mgjax import dispatch
-from mgjax.arrays import Scalar
+if TYPE_CHECKING:
+    from jax import Array
+
+    from mgjax.arrays import Scalar
 
 
 class Need(NamedTuple):
@@ -58,7 +61,7 @@ class Year(NamedTuple):
     flows: dispatch.Flows  # [hours]; reading these makes a search store every hour, which is slow
 
     @property
-    def demanded(self) -> Array:
+    def demanded(self) -> Scalar:
         """The kWh that the load and any EVs asked for."""
         load, vehicles = self.inputs.total(self.inputs.load), self.inputs.ev_load
         return load if vehicles is None else load + self.inputs.total(vehicles)

@@ -1,16 +1,18 @@
 """`inverter`: the two-way link between the DC bus and the AC bus."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import jax.numpy as jnp
-
-from mgjax import dispatch
-from mgjax.arrays import UNLIMITED, Scalar
 from mgjax.components.base import Context, Link, Part, device_from_keys
 from mgjax.components.interface import Year
+from mgjax.components.lazy import arrays, dispatch, jnp
 from mgjax.errors import Problem
 from mgjax.registry import register
+
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
 
 
 @register("inverter")
@@ -33,7 +35,7 @@ class Inverter(Link):
     def size_bought(self, size: Scalar, totals: dispatch.Totals) -> Scalar:
         if not self.follow_peak:
             return size
-        return jnp.where(size > UNLIMITED / 2, totals.inverter_peak, size)
+        return jnp.where(size > arrays.UNLIMITED / 2, totals.inverter_peak, size)
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
         return {"dumped_dc": year.flows.dumped_dc, "inverter": year.flows.inverter}

@@ -1,19 +1,23 @@
 """What the types that wear out by their running hours share."""
 
-from typing import Annotated, Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from mgjax.arrays import Scalar
 from mgjax.components.base import Part, Sized
 from mgjax.components.interface import Use, Year
 from mgjax.schema import Amount, Efficiency, Positive, Whole
+
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
 
 
 class WornByTheHour(Sized):
     """A component whose life and upkeep go by the hours that it runs."""
 
-    running_prices = ("om_per_hour",)
+    running_prices: ClassVar[tuple[str, ...]] = ("om_per_hour",)
 
     om_per_hour: Amount = 0.0  # per kW rated
     life_hours: Positive | None = None

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from mgjax import physics
 from mgjax.components.base import Context
 from mgjax.components.interface import Display, Need
+from mgjax.components.lazy import physics
 from mgjax.components.source import Source
 from mgjax.errors import Problem
 from mgjax.registry import register

@@ -1,5 +1,7 @@
 """What PV, wind, hydro and any other renewable source share."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from typing import Any, ClassVar
@@ -7,10 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mgjax import dispatch
 from mgjax.components.base import Bus, Context, Part, Sized
 from mgjax.components.converter import Converter
 from mgjax.components.interface import Display, Layer, Need, Year, output_column
+from mgjax.components.lazy import dispatch
 from mgjax.errors import Problem, bad_input
 from mgjax.schema import Efficiency
 

@@ -1,15 +1,20 @@
 """What the battery and the super-capacitor share."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from mgjax.arrays import Scalar, share
 from mgjax.components.base import Part, Sized
 from mgjax.components.interface import Use, Year
+from mgjax.components.lazy import arrays
 from mgjax.errors import Problem
 from mgjax.schema import Efficiency, Positive, Share
+
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
 
 
 def half_full(soc_min: float) -> float:
@@ -46,7 +51,7 @@ class Store(Sized):
 
     def cycling(self, throughput: Scalar, size: Scalar) -> Use:
         """Its use, given the kWh that were charged plus those that were discharged."""
-        cycles = share(throughput / 2, size)
+        cycles = arrays.share(throughput / 2, size)
         return Use(0.0 if self.life_cycles is None else cycles / self.life_cycles, cycles)
 
     def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:

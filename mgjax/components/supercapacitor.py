@@ -1,12 +1,14 @@
 """`supercapacitor`: a second store, for the fastest swings."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 
-from mgjax import dispatch
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Measured, Use, Year
+from mgjax.components.lazy import dispatch
 from mgjax.components.store import Store
 from mgjax.registry import register
 

@@ -1,10 +1,12 @@
 """`v2g`: fuel-cell vehicles at the station, which sell power back to the micro-grid."""
 
+from __future__ import annotations
+
 from typing import Any
 
-from mgjax import dispatch
 from mgjax.components.base import Context, Part, Sized, device_from_keys
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
+from mgjax.components.lazy import dispatch
 from mgjax.registry import register
 from mgjax.schema import Amount, Efficiency, Share
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from mgjax import physics
 from mgjax.components.base import Context
 from mgjax.components.interface import Need
+from mgjax.components.lazy import physics
 from mgjax.components.source import Source
 from mgjax.errors import Problem
 from mgjax.registry import register

@@ -1,7 +1,7 @@
 """The charging demand of electric vehicles that plug in for the same hours each day."""
 
 import numpy as np
-from numpy.typing import NDArray
+from jaxtyping import Float
 
 
 def window_hours(window: tuple[int, int]) -> int:
@@ -15,12 +15,18 @@ def fleet_load(
     max_power: float,
     window: tuple[int, int],
     charging: str = "spread",
-) -> NDArray[np.float64]:
-    """kW that a group of like vehicles takes in each of a day's 24 hours (Aotea, section 4.3).
+) -> Float[np.ndarray, "24"]:
+    """The daily charging load of a group of like vehicles (Aotea, section 4.3).
 
-    Each needs `daily_energy` kWh and accepts `max_power` kW. They plug in at the hour `window[0]`
-    and leave at `window[1]`. Charging is "spread" evenly over the window, or runs flat out from
-    "arrival" until it is done.
+    Args:
+        vehicles: How many there are.
+        daily_energy: The kWh that each needs.
+        max_power: The kW that each accepts.
+        window: The hours of the day at which they plug in and leave. It may cross midnight.
+        charging: "spread" evenly over the window, or at full power from "arrival" until done.
+
+    Returns:
+        kW in each hour from midnight, [24].
     """
     hours = window_hours(window)
     if charging not in ("spread", "arrival"):

@@ -1,10 +1,18 @@
-"""How many dispensers a station needs, by Erlang's queue (hydrogen paper, section 2.1.8.1)."""
+"""How many dispensers a station needs, by Erlang's queue (Hydrogen, section 2.1.8.1)."""
 
 import math
 
 
 def erlang_c(servers: int, offered: float) -> float:
-    """The chance of having to wait, when `offered` servers' worth of work arrives at random."""
+    """The chance of having to wait in an M/M/c queue, by Erlang's C formula.
+
+    Args:
+        servers: How many can be served at once.
+        offered: The arrival rate times the mean time of service, in erlangs.
+
+    Returns:
+        A probability. It is 1 if the servers cannot keep up.
+    """
     if offered >= servers:
         return 1.0
     blocked = 1.0  # Erlang B, by the recursion that never overflows
@@ -14,7 +22,16 @@ def erlang_c(servers: int, offered: float) -> float:
 
 
 def dispensers(fills_per_hour: float, fill_minutes: float, max_wait: float) -> tuple[int, float]:
-    """The fewest whose mean wait, first come first served, is within `max_wait` minutes; and it."""
+    """The fewest dispensers that keep the mean wait short enough (Hydrogen, section 2.1.8.1).
+
+    Args:
+        fills_per_hour: The mean rate of arrivals, which are served in their order.
+        fill_minutes: The mean time of a fill.
+        max_wait: The limit on the mean wait, in minutes.
+
+    Returns:
+        The count, and its mean wait in minutes.
+    """
     offered = fills_per_hour * fill_minutes / 60
     if not offered:
         return 0, 0.0

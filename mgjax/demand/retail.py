@@ -1,30 +1,40 @@
-"""The retail demand-response market: an aggregator and its customers (hydrogen paper, 26-38).
+"""The retail demand-response market: an aggregator and its customers (Hydrogen, equations 26-38).
 
 None of it depends on the design, so it is worked out once, for every incentive that the operator
 might post. `mgjax.dispatch.market` then makes the operator's choice within the year.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
-Values = NDArray[np.float64]
+_Shed: TypeAlias = Float[np.ndarray, "hours customers"]
 
 
 class Customers(NamedTuple):
-    """Shedding d kWh costs a customer `quadratic` d² + `linear` d in discomfort (equation 32)."""
+    """Those who can shed load for one aggregator (Hydrogen, equation 32).
 
-    quadratic: Values  # [customer]
-    linear: Values  # [customer], with the sector's factor of 1 - elasticity in it
-    most: Values  # [hour, customer]: the kWh that each can shed
+    Shedding d kWh costs a customer `quadratic` d² + `linear` d in discomfort.
 
-    def reductions(self, rate: ArrayLike) -> Values:
+    Attributes:
+        quadratic: Money per kWh², [customers].
+        linear: Money per kWh, [customers], with the sector's factor of 1 - elasticity in it.
+        most: The kWh that each can shed, [hours, customers].
+    """
+
+    quadratic: Float[np.ndarray, " customers"]
+    linear: Float[np.ndarray, " customers"]
+    most: _Shed
+
+    def reductions(self, rate: ArrayLike) -> _Shed:
         """Each one's best reply, [hour, customer], to a `rate` per kWh for each hour."""
         wished = (np.asarray(rate)[..., None] - self.linear) / (2 * self.quadratic)
         return np.clip(wished, 0, self.most)
 
-    def discomfort(self, reductions: Values) -> Values:
+    def discomfort(self, reductions: _Shed) -> _Shed:
+        """What shedding `reductions` kWh costs each one, in money, [hour, customer]."""
         return (self.quadratic * reductions + self.linear) * reductions
 
     def within(self, discomfort: float) -> "Customers":
@@ -33,12 +43,22 @@ class Customers(NamedTuple):
         return self._replace(most=np.minimum(self.most, 2 * discomfort / (self.linear + root)))
 
 
-def best_rates(customers: Customers, incentives: ArrayLike, lowest: float = 0.0) -> Values:
-    """The rate, [hour, incentive], that earns an aggregator most when it is paid each incentive.
+def best_rates(
+    customers: Customers, incentives: ArrayLike, lowest: float = 0.0
+) -> Float[np.ndarray, "hours incentives"]:
+    """The rate that an aggregator should pay its customers to earn the most.
 
-    Supply is a broken line in the rate, with a corner where each customer starts and where it
+    Supply is piecewise linear in the rate, with a corner where each customer starts and where it
     reaches its limit. The profit is a parabola on each piece, so the best of their peaks is the
-    true maximum, which equation 37 misses. It is at least `lowest`, or zero if that is not covered.
+    true maximum, which Hydrogen's equation 37 misses.
+
+    Args:
+        customers: The aggregator's own.
+        incentives: What the operator might pay it, in money per kWh, [incentives].
+        lowest: The least rate that it may pay, in money per kWh.
+
+    Returns:
+        Money per kWh, [hours, incentives]. It is zero where the incentive is below `lowest`.
     """
     per_rate, shape = 1 / (2 * customers.quadratic), customers.most.shape
     starts = np.broadcast_to(customers.linear, shape)

@@ -1,16 +1,14 @@
 """The grid and the generators: what they can give, its cost, and sharing a deficit among them."""
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Bool, Float
 
-from mgjax.arrays import (
-    Scalar,
-    share,
-    zero_if_rounding,
-)
+from mgjax.arrays import Hourly, Scalar, share, zero_if_rounding
 from mgjax.dispatch.plant import Generator, Plant
 from mgjax.dispatch.year import Inputs, total_demand
 
@@ -18,8 +16,8 @@ from mgjax.dispatch.year import Inputs, total_demand
 class ChargeRequest(NamedTuple):
     """What is asked of a generator that charges the battery."""
 
-    power: Array  # kW that it should give if it runs
-    held: Array  # whether it runs even though the load does not need it
+    power: Hourly  # kW that it should give if it runs
+    held: Bool[Array, ""]  # whether it runs even though the load does not need it
 
 
 def _zero_in_outage(power: Scalar, hour: Inputs) -> Scalar:
@@ -40,10 +38,11 @@ def export_capacity(plant: Plant, hour: Inputs) -> Scalar:
     return _zero_in_outage(limit * (1 / plant.grid.efficiency), hour)
 
 
-def import_cost(plant: Plant, hour: Inputs) -> Scalar:
+def import_cost(plant: Plant, hour: Inputs) -> Hourly:
     """The cost of a kWh on the bus from the grid, its carbon included."""
     assert plant.grid is not None
-    return (hour.import_price + plant.carbon_price * plant.grid.co2_per_kwh) / plant.grid.efficiency
+    price = hour.required("import_price") + plant.carbon_price * plant.grid.co2_per_kwh
+    return price / plant.grid.efficiency
 
 
 def running_costs(plant: Plant, generator: Generator) -> tuple[Scalar, Scalar]:
@@ -57,27 +56,29 @@ def full_load_cost(plant: Plant, generator: Generator) -> Scalar:
     return sum(running_costs(plant, generator))
 
 
-def grid_undercuts(plant: Plant, hour: Inputs, demand: Array) -> Array:
+def grid_undercuts(plant: Plant, hour: Inputs, demand: Hourly) -> Bool[Array, ""]:
     """Whether the grid could meet `demand` for less than any generator's fuel."""
     if plant.grid is None:
         return jnp.zeros((), bool)
     fuel = reduce(jnp.minimum, (running_costs(plant, one)[1] for one in plant.generators))
-    return (capacities(plant, hour)[0] >= demand) & (import_cost(plant, hour) < fuel)
+    return jnp.greater_equal(capacities(plant, hour)[0], demand) & (import_cost(plant, hour) < fuel)
 
 
-def _least(generator: Generator) -> Scalar:
+def _min_load(generator: Generator) -> Scalar:
     return 0 if generator.min_load is None else generator.min_load
 
 
-def _mean_cost(plant: Plant, generator: Generator, demand: Array) -> Array:
+def _mean_cost(plant: Plant, generator: Generator, demand: Hourly) -> Hourly:
     """The cost of each useful kWh if the generator were started for `demand`."""
     idling, slope = running_costs(plant, generator)
     useful = jnp.minimum(demand, generator.size)
-    made = jnp.maximum(useful, _least(generator) * generator.size)
+    made = jnp.maximum(useful, _min_load(generator) * generator.size)
     return slope + share(idling * generator.size + slope * (made - useful), useful)
 
 
-def left_for_each(demand: Array, limits: list[Scalar], costs: list[Scalar]) -> list[Array]:
+def left_for_each(
+    demand: Hourly, limits: Sequence[Scalar], costs: Sequence[Scalar]
+) -> list[Hourly]:
     """What the cheaper sources leave of `demand` for each one; a tie goes to the earlier source.
 
     The order changes with the hour, and a sort would stop XLA from compiling the year as one
@@ -95,8 +96,8 @@ def left_for_each(demand: Array, limits: list[Scalar], costs: list[Scalar]) -> l
 
 
 def _in_merit_order(
-    hour: Inputs, demand: Array, limits: list[Scalar], costs: list[Scalar]
-) -> list[Array]:
+    hour: Inputs, demand: Hourly, limits: Sequence[Scalar], costs: Sequence[Scalar]
+) -> list[Float[Array, ""]]:
     pairs = zip(left_for_each(demand, limits, costs), limits, strict=True)
     return [jnp.minimum(zero_if_rounding(left, total_demand(hour)), limit) for left, limit in pairs]
 
@@ -107,9 +108,9 @@ def can_overproduce(plant: Plant) -> bool:
 
 
 def draw(
-    plant: Plant, hour: Inputs, demand: Array, request: ChargeRequest
-) -> tuple[list[Array], Array]:
-    """kW from each source, in the order of `capacities`, and kW forced out beyond `demand`.
+    plant: Plant, hour: Inputs, demand: Hourly, request: ChargeRequest
+) -> tuple[list[Float[Array, ""]], Float[Array, ""]]:
+    """kW from each source, in the order of `capacities`, and the kW that they give beyond `demand`.
 
     Generators start in the order of their mean cost at this demand, idling included. Those that
     start give their minimum load, and share the rest with the grid by marginal cost.
@@ -123,7 +124,7 @@ def draw(
     floors: list[Scalar] = [0] * len(line)
     headroom = limits[: len(line)]
     for generator, power in zip(plant.generators, powers[len(line) :], strict=True):
-        on, floor = power > 0, _least(generator) * generator.size
+        on, floor = power > 0, _min_load(generator) * generator.size
         if generator.charge_to is not None:
             on, floor = on | request.held, jnp.clip(request.power, floor, generator.size)
         floors.append(jnp.where(on, floor, 0))
@@ -132,4 +133,4 @@ def draw(
     marginal = line + [running_costs(plant, generator)[1] for generator in plant.generators]
     above = _in_merit_order(hour, rest, headroom, marginal)
     forced = jnp.where(sum(floors) > 0, jnp.maximum(-rest, 0), 0)
-    return [floor + more for floor, more in zip(floors, above, strict=True)], forced
+    return [jnp.asarray(floor + more) for floor, more in zip(floors, above, strict=True)], forced

@@ -7,11 +7,8 @@ The plan does not depend on the battery's level, so little of an hour's work wai
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
 
-from mgjax.arrays import (
-    Scalar,
-)
+from mgjax.arrays import Hourly, Scalar
 from mgjax.dispatch.dc_equipment import Store
 from mgjax.dispatch.plant import Inverter, Plant
 from mgjax.dispatch.year import Inputs, renewable_power
@@ -20,13 +17,13 @@ from mgjax.dispatch.year import Inputs, renewable_power
 class Exchange(NamedTuple):
     """Where power goes, in kW."""
 
-    battery: Array  # positive when charging
-    inverter: Array  # on the AC side, positive from DC to AC
-    residual: Array  # left on the AC bus; negative if it is short
-    stranded: Array  # left on the DC bus, behind a full inverter
+    battery: Hourly  # positive when charging
+    inverter: Hourly  # on the AC side, positive from DC to AC
+    residual: Hourly  # left on the AC bus; negative if it is short
+    stranded: Hourly  # left on the DC bus, behind a full inverter
 
 
-def plan(inverter: Inverter | None, dc: Array, ac: Array, ac_supply: bool) -> Exchange:
+def plan(inverter: Inverter | None, dc: Hourly, ac: Hourly, ac_supply: bool) -> Exchange:
     """Balance the AC bus as far as the inverter can, as though the battery had no limits.
 
     `dc` and `ac` are each bus's supply less its demand. Without `ac_supply`, `ac` is never
@@ -44,7 +41,7 @@ def plan(inverter: Inverter | None, dc: Array, ac: Array, ac_supply: bool) -> Ex
 
 
 def correct(
-    inverter: Inverter | None, planned: Exchange, battery: Array, ac_supply: bool
+    inverter: Inverter | None, planned: Exchange, battery: Hourly, ac_supply: bool
 ) -> Exchange:
     """Pass the difference between the planned and the real `battery` power to the AC bus."""
     refused = planned.battery - battery
@@ -62,32 +59,32 @@ def correct(
     return Exchange(battery, flow + sent, residual + sent, (offered - sent) / inverter.efficiency)
 
 
-def usable(battery: Store, hour: Inputs) -> Array:
+def usable_energy(battery: Store, hour: Inputs) -> Hourly:
     """The kWh that the battery can hold above its floor."""
     capacity = 1 if hour.battery_capacity is None else hour.battery_capacity
     return battery.size * jnp.maximum(capacity - battery.soc_min, 0)
 
 
-def power_limit(battery: Store, hour: Inputs) -> Array:
+def power_limit(battery: Store, hour: Inputs) -> Scalar:
     """The most kW at its terminals."""
     if hour.battery_c_rate is None:
         return battery.size * battery.c_rate
     return battery.size * jnp.minimum(battery.c_rate, hour.battery_c_rate)
 
 
-def opening(battery: Store, first: Inputs) -> Array:
+def opening_energy(battery: Store, first: Inputs) -> Hourly:
     """The energy above the floor when the year starts."""
     return jnp.minimum(
-        battery.size * (battery.soc_initial - battery.soc_min), usable(battery, first)
+        battery.size * (battery.soc_initial - battery.soc_min), usable_energy(battery, first)
     )
 
 
-def closing(battery: Store, first: Inputs, last: Inputs) -> Array:
+def closing_target(battery: Store, first: Inputs, last: Inputs) -> Hourly:
     """The energy above the floor that counts as ending the year no lower."""
-    return jnp.minimum(opening(battery, first), usable(battery, last))
+    return jnp.minimum(opening_energy(battery, first), usable_energy(battery, last))
 
 
-def attempt(battery: Store, wanted: Scalar, hour: Inputs) -> tuple[Array, Array]:
+def unbounded_step(battery: Store, wanted: Scalar, hour: Inputs) -> tuple[Hourly, Hourly]:
     """The power, and the change in its level, if it were neither full nor empty."""
     limit = power_limit(battery, hour)
     power = jnp.minimum(jnp.maximum(wanted, -limit), limit)
@@ -97,8 +94,8 @@ def attempt(battery: Store, wanted: Scalar, hour: Inputs) -> tuple[Array, Array]
 
 
 def cycle(
-    battery: Store | None, stored: Array, wanted: Scalar, hour: Inputs
-) -> tuple[Array, Array]:
+    battery: Store | None, stored: Hourly, wanted: Scalar, hour: Inputs
+) -> tuple[Hourly, Hourly]:
     """Charge by `wanted` kW for an hour, or discharge if it is negative (Ohakune, equation 7).
 
     `stored` is the energy above the floor. Returns its new value and the power that flowed.
@@ -106,17 +103,17 @@ def cycle(
     """
     if battery is None:
         return stored, jnp.zeros_like(wanted)
-    room, kept = usable(battery, hour), stored * battery.retention
-    power, change = attempt(battery, wanted, hour)
+    room, kept = usable_energy(battery, hour), stored * battery.retention
+    power, change = unbounded_step(battery, wanted, hour)
     after = jnp.minimum(jnp.maximum(kept + change, 0), room)
     free = room - kept if hour.battery_capacity is None else jnp.maximum(room - kept, 0)
     power = jnp.maximum(power, -kept * battery.discharge_efficiency)
     return after, jnp.minimum(power, free * (1 / battery.charge_efficiency))
 
 
-def supplies(plant: Plant, hour: Inputs) -> tuple[list[Array], list[Array]]:
+def supplies(plant: Plant, hour: Inputs) -> tuple[list[Hourly], list[Hourly]]:
     """The kW from each renewable on the DC bus, and on the AC bus."""
-    found: dict[str, list[Array]] = {
+    found: dict[str, list[Hourly]] = {
         "dc": [],
         "ac": [] if hour.embedded is None else [hour.embedded],
     }
@@ -126,8 +123,8 @@ def supplies(plant: Plant, hour: Inputs) -> tuple[list[Array], list[Array]]:
 
 
 def charge_vehicles(
-    plant: Plant, dc: Array, ac: Array, hour: Inputs, ac_supply: bool
-) -> tuple[Array, Array, Array]:
+    plant: Plant, dc: Hourly, ac: Hourly, hour: Inputs, ac_supply: bool
+) -> tuple[Hourly, Hourly, Hourly]:
     """Give EVs what renewables have left after the load.
 
     Returns both buses' new balances, and what the chargers would still draw.
@@ -135,7 +132,7 @@ def charge_vehicles(
     charger, inverter = plant.charger, plant.inverter
     if charger is None:
         return dc, ac, jnp.zeros_like(dc)
-    wanted = jnp.minimum(hour.ev_load, charger.size) * (1 / charger.efficiency)
+    wanted = jnp.minimum(hour.required("ev_load"), charger.size) * (1 / charger.efficiency)
     if inverter is None or charger.bus == "dc":
         taken = jnp.clip(plan(inverter, dc, ac, ac_supply).battery, 0, wanted)
         return dc - taken, ac, wanted - taken

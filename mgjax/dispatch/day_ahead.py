@@ -8,35 +8,46 @@ slope. A forward pass then takes every piece as far as its target, which is the 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import register_dataclass
+from jaxtyping import Float, Int
 
-from mgjax.arrays import (
-    Scalar,
-    static,
-)
+from mgjax.arrays import Hourly, Scalar, static
 from mgjax.dispatch import backup, buses, ledger, merit, parallel
 from mgjax.dispatch.plant import Battery, Plant
 from mgjax.dispatch.year import Flows, Inputs, Totals
+
+_Hour: TypeAlias = Int[Array, ""]  # counted from the start of the inputs
+_Targets: TypeAlias = Float[Array, "hours pieces"]
+_Levels: TypeAlias = Float[Array, " pieces"]  # a target for each piece
+_Carry: TypeAlias = tuple[Hourly, ledger.Ledger]  # the energy above the floor, and the totals
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Horizon:
-    """How far each day's plan looks, and what it must leave. Load comes before either level."""
+    """How far each day's plan looks, and what it must leave. Load comes before either level.
 
-    lookahead_hours: int = static(0)  # beyond midnight
+    The defaults give the plan of Totarabank, equations 12-21.
+
+    Attributes:
+        lookahead_hours: The hours planned beyond midnight.
+        end_of_day_soc: The level to hold at each midnight, as a share of the battery's size.
+        restore: Whether to end the last day no lower than the first began.
+    """
+
+    lookahead_hours: int = static(0)
     end_of_day_soc: Scalar = 0.0
-    restore: bool = static(False)  # end the last day no lower than the first began
+    restore: bool = static(False)
 
 
 def _targets(
-    pieces: merit.Pieces, keep: Array, room: Array, reserve: Array, dearest: Array
-) -> Array:
+    pieces: merit.Pieces, keep: Scalar, room: Hourly, reserve: Hourly, dearest: Hourly
+) -> _Targets:
     """For each hour and piece, the closing level up to which the piece is worth taking."""
     hours, count = pieces.slopes.shape
     # A kWh that is stored longer has more time to leak away.
@@ -44,7 +55,7 @@ def _targets(
     every = slopes.ravel()
     yields = every < merit.RESERVE * dearest
 
-    def earlier(target: Array, hour: tuple[Array, ...]) -> tuple[Array, Array]:
+    def earlier(target: _Levels, hour: tuple[Hourly, ...]) -> tuple[_Levels, _Levels]:
         index, own, lengths, lowest, room, reserve = hour
         target = jnp.minimum(jnp.maximum(target, jnp.where(yields, reserve, 0)), room)
         move = sum((jnp.where(own[i] < every, lengths[i], 0) for i in range(count)), lowest)
@@ -57,28 +68,34 @@ def _targets(
 
 
 def _follow(
-    battery: Battery, stored: Array, keep: Array, pieces: merit.Pieces, targets: Array, room: Array
-) -> tuple[Array, Array]:
+    battery: Battery,
+    stored: Hourly,
+    keep: Scalar,
+    pieces: merit.Pieces,
+    targets: _Targets,
+    room: Hourly,
+) -> tuple[Hourly, Hourly]:
     """The energy above the floor after each hour, and the power at the terminals in it."""
 
-    def hour(stored: Array, plan: Any) -> tuple[Array, Any]:
+    def hour(stored: Hourly, plan: tuple[Hourly, ...]) -> tuple[Hourly, tuple[Hourly, Hourly]]:
         lowest, ends, targets, room = plan
         kept = keep * stored
         wished = reduce(jnp.maximum, jnp.minimum(targets - kept, ends), jnp.maximum(lowest, -kept))
         after = jnp.minimum(kept + wished, room)
         return after, (after, wished)
 
-    scanned: Any = lax.scan(hour, stored, (pieces.lowest, pieces.ends, targets, room))
-    levels, changes = scanned[1]
+    steps: tuple[Hourly, ...] = pieces.lowest, pieces.ends, targets, room
+    hourly: tuple[Hourly, Hourly] = lax.scan(hour, stored, steps)[1]
+    levels, changes = hourly
     return levels, jnp.maximum(
         changes / battery.charge_efficiency, changes * battery.discharge_efficiency
     )
 
 
-def _reserves(battery: Battery, inputs: Inputs, horizon: Horizon) -> tuple[Array, Array]:
+def _reserves(battery: Battery, inputs: Inputs, horizon: Horizon) -> tuple[Hourly, Hourly]:
     """The energy to hold at each midnight, and at the last one."""
     nightly = battery.size * jnp.maximum(horizon.end_of_day_soc - battery.soc_min, 0)
-    final = buses.closing(battery, ledger.hour_of(inputs, 0), ledger.hour_of(inputs, -1))
+    final = buses.closing_target(battery, ledger.hour_of(inputs, 0), ledger.hour_of(inputs, -1))
     return nightly, jnp.maximum(nightly, final * horizon.restore)
 
 
@@ -86,51 +103,52 @@ class _Day(NamedTuple):
     """A day's 24 hours, with the plan for them. It does not depend on the battery's level."""
 
     hours: Inputs
-    markets: merit.Market
-    plan: tuple[merit.Pieces, Array, Array] | None  # with the targets and the room
+    offers: merit.Offers
+    plan: tuple[merit.Pieces, _Targets, Hourly] | None  # with the targets and the room
 
 
-def _planner(plant: Plant, inputs: Inputs, horizon: Horizon) -> Callable[[Array], _Day]:
+def _planner(plant: Plant, inputs: Inputs, horizon: Horizon) -> Callable[[_Hour], _Day]:
     """The backward pass, as a function of the hour at which a day starts."""
     battery, dearest = plant.battery, merit.dearest_price(plant, inputs)
     total, span = len(inputs.load), 24 + horizon.lookahead_hours
     padded = jax.tree.map(lambda series: jnp.pad(series, (0, span - 24)), inputs)
 
-    def day(start: Array) -> _Day:
+    def day(start: _Hour) -> _Day:
         hours = jax.tree.map(lambda series: lax.dynamic_slice_in_dim(series, start, span), padded)
-        markets, plan = jax.vmap(lambda hour: merit.market_of(plant, hour, dearest))(hours), None
+        offers, plan = jax.vmap(lambda hour: merit.offers_of(plant, hour, dearest))(hours), None
         if battery:
-            pieces = jax.vmap(partial(merit.pieces_of, plant))(markets, hours)
+            pieces = jax.vmap(partial(merit.pieces_of, plant))(offers, hours)
             # The last plans look past the year's end, where nothing can be done or is asked.
             clock = start + jnp.arange(1, span + 1)
             inside = clock <= total
             pieces = pieces._replace(
                 lowest=pieces.lowest * inside, lengths=pieces.lengths * inside[:, None]
             )
-            room = jnp.where(inside, buses.usable(battery, hours), battery.size)
+            room = jnp.where(inside, buses.usable_energy(battery, hours), battery.size)
             nightly, final = _reserves(battery, inputs, horizon)
             reserve = jnp.where(clock == total, final, nightly * (inside & (clock % 24 == 0)))
             targets = _targets(pieces, battery.retention, room, reserve.astype(room.dtype), dearest)
             plan = pieces, targets, room
-        return jax.tree.map(lambda part: part[:24], _Day(hours, markets, plan))
+        return jax.tree.map(lambda part: part[:24], _Day(hours, offers, plan))
 
     return day
 
 
-def _operate(plant: Plant, stored: Array, day: _Day) -> tuple[Array, Flows]:
+def _operate(plant: Plant, stored: Hourly, day: _Day) -> tuple[Hourly, Flows]:
     """The forward pass over any run of planned hours, and the energy stored at its end."""
-    levels = powers = floor = jnp.zeros_like(day.hours.load)
+    levels: Hourly = jnp.zeros_like(day.hours.load)
+    powers: Hourly = levels
+    floor: Scalar = levels
     if (battery := plant.battery) and day.plan:
         levels, powers = _follow(battery, stored, battery.retention, *day.plan)
         floor = battery.size * battery.soc_min
     settle = jax.vmap(partial(merit.settle, plant))
-    return levels[-1], settle(day.markets, day.hours, powers, levels + floor)
+    return levels[-1], settle(day.offers, day.hours, powers, levels + floor)
 
 
 def _record(plant: Plant, book: ledger.Ledger, hours: Inputs, flows: Flows) -> ledger.Ledger:
-    return lax.scan(lambda old, now: (ledger.record(plant, old, *now), None), book, (hours, flows))[
-        0
-    ]
+    steps = hours, flows
+    return lax.scan(lambda old, now: (ledger.record(plant, old, *now), None), book, steps)[0]
 
 
 def day_ahead(
@@ -140,9 +158,21 @@ def day_ahead(
     *,
     time_parallel: bool | None = None,
 ) -> tuple[Totals, Flows]:
-    """As `greedy`, through whole days of `inputs`, each at its least cost.
+    """Operate one design with each day at its least cost (Totarabank, equations 12-21).
 
-    `time_parallel` plans all the days at once, which holds the year's plans in memory.
+    Args:
+        plant: The equipment. Each of its numbers is a scalar.
+        inputs: The series, each [hours], in whole days of 24 hours.
+        horizon: How far each plan looks, and what it must leave. By default, to midnight.
+        time_parallel: Whether to plan all the days at once, which holds the year's plans in memory.
+            That is the default on anything but a CPU.
+
+    Returns:
+        The totals, each a scalar, and the flows, each [hours].
+
+    Raises:
+        ValueError: If the plant has any storage but the battery, biomass, a market, a `Device`, or
+            a generator with `min_load` or `charge_to`.
     """
     if len(inputs.load) % 24:
         raise ValueError("day-ahead dispatch needs whole days of 24 hours")
@@ -154,14 +184,16 @@ def day_ahead(
         raise ValueError("day-ahead dispatch cannot treat a device of your own; use greedy")
     plant, inputs = ledger.in_one_precision(plant, inputs)
     first, plan = ledger.hour_of(inputs, 0), _planner(plant, inputs, horizon or Horizon())
-    stored = buses.opening(plant.battery, first) if plant.battery else jnp.zeros_like(first.load)
+    stored = (
+        buses.opening_energy(plant.battery, first) if plant.battery else jnp.zeros_like(first.load)
+    )
     book, starts = ledger.open_ledger(plant, inputs), jnp.arange(0, len(inputs.load), 24)
 
-    def next_day(carry: tuple[Array, ledger.Ledger], start: Array) -> tuple[Any, Flows]:
+    def next_day(carry: _Carry, start: _Hour) -> tuple[_Carry, Flows]:
         stored, flows = _operate(plant, carry[0], day := plan(start))
         return (stored, _record(plant, carry[1], day.hours, flows)), flows
 
-    if not parallel.wanted(time_parallel):
+    if not parallel.enabled(time_parallel):
         (stored, book), daily = lax.scan(next_day, (stored, book), starts)
         return ledger.close_ledger(plant, inputs, book, stored), parallel.joined(daily)
     stored, flows = _operate(plant, stored, parallel.joined(jax.vmap(plan)(starts)))

@@ -1,4 +1,7 @@
-"""The equipment that shares the DC bus with the battery, the filter and the market, as pytrees."""
+"""The stores and fuelled sources on the DC bus, the filter and the market, as pytrees.
+
+Every number is a scalar.
+"""
 
 from dataclasses import dataclass
 
@@ -9,7 +12,15 @@ from mgjax.arrays import Scalar, static
 
 @dataclass(frozen=True, kw_only=True)
 class Store:
-    """`size` kWh on the DC bus. `c_rate` limits the power at its terminals."""
+    """A store of electricity on the DC bus (Ohakune, equation 7).
+
+    Attributes:
+        size: kWh.
+        charge_efficiency, discharge_efficiency: The share that is kept each way.
+        c_rate: The most power at its terminals, in kW per kWh of size.
+        soc_min, soc_initial: Its floor and its first level, as shares of its size.
+        self_discharge_per_day: The share of the energy above the floor that is lost in a day.
+    """
 
     size: Scalar
     charge_efficiency: Scalar = 1.0
@@ -28,12 +39,17 @@ class Store:
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Supercapacitor(Store):
-    """A second store, for the fastest swings."""
+    """A second store, for the fastest swings (Hydrogen, section 2.1.7.1).
+
+    Attributes:
+        size, charge_efficiency, discharge_efficiency, c_rate, soc_min, soc_initial,
+            self_discharge_per_day: As for `Battery`, so `size` is in kWh.
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
 class Machine:
-    """`size` kW on its electric side. Once started, it holds its first power for `min_up_hours`."""
+    """A converter between electricity and a fuel. `Electrolyser` describes the fields."""
 
     size: Scalar
     efficiency: Scalar = 1.0
@@ -44,23 +60,41 @@ class Machine:
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Electrolyser(Machine):
-    """It fills the tank."""
+    """Makes hydrogen for the tank from power on the DC bus (Hydrogen, section 2.1.7.3).
+
+    Attributes:
+        size: kW on its electric side.
+        efficiency: kWh out per kWh in, with the fuel at its heating value.
+        om_per_hour: Money per kW of size, for each hour that it runs.
+        min_up_hours: The hours for which it holds its first power once started, if any.
+    """
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class FuelCell(Machine):
-    """It draws on the tank."""
+    """Makes power for the DC bus from hydrogen in the tank (Hydrogen, section 2.1.7.3).
+
+    Attributes:
+        size, efficiency, om_per_hour, min_up_hours: As for `Electrolyser`, so `size` is in kW.
+    """
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Biomass(Machine):
-    """A gasifier and its engine."""
+    """A gasifier and its engine, on the DC bus (Hydrogen, section 2.1.4).
 
-    calorific_value: Scalar = 5.07  # kWh/kg
-    feedstock_price: Scalar = 0.0  # per tonne
-    co2_per_kg: Scalar = 0.0  # kg, of feedstock
+    Attributes:
+        size, efficiency, om_per_hour, min_up_hours: As for `Electrolyser`, so `size` is in kW.
+        calorific_value: kWh per kg of feedstock.
+        feedstock_price: Money per tonne.
+        co2_per_kg: kg of CO2 per kg of feedstock.
+    """
+
+    calorific_value: Scalar = 5.07
+    feedstock_price: Scalar = 0.0
+    co2_per_kg: Scalar = 0.0
 
     @property
     def kwh_per_kg(self) -> Scalar:
@@ -71,20 +105,32 @@ class Biomass(Machine):
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class HydrogenTank:
-    """`size` kg. Its `efficiency` applies to what is drawn."""
+    """Holds hydrogen for the fuel cell and the station (Hydrogen, section 2.1.7.3).
+
+    Attributes:
+        size: kg.
+        efficiency: The share of what is drawn that arrives.
+        soc_min, soc_max, soc_initial: Its floor, ceiling and first level, as shares of its size.
+        kwh_per_kg: The heating value that the machines' efficiencies refer to.
+    """
 
     size: Scalar
     efficiency: Scalar = 1.0
     soc_min: Scalar = 0.05
     soc_max: Scalar = 0.95
     soc_initial: Scalar = 0.5
-    kwh_per_kg: Scalar = 39.4  # the heating value that the efficiencies refer to
+    kwh_per_kg: Scalar = 39.4
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class HydrogenStation:
-    """It gives vehicles up to `size` kg an hour."""
+    """Serves `Inputs.hydrogen_load` from the tank (Hydrogen, section 2.1.8).
+
+    Attributes:
+        size: The most kg that vehicles get in an hour.
+        efficiency: The share of what leaves the tank that reaches them.
+    """
 
     size: Scalar
     efficiency: Scalar = 1.0
@@ -93,18 +139,34 @@ class HydrogenStation:
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class VehicleToGrid:
-    """`size` kW from the vehicles at the station, which makes up the hydrogen that they use."""
+    """Power from fuel-cell vehicles at the station (Hydrogen, section 2.1.8.2).
+
+    The station makes up the hydrogen that they use.
+
+    Attributes:
+        size: kW on the DC bus.
+        efficiency: kWh delivered per kWh of hydrogen.
+        available_share: The most hydrogen that they use, as a share of that hour's hydrogen load.
+        tariff: Money per kWh delivered.
+    """
 
     size: Scalar
     efficiency: Scalar = 1.0
     available_share: Scalar = 0.25
-    tariff: Scalar = 0.0  # per kWh delivered
+    tariff: Scalar = 0.0
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Filters:
-    """The periods, in hours, above which swings go to hydrogen, and of the rest to the battery."""
+    """Two low-pass filters that split the mismatch among the stores (Hydrogen, equation 15).
+
+    Attributes:
+        hydrogen_period_hours: Swings with a longer period go to hydrogen.
+        battery_period_hours: Of the rest, swings with a longer period go to the battery, and the
+            others to the super-capacitor.
+        quality: Both filters' quality factor Q, which has no unit.
+    """
 
     hydrogen_period_hours: Scalar = 168.0
     battery_period_hours: Scalar = 4.0
@@ -114,8 +176,15 @@ class Filters:
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Market:
-    """The operator's side of demand response. `Inputs.offers` has the supply at each incentive."""
+    """The operator's side of demand response (Hydrogen, algorithm 1).
 
-    incentives: tuple[Scalar, ...]  # per kWh; a fixed market has one
+    Attributes:
+        incentives: Those that it may post, in money per kWh. A fixed market has one.
+            `Inputs.offers` has the supply at each.
+        value_of_lost_load: Money per kWh unmet.
+        fixed: Whether it buys up to the deficit whatever the grid costs, and plays no game.
+    """
+
+    incentives: tuple[Scalar, ...]
     value_of_lost_load: Scalar = 10.0
     fixed: bool = static(False)

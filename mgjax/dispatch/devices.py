@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import register_dataclass
+from jaxtyping import Float
 
 from mgjax.arrays import (
     UNLIMITED,
@@ -45,11 +46,17 @@ class Device:
 
     Greedy dispatch offers each device in turn what the built-in equipment left over or left short,
     and clips that to the device's limits.
+
+    Attributes:
+        size: A scalar in any unit, which is also that of its level.
+        soc_initial: Its first level, as a share of its size.
+        behaviour: A pytree of numbers, whose `restore()` returns a `Behaviour`. Dispatch casts its
+            leaves to floats.
     """
 
-    size: Scalar  # in any unit, which is also that of its level
-    soc_initial: Scalar = 0.5  # its level at the start, as a share of its size
-    behaviour: Any  # a pytree of numbers, whose `restore()` returns a `Behaviour`
+    size: Scalar
+    soc_initial: Scalar = 0.5
+    behaviour: Any
 
     @property
     def opening_level(self) -> Scalar:
@@ -58,30 +65,41 @@ class Device:
 
 
 class DeviceFlow(NamedTuple):
-    """An hour of one `Device`. Over a year, each field has the shape [hours]."""
+    """The flow of one `Device`. Each field has the shape [hours].
 
-    power: Hourly  # kW, positive when taken from the bus
-    level: Hourly  # at the hour's end, in the unit of its size
+    Attributes:
+        power: kW, positive when taken from the bus.
+        level: At the hour's end, in the unit of its size.
+    """
+
+    power: Hourly
+    level: Hourly
 
 
 class DeviceTotals(NamedTuple):
-    """A year of one `Device`. Each field is a scalar."""
+    """A year of one `Device`. Each field is a scalar.
 
-    output: Array  # kWh given to the bus
-    intake: Array  # kWh taken from the bus
-    running_hours: Array  # in which it gave any
-    level_gain: Array  # its last level less its first
+    Attributes:
+        output, intake: kWh given to the bus, and taken from it.
+        running_hours: The hours in which it gave any.
+        level_gain: Its last level less its first, in the unit of its size.
+    """
+
+    output: Float[Array, ""]
+    intake: Float[Array, ""]
+    running_hours: Float[Array, ""]
+    level_gain: Float[Array, ""]
 
 
 class Limits(NamedTuple):
     """The most kW that a device can give, and take, in one hour."""
 
-    output: Array
-    intake: Array
+    output: Hourly
+    intake: Hourly
 
 
 def limits(
-    devices: tuple[Device, ...], before: tuple[DeviceFlow, ...], series: _Series, load: Array
+    devices: tuple[Device, ...], before: tuple[DeviceFlow, ...], series: _Series, load: Hourly
 ) -> list[Limits]:
     """Each device's limits, given its flow in the hour `before`. A negative one counts as zero."""
     found = []
@@ -97,8 +115,8 @@ def limits(
 
 
 def operate(
-    limits: list[Limits], wanted: Array, taken: Array, load: Array
-) -> tuple[tuple[Array, ...], Array]:
+    limits: list[Limits], wanted: Hourly, taken: Hourly, load: Hourly
+) -> tuple[tuple[Hourly, ...], Hourly]:
     """Each device's kW, when the built-in equipment has `taken` only part of the `wanted` kW.
 
     Also returns the kW taken in all.
@@ -115,7 +133,7 @@ def operate(
 def advance(
     devices: tuple[Device, ...],
     before: tuple[DeviceFlow, ...],
-    powers: tuple[Array, ...],
+    powers: tuple[Hourly, ...],
     series: _Series,
 ) -> tuple[DeviceFlow, ...]:
     """Each device's flow in an hour at its one of `powers`."""
@@ -129,7 +147,7 @@ def advance(
 def hour_totals(flow: DeviceFlow) -> DeviceTotals:
     """What one hour adds to a device's totals."""
     power = flow.power
-    running = (power < 0).astype(power.dtype)
+    running = jnp.less(power, 0).astype(power.dtype)
     output, intake = jnp.where(power < 0, -power, 0), jnp.where(power > 0, power, 0)
     return DeviceTotals(output, intake, running, jnp.zeros_like(power))
 

@@ -1,17 +1,12 @@
-"""Greedy dispatch: each hour is settled by a fixed order, with no view of the next.
-
-Renewables serve the load first. A surplus goes to EVs, the battery, export and the dump load.
-A deficit is drawn from the battery, then from the grid and generators; EVs get what those two
-have to spare, and nothing from the battery (Hengam, section II.B; Ohakune, section II.F).
-Where the battery has company, `stores` takes its place.
-"""
+"""Greedy (load-following) dispatch: the loop over the hours, in order or time-parallel."""
 
 from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from mgjax.arrays import Hourly
 from mgjax.dispatch import buses, devices, ledger, parallel, stores
 from mgjax.dispatch.dc_equipment import Filters
 from mgjax.dispatch.greedy_step import State, balances, decide, idle_decision, settle
@@ -21,9 +16,9 @@ from mgjax.dispatch.rules import Rule
 from mgjax.dispatch.year import Flows, Inputs, Totals
 
 
-def _in_order(
-    plant: Plant, filters: Filters | None, rule: Rule | None, inputs: Inputs, start: Array
-) -> tuple[ledger.Ledger, Array, Flows]:
+def _run_sequential(
+    plant: Plant, filters: Filters | None, rule: Rule | None, inputs: Inputs, start: Hourly
+) -> tuple[ledger.Ledger, Hourly, Flows]:
     """One hour after another from the level `start`. It gives the level at the end, too."""
     zero = jnp.zeros_like(start)
 
@@ -53,22 +48,25 @@ def _in_order(
     return book._replace(totals=book.totals._replace(devices=gains)), state[0], flows
 
 
-def _at_once(plant: Plant, inputs: Inputs, start: Array) -> tuple[ledger.Ledger, Array, Flows]:
-    """As `_in_order`, in about 270 steps for a year."""
+def _run_time_parallel(
+    plant: Plant, inputs: Inputs, start: Hourly
+) -> tuple[ledger.Ledger, Hourly, Flows]:
+    """As `_run_sequential`, in about 270 steps for a year."""
     battery, zero, parts = plant.battery, jnp.zeros_like(start), parallel.stretches(inputs)
 
     def extend(before: Clamp, hour: Inputs) -> tuple[Clamp, None]:
         if battery is None:
             return before, None
         dc, ac, _, on_ac = balances(plant, hour)
-        _, change = buses.attempt(battery, buses.plan(plant.inverter, dc, ac, on_ac).battery, hour)
-        return before.then(
-            Clamp(battery.retention, change, zero, buses.usable(battery, hour))
-        ), None
+        _, change = buses.unbounded_step(
+            battery, buses.plan(plant.inverter, dc, ac, on_ac).battery, hour
+        )
+        step = Clamp(battery.retention, change, zero, buses.usable_energy(battery, hour))
+        return before.then(step), None
 
-    maps = jax.vmap(lambda hours: lax.scan(extend, Clamp.none(zero), hours)[0])(parts)
-    end, starts = parallel.openings(start, maps)
-    books, _, flows = jax.vmap(partial(_in_order, plant, None, None))(parts, starts)
+    maps = jax.vmap(lambda hours: lax.scan(extend, Clamp.identity(zero), hours)[0])(parts)
+    end, starts = parallel.opening_levels(start, maps)
+    books, _, flows = jax.vmap(partial(_run_sequential, plant, None, None))(parts, starts)
     return ledger.Ledger(parallel.summed(books.totals), zero), end, parallel.joined(flows)
 
 
@@ -80,14 +78,32 @@ def greedy(
     time_parallel: bool | None = None,
     rule: Rule | None = None,
 ) -> tuple[Totals, Flows]:
-    """Operate one design through `inputs`, and return its totals and its flows by the hour.
+    """Operate one design by greedy (load-following) dispatch, with no view of the next hour.
+
+    Renewables serve the load first. A surplus goes to EVs, storage, export and the dump load. A
+    deficit is drawn from storage, then from the grid and generators. EVs get what those two have to
+    spare, and nothing from storage (Hengam, section II.B; Ohakune, section II.F).
 
     `vmap` it over plants, inputs or both. Under `jit`, whatever the caller leaves unused is never
-    computed: a search that reads two totals carries only those, and stores no hourly flow. With
-    `filters`, the stores share their work by its speed rather than in a fixed order.
+    computed: a search that reads two totals carries only those, and stores no hourly flow.
 
-    `time_parallel` runs stretches of the year at once, where the plant allows it. That is the
-    default on anything but a CPU.
+    Args:
+        plant: The equipment. Each of its numbers is a scalar.
+        inputs: The series, each [hours].
+        filters: If given, hydrogen, the battery and the super-capacitor share the mismatch by its
+            speed, and not in a fixed order.
+        time_parallel: Whether to run stretches of the year at once, where the plant allows it and
+            there is no `rule`. That is the default on anything but a CPU.
+        rule: `rule(hour, surplus, soc)` returns the kW wanted into storage: negative to discharge,
+            and infinite for as much as possible. `hour` is that hour's `Inputs`, less any load that
+            the market shed. `surplus` is the kW on the DC bus that plain greedy would ask of the
+            storage. `soc` is the battery's level at the hour's start as a share of its size, or 0
+            with no battery. Storage is everything dispatched on the DC bus, fuelled sources
+            included. The grid and generators make up the difference from `surplus`, and the rule is
+            followed only as far as they can after the load and the EVs.
+
+    Returns:
+        The totals, each a scalar, and the flows, each [hours].
     """
     series = inputs.device_series or ({},) * len(plant.devices)
     if len(series) != len(plant.devices):
@@ -98,10 +114,12 @@ def greedy(
     inputs = inputs._replace(device_series=series)
     (plant, filters), inputs = ledger.in_one_precision((plant, filters), inputs)
     first = ledger.hour_of(inputs, 0)
-    start = buses.opening(plant.battery, first) if plant.battery else jnp.zeros_like(first.load)
+    start = (
+        buses.opening_energy(plant.battery, first) if plant.battery else jnp.zeros_like(first.load)
+    )
     separable = parallel.level_is_only_state(plant) and parallel.totals_add_up(plant, inputs)
-    if separable and rule is None and parallel.wanted(time_parallel):
-        book, end, flows = _at_once(plant, inputs, start)
+    if separable and rule is None and parallel.enabled(time_parallel):
+        book, end, flows = _run_time_parallel(plant, inputs, start)
     else:
-        book, end, flows = _in_order(plant, filters, rule, inputs, start)
+        book, end, flows = _run_sequential(plant, filters, rule, inputs, start)
     return ledger.close_ledger(plant, inputs, book, end), flows

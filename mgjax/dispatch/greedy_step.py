@@ -10,10 +10,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Bool
 
-from mgjax.arrays import (
-    zero_if_rounding,
-)
+from mgjax.arrays import Hourly, zero_if_rounding
 from mgjax.dispatch import backup, buses, devices, ledger, market, rules, stores
 from mgjax.dispatch.buses import Exchange
 from mgjax.dispatch.dc_equipment import Filters
@@ -32,36 +31,36 @@ from mgjax.dispatch.year import (
 
 
 class Decision(NamedTuple):
-    """The part of an hour that depends on the battery's level. `settle` gives the rest."""
+    """The part of an hour that depends on the stores' levels. `settle` gives the rest."""
 
     exchange: Exchange
-    shortfall: Array  # what the load lacks before any backup; negative in a surplus
-    ev_waiting: Array  # what the chargers would draw beyond the spare renewable power
+    shortfall: Hourly  # what the load lacks before any backup; negative in a surplus
+    ev_waiting: Hourly  # what the chargers would draw beyond the spare renewable power
     request: backup.ChargeRequest
-    charging: Array  # whether a generator is on its way to its set point
+    charging: Bool[Array, ""]  # whether a generator is on its way to its set point
     reserves: stores.Reserves | None
     hybrid: Hybrid | None
     response: Response | None
     devices: tuple[DeviceFlow, ...]
 
 
-State = tuple[Array, Decision]  # the energy above the battery's floor, and how it got there
+State = tuple[Hourly, Decision]  # the kWh above the battery's floor, and the hour's decision
 
 
 class _Storage(NamedTuple):
     """What the storage does when it is offered one balance of the AC bus."""
 
-    stored: Array  # kWh above the battery's floor at the hour's end
+    stored: Hourly  # kWh above the battery's floor at the hour's end
     exchange: Exchange
     reserves: stores.Reserves | None
     hybrid: Hybrid | None
-    device_powers: tuple[Array, ...]
+    device_powers: tuple[Hourly, ...]
 
 
-def idle_decision(plant: Plant, inputs: Inputs, zero: Array) -> Decision:
+def idle_decision(plant: Plant, inputs: Inputs, zero: Hourly) -> Decision:
     """An hour in which nothing flows, with every store but the battery at its opening level."""
     off = jnp.zeros((), bool)
-    reserves = stores.opening(plant, ledger.hour_of(inputs, 0)) if plant.hybrid else None
+    reserves = stores.opening_reserves(plant, ledger.hour_of(inputs, 0)) if plant.hybrid else None
     return Decision(
         exchange=zeros_of(Exchange, zero),
         shortfall=zero,
@@ -75,7 +74,7 @@ def idle_decision(plant: Plant, inputs: Inputs, zero: Array) -> Decision:
     )
 
 
-def _set_point(plant: Plant) -> Array | None:
+def _set_point(plant: Plant) -> Hourly | None:
     """The energy above the floor to which a generator charges the battery, if one does."""
     for generator in plant.generators:
         if plant.battery and generator.charge_to is not None:
@@ -84,8 +83,8 @@ def _set_point(plant: Plant) -> Array | None:
 
 
 def _supply_to_reach(
-    plant: Plant, goal: Array, stored: Array, dc: Array, ac: Array, hour: Inputs
-) -> Array:
+    plant: Plant, goal: Hourly, stored: Hourly, dc: Hourly, ac: Hourly, hour: Inputs
+) -> Hourly:
     """The kW of backup that would serve the load and charge the battery towards `goal`."""
     battery, inverter = plant.battery, plant.inverter
     assert battery is not None
@@ -95,7 +94,7 @@ def _supply_to_reach(
     return jnp.where(power > 0, -(ac + flow), 0)
 
 
-def balances(plant: Plant, hour: Inputs) -> tuple[Array, Array, Array, bool]:
+def balances(plant: Plant, hour: Inputs) -> tuple[Hourly, Hourly, Hourly, bool]:
     """Each bus's supply less its demand, what EVs still want, and whether AC has a supply."""
     on_dc, on_ac = buses.supplies(plant, hour)
     dc = reduce(jnp.add, on_dc or [jnp.zeros_like(hour.load)])
@@ -111,7 +110,7 @@ def _clear_market(
     def in_a_peak() -> Response:
         dc, ac, ev_waiting, on_ac = balances(plant, hour)
         planned = buses.plan(plant.inverter, dc, ac, on_ac)
-        most = stores.most_given(plant, state[0], state[1].reserves, hour)
+        most = stores.most_output(plant, state[0], state[1].reserves, hour)
         most = sum((limit.output for limit in limits), most)
         exchange = buses.correct(
             plant.inverter, planned, jnp.maximum(planned.battery, -most), on_ac
@@ -122,7 +121,9 @@ def _clear_market(
         )
 
     # The hour is the same for every design, so this is a real branch even under `vmap`.
-    return lax.cond(hour.peak > 0, in_a_peak, lambda: zeros_of(Response, jnp.zeros_like(state[0])))
+    return lax.cond(
+        hour.required("peak") > 0, in_a_peak, lambda: zeros_of(Response, jnp.zeros_like(state[0]))
+    )
 
 
 def decide(
@@ -169,7 +170,7 @@ def decide(
     if backup.can_overproduce(plant):
         if (goal := _set_point(plant)) is not None:
             assert plant.battery is not None
-            goal = jnp.minimum(goal, buses.usable(plant.battery, hour))
+            goal = jnp.minimum(goal, buses.usable_energy(plant.battery, hour))
             supply = _supply_to_reach(plant, goal, stored, dc, ac, hour)
             supply = zero_if_rounding(supply, total_demand(hour))
             held = charging & (supply > 0) & ~backup.grid_undercuts(plant, hour, for_evs - ac)
@@ -199,23 +200,22 @@ def decide(
 
 
 def settle(plant: Plant, state: State, hour: Inputs) -> Flows:
-    """Cover what the battery left short, and place what it left over."""
-    (
-        stored,
-        (exchange, shortfall, ev_waiting, request, _, reserves, hybrid, response, device_flows),
-    ) = state
+    """Cover what the storage left short, and export or dump what it left over."""
+    stored, decision = state
+    exchange, shortfall, ev_waiting = decision.exchange, decision.shortfall, decision.ev_waiting
+    hybrid, reserves = decision.hybrid, decision.reserves
     grid, inverter, charger, battery = plant.grid, plant.inverter, plant.charger, plant.battery
     zero = jnp.zeros_like(shortfall)
 
     demand = shortfall + ev_waiting if buses.backup_reaches_evs(plant) else shortfall
-    powers, forced = backup.draw(plant, hour, demand, request)
+    powers, forced = backup.draw(plant, hour, demand, decision.request)
     capacity = sum(backup.capacities(plant, hour))
     unmet = zero_if_rounding(shortfall - capacity, total_demand(hour))
     ev_unmet = zero
     if charger:
         if buses.backup_reaches_evs(plant):
             ev_waiting = jnp.clip(demand - capacity, 0, ev_waiting)
-        queued = jnp.maximum(hour.ev_load - charger.size, 0)
+        queued = jnp.maximum(hour.required("ev_load") - charger.size, 0)
         ev_unmet = zero_if_rounding(queued + ev_waiting * charger.efficiency, total_demand(hour))
 
     surplus = -demand
@@ -248,6 +248,6 @@ def settle(plant: Plant, state: State, hour: Inputs) -> Flows:
         ev_unmet=ev_unmet,
         level=stored + battery.size * battery.soc_min if battery else zero,
         hybrid=stores.with_levels(plant, hybrid, reserves) if hybrid and reserves else None,
-        response=response,
-        devices=device_flows,
+        response=decision.response,
+        devices=decision.devices,
     )

@@ -4,12 +4,8 @@ from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from mgjax.arrays import (
-    share,
-    zero_if_rounding_signed,
-)
+from mgjax.arrays import Hourly, share, zero_if_rounding_signed
 from mgjax.dispatch import buses, devices
 from mgjax.dispatch.devices import DeviceTotals
 from mgjax.dispatch.plant import Plant
@@ -23,8 +19,8 @@ class Ledger(NamedTuple):
     """The totals so far, and what must be remembered to go on adding to them."""
 
     totals: Totals
-    peak: Array  # the most imported in an hour of this month
-    temperature: Array | None = None  # inside the battery
+    peak: Hourly  # the most imported in an hour of this month
+    temperature: Hourly | None = None  # inside the battery
     followers: wear.Followers | None = None
 
 
@@ -35,6 +31,7 @@ def in_one_precision(plant: T, inputs: Inputs) -> tuple[T, Inputs]:
 
 
 def hour_of(inputs: Inputs, index: int) -> Inputs:
+    """The values of the hour at `index`."""
     return jax.tree.map(lambda series: series[index], inputs)
 
 
@@ -53,17 +50,18 @@ def open_ledger(plant: Plant, inputs: Inputs) -> Ledger:
     )
     if battery is None:
         return Ledger(totals, zero)
-    level = buses.opening(battery, hour_of(inputs, 0)) + battery.size * battery.soc_min
-    ledger = Ledger(totals._replace(first_level=level), zero)
+    level = buses.opening_energy(battery, hour_of(inputs, 0)) + battery.size * battery.soc_min
+    ledger = Ledger(totals._replace(first_level=jnp.asarray(level)), zero)
     if battery.ageing is None:
         return ledger
     followers = wear.Followers.at(share(level, battery.size))
     return ledger._replace(
-        temperature=inputs.battery_air[0] - wear.ZERO_CELSIUS, followers=followers
+        temperature=inputs.required("battery_air")[0] - wear.ZERO_CELSIUS, followers=followers
     )
 
 
 def _age(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
+    """The ledger with one more hour of the battery's wear."""
     assert (
         plant.battery
         and plant.battery.ageing
@@ -72,10 +70,10 @@ def _age(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
     )
     size, ageing = plant.battery.size, plant.battery.ageing
     air, warming = (
-        hour.battery_air - wear.ZERO_CELSIUS,
+        hour.required("battery_air") - wear.ZERO_CELSIUS,
         ageing.warming * share(flows.battery, size) ** 2,
     )
-    real = hour.battery_air > 0  # an empty hour, which pads the year, ages nothing
+    real = hour.required("battery_air") > 0  # an empty hour, which pads the year, ages nothing
     inner = wear.inner_temperature(ledger.temperature, air, warming, ageing.time_constant)
     inner = jnp.where(real, inner, ledger.temperature)
     weight = 1 if hour.weight is None else hour.weight
@@ -91,7 +89,7 @@ def _age(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
 
 def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
     """The ledger with one more hour in it."""
-    added = {
+    added: dict[str, object] = {
         "unmet": flows.unmet,
         "unmet_shares": share(flows.unmet, hour.load),
         "renewable": sum(flows.renewables, 0 if hour.embedded is None else hour.embedded),
@@ -103,11 +101,12 @@ def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
     if plant.charger:
         added |= {
             "ev_unmet": flows.ev_unmet,
-            "ev_unmet_shares": share(flows.ev_unmet, hour.ev_load),
+            "ev_unmet_shares": share(flows.ev_unmet, hour.required("ev_load")),
         }
     if plant.grid:
         added |= {"imported": flows.imported, "exported": flows.exported}
-        added["grid_cost"] = flows.imported * hour.import_price - flows.exported * hour.export_price
+        bought = flows.imported * hour.required("import_price")
+        added["grid_cost"] = bought - flows.exported * hour.required("export_price")
     if flows.hybrid:
         added["hybrid"] = jax.tree.map(jnp.abs, flows.hybrid)
         added["hybrid_hours"] = jax.tree.map(lambda x: (x > 0).astype(x.dtype), flows.hybrid)
@@ -118,9 +117,9 @@ def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
     if hour.weight is not None:
         added = jax.tree.map(lambda amount: amount * hour.weight, added)
     if hour.demand_charge is not None:
-        peak = jnp.maximum(ledger.peak, flows.imported)
-        added["demand_charges"] = peak * hour.demand_charge * hour.month_ends
-        ledger = ledger._replace(peak=peak * (1 - hour.month_ends))
+        peak, month_ends = jnp.maximum(ledger.peak, flows.imported), hour.required("month_ends")
+        added["demand_charges"] = peak * hour.demand_charge * month_ends
+        ledger = ledger._replace(peak=peak * (1 - month_ends))
     sums = {
         key: jax.tree.map(jnp.add, getattr(ledger.totals, key), more) for key, more in added.items()
     }
@@ -129,12 +128,12 @@ def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
     return ledger if ledger.followers is None else _age(plant, ledger, hour, flows)
 
 
-def close_ledger(plant: Plant, inputs: Inputs, ledger: Ledger, stored: Array) -> Totals:
+def close_ledger(plant: Plant, inputs: Inputs, ledger: Ledger, stored: Hourly) -> Totals:
     """The year's totals, given the energy that is `stored` above the floor at its end."""
     battery, totals = plant.battery, ledger.totals
     if battery is None:
         return totals
-    gain = stored - buses.closing(battery, hour_of(inputs, 0), hour_of(inputs, -1))
+    gain = stored - buses.closing_target(battery, hour_of(inputs, 0), hour_of(inputs, -1))
     totals = totals._replace(level_gain=zero_if_rounding_signed(gain, battery.size))
     if battery.ageing is None or ledger.followers is None:
         return totals

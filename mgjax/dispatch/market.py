@@ -1,27 +1,24 @@
-"""The operator's move in the demand-response market (hydrogen paper, algorithm 1)."""
+"""The operator's move in the demand-response market (Hydrogen, algorithm 1)."""
 
 from functools import partial
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
-from mgjax.arrays import (
-    Scalar,
-    share,
-)
+from mgjax.arrays import Hourly, Scalar, share
 from mgjax.dispatch import backup
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs, Response
 
 
-def _cover_cost(plant: Plant, hour: Inputs, deficit: Array, for_evs: Scalar) -> Array:
+def _cover_cost(plant: Plant, hour: Inputs, deficit: Hourly, for_evs: Scalar) -> Hourly:
     """The cost of the grid and generators for `deficit` kW and the EVs, and of any lost load."""
     assert plant.market is not None
-    deficit, unasked = (
+    deficit, no_request = (
         jnp.maximum(deficit, 0),
         backup.ChargeRequest(0 * deficit, jnp.zeros((), bool)),
     )
-    powers, _ = backup.draw(plant, hour, deficit + for_evs, unasked)
+    powers, _ = backup.draw(plant, hour, deficit + for_evs, no_request)
     lost = jnp.maximum(deficit - sum(backup.capacities(plant, hour)), 0)
     cost = plant.market.value_of_lost_load * lost
     if plant.grid:
@@ -32,7 +29,7 @@ def _cover_cost(plant: Plant, hour: Inputs, deficit: Array, for_evs: Scalar) -> 
     return cost
 
 
-def clear(plant: Plant, hour: Inputs, deficit: Array, for_evs: Scalar) -> Response:
+def clear(plant: Plant, hour: Inputs, deficit: Hourly, for_evs: Scalar) -> Response:
     """What the operator posts and buys, faced with `deficit` kW.
 
     In the game it takes all that its incentive calls forth, and posts one only if that is cheaper
@@ -40,12 +37,14 @@ def clear(plant: Plant, hour: Inputs, deficit: Array, for_evs: Scalar) -> Respon
     """
     market, cover = plant.market, partial(_cover_cost, plant, hour, for_evs=for_evs)
     assert market is not None
+    if hour.offers is None:
+        raise ValueError("a market needs the series Inputs.offers")
     incentives, offers = jnp.stack(market.incentives), jnp.stack(hour.offers)
     spared = 0 * offers if hour.hydrogen_offers is None else jnp.stack(hour.hydrogen_offers)
     bills = incentives * (offers + spared * (plant.tank.kwh_per_kg if plant.tank else 0))
     table = jnp.stack([incentives, offers, spared, bills], 1)
 
-    def better(best: tuple[Array, ...], row: Array) -> tuple[tuple[Array, ...], None]:
+    def better(best: tuple[Hourly, ...], row: Hourly) -> tuple[tuple[Hourly, ...], None]:
         cost = cover(deficit - row[1]) + row[3]
         pairs = zip((cost, *row), best, strict=True)
         return tuple(jnp.where(cost < best[0], new, old) for new, old in pairs), None

@@ -43,7 +43,7 @@ def _opening_levels(plant: Plant, inputs: Inputs, totals: Totals, flows: Flows) 
 
 @partial(jax.jit, static_argnames="longest")
 def _survival(plant: Plant, inputs: Inputs, levels: _Levels, longest: int) -> Int[Array, " hours"]:
-    def outage(start: tuple[Array, _Levels]) -> Array:
+    def outage(start: tuple[Int[Array, ""], _Levels]) -> Int[Array, ""]:
         hour, held = start
         window = (hour + jnp.arange(longest)) % len(inputs.load)
         hours = jax.tree.map(lambda series: series[window], inputs)

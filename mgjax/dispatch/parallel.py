@@ -10,11 +10,9 @@ from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
-from mgjax.arrays import (
-    UNLIMITED,
-)
+from mgjax.arrays import UNLIMITED, Hourly, Scalar
 from mgjax.dispatch import backup
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs, Totals
@@ -25,12 +23,12 @@ T = TypeVar("T")
 class Clamp(NamedTuple):
     """x -> clip(`gain` x + `shift`, `low`, `high`), with a gain above zero."""
 
-    gain: Array
-    shift: Array
-    low: Array
-    high: Array
+    gain: Scalar
+    shift: Hourly
+    low: Hourly
+    high: Hourly
 
-    def of(self, x: Array) -> Array:
+    def of(self, x: Hourly) -> Hourly:
         return jnp.clip(self.gain * x + self.shift, self.low, self.high)
 
     def then(self, later: "Clamp") -> "Clamp":
@@ -38,11 +36,11 @@ class Clamp(NamedTuple):
         return Clamp(later.gain * self.gain, shift, later.of(self.low), later.of(self.high))
 
     @classmethod
-    def none(cls, zero: Array) -> "Clamp":
+    def identity(cls, zero: Hourly) -> "Clamp":
         return cls(zero + 1, zero, zero, zero + UNLIMITED)
 
 
-def wanted(choice: bool | None) -> bool:
+def enabled(choice: bool | None) -> bool:
     """Whether to run stretches at once: as chosen, or else on anything but a CPU."""
     return jax.default_backend() != "cpu" if choice is None else choice
 
@@ -53,7 +51,7 @@ def totals_add_up(plant: Plant, inputs: Inputs) -> bool:
 
 
 def level_is_only_state(plant: Plant) -> bool:
-    """Whether the battery's level is all that an hour leaves behind, and moves as a `Clamp`."""
+    """Whether only the battery's level is carried between hours, and it moves as a `Clamp`."""
     return not (plant.hybrid or plant.devices or plant.market or backup.can_overproduce(plant))
 
 
@@ -70,7 +68,7 @@ def joined(series: T) -> T:
     return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), series)
 
 
-def openings(start: Array, maps: Clamp) -> tuple[Array, Array]:
+def opening_levels(start: Hourly, maps: Clamp) -> tuple[Hourly, Hourly]:
     """The level after all of `maps`, and the level before each."""
     return lax.scan(lambda level, one: (one.of(level), level), start, maps)
 

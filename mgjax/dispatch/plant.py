@@ -1,6 +1,6 @@
 """The equipment of one design, as pytrees.
 
-Numbers are traced. What is `None`, and the fields marked static, decide what gets compiled.
+Every number is a traced scalar. What is `None`, and the static fields, decide what gets compiled.
 """
 
 from dataclasses import dataclass
@@ -8,11 +8,7 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax.tree_util import register_dataclass
 
-from mgjax.arrays import (
-    UNLIMITED,
-    Scalar,
-    static,
-)
+from mgjax.arrays import UNLIMITED, Scalar, static
 from mgjax.dispatch import dc_equipment
 from mgjax.dispatch.devices import Device
 
@@ -20,14 +16,17 @@ from mgjax.dispatch.devices import Device
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Renewable:
-    """PV, wind or hydro of `size` kW.
+    """PV, wind or hydro. `mgjax.physics` gives its entry in `Inputs.resources`.
 
-    Its entry in `Inputs.resources` is kW per kW installed or, if `run_of_river`, the kW that
-    the river offers.
+    Attributes:
+        size: kW.
+        efficiency: That of the converter between it and its bus, as a share.
+        bus: "dc" or "ac".
+        run_of_river: Whether its resource is the kW that a river offers, and not kW per kW of size.
     """
 
     size: Scalar
-    efficiency: Scalar = 1.0  # of the converter between it and its bus
+    efficiency: Scalar = 1.0
     bus: str = static("dc")
     run_of_river: bool = static(False)
 
@@ -35,29 +34,53 @@ class Renewable:
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Ageing:
-    """The constants of `mgjax.physics.wear`."""
+    """The constants of a battery's wear (Totarabank, equations 22-27).
+
+    Attributes:
+        calendar_rate: The share of capacity lost in an hour, before the Arrhenius factor.
+        calendar_activation: Kelvin. That factor is exp(-calendar_activation / temperature).
+        cycle_coefficient, cycle_exponent: A cycle uses coefficient x depth^exponent of its life,
+            with depth as a share of the size.
+        end_of_life_fade: The share of capacity that is lost when its life ends.
+        warming: The °C above the air at which it settles at 1C.
+        time_constant: That of its temperature, in seconds.
+    """
 
     calendar_rate: Scalar
     calendar_activation: Scalar
     cycle_coefficient: Scalar
     cycle_exponent: Scalar
     end_of_life_fade: Scalar
-    warming: Scalar  # °C above the air, at 1C
+    warming: Scalar
     time_constant: Scalar
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Battery(dc_equipment.Store):
-    """The main store, which may age."""
+    """The main store, on the DC bus (Ohakune, equation 7).
 
-    ageing: Ageing | None = None  # it needs `Inputs.battery_air`
+    Attributes:
+        size: kWh.
+        charge_efficiency, discharge_efficiency: The share that is kept each way.
+        c_rate: The most power at its terminals, in kW per kWh of size.
+        soc_min, soc_initial: Its floor and its first level, as shares of its size.
+        self_discharge_per_day: The share of the energy above the floor that is lost in a day.
+        ageing: Its wear model, if any, which needs `Inputs.battery_air`.
+    """
+
+    ageing: Ageing | None = None
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Inverter:
-    """The two-way link between the buses, of `size` kW on its AC side."""
+    """The two-way link between the DC bus and the AC bus.
+
+    Attributes:
+        size: kW on its AC side.
+        efficiency: The share that passes, either way.
+    """
 
     size: Scalar
     efficiency: Scalar = 1.0
@@ -76,34 +99,59 @@ class Inverter:
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Grid:
-    """A transformer of `size` kVA. Limits and prices apply at the meter, on its far side."""
+    """The transformer to the grid. Limits and prices apply at the meter, on its far side.
+
+    Attributes:
+        size: kVA.
+        efficiency: The share that passes, either way.
+        power_factor: kW per kVA.
+        export_limit: kW.
+        co2_per_kwh: kg of CO2 per kWh imported.
+    """
 
     size: Scalar
     efficiency: Scalar = 1.0
     power_factor: Scalar = 1.0
     export_limit: Scalar = UNLIMITED
-    co2_per_kwh: Scalar = 0.0  # kg, imported
+    co2_per_kwh: Scalar = 0.0
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Generator:
-    """An engine of `size` kW on the AC bus. `min_load` is a share of its size."""
+    """A fuelled engine on the AC bus, with a linear fuel curve.
+
+    Attributes:
+        size: kW.
+        fuel_intercept: Litres per kW of size, for each hour that it runs.
+        fuel_slope: Litres per kWh.
+        fuel_price: Money per litre.
+        om_per_hour: Money per kW of size, for each hour that it runs.
+        co2_per_litre: kg of CO2.
+        min_load: The share of its size below which it never runs, if any.
+        charge_to: If given, it runs on once started until the battery holds this share of its size.
+    """
 
     size: Scalar
-    fuel_intercept: Scalar = 0.0  # L/h per kW rated
-    fuel_slope: Scalar = 0.0  # L/kWh
+    fuel_intercept: Scalar = 0.0
+    fuel_slope: Scalar = 0.0
     fuel_price: Scalar = 0.0
-    om_per_hour: Scalar = 0.0  # per kW rated
-    co2_per_litre: Scalar = 0.0  # kg
+    om_per_hour: Scalar = 0.0
+    co2_per_litre: Scalar = 0.0
     min_load: Scalar | None = None
-    charge_to: Scalar | None = None  # once started, it runs until the battery reaches this share
+    charge_to: Scalar | None = None
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Charger:
-    """EV chargers that deliver up to `size` kW. On the DC bus they draw on renewables alone."""
+    """EV chargers, which serve `Inputs.ev_load` (Hengam, section II.B).
+
+    Attributes:
+        size: The most kW that vehicles get.
+        efficiency: The share of what they draw that reaches the vehicles.
+        bus: "ac" or "dc". On the DC bus they draw on renewables alone.
+    """
 
     size: Scalar
     efficiency: Scalar = 1.0
@@ -113,7 +161,18 @@ class Charger:
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Plant:
-    """Everything installed. With no inverter there is one lossless bus."""
+    """Everything installed in one design. What it lacks is `None` or empty.
+
+    Attributes:
+        renewables: In the order of `Inputs.resources`.
+        battery, grid, generators, charger: The main equipment.
+        inverter: With none, there is one lossless bus.
+        carbon_price: Money per kg of CO2, which counts in the merit order.
+        supercapacitor, electrolyser, tank, fuel_cell, station, v2g, biomass: The other built-in
+            equipment on the DC bus.
+        market: Demand response.
+        devices: Your own, in the order in which they are offered power.
+    """
 
     renewables: tuple[Renewable, ...] = ()
     battery: Battery | None = None
@@ -121,7 +180,7 @@ class Plant:
     grid: Grid | None = None
     generators: tuple[Generator, ...] = ()
     charger: Charger | None = None
-    carbon_price: Scalar = 0.0  # per kg
+    carbon_price: Scalar = 0.0
     supercapacitor: dc_equipment.Supercapacitor | None = None
     electrolyser: dc_equipment.Electrolyser | None = None
     tank: dc_equipment.HydrogenTank | None = None
@@ -134,5 +193,5 @@ class Plant:
 
     @property
     def hybrid(self) -> bool:
-        """Whether the battery has company."""
+        """Whether there is a super-capacitor, a hydrogen tank or a biomass plant."""
         return bool(self.supercapacitor or self.tank or self.biomass)

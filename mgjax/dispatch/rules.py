@@ -5,29 +5,32 @@ from typing import TypeAlias
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
-from mgjax.arrays import Scalar, as_scalar, rounding_error, share, zero_if_rounding_signed
+from mgjax.arrays import Hourly, Scalar, as_scalar, rounding_error, share, zero_if_rounding_signed
 from mgjax.dispatch import backup, buses
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs
 
 # From the hour, the surplus in kW and the battery's state of charge, to the kW wanted into storage.
-Rule: TypeAlias = Callable[[Inputs, Array, Array], Scalar]
+Rule: TypeAlias = Callable[[Inputs, Float[Array, ""], Float[Array, ""]], Scalar]
 
 
 def wanted_power(
     rule: Rule,
     plant: Plant,
     hour: Inputs,
-    stored: Array,
-    surplus: Array,
+    stored: Hourly,
+    surplus: Hourly,
     power_range: tuple[Scalar, Scalar],
-) -> Array:
+) -> Hourly:
     """The kW that `rule` wants into storage, made finite by the storage's `power_range`."""
     battery, soc = plant.battery, jnp.zeros_like(stored)
     if battery:
         soc = share(stored + battery.size * battery.soc_min, battery.size)
-    wanted = as_scalar(rule(hour, surplus, soc), surplus, "the result of a dispatch rule")
+    wanted = as_scalar(
+        rule(hour, jnp.asarray(surplus), soc), surplus, "the result of a dispatch rule"
+    )
     # The range is widened to `surplus`, so that a rule which returns it changes nothing, not even
     # the signal that the filters see.
     least, most = jnp.minimum(power_range[0], surplus), jnp.maximum(power_range[1], surplus)
@@ -36,8 +39,8 @@ def wanted_power(
 
 
 def plan(
-    plant: Plant, hour: Inputs, dc: Array, ac: Array, for_evs: Scalar, power: Array
-) -> tuple[Array, buses.Exchange]:
+    plant: Plant, hour: Inputs, dc: Hourly, ac: Hourly, for_evs: Scalar, power: Hourly
+) -> tuple[Hourly, buses.Exchange]:
     """The kW of backup (negative for export) that leave `power` kW for storage, and that plan.
 
     `dc` and `ac` are each bus's supply less its demand. Backup serves the load and the EVs' draw of

@@ -1,21 +1,18 @@
-"""The battery and its company on the DC bus, for one hour (hydrogen paper, 2.2 and 4.2.4).
+"""One hour of the battery with hydrogen, a super-capacitor or biomass (Hydrogen, 2.2 and 4.2.4).
 
-Each store can take any power within a range. Together they take as much of the mismatch as their
-ranges allow, so none charges from the grid or discharges into a surplus. A strategy only decides
-how they share it. What they leave short goes to the biomass plant, and then to the vehicles.
+Each store can take any power within a range. Together they take as much of what they are offered as
+their ranges allow. A strategy only decides how they share it. What they leave short is drawn from
+the biomass plant, and then from the vehicles.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jaxtyping import Float
 
-from mgjax.arrays import (
-    UNLIMITED,
-    Scalar,
-    zero_if_rounding,
-    zero_if_rounding_signed,
-)
+from mgjax.arrays import UNLIMITED, Hourly, Scalar, zero_if_rounding, zero_if_rounding_signed
 from mgjax.dispatch import buses, filtering
 from mgjax.dispatch.dc_equipment import Filters, Machine, Store
 from mgjax.dispatch.plant import Plant
@@ -23,14 +20,14 @@ from mgjax.dispatch.year import Hybrid, Inputs, zeros_of
 
 Range = tuple[Scalar, Scalar]  # the least and the most kW taken from the bus
 
-_MILD = Inputs(load=0.0)  # an hour in which no temperature limits a store
+_NO_TEMPERATURE_LIMITS = Inputs(load=np.zeros(()))  # the hour that the super-capacitor sees
 
 
-class Run(NamedTuple):
-    """A machine's minimum up-time."""
+class UpTime(NamedTuple):
+    """A machine's present run, by which its minimum up-time is kept."""
 
-    power: Array  # that it started at
-    hours: Array  # since then, or 0 while it is off
+    power: Hourly  # that it started at
+    hours: Hourly  # since then, or 0 while it is off
 
     def floor(self, machine: Machine | None) -> Scalar:
         """The power that it must give or take this hour."""
@@ -38,46 +35,48 @@ class Run(NamedTuple):
             return 0.0
         return jnp.where((self.hours > 0) & (self.hours < machine.min_up_hours), self.power, 0)
 
-    def after(self, power: Array) -> "Run":
+    def after(self, power: Hourly) -> "UpTime":
         on = power > 0
-        return Run(jnp.where(self.hours > 0, self.power, power), jnp.where(on, self.hours + 1, 0))
+        return UpTime(
+            jnp.where(self.hours > 0, self.power, power), jnp.where(on, self.hours + 1, 0)
+        )
 
 
 class Reserves(NamedTuple):
     """What is carried to the next hour, apart from the battery's level."""
 
-    capacitor: Array  # kWh above the floor
-    hydrogen: Array  # kg above the floor
-    feedstock: Array  # kg left for the day
-    electrolyser: Run
-    fuel_cell: Run
-    biomass: Run
+    capacitor: Hourly  # kWh above the floor
+    hydrogen: Hourly  # kg above the floor
+    feedstock: Hourly  # kg left for the day
+    electrolyser: UpTime
+    fuel_cell: UpTime
+    biomass: UpTime
     memory: tuple[filtering.Memory, filtering.Memory]
 
 
 class _Available(NamedTuple):
-    """What is to hand in an hour, once the station has been served."""
+    """What each store and source can do in an hour, once the station has been served."""
 
     capacitor: Range
     battery: Range
     hydrogen: Range
     biomass: Scalar  # the most kW
     v2g: Scalar
-    dispensed: Scalar  # kg
-    tank: Array  # kg left above the floor
-    feedstock: Array
+    dispensed: Hourly  # kg
+    tank: Hourly  # kg left above the floor
+    feedstock: Hourly
 
 
-def opening(plant: Plant, first: Inputs) -> Reserves:
+def opening_reserves(plant: Plant, first: Inputs) -> Reserves:
     """The reserves before the `first` hour."""
     zero, capacitor, tank = jnp.zeros_like(first.load), plant.supercapacitor, plant.tank
     return Reserves(
-        buses.opening(capacitor, _MILD) if capacitor else zero,
-        tank.size * (tank.soc_initial - tank.soc_min) if tank else zero,
+        buses.opening_energy(capacitor, _NO_TEMPERATURE_LIMITS) if capacitor else zero,
+        jnp.asarray(tank.size * (tank.soc_initial - tank.soc_min)) if tank else zero,
         zero if first.feedstock is None else first.feedstock,
-        Run(zero, zero),
-        Run(zero, zero),
-        Run(zero, zero),
+        UpTime(zero, zero),
+        UpTime(zero, zero),
+        UpTime(zero, zero),
         ((zero, zero), (zero, zero)),
     )
 
@@ -91,27 +90,29 @@ def with_gains(plant: Plant, totals: Hybrid, first: Reserves, last: Reserves) ->
     )
 
 
-def _range(store: Store | None, stored: Array, hour: Inputs) -> Range:
+def _range(store: Store | None, stored: Hourly, hour: Inputs) -> Range:
     least, most = (buses.cycle(store, stored, way * UNLIMITED, hour)[1] for way in (-1, 1))
     return least, most
 
 
-def _hydrogen(plant: Plant, kg: Array) -> Range:
+def _hydrogen_range(plant: Plant, kg: Hourly) -> Range:
     """From the fuel cell at its most to the electrolyser at its most."""
-    tank, cell, maker = plant.tank, plant.fuel_cell, plant.electrolyser
+    tank, cell, electrolyser = plant.tank, plant.fuel_cell, plant.electrolyser
     least = most = jnp.zeros_like(kg)
     if tank and cell:
         held = zero_if_rounding(kg, tank.size) * (
             tank.efficiency * tank.kwh_per_kg * cell.efficiency
         )
         least = -jnp.minimum(held, cell.size)
-    if tank and maker:
+    if tank and electrolyser:
         room = zero_if_rounding(tank.size * (tank.soc_max - tank.soc_min) - kg, tank.size)
-        most = jnp.minimum(room * (tank.kwh_per_kg / maker.efficiency), maker.size)
+        most = jnp.minimum(room * (tank.kwh_per_kg / electrolyser.efficiency), electrolyser.size)
     return least, most
 
 
-def _from_vehicles(plant: Plant, hour: Inputs, in_tank: Array, at_pumps: Array) -> Array:
+def _from_vehicles(
+    plant: Plant, hour: Inputs, in_tank: Hourly, at_pumps: Hourly
+) -> Float[Array, ""]:
     """The most kW that vehicles can give, as the station must make up the hydrogen that they use.
 
     The arguments are the kg that it could still dispense. The fuel cell has first call on the tank.
@@ -121,39 +122,40 @@ def _from_vehicles(plant: Plant, hour: Inputs, in_tank: Array, at_pumps: Array) 
         return jnp.zeros_like(in_tank)
     if cell:
         in_tank = in_tank - cell.size * (station.efficiency / (cell.efficiency * tank.kwh_per_kg))
-    kg = jnp.minimum(jnp.minimum(in_tank, at_pumps), hour.hydrogen_load * cars.available_share)
+    kg = jnp.minimum(in_tank, at_pumps)
+    kg = jnp.minimum(kg, hour.required("hydrogen_load") * cars.available_share)
     return jnp.clip(kg * (tank.kwh_per_kg * cars.efficiency), 0, cars.size)
 
 
 def _available(
-    plant: Plant, stored: Array, reserves: Reserves, hour: Inputs, shed: Scalar
+    plant: Plant, stored: Hourly, reserves: Reserves, hour: Inputs, shed_kg: Scalar
 ) -> _Available:
-    """`shed` is the kg by which the market has lowered the station's load."""
+    """What each can do this hour, after the market has shed `shed_kg` of the station's load."""
     tank, station, kg, feedstock = plant.tank, plant.station, reserves.hydrogen, reserves.feedstock
     dispensed = biomass = v2g = jnp.zeros_like(kg)
     if tank and station:
-        kept = tank.efficiency * station.efficiency
-        offered = jnp.minimum(hour.hydrogen_load, jnp.minimum(station.size, kg * kept))
-        dispensed = jnp.minimum(offered, hour.hydrogen_load - shed)
+        kept, wanted = tank.efficiency * station.efficiency, hour.required("hydrogen_load")
+        offered = jnp.minimum(wanted, jnp.minimum(station.size, kg * kept))
+        dispensed = jnp.minimum(offered, wanted - shed_kg)
         v2g = _from_vehicles(plant, hour, kg * kept - offered, station.size - offered)
         kg = jnp.maximum(kg - dispensed * (1 / kept), 0)
     if burner := plant.biomass:
-        biomass = biomass + burner.size
+        biomass += burner.size
         if hour.feedstock is not None:
-            feedstock = jnp.where(hour.midnight > 0, hour.feedstock, feedstock)
+            feedstock = jnp.where(hour.required("midnight") > 0, hour.feedstock, feedstock)
             biomass = jnp.minimum(
                 biomass, zero_if_rounding(feedstock, hour.feedstock) * burner.kwh_per_kg
             )
         if hour.biomass_open is not None:
             allowed = (hour.biomass_open > 0) | (reserves.biomass.floor(burner) > 0)
             biomass = jnp.where(allowed, biomass, 0)
-    capacitor = _range(plant.supercapacitor, reserves.capacitor, _MILD)
-    ranges = capacitor, _range(plant.battery, stored, hour), _hydrogen(plant, kg)
+    capacitor = _range(plant.supercapacitor, reserves.capacitor, _NO_TEMPERATURE_LIMITS)
+    ranges = capacitor, _range(plant.battery, stored, hour), _hydrogen_range(plant, kg)
     return _Available(*ranges, biomass, v2g, dispensed, kg, feedstock)
 
 
-def most_given(plant: Plant, stored: Array, reserves: Reserves | None, hour: Inputs) -> Array:
-    """The kW that they could all give the bus in this hour."""
+def most_output(plant: Plant, stored: Hourly, reserves: Reserves | None, hour: Inputs) -> Scalar:
+    """The kW that the built-in stores and sources could together give the bus in this hour."""
     if reserves is None:
         return -_range(plant.battery, stored, hour)[0]
     available = _available(plant, stored, reserves, hour, 0.0)
@@ -165,9 +167,9 @@ def most_given(plant: Plant, stored: Array, reserves: Reserves | None, hour: Inp
 
 
 def power_range(
-    plant: Plant, stored: Array, reserves: Reserves | None, hour: Inputs, shed_kg: Scalar
+    plant: Plant, stored: Hourly, reserves: Reserves | None, hour: Inputs, shed_kg: Scalar
 ) -> Range:
-    """The least and the most kW that they could all take in this hour, minimum up-times aside."""
+    """The least and the most kW that they could together take, if no minimum up-time held."""
     if reserves is None:
         return _range(plant.battery, stored, hour)
     available = _available(plant, stored, reserves, hour, shed_kg)
@@ -178,7 +180,7 @@ def power_range(
     return least - available.biomass - available.v2g, most
 
 
-def _share(amount: Array, powers: list[Scalar], ranges: list[Range]) -> list[Array]:
+def _allocate(amount: Hourly, powers: list[Scalar], ranges: list[Range]) -> list[Float[Array, ""]]:
     """Move each of `powers` in turn, within its range, until they have taken `amount` more."""
     shares = []
     for power, (least, most) in zip(powers, ranges, strict=True):
@@ -190,17 +192,18 @@ def _share(amount: Array, powers: list[Scalar], ranges: list[Range]) -> list[Arr
 def operate(
     plant: Plant,
     filters: Filters | None,
-    stored: Array,
+    stored: Hourly,
     reserves: Reserves,
-    wanted: Array,
+    wanted: Hourly,
     hour: Inputs,
-    shed: Scalar,
-) -> tuple[Array, Reserves, Array, Array, Hybrid]:
+    shed_kg: Scalar,
+) -> tuple[Hourly, Reserves, Hourly, Hourly, Hybrid]:
     """Take `wanted` kW from the bus, or give it if that is negative.
 
-    Returns the battery's energy, the reserves, the kW that all took, the battery's, and the flows.
+    Returns the battery's new energy above its floor, the new reserves, the kW taken in all, the kW
+    taken by the battery, and the other flows.
     """
-    available, zero = _available(plant, stored, reserves, hour, shed), jnp.zeros_like(wanted)
+    available, zero = _available(plant, stored, reserves, hour, shed_kg), jnp.zeros_like(wanted)
     forced = jnp.minimum(reserves.biomass.floor(plant.biomass), available.biomass)
     mismatch, (least, most) = wanted + forced, available.hydrogen
     if plant.fuel_cell and plant.fuel_cell.min_up_hours is not None:
@@ -216,12 +219,12 @@ def operate(
 
     memory, slow, middle = reserves.memory, zero, zero
     if filters:
-        memory, slow, middle = filtering.split(filters, memory, wanted)
+        memory, slow, middle = filtering.split(filters, memory, jnp.asarray(wanted))
     hydrogen = jnp.clip(slow, least, most)
     power = jnp.clip(middle + slow - hydrogen, *available.battery) if filters else zero
     ranges = [available.capacitor, available.battery, (least, most)]
-    fast, power, hydrogen = _share(taken - power - hydrogen, [zero, power, hydrogen], ranges)
-    # A trace left by rounding must not start a machine.
+    fast, power, hydrogen = _allocate(taken - power - hydrogen, [zero, power, hydrogen], ranges)
+    # Rounding error must not start a machine.
     scale = hour.load + jnp.abs(taken) + jnp.abs(power)
     made, used = (
         zero_if_rounding(way * hydrogen, scale + machine.size) if machine else zero
@@ -230,7 +233,7 @@ def operate(
 
     left = mismatch - taken
     burnt = jnp.minimum(zero_if_rounding(-left, hour.load), available.biomass - forced)
-    lent = jnp.minimum(zero_if_rounding(-(left + burnt), hour.load), available.v2g)
+    v2g = jnp.minimum(zero_if_rounding(-(left + burnt), hour.load), available.v2g)
     kg, tank, capacitor = available.tank, plant.tank, plant.supercapacitor
     if tank and plant.electrolyser:
         kg = kg + made * (plant.electrolyser.efficiency / tank.kwh_per_kg)
@@ -238,9 +241,9 @@ def operate(
         kg = kg - used * (1 / (plant.fuel_cell.efficiency * tank.efficiency * tank.kwh_per_kg))
     if tank and plant.station and plant.v2g:
         kept = tank.efficiency * plant.station.efficiency * plant.v2g.efficiency
-        kg = kg - lent * (1 / (kept * tank.kwh_per_kg))
+        kg = kg - v2g * (1 / (kept * tank.kwh_per_kg))
     after = Reserves(
-        capacitor=buses.cycle(capacitor, reserves.capacitor, fast, _MILD)[0],
+        capacitor=buses.cycle(capacitor, reserves.capacitor, fast, _NO_TEMPERATURE_LIMITS)[0],
         hydrogen=jnp.maximum(kg, 0),
         feedstock=available.feedstock
         - (forced + burnt) / (plant.biomass.kwh_per_kg if plant.biomass else 1),
@@ -250,15 +253,14 @@ def operate(
         memory=memory,
     )
     flows = zeros_of(Hybrid, zero)._replace(
-        supercapacitor=fast, electrolyser=made, fuel_cell=used, biomass=forced + burnt, v2g=lent
+        supercapacitor=fast, electrolyser=made, fuel_cell=used, biomass=forced + burnt, v2g=v2g
     )
     if plant.station:
-        lacking = zero_if_rounding(
-            hour.hydrogen_load - shed - available.dispensed, hour.hydrogen_load
-        )
+        asked = hour.required("hydrogen_load")
+        lacking = zero_if_rounding(asked - shed_kg - available.dispensed, asked)
         flows = flows._replace(dispensed=available.dispensed, hydrogen_unmet=lacking)
     stored = buses.cycle(plant.battery, stored, power, hour)[0]
-    return stored, after, wanted - (left + burnt + lent), power, flows
+    return stored, after, wanted - (left + burnt + v2g), power, flows
 
 
 def with_levels(plant: Plant, flows: Hybrid, reserves: Reserves) -> Hybrid:

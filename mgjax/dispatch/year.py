@@ -1,44 +1,72 @@
 """What any dispatch strategy takes and gives: inputs, hourly flows and yearly totals."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from jax import Array
+from jaxtyping import Float
 
-from mgjax.arrays import (
-    Hourly,
-    Scalar,
-)
+from mgjax.arrays import Hourly, Scalar
 from mgjax.dispatch.devices import DeviceFlow, DeviceTotals
 from mgjax.dispatch.plant import Renewable
 from mgjax.physics import hydro_output
 
+_Record = TypeVar("_Record", bound=NamedTuple)
+
 
 class Inputs(NamedTuple):
-    """Series of shape [hours], or one hour's values. What the plant has no use for is `None`."""
+    """Series of shape [hours], or one hour's values. What the plant has no use for is `None`.
 
-    load: Scalar  # kW
-    resources: tuple[Scalar, ...] = ()  # one for each of the plant's renewables
-    ev_load: Scalar = None  # kW at the vehicles
-    import_price: Scalar = None  # per kWh
-    export_price: Scalar = None
-    embedded: Scalar = None  # kW already generated on the AC bus, at no cost
-    grid_up: Scalar = None  # 0 in an outage, else 1
-    demand_charge: Scalar = None  # per kW of the month's peak import
-    month_ends: Scalar = None  # 1 in a month's last hour, else 0
-    battery_air: Scalar = None  # kelvin
-    battery_capacity: Scalar = None  # the share of its size that it can hold
-    battery_c_rate: Scalar = None  # the most that its temperature allows
-    hydrogen_load: Scalar = None  # kg at the vehicles
-    biomass_open: Scalar = None  # 1 in the hours when it may start, else 0
-    feedstock: Scalar = None  # kg for the whole of that hour's day
-    midnight: Scalar = None  # 1 in a day's first hour, else 0; it goes with `feedstock`
-    peak: Scalar = None  # 1 in the hours when the market is open, else 0
-    offers: Scalar = None  # a tuple: the kW shed at each of the market's incentives
-    hydrogen_offers: Scalar = None  # and the kg
-    weight: Scalar = None  # how many hours of the year each one stands for, if not one
-    device_series: tuple[dict[str, Hourly], ...] = ()  # a dict for each device, or none at all
+    Attributes:
+        load: kW on the AC bus.
+        resources: For each `Renewable`, kW per kW of size or, for a river, kW.
+        ev_load: kW at the vehicles.
+        import_price, export_price: Money per kWh.
+        embedded: kW already generated on the AC bus, at no cost.
+        grid_up: 0 in an outage, else 1.
+        demand_charge: Money per kW of the month's peak import.
+        month_ends: 1 in a month's last hour, else 0. It goes with `demand_charge`.
+        battery_air: The temperature round the battery, in kelvin.
+        battery_capacity: The share of its size that the battery can hold.
+        battery_c_rate: The most kW per kWh that its temperature allows.
+        hydrogen_load: kg at the vehicles.
+        biomass_open: 1 in the hours when the biomass plant may start, else 0.
+        feedstock: kg for the whole of that hour's day.
+        midnight: 1 in a day's first hour, else 0. It goes with `feedstock`.
+        peak: 1 in the hours when the market is open, else 0.
+        offers, hydrogen_offers: For each of the market's incentives, the kW and the kg shed.
+        weight: How many hours of the year each one stands for, if not one.
+        device_series: For each `Device`, its own series by name. It may be empty if none has any.
+    """
 
-    def total(self, series: Scalar) -> Scalar:
+    load: Hourly
+    resources: tuple[Hourly, ...] = ()
+    ev_load: Hourly | None = None
+    import_price: Hourly | None = None
+    export_price: Hourly | None = None
+    embedded: Hourly | None = None
+    grid_up: Hourly | None = None
+    demand_charge: Hourly | None = None
+    month_ends: Hourly | None = None
+    battery_air: Hourly | None = None
+    battery_capacity: Hourly | None = None
+    battery_c_rate: Hourly | None = None
+    hydrogen_load: Hourly | None = None
+    biomass_open: Hourly | None = None
+    feedstock: Hourly | None = None
+    midnight: Hourly | None = None
+    peak: Hourly | None = None
+    offers: tuple[Hourly, ...] | None = None
+    hydrogen_offers: tuple[Hourly, ...] | None = None
+    weight: Hourly | None = None
+    device_series: tuple[dict[str, Hourly], ...] = ()
+
+    def required(self, name: str) -> Hourly:
+        """The series in the field `name`, without which the plant cannot run."""
+        if (series := getattr(self, name)) is None:
+            raise ValueError(f"this plant needs the series Inputs.{name}")
+        return series
+
+    def total(self, series: Hourly) -> Scalar:
         """The year's sum of `series`."""
         return series.sum() if self.weight is None else (series * self.weight).sum()
 
@@ -49,89 +77,135 @@ class Inputs(NamedTuple):
 
 
 class Hybrid(NamedTuple):
-    """An hour of the battery's company, in kW on the DC bus unless marked."""
+    """The flows of hydrogen, the super-capacitor and biomass. Each has the shape [hours].
 
-    supercapacitor: Array  # positive when charging
-    electrolyser: Array
-    fuel_cell: Array
-    biomass: Array
-    v2g: Array
-    dispensed: Array  # kg, at the vehicles
-    hydrogen_unmet: Array  # kg
-    supercapacitor_level: Array  # kWh at the hour's end
-    tank_level: Array  # kg
+    Attributes:
+        supercapacitor: kW on the DC bus, positive when charging.
+        electrolyser: kW taken from the DC bus.
+        fuel_cell, biomass, v2g: kW given to the DC bus.
+        dispensed, hydrogen_unmet: kg that the vehicles got, and that they lacked.
+        supercapacitor_level, tank_level: kWh and kg at the hour's end.
+    """
+
+    supercapacitor: Hourly
+    electrolyser: Hourly
+    fuel_cell: Hourly
+    biomass: Hourly
+    v2g: Hourly
+    dispensed: Hourly
+    hydrogen_unmet: Hourly
+    supercapacitor_level: Hourly
+    tank_level: Hourly
 
 
 class Response(NamedTuple):
-    """An hour of the market. All are zero outside the peaks."""
+    """The demand-response market. Each field has the shape [hours], and is zero off the peaks.
 
-    deficit: Array  # kW that backup would have had to give, or that would have been lost
-    incentive: Array  # per kWh
-    reduced: Array  # kW of load shed
-    hydrogen_reduced: Array  # kg
-    paid: Array  # by the operator
-    cost_before: Array  # of covering the deficit
-    cost_after: Array  # of covering what is left of it
+    Attributes:
+        deficit: kW that backup would have had to give, or that would have been lost.
+        incentive: Money per kWh.
+        reduced, hydrogen_reduced: kW of load, and kg of hydrogen load, that were shed.
+        paid: Money, from the operator.
+        cost_before, cost_after: Money to cover the deficit, and to cover what is left of it.
+    """
+
+    deficit: Hourly
+    incentive: Hourly
+    reduced: Hourly
+    hydrogen_reduced: Hourly
+    paid: Hourly
+    cost_before: Hourly
+    cost_after: Hourly
 
 
 class Flows(NamedTuple):
-    """An hour's mean powers in kW, which are also its energies in kWh."""
+    """Each hour's mean powers in kW, which are also its energies in kWh. The shape is [hours].
 
-    renewables: tuple[Array, ...]  # offered to the bus, before any is dumped
-    battery: Array  # at the terminals, positive when charging
-    inverter: Array  # on the AC side, positive from DC to AC
-    imported: Array  # at the meter
-    exported: Array
-    generators: tuple[Array, ...]
-    dumped_dc: Array
-    dumped_ac: Array
-    unmet: Array
-    ev_unmet: Array  # at the vehicles
-    level: Array  # kWh in the battery at the hour's end
+    Attributes:
+        renewables: What each offered its bus, before any was dumped.
+        battery: At the terminals, positive when charging.
+        inverter: On the AC side, positive from DC to AC.
+        imported, exported: At the meter.
+        generators: What each gave.
+        dumped_dc, dumped_ac: What had nowhere to go, on each bus.
+        unmet, ev_unmet: What the load lacked, and what the vehicles lacked.
+        level: kWh in the battery at the hour's end.
+        hybrid, response, devices: The flows of that equipment, if the plant has it.
+    """
+
+    renewables: tuple[Hourly, ...]
+    battery: Hourly
+    inverter: Hourly
+    imported: Hourly
+    exported: Hourly
+    generators: tuple[Hourly, ...]
+    dumped_dc: Hourly
+    dumped_ac: Hourly
+    unmet: Hourly
+    ev_unmet: Hourly
+    level: Hourly
     hybrid: Hybrid | None = None
     response: Response | None = None
     devices: tuple[DeviceFlow, ...] = ()
 
 
 class Totals(NamedTuple):
-    """Sums over the year, in kWh unless marked."""
+    """Sums over the year, weighted by `Inputs.weight`. Each is a scalar.
 
-    unmet: Array
-    unmet_shares: Array  # the sum of each hour's unmet share of its demand
-    ev_unmet: Array
-    ev_unmet_shares: Array
-    renewable: Array
-    dumped: Array
-    imported: Array
-    exported: Array
-    grid_cost: Array  # purchases less sales, in money
-    demand_charges: Array  # in money
-    throughput: Array  # the battery's charge plus discharge
-    generated: tuple[Array, ...]
-    running_hours: tuple[Array, ...]
-    first_level: Array  # the battery's
-    level_gain: Array  # its last level less its first
-    calendar_fade: Array  # the share of its capacity lost to time
-    cycle_damage: Array  # the share of its life used by cycles
-    inverter_peak: Array  # kW, either way
-    # The sums of the flows' magnitudes, but for the two levels, which hold their gains.
+    Attributes:
+        unmet, ev_unmet: kWh that the load lacked, and that the vehicles lacked.
+        unmet_shares, ev_unmet_shares: The sum of each hour's unmet share of its demand.
+        renewable, dumped: kWh offered by renewables, embedded ones included, and kWh dumped.
+        imported, exported: kWh at the meter.
+        grid_cost, demand_charges: Money. The first is purchases less sales.
+        throughput: The battery's charge plus discharge, in kWh.
+        generated, running_hours: Each generator's kWh and hours.
+        first_level, level_gain: The battery's first level, and its last less its first, in kWh.
+        calendar_fade: The share of the battery's capacity lost to time.
+        cycle_damage: The share of its life used by cycles.
+        inverter_peak: The most kW, either way.
+        hybrid: The sums of those flows' magnitudes. The two levels hold their gains.
+        hybrid_hours: The hours in which each of those flows ran.
+        response: The sums of the market's fields.
+        devices: Each device's totals.
+    """
+
+    unmet: Float[Array, ""]
+    unmet_shares: Float[Array, ""]
+    ev_unmet: Float[Array, ""]
+    ev_unmet_shares: Float[Array, ""]
+    renewable: Float[Array, ""]
+    dumped: Float[Array, ""]
+    imported: Float[Array, ""]
+    exported: Float[Array, ""]
+    grid_cost: Float[Array, ""]
+    demand_charges: Float[Array, ""]
+    throughput: Float[Array, ""]
+    generated: tuple[Float[Array, ""], ...]
+    running_hours: tuple[Float[Array, ""], ...]
+    first_level: Float[Array, ""]
+    level_gain: Float[Array, ""]
+    calendar_fade: Float[Array, ""]
+    cycle_damage: Float[Array, ""]
+    inverter_peak: Float[Array, ""]
     hybrid: Hybrid | None = None
-    hybrid_hours: Hybrid | None = None  # in which each flow ran
+    hybrid_hours: Hybrid | None = None
     response: Response | None = None
     devices: tuple[DeviceTotals, ...] = ()
 
 
-def renewable_power(source: Renewable, resource: Scalar) -> Array:
+def renewable_power(source: Renewable, resource: Hourly) -> Hourly:
     """kW that `source` offers to its bus."""
     if source.run_of_river:
         return hydro_output(source.size * source.efficiency, resource * source.efficiency)
     return source.size * source.efficiency * resource
 
 
-def total_demand(hour: Inputs) -> Array:
+def total_demand(hour: Inputs) -> Hourly:
+    """The kW of the load and the EVs, which sets the scale of an hour's rounding error."""
     return hour.load if hour.ev_load is None else hour.load + hour.ev_load
 
 
-def zeros_of(kind: Any, zero: Array) -> Any:
+def zeros_of(kind: type[_Record], zero: Hourly) -> _Record:
     """A named tuple of `kind` that is `zero` throughout."""
     return kind._make([zero] * len(kind._fields))

@@ -1,6 +1,7 @@
 """Present costs and the measures that constrain a design, as pure JAX functions.
 
-The returns on an investment are for one reported design, and are plain NumPy.
+Money is in any one currency. Rates are shares, so 6% is 0.06. Unless a shape is given, arguments
+may have any shapes that broadcast. The returns on an investment are plain NumPy.
 """
 
 from mgjax.economics.constraints import dump_share, elf, lpsp, penalised, ssr

@@ -5,32 +5,57 @@ from collections.abc import Mapping
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import Float
 
-from mgjax.arrays import share
+from mgjax.arrays import Hourly, Scalar, share
 
 
-def lpsp(unmet: ArrayLike, demanded: ArrayLike) -> Array:
-    """Loss of power supply probability: the share of the year's demand left unmet."""
+def lpsp(unmet: Scalar, demanded: Scalar) -> Float[Array, ""]:
+    """Loss of power supply probability (as limited in Totarabank, equation 8).
+
+    Args:
+        unmet, demanded: The year's kWh, each a scalar.
+
+    Returns:
+        The share of the demand that is unmet, or 0 if there is none.
+    """
     return share(unmet, demanded)
 
 
-def elf(unmet: ArrayLike, demanded: ArrayLike) -> Array:
-    """Equivalent loss factor: the mean unmet share over the hours, which are the first axis.
+def elf(unmet: Hourly, demanded: Hourly) -> Float[Array, ""]:
+    """Equivalent loss factor (Hengam, equation 8; Aotea, equations 11-12).
 
-    An hour of no demand counts as zero (Hengam, equation 8).
+    Args:
+        unmet, demanded: kW, with the hours as the first axis.
+
+    Returns:
+        The mean over the hours of the unmet share. An hour of no demand counts as zero.
     """
     return share(jnp.asarray(unmet), jnp.asarray(demanded)).mean(0)
 
 
-def ssr(imported: ArrayLike, unmet: ArrayLike, demanded: ArrayLike) -> Array:
-    """Self-sufficiency ratio: the share of the year's demand met on the site."""
+def ssr(imported: Scalar, unmet: Scalar, demanded: Scalar) -> Float[Array, ""]:
+    """Self-sufficiency ratio (as limited in Totarabank, equation 9).
+
+    Args:
+        imported, unmet, demanded: The year's kWh, each a scalar.
+
+    Returns:
+        The share of the demand that is met on the site, or 1 if there is none.
+    """
     return 1 - share(jnp.add(imported, unmet), demanded)
 
 
-def dump_share(dumped: ArrayLike, renewable: ArrayLike) -> Array:
+def dump_share(dumped: Scalar, renewable: Scalar) -> Float[Array, ""]:
     """Dumped energy over renewable energy (Hengam, equation 13).
 
     With no renewables, whatever a generator's minimum load dumps counts in full.
+
+    Args:
+        dumped, renewable: The year's kWh, each a scalar.
+
+    Returns:
+        A share from 0 to 1.
     """
     return share(dumped, jnp.maximum(renewable, dumped))
 
@@ -46,8 +71,14 @@ def excesses(measures: Mapping[str, Array], limits: Mapping[str, ArrayLike]) -> 
 
 
 def penalised(npc: ArrayLike, violation: ArrayLike, penalty: ArrayLike) -> Array:
-    """One number for optimisers that cannot rank by feasibility first.
+    """One number for optimisers that cannot rank by feasibility first (after Aotea, equation 9).
 
-    An infeasible design pays `penalty` once, and again for each unit of violation.
+    Args:
+        npc: The net present cost, a scalar or [designs].
+        violation: How far the limits are missed, with no unit, in the same shape. 0 is feasible.
+        penalty: Money. An infeasible design pays it once, and again for each unit of violation.
+
+    Returns:
+        The cost plus the penalty, in the arguments' broadcast shape.
     """
     return jnp.where(jnp.greater(violation, 0), penalty * jnp.add(1, violation), 0) + npc

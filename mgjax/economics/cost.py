@@ -6,22 +6,32 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import Float
 
 
 class PresentCost(NamedTuple):
-    """The present value of each part of a component's cost. `salvage` is a credit."""
+    """The present value of each part of a component's cost, in money. Each is a scalar.
 
-    capital: Array
-    replacement: Array
-    om: Array
-    fuel: Array
-    grid: Array  # purchases and charges, less sales
-    carbon: Array
-    incentives: Array  # paid for demand response
-    salvage: Array
+    Attributes:
+        capital, replacement: The first purchase, and all the later ones.
+        om: Operation and maintenance.
+        fuel, carbon: What is burnt, and the price of the CO2.
+        grid: Purchases and charges, less sales.
+        incentives: Payments for demand response.
+        salvage: A credit for the life that is left, as a positive number.
+    """
+
+    capital: Float[Array, ""]
+    replacement: Float[Array, ""]
+    om: Float[Array, ""]
+    fuel: Float[Array, ""]
+    grid: Float[Array, ""]
+    carbon: Float[Array, ""]
+    incentives: Float[Array, ""]
+    salvage: Float[Array, ""]
 
     @property
-    def npc(self) -> Array:
+    def npc(self) -> Float[Array, ""]:
         """The net present cost."""
         running = self.om + self.fuel + self.grid + self.carbon + self.incentives
         return self.capital + self.replacement + running - self.salvage
@@ -41,13 +51,30 @@ def _payments(rate: ArrayLike, count: ArrayLike, interval: ArrayLike) -> Array:
 
 
 def annuity(rate: ArrayLike, years: ArrayLike, escalation: ArrayLike = 0.0) -> Array:
-    """The present value of a yearly payment that starts at 1 and grows by `escalation`."""
+    """The present value of a yearly payment that starts at 1. With no escalation it is 1 / `crf`.
+
+    Args:
+        rate: The real discount rate, per year.
+        years: How many payments there are, each at a year's end.
+        escalation: The payment's yearly rise, as a share.
+
+    Returns:
+        A multiple of the first payment, in the arguments' broadcast shape.
+    """
     growth = jnp.add(1, escalation)
     return _payments(jnp.subtract(rate, escalation) / growth, years, 1.0) / growth
 
 
 def crf(rate: ArrayLike, years: ArrayLike) -> Array:
-    """The capital recovery factor: the yearly payment that repays 1."""
+    """The capital recovery factor (Aotea, equation 8).
+
+    Args:
+        rate: The real discount rate, per year.
+        years: The years over which a sum is repaid.
+
+    Returns:
+        The yearly payment that repays 1, in the arguments' broadcast shape.
+    """
     return 1 / annuity(rate, years)
 
 
@@ -63,10 +90,17 @@ def replacement_count(years: ArrayLike, wear: ArrayLike) -> Array:
 
 
 def split_into_products(size: ArrayLike, products: Sequence[ArrayLike]) -> list[Array]:
-    """How many of each product, given their sizes from the largest down, make up `size`.
+    """How many of each product make up a size (Hydrogen, equations 12-14).
 
-    The larger ones come first, as in the hydrogen paper's equations 12-14. The smallest is rounded
-    up, where the paper rounds it down and falls short.
+    The larger ones are taken first. The smallest is rounded up, where the paper rounds it down and
+    falls short.
+
+    Args:
+        size: In any unit, a scalar or [designs].
+        products: Their sizes in that unit, from the largest down.
+
+    Returns:
+        A count for each product, in the shape of `size`.
     """
     left, counts = jnp.asarray(size, jnp.result_type(size, float)), []
     slack = 4 * jnp.finfo(left.dtype).eps * left
@@ -92,13 +126,23 @@ def present_cost(
     carbon_escalation: ArrayLike = 0.0,
     salvage: str = "discounted",
 ) -> PresentCost:
-    """A component's costs over a project of `years`, discounted at the real `rate`.
+    """A component's costs over a project, discounted to its start (Aotea, equations 5-8).
 
-    `wear` is the share of its life used each year, so 1 / life, and 0 if it never wears out.
-    `om`, `fuel`, `grid`, `carbon` and `incentives` are the first year's; `escalation` is the yearly
-    rise of `fuel` and `grid`. It is replaced each time its life ends strictly before the project
-    does, and the life left then is credited at the replacement cost: "discounted", "undiscounted"
-    or "none".
+    It is replaced each time its life ends strictly before the project does. The life left at the
+    end is credited at the replacement cost. Each number is a scalar, or broadcasts.
+
+    Args:
+        rate: The real discount rate, per year.
+        years: The project's length.
+        wear: The share of its life used each year, so 1 / life, and 0 if it never wears out.
+        capital, replacement: Money for the first purchase, and for each later one.
+        om, fuel, grid, carbon, incentives: Money in the first year.
+        escalation: The yearly rise of `fuel` and `grid`, as a share.
+        carbon_escalation: That of `carbon`.
+        salvage: How the life left is credited: "discounted", "undiscounted" or "none".
+
+    Returns:
+        The present value of each part. Its `npc` is their net sum.
     """
     credits: dict[str, ArrayLike] = {
         "discounted": jnp.exp(-jnp.log1p(rate) * years),
@@ -124,6 +168,18 @@ def present_cost(
 
 
 def lcoe(npc: ArrayLike, served: ArrayLike, rate: ArrayLike, years: ArrayLike) -> Array:
-    """Cost per discounted kWh, given the kWh `served` each year. Infinite if none is."""
+    """The levelised cost of energy: the net present cost per discounted kWh.
+
+    It is Totarabank's definition, but on the energy served and not the energy generated.
+
+    Args:
+        npc: The net present cost, a scalar or [designs].
+        served: kWh a year.
+        rate: The real discount rate, per year.
+        years: The project's length.
+
+    Returns:
+        Money per kWh, in the arguments' broadcast shape. It is infinite if nothing is served.
+    """
     some = jnp.greater(served, 0)
     return jnp.where(some, npc * crf(rate, years) / jnp.where(some, served, 1), jnp.inf)

@@ -5,14 +5,30 @@ from numpy.typing import ArrayLike
 
 
 def irr(flows: ArrayLike) -> float | None:
-    """The rate at which the flows' present value is zero; of several, the one nearest zero."""
+    """The internal rate of return: the rate at which the flows' present value is zero.
+
+    Args:
+        flows: Money, [years + 1], from year 0. Income is positive.
+
+    Returns:
+        A share per year, or `None` if there is no such rate. Of several, the one nearest zero.
+    """
     roots = np.roots(np.asarray(flows, float)[::-1])
     rates = 1 / roots[(roots.imag == 0) & (roots.real > 0)].real - 1
     return float(rates[np.abs(rates).argmin()]) if len(rates) else None
 
 
 def mirr(flows: ArrayLike, finance_rate: float, reinvestment_rate: float) -> float | None:
-    """The rate that grows the outflows' present value into the inflows' value at the end."""
+    """The modified internal rate of return, by its usual definition and not Totarabank's.
+
+    Args:
+        flows: Money, [years + 1], from year 0. Income is positive.
+        finance_rate: The yearly rate at which outflows are discounted to the start.
+        reinvestment_rate: The yearly rate at which inflows grow until the end.
+
+    Returns:
+        The yearly rate that grows the one sum into the other, or `None` if either is zero.
+    """
     flows = np.asarray(flows, float)
     years = np.arange(len(flows))
     paid = -np.minimum(flows, 0) @ (1.0 + finance_rate) ** -years
@@ -21,7 +37,14 @@ def mirr(flows: ArrayLike, finance_rate: float, reinvestment_rate: float) -> flo
 
 
 def payback(flows: ArrayLike) -> float | None:
-    """Years until the running sum is no longer negative and stays so, taking each year evenly."""
+    """The payback time, with each year's flow spread evenly over that year.
+
+    Args:
+        flows: Money, [years + 1], from year 0. Income is positive.
+
+    Returns:
+        The years until the running sum is no longer negative and stays so, or `None` if never.
+    """
     flows = np.asarray(flows, float)
     behind = np.flatnonzero(flows.cumsum() < 0)
     if not len(behind):

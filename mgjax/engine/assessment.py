@@ -37,7 +37,7 @@ class Assessment(NamedTuple):
     lcoe: Array
     served: Array  # kWh, to EVs too
     accounts: dict[str, Account]
-    measures: dict[str, Scalar]  # by the key of the constraint on each
+    measures: dict[str, Array]  # by the key of the constraint on each
     own_measures: dict[str, Scalar]  # a user's, by name, whether they are limited or not
     excesses: dict[str, Array]  # beyond each limit, weighted
 
@@ -69,7 +69,7 @@ def appraise(model: Model, operation: Operation) -> Assessment:
     npc = sum((account.cost.npc for account in accounts.values()), zero)
     co2 = sum((account.use.co2 for account in accounts.values()), zero)
     measured = measures_of(model, year, co2, own)
-    values = {key: one.value for key, one in measured.items()}
+    values = {key: jnp.asarray(one.value) for key, one in measured.items()}
     beyond = {x: over * measured[x].weight for x, over in excesses(values, model.limits).items()}
 
     shed = totals.response.reduced if totals.response else 0

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
-from jax.tree_util import register_dataclass
+from jax.tree_util import register_dataclass, register_static
 
 from mgjax import dispatch
 from mgjax.arrays import UNLIMITED, Scalar, static
@@ -17,11 +17,16 @@ from mgjax.components.sizes import Product, Range
 from mgjax.engine.market import market_inputs, market_of
 from mgjax.engine.reduced_year import mean_days
 from mgjax.errors import bad_input
-from mgjax.registry import Traced
+from mgjax.registry import Fixed, Traced
 from mgjax.series.year import HOURS
 from mgjax.study.schema.measures import Measure
 from mgjax.study.schema.strategies import Strategy
 from mgjax.study.study import Study
+
+# These become pytrees here, as their own modules must load without JAX.
+register_dataclass(Part)
+register_dataclass(Traced)
+register_static(Fixed)
 
 
 @register_dataclass

@@ -1,7 +1,7 @@
 """Studies as two arrays, and putting those on the devices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -52,7 +52,7 @@ class Scenarios:
     Passing a model's dozens of leaves one by one takes as long as dispatching a hundred designs.
     """
 
-    layout: Layout = static(None)
+    layout: Layout = field(metadata={"static": True})
     mesh: Any = static(None)  # the devices that hold the arrays, if any do
     numbers: Float[Array, "scenarios numbers"]  # a study's scenarios lie together
     series: Float[Array, "scenarios series hours"]

@@ -1,4 +1,7 @@
-"""Weather to power, as pure JAX functions that broadcast over their arguments."""
+"""Weather to power, and battery wear, as pure JAX functions.
+
+Unless a shape is given, arguments may have any shapes that broadcast, and the result has theirs.
+"""
 
 from mgjax.physics.hydro import hydro_output, river_power
 from mgjax.physics.pv import cell_temperature, pv_output

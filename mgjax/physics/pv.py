@@ -8,10 +8,15 @@ from jax.typing import ArrayLike
 
 @jax.jit
 def cell_temperature(irradiance: ArrayLike, temp_air: ArrayLike, noct: ArrayLike) -> Array:
-    """Cell temperature in °C (Ohakune, equation 3).
+    """The temperature of a PV cell (Ohakune, equation 3).
 
-    `irradiance` is on the panel's plane, in W/m². `noct` is the data sheet's nominal operating
-    cell temperature: the cell's temperature under 800 W/m² in air at 20 °C.
+    Args:
+        irradiance: On the panel's plane, W/m², a scalar or [hours].
+        temp_air: °C, a scalar or [hours].
+        noct: The nominal operating cell temperature, °C: the cell's under 800 W/m² in air at 20 °C.
+
+    Returns:
+        °C, in the arguments' broadcast shape.
     """
     return (jnp.asarray(noct) - 20) * irradiance / 800 + temp_air
 
@@ -23,10 +28,17 @@ def pv_output(
     temperature_coefficient: ArrayLike = 0.0,
     derating: ArrayLike = 1.0,
 ) -> Array:
-    """kW per kW of rating (Ohakune, equations 1-2; Hengam, equation 1; Aotea, equation 3).
+    """PV output (Ohakune, equations 1-2; Hengam, equation 1; Aotea, equation 3).
 
-    The rating is the output under 1,000 W/m² at 25 °C, which is area times efficiency.
-    `temperature_coefficient` is the data sheet's, per °C: -0.004 loses 0.4% for each degree.
+    Args:
+        irradiance: On the panel's plane, W/m², a scalar or [hours].
+        temp_cell: °C, a scalar or [hours].
+        temperature_coefficient: The data sheet's, per °C: -0.004 loses 0.4% for each degree.
+        derating: The share that is left after all other losses.
+
+    Returns:
+        kW per kW of rating, in the arguments' broadcast shape. The rating is the output under 1,000
+            W/m² at 25 °C, which is area times efficiency.
     """
     warmth = 1 + temperature_coefficient * (jnp.asarray(temp_cell) - 25)
     return jnp.maximum(derating * warmth * irradiance / 1000, 0)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from numpy.typing import NDArray
+from jaxtyping import Float
 
 ZERO_CELSIUS = 273.15
 
@@ -16,32 +16,80 @@ BANDS = _KNOTS[:-1]
 
 
 def relative_capacity(temp_air: ArrayLike, coefficients: tuple[ArrayLike, ...]) -> Array:
-    """The share of its rating that a battery holds: a polynomial, constant first (equation 25)."""
+    """The share of its rating that a battery can hold (Totarabank, equation 25).
+
+    Args:
+        temp_air: °C, a scalar or [hours].
+        coefficients: Those of a polynomial in `temp_air`, each a scalar, with the constant first.
+
+    Returns:
+        A share from 0 to 1, in the shape of `temp_air`.
+    """
     return jnp.clip(jnp.polyval(jnp.array(coefficients[::-1]), jnp.asarray(temp_air)), 0, 1)
 
 
 def steady_warming(
     c_rate: ArrayLike, voltage: ArrayLike, resistance: ArrayLike, conductance: ArrayLike
 ) -> Array:
-    """Degrees above the air at which a 1 kWh pack settles, from its I²R loss."""
+    """How far above the air a 1 kWh pack's temperature settles.
+
+    The heat is I²R, where Totarabank's equation 23 has V²/R.
+
+    Args:
+        c_rate: Its power, kW per kWh, a scalar or [hours].
+        voltage: V.
+        resistance: Ω.
+        conductance: Its heat loss to the air, W/K.
+
+    Returns:
+        °C, in the arguments' broadcast shape.
+    """
     return jnp.square(1000 * c_rate / voltage) * resistance / conductance
 
 
 def inner_temperature(
     before: ArrayLike, temp_air: ArrayLike, warming: ArrayLike, time_constant: ArrayLike
 ) -> Array:
-    """A pack's temperature an hour on (equation 23). `time_constant` is mc/h, in seconds."""
+    """A pack's temperature one hour later (Totarabank, equation 23).
+
+    Args:
+        before: Its temperature now, °C.
+        temp_air: °C.
+        warming: The °C above the air at which it would settle, from `steady_warming`.
+        time_constant: Its mass times its specific heat over its conductance, in seconds.
+
+    Returns:
+        °C, in the arguments' broadcast shape.
+    """
     steady = jnp.add(temp_air, warming)
     return steady + (before - steady) * jnp.exp(-3600 / time_constant)
 
 
 def calendar_fade(temperature: ArrayLike, rate: ArrayLike, activation: ArrayLike) -> Array:
-    """The share of capacity lost in an hour (equation 22). `activation` is in kelvin."""
+    """The capacity that a battery loses to time in an hour (Totarabank, equation 22).
+
+    Args:
+        temperature: The pack's, °C, a scalar or [hours].
+        rate: The share lost in an hour, before the Arrhenius factor.
+        activation: Kelvin. That factor is exp(-activation / absolute temperature).
+
+    Returns:
+        A share of its capacity, in the arguments' broadcast shape.
+    """
     return jnp.exp(-jnp.divide(activation, jnp.add(temperature, ZERO_CELSIUS))) * rate
 
 
-def rainflow(series: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The range of each cycle in `series`, and its count, 1 or 0.5 (ASTM E1049). Plain NumPy."""
+def rainflow(
+    series: ArrayLike,
+) -> tuple[Float[np.ndarray, " cycles"], Float[np.ndarray, " cycles"]]:
+    """Count the cycles in a series (ASTM E1049). This is plain NumPy, and cannot be traced.
+
+    Args:
+        series: Values in any unit, [hours].
+
+    Returns:
+        Each cycle's range, in that unit, and its count, 1 or 0.5. Both are [cycles].
+    """
     values = np.asarray(series, float)
     values = values[np.r_[True, np.diff(values) != 0][: len(values)]]
     turns = np.r_[True, np.diff(np.sign(np.diff(values))) != 0, True][: len(values)]
@@ -59,7 +107,15 @@ def rainflow(series: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64
 
 
 def cycle_damage(soc: ArrayLike, coefficient: float, exponent: float) -> float:
-    """The share of life that the cycles in `soc` use up, counted exactly (equations 26-27)."""
+    """The wear from a battery's cycles, counted by `rainflow` (Totarabank, equations 26-27).
+
+    Args:
+        soc: Its level as a share of its size, [hours].
+        coefficient, exponent: A cycle uses coefficient x depth^exponent of its life.
+
+    Returns:
+        The share of its life that is used.
+    """
     ranges, counts = rainflow(soc)
     return float(coefficient * counts @ ranges**exponent)
 
@@ -71,16 +127,16 @@ class Followers(NamedTuple):
     with the dead band h. There is one follower for each of `BANDS`.
     """
 
-    low: Array  # the places where each may be resting
-    high: Array
-    moved: Array
+    low: Float[Array, " bands"]  # each follower rests between these two states of charge
+    high: Float[Array, " bands"]
+    moved: Float[Array, " bands"]  # the distance so far
 
     @classmethod
-    def at(cls, soc: Array) -> "Followers":
+    def at(cls, soc: Float[Array, ""]) -> "Followers":
         half = jnp.asarray(BANDS / 2, soc.dtype)
         return cls(soc - half, soc + half, jnp.zeros_like(half))
 
-    def follow(self, soc: Array, repeats: ArrayLike = 1) -> "Followers":
+    def follow(self, soc: Float[Array, ""], repeats: ArrayLike = 1) -> "Followers":
         low, high, _ = self.at(soc)
         step = jnp.maximum(low - self.high, 0) + jnp.maximum(self.low - high, 0)
         return Followers(
@@ -89,7 +145,7 @@ class Followers(NamedTuple):
             self.moved + step * repeats,
         )
 
-    def damage(self, coefficient: ArrayLike, exponent: ArrayLike) -> Array:
+    def damage(self, coefficient: ArrayLike, exponent: ArrayLike) -> Float[Array, ""]:
         """As `cycle_damage`, with the law drawn as straight lines between the knots."""
         knots = jnp.asarray(_KNOTS, self.moved.dtype)
         slopes = jnp.diff(jnp.pad(knots[1:] ** exponent, (1, 0))) / jnp.diff(knots)

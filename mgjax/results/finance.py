@@ -96,7 +96,9 @@ def _baseline_design(study: Study, outcome: Outcome) -> dict[str, float]:
     demand = model.inputs.load
     for name, charger in spec.of_type(EVCharger).items():
         design[name] = float(outcome.year.sizes[name])
-        demand = demand + np.minimum(model.inputs.ev_load, design[name]) / charger.efficiency
+        demand = (
+            demand + np.minimum(model.inputs.required("ev_load"), design[name]) / charger.efficiency
+        )
     sources = spec.of_type(Grid) if baseline == "grid" else spec.of_type(Generator)
     name, source = next(iter(sources.items()))
     needed = float(demand.max())

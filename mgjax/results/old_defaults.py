@@ -15,8 +15,9 @@ _MATTERS = 0.01  # of the net present cost
 
 
 def _alike(one: Study, other: Study) -> bool:
-    (ours, shape), (theirs, other_shape) = (jax.tree.flatten(model_of(x)) for x in (one, other))
-    return shape == other_shape and all(map(np.array_equal, ours, theirs))
+    models = model_of(one), model_of(other)
+    same_structure = len({*map(jax.tree.structure, models)}) == 1
+    return same_structure and all(map(np.array_equal, *map(jax.tree.leaves, models)))
 
 
 def _answer(study: Study, design: Mapping[str, float]) -> tuple[float, bool]:

@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import register_dataclass
+from jaxtyping import Float, PRNGKeyArray
 
-from mgjax.search.interface import Score
+from mgjax.search.interface import Count, Positions, Score
 from mgjax.search.pool import Pool
 
 
@@ -20,35 +21,42 @@ class Chains(NamedTuple):
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class SimulatedAnnealing:
-    """A move that rises by d is taken with the chance exp(-d / temperature).
+    """Simulated annealing (van Laarhoven and Aarts, 1987), with one chain for each member.
 
-    The rise is in violation or, if that is unchanged, in cost. Each has its own temperature, which
-    starts where the mean of its first rises has the chance `initial_acceptance`. Each chain makes
-    one move at each temperature. Moves are Gaussian, and their variance cools at the same rate.
+    A move that rises by d is taken with the chance exp(-d / temperature). The rise is in violation
+    or, if that is unchanged, in cost, and each has its own temperature. Each chain makes one
+    Gaussian move at each temperature.
+
+    Attributes:
+        initial_acceptance: The chance of taking the mean of the first rises.
+        cooling: The factor on the temperatures, and on the moves' variance, in each iteration.
+        step: The moves' first standard deviation, as a share of the range.
     """
 
     initial_acceptance: float = 0.4
-    cooling: float = 0.95  # for each iteration
-    step: float = 0.3  # the first standard deviation, as a share of the range
+    cooling: float = 0.95
+    step: float = 0.3
 
-    def _next_temperature(self, last: Array, rise: Array) -> Array:
+    def _next_temperature(
+        self, last: Float[Array, ""], rise: Float[Array, " population"]
+    ) -> Float[Array, ""]:
         uphill = jnp.isfinite(rise) & (rise > 0)
         mean = jnp.where(uphill, rise, 0).sum() / jnp.maximum(uphill.sum(), 1)
         return jnp.where(last > 0, self.cooling * last, -mean / jnp.log(self.initial_acceptance))
 
-    def init(self, positions: Array) -> Chains:
+    def init(self, positions: Positions) -> Chains:
         unset = jnp.zeros((), positions.dtype)
         return Chains(Pool.unscored(positions), Score(unset, unset))
 
     def update(
         self,
         state: Chains,
-        key: Array,
-        positions: Array,
+        key: PRNGKeyArray,
+        positions: Positions,
         score: Score,
-        iteration: Array,
+        iteration: Count,
         total: int,
-    ) -> tuple[Chains, Array]:
+    ) -> tuple[Chains, Positions]:
         chance_key, step_key = jax.random.split(key)
         old = state.current.score
         level = score.violation == old.violation

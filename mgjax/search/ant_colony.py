@@ -1,24 +1,29 @@
 """Ant colony optimisation for continuous domains (after Socha and Dorigo, EJOR 185, 2008)."""
 
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import register_dataclass
+from jaxtyping import Float, PRNGKeyArray
 
-from mgjax.search.interface import Score
+from mgjax.search.interface import Count, Positions, Score
 from mgjax.search.pool import Pool
 
+_Offsets: TypeAlias = Float[Array, "archive variables"]
+_Vector: TypeAlias = Float[Array, " variables"]
 
-def _turned_step(key: Array, offsets: Array, normals: Array) -> Array:
+
+def _rotated_step(key: PRNGKeyArray, offsets: _Offsets, normals: _Vector) -> _Vector:
     """One ant's step from its guide, given the `offsets` from there to the archive's members.
 
     Each axis points to a member, at right angles to the axes before it. The member is picked by
     the fourth power of the distance that those axes leave unexplained.
     """
 
-    def along_an_axis(offsets: Array, key: Array) -> tuple[Array, Array]:
+    def along_an_axis(offsets: _Offsets, key: PRNGKeyArray) -> tuple[_Offsets, _Vector]:
         distances = jnp.linalg.norm(offsets, axis=1) + 1e-18
         member = jax.random.choice(key, len(offsets), p=(distances / distances.max()) ** 4)
         axis = offsets[member] / distances[member]
@@ -32,23 +37,35 @@ def _turned_step(key: Array, offsets: Array, normals: Array) -> Array:
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class AntColony:
-    """Each ant samples a Gaussian round one member of an archive of the best.
+    """Ant colony optimisation for continuous domains (after Socha and Dorigo, 2008).
 
-    Along each of the ant's own axes, the deviation is `spread` times the mean distance to the other
-    members. An archive too small to span the space uses the variables' axes instead. Places that
-    no scored point has yet filled stand at random.
+    Each ant samples a Gaussian round one member of an archive of the best points, along axes of its
+    own. An archive too small to span the space uses the variables' axes instead. Random points
+    stand in until scored ones fill the archive.
+
+    Attributes:
+        archive: How many points are kept.
+        locality: q. The smaller it is, the more the very best are favoured.
+        spread: xi, the standard deviation over the mean distance to the other members. The smaller
+            it is, the faster the search converges.
     """
 
     archive: int = field(default=50, metadata={"static": True})
-    locality: float = 0.1  # q: the smaller, the more the very best are favoured
-    spread: float = 0.85  # xi: the smaller, the faster it converges
+    locality: float = 0.1
+    spread: float = 0.85
 
-    def init(self, positions: Array) -> Pool:
+    def init(self, positions: Positions) -> Pool:
         return Pool.unscored(jnp.resize(positions, (self.archive, positions.shape[1])))
 
     def update(
-        self, state: Pool, key: Array, positions: Array, score: Score, iteration: Array, total: int
-    ) -> tuple[Pool, Array]:
+        self,
+        state: Pool,
+        key: PRNGKeyArray,
+        positions: Positions,
+        score: Score,
+        iteration: Count,
+        total: int,
+    ) -> tuple[Pool, Positions]:
         kept = state.merged(Pool(positions, score))
         fill_key, pick_key, axes_key, step_key = jax.random.split(key, 4)
         (ants, variables), dtype = positions.shape, positions.dtype
@@ -60,7 +77,7 @@ class AntColony:
         offsets = members - guides[:, None]
         normals = jax.random.normal(step_key, positions.shape, dtype)
         if self.archive > variables:  # both are shapes, and never traced
-            steps = jax.vmap(_turned_step)(jax.random.split(axes_key, ants), offsets, normals)
+            steps = jax.vmap(_rotated_step)(jax.random.split(axes_key, ants), offsets, normals)
         else:
             steps = jnp.abs(offsets).sum(1) * normals
         return kept, guides + self.spread * steps / (self.archive - 1)

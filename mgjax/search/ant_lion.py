@@ -6,18 +6,23 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import register_dataclass
+from jaxtyping import Float, Int, PRNGKeyArray
 
-from mgjax.search.interface import Score
+from mgjax.search.interface import Count, Positions, Score
 from mgjax.search.pool import Pool, roulette
 
 
-def walk(key: Array, shape: tuple[int, ...], steps: Array, total: int) -> Array:
+def walk(
+    key: PRNGKeyArray, shape: tuple[int, ...], steps: Count, total: int
+) -> Float[Array, "*shape"]:
     """Where walks of `total` steps of 1 or -1 are after `steps`: 0 at their lowest, 1 at their top.
 
     Each bit of a random word is a step, and only the running extremes are kept.
     """
 
-    def take_32_steps(word: Array, walks: tuple[Array, ...]) -> tuple[Array, ...]:
+    def take_32_steps(
+        word: Count, walks: tuple[Int[Array, "*shape"], ...]
+    ) -> tuple[Int[Array, "*shape"], ...]:
         place, low, high, then = walks
         bits = jax.random.bits(jax.random.fold_in(key, word), shape, jnp.uint32).view(jnp.int32)
         for bit in range(32):
@@ -33,7 +38,7 @@ def walk(key: Array, shape: tuple[int, ...], steps: Array, total: int) -> Array:
     return (then - low) / (high - low)
 
 
-def narrowing(iteration: Array, total: int) -> Array:
+def narrowing(iteration: Count, total: int) -> Float[Array, ""]:
     """The ratio I by which the traps have shrunk. It leaps at 10, 50, 75, 90 and 95% of the run."""
     stage = (20 * iteration > total * jnp.array([2, 10, 15, 18, 19])).sum()
     return jnp.where(stage > 0, 1 + 10.0 ** (1 + stage) * iteration / total, 1)
@@ -42,19 +47,26 @@ def narrowing(iteration: Array, total: int) -> Array:
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class AntLion:
-    """Each ant takes the mean of two random walks: round a lion, and round the best lion.
+    """The ant lion optimiser (Mirjalili, 2015). It has no settings.
 
-    The author scales a trap from the bounds themselves. Here those are 0 and 1, so a trap reaches
-    from its lion to one side, the same in every variable. Lions are picked by rank. There are no
-    settings. A walk has a step for each iteration, so the work grows with their square.
+    Each ant takes the mean of two random walks: round a lion picked by rank, and round the best
+    lion. The author scales a trap from the bounds themselves. Here those are 0 and 1, so a trap
+    reaches from its lion to one side, the same in every variable. A walk has a step for each
+    iteration, so the work grows with their square.
     """
 
-    def init(self, positions: Array) -> Pool:
+    def init(self, positions: Positions) -> Pool:
         return Pool.unscored(positions)
 
     def update(
-        self, state: Pool, key: Array, positions: Array, score: Score, iteration: Array, total: int
-    ) -> tuple[Pool, Array]:
+        self,
+        state: Pool,
+        key: PRNGKeyArray,
+        positions: Positions,
+        score: Score,
+        iteration: Count,
+        total: int,
+    ) -> tuple[Pool, Positions]:
         lions = state.merged(Pool(positions, score))
         pick_key, walk_key, side_key = jax.random.split(key, 3)
         picked = lions.positions[roulette(pick_key, len(positions), len(positions))]

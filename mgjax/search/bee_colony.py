@@ -7,30 +7,35 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import register_dataclass
+from jaxtyping import Int, PRNGKeyArray
 
-from mgjax.search.interface import Score
+from mgjax.search.interface import Count, Positions, Score
 from mgjax.search.pool import Pool, one_each, roulette
 
 
 class Hive(NamedTuple):
     sources: Pool
-    failures: Array  # visits to each source since it improved
-    visited: Array  # the source that each bee set out from
+    failures: Int[Array, " sources"]  # visits to each source since it improved
+    visited: Int[Array, " population"]  # the source that each bee set out from
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class BeeColony:
-    """Half of the bees each work one source, and the rest look on and favour the better ones.
+    """The artificial bee colony (Karaboga, 2005).
 
-    A source that fails more than `limit` times the sources times the variables is left, at most
-    one an iteration, and its bee scouts at random. Karaboga's three phases follow one another.
-    Here all bees fly at once, each source keeps its best find, and onlookers choose by rank.
+    Half of the bees each work one source, and the rest are onlookers that favour the better ones.
+    Karaboga's three phases follow one another. Here all bees fly at once, each source keeps its
+    best find, and onlookers choose by rank.
+
+    Attributes:
+        limit: A source that fails more than `limit` x sources x variables times is abandoned, at
+            most one an iteration, and its bee scouts at random.
     """
 
     limit: float = 1.0
 
-    def init(self, positions: Array) -> Hive:
+    def init(self, positions: Positions) -> Hive:
         count = len(positions) // 2
         return Hive(
             Pool.unscored(positions[:count]),
@@ -39,8 +44,14 @@ class BeeColony:
         )
 
     def update(
-        self, state: Hive, key: Array, positions: Array, score: Score, iteration: Array, total: int
-    ) -> tuple[Hive, Array]:
+        self,
+        state: Hive,
+        key: PRNGKeyArray,
+        positions: Positions,
+        score: Score,
+        iteration: Count,
+        total: int,
+    ) -> tuple[Hive, Positions]:
         (bees, variables), count = positions.shape, len(state.failures)
         order = score.order()
         best_rank = jnp.full(count, bees).at[state.visited[order]].min(jnp.arange(bees))

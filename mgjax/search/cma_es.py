@@ -3,31 +3,34 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import register_dataclass
+from jaxtyping import Float, PRNGKeyArray
 
-from mgjax.search.interface import Score
+from mgjax.search.interface import Count, Positions, Score
+
+_Matrix: TypeAlias = Float[Array, "variables variables"]
 
 
 class Distribution(NamedTuple):
-    mean: Array
-    step: Array
-    covariance: Array
-    path: Array  # of the mean
-    step_path: Array  # the same, with the covariance taken out
+    mean: Float[Array, " variables"]
+    step: Float[Array, ""]
+    covariance: _Matrix
+    path: Float[Array, " variables"]  # of the mean
+    step_path: Float[Array, " variables"]  # the same, with the covariance taken out
 
 
-def _axes(covariance: Array) -> tuple[Array, Array]:
+def _axes(covariance: _Matrix) -> tuple[_Matrix, Float[Array, " variables"]]:
     """Its eigenvectors, and the standard deviation along each, within what float32 can hold."""
     variances, vectors = jnp.linalg.eigh(covariance)
     return vectors, jnp.sqrt(jnp.maximum(variances, 1e-7 * variances.max() + 1e-20))
 
 
-def _adapted(old: Distribution, ranked: Array, generation: Array) -> Distribution:
+def _adapted(old: Distribution, ranked: Positions, generation: Count) -> Distribution:
     """The distribution that follows `old`, from its sample, best first."""
     count, n = ranked.shape
     raw = [math.log((count + 1) / 2 / rank) for rank in range(1, count // 2 + 1)]
@@ -61,15 +64,19 @@ def _adapted(old: Distribution, ranked: Array, generation: Array) -> Distributio
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class CMAES:
-    """The driver's first, uniform population only places the mean.
+    """The covariance matrix adaptation evolution strategy (after Hansen's tutorial).
 
-    A sample that is clipped to the bounds is learnt from as it was clipped. The step grows by at
-    most a factor of e at a time, as in Hansen's purecma. There are no restarts.
+    The first, uniform population only places the mean. A sample that is clipped to the bounds is
+    learnt from as it was clipped. The step grows by at most a factor of e at a time, as in Hansen's
+    purecma. There are no restarts.
+
+    Attributes:
+        step: The first standard deviation, as a share of the range.
     """
 
-    step: float = 0.3  # the first, as a share of the range
+    step: float = 0.3
 
-    def init(self, positions: Array) -> Distribution:
+    def init(self, positions: Positions) -> Distribution:
         zero = jnp.zeros_like(positions[0])
         return Distribution(
             zero + 0.5, jnp.asarray(self.step, zero.dtype), jnp.diag(zero + 1), zero, zero
@@ -78,12 +85,12 @@ class CMAES:
     def update(
         self,
         state: Distribution,
-        key: Array,
-        positions: Array,
+        key: PRNGKeyArray,
+        positions: Positions,
         score: Score,
-        iteration: Array,
+        iteration: Count,
         total: int,
-    ) -> tuple[Distribution, Array]:
+    ) -> tuple[Distribution, Positions]:
         # The first points were not drawn from the distribution, so say nothing about its shape.
         adapted = _adapted(state, positions[score.order()], jnp.maximum(iteration - 1, 1))
         placed = state._replace(mean=adapted.mean)

@@ -4,30 +4,41 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.tree_util import register_dataclass
+from jaxtyping import PRNGKeyArray
 
-from mgjax.search.interface import Score
+from mgjax.search.interface import Count, Positions, Score
 from mgjax.search.pool import Pool, one_each
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class DifferentialEvolution:
-    """Each member meets a trial made from three others, and gives way unless it is better.
+    """Differential evolution, DE/rand/1/bin (Storn and Price, 1997).
 
-    One shuffle picks the three for every member, so that no two trials share a base.
+    A trial made from three other members replaces each member, unless it is worse. One shuffle
+    picks the three for every member, so that no two trials share a base.
+
+    Attributes:
+        weight: F, the factor on the difference between two members.
+        crossover_probability: CR, the chance that each variable comes from the mutant.
     """
 
-    weight: float = 0.5  # F
-    crossover_probability: float = 0.9  # CR
+    weight: float = 0.5
+    crossover_probability: float = 0.9
 
-    def init(self, positions: Array) -> Pool:
+    def init(self, positions: Positions) -> Pool:
         return Pool.unscored(positions)
 
     def update(
-        self, state: Pool, key: Array, positions: Array, score: Score, iteration: Array, total: int
-    ) -> tuple[Pool, Array]:
+        self,
+        state: Pool,
+        key: PRNGKeyArray,
+        positions: Positions,
+        score: Score,
+        iteration: Count,
+        total: int,
+    ) -> tuple[Pool, Positions]:
         members = state.replaced(Pool(positions, score), ~state.score.beats(score))
         ring_key, cross_key, forced_key = jax.random.split(key, 3)
         # The next three round a shuffled ring are different from the member and from each other.

@@ -3,29 +3,48 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from numpy.typing import NDArray
+from jax.typing import ArrayLike
+from jaxtyping import Bool, Float, Int, UInt32
 
 from mgjax import tracing
-from mgjax.search.interface import Optimiser, Outcome, Score, Space, as_score, checked
+from mgjax.search.interface import (
+    Answer,
+    Count,
+    Objective,
+    Optimiser,
+    Outcome,
+    Positions,
+    Score,
+    Space,
+    as_score,
+    checked,
+)
 from mgjax.search.levy_moth_flame import LevyMothFlame
+
+T = TypeVar("T")
+_History: TypeAlias = Float[Array, "iterations+1 ..."]
+_ByRun: TypeAlias = Float[np.ndarray, " runs"]
 
 # The loop comes back to Python this often, for the progress bar and for Ctrl-C.
 _ITERATIONS_PER_CALL = 10
 
 
 class _Run(NamedTuple):
-    key: Array  # as plain numbers, which can be sent to other processes' devices
-    state: Any
-    positions: Array
-    done: Array  # iterations, until it stopped
-    idle: Array  # iterations since the best improved
-    points: Array  # the best so far, by iteration; row 0 is for before the first
+    """The state of one search. Side by side, each field has a leading axis of runs."""
+
+    key: UInt32[Array, " words"]  # as plain numbers, which can be sent to other processes' devices
+    state: Any  # the optimiser's own pytree
+    positions: Positions
+    done: Count  # iterations, until it stopped
+    idle: Count  # iterations since the best improved
+    # The best so far, by iteration. Row 0 is for before the first.
+    points: Float[Array, "iterations+1 variables"]
     scores: Score
 
 
@@ -34,8 +53,8 @@ class _Task(NamedTuple):
 
     optimiser: Optimiser
     space: Space
-    seed: Any
-    patience: Any
+    seed: UInt32[ArrayLike, ""]
+    patience: Int[Array | np.ndarray, ""]
 
 
 def _start(kind: type, population: int, iterations: int, tasks: _Task) -> _Run:
@@ -51,15 +70,17 @@ def _start(kind: type, population: int, iterations: int, tasks: _Task) -> _Run:
     return jax.vmap(one)(tasks)
 
 
-def _learn(now: Array, task: _Task, run: _Run, points: Array, score: Score) -> _Run:
-    """One run after iteration `now`. One that has lost patience moves on, but records nothing."""
+def _update_run(
+    now: Count, task: _Task, run: _Run, points: Float[Array, "population variables"], score: Score
+) -> _Run:
+    """One run after iteration `now`. Once out of patience, it records nothing more."""
     going, leader = run.idle < task.patience, score.order()[0]
     better = going & score.take(leader).beats(run.scores.take(now - 1))
     key, total = jax.random.fold_in(jax.random.wrap_key_data(run.key), now), len(run.points) - 1
     with jax.default_matmul_precision("highest"):  # a GPU would keep only ten bits
         state, positions = task.optimiser.update(run.state, key, run.positions, score, now, total)
 
-    def record(history: Array, new: Array) -> Array:
+    def record(history: _History, new: Float[Array, "population ..."]) -> _History:
         best = jnp.where(better, new[leader], history[now - 1])
         return lax.dynamic_update_index_in_dim(history, best, now, 0)
 
@@ -76,27 +97,32 @@ def _learn(now: Array, task: _Task, run: _Run, points: Array, score: Score) -> _
 
 def _advance(
     kind: type,
-    objective: Callable[..., Any],
+    objective: Objective,
     args: tuple[Any, ...],
     tasks: _Task,
     runs: _Run,
-    until: Array,
+    until: Count,
 ) -> _Run:
     def iterate(runs: _Run) -> _Run:
         points = jax.vmap(Space.decode)(tasks.space, runs.positions)
         score = as_score(objective(points, *args), points)
-        return jax.vmap(partial(_learn, runs.done.max() + 1))(tasks, runs, points, score)
+        return jax.vmap(partial(_update_run, runs.done.max() + 1))(tasks, runs, points, score)
 
-    def unfinished(runs: _Run) -> Array:
+    def unfinished(runs: _Run) -> Bool[Array, ""]:
         return (runs.done.max() < until) & (runs.idle < tasks.patience).any()
 
     return lax.while_loop(unfinished, iterate, runs)
 
 
-def _tasks(optimiser: Any, space: Any, seeds: Sequence[int], patience: Any) -> tuple[type, _Task]:
+def _tasks(
+    optimiser: Optimiser | list[Optimiser],
+    space: Space | list[Space],
+    seeds: Sequence[int],
+    patience: int | list[int],
+) -> tuple[type, _Task]:
     """The optimisers' class, and each run's task, stacked."""
 
-    def each(given: Any, name: str) -> list[Any]:
+    def each(given: T | list[T], name: str) -> list[T]:
         if isinstance(given, list) and len(given) != len(seeds):
             raise ValueError(f"{name} has {len(given)} entries; give one for each seed")
         return given if isinstance(given, list) else [given] * len(seeds)
@@ -117,7 +143,7 @@ def _tasks(optimiser: Any, space: Any, seeds: Sequence[int], patience: Any) -> t
 
 
 def minimise_each(
-    objective: Callable[..., Any],
+    objective: Objective,
     space: Space | list[Space],
     optimiser: Optimiser | list[Optimiser] | None = None,
     *,
@@ -126,14 +152,22 @@ def minimise_each(
     population: int = 100,
     iterations: int = 200,
     patience: int | list[int] | None = None,
-    progress: Callable[[int, NDArray[np.floating], NDArray[np.floating]], None] | None = None,
-    compiler_options: Iterable[tuple[str, Any]] = (),
+    progress: Callable[[int, _ByRun, _ByRun], None] | None = None,
+    compiler_options: Iterable[tuple[str, bool | int | str]] = (),
 ) -> list[Outcome]:
-    """As `minimise`, once for each of `seeds`, with all the runs in one compiled loop.
+    """As `minimise`, once for each seed, with all the runs in one compiled loop.
 
-    `objective` takes [runs, population, variables] and answers [runs, population]; `progress` gets
-    each run's best. `space`, `optimiser` and `patience` may each be a list with an entry for each
-    run, so long as they differ only in numbers.
+    Args:
+        objective: Takes [runs, population, variables] and `args`, and answers [runs, population].
+        space, optimiser, patience: One for all the runs, or a list with an entry for each. Entries
+            may differ only in numbers.
+        seeds: One for each run.
+        args, population, iterations, compiler_options: As for `minimise`.
+        progress: Called now and then with the iterations done and each run's best cost and
+            violation, [runs].
+
+    Returns:
+        An outcome for each seed.
     """
     if population < 4 or iterations < 1:
         raise ValueError("population must be 4 or more, and iterations 1 or more")
@@ -169,17 +203,17 @@ def minimise_each(
 
 
 @dataclass(frozen=True)
-class _Alone:
+class _SingleRun:
     """One run's objective as that of a batch of one. Equal ones share their compiled code."""
 
-    objective: Callable[..., Any]
+    objective: Objective
 
-    def __call__(self, points: Array, *args: Any) -> Any:
+    def __call__(self, points: Float[Array, "1 population variables"], *args: Any) -> Answer:
         return jax.tree.map(lambda part: part[None], self.objective(points[0], *args))
 
 
 def minimise(
-    objective: Callable[..., Any],
+    objective: Objective,
     space: Space,
     optimiser: Optimiser | None = None,
     *,
@@ -189,22 +223,35 @@ def minimise(
     patience: int | None = None,
     seed: int = 0,
     progress: Callable[[int, float, float], None] | None = None,
-    compiler_options: Iterable[tuple[str, Any]] = (),
+    compiler_options: Iterable[tuple[str, bool | int | str]] = (),
 ) -> Outcome:
-    """Search `space` for the point with the least cost.
+    """Search a box for the feasible point with the least cost.
 
-    `objective(points, *args)` takes [population, variables] and returns the costs, or a pair of
-    costs and violations. The search stops early after `patience` iterations with no improvement.
-    `progress(iterations_done, cost, violation)` is called now and then. New bounds, settings,
-    seeds or `args` reuse the compiled loop.
+    New bounds, settings, seeds or `args` reuse the compiled loop.
+
+    Args:
+        objective: `objective(points, *args)` takes [population, variables] and returns the costs,
+            or a pair of costs and violations, each [population]. JAX traces it.
+        space: The box.
+        optimiser: By default, `LevyMothFlame()`.
+        args: Pytrees of arrays for `objective`.
+        population: The points scored in each iteration, 4 or more.
+        iterations: The most iterations.
+        patience: If given, it stops after this many iterations with no improvement.
+        seed: That of the random numbers.
+        progress: Called now and then with the iterations done, and the best cost and violation.
+        compiler_options: Names and values of XLA options for the loop.
+
+    Returns:
+        The best point, and its score, after each iteration.
     """
 
-    def tell(done: int, costs: NDArray[np.floating], violations: NDArray[np.floating]) -> None:
+    def report(done: int, costs: _ByRun, violations: _ByRun) -> None:
         if progress:
             progress(done, float(costs[0]), float(violations[0]))
 
     (outcome,) = minimise_each(
-        _Alone(objective),
+        _SingleRun(objective),
         space,
         optimiser,
         seeds=[seed],
@@ -212,7 +259,7 @@ def minimise(
         population=population,
         iterations=iterations,
         patience=patience,
-        progress=tell,
+        progress=report,
         compiler_options=compiler_options,
     )
     return outcome

@@ -5,9 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mgjax.search.interface import Outcome, Space, as_score, checked
+from mgjax.search.interface import Objective, Outcome, Space, as_score, checked
 
 _BATCH = 2048
 
@@ -21,17 +20,24 @@ def grid_shape(space: Space, levels: int) -> tuple[int, ...]:
 
 
 def exhaust(
-    objective: Callable[..., Any],
+    objective: Objective,
     space: Space,
     *,
     args: tuple[Any, ...] = (),
     levels: int = 21,
     progress: Callable[[int, float, float], None] | None = None,
 ) -> Outcome:
-    """Score every whole value of each variable, and `levels` even ones of each that has no step.
+    """Score every point of a grid, in batches of up to 2,048.
 
-    `objective` is as for `minimise`, and is called as it is, so `jit` it. An iteration is a batch
-    of up to 2,048 points, and `progress` is told the points done.
+    Args:
+        objective: As for `minimise`, but it is called as it is, so `jit` it.
+        space: The box. A variable with a step takes every one of its values.
+        args: Pytrees of arrays for `objective`.
+        levels: How many evenly spaced values a variable with no step takes.
+        progress: Called after each batch with the points done, and the best cost and violation.
+
+    Returns:
+        The best point, and its score, after each batch.
     """
     if levels < 2:
         raise ValueError("levels must be 2 or more")
@@ -39,7 +45,7 @@ def exhaust(
     shape = grid_shape(space, levels)
     total = math.prod(shape)
     gaps = np.where(space.step > 0, space.step, (space.upper - space.lower) / (levels - 1))
-    best: tuple[NDArray[np.floating], float, float] = space.lower, math.inf, math.inf
+    best = space.lower, math.inf, math.inf
     history = []
     for first in range(0, total, _BATCH):
         # The last batch is filled up with the last point, so that all have one shape.

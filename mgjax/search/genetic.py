@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import jax
-from jax import Array
 from jax.tree_util import register_dataclass
+from jaxtyping import PRNGKeyArray
 
-from mgjax.search.interface import Score
+from mgjax.search.interface import Count, Positions, Score
 from mgjax.search.pool import Pool, roulette
 
 
@@ -19,7 +19,7 @@ class Breeding:
     mutation_rate: float = 0.05  # that each of its genes then does; if none is drawn, one does
     mutation_size: float = 0.1  # a standard deviation, as a share of the range
 
-    def breed(self, key: Array, mothers: Array, fathers: Array) -> Array:
+    def breed(self, key: PRNGKeyArray, mothers: Positions, fathers: Positions) -> Positions:
         """One child of each couple."""
         child_key, gene_key, noise_key = jax.random.split(key, 3)
         shape, dtype = mothers.shape, mothers.dtype
@@ -34,17 +34,30 @@ class Breeding:
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Genetic(Breeding):
-    """Parents are picked by roulette on rank, and each couple has one child.
+    """A real-coded genetic algorithm (after Goldberg and Holland, 1988).
 
-    The best of the parents and children survive, where the classic algorithm keeps only children.
+    Parents are picked by roulette on rank, and each couple has one child. The best of the parents
+    and children survive, where the classic algorithm keeps only children.
+
+    Attributes:
+        crossover_probability: The chance that a child blends its parents, and does not copy one.
+        mutation_probability: The chance that a child mutates.
+        mutation_rate: The chance that each of its genes then does. If none is drawn, one does.
+        mutation_size: A mutation's standard deviation, as a share of the range.
     """
 
-    def init(self, positions: Array) -> Pool:
+    def init(self, positions: Positions) -> Pool:
         return Pool.unscored(positions)
 
     def update(
-        self, state: Pool, key: Array, positions: Array, score: Score, iteration: Array, total: int
-    ) -> tuple[Pool, Array]:
+        self,
+        state: Pool,
+        key: PRNGKeyArray,
+        positions: Positions,
+        score: Score,
+        iteration: Count,
+        total: int,
+    ) -> tuple[Pool, Positions]:
         parents, count = state.merged(Pool(positions, score)), len(positions)
         pick_key, breeding_key = jax.random.split(key)
         mothers, fathers = parents.positions[roulette(pick_key, count, 2 * count).reshape(2, count)]

@@ -4,27 +4,38 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.tree_util import register_dataclass
+from jaxtyping import PRNGKeyArray
 
 from mgjax.search.genetic import Breeding
-from mgjax.search.interface import Score
+from mgjax.search.interface import Count, Positions, Score
 from mgjax.search.particle_swarm import ParticleSwarm, Swarm
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class GeneticSwarm(ParticleSwarm, Breeding):
-    """The better half of the swarm breeds, and the worse half flies.
+    """Hybrid GA-PSO (after Kao and Zahara, 2008): the better half breeds, and the rest fly.
 
     Each of the better half mates with the next in rank, and the last with the first. Its child
     takes its place, at rest, and keeps its own best. The flyers follow the best point scored so
-    far, as this iteration's children have no scores yet. The rates are the Totarabank paper's.
+    far, as this iteration's children have no scores yet. The rates are those of Totarabank, table
+    5.
+
+    Attributes:
+        crossover_probability, mutation_probability, mutation_rate, mutation_size: As for `Genetic`.
+        inertia, cognitive, social, max_speed: As for `ParticleSwarm`.
     """
 
     def update(
-        self, state: Swarm, key: Array, positions: Array, score: Score, iteration: Array, total: int
-    ) -> tuple[Swarm, Array]:
+        self,
+        state: Swarm,
+        key: PRNGKeyArray,
+        positions: Positions,
+        score: Score,
+        iteration: Count,
+        total: int,
+    ) -> tuple[Swarm, Positions]:
         flight_key, breeding_key = jax.random.split(key)
         swarm, flown = ParticleSwarm.update(
             self, state, flight_key, positions, score, iteration, total

@@ -4,32 +4,43 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.tree_util import register_dataclass
+from jaxtyping import PRNGKeyArray
 
-from mgjax.search.interface import Score
+from mgjax.search.interface import Count, Positions, Score
 from mgjax.search.pool import Pool
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class HarmonySearch:
-    """Each note is recalled from a harmony in memory, and perhaps adjusted, or else is random.
+    """Harmony search (Geem, Kim and Loganathan, 2001).
 
-    The source improvises one harmony at a time. This improvises a population at once, and
-    remembers as many. A pitch moves within a bandwidth, as is usual for continuous variables.
+    Each variable is copied from a point in memory, and perhaps adjusted, or else is random. The
+    source makes one point at a time. This makes a population at once, and remembers as many.
+
+    Attributes:
+        memory_rate: The chance that a variable comes from memory.
+        pitch_rate: The chance that it is then adjusted.
+        bandwidth: The largest adjustment, as a share of the range.
     """
 
-    memory_rate: float = 0.85  # that a note comes from memory, rather than at random
-    pitch_rate: float = 0.3  # that a remembered note is adjusted
-    bandwidth: float = 0.01  # by at most this share of the range
+    memory_rate: float = 0.85
+    pitch_rate: float = 0.3
+    bandwidth: float = 0.01
 
-    def init(self, positions: Array) -> Pool:
+    def init(self, positions: Positions) -> Pool:
         return Pool.unscored(positions)
 
     def update(
-        self, state: Pool, key: Array, positions: Array, score: Score, iteration: Array, total: int
-    ) -> tuple[Pool, Array]:
+        self,
+        state: Pool,
+        key: PRNGKeyArray,
+        positions: Positions,
+        score: Score,
+        iteration: Count,
+        total: int,
+    ) -> tuple[Pool, Positions]:
         memory = state.merged(Pool(positions, score))
         recall, which, adjust, shift, fresh = jax.random.uniform(
             key, (5, *positions.shape), positions.dtype

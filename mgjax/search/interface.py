@@ -1,25 +1,40 @@
 """What the driver and an optimiser agree on."""
 
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpy.typing import NDArray
+from jax.typing import ArrayLike
+from jaxtyping import Bool, Float, Int, PRNGKeyArray
+
+# In the unit cube. `Space.decode` turns them into points of the box.
+Positions: TypeAlias = Float[Array, "population variables"]
+Count: TypeAlias = Int[Array, ""]
+_Bound: TypeAlias = Float[Array, " variables"] | Float[np.ndarray, " variables"]
+_Costs: TypeAlias = Float[ArrayLike, "*runs population"]
+# What an objective returns: the costs, or the costs and the violations.
+Answer: TypeAlias = _Costs | tuple[_Costs, _Costs]
+Objective: TypeAlias = Callable[..., Answer]
 
 
 class Space(NamedTuple):
-    """A box, with one entry for each variable in each field.
+    """The box to search. Each field is [variables], or one number for all, in their own units.
 
-    A variable whose `step` is above zero takes only the values lower, lower + step, ... upper.
+    The searches also accept lists, which they turn into arrays.
+
+    Attributes:
+        lower, upper: The bounds, which must be finite.
+        step: Above zero, the variable takes only the values lower, lower + step, ... upper.
     """
 
-    lower: Any
-    upper: Any
-    step: Any = 0.0
+    lower: _Bound
+    upper: _Bound
+    step: _Bound | float = 0.0
 
-    def decode(self, positions: Array) -> Array:
+    def decode(self, positions: Positions) -> Float[Array, "population variables"]:
         """Points of the box from positions in the unit cube. Whole values get equal shares."""
         span, whole = self.upper - self.lower, self.step > 0
         last = jnp.floor(span / jnp.where(whole, self.step, 1) + 1e-3)
@@ -32,32 +47,39 @@ def checked(space: Space) -> Space:
     """`space` as three arrays of one length, in JAX's present precision."""
     dtype = jax.dtypes.canonicalize_dtype(float)
     space = Space(*(np.array(part, dtype, ndmin=1) for part in np.broadcast_arrays(*space)))
-    if not (np.isfinite(space).all() and (space.lower <= space.upper).all()):
+    if not (np.isfinite(np.array(space)).all() and (space.lower <= space.upper).all()):
         raise ValueError("every variable needs finite bounds, with lower no greater than upper")
     return space
 
 
 class Score(NamedTuple):
-    """Lower is better: first by `violation`, which is zero if feasible, and then by `cost`."""
+    """How good each point is. Lower is better: first by `violation`, and then by `cost`.
 
-    cost: Array
-    violation: Array
+    Attributes:
+        cost: In the objective's unit, [population].
+        violation: How far the constraints are missed, and zero if feasible, [population].
+    """
 
-    def order(self) -> Array:
+    cost: Float[Array, "*population"]
+    violation: Float[Array, "*population"]
+
+    def order(self) -> Int[Array, " population"]:
         """Indices from best to worst. Ties keep their order."""
         return jnp.lexsort((self.cost, self.violation))
 
-    def beats(self, other: "Score") -> Array:
+    def beats(self, other: "Score") -> Bool[Array, "*population"]:
         """Where this is strictly better than `other`."""
         tied = self.violation == other.violation
         return (self.violation < other.violation) | (tied & (self.cost < other.cost))
 
-    def take(self, index: Array) -> "Score":
+    def take(self, index: Int[Array, "..."]) -> "Score":
         """The scores at `index`."""
         return Score(self.cost[index], self.violation[index])
 
 
-def as_score(answer: Any, points: Array) -> Score:
+def as_score(
+    answer: Answer, points: Float[Array | np.ndarray, "*runs population variables"]
+) -> Score:
     """An objective's answer for `points`, as a score in which NaN ranks last."""
     cost, violation = answer if isinstance(answer, tuple) else (answer, jnp.zeros_like(answer))
     if not jnp.shape(cost) == jnp.shape(violation) == points.shape[:-1]:
@@ -67,21 +89,45 @@ def as_score(answer: Any, points: Array) -> Score:
 
 
 class Outcome(NamedTuple):
-    """The best point after each iteration that ran. The last row is the answer."""
+    """The best point after each iteration that ran. The last row is the answer.
 
-    points: NDArray[np.floating]
-    costs: NDArray[np.floating]
-    violations: NDArray[np.floating]
+    Attributes:
+        points: In the variables' own units, [iterations, variables].
+        costs, violations: Their scores, [iterations].
+        evaluations: How many points were scored.
+    """
+
+    points: Float[np.ndarray, "iterations variables"]
+    costs: Float[np.ndarray, " iterations"]
+    violations: Float[np.ndarray, " iterations"]
     evaluations: int
 
 
 class Optimiser(Protocol):
     """A pytree of settings with two pure methods. Positions lie in the unit cube."""
 
-    def init(self, positions: Array) -> Any:
+    def init(self, positions: Positions) -> Any:
         """The state before the first `positions`, [population, variables], have been scored."""
 
     def update(
-        self, state: Any, key: Array, positions: Array, score: Score, iteration: Array, total: int
-    ) -> tuple[Any, Array]:
-        """The next state and positions, after iteration 1, 2, ... `total` has been scored."""
+        self,
+        state: Any,
+        key: PRNGKeyArray,
+        positions: Positions,
+        score: Score,
+        iteration: Count,
+        total: int,
+    ) -> tuple[Any, Positions]:
+        """The next state and positions, after iteration 1, 2, ... `total` has been scored.
+
+        Args:
+            state: The pytree from `init` or the last `update`. It must keep its shapes and types.
+            key: A new random key.
+            positions: Those just scored, [population, variables].
+            score: Their scores, [population].
+            iteration: The number of this iteration, a traced scalar.
+            total: The number of the last one.
+
+        Returns:
+            The state, and the positions to score next, which the driver clips to the unit cube.
+        """

@@ -8,13 +8,14 @@ from jax import Array
 from jax.scipy.special import gammaln
 from jax.tree_util import register_dataclass
 from jax.typing import ArrayLike
+from jaxtyping import Float, PRNGKeyArray
 
-from mgjax.search.interface import Score
+from mgjax.search.interface import Count, Positions, Score
 from mgjax.search.moth_flame import MothFlame
 from mgjax.search.pool import Pool
 
 
-def mantegna_sigma(exponent: ArrayLike) -> Array:
+def mantegna_sigma(exponent: ArrayLike) -> Float[Array, ""]:
     """The scale in Mantegna's way of drawing Lévy steps: 0.696575 at an exponent of 1.5."""
     beta = jnp.asarray(exponent)
     gammas = jnp.exp(gammaln(1 + beta) - gammaln((1 + beta) / 2))
@@ -24,14 +25,26 @@ def mantegna_sigma(exponent: ArrayLike) -> Array:
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class LevyMothFlame(MothFlame):
-    """The paper gives its step no unit. Here a step of 1 is `scale` times a variable's range."""
+    """Moth-flame optimisation with a Lévy flight after each move (Totarabank, equations 31-33).
+
+    Attributes:
+        spiral: As for `MothFlame`.
+        exponent: That of the Lévy distribution. The smaller it is, the heavier the tail.
+        scale: A step of 1, as a share of the range. The paper gives its step no unit.
+    """
 
     exponent: float = 1.5
     scale: float = 0.003
 
     def update(
-        self, state: Pool, key: Array, moths: Array, score: Score, iteration: Array, total: int
-    ) -> tuple[Pool, Array]:
+        self,
+        state: Pool,
+        key: PRNGKeyArray,
+        moths: Positions,
+        score: Score,
+        iteration: Count,
+        total: int,
+    ) -> tuple[Pool, Positions]:
         spiral_key, length_key, levy_key = jax.random.split(key, 3)
         flames, moths = super().update(state, spiral_key, moths, score, iteration, total)
         # The paper's random sign is left out, as `mu` is already as often negative as positive.

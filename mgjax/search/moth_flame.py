@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.tree_util import register_dataclass
 from jax.typing import ArrayLike
+from jaxtyping import PRNGKeyArray
 
-from mgjax.search.interface import Score
+from mgjax.search.interface import Count, Positions, Score
 from mgjax.search.pool import Pool
 
 
-def flame_count(population: int, iteration: ArrayLike, total: int) -> Array:
+def flame_count(population: int, iteration: ArrayLike, total: int) -> Count:
     """Flames in use: floor(N - l (N - 1) / T + 0.5), in integers so that ties round alike."""
     return population + (total - 2 * jnp.asarray(iteration) * (population - 1)) // (2 * total)
 
@@ -20,20 +20,30 @@ def flame_count(population: int, iteration: ArrayLike, total: int) -> Array:
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class MothFlame:
-    """Each moth flies a logarithmic spiral round a flame (Totarabank, equations 28-30).
+    """Moth-flame optimisation (Mirjalili, 2015; Totarabank, equations 28-30).
 
+    Each moth flies a logarithmic spiral round a flame, which is one of the best points so far.
     Moths beyond the flame count circle the last flame in use. As in the equations, their distance
     is measured to that flame too; the author's MATLAB measures it to the moth's own.
+
+    Attributes:
+        spiral: b, the spiral's shape.
     """
 
-    spiral: float = 1.0  # b, the spiral's shape
+    spiral: float = 1.0
 
-    def init(self, positions: Array) -> Pool:
+    def init(self, positions: Positions) -> Pool:
         return Pool.unscored(positions)
 
     def update(
-        self, state: Pool, key: Array, moths: Array, score: Score, iteration: Array, total: int
-    ) -> tuple[Pool, Array]:
+        self,
+        state: Pool,
+        key: PRNGKeyArray,
+        moths: Positions,
+        score: Score,
+        iteration: Count,
+        total: int,
+    ) -> tuple[Pool, Positions]:
         population = len(moths)
         flames = state.merged(Pool(moths, score))
 

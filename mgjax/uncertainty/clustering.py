@@ -5,18 +5,25 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
 
 
 class Clusters(NamedTuple):
-    """They are numbered from the largest."""
+    """Groups of samples, numbered from the largest.
 
-    labels: NDArray[np.intp]  # each sample's cluster
-    medoids: NDArray[np.intp]  # each cluster's sample that is nearest its centre
-    probabilities: NDArray[np.float64]
+    Attributes:
+        labels: Each sample's cluster, [samples].
+        medoids: The sample nearest each cluster's centre, [clusters].
+        probabilities: Each cluster's share of the samples, [clusters].
+    """
+
+    labels: Int[np.ndarray, " samples"]
+    medoids: Int[np.ndarray, " clusters"]
+    probabilities: Float[np.ndarray, " clusters"]
 
 
-def _coordinates(series: Sequence[ArrayLike]) -> NDArray[np.float64]:
+def _coordinates(series: Sequence[ArrayLike]) -> Float[np.ndarray, "samples samples"]:
     """Points as far apart as the samples are, in no more dimensions than there are samples."""
     products = 0.0
     for samples in (np.asarray(one, float) for one in series):
@@ -28,9 +35,15 @@ def _coordinates(series: Sequence[ArrayLike]) -> NDArray[np.float64]:
 
 
 def cluster(series: Sequence[ArrayLike], count: int, random: np.random.Generator) -> Clusters:
-    """At most `count` clusters of samples, given each of their `series` as [sample, hour].
+    """Group sampled years by k-means, keeping the best of ten starts (Hengam, section III.F).
 
-    Each series weighs the same, whatever its unit. The best of ten starts is kept.
+    Args:
+        series: Each is [samples, hours]. They weigh the same, whatever their units.
+        count: The most clusters. An empty one is dropped.
+        random: The source of the starts.
+
+    Returns:
+        The clusters, from the largest.
     """
     from scipy.cluster.vq import kmeans2  # slow to import
 
@@ -38,7 +51,7 @@ def cluster(series: Sequence[ArrayLike], count: int, random: np.random.Generator
     if not 1 <= count <= len(points):
         raise ValueError("count must be from 1 to the number of samples")
 
-    def attempt() -> tuple[NDArray[np.float64], NDArray[np.intp]]:
+    def attempt() -> tuple[Float[np.ndarray, " samples"], Int[np.ndarray, " samples"]]:
         centres, labels = kmeans2(points, count, 30, minit="++", seed=random)
         return ((points - centres[labels]) ** 2).sum(1), labels
 

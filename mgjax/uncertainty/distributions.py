@@ -4,41 +4,53 @@ They are fitted by their moments. That keeps each hour's mean, and so the year's
 works on a few samples and on calms and dark hours of exactly zero, where a likelihood fails.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from jaxtyping import Bool, Float
+from numpy.typing import ArrayLike
 from scipy import special
 
-Values = NDArray[np.float64]
+_ByHour: TypeAlias = Float[np.ndarray, " hours"]
+_ByEdge: TypeAlias = Float[np.ndarray, "edges hours"]
 
 FAMILIES = ("beta", "weibull", "gamma", "normal")
 _TAIL = special.ndtr(-3.0)  # the bins span what lies within three normal deviations
 
 
 class Bins(NamedTuple):
-    """Both are [hour, bin]."""
+    """Each hour's distribution, cut into bins.
 
-    values: Values
-    probabilities: Values
+    Attributes:
+        values: Each bin's mean, in the samples' unit, [hours, bins].
+        probabilities: Each bin's probability, [hours, bins].
+    """
+
+    values: Float[np.ndarray, "hours bins"]
+    probabilities: Float[np.ndarray, "hours bins"]
 
 
 class Fit(NamedTuple):
-    """Each field but the first has a value for each hour.
+    """A distribution for each hour, as `fit` returns it.
 
-    `first` and `second` are a beta's two shapes, a Weibull's or a gamma's shape and scale, or a
-    normal's mean and standard deviation. An hour that never `varies` is always at its `mean`.
+    Attributes:
+        family: "beta", "weibull", "gamma" or "normal".
+        first, second: A beta's two shapes, a Weibull's or a gamma's shape and scale, or a normal's
+            mean and standard deviation, [hours].
+        upper: A beta's highest value, and otherwise 1, [hours].
+        mean: In the samples' unit, [hours].
+        varies: [hours]. Where it is false, the hour is always at its mean.
     """
 
     family: str
-    first: Values
-    second: Values
-    upper: Values  # a beta's highest value, and otherwise 1
-    mean: Values
-    varies: NDArray[np.bool_]
+    first: _ByHour
+    second: _ByHour
+    upper: _ByHour
+    mean: _ByHour
+    varies: Bool[np.ndarray, " hours"]
 
-    def sample(self, random: np.random.Generator, count: int) -> Values:
-        """[count, hour], with every hour drawn by itself."""
+    def sample(self, random: np.random.Generator, count: int) -> Float[np.ndarray, "count hours"]:
+        """`count` sampled series, with every hour drawn independently from `random`."""
         shape = count, len(self.mean)
         if self.family == "weibull":
             drawn = self.second * random.weibull(self.first, shape)
@@ -46,7 +58,7 @@ class Fit(NamedTuple):
             drawn = self.upper * getattr(random, self.family)(self.first, self.second, shape)
         return np.where(self.varies, drawn, self.mean)
 
-    def _quantile(self, share: float) -> Values:
+    def _quantile(self, share: float) -> _ByHour:
         a, b = self.first, self.second
         if self.family == "beta":
             return special.betaincinv(a, b, share)
@@ -56,7 +68,7 @@ class Fit(NamedTuple):
             return b * special.gammaincinv(a, share)
         return a + b * special.ndtri(share)
 
-    def _below(self, x: Values) -> tuple[Values, Values]:
+    def _below(self, x: _ByEdge) -> tuple[_ByEdge, _ByEdge]:
         """The probability below `x`, and what that part adds to the mean."""
         a, b = self.first, self.second
         if self.family == "beta":
@@ -86,7 +98,7 @@ class Fit(NamedTuple):
         return Bins(np.where(self.varies, values, self.mean).T, probabilities.T)
 
 
-def _weibull_shape(spread: Values) -> Values:
+def _weibull_shape(spread: _ByHour) -> _ByHour:
     """The shape whose standard deviation over its mean is `spread`."""
     shapes = np.geomspace(2000, 0.1, 4000)
     spreads = np.expm1(special.gammaln(1 + 2 / shapes) - 2 * special.gammaln(1 + 1 / shapes))
@@ -94,9 +106,16 @@ def _weibull_shape(spread: Values) -> Values:
 
 
 def fit(samples: ArrayLike, family: str, upper: ArrayLike | None = None) -> Fit:
-    """Fit one of `FAMILIES` to each hour of `samples`, [sample, hour].
+    """Fit a distribution to each hour by its moments (Ohakune, equations 18-21).
 
-    A beta runs from zero to `upper`, by default a twentieth above the hour's highest sample.
+    Args:
+        samples: In any unit, [samples, hours].
+        family: "beta", "weibull", "gamma" or "normal".
+        upper: A beta's highest value, a scalar or [hours]. By default it is a twentieth above the
+            hour's highest sample.
+
+    Returns:
+        The distributions, which keep each hour's mean.
     """
     data = np.asarray(samples, float)
     if family not in FAMILIES:
@@ -128,7 +147,15 @@ def fit(samples: ArrayLike, family: str, upper: ArrayLike | None = None) -> Fit:
     return Fit(family, first, second, top, mean, varies)
 
 
-def pooled(years: ArrayLike, days: int) -> Values:
-    """More samples of each hour of `years`, [year, hour]: that hour on `days` days either side."""
+def pooled(years: ArrayLike, days: int) -> Float[np.ndarray, "samples hours"]:
+    """More samples of each hour, from the same hour of the days round it.
+
+    Args:
+        years: In any unit, [years, hours].
+        days: How many days to take on either side. A year's ends join.
+
+    Returns:
+        The samples, [years x (2 days + 1), hours].
+    """
     shifts = range(-days, days + 1)
     return np.concatenate([np.roll(np.asarray(years, float), 24 * n, axis=1) for n in shifts])

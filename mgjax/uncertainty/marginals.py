@@ -6,24 +6,33 @@ combinations of bins are never listed for the year.
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
 
-Values = NDArray[np.float64]
-Indices = NDArray[np.intp]
+Marginals: TypeAlias = Float[np.ndarray, "hours inputs bins"]  # each bin's probability
+HourMarginals: TypeAlias = Float[np.ndarray, "inputs bins"]
+ChosenBins: TypeAlias = Int[np.ndarray, "hours inputs scenarios"]
+Weights: TypeAlias = Float[np.ndarray, "hours scenarios"]
+Correlations: TypeAlias = Float[np.ndarray, "inputs inputs"]
 
 _MOST_ORDERS = 5040  # every order of seven bins
 
 
 class Reduction(NamedTuple):
-    """Each hour's scenarios."""
+    """Each hour's scenarios.
 
-    bins: Indices  # [hour, input, scenario]
-    probabilities: Values  # [hour, scenario]
+    Attributes:
+        bins: The bin that each input takes, [hours, inputs, scenarios].
+        probabilities: Each scenario's probability, [hours, scenarios].
+    """
 
-    def marginals(self, count: int) -> Values:
+    bins: ChosenBins
+    probabilities: Weights
+
+    def marginals(self, count: int) -> Marginals:
         """The probability that it gives each of `count` bins, [hour, input, bin]."""
         hours, inputs, _ = self.bins.shape
         cells = count * np.arange(hours * inputs).reshape(hours, inputs, 1) + self.bins
@@ -32,17 +41,25 @@ class Reduction(NamedTuple):
         return totals.astype(float).reshape(hours, inputs, count)
 
 
-def checked(probabilities: ArrayLike) -> Values:
+def checked(probabilities: ArrayLike) -> Marginals:
+    """`probabilities` as an array, if they have the right shape and sums."""
     shares = np.asarray(probabilities, float)
     if shares.ndim != 3 or not (shares >= 0).all() or not np.allclose(shares.sum(-1), 1, 0, 1e-9):
         raise ValueError("probabilities must be [hour, input, bin], and each input's add up to 1")
     return shares
 
 
-def combinations(values: ArrayLike, probabilities: ArrayLike) -> tuple[Values, Values]:
-    """One hour's every combination of bins, [combination, input], and the probability of each.
+def combinations(
+    values: ArrayLike, probabilities: ArrayLike
+) -> tuple[Float[np.ndarray, "combinations inputs"], Float[np.ndarray, " combinations"]]:
+    """Every combination of one hour's bins, with independent inputs (Ohakune, section III.D).
 
-    Both arguments are [input, bin], and the inputs are taken as independent.
+    Args:
+        values: Each bin's value, in its input's unit, [inputs, bins].
+        probabilities: Each bin's probability, [inputs, bins].
+
+    Returns:
+        The values, [combinations, inputs], and the probability of each, [combinations].
     """
     shares = checked(np.asarray(probabilities)[None])[0]
     inputs, count = shares.shape
@@ -50,16 +67,32 @@ def combinations(values: ArrayLike, probabilities: ArrayLike) -> tuple[Values, V
     return np.asarray(values, float)[chosen], shares[chosen].prod(1)
 
 
-def marginal_error(probabilities: ArrayLike, reduction: Reduction) -> Values:
-    """For each hour and input, the share of its probability that is in the wrong bin."""
+def marginal_error(
+    probabilities: ArrayLike, reduction: Reduction
+) -> Float[np.ndarray, "hours inputs"]:
+    """How far a reduction is from each input's own probabilities (total variation distance).
+
+    Args:
+        probabilities: Each bin's true probability, [hours, inputs, bins].
+        reduction: The scenarios that stand for them.
+
+    Returns:
+        The share of the probability that is in the wrong bin, [hours, inputs].
+    """
     shares = checked(probabilities)
     return np.abs(shares - reduction.marginals(shares.shape[-1])).sum(-1) / 2
 
 
-def rank_correlations(samples: ArrayLike) -> Values:
-    """Spearman's correlations among the inputs of `samples`, [input, sample, hour].
+def rank_correlations(samples: ArrayLike) -> Correlations:
+    """Spearman's correlations among the inputs.
 
-    Ranks are taken within each hour, so that the seasons and the days' cycles do not count.
+    Ranks are taken within each hour, so that seasonal and daily cycles do not count.
+
+    Args:
+        samples: In any units, [inputs, samples, hours].
+
+    Returns:
+        Correlations from -1 to 1, [inputs, inputs].
     """
     from scipy.stats import rankdata  # slow to import
 
@@ -69,14 +102,14 @@ def rank_correlations(samples: ArrayLike) -> Values:
     return ranks @ ranks.T
 
 
-def centred_ranks(shares: Values) -> Values:
-    """Each bin's mid-rank, [..., bin], with a mean of 0 and a variance of 1."""
+def centred_ranks(shares: HourMarginals) -> Float[np.ndarray, "inputs bins"]:
+    """Each bin's mid-rank, [input, bin], with a mean of 0 and a variance of 1."""
     ranks = shares.cumsum(-1) - shares / 2 - 0.5
     return ranks / np.sqrt((shares * ranks**2).sum(-1, keepdims=True) + 1e-30)
 
 
-def _orders(shares: Values, correlations: Values) -> Indices:
-    """The order in which to walk each input's bins, so that its links are like `correlations`."""
+def _orders(shares: HourMarginals, correlations: Correlations) -> Int[np.ndarray, "inputs bins"]:
+    """The order in which to walk each input's bins, to come nearest to `correlations`."""
     inputs, count = shares.shape
     random = np.random.default_rng(0)
     if math.factorial(count) <= _MOST_ORDERS:
@@ -91,7 +124,7 @@ def _orders(shares: Values, correlations: Values) -> Indices:
         turn = (own[choices].cumsum(1)[:, :-1, None] < along).sum(1)
         paths.append(np.take_along_axis(ranks[choices], turn, 1) / np.sqrt(len(along)))
 
-    def improved(chosen: Indices) -> tuple[float, list[int]]:
+    def improved(chosen: Int[np.ndarray, " inputs"]) -> tuple[float, list[int]]:
         now = np.array([path[index] for path, index in zip(paths, chosen, strict=True)])
         for one in [*range(inputs)] * 4:
             misses = np.delete(paths[one] @ now.T - correlations[one], one, axis=1)
@@ -103,10 +136,16 @@ def _orders(shares: Values, correlations: Values) -> Indices:
 
 
 def reduce_exactly(probabilities: ArrayLike, correlations: ArrayLike | None = None) -> Reduction:
-    """Scenarios that keep every marginal: inputs x (bins - 1) + 1 of them, some maybe empty.
+    """Scenarios that keep every input's own probabilities (the aim of Ohakune, section III.D.4).
 
     All the cumulative distributions are walked together, and a scenario ends wherever a bin does.
-    The bins' orders are chosen to match the rank `correlations`, which by default are zero.
+
+    Args:
+        probabilities: Each bin's probability, [hours, inputs, bins].
+        correlations: The rank correlations to come near, [inputs, inputs]. By default, none.
+
+    Returns:
+        inputs x (bins - 1) + 1 scenarios for each hour. Some may have no probability.
     """
     shares = checked(probabilities)
     hours, inputs, _ = shares.shape

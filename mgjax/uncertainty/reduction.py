@@ -8,21 +8,25 @@ import itertools
 import math
 
 import numpy as np
+from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from mgjax.uncertainty.marginals import (
-    Indices,
+    ChosenBins,
+    Correlations,
+    HourMarginals,
+    Marginals,
     Reduction,
-    Values,
+    Weights,
     centred_ranks,
     checked,
 )
 
-_STARTS = 600  # for the typical hour
-_LINKS = 0.25  # the marginal error that is worth paying to mend a correlation that is out by 1
+_STARTS = 600  # random starts, for the mean hour
+_CORRELATION_WEIGHT = 0.25  # the marginal error that costs as much as a correlation out by 1
 
 
-def _better_bins(shares: Values, bins: Indices, weights: Values) -> Indices:
+def _better_bins(shares: Marginals, bins: ChosenBins, weights: Weights) -> ChosenBins:
     """Move one scenario to another bin, or swap two, for each input while that helps."""
     hours, inputs, count = shares.shape
     lacking = (shares - Reduction(bins, weights).marginals(count)).reshape(-1, count)
@@ -48,7 +52,7 @@ def _better_bins(shares: Values, bins: Indices, weights: Values) -> Indices:
     return bins.reshape(hours, inputs, scenarios)
 
 
-def _better_weights(shares: Values, bins: Indices, weights: Values) -> Values:
+def _better_weights(shares: Marginals, bins: ChosenBins, weights: Weights) -> Weights:
     """Least absolute error, by reweighted least squares. An hour that gains nothing is left."""
     hours, _, count = shares.shape
     member = 1.0 * (bins[:, :, None] == np.arange(count)[:, None]).reshape(hours, -1, bins.shape[2])
@@ -63,7 +67,7 @@ def _better_weights(shares: Values, bins: Indices, weights: Values) -> Values:
     return np.where(after < before, new[..., 0], weights)
 
 
-def _improved(shares: Values, start: Reduction, rounds: int) -> Reduction:
+def _improved(shares: Marginals, start: Reduction, rounds: int) -> Reduction:
     bins, weights = start
     for _ in range(rounds):
         bins = _better_bins(shares, bins, weights)
@@ -71,18 +75,25 @@ def _improved(shares: Values, start: Reduction, rounds: int) -> Reduction:
     return Reduction(bins, weights)
 
 
-def _errors(shares: Values, ways: Reduction, correlations: Values | None) -> Values:
-    """For many reductions of one hour, the mean marginal error and a charge for missed links."""
-    inputs, (bins, weights) = len(shares), ways
-    errors = np.abs(ways.marginals(shares.shape[1]) - shares).sum(2).mean(1) / 2
+def _errors(
+    shares: HourMarginals, candidates: Reduction, correlations: Correlations | None
+) -> Float[np.ndarray, " candidates"]:
+    """Each candidate's mean marginal error for one hour, plus a charge for wrong correlations."""
+    inputs, (bins, weights) = len(shares), candidates
+    errors = np.abs(candidates.marginals(shares.shape[1]) - shares).sum(2).mean(1) / 2
     if correlations is None or inputs == 1:
         return errors
     ranks = centred_ranks(shares)[np.arange(inputs)[:, None], bins]
     misses = np.triu((ranks * weights[:, None]) @ ranks.swapaxes(1, 2) - correlations, 1)
-    return errors + _LINKS * np.abs(misses).sum((1, 2)) / math.comb(inputs, 2)
+    return errors + _CORRELATION_WEIGHT * np.abs(misses).sum((1, 2)) / math.comb(inputs, 2)
 
 
-def _relinked(shares: Values, bins: Indices, weights: Values, links: Values | None) -> Indices:
+def _swap_bins(
+    shares: HourMarginals,
+    bins: Int[np.ndarray, "inputs scenarios"],
+    weights: Float[np.ndarray, " scenarios"],
+    target: Correlations | None,
+) -> Int[np.ndarray, "inputs scenarios"]:
     """Swap two scenarios' bins of one input for as long as that lowers `_errors`."""
     swaps = itertools.product(range(len(bins)), itertools.combinations(range(len(weights)), 2))
     orders = [np.tile(np.arange(len(weights)), (len(bins), 1))]
@@ -91,23 +102,23 @@ def _relinked(shares: Values, bins: Indices, weights: Values, links: Values | No
         orders[-1][one, [first, second]] = second, first
     while True:
         tried = np.take_along_axis(bins[None], np.array(orders), 2)
-        errors = _errors(shares, Reduction(tried, np.tile(weights, (len(tried), 1))), links)
+        errors = _errors(shares, Reduction(tried, np.tile(weights, (len(tried), 1))), target)
         if errors.min() > errors[0] - 1e-9:
             return bins
         bins = tried[errors.argmin()]
 
 
-def _typical(shares: Values, count: int, links: Values | None) -> Reduction:
+def _reduce_mean_hour(shares: HourMarginals, count: int, target: Correlations | None) -> Reduction:
     """The best of many random starts for one hour, [input, bin], most likely scenario first."""
     random, many = np.random.default_rng(0), np.broadcast_to(shares, (_STARTS, *shares.shape))
     bins = random.integers(shares.shape[1], size=(_STARTS, len(shares), count))
     found = _improved(many, Reduction(bins, random.dirichlet([3] * count, _STARTS)), 6)
-    leaders = _errors(shares, found, links).argsort()[:10]
+    leaders = _errors(shares, found, target).argsort()[:10]
     weights = found.probabilities[leaders]
     bins = np.array(
-        [_relinked(shares, found.bins[n], found.probabilities[n], links) for n in leaders]
+        [_swap_bins(shares, found.bins[n], found.probabilities[n], target) for n in leaders]
     )
-    best = _errors(shares, Reduction(bins, weights), links).argmin()
+    best = _errors(shares, Reduction(bins, weights), target).argmin()
     order = np.argsort(-weights[best], kind="stable")
     return Reduction(bins[None, best][..., order], weights[None, best][..., order])
 
@@ -115,16 +126,23 @@ def _typical(shares: Values, count: int, links: Values | None) -> Reduction:
 def reduce_to(
     probabilities: ArrayLike, count: int = 7, correlations: ArrayLike | None = None
 ) -> Reduction:
-    """`count` scenarios for each hour of `probabilities`, [hour, input, bin].
+    """A fixed count of scenarios near each input's own probabilities (Ohakune, section III.D.4).
 
-    Every hour starts from the answer for the mean hour, so that a scenario keeps its character
-    through the year. Given rank `correlations`, that answer trades a little error to follow them.
+    Every hour starts from the answer for the mean hour, so that a scenario stays alike all year.
+
+    Args:
+        probabilities: Each bin's probability, [hours, inputs, bins].
+        count: How many scenarios.
+        correlations: Rank correlations to follow at the cost of a little error, [inputs, inputs].
+
+    Returns:
+        `count` scenarios for each hour. `marginal_error` says how near they come.
     """
     shares = checked(probabilities)
     if count < 1:
         raise ValueError("count must be 1 or more")
-    links = None if correlations is None else np.asarray(correlations, float)
-    bins, weights = _typical(shares.mean(0), count, links)
+    target = None if correlations is None else np.asarray(correlations, float)
+    bins, weights = _reduce_mean_hour(shares.mean(0), count, target)
     parts = [
         _improved(some, Reduction(bins.repeat(len(some), 0), weights.repeat(len(some), 0)), 3)
         for some in np.array_split(shares, -(-len(shares) * count // 5000))  # to stay in the cache

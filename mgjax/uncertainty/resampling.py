@@ -1,7 +1,8 @@
 """New years from old ones, with their spells of sun, calm and demand kept."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
 
 _DAYS = 365
 _MONTH = np.repeat(np.arange(12), [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -9,12 +10,19 @@ _MONTH = np.repeat(np.arange(12), [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 3
 
 def block_bootstrap(
     years: int, random: np.random.Generator, block_days: int = 14, shift_days: int = 0
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The year and the hour of a history from which each hour of a new year is taken.
+) -> tuple[Int[np.ndarray, "8760"], Int[np.ndarray, "8760"]]:
+    """Make one new year from blocks of whole days of a history.
 
-    Each block of whole days comes from a random year, at its own dates or up to `shift_days` from
-    them. The blocks' edges fall afresh each time. Index every series, [year, hour], with the same
-    pair, and the links between them are kept.
+    Index every series, [years, 8760], with the same pair, and their correlations are kept.
+
+    Args:
+        years: How many years the history has.
+        random: The source of each block's year, and of where the blocks' edges fall.
+        block_days: The length of a block.
+        shift_days: The most days by which a block may move from its own dates.
+
+    Returns:
+        The year and the hour from which each new hour is taken, each [8760].
     """
     if years < 1 or block_days < 1 or shift_days < 0:
         raise ValueError("years and block_days must be 1 or more, and shift_days 0 or more")
@@ -27,11 +35,20 @@ def block_bootstrap(
 
 def markov_years(
     year: ArrayLike, count: int, random: np.random.Generator, states: int = 12
-) -> NDArray[np.float64]:
-    """`count` new years, [count, 8760], from a first-order Markov chain fitted to one.
+) -> Float[np.ndarray, "count 8760"]:
+    """New years from a first-order Markov chain fitted to one.
 
-    The chain runs on each hour's departure from its month's mean day, in standard deviations, cut
-    into `states` of equal probability. Values stay within the range of that month and hour.
+    The chain runs on each hour's departure from its month's mean day, in standard deviations.
+    Ohakune, section IV, uses a chain but does not report it.
+
+    Args:
+        year: In any unit, [8760].
+        count: How many years to make.
+        random: The source of the steps.
+        states: How many states, of equal probability, the departures are cut into.
+
+    Returns:
+        The years, [count, 8760]. Each value stays within the range of its month and hour.
     """
     days = np.asarray(year, float).reshape(_DAYS, 24)
     mean, spread, least, most = (
@@ -47,7 +64,6 @@ def markov_years(
     now = random.integers(len(members), size=count)
     for hour, draw in enumerate(random.random(visited.shape)):
         first, last = edges[state[now]], edges[state[now] + 1]
-        visited[hour] = now = (members[first + (draw * (last - first)).astype(int)] + 1) % len(
-            state
-        )
+        picked = members[first + (draw * (last - first)).astype(int)]
+        visited[hour] = now = (picked + 1) % len(state)
     return np.clip(mean + spread * departure[visited.T], least, most)

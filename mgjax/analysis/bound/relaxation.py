@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from mgjax import economics
 from mgjax.analysis.bound import wear_cost
-from mgjax.analysis.bound.linear_programme import Linear, Programme
+from mgjax.analysis.bound.linear_programme import Linear, Programme, Vector
 from mgjax.arrays import UNLIMITED, Scalar
 from mgjax.components.base import Part
 from mgjax.economics.cost import whole_units
@@ -52,7 +52,7 @@ class Relaxation:
         for part in model.in_slot("generators"):
             self._generator(part)
         if self.charger:
-            self.ev_load = self.inputs.ev_load
+            self.ev_load = self._series("ev_load")
             self.ev_draw = self.ev_load / self.charger.device.efficiency
         if self.battery:
             self._battery(self.battery)
@@ -68,6 +68,9 @@ class Relaxation:
         for key, limit in model.limits.items():
             LIMITS[key](self, float(limit))
 
+    def _series(self, name: str) -> Vector:
+        return np.asarray(self.inputs.required(name))
+
     def _hourly(self, most: ArrayLike = np.inf) -> Linear:
         return self.programme.columns(self.hours, 0, most)
 
@@ -82,7 +85,7 @@ class Relaxation:
 
     def _carbon_cost(self) -> float:
         """The present cost of a kg each year."""
-        return self.model.carbon_price * self._annuity(self.model.carbon_escalation)
+        return float(self.model.carbon_price) * self._annuity(self.model.carbon_escalation)
 
     def _note(self, part: Part, key: str, text: str) -> None:
         self.notes.append(f"components.{part.name}.{key} {text}.")
@@ -162,13 +165,14 @@ class Relaxation:
         self.co2 += imported.sum() * grid.co2_per_kwh
 
         yearly = self._annuity(part.component.escalation)
-        bill = (imported * inputs.import_price - exported * inputs.export_price).sum()
+        buy, sell = self._series("import_price"), self._series("export_price")
+        bill = (imported * buy - exported * sell).sum()
         programme.cost += (bill + self._demand_charges() + self._fixed_charges(part)) * yearly
 
         # Where it would pay to buy power only to sell or dump it, imports are held to what the site
         # can use. That keeps the programme bounded on a line with no limit.
-        buying = inputs.import_price * yearly + grid.co2_per_kwh * self._carbon_cost()
-        selling = inputs.export_price * yearly * grid.efficiency**2 * (most_out > 0)
+        buying = buy * yearly + grid.co2_per_kwh * self._carbon_cost()
+        selling = sell * yearly * grid.efficiency**2 * (most_out > 0)
         tempting = up & (buying < np.maximum(selling, 0))
         usable = self.charge / self.crossing + inputs.load + self.ev_draw / self.crossing
         programme.at_most(imported[tempting] * grid.efficiency, usable[tempting])
@@ -179,7 +183,7 @@ class Relaxation:
     def _demand_charges(self) -> Linear:
         if self.inputs.demand_charge is None:
             return Linear.of(0)
-        ends = self.inputs.month_ends > 0
+        ends = self._series("month_ends") > 0
         # Hours after the last month's end have a peak of their own, which is never billed.
         month, rates = ends.cumsum() - ends, np.r_[self.inputs.demand_charge[ends], 0]
         peaks = self.programme.columns(len(rates))

@@ -9,6 +9,7 @@ import numpy as np
 
 from mgjax import dispatch, economics
 from mgjax.analysis.bound.linear_programme import Vector
+from mgjax.arrays import Scalar
 from mgjax.components.base import Part
 from mgjax.engine.model import Model
 from mgjax.physics import wear as physics
@@ -44,13 +45,13 @@ def wear_range(model: Model, part: Part) -> tuple[float, float]:
     """The least and the most of its life that `part` could use in a year, however it is run."""
     device, hours = part.device, len(model.inputs.load)
     least = most = 0.0 if part.life_years is None else float(1 / part.life_years)
-    use = hours
+    use: Scalar = hours
     if isinstance(device, dispatch.Battery):
         c_rate = min(device.c_rate, 1 / device.charge_efficiency)  # no more than fills it
         use = hours * c_rate / 2
         if ageing := device.ageing:
             cool, hot = (
-                _calendar_wear(ageing, model.inputs.battery_air, warming)
+                _calendar_wear(ageing, np.asarray(model.inputs.battery_air), float(warming))
                 for warming in (0, ageing.warming * c_rate**2)
             )
             # An hour ends half a cycle at most, and no cycle is deeper than the size.

@@ -24,7 +24,7 @@ def descend(steps: int, start: Array, space: Space, scenarios: packing.Scenarios
     import optax  # a study of whole units need not wait for it
 
     runs, variables = start.shape
-    lower, upper, step = (part[:, None] for part in space)
+    lower, upper, step = (jnp.asarray(part)[:, None] for part in space)
     scale = jnp.maximum(start[:, None], 0.02 * (upper - lower)) * (step == 0)
     lanes = (runs, len(_RATES), variables, variables)
     directions = jnp.broadcast_to(scale[..., None] * jnp.eye(variables), lanes)

@@ -124,9 +124,9 @@ class Finisher:
 
     def _hop(self, best: Designs) -> Steps[Designs]:
         """Try one large unit more or fewer, which pays only if the rest adjust."""
-        space, landings = self.space, [best]
-        for index in np.flatnonzero(space.step > 0.03 * best):
-            for step in (-space.step[index], space.step[index]):
+        space, landings, units = self.space, [best], np.asarray(self.space.step)
+        for index in np.flatnonzero(units > 0.03 * best):
+            for step in (-units[index], units[index]):
                 held = np.arange(len(best)) == index
                 start = _tidy(best + held * step, space)
                 if start[index] != best[index]:

@@ -1,12 +1,16 @@
 """`[measures.NAME]`: a user's own figure, for a constraint to limit or the objective to price."""
 
-from abc import abstractmethod
-from typing import ClassVar
+from __future__ import annotations
 
-from mgjax.arrays import Scalar
+from abc import abstractmethod
+from typing import TYPE_CHECKING, ClassVar
+
 from mgjax.components.interface import Year
 from mgjax.registry import Registered
 from mgjax.schema import Signed
+
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
 
 MEASURES: dict[str, type["Measure"]] = {}  # by the name that a study gives
 

@@ -64,7 +64,8 @@ def _strategies(given: Any, problems: list[Problem]) -> dict[str, Strategy]:
 def _measures(settings: Settings, problems: list[Problem]) -> dict[str, Measure]:
     """Those that have a table, or a limit."""
     limited = [key.rpartition("_")[0] for key in settings.constraints.model_extra or ()]
-    tables, found = {name: {} for name in limited if name in MEASURES} | settings.measures, {}
+    tables: Tables = {name: {} for name in limited if name in MEASURES} | settings.measures
+    found = {}
     for name, keys in tables.items():
         if name not in MEASURES:
             mend = (

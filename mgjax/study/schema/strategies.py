@@ -1,25 +1,29 @@
 """The choices of `dispatch.strategy`: each one's keys, what it refuses, and what it runs."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import Field
 
-from mgjax import dispatch
-from mgjax.arrays import Scalar
 from mgjax.components.base import Component
 from mgjax.components.ev_charger import EVCharger
 from mgjax.components.generator import Generator
 from mgjax.components.interface import Year
+from mgjax.components.lazy import dispatch
 from mgjax.components.source import Source
-from mgjax.dispatch import Flows, Inputs, Plant, Totals, backup
 from mgjax.errors import Problem
 from mgjax.registry import Registered, register
 from mgjax.schema import Share, Whole
 
-Limits = Mapping[str, Scalar]
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
+    from mgjax.dispatch import Flows, Inputs, Plant, Totals
+
+Limits = Mapping[str, "Scalar"]
 
 STRATEGIES: dict[str, type["Strategy"]] = {}  # by the name that a study gives
 
@@ -108,7 +112,7 @@ class DayAhead(Strategy):
             )
         if plant.grid and plant.grid.export_limit and inputs.export_price is not None:
             sell = inputs.export_price * plant.grid.efficiency
-            if crossed := ((sell > backup.import_cost(plant, inputs)) & (sell > 0)).sum():
+            if crossed := ((sell > dispatch.backup.import_cost(plant, inputs)) & (sell > 0)).sum():
                 yield (
                     f"Export pays more than import costs in {crossed:,} h. There the plan is "
                     "cautious, not optimal: a battery could earn more by buying and selling "
