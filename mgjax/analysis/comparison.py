@@ -15,6 +15,7 @@ from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 from mgjax.errors import bad_input, suggest
 from mgjax.results.caveats import study_caveats
+from mgjax.results.full_years import full_years_of
 from mgjax.results.one_year import provenance
 from mgjax.results.result import Comparison
 from mgjax.study.study import Study, require_variables
@@ -68,6 +69,13 @@ def _curve(found: Found, population: int) -> dict[str, Any]:
     return {"iteration": steps, "evaluations": steps * population} | best
 
 
+def _full_years_notes(study: Study, runs: pd.DataFrame) -> list[str]:
+    """How the best design of any run fares in the full years, if the study rests on means."""
+    best = runs.sort_values(["violation", "npc"]).iloc[0]
+    trial = full_years_of(study, {name: best[f"size_{name}"] for name in study.variables})
+    return [trial["summary"].replace("the design", "the best design")] if trial else []
+
+
 def compare(
     study: Study,
     algorithms: Iterable[Algorithm] | Mapping[str, Algorithm] | None = None,
@@ -118,6 +126,10 @@ def compare(
         runs=table,
         convergence=pd.concat(curves, ignore_index=True),
         p_value=p_value,
-        notes=[*study_caveats(study), *[_REDUCED] * keys.reduced_year],
+        notes=[
+            *_full_years_notes(study, table),
+            *study_caveats(study),
+            *[_REDUCED] * keys.reduced_year,
+        ],
         provenance=provenance(study),
     )

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 from mgjax.errors import InputError, Problem, bad_input, suggest
+from mgjax.results.full_years import with_full_years
 from mgjax.results.old_defaults import old_default_notes
 from mgjax.results.one_year import one_year, provenance
 from mgjax.results.result import Result
@@ -46,6 +47,12 @@ def checked_design(study: Study, design: Mapping[str, float] | None) -> dict[str
     return sizes
 
 
+def with_checks(study: Study, result: Result, design: Mapping[str, float]) -> Result:
+    """`result` with what other years, and the present format's defaults, make of its design."""
+    result = with_full_years(study, result, design)
+    return replace(result, notes=[*result.notes, *old_default_notes(study, design)])
+
+
 def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
     """Run one design through the year, in float64.
 
@@ -64,4 +71,4 @@ def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
     else:
         each = (one_year(scenario, design) for scenario in study.scenarios)
         result = replace(over_scenarios(study, each), provenance=provenance(study))
-    return replace(result, notes=[*result.notes, *old_default_notes(study, design)])
+    return with_checks(study, result, design)

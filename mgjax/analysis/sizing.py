@@ -9,7 +9,7 @@ import jax
 from mgjax import search
 from mgjax.analysis.bound.solving import lower_bound
 from mgjax.analysis.optimising.runs import Found, Progress, Run, even_width, solve
-from mgjax.analysis.simulation import simulate
+from mgjax.analysis.simulation import simulate, with_checks
 from mgjax.results.one_year import one_year, provenance
 from mgjax.results.result import Result
 from mgjax.results.scenarios import add_scenario_summary
@@ -45,7 +45,11 @@ def name_of(optimiser: search.Optimiser | None) -> str:
 
 
 def _result(run: Run, found: Found) -> Result:
-    result, outcome = simulate(run.study, found.design), found.outcome
+    return _with_search(run, found, simulate(run.study, found.design))
+
+
+def _with_search(run: Run, found: Found, result: Result) -> Result:
+    outcome = found.outcome
     return replace(
         result,
         at_bound=_at_bound(run.study, result.design),
@@ -76,7 +80,9 @@ def _per_scenario(run: Run, progress: Progress | None) -> Result:
         replace(one_year(year, found.design), hourly=None)
         for year, found in zip(years, founds, strict=True)
     ]
-    top = replace(_result(run._replace(study=drawn.usual), own), provenance=provenance(study))
+    top = with_checks(study, one_year(drawn.usual, own.design), own.design)
+    top = _with_search(run._replace(study=drawn.usual), own, top)
+    top = replace(top, provenance=provenance(study))
     if failed := sum(not result.feasible for result in results):
         top.notes.append(
             f"No feasible design was found for {failed} of the {len(years)} scenarios. "

@@ -13,6 +13,7 @@ from mgjax.errors import InputError, Problem
 from mgjax.results.caveats import study_caveats
 from mgjax.results.display import display_of
 from mgjax.results.files import save_points
+from mgjax.results.full_years import means_note
 from mgjax.results.one_year import provenance
 from mgjax.results.result import Result
 from mgjax.study.study import Study
@@ -37,6 +38,9 @@ def _uncertain(result: Result) -> Row:
 def _row(result: Result, known: set[str]) -> Row:
     """A result's main figures, and those of its notes that are not `known` of the whole study."""
     bound, reduced = (result.search or {}).get("bound"), result.reduced_year
+    trial = result.full_years
+    full = {"npc": trial["npc"]["mean"], "failure_rate": trial["failure_rate"]} if trial else {}
+    known = known | {trial["summary"]} if trial else known  # its figures have columns of their own
     missed = (key for key, facts in result.constraints.items() if not facts["met"])
     return {
         "feasible": result.feasible,
@@ -52,6 +56,7 @@ def _row(result: Result, known: set[str]) -> Row:
         **({"lower_bound": bound["npc"]} if bound else {}),
         **_uncertain(result),
         **{f"reduced_{key}": reduced[key] for key in ("feasible", "npc") if reduced},
+        **{f"full_years_{key}": value for key, value in full.items()},
         "evaluations": result.search["evaluations"] if result.search else 0,
         "missed": ", ".join(missed),
         "at_bound": ", ".join(result.at_bound),
@@ -94,6 +99,10 @@ def table_of(study: Study, rows: Sequence[Row], out: str | Path | None, name: st
     """`rows` as a table with the study's notes in its `attrs`, saved in `out` as `name`."""
     table = pd.DataFrame(rows).astype({"lcoe": float, "autonomy": float})
     table.attrs["notes"] = list(study_caveats(study))
+    if "full_years_failure_rate" in table:
+        missing, count = (table["full_years_failure_rate"] > 0).sum(), len(table)
+        fate = f"Of the {count:,} designs, {missing:,} miss a constraint in some full year."
+        table.attrs["notes"].insert(0, means_note(study, fate))
     table.attrs["currency"] = study.settings.project.currency
     table.attrs["units"] = {key: part.unit for key, part in study.components.items()}
     table.attrs["measures"] = display_of(study)["measures"]

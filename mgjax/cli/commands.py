@@ -40,7 +40,7 @@ def _report(result: "Result", out: Path | None, as_json: bool) -> None:
 
     if as_json:
         print(to_json(result.to_dict()))
-        for line in (*terminal.warnings(result), *result.notes):
+        for line in (*terminal.warnings(result), *terminal.other_notes(result)):
             say(line)
     else:
         show(terminal.summary(result))

@@ -183,6 +183,10 @@ class Component(Registered):
         """Its wear from use, and its fuel and other running costs."""
         return Use()
 
+    def cost_after_search(self, cost: economics.PresentCost) -> Scalar:
+        """The part of its `cost` that a search leaves out, and that a result still counts."""
+        return 0.0
+
     def measures(self, part: Part, year: Year) -> dict[str, Measured]:
         """The figures that its `limits` are on, by the key of each constraint."""
         return {}

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field
 
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
-from mgjax.components.lazy import dispatch
+from mgjax.components.lazy import dispatch, economics
 from mgjax.components.machine import Machine
 from mgjax.registry import register
 from mgjax.schema import Amount, Efficiency, Monthly, Positive, Windows
 from mgjax.series.year import STAMPS, window_of
+
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
 
 
 @register("biomass")
@@ -21,13 +24,14 @@ class Biomass(Machine):
     """It gives the DC bus up to `size` kW when the stores fall short."""
 
     slot = "biomass"
-    traced_keys = ("life_hours",)
+    traced_keys = ("life_hours", "feedstock_in_objective")
     running_prices = ("om_per_hour", "feedstock_price")
 
     efficiency: Efficiency = Field(description="It is electricity over the feedstock's energy.")
     calorific_value: Positive = 5.07
     feedstock: Monthly | None = None
     feedstock_price: Amount = 0.0
+    feedstock_in_objective: bool = True
     co2_per_kg: Amount = 0.0
     hours: Windows | None = None
 
@@ -47,6 +51,9 @@ class Biomass(Machine):
         kg = year.hybrid_totals.biomass / plant.kwh_per_kg
         burnt = {"fuel_cost": kg * plant.feedstock_price / 1000, "co2": kg * plant.co2_per_kg}
         return super().use(part, year)._replace(**burnt)
+
+    def cost_after_search(self, cost: economics.PresentCost) -> Scalar:
+        return 0.0 if self.feedstock_in_objective else cost.fuel
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
         return {output_column(part.name): year.hybrid_flows.biomass}

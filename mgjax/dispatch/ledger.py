@@ -9,7 +9,7 @@ from mgjax.arrays import Hourly, share, zero_if_rounding_signed
 from mgjax.dispatch import buses, devices
 from mgjax.dispatch.devices import DeviceTotals
 from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.year import Flows, Hybrid, Inputs, Response, Totals, zeros_of
+from mgjax.dispatch.year import Flows, Hybrid, Inputs, Response, Totals, total_demand, zeros_of
 from mgjax.physics import wear
 
 T = TypeVar("T")
@@ -105,6 +105,9 @@ def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
         }
     if plant.grid:
         added |= {"imported": flows.imported, "exported": flows.exported}
+        served = total_demand(hour) - flows.unmet - flows.ev_unmet
+        served = served - flows.response.reduced if flows.response else served
+        added["imported_beyond_demand"] = jnp.maximum(flows.imported - served, 0)
         bought = flows.imported * hour.required("import_price")
         added["grid_cost"] = bought - flows.exported * hour.required("export_price")
     if flows.hybrid:

@@ -168,6 +168,7 @@ class Totals(NamedTuple):
         hybrid_hours: The hours in which each of those flows ran.
         response: The sums of the market's fields.
         devices: Each device's totals.
+        imported_beyond_demand: The kWh of each hour's imports that exceed the demand served in it.
     """
 
     unmet: Float[Array, ""]
@@ -192,6 +193,7 @@ class Totals(NamedTuple):
     hybrid_hours: Hybrid | None = None
     response: Response | None = None
     devices: tuple[DeviceTotals, ...] = ()
+    imported_beyond_demand: Scalar = 0.0
 
 
 def renewable_power(source: Renewable, resource: Hourly) -> Hourly:

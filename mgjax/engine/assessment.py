@@ -33,6 +33,7 @@ class Assessment(NamedTuple):
     """A design's costs and constraints. Under `jit`, only the fields that are read are computed."""
 
     npc: Array
+    objective: Array  # what a search minimises: the NPC, less any costs that are added afterwards
     violation: Array  # the sum of the `excesses`
     lcoe: Array
     served: Array  # kWh, to EVs too
@@ -78,6 +79,8 @@ def appraise(model: Model, operation: Operation) -> Assessment:
     served = jnp.where(served > 1e-9 * year.demanded, served, 0)
     return Assessment(
         npc=npc,
+        objective=npc
+        - sum(x.component.cost_after_search(accounts[x.name].cost) for x in model.parts),
         violation=sum(beyond.values(), zero),
         lcoe=economics.lcoe(npc, served, model.discount_rate, model.years),
         served=served,

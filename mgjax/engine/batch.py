@@ -25,7 +25,7 @@ def off_zero(sizes: Any) -> Any:
 def _score_one(layout: Layout, design: Array, numbers: Array, series: Array) -> Scores:
     model = unpack(layout, numbers, series)
     outcome = assess(model, dict(zip(model.variables, design, strict=True)))
-    return outcome.npc, outcome.violation
+    return outcome.objective, outcome.violation
 
 
 def _combined(npc: Array, violation: Array, risk: Risk | None) -> Scores:

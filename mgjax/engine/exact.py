@@ -10,13 +10,14 @@ from mgjax import runtime
 from mgjax.components.interface import Year
 from mgjax.engine.assessment import Assessment, appraise, operate
 from mgjax.engine.model import Model
+from mgjax.engine.reduced_year import repeated
 
 
 class Outcome(NamedTuple):
     """A design that has been simulated, in NumPy arrays."""
 
     model: Model
-    year: Year
+    year: Year  # of 8,760 hours, with any mean days repeated through their months
     assessment: Assessment
 
 
@@ -31,4 +32,8 @@ def simulate_exactly(model: Model, design: Mapping[str, float]) -> Outcome:
             totals = part.component.exact_totals(part, operation.year(model))
             operation = operation._replace(totals=totals)
         assessment = jax.device_get(runtime.jit_fast_compile(appraise)(model, operation))
-    return Outcome(model, operation.year(model), assessment)
+    year = operation.year(model)
+    if model.inputs.weight is not None:
+        inputs, flows = repeated((year.inputs._replace(weight=None), year.flows))
+        year = year._replace(inputs=inputs, flows=flows)
+    return Outcome(model, year, assessment)

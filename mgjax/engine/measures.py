@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 
 import jax.numpy as jnp
+from jax import lax
 
 from mgjax import economics
-from mgjax.arrays import Scalar, share
+from mgjax.arrays import Scalar, share, zero_if_rounding
 from mgjax.components.interface import Measured, Year
 from mgjax.dispatch.outages import deliverable_energy
 from mgjax.engine.model import Model
@@ -22,18 +23,28 @@ def own_values(model: Model, year: Year) -> dict[str, Scalar]:
     return {name: jnp.asarray(value, year.inputs.load.dtype) for name, value in values.items()}
 
 
+def _size_sum(weights: Mapping[str, Scalar], year: Year, limit: Scalar) -> Scalar:
+    """Whole units that fill the limit exactly must not break it by a rounding error."""
+    total = jnp.asarray(sum(weight * year.sizes[name] for name, weight in weights.items()))
+    barely_over = (total > limit) & (zero_if_rounding(total - limit, limit) == 0)
+    return total - lax.stop_gradient(jnp.where(barely_over, total - limit, 0))
+
+
 def measures_of(
     model: Model, year: Year, co2: Scalar, own: Mapping[str, Scalar]
 ) -> dict[str, Measured]:
     """Each measure, by the key of the constraint on it. `own` are the `own_values`."""
     inputs, totals = year.inputs, year.totals
     load, unmet = inputs.total(inputs.load), totals.unmet + totals.ev_unmet
-    ssr = economics.ssr(totals.imported, unmet, year.demanded)
+    imported: Scalar = totals.imported
+    if model.ssr_up_to_demand is not None:
+        imported = imported - model.ssr_up_to_demand * totals.imported_beyond_demand
+    ssr = economics.ssr(imported, unmet, year.demanded)
     autonomy = share(deliverable_energy(year.plant, inputs) * inputs.hours, load)
     found = {
         "lpsp_max": Measured(economics.lpsp(totals.unmet, load)),
         "elf_max": Measured(totals.unmet_shares / inputs.hours),
-        # Transformer losses take the SSR below zero, but a limit of zero is meant as none.
+        # Counting all imports can take the SSR below zero, but a limit of zero is meant as none.
         "ssr_min": Measured(ssr, 1.0 * (model.limits.get("ssr_min", 0) > 0)),
         "dump_max": Measured(economics.dump_share(totals.dumped, totals.renewable)),
         "co2_max": Measured(co2, year.per_kwh),
@@ -42,6 +53,9 @@ def measures_of(
     for part in model.parts:
         found |= part.component.measures(part, year)
     for key, limit in model.limits.items():
-        if (name := key.rpartition("_")[0]) in own:  # its excess counts as a share of its limit
-            found[key] = Measured(own[name], 1 / jnp.maximum(jnp.abs(limit), 1))
+        weight = 1 / jnp.maximum(jnp.abs(limit), 1)  # an excess counts as a share of its limit
+        if key in model.size_sums:
+            found[key] = Measured(_size_sum(model.size_sums[key], year, limit), weight)
+        elif (name := key.rpartition("_")[0]) in own:
+            found[key] = Measured(own[name], weight)
     return found

@@ -18,8 +18,9 @@ from mgjax.engine.market import market_inputs, market_of
 from mgjax.engine.reduced_year import mean_days
 from mgjax.errors import bad_input
 from mgjax.registry import Fixed, Traced
-from mgjax.series.year import HOURS
+from mgjax.series.year import HOURS, STEP_OF_HOUR, mean_days_of
 from mgjax.study.schema.measures import Measure
+from mgjax.study.schema.settings import size_limit_key
 from mgjax.study.schema.strategies import Strategy
 from mgjax.study.study import Study
 
@@ -43,6 +44,9 @@ class Model:
     market: dispatch.Market | None = None
     measures: dict[str, Traced[Measure]]  # a user's own
     limits: dict[str, Scalar]
+    size_sums: dict[str, dict[str, Scalar]]  # the components' weights, by the limit's key
+    # 1 if self-sufficiency leaves out imports beyond the hour's demand; otherwise 0 or `None`.
+    ssr_up_to_demand: Scalar | None
     years: Scalar
     discount_rate: Scalar
     carbon_price: Scalar  # per kg
@@ -119,8 +123,17 @@ def _carbon_steps(study: Study) -> tuple[tuple[float, float], ...] | None:
     return tuple(zip((step.after_years for step in steps), rises, strict=True)) or None
 
 
+def _averaged(study: Study) -> Study:
+    """Under `project.mean_days`, the study with each series as its months' mean days."""
+    if not study.settings.project.mean_days:
+        return study
+    days = {name: mean_days_of(one.values)[STEP_OF_HOUR] for name, one in study.readings.items()}
+    readings = {name: replace(one, values=days[name]) for name, one in study.readings.items()}
+    return replace(study, readings=readings)
+
+
 def _model(study: Study) -> Model:
-    project = study.settings.project
+    project, size_limits = study.settings.project, study.settings.constraints.size_max or {}
     return Model(
         variables=study.variables,
         salvage=project.salvage,
@@ -130,11 +143,13 @@ def _model(study: Study) -> Model:
             for name, part in study.components.items()
             if not isinstance(part.size, Range) and not part.follows
         },
-        inputs=_inputs(study),
+        inputs=mean_days(_inputs(study)) if project.mean_days else _inputs(study),
         strategy=study.spec.strategy.traced(),
         market=market_of(study),
         measures={name: measure.traced() for name, measure in study.spec.measures.items()},
         limits=dict(study.limits),
+        size_sums={size_limit_key(name): dict(one.weights) for name, one in size_limits.items()},
+        ssr_up_to_demand=project.ssr_imports == "up-to-demand" and study.spec.has("grid"),
         years=project.years,
         discount_rate=project.discount_rate,
         carbon_price=project.carbon_price / 1000,
@@ -150,13 +165,21 @@ def model_of(study: Study) -> Model:
     """The study's model, with float64 NumPy leaves. It is built once."""
     if study not in _models:
         with jax.enable_x64(True), jax.ensure_compile_time_eval():
-            _models[study] = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), _model(study))
+            _models[study] = jax.tree.map(
+                lambda leaf: np.asarray(leaf, np.float64), _model(_averaged(study))
+            )
     return _models[study]
 
 
 def searched_model(study: Study) -> Model:
-    """The model that a search sees, whose year may be the reduced one."""
+    """The model that a search sees, whose year may be the reduced one.
+
+    There, output is averaged, and not the weather as under `project.mean_days`. That keeps the
+    year's energy: the power of the mean wind is far below the wind's mean power.
+    """
     model = model_of(study)
-    if not study.settings.search.reduced_year:
-        return model
-    return replace(model, inputs=mean_days(model.inputs))
+    if not model.ssr_up_to_demand:  # which spares the loop a total
+        model = replace(model, ssr_up_to_demand=None)
+    if study.settings.search.reduced_year:
+        model = replace(model, inputs=mean_days(model.inputs))
+    return model

@@ -1,20 +1,23 @@
 """The year as twelve mean days, one after another (Hengam, section III.A)."""
 
+from typing import TypeVar
+
 import jax
 import numpy as np
 
 from mgjax.dispatch import Inputs
-from mgjax.series.year import STAMPS
+from mgjax.series.year import DAYS_IN_STEP, STEP_OF_HOUR, mean_days_of
 
-_CELLS = (24 * (STAMPS.month - 1) + STAMPS.hour).to_numpy()
-_DAYS = np.bincount(_CELLS).astype(float)
+T = TypeVar("T")
 
 
 def mean_days(inputs: Inputs) -> Inputs:
-    """288 hours, each weighted by the days of its month.
-
-    Output is averaged, not weather: the power of the mean wind is far below the wind's mean power.
-    """
-    reduced = jax.tree.map(lambda series: np.bincount(_CELLS, series) / _DAYS, inputs)
+    """288 hours, each weighted by the days of its month."""
+    reduced = jax.tree.map(mean_days_of, inputs)
     ends = None if inputs.month_ends is None else np.ceil(reduced.month_ends)
-    return reduced._replace(weight=_DAYS, month_ends=ends)
+    return reduced._replace(weight=DAYS_IN_STEP, month_ends=ends)
+
+
+def repeated(series: T) -> T:
+    """Each of `series`, [288], as a year in which every day is its month's mean day."""
+    return jax.tree.map(lambda steps: steps[STEP_OF_HOUR], series)

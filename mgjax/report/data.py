@@ -36,6 +36,7 @@ class ResultData:
     scenarios: list[dict[str, Any]] | None = None
     summary: dict[str, Any] | None = None
     uncertainty: dict[str, Any] | None = None
+    full_years: dict[str, Any] | None = None
     measures: dict[str, float] | None = None
     display: dict[str, Any] = field(default_factory=dict)
 

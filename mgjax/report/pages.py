@@ -50,7 +50,7 @@ def _page(template: str, notes: list[str], provenance: dict[str, Any], **context
 def result_page(result: ResultData) -> str:
     return _page(
         "result.html",
-        result.notes,
+        [note for note in result.notes if note != (result.full_years or {}).get("summary")],
         result.provenance,
         name=result.name,
         result=result,

@@ -165,11 +165,19 @@ def warnings(result: "ResultData") -> Iterator[str]:
         for key, rate in check["failure_rates"].items():
             if missed := round(rate * check["count"]):
                 yield f"constraints.{key} is missed in {missed} of {check['count']} {check['on']}."
+    if result.full_years:
+        yield result.full_years["summary"]
     for name, side in result.at_bound.items():
         yield (
             f"components.{name}.size is at its {side}, {size_text(result.design[name])}: "
             "a wider range may give a better design."
         )
+
+
+def other_notes(result: "ResultData") -> list[str]:
+    """Its notes that are not among its `warnings`."""
+    said = set(warnings(result))
+    return [note for note in result.notes if note not in said]
 
 
 def summary(result: "ResultData") -> RenderableType:
@@ -212,5 +220,5 @@ def summary(result: "ResultData") -> RenderableType:
         *map(Text, _appraisal(result)),
         *_scenarios(result),
         *(Text(line, "yellow") for line in warnings(result)),
-        *map(Text, result.notes),
+        *map(Text, other_notes(result)),
     )

@@ -6,6 +6,7 @@ from typing import Any
 from mgjax.components import TYPES
 from mgjax.components.base import Component
 from mgjax.components.interface import Display
+from mgjax.study.schema.settings import size_limit_key
 from mgjax.study.study import Study
 
 
@@ -19,7 +20,12 @@ def display_of(study: Study) -> dict[str, Any]:
     """For any result of `study`."""
     displays = {name: part.display(name, part.type) for name, part in study.components.items()}
     measures = study.spec.measures.items()
-    return _gathered(displays, ((name, [one.label or name, one.unit]) for name, one in measures))
+    own = {name: [one.label or name, one.unit] for name, one in measures}
+    for name, limit in (study.settings.constraints.size_max or {}).items():
+        units = {study.components[member].unit for member in limit.weights}
+        plain = len(units) == 1 and isinstance(limit.components, list)
+        own[size_limit_key(name)] = [f"Sizes in all: {name}", units.pop() if plain else ""]
+    return _gathered(displays, own.items())
 
 
 def display_of_types(types: Mapping[str, str]) -> dict[str, Any]:

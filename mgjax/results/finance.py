@@ -146,7 +146,7 @@ def _parts(study: Study, outcome: Outcome) -> dict[str, float]:
         annuity = (
             (1 + grid.price_escalation) ** (years - 1) / (1 + model.discount_rate) ** years
         ).sum()
-        sales = float(annuity * year.flows.exported @ model.inputs.export_price)
+        sales = float(annuity * year.flows.exported @ year.inputs.export_price)
     return {
         "equipment": total("capital") + total("replacement") + total("om") - total("salvage"),
         "incentives": total("incentives"),

@@ -1,6 +1,7 @@
 """Telling the author of a format 1 study where one of its old defaults matters."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -11,7 +12,7 @@ from mgjax.schema import shown
 from mgjax.study.schema.formats import FORMAT
 from mgjax.study.study import Study
 
-_MATTERS = 0.01  # of the net present cost
+_MATTERS = 0.01
 
 
 def _alike(one: Study, other: Study) -> bool:
@@ -20,15 +21,38 @@ def _alike(one: Study, other: Study) -> bool:
     return same_structure and all(map(np.array_equal, *map(jax.tree.leaves, models)))
 
 
-def _answer(study: Study, design: Mapping[str, float]) -> tuple[float, bool]:
-    """The design's mean cost over the scenarios, and whether it is feasible in them all."""
+class _Answer(NamedTuple):
+    npc: float  # the mean over the scenarios, as are the measures
+    feasible: bool  # in them all
+    measures: dict[str, float]  # of the constraints in force
+
+
+def _answer(study: Study, design: Mapping[str, float]) -> _Answer:
     each = [simulate_exactly(model_of(year), design).assessment for year in study.scenarios]
-    npc = np.dot(study.probabilities, [one.npc for one in each])
-    return float(npc), all(one.violation == 0 for one in each)
+
+    def mean(values: list[Any]) -> float:
+        return float(np.dot(study.probabilities, values))
+
+    measures = {key: mean([one.measures[key] for one in each]) for key in study.limits}
+    feasible = all(one.violation == 0 for one in each)
+    return _Answer(mean([one.npc for one in each]), feasible, measures)
+
+
+def _change(old: _Answer, new: _Answer, limits: Mapping[str, float]) -> str | None:
+    """What the design would do under the new default, if that matters."""
+    if new.feasible != old.feasible:
+        return "meet its constraints" if new.feasible else "miss a constraint"
+    if abs(new.npc - old.npc) > _MATTERS * abs(old.npc):
+        return f"cost {new.npc:,.0f} in place of {old.npc:,.0f}"
+    for key, limit in limits.items():  # room gained at a limit would allow a cheaper design
+        binds = abs(old.measures[key] - limit) <= _MATTERS * abs(limit)
+        if limit and binds and abs(new.measures[key] - old.measures[key]) > _MATTERS * abs(limit):
+            return f"measure {new.measures[key]:.4g} for {key} in place of {old.measures[key]:.4g}"
+    return None
 
 
 def old_default_notes(study: Study, design: Mapping[str, float]) -> Iterator[str]:
-    """A note for each that moves the design's cost by over 1%, or decides its feasibility."""
+    """A note for each that matters to this design: to its cost, a limit or its feasibility."""
     ours = None
     for key, value in study.old_defaults.items():
         others = {other: kept for other, kept in study.old_defaults.items() if other != key}
@@ -36,12 +60,7 @@ def old_default_notes(study: Study, design: Mapping[str, float]) -> Iterator[str
         if _alike(study, newer):
             continue
         ours = ours or _answer(study, design)
-        (npc, feasible), (new_npc, new_feasible) = ours, _answer(newer, design)
-        if new_feasible != feasible:
-            change = "meet its constraints" if new_feasible else "miss a constraint"
-        elif abs(new_npc - npc) > _MATTERS * abs(npc):
-            change = f"cost {new_npc:,.0f} in place of {npc:,.0f}"
-        else:
+        if (change := _change(ours, _answer(newer, design), study.limits)) is None:
             continue
         yield (
             f"{key} is {shown(value)}, which is format 1's default. With format {FORMAT}'s, this "

@@ -1,16 +1,15 @@
 """One result from the results of a study's scenarios."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
 
 from mgjax import economics
-from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
+from mgjax.results.full_years import try_design
 from mgjax.results.result import Result
 from mgjax.results.spread import mean_of, quantile, spread
 from mgjax.study.schema.uncertainty import Uncertainty
@@ -27,28 +26,12 @@ def _keys(study: Study) -> Uncertainty:
     return study.uncertain_years.keys
 
 
-def _try_design(kind: str, years: Iterable[Study], design: Mapping[str, float]) -> dict[str, Any]:
-    """How a design does in `years`, which are equally likely."""
-    costs, missed = [], []
-    for year in years:
-        outcome = simulate_exactly(model_of(year), design).assessment
-        costs.append(float(outcome.npc))
-        missed.append({key: excess > 0 for key, excess in outcome.excesses.items()})
-    failures = pd.DataFrame(missed)
-    return {
-        "on": kind,
-        "count": len(costs),
-        "npc": spread(costs, [1.0] * len(costs)),
-        "failure_rate": float(failures.any(axis=1).mean()),
-        "failure_rates": failures.mean().to_dict(),
-    }
-
-
 def _yield_notes(study: Study, real_years: Iterable[Study]) -> Iterator[str]:
     """Averaged or binned weather can hold much less power than the weather itself."""
 
     def yields(years: Iterable[Study]) -> Any:
-        return np.array([[one.sum() for one in model_of(year).inputs.resources] for year in years])
+        each = (model_of(year).inputs for year in years)
+        return np.array([list(map(inputs.total, inputs.resources)) for inputs in each])
 
     drawn, real = study.probabilities @ yields(study.scenarios), yields(real_years).mean(0)
     sources = [part.name for part in model_of(study).in_slot("renewables")]
@@ -86,12 +69,12 @@ def add_scenario_summary(study: Study, top: Result, results: Sequence[Result]) -
     }
     facts |= study.scenario_set.facts | (top.uncertainty or {})
     facts["check"] = (
-        _try_design(*study.unseen_years(), top.design) if keys.check or keys.withhold else None
+        try_design(*study.unseen_years(), top.design) if keys.check or keys.withhold else None
     )
     facts["history"], notes = None, top.notes
     if "reduction" in facts or keys.method != "history":  # the real years are not all among them
         real = list(study.real_years())
-        facts["history"] = _try_design("real years", real, top.design)
+        facts["history"] = try_design("real years", real, top.design)
         notes = [*notes, *_yield_notes(study, real)]
     return replace(top, scenarios=rows, summary=summary, uncertainty=facts, notes=notes)
 

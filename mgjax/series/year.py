@@ -14,6 +14,15 @@ Minutes = NDArray[np.int64]  # since the start of 1970
 # A stand-in for any year without 29 February. It starts on a Monday.
 STAMPS = pd.date_range("2001-01-01", periods=HOURS, freq="h", name="time")
 
+# The 288-hour year has a step for each hour of each month's mean day.
+STEP_OF_HOUR = (24 * (STAMPS.month - 1) + STAMPS.hour).to_numpy()
+DAYS_IN_STEP = np.bincount(STEP_OF_HOUR).astype(float)
+
+
+def mean_days_of(values: Values) -> Values:
+    """The 288 steps of a year of hourly `values`."""
+    return np.bincount(STEP_OF_HOUR, values) / DAYS_IN_STEP
+
 
 def as_times(minutes: Minutes) -> pd.DatetimeIndex:
     return pd.DatetimeIndex((np.asarray(minutes, np.int64) * 60).astype("datetime64[s]"))

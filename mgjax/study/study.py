@@ -18,15 +18,16 @@ from mgjax.errors import InputError, Problem, bad_input, suggest
 from mgjax.series.reading import Series
 from mgjax.series.sun import Place
 from mgjax.series.year import STAMPS, Values
-from mgjax.study.loading.gather import Fetched, gather, scaled
+from mgjax.study.loading.gather import Fetched, gather, scaled, used_series
 from mgjax.study.loading.study_file import Tables, override, read, steps_of
-from mgjax.study.scenarios.sampling import check_years, drawn_once, each_year
+from mgjax.study.scenarios.sampling import check_years, drawn_once, each_year, year_name
 from mgjax.study.scenarios.years import UncertainYears, history_notes, uncertain_years
 from mgjax.study.schema.formats import migrate
 from mgjax.study.schema.notes import notes, series_notes
 from mgjax.study.schema.parsing import parse
 from mgjax.study.schema.settings import Settings
 from mgjax.study.schema.spec import Spec
+from mgjax.study.schema.uncertainty import Uncertainty
 
 
 class ScenarioSet(NamedTuple):
@@ -134,33 +135,66 @@ class Study:
     def real_years(self) -> Iterator["Study"]:
         """The years that its scenarios were drawn from."""
         assert self.uncertain_years is not None
-        return (self._in_year("a real year", year) for year in each_year(self.uncertain_years))
+        return self._each_in_full(self.uncertain_years)
 
     def unseen_years(self) -> tuple[str, Iterator["Study"]]:
         """What kind of years a design is checked on, and those years."""
         assert self.uncertain_years is not None
         kind, years = check_years(self.uncertain_years)
-        return kind, (self._in_year(kind, year) for year in years)
+        return kind, (self._in_year(kind, year, in_full=True) for year in years)
 
-    def _in_year(self, name: str, own: Mapping[str, Values], negative: bool = False) -> "Study":
-        """This study with no `[uncertainty]`, in a year that has its `own` unscaled series."""
+    @property
+    def has_several_years(self) -> bool:
+        """Whether any series that was read for all its years has more than one."""
+        return bool(self._fetched.history and self._fetched.history.entries)
+
+    def mean_series(self) -> list[str]:
+        """The series that stand for a mean of several years in its results."""
+        history, record = self._fetched.history, self.uncertain_years
+        drawn = record.names if record and record.keys.objective != "per-scenario" else ()
+        owners = history.owners if history else {}
+        used = (x for x in used_series(self.spec, self.readings) if x in owners and x not in drawn)
+        return [name for name in used if self.spec.sources[owners[name]].is_mean]
+
+    def full_years(self) -> Iterator["Study"]:
+        """Each year of its series, with nothing averaged."""
+        history, series = self._fetched.history, self._fetched.unscaled.series
+        if history is None:  # it is a scenario, and has just its own year
+            return iter([self._in_year(self.name, {}, in_full=True)])
+        names = tuple(name for name in series if name in history.owners)
+        return self._each_in_full(UncertainYears(Uncertainty(), names, series, history))
+
+    def _each_in_full(self, record: UncertainYears) -> Iterator["Study"]:
+        years = zip(map(year_name, record.lined_up()[0]), each_year(record), strict=True)
+        return (self._in_year(name, year, in_full=True) for name, year in years)
+
+    def _in_year(
+        self, name: str, own: Mapping[str, Values], negative: bool = False, in_full: bool = False
+    ) -> "Study":
+        """This study with no `[uncertainty]`, in a year that has its `own` unscaled series.
+
+        `in_full` runs all of its hours, even if this study has mean days.
+        """
         fetched, series = self._fetched, dict(self._fetched.unscaled.series)
         for part in {"dni", "dhi"}.difference(own) if "ghi" in own else ():
             series.pop(part, None)  # they belong to another total, and are split from this afresh
         series |= {key: replace(series[key], values=values) for key, values in own.items()}
         tables = {key: table for key, table in self.tables.items() if key != "uncertainty"}
+        settings = self.settings.model_copy(update={"uncertainty": None})
+        if in_full and settings.project.mean_days:
+            tables = override(tables, {"project.mean_days": False})
+            project = settings.project.model_copy(update={"mean_days": False})
+            settings = settings.model_copy(update={"project": project})
         return replace(
             self,
             name=name,
-            spec=self.spec._replace(
-                settings=self.settings.model_copy(update={"uncertainty": None})
-            ),
+            spec=self.spec._replace(settings=settings),
             tables=tables | {"name": name},
             readings=scaled(self.spec, series),
             uncertain_years=None,
             _fetched=fetched._replace(
                 unscaled=fetched.unscaled._replace(series=series),
-                uses=fetched.uses._replace(many_years=False),
+                uses=fetched.uses._replace(many_years=False, history=False),
                 history=None,
                 drawn=frozenset(own),
                 negative_load=negative,

@@ -46,11 +46,12 @@ _COSTING = [
     "use",
     "measures",
     "exact_totals",
+    "cost_after_search",
 ]
 
 _FIELDS: dict[type, str] = {
     Model: """variables salvage parts fixed inputs strategy limits years discount_rate carbon_price
-        carbon_escalation""",
+        carbon_escalation size_sums ssr_up_to_demand""",
     Part: "name index keys device prices life_years",
     dispatch.Inputs: """load resources ev_load import_price export_price embedded grid_up
         demand_charge month_ends battery_air battery_capacity battery_c_rate""",
@@ -95,7 +96,9 @@ def _device_class(kind: type[Component]) -> type | None:
 
 def obstacles(model: Model) -> Iterator[str]:
     """Each reason why the programme might not be a relaxation of `model`."""
-    unknown = [f"constraints.{key}" for key in model.limits if key not in LIMITS]
+    unknown = [
+        f"constraints.{key}" for key in model.limits if key not in (*LIMITS, *model.size_sums)
+    ]
     unknown += _unknown(model, Model) + _unknown(model.inputs, dispatch.Inputs)
     if model.strategy.kind not in (Greedy, DayAhead):
         unknown.append("this dispatch.strategy")
@@ -114,4 +117,5 @@ def obstacles(model: Model) -> Iterator[str]:
                 "project.years, which is too many to cost."
             )
     for name in unknown:
+        name = "project.mean_days" if name == "weight" else name
         yield f"The linear programme does not cover {name}."

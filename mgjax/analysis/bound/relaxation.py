@@ -63,10 +63,15 @@ class Relaxation:
         self._buses()
         for part in model.parts:
             follows = part.component.follows
-            self._own(part, self._converter(part) if follows else self.sizes[part.name])
+            self.sizes[part.name] = self._converter(part) if follows else self.sizes[part.name]
+            self._own(part, self.sizes[part.name])
         self.programme.cost += self.co2 * self._carbon_cost()
         for key, limit in model.limits.items():
-            LIMITS[key](self, float(limit))
+            if weights := model.size_sums.get(key):
+                total = sum((self.sizes[x] * float(weights[x]) for x in weights), Linear.of(0))
+                self.programme.at_most(total, limit)
+            else:
+                LIMITS[key](self, float(limit))
 
     def _series(self, name: str) -> Vector:
         return np.asarray(self.inputs.required(name))
@@ -271,9 +276,29 @@ class Relaxation:
     def _ev_elf_max(self, limit: float) -> None:
         self.programme.at_most(self.ev_unmet_share.sum(), limit * self.hours)
 
+    def _counted_imports(self) -> Linear:
+        """No more than self-sufficiency counts of each hour's imports.
+
+        Imports up to the demand are concave in the imports. What reaches the load and the EVs is
+        never more, and is linear.
+        """
+        if not (self.model.ssr_up_to_demand and self.grid):
+            return self.imported
+        reaching = self.imported * self.grid.device.efficiency
+        if self.battery and self.model.strategy.kind.plans_ahead:  # greedy never charges from it
+            counted = self._hourly()
+            self.programme.at_most(reaching - self.charge / self.crossing, counted)
+            reaching = counted
+            self.notes.append(
+                "constraints.ssr_min counts no imports that could charge the battery."
+            )
+        return reaching * (self.charger.device.efficiency if self.charger else 1)
+
     def _ssr_min(self, limit: float) -> None:
         if limit and self._demanded():  # 0 is no limit, and with no demand SSR is 1
-            outside = (self.imported + self.ev_unmet_share * self.ev_load).sum() + self._unmet()
+            outside = (
+                self._counted_imports() + self.ev_unmet_share * self.ev_load
+            ).sum() + self._unmet()
             self.programme.at_most(outside, (1 - limit) * self._demanded())
 
     def _dump_max(self, limit: float) -> None:

@@ -70,6 +70,7 @@ class Entry:
         self.want = Want(name, quantity, source.options)
         self.records: list[Record] = []  # several, if each file is a year with no dates
         self.wholes: dict[tuple[int, str], Whole] = {}
+        self.made: dict[str, dict[str, Series]] = {}  # each of its several years, once made
         self.files: dict[str, str] = {}
         if problems := list(self._misfits()):
             raise InputError(*problems)
@@ -77,8 +78,8 @@ class Entry:
             self._read(source.file, folder)
         elif source.values is not None and (quantity == "weather" or not source.is_typed):
             self.records = [record_of(source.values, self.want, self.place)]
-        if len(self.records) > 1 and not many_years:
-            mend = "Give one file or, if each is a year, add [uncertainty]."
+        if len(self.records) > 1 and not (many_years or source.is_mean):
+            mend = 'Give one file or, if each is a year, add [uncertainty] or year = "mean".'
             raise bad_input(self.place, "has no dates to join its files by", mend)
 
     @property
@@ -174,7 +175,7 @@ class Entry:
         """Its years, if it has several, going by its series `name`. Undated ones count from 1."""
         if isinstance(recipe := self.source.synthetic, Recipe):
             count = recipe.years
-        elif len(self.records) == 1 and not (self.source.year or self.source.start):
+        elif len(self.records) == 1 and not (self.source.options.year or self.source.start):
             whole = self._whole(0, name, zone)
             dated = whole_years(whole.hours, whole.placed.shift)
             return {year: Choice(0, keys) for year, keys in dated.items() if len(dated) > 1}
@@ -186,6 +187,39 @@ class Entry:
         self, setting: Setting, needed: set[str], notes: list[str], year: Choice | None = None
     ) -> dict[str, Series]:
         """Its unscaled series. A faulty part of the weather is left out unless it is `needed`."""
+        if year is None:
+            make = self._mean if self.source.is_mean else self._one_year
+            return make(setting, needed, notes)
+        if repr(year) not in self.made:
+            self.made[repr(year)] = self._one_year(setting, needed, notes, year)
+        return self.made[repr(year)]
+
+    def _mean(self, setting: Setting, needed: set[str], notes: list[str]) -> dict[str, Series]:
+        """The hour-by-hour mean of its years, on the calendar of the last."""
+        tracks = list(self.record.selections[0].tracks) if self.record else [self.name]
+        choices = self.years(setting.zone, min(tracks, key=lambda name: name not in needed))
+        if not choices:
+            message, mend = "needs several whole years to average", "Give more, or remove it."
+            raise bad_input(f"series.{self.name}.year", message, mend)
+        said: list[str] = []
+        years = [self.series(setting, needed, said, choice) for choice in choices.values()]
+        notes += dict.fromkeys(said)
+        span = f", {min(choices)} to {max(choices)}" * (min(choices) > 1)
+        return {
+            name: replace(
+                last,
+                values=np.mean([year[name].values for year in years], 0),
+                period=f"the mean of {len(years)} years{span}",
+                repairs=tuple(dict.fromkeys(x for year in years for x in year[name].repairs)),
+                warnings=tuple(dict.fromkeys(x for year in years for x in year[name].warnings)),
+            )
+            for name, last in years[-1].items()
+            if all(name in year for year in years)
+        }
+
+    def _one_year(
+        self, setting: Setting, needed: set[str], notes: list[str], year: Choice | None = None
+    ) -> dict[str, Series]:
         if isinstance(recipe := self.source.synthetic, Recipe):
             made = recipe.of_year(year.number if year else 0).make(self.name, setting.place)
             return {

@@ -31,7 +31,8 @@ class _Uses(NamedTuple):
 
     quantities: dict[str, str]
     of_weather: set[str]
-    many_years: bool
+    many_years: bool  # whether the study has [uncertainty]
+    history: bool  # whether every year of each series is wanted
 
 
 class Fetched(NamedTuple):
@@ -40,7 +41,7 @@ class Fetched(NamedTuple):
     unscaled: Gathered
     uses: _Uses
     failed: set[str]
-    history: History | None = None  # with [uncertainty]
+    history: History | None = None
     drawn: frozenset[str] | None = None  # in a scenario, the series that are its own
     # In a scenario, whether the load is ever negative in any scenario of its study.
     negative_load: bool = False
@@ -134,7 +135,7 @@ def _fetch(
         for part in {"dni", "dhi"}.difference(declared):
             series.pop(part, None)
     fetched = Fetched(Gathered(series, zone, place, notes), uses, failed)
-    if failed or not uses.many_years:
+    if failed or not uses.history:
         return fetched
     setting = Setting(zone, place, series.get("load"))
     return fetched._replace(
@@ -170,7 +171,10 @@ def gather(
     What was fetched `earlier`, for a site and series that differ only in scale, is not read again.
     """
     of_weather = {need.series for _, need in _needs(spec, ())} - set(declared)
-    uses = _Uses(_quantities(spec, problems), of_weather, bool(spec.settings.uncertainty))
+    uncertain, scenario = bool(spec.settings.uncertainty), earlier and earlier.drawn is not None
+    means = spec.settings.project.mean_days or any(x.is_mean for x in spec.sources.values())
+    history = uncertain or (means and not scenario)
+    uses = _Uses(_quantities(spec, problems), of_weather, uncertain, history)
     if earlier and earlier.uses == uses and not problems:
         fetched = earlier
         for name, source in spec.sources.items():

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgjax import uncertainty
-from mgjax.series.year import HOURS, Values
+from mgjax.series.year import HOURS, STEP_OF_HOUR, Values, mean_days_of
 from mgjax.study.scenarios.years import UncertainYears
 
 _FAMILIES = {"irradiance": "beta", "profile": "beta", "speed": "weibull", "flow": "gamma"}
@@ -26,12 +26,17 @@ def _random(record: UncertainYears, stream: int) -> np.random.Generator:
     return np.random.default_rng([record.keys.seed, stream])
 
 
+def year_name(label: int) -> str:
+    """A calendar year's number or, for one with no dates, its place from 1."""
+    return str(label) if label > 1000 else f"year {label}"
+
+
 def _real(record: UncertainYears) -> tuple[list[str], Stacks]:
     """The years' names and series. A Markov chain's loads go with the other series in turn."""
     years = record.years()
     everywhere = [x for x in next(iter(years.values())) if all(x in one for one in years.values())]
     stacks = {name: np.array([year[name].values for year in years.values()]) for name in everywhere}
-    labels = [str(label) if label > 1000 else f"year {label}" for label in years]
+    labels = list(map(year_name, years))
     if not record.extended("load"):
         return labels, stacks
     own, count = stacks["load"][0], record.keys.markov_years or 1
@@ -54,6 +59,18 @@ def _bootstrapped(
         yield {name: stack[source] for name, stack in stacks.items()}
 
 
+def _pooled(record: UncertainYears, years: Values, days: int) -> Values:
+    """The samples of each step, [sample, step]. A step is an hour, or one of the 288."""
+    if record.mean_days:
+        return np.array([mean_days_of(year) for year in years])
+    return uncertainty.pooled(years, days)
+
+
+def _hourly(record: UncertainYears, steps: Stacks) -> Stacks:
+    """Drawn years of steps as years of hours."""
+    return {name: x[:, STEP_OF_HOUR] for name, x in steps.items()} if record.mean_days else steps
+
+
 def _fits(record: UncertainYears, stacks: Stacks) -> dict[str, uncertainty.Fit]:
     fits = {}
     for name in record.names:
@@ -61,9 +78,10 @@ def _fits(record: UncertainYears, stacks: Stacks) -> dict[str, uncertainty.Fit]:
         years = np.array(list({year.tobytes(): year for year in stacks[name]}.values()))
         family = _FAMILIES.get(record.usual[name].quantity, "normal")
         family = family if years.min() >= 0 else "normal"
-        samples = uncertainty.pooled(years, record.pool_days(len(years)))
+        samples = _pooled(record, years, record.pool_days(len(years)))
         clear = None
-        if family == "beta":  # the brightest of a month of days stands for the clear sky
+        if family == "beta" and not record.mean_days:
+            # The brightest of a month of days stands for the clear sky.
             clear = 1.05 * uncertainty.pooled(samples.max(0, keepdims=True), 15).max(0)
         fits[name] = uncertainty.fit(samples, family, clear)
     return fits
@@ -85,9 +103,7 @@ def _clustered(record: UncertainYears, names: list[str], stacks: Stacks, count: 
         return Drawn(names, np.full(len(names), 1 / len(names)), stacks, {})
     facts = {"samples": len(names), "reduction": record.keys.reduction_used}
     features = [stacks[name] for name in record.names]
-    if (
-        record.keys.reduction_used == "medoids"
-    ):  # real years are told apart by their weeks, not their hours
+    if record.keys.reduction_used == "medoids":  # real years differ by their weeks, not their hours
         features = [x[:, : HOURS // 168 * 168].reshape(len(x), -1, 168).mean(2) for x in features]
     labels, medoids, shares = uncertainty.cluster(features, count, _random(record, _DESIGN))
     if record.keys.reduction_used == "medoids":
@@ -98,19 +114,42 @@ def _clustered(record: UncertainYears, names: list[str], stacks: Stacks, count: 
     return Drawn([f"cluster {n + 1}" for n in range(len(shares))], shares, means, facts)
 
 
+def _redrawn(
+    reduced: uncertainty.Reduction, hours: int, random: np.random.Generator
+) -> uncertainty.Reduction:
+    """Equally likely years, each of which draws a scenario afresh for every block of `hours`.
+
+    A block's draws are evenly spaced, and then shuffled, so that together they follow the
+    scenarios' probabilities as closely as so few can.
+    """
+    steps, count = reduced.probabilities.shape
+    blocks = -(-steps // hours)
+    places = random.permuted(np.tile(np.arange(count), (blocks, 1)), axis=1)
+    ranks = np.repeat((places + random.random((blocks, 1))) / count, hours, 0)[:steps]
+    edges = reduced.probabilities.cumsum(1)[:, None, :-1]
+    chosen = (ranks[..., None] >= edges).sum(2)
+    bins = np.take_along_axis(reduced.bins, chosen[:, None], 2)
+    return reduced._replace(bins=bins, probabilities=np.full((steps, count), 1 / count))
+
+
 def _discretised(record: UncertainYears, history: Stacks) -> Drawn:
     """The nth scenario of every hour make the nth year, whose probability is the mean of theirs."""
     keys, fits = record.keys, _fits(record, history)
     bins = np.array([one.bins(keys.bins) for one in fits.values()])
     values, shares = bins.transpose(1, 2, 0, 3)  # each [hour, input, bin]
     days = record.pool_days(len(history[record.names[0]]))
-    links = uncertainty.rank_correlations([uncertainty.pooled(history[x], days) for x in fits])
+    links = uncertainty.rank_correlations([_pooled(record, history[x], days) for x in fits])
     if keys.reduction_used == "exact":
         reduced = uncertainty.reduce_exactly(shares, links)
     else:
         reduced = uncertainty.reduce_to(shares, keys.scenarios or 7, links)
-    weights = reduced.probabilities.mean(0)
-    as_years = reduced._replace(probabilities=np.broadcast_to(weights, reduced.probabilities.shape))
+    as_years = reduced
+    if keys.hold_hours:
+        as_years = _redrawn(reduced, keys.hold_hours, _random(record, _DESIGN))
+    weights = as_years.probabilities.mean(0)
+    as_years = as_years._replace(
+        probabilities=np.broadcast_to(weights, reduced.probabilities.shape)
+    )
     varies = np.transpose([one.varies for one in fits.values()])
     facts: dict[str, Any] = {
         "reduction": keys.reduction_used,
@@ -120,10 +159,10 @@ def _discretised(record: UncertainYears, history: Stacks) -> Drawn:
         errors = uncertainty.marginal_error(shares, way) * varies
         facts[key] = float(errors.sum() / max(varies.sum(), 1))
     order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights > 1e-12)]
-    years = np.take_along_axis(values, reduced.bins[..., order], 2).transpose(1, 2, 0)
+    years = np.take_along_axis(values, as_years.bins[..., order], 2).transpose(1, 2, 0)
     series = _possible(dict(zip(fits, np.ascontiguousarray(years), strict=True)), history)
     names = [f"scenario {n + 1}" for n in range(len(order))]
-    return Drawn(names, weights[order] / weights[order].sum(), series, facts)
+    return Drawn(names, weights[order] / weights[order].sum(), _hourly(record, series), facts)
 
 
 def draw(record: UncertainYears) -> Drawn:
@@ -133,7 +172,7 @@ def draw(record: UncertainYears) -> Drawn:
         return _discretised(record, stacks)
     if keys.method == "monte-carlo":
         names = [f"sample {n + 1}" for n in range(keys.drawn or 0)]
-        stacks = _sampled(_fits(record, stacks), stacks, random, len(names))
+        stacks = _hourly(record, _sampled(_fits(record, stacks), stacks, random, len(names)))
         return _clustered(record, names, stacks, keys.scenarios or 5)
     wanted = keys.samples or keys.scenarios or 0
     more = list(_bootstrapped(record, stacks, random, wanted - len(names)))

@@ -23,6 +23,7 @@ class UncertainYears(NamedTuple):
     names: tuple[str, ...]  # of the uncertain series
     usual: dict[str, Series]  # the study's own year, unscaled
     history: History
+    mean_days: bool = False  # whether distributions are fitted to the 288-hour year
 
     @property
     def entries(self) -> dict[str, list[int]]:
@@ -64,6 +65,11 @@ class UncertainYears(NamedTuple):
         """Whether a Markov chain gives it more years."""
         return name == "load" and bool(self.keys.markov_years) and "load" not in self.history.owners
 
+    @property
+    def fits_mean_days(self) -> bool:
+        """Whether each step's samples are the years' mean days, and not their hours."""
+        return self.mean_days and self.keys.method != "history"
+
     def pool_days(self, years: int) -> int:
         """How many days either side stand in for a date that has only so many `years`."""
         wanted = math.ceil((_ENOUGH / years - 1) / 2)
@@ -98,6 +104,10 @@ def _faults(record: UncertainYears) -> Iterator[Problem]:
                 "uncertainty.withhold", f"leaves series.{name} no year", "Withhold fewer."
             )
             return
+    for name in record.names if record.fits_mean_days else ():
+        if record.count(name) < 2 and not record.extended(name):
+            message = f"has one year of {name}, whose mean days have no spread to fit"
+            yield Problem("uncertainty", message, "Give more years, or leave it out of its series.")
     count = len(record.lined_up()[0])
     if keys.markov_years and not ("load" in record.names and record.extended("load")):
         message = "is for an uncertain load that has one year"
@@ -114,9 +124,8 @@ def uncertain_years(spec: Spec, fetched: Fetched, problems: list[Problem]) -> Un
     if problems or spec.settings.uncertainty is None or fetched.history is None:
         return None
     names = _names(spec, fetched, fetched.history, problems)
-    record = UncertainYears(
-        spec.settings.uncertainty, tuple(names), fetched.unscaled.series, fetched.history
-    )
+    keys, mean_days = spec.settings.uncertainty, spec.settings.project.mean_days
+    record = UncertainYears(keys, tuple(names), fetched.unscaled.series, fetched.history, mean_days)
     problems.extend(() if problems else _faults(record))
     return record
 
@@ -153,12 +162,14 @@ def history_notes(record: UncertainYears) -> Iterator[str]:
                 f"moved by up to {record.pool_days(1)}. That cannot show a bad year; give more."
             )
         return
-    for name in record.names:
+    for name in () if record.fits_mean_days else record.names:
         count = keys.markov_years or 1 if record.extended(name) else record.count(name)
         if days := record.pool_days(count):
             years = "one year" if count == 1 else f"{count} years"
             yield f"series.{name} has {years}, so each hour's fit pools {days} day(s) either side."
-    yield {
-        "monte-carlo": "Hours are drawn one by one, so no scenario has a calm or dull week.",
-        "discretised": "A scenario keeps each input at much the same rank through the whole year.",
-    }[keys.method] + ' That misjudges storage; method = "history" does not.'
+    if keys.method == "monte-carlo" or keys.hold_hours == 1:
+        flaw = "Hours are drawn one by one, so no scenario has a calm or dull week."
+    else:
+        span = f"for {keys.hold_hours:,} hours at a time" if keys.hold_hours else "all year"
+        flaw = f"A scenario keeps each input at much the same rank {span}."
+    yield f'{flaw} That misjudges storage; method = "history" does not.'

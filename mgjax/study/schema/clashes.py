@@ -50,9 +50,25 @@ def _beyond_the_years(spec: Spec) -> Iterator[Problem]:
             mend = "Remove it, and give a size = { max = ... } to search."
             yield Problem(place, "would give each scenario its own size", mend)
     slow = spec.has("hydrogen_tank") or isinstance(spec.strategy, Filter)
-    if spec.settings.search.reduced_year and slow:
+    reducing = {
+        "project.mean_days": spec.settings.project.mean_days,
+        "search.reduced_year": spec.settings.search.reduced_year,
+    }
+    for key in filter(reducing.get, reducing) if slow else ():
         message = "has twelve days, which is too few for a hydrogen tank or the filter"
-        yield Problem("search.reduced_year", message, "Remove it.")
+        yield Problem(key, message, "Remove it.")
+    if all(reducing.values()):
+        yield Problem("search.reduced_year", "has no effect beside project.mean_days", "Remove it.")
+
+
+def _size_limit_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
+    for name, limit in (spec.settings.constraints.size_max or {}).items():
+        place = f"constraints.size_max.{name}.components"
+        for member in limit.weights:
+            if member not in declared:
+                yield Problem(place, f'there is no component "{member}"', suggest(member, declared))
+            elif (part := declared[member]) and part.size is None and not part.follows:
+                yield Problem(place, f'"{member}" has no size', "Give it one, or leave it out.")
 
 
 def _market_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
@@ -93,5 +109,6 @@ def clashes(spec: Spec, declared: Declared) -> Iterator[Problem]:
     yield from _among_components(spec, declared)
     yield from _beyond_the_strategy(spec)
     yield from _beyond_the_years(spec)
+    yield from _size_limit_problems(spec, declared)
     yield from _market_problems(spec, declared)
     yield from _baseline_problems(spec, declared)

@@ -31,7 +31,20 @@ def _stores_start_half_full(tables: Tables) -> OldKeys:
             yield dotted("components", name, "soc_initial"), half_full(floor)
 
 
-OLD_DEFAULTS: list[Callable[[Tables], OldKeys]] = [_stores_start_half_full]
+def _self_sufficiency_counts_all_imports(tables: Tables) -> OldKeys:
+    project = tables.get("project", {})
+    if (
+        any(_components(tables, "grid"))
+        and isinstance(project, dict)
+        and "ssr_imports" not in project
+    ):
+        yield "project.ssr_imports", "all"
+
+
+OLD_DEFAULTS: list[Callable[[Tables], OldKeys]] = [
+    _stores_start_half_full,
+    _self_sufficiency_counts_all_imports,
+]
 
 
 def migrate(tables: Tables) -> tuple[Tables, dict[str, Any]]:

@@ -6,7 +6,18 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, Tag
 
 from mgjax.errors import Problem, suggest
-from mgjax.schema import LARGEST, TABLE_OR_NUMBER, Amount, Rate, Share, Signed, Table, Whole, shown
+from mgjax.schema import (
+    LARGEST,
+    LIST_OR_ONE,
+    TABLE_OR_NUMBER,
+    Amount,
+    Rate,
+    Share,
+    Signed,
+    Table,
+    Whole,
+    shown,
+)
 from mgjax.series.zones import zone_problem
 from mgjax.study.schema.market import DemandResponse
 from mgjax.study.schema.measures import MEASURES
@@ -28,6 +39,8 @@ class Project(Table):
     carbon_price: Amount = 0.0
     carbon_escalation: Rate = 0.0
     carbon_steps: list[CarbonStep] = []
+    mean_days: bool = False
+    ssr_imports: Literal["up-to-demand", "all"] = "up-to-demand"
 
 
 class Site(Table):
@@ -37,6 +50,28 @@ class Site(Table):
 
     def conflicts(self) -> Iterator[Problem]:
         return zone_problem(self.timezone)
+
+
+class SizeLimit(Table):
+    """A limit on a sum of sizes, each times its weight if it has one."""
+
+    components: Annotated[
+        Annotated[list[str], Field(min_length=1), Tag("<list>")]
+        | Annotated[dict[str, Amount], Field(min_length=1), Tag("<one>")],
+        LIST_OR_ONE,
+    ] = Field(description='Write ["pv", "wind"] or, with weights, { east = 5.5, west = 6 }.')
+    max: Amount
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """Each component's, by name."""
+        named = self.components
+        return named if isinstance(named, dict) else dict.fromkeys(named, 1.0)
+
+
+def size_limit_key(name: str) -> str:
+    """The key, among a result's constraints, of `[constraints.size_max.NAME]`."""
+    return f"{name}_size_max"
 
 
 class Constraints(Table):
@@ -53,6 +88,9 @@ class Constraints(Table):
     co2_max: Amount | None = None
     autonomy_min: Amount | None = None
     terminal_soc: bool | None = None
+    size_max: dict[str, SizeLimit] | None = Field(
+        None, description='Name each limit: size_max.roof = { components = ["pv"], max = 50 }.'
+    )
 
     def conflicts(self) -> Iterator[Problem]:
         own = [f"{name}_{side}" for name in MEASURES for side in ("max", "min")]

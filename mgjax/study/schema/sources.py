@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, Tag
 
 from mgjax.errors import Problem
-from mgjax.schema import TABLE_OR_NUMBER, Amount, Positive, Signed, Table, Whole
+from mgjax.schema import NAME_OR_NUMBER, TABLE_OR_NUMBER, Amount, Positive, Signed, Table, Whole
 from mgjax.series.options import Options
 from mgjax.series.zones import zone_problem
 
@@ -40,6 +40,11 @@ Names = Annotated[
     list[Annotated[str, BeforeValidator(_as_text)]], Field(min_length=1), BeforeValidator(_listed)
 ]
 Day = Annotated[list[Signed], Field(min_length=24, max_length=24)]
+YearOrMean = Annotated[
+    Annotated[Whole, Field(ge=1900, le=2199), Tag("<number>")]
+    | Annotated[Literal["mean"], Tag("<name>")],
+    NAME_OR_NUMBER,
+]
 
 
 class WeatherScale(Table):
@@ -83,13 +88,19 @@ class Source(Table):
     stamps: Literal["start", "middle", "end"] | None = None
     step_minutes: Whole | None = Field(None, ge=1, le=1440)
     cumulative: bool | None = None
-    year: Whole | None = Field(None, ge=1900, le=2199)
+    year: YearOrMean | None = None
     start: Annotated[date, BeforeValidator(_as_date)] | None = None
     fill: Literal["nearest-week", "interpolate", "zero"] | None = None
 
     @property
     def options(self) -> Options:
-        return Options(**{key: getattr(self, key) for key in Options._fields})
+        options = Options(**{key: getattr(self, key) for key in Options._fields})
+        return options._replace(year=None) if self.is_mean else options
+
+    @property
+    def is_mean(self) -> bool:
+        """Whether it stands for the hour-by-hour mean of its years."""
+        return self.year == "mean"
 
     @property
     def is_typed(self) -> bool:
@@ -105,7 +116,8 @@ class Source(Table):
             yield Problem(key, f"cannot stand beside {given[0]}", "Remove one of them.")
         if given and given[0] != "file":
             for key in self.changed(*Options._fields):
-                if key not in _OWN_KEYS[given[0]]:
+                averaged = key == "year" and self.is_mean and given[0] == "synthetic"
+                if key not in _OWN_KEYS[given[0]] and not averaged:
                     yield Problem(key, f"has no effect beside {given[0]}", "Remove it.")
         if self.year and self.start:
             yield Problem("start", "cannot stand beside year", "Remove one of them.")

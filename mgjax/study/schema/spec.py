@@ -8,7 +8,7 @@ from mgjax.registry import Registered
 from mgjax.schema import Table
 from mgjax.study.loading.study_file import Tables
 from mgjax.study.schema.measures import Measure
-from mgjax.study.schema.settings import Settings
+from mgjax.study.schema.settings import Settings, size_limit_key
 from mgjax.study.schema.sources import Source
 from mgjax.study.schema.strategies import Greedy, Strategy
 
@@ -44,13 +44,13 @@ class Spec(NamedTuple):
         keys, implied = self.settings.constraints, dict[str, float]()
         for name, part in self.components.items():
             implied |= part.limits(name, keys.terminal_soc)
-        given = keys.model_dump(exclude_none=True, exclude={"terminal_soc"})
+        given = keys.model_dump(exclude_none=True, exclude={"terminal_soc", "size_max"})
         limits = {"lpsp_max": 0.0} if keys.elf_max is None else {}
         limits |= {x: float(given[x]) for x in given if x in implied or x not in _OF_COMPONENTS}
         # Sorted, so that their order in a result does not hang on that of the components.
         for key in sorted(implied, key=lambda key: (key == "terminal_hydrogen", key)):
             limits.setdefault(key, implied[key])
-        return limits
+        return limits | {size_limit_key(x): one.max for x, one in (keys.size_max or {}).items()}
 
     def resolved(self) -> Tables:
         """The study with its defaults filled in. Series given as arrays keep only their options."""

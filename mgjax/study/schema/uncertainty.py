@@ -28,6 +28,7 @@ class Uncertainty(Table):
     scenarios: Whole | None = Field(None, ge=1, le=MOST_SCENARIOS)
     reduction: Literal["k-means", "medoids", "fixed", "exact"] | None = None
     bins: Whole = Field(7, ge=2, le=15)
+    hold_hours: Whole | None = Field(None, ge=1, le=8760)
     block_days: Whole = Field(14, ge=1, le=365)
     pool_days: Whole | None = Field(None, ge=0, le=45)
     markov_years: Whole | None = Field(None, ge=2, le=100)
@@ -60,6 +61,11 @@ class Uncertainty(Table):
     def idle_keys(self) -> list[str]:
         """Those that were given, but that this method or objective does not read."""
         binned = self.method == "discretised"
-        idle = {"samples": binned, "bins": not binned, "cvar_level": self.objective != "cvar"}
+        idle = {
+            "samples": binned,
+            "bins": not binned,
+            "hold_hours": not binned,
+            "cvar_level": self.objective != "cvar",
+        }
         idle["confidence"] = self.objective == "per-scenario"
         return self.changed(*(key for key, unread in idle.items() if unread))
