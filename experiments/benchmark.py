@@ -19,6 +19,7 @@ import numpy as np
 import whole_runs
 from compiled_loops import Constants, scalar_loop, vector_loop
 from daily_programme import Programme
+from harness import FIXED_CASES
 from steps import sequential_steps
 
 import mgjax
@@ -39,7 +40,7 @@ YEARS, RATE, SSR_MIN, HOURS = 20, 0.037, 0.8, 8760
 
 def ohakune_series() -> dict[str, Any]:
     """The rows that the compiled loops take, from the synthetic Ohakune year."""
-    site = mgjax.load_study("ohakune").series
+    site = mgjax.load_study(FIXED_CASES / "ohakune.toml").series
     made = {
         "load": site["load"],
         "pv": site["ghi"] / 1000,

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -12,6 +12,11 @@ from rich.console import Console
 from rich.progress import Progress
 
 import mgjax
+
+# Release 1's case files. Measurements of speed and of the search use them, as they never change.
+FIXED_CASES = Path(__file__).parent.parent / "tests" / "release_1" / "cases"
+
+Cause = Literal["the paper is inconsistent", "depends on something unstated", "unexplained"]
 
 _QUICK = {"search.population": 16, "search.iterations": 5, "search.polish": False}
 
@@ -26,17 +31,18 @@ class Experiment:
             parser.add_argument("--runs", type=int, default=runs, help="seeds for each optimiser")
         flags = parser.parse_args()
         self.quick, self.out = flags.quick, flags.out
+        self.findings: list[dict[str, Any]] = []
         self.runs = 2 if flags.quick else getattr(flags, "runs", 0)
         try:
             mgjax.configure(flags.device)
             self.out.mkdir(parents=True, exist_ok=True)
         except (mgjax.InputError, OSError) as error:
             parser.error(str(error))
-        print("The papers print no series, so these are synthetic: compare trends, not figures.")
+        print("The papers print no series, so these are synthetic, from their statistics.")
         if self.quick:
             print("With --quick, the figures mean nothing.")
 
-    def study(self, case: str, overrides: Mapping[str, Any] | None = None) -> mgjax.Study:
+    def study(self, case: str | Path, overrides: Mapping[str, Any] | None = None) -> mgjax.Study:
         return mgjax.load_study(case, {**(overrides or {}), **(_QUICK if self.quick else {})})
 
     def some(self, items: Any) -> list[Any]:
@@ -86,6 +92,29 @@ class Experiment:
             if case in paper:
                 columns[case, "paper"] = pd.Series(paper[case], list(figures)[: len(paper[case])])
         self.table(name, pd.concat(columns, axis=1, sort=False))
+
+    def finding(
+        self,
+        claim: str,
+        *,
+        paper: float | str,
+        ours: float | str,
+        holds: bool,
+        cause: Cause = "unexplained",
+        evidence: str = "",
+    ) -> None:
+        """Print one of the paper's findings with our verdict, and add it to findings.csv.
+
+        `holds` is a test of this run's results. `cause` is the verdict if the test fails, and
+        `evidence` is the arithmetic or the measured range behind it.
+        """
+        verdict = "holds" if holds else f"fails: {cause}"
+        row = {"claim": claim, "paper": paper, "ours": ours, "holds": bool(holds)}
+        self.findings.append(row | {"verdict": verdict, "evidence": evidence})
+        pd.DataFrame(self.findings).to_csv(self.out / "findings.csv", index=False)
+        print(f"\n{claim}: {verdict}\n  paper: {paper}\n  ours: {ours}", flush=True)
+        if evidence:
+            print(f"  {evidence}", flush=True)
 
     def figure(self, name: str, figure: Figure) -> None:
         figure.savefig(self.out / f"{name}.png", dpi=130)

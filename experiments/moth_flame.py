@@ -1,7 +1,7 @@
-"""How the Lévy moth-flame search depends on its settings, on the ohakune case, unpolished."""
+"""How the Lévy moth-flame search depends on its settings, on a fixed Ohakune study, unpolished."""
 
 import pandas as pd
-from harness import Experiment
+from harness import FIXED_CASES, Experiment
 
 import mgjax
 
@@ -11,22 +11,21 @@ SETTINGS = {
     "exponent": [0.5, 1.0, 1.5, 1.9],
     "scale": [0.0, 0.0003, 0.001, 0.003, 0.01, 0.03],
 }
+CASE = FIXED_CASES / "ohakune.toml"
 POPULATIONS = [25, 50, 100, 200, 400]
 PAPER = {"spiral = 1.0", "exponent = 1.5", "population = 50"}  # Totarabank's; it gives no scale
 
 
 def main() -> None:
     run = Experiment("moth-flame", __doc__, runs=30)
-    study, found = run.study("ohakune"), []
+    study, found = run.study(CASE), []
     for key, values in SETTINGS.items():
         rivals = {f"{key} = {x}": mgjax.search.LevyMothFlame(**{key: x}) for x in run.some(values)}
         found.append(run.compare(key, study, rivals).summary.loc[list(rivals)])
     for count in POPULATIONS[: 1 if run.quick else None]:
         budget = {"search.population": count, "search.iterations": BUDGET // count}
         rival = {f"population = {count}": "levy-mfo"}
-        found.append(
-            run.compare(f"population-{count}", run.study("ohakune", budget), rival).summary
-        )
+        found.append(run.compare(f"population-{count}", run.study(CASE, budget), rival).summary)
 
     table = pd.concat(found)
     above = 100 * (table[["best", "median", "worst"]] / table["best"].min() - 1)

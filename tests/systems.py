@@ -1,5 +1,7 @@
 """Small studies for the tests."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,12 @@ import mgjax
 HOURS = 8760
 HOUR = np.arange(HOURS)
 SUN = np.maximum(np.sin(2 * np.pi * (HOUR - 6) / 24), 0)
+
+
+def fixed_case(name, overrides=None):
+    """A built-in case as release 1 had it, for tests that need a realistic study that stays put."""
+    path = Path(__file__).parent / "release_1" / "cases" / f"{name}.toml"
+    return mgjax.load_study(path, {"format": 2} | (overrides or {}))
 
 
 def year(*values):

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 from daily_programme import RESERVE, Programme
-from systems import SUN, linear_system, problems, study, year
+from systems import SUN, fixed_case, linear_system, problems, study, year
 
 import mgjax
 
@@ -146,7 +146,7 @@ def test_it_charges_ahead_of_a_scheduled_outage():
 
 
 def test_a_population_in_float32_follows_float64():
-    site = mgjax.load_study("totarabank")
+    site = fixed_case("totarabank")
     sizes = np.random.default_rng(0).uniform(0, [60, 60, 150, 50], (67, 4)).round()
     sizes[0] = 0
     single = mgjax.evaluate(site, sizes)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from systems import SUN, problems, study
+from systems import SUN, fixed_case, problems, study
 
 import mgjax
 from mgjax import runtime, tracing
@@ -65,7 +65,7 @@ def test_a_table_of_sizes_is_read_by_name(site):
 
 
 def test_a_study_first_used_inside_jit_leaks_no_tracer():
-    fresh = mgjax.load_study("aotea-tryphena", {"components.pv.temperature_coefficient": 0})
+    fresh = fixed_case("aotea-tryphena", {"components.pv.temperature_coefficient": 0})
     inside = jax.jit(lambda sizes: mgjax.evaluate(fresh, sizes).npc)(np.ones(3))
     assert inside == pytest.approx(float(mgjax.evaluate(fresh, np.ones(3)).npc))
 
@@ -147,7 +147,7 @@ assert not jax.config.jax_enable_x64
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    site = mgjax.load_study("aotea-tryphena")
+    site = fixed_case("aotea-tryphena")
     tuned = mgjax.simulate(site, dict.fromkeys(site.variables, 42))
     assert float(done.stdout) == pytest.approx(tuned.lcoe, rel=1e-12)
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from systems import problems
+from systems import fixed_case, problems
 
 import mgjax
 from mgjax.analysis import ranking
@@ -178,7 +178,7 @@ def test_a_new_scale_or_price_reads_no_file_again(site, tmp_path):
 
 
 def test_scaling_one_part_of_the_weather_keeps_the_others_scale():
-    both = mgjax.load_study("hengam", {"series.weather.scale": 2})
+    both = fixed_case("hengam", {"series.weather.scale": 2})
     ratio = both.with_overrides({"series.weather.scale.irradiance": 1}).series.sum()
     assert (ratio / both.series.sum())[["ghi", "wind_speed"]].tolist() == [0.5, 1]
 

@@ -4,7 +4,7 @@ import numpy as np
 import numpy_financial as npf
 import pytest
 from reference import plain_dispatch
-from systems import HOUR, SUN, problems, random_system, study, year
+from systems import HOUR, SUN, fixed_case, problems, random_system, study, year
 
 import mgjax
 from mgjax import economics
@@ -152,7 +152,7 @@ def test_a_baseline_needs_its_components():
 
 
 def test_totarabanks_published_design_costs_what_its_table_implies():
-    site = mgjax.load_study("totarabank", {"components.battery.wear": False})
+    site = fixed_case("totarabank", {"components.battery.wear": False})
     result = mgjax.simulate(site, {"pv": 17.5, "wind": 30, "battery": 41, "inverter": 9})
     equipment = [cost for name, cost in result.components.items() if name != "grid"]
     assert sum(cost["capital"] for cost in equipment) == pytest.approx(109_172, rel=1e-4)

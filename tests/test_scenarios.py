@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from storage_bias import village
-from systems import HOUR, SUN, problems, study
+from systems import HOUR, SUN, fixed_case, problems, study
 
 import mgjax
 
@@ -148,7 +148,7 @@ def test_a_sweep_goes_over_uncertain_studies():
 
 @pytest.fixture(scope="module")
 def ohakune():
-    return mgjax.load_study("ohakune", {"uncertainty.method": "history"})
+    return fixed_case("ohakune", {"uncertainty.method": "history"})
 
 
 @pytest.mark.parametrize("strategy", ["greedy", "day-ahead"])
@@ -224,7 +224,7 @@ def test_a_withheld_year_is_withheld_from_a_shorter_series_too():
 
 
 def test_one_year_of_weather_keeps_its_direct_and_diffuse_parts():
-    site = mgjax.load_study("aotea-tryphena", {"uncertainty.method": "history"})
+    site = fixed_case("aotea-tryphena", {"uncertainty.method": "history"})
     pd.testing.assert_frame_equal(site.scenarios[0].series, site.series)
 
 

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from systems import HOURS, SUN, problems, study
+from systems import HOURS, SUN, fixed_case, problems, study
 
 import mgjax
 from mgjax.catalogue import case_file
@@ -43,7 +43,7 @@ def test_every_problem_is_listed_at_once():
         "components.grid.import_price": 'needs the series "spot"',
         "search.algorithm": "mfo, levy-mfo",
     }
-    found = problems(mgjax.load_study, "ohakune", changes)
+    found = problems(fixed_case, "ohakune", changes)
     assert found.keys() == expected.keys()
     for place, words in expected.items():
         assert words in found[place]

@@ -3,14 +3,14 @@ import pandas as pd
 import pvlib
 import pytest
 from scipy import stats
-from systems import problems
+from systems import fixed_case, problems
 
 import mgjax
 
 
 @pytest.fixture(scope="module")
 def ohakune():
-    return mgjax.load_study("ohakune")
+    return fixed_case("ohakune")
 
 
 def recipe(site, name):
@@ -57,11 +57,11 @@ def test_a_river_rises_fast_and_falls_slowly(ohakune):
 
 
 def test_a_seed_fixes_one_series_and_no_other(ohakune):
-    pd.testing.assert_frame_equal(mgjax.load_study("ohakune").series, ohakune.series)
+    pd.testing.assert_frame_equal(fixed_case("ohakune").series, ohakune.series)
     changed = ohakune.with_overrides({"series.flow.synthetic.seed": 2}).series != ohakune.series
     assert list(changed.columns[changed.any()]) == ["flow"]
 
 
 def test_more_sun_than_a_clear_sky_is_refused():
-    found = problems(mgjax.load_study, "ohakune", {"site.latitude": 60})
+    found = problems(fixed_case, "ohakune", {"site.latitude": 60})
     assert "January" in found["series.weather.synthetic.irradiation"]
