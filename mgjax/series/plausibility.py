@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mgjax.errors import bad_input
+from mgjax.series.options import Options
 from mgjax.series.sun import Place, sun
 from mgjax.series.year import STAMPS, Values, describe, minute_of, runs
 
@@ -15,7 +16,17 @@ def _when(hour: int | np.integer) -> str:
     return describe(minute_of(2001) + 60 * int(hour), with_year=False)
 
 
-def possible(values: Values, quantity: str, place: str) -> tuple[Values, list[str]]:
+def _profile_mend(options: Options) -> str:
+    if options.capacity:
+        return f"Check that {options.capacity:g} is the kW installed, and the unit of the values."
+    if options.unit:
+        return f'Check that "{options.unit}" is its unit. For a whole plant, add its capacity.'
+    return 'If it is in W per kW, set unit = "W/kW". For a whole plant, set capacity to its kW.'
+
+
+def possible(
+    values: Values, quantity: str, place: str, options: Options | None = None
+) -> tuple[Values, list[str]]:
     """`values` with a sensor's slightly negative readings made zero. The impossible is refused."""
     if np.abs(values).max() > 1e12:
         raise bad_input(
@@ -25,7 +36,7 @@ def possible(values: Values, quantity: str, place: str) -> tuple[Values, list[st
         raise bad_input(
             place,
             f"peaks at {values.max():g} kW per kW installed",
-            'Set unit = "W/kW", or set capacity to the kW installed.',
+            _profile_mend(options or Options()),
         )
     lowest = values.argmin()
     if quantity in ("power", "price", "temperature") or values[lowest] >= 0:
