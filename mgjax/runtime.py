@@ -3,15 +3,15 @@
 import os
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jax
-from platformdirs import user_cache_path
 
 from mgjax import hosts, tracing
+from mgjax.cache_folder import keep_compiled_code_in, open_cache
+from mgjax.cores import usable_cores
 from mgjax.errors import bad_input
 
 # XLA reads these only from the environment, and ignores extra options that it does not know.
@@ -47,8 +47,9 @@ def configure(
     """Tune JAX for mgjax. Call it before anything else uses JAX.
 
     `device` is "cpu" or "gpu"; by default JAX takes a GPU if it has one. `cores` is how many CPU
-    cores share a population, by default all. `cache` keeps compiled code between runs, in the
-    user's cache folder or in the folder given. Results are the same without this call, only slower.
+    cores share a population, by default all that a container's quota allows. `cache` keeps compiled
+    code between runs, in the user's cache folder or in the folder given. Results are the same
+    without this call, only slower.
 
     To span hosts, run the same program on each, with the first one's host:port as `coordinator`,
     the count of `processes`, and its own `process_id` from 0. Under Slurm's srun none is needed.
@@ -65,15 +66,17 @@ def configure(
     chosen = jax.config.values["jax_num_cpu_devices"] > 0 or "platform_device_count" in flags
     if cores or not chosen:
         try:
-            jax.config.update("jax_num_cpu_devices", cores or _usable_cores())
+            jax.config.update("jax_num_cpu_devices", cores or usable_cores())
         except RuntimeError:
             warnings.warn(
                 "JAX had already started, so mgjax will run slower than it can. "
                 "Call mgjax.configure() before any other use of JAX.",
                 stacklevel=2,
             )
-    if cache:
-        _keep_compiled_code(user_cache_path("mgjax") if cache is True else Path(cache))
+    # A home that is missing or read-only costs only the time to compile.
+    if cache and (folder := open_cache(None if cache is True else cache)):
+        keep_compiled_code_in(folder)
+        tracing.folder = folder
     if device == "cpu":
         jax.config.update("jax_platforms", "cpu")
     hosts.join(coordinator, processes, process_id)
@@ -81,19 +84,6 @@ def configure(
         tracing.folder = None
     if device == "gpu":
         _require_a_gpu()
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _keep_compiled_code(folder: Path) -> None:
-    with suppress(OSError):  # a read-only home costs only the time to compile
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # it holds code that will be run
-        if os.access(folder, os.W_OK):
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-            tracing.folder = folder
 
 
 def _require_a_gpu() -> None:
@@ -107,16 +97,22 @@ def _require_a_gpu() -> None:
         ) from None
 
 
-@cache
-def _accepted(**options: Any) -> tuple[tuple[str, Any], ...]:
-    """`options`, if this is a CPU and this version of XLA takes them: they are not stable API."""
-    if jax.default_backend() != "cpu":
-        return ()
+def _compiles_with(options: dict[str, Any]) -> bool:
     try:
         jax.jit(lambda: 0, compiler_options=options).lower().compile()
     except (jax.errors.JaxRuntimeError, TypeError):
+        return False
+    return True
+
+
+@cache
+def _accepted(**options: Any) -> tuple[tuple[str, Any], ...]:
+    """Those of a CPU's `options` that this version of XLA takes: they are not stable API."""
+    if jax.default_backend() != "cpu":
         return ()
-    return tuple(options.items())
+    if _compiles_with(options):  # the usual case, which takes one trial
+        return tuple(options.items())
+    return tuple((name, value) for name, value in options.items() if _compiles_with({name: value}))
 
 
 def compiler_options() -> tuple[tuple[str, Any], ...]:

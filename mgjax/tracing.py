@@ -2,24 +2,28 @@
 
 JAX's own cache spares the compiling, but finds its entry only by tracing the function again, which
 takes a third of a short run. So the traced program is kept too, under a hash of all that shaped it.
+That is possible only where `loaded_code` knows the code. Anywhere else this is plain `jit`.
 """
 
 import hashlib
-import os
 import pickle
-import tempfile
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import jax
+import jaxlib
+import numpy as np
+
+from mgjax import loaded_code
+from mgjax.cache_folder import CacheFolder
 
 Options = tuple[tuple[str, Any], ...]
 
-folder: Path | None = None  # set by `configure`
+folder: CacheFolder | None = None  # set by `configure`
 _user_code = False
 
 
@@ -30,10 +34,9 @@ def note_user_code() -> None:
 
 
 @cache
-def _source() -> str:
-    files = sorted(Path(__file__).parent.rglob("*.py"))
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-    return f"{digest} {jax.__version__} {version('optax')} {jax.default_backend()}"
+def _libraries() -> tuple[str, ...]:
+    loaded = (library.__version__ for library in (jax, jaxlib, np))
+    return sys.version, *loaded, version("optax"), jax.default_backend()
 
 
 def _name(static: Any) -> str | None:
@@ -48,17 +51,15 @@ def _name(static: Any) -> str | None:
     )
 
 
-def _stored(path: Path, trace: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any]:
-    """The exported program and the structure of its result: from `path`, or else made for it."""
-    with suppress(Exception):  # an entry that is absent or spoilt is made again
-        program, tree = pickle.loads(path.read_bytes())
-        return jax.export.deserialize(program), tree
+def _stored(kept: CacheFolder, key: str, trace: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any]:
+    """The exported program and the structure of its result: as kept, or else made and kept."""
+    if entry := kept.get(key):
+        with suppress(Exception):  # an entry that cannot be used is made again
+            program, tree = pickle.loads(entry)
+            return jax.export.deserialize(program), tree
     exported, tree = trace()
     program = exported.serialize()
-    with suppress(OSError):
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            pickle.dump((program, tree), file)
-        os.replace(file.name, path)
+    kept.put(key, pickle.dumps((program, tree)))
     # As a later run will see it, so that the compiled code is found again.
     return jax.export.deserialize(program), tree
 
@@ -74,16 +75,16 @@ class CachedJit:
     def __call__(self, *arguments: Any) -> Any:
         fixed = arguments[: self.statics]
         names = tuple(map(_name, (self.function, *fixed)))
-        if folder is None or _user_code or None in names:
+        if folder is None or _user_code or None in names or loaded_code.digest() is None:
             return self.plain(*arguments)
         leaves, tree = jax.tree.flatten(arguments[self.statics :])
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
             return self.plain(*arguments)
         key = names, tree, tuple(map(jax.typeof, leaves)), jax.config.values["jax_enable_x64"]
         if key not in self.calls:
-            words = repr((_source(), key, jax.config.values))
-            path = folder / f"trace-{hashlib.sha256(words.encode()).hexdigest()}"
-            exported, result = _stored(path, lambda: self._trace(fixed, tree, leaves))
+            words = repr((loaded_code.digest(), _libraries(), key, jax.config.values))
+            name = f"trace-{hashlib.sha256(words.encode()).hexdigest()}"
+            exported, result = _stored(folder, name, lambda: self._trace(fixed, tree, leaves))
             self.calls[key] = jax.jit(exported.call, compiler_options=self.options), result
         call, result = self.calls[key]
         return jax.tree.unflatten(result, call(*leaves))

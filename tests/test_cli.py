@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import mgjax
+from mgjax.cores import usable_cores
 
 STUDY = """
 name = "[bold]Tiny[/red]"
@@ -49,8 +50,7 @@ def test_size_prints_json_alone_and_saves_the_same(tiny, tmp_path):
     digest = hashlib.sha256((tiny.parent / "load.csv").read_bytes()).hexdigest()
     assert result["provenance"]["files"] == {"load.csv": digest}
     assert result["provenance"]["seed"] == 7
-    if hasattr(os, "sched_getaffinity"):
-        assert result["provenance"]["device_count"] == len(os.sched_getaffinity(0))
+    assert result["provenance"]["device_count"] == usable_cores()
     hourly = pd.read_csv(out / "hourly.csv")
     assert hourly["output_=diesel"].tolist() == [8] * 8760
 

@@ -9,8 +9,9 @@ import pytest
 from systems import SUN, fixed_case, problems, study
 
 import mgjax
-from mgjax import runtime, tracing
+from mgjax import loaded_code, runtime, tracing
 from mgjax.analysis import evaluation
+from mgjax.cache_folder import CacheFolder
 from mgjax.engine import batch, packing
 from mgjax.engine.model import model_of
 
@@ -160,7 +161,8 @@ def test_components_of_one_name_but_two_types_are_never_taken_for_each_other():
 
 
 def test_a_kept_trace_serves_a_later_run_but_not_a_changed_one(site, tmp_path, monkeypatch):
-    monkeypatch.setattr(tracing, "folder", tmp_path)
+    monkeypatch.setattr(tracing, "folder", CacheFolder(tmp_path))
+    monkeypatch.setattr(loaded_code, "digest", lambda: "as in the command")
     traced, trace = [], tracing.CachedJit._trace
     monkeypatch.setattr(
         tracing.CachedJit, "_trace", lambda *given: traced.append(1) or trace(*given)
