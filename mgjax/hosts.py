@@ -47,6 +47,11 @@ def first() -> bool:
     return not several() or jax.process_index() == 0
 
 
+def as_the_first_says(verdict: bool) -> bool:
+    """The first process's `verdict`, on every one, so that they all go on to the same work."""
+    return from_first(bytes([verdict])) == b"\x01"
+
+
 def from_first(data: bytes) -> bytes:
     """The first process's `data`, on every one. They need not share a disk."""
     if not several():

@@ -15,7 +15,7 @@ from systems import fixed_case, problems
 
 import mgjax
 from mgjax.analysis import ranking
-from mgjax.analysis.checkpoint import Checkpoint, fingerprint
+from mgjax.analysis.checkpoint import Checkpoint, Identity, fingerprint
 from mgjax.analysis.keys import value_of
 from mgjax.cli.ranges import read_values
 
@@ -165,7 +165,7 @@ def test_a_fingerprint_follows_what_the_user_gave(site, tmp_path):
 def test_a_checkpoint_of_format_1_still_opens(tmp_path):
     line = '{"format": 1, "mgjax": "0.1.0", "fingerprint": "ab", "changes": {}, "row": {"npc": 5}}'
     (tmp_path / "checkpoint.jsonl").write_text(f"{line}\n")
-    assert Checkpoint(tmp_path).rows == {"ab": {"npc": 5}}
+    assert [line.row for line in Checkpoint(tmp_path).saved(Identity("ab", ()))] == [{"npc": 5}]
 
 
 def test_a_new_scale_or_price_reads_no_file_again(site, tmp_path):

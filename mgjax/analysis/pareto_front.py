@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mgjax.analysis.sweep_points import Progress, Row, rows_of, table_of
+from mgjax.analysis.point_rows import Row
+from mgjax.analysis.sweep_points import Progress, rows_of, table_of
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 from mgjax.errors import bad_input, suggest
