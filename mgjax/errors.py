@@ -1,7 +1,8 @@
 """Bad input, described so that its author can mend it."""
 
+import re
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher
 from typing import NamedTuple
 
 
@@ -32,9 +33,41 @@ def bad_input(place: str, message: str, mend: str) -> InputError:
     return InputError(Problem(place, message, mend))
 
 
+def _is_slip(typed: str, meant: str) -> bool:
+    """Whether one word is the other, with a letter wrong or two swapped; in a long word, twice."""
+    changes = SequenceMatcher(None, typed, meant, autojunk=False).get_opcodes()
+    slips = sum(max(b - a, d - c) for kind, a, b, c, d in changes if kind != "equal")
+    swapped = (typed[:i] + typed[i + 1] + typed[i] + typed[i + 2 :] for i in range(len(typed) - 1))
+    longest = max(len(typed), len(meant))
+    return slips <= (longest > 2) + (longest > 8) or meant in swapped
+
+
+def _closeness(typed: str, name: str) -> int:
+    """3 for the same words, 2 for a slip of the keys, 1 for a part of the name, and else 0.
+
+    Whole words are compared, because "import_limit" is no slip for "export_limit".
+    """
+    given, own = (re.findall(r"[^\W_]+", text) for text in (typed, name))
+    if "".join(given) == "".join(own) or sorted(given) == sorted(own):
+        return 3
+    if len(given) == len(own) and all(map(_is_slip, given, own)):
+        return 2
+    if len(given) != len(own) and SequenceMatcher(None, typed, name).ratio() >= 0.9:
+        return 2
+    begun = (
+        word in own or (len(word) > 2 and any(one.startswith(word) for one in own))
+        for word in given
+    )
+    return int(bool(given) and all(begun))
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
-    """A mend for an unknown name: the nearest known one, or else all of them."""
-    names = {name.casefold(): name for name in known}
-    if near := get_close_matches(str(word).strip().casefold(), names, n=1):
-        return f'Did you mean "{names[near[0]]}"?'
+    """A mend for an unknown name: the known one that it is a slip for, or else all of them."""
+    names, typed = {name.casefold(): name for name in known}, str(word).strip().casefold()[:200]
+    closeness = {name: _closeness(typed, name) for name in names}
+    best = max(closeness.values(), default=0)
+    near = [name for name in names if closeness[name] == best]
+    if best > 1 or (best and len(near) == 1):
+        nearest = max(near, key=lambda name: SequenceMatcher(None, typed, name).ratio())
+        return f'Did you mean "{names[nearest]}"?'
     return f"Use one of: {', '.join(names.values())}." if names else "Remove it."

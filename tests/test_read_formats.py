@@ -110,7 +110,7 @@ NINJA = "\n".join(
         ),
     ]
 )
-TABLE = "time,GHI (W/m2),Air temperature,Wind speed\n" + "\n".join(
+TABLE = "time,GHI (W/m2),Air temperature (C),Wind speed (m/s)\n" + "\n".join(
     f"{t},{g},{c},{w}" for t, g, c, w in ROWS
 )
 WEATHER = {
@@ -188,7 +188,8 @@ def test_a_fill_value_matters_only_in_weather_that_is_used(folder):
 
 
 def test_a_damaged_download_is_refused(folder):
-    assert "starts like PVGIS" in str(problems(site_of, folder, PVGIS_TMY[:5000]))
+    assert "part of a year" in str(problems(site_of, folder, PVGIS_TMY[:5000]))
+    assert "starts like EPW" in str(problems(site_of, folder, EPW.replace("48.0", "north")))
     assert "part of a year" in str(problems(site_of, folder, "\n".join(EPW.splitlines()[:999])))
 
 
@@ -319,7 +320,7 @@ def test_a_site_far_from_its_weather_is_noted(folder):
 
 
 def test_negative_load_is_warned_of_and_taken_as_generation(folder):
-    site = folder.study(stamped(YEAR, np.where(YEAR.hour == 12, -5, 1)))
+    site = folder.study(stamped(YEAR, np.where(YEAR.hour == 12, -5, 1)), unit="kW")
     assert "negative in 365 hour(s), first on 1 Jan 12:00" in site.notes[0]
     energy = mgjax.simulate(site.with_overrides({"components.inverter.type": "inverter"})).energy
     assert (energy["load"], energy["embedded"], energy["exported"]) == (23 * 365, 1825, 1825)

@@ -54,7 +54,7 @@ def test_clocks(folder, zone):
 
 
 def test_a_calendar_year_in_utc_wraps_round_the_sites_year(folder):
-    text = stamped(YEAR, CLEAN, header="time_utc,load")
+    text = stamped(YEAR, CLEAN, header="time_utc,load_kw")
     assert_array_equal(folder.load(text, "Pacific/Auckland"), np.roll(CLEAN, 12))
     halves = (np.roll(CLEAN, 5) + np.roll(CLEAN, 6)) / 2
     site = folder.study(text, "Asia/Kolkata")
@@ -197,7 +197,7 @@ def test_several_years_in_one_file_or_many(folder):
     values = wave(times) + 10_000 * (times.year - 2020)
     site = folder.study(stamped(times, values))
     assert_allclose(site.series.load, CLEAN + 20_000)
-    assert "used 2022" in site.notes[0]
+    assert "used 2022" in site.notes[-1]
     summer = site.with_overrides({"series.load.start": "2020-07-01"}).series.load
     assert_allclose(summer, CLEAN + 10_000 * (YEAR.month < 7))
     assert "runs from" in str(problems(site.with_overrides, {"series.load.year": 2030}))
@@ -221,7 +221,7 @@ def test_several_years_in_one_file_or_many(folder):
 def test_a_short_gap_is_filled_and_reported(folder, gap):
     cells = [gap if 50 <= hour < 53 else value for hour, value in enumerate(CLEAN)]
     kept = np.array([cell is not None for cell in cells])
-    site = folder.study(stamped(YEAR[kept], np.array(cells, object)[kept]))
+    site = folder.study(stamped(YEAR[kept], np.array(cells, object)[kept]), unit="kW")
     assert_allclose(site.series.load, CLEAN)  # which is a straight line there
     assert site.notes == (
         'series.load: filled 3 h by "interpolate": 3 Jan 2023 02:00 to 3 Jan 2023 05:00.',

@@ -56,11 +56,15 @@ class PV(Source):
     def series_problems(self, context: Context, failed: Collection[str]) -> Iterator[Problem]:
         place = f"components.{context.name}"
         if self.profile is None and not self.irradiance and self._in_plane(context.readings):
-            tilt, azimuth = context.readings["poa_global"].about.plane or (0, None)
-            if self.tilt not in (0, tilt) or self.azimuth not in (None, azimuth):
+            plane = context.readings["poa_global"].about.plane
+            tilt, azimuth = plane or (0, None)
+            faces = self.azimuth is None or self.azimuth % 360 == azimuth
+            if self.tilt not in (0, tilt) or not faces:
+                which = f", of tilt {tilt:g} and azimuth {azimuth:g}" if plane else ""
                 yield Problem(
                     place,
-                    "has a tilt or azimuth, but the weather has sunshine only on another plane",
+                    "has a tilt or azimuth, but the weather has sunshine only on another plane"
+                    + which,
                     "Remove them, or download the weather with a slope of 0.",
                 )
         elif self.tilt and context.place is None and not {"weather", "site"} & set(failed):
@@ -71,6 +75,12 @@ class PV(Source):
         yield from super().notes(context)
         if self.azimuth is not None and not self.tilt:
             yield f"components.{context.name} has no tilt, so its azimuth has no effect."
+        parts = {"dni", "dhi"}.intersection(context.readings)
+        if self.tilt and len(parts) == 1 and "ghi" in context.readings and not self.profile:
+            yield (
+                f"components.{context.name} needs dni and dhi together, so it does not use "
+                f"{parts.pop()}, and estimates both from ghi."
+            )
 
     def output(self, context: Context) -> ArrayLike:
         in_plane, readings = self._in_plane(context.readings), context.readings

@@ -47,7 +47,11 @@ def _steadied(local: Minutes, step: int) -> Minutes:
     stray = (local + step // 2) % step - step // 2
     if not 5 <= step <= 60 or np.median(stray) != 0:
         return local
-    return np.where(np.abs(stray) <= min(2, step // 5), local - stray, local)
+    # Stamps that are close together are not strays, but a part of the file with a finer step.
+    apart = np.abs(np.diff(local, prepend=local[0] - step, append=local[-1] + step))
+    crowded = (apart > 0) & (apart < step / 2)
+    strays = (np.abs(stray) <= min(2, step // 5)) & ~crowded[1:] & ~crowded[:-1]
+    return np.where(strays, local - stray, local)
 
 
 def _label(stamps: Stamps, step: int, options: Options) -> str:
@@ -55,7 +59,8 @@ def _label(stamps: Stamps, step: int, options: Options) -> str:
         return label
     # Whole days that begin one step after midnight, and end on it, are stamped at their ends.
     first, last = stamps.local.min() % DAY, stamps.local.max() % DAY
-    return "end" if step < DAY and first == step and last == 0 else "start"
+    opening = np.diff(np.unique(stamps.local[:3]))[:1]  # the step may change later
+    return "end" if step < DAY and first in (step, *opening) and last == 0 else "start"
 
 
 class _Reading(NamedTuple):
@@ -143,6 +148,8 @@ def _in_zone(
         remarks.append(
             f"its stamps neither skip nor repeat an hour, so they were read as {standard}; "
             "set daylight_saving = true if they follow the clocks, or false to confirm"
+            + ", or timezone if they are another zone's"
+            * (not own_zone(stamps, options))
         )
     exact = zone != site or asked is False
     return placed._replace(

@@ -1,6 +1,7 @@
 """Filling short gaps, and refusing long ones unless the study says how to fill them."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mgjax.errors import bad_input
 from mgjax.series.calendar import Year
@@ -8,7 +9,9 @@ from mgjax.series.year import DAY, HOURS, Values, describe, runs
 
 _SHORT = 3  # hours or, in daily data, days
 _MOST_FILLED = 0.05  # of the year, in short gaps
-_MEND = 'set fill = "nearest-week", "interpolate" or "zero"'
+_WEEK = 168  # hours
+_SMOOTH = ("flow", "price", "temperature")  # a straight line across days may stand for these
+_AMOUNTS = ("power", "profile", "irradiance", "hydrogen")  # a blank may mean that there was none
 
 
 def _listed(spells: list[tuple[int, int]], year: Year, dated: bool) -> str:
@@ -25,19 +28,67 @@ def _interpolate(values: Values) -> Values:
     return np.interp(np.arange(HOURS), known, values[known], period=HOURS)
 
 
-def _nearest_week(values: Values) -> Values:
-    """The same hour of the nearest week that has it or, failing that, of the nearest day."""
+def _from_nearest(values: Values, shifts: range) -> Values:
+    """`values`, with each gap taken from the first of `shifts`, back or on, that has a value."""
     filled = values
-    for hours in (*range(168, HOURS, 168), *range(24, 168, 24)):
-        for shift in (hours, -hours):
-            source = np.arange(HOURS) - shift
-            inside = (source >= 0) & (source < HOURS)
-            filled = np.where(np.isnan(filled) & inside, values[source * inside], filled)
-    return _interpolate(filled)
+    for shift in (sign * hours for hours in shifts for sign in (1, -1)):
+        source = np.arange(HOURS) - shift
+        inside = (source >= 0) & (source < HOURS)
+        filled = np.where(np.isnan(filled) & inside, values[source * inside], filled)
+    return filled
+
+
+def _nearest_week(values: Values, wanted: NDArray[np.bool_]) -> tuple[Values, list[str]]:
+    """The same hour of the nearest week that has it or, failing that, of the nearest day."""
+    weekly = _from_nearest(values, range(_WEEK, HOURS, _WEEK))
+    daily = _from_nearest(weekly, range(24, _WEEK, 24))
+    by_day, by_line = np.isnan(weekly) & ~np.isnan(daily) & wanted, np.isnan(daily) & wanted
+    remarks = []
+    if by_day.any():
+        remarks.append(f"{by_day.sum():,} h are in no week of it, so they took the nearest day's")
+    if by_line.any():
+        remarks.append(
+            f"WARNING: {by_line.sum():,} h are in no day of it, so they were interpolated"
+        )
+    return _interpolate(daily), remarks
+
+
+def _recur(empty: NDArray[np.bool_]) -> bool:
+    """Whether the same hours are missing week after week, while others are there."""
+    known = np.flatnonzero(~empty)
+    inner = empty[known[0] : known[-1] + 1]
+    if (weeks := len(inner) // _WEEK) < 4:
+        return False
+    missing = inner[: weeks * _WEEK].reshape(weeks, _WEEK).mean(0)
+    return bool(missing.max() > 0.9 and missing.min() < 0.5)
+
+
+def _mend(quantity: str, longest: int, recurring: bool) -> str:
+    """Only the ways of filling that can keep the series' total near the truth."""
+    if recurring and quantity in _AMOUNTS:
+        return (
+            "The same hours are missing each week. If other columns or rows have them, as a "
+            "tariff's other registers do, list them all, and they are added up. If there is "
+            'truly none then, set fill = "zero".'
+        )
+    ways = ['"nearest-week"'] * (longest > _SHORT and not recurring)
+    ways += ['"interpolate"'] * (quantity in _SMOOTH or not ways)
+    none = ' If there was truly none, set fill = "zero".' * (quantity in _AMOUNTS)
+    return (
+        f"Give real values for that time, or estimate them with fill = {' or '.join(ways)}.{none}"
+    )
+
+
+def rows_of_a_year(blank: NDArray[np.bool_]) -> int:
+    """How many undated rows to keep: all, unless a year of them has only blank ones after it."""
+    steps = (1, 5, 10, 15, 20, 30, 60, DAY)
+    years = [days * DAY // step for days in (365, 366) for step in steps]
+    count = max((count for count in years if count <= len(blank)), default=len(blank))
+    return count if blank[count:].all() and not blank[count - 1 : count].any() else len(blank)
 
 
 def fill_gaps(
-    year: Year, step: int, way: str | None, dated: bool, place: str
+    year: Year, step: int, quantity: str, way: str | None, dated: bool, place: str
 ) -> tuple[Values, list[str]]:
     """The year with no gaps, and what was filled. Its source has a row each `step` minutes."""
     _, values, known, fills = year.hours
@@ -52,7 +103,8 @@ def fill_gaps(
     def refuse(fault: str, where: list[tuple[int, int]]) -> None:
         if way is None:
             message = f"{fault} {_listed(where, year, dated)}"
-            raise bad_input(place, message, f"Give real values for that time, or {_MEND}.")
+            widest = max((stop - start for start, stop in spells), default=0)
+            raise bad_input(place, message, _mend(quantity, widest, _recur(empty)))
 
     if fills.any():
         refuse(f"has the fill value {fills[fills != 0][0]:g} for", runs(fills != 0))
@@ -64,15 +116,22 @@ def fill_gaps(
     if missing == 0:
         return values, []
 
+    remarks = []
     if way == "zero":
         filled = np.nan_to_num(values) * known
     else:
         filled = _interpolate(values)
         if way == "nearest-week" and long:
-            weekly = _nearest_week(values)
+            wanted = np.zeros(HOURS, bool)
             for start, stop in long:
-                filled[start:stop] = weekly[start:stop]
+                wanted[start:stop] = True
+            weekly, remarks = _nearest_week(values, wanted)
+            filled = np.where(wanted, weekly, filled)
+        if way and quantity in _AMOUNTS and _recur(empty):
+            remarks.append(
+                "WARNING: it lacks the same hours each week; if they are zero, or are in another "
+                "register, filling them overstates its total"
+            )
     how = way if way == "zero" or (way and long) else "interpolate"
-    return filled, [
-        f'filled {round(missing, 2):,g} h by "{how}": {_listed(runs(known < 1), year, dated)}'
-    ]
+    spans = _listed(runs(known < 1), year, dated)
+    return filled, [f'filled {round(missing, 2):,g} h by "{how}": {spans}', *remarks]

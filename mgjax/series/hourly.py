@@ -1,18 +1,21 @@
 """From values at any time step to hourly means."""
 
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mgjax.errors import bad_input
-from mgjax.series import meters
+from mgjax.series import meters, registers
 from mgjax.series.clock import Placed
+from mgjax.series.options import Options
 from mgjax.series.record import Track
 from mgjax.series.year import DAY, Minutes, Values, as_minutes, as_times, describe
 
 _SLOW = ("flow", "price", "temperature")  # a day's or a month's mean says enough of these
+_NEARBY = 25  # the rows round one from which its time step is judged
 
 
 class Hourly(NamedTuple):
@@ -36,37 +39,82 @@ class Hourly(NamedTuple):
         return Hourly(first, values, self.known[index] * inside, self.fill_values[index] * inside)
 
 
-def _without_repeats(
-    at: Minutes, track: Track, place: str, remarks: list[str]
-) -> tuple[Minutes, Track]:
-    order = np.lexsort((np.isnan(track.values), at))
-    at, values = at[order], track.values[order]
+def _clash_mend(minute: int, options: Options) -> str:
+    """What may explain two values for one time, leaving out the keys that are set already."""
+    mends = []
+    if minute % DAY <= 240 and not options.timezone:
+        mends.append("If the clocks went back then, set timezone.")
+    if minute % DAY <= 240 and options.daylight_saving is False:
+        mends.append("If its stamps follow the clocks, remove daylight_saving.")
+    how = "narrow where" if options.where else "choose one with where"
+    return " ".join([*mends, f"If its rows hold several series, {how}. Otherwise remove one row."])
+
+
+def _distinct_rows(
+    placed: Placed, values: Values, options: Options, place: str, remarks: list[str]
+) -> NDArray[np.intp]:
+    """The rows to use, in the order of time, with one for each stamp."""
+    rows = np.flatnonzero(placed.real)
+    rows = rows[np.lexsort((np.isnan(values[rows]), placed.at[rows]))]
+    at, values = placed.at[rows], values[rows]
     again = np.r_[False, np.diff(at) == 0]
     for row in np.flatnonzero(again & ~np.isnan(values) & (values != np.roll(values, 1))):
-        raise bad_input(
-            place,
-            f"has both {values[row - 1]:g} and {values[row]:g} for {describe(at[row])}",
-            "If the clocks went back then, set timezone. If its rows hold several series, "
-            "choose one with where. Otherwise remove one of the two.",
-        )
+        message = f"has both {values[row - 1]:g} and {values[row]:g} for {describe(at[row])}"
+        raise bad_input(place, message, _clash_mend(at[row], options))
     if repeats := (again & ~np.isnan(values)).sum():
         remarks.append(f"dropped {repeats:,} repeated row(s)")
-    return at[~again], track._replace(
-        values=values[~again], fill_values=track.fill_values[order][~again]
-    )
+    return rows[~again]
+
+
+def _nearby(series: pd.Series) -> Any:
+    return series.rolling(_NEARBY, center=True, min_periods=_NEARBY // 2)
 
 
 def _lengths(at: Minutes, placed: Placed, place: str) -> Minutes:
     """Each interval's minutes: the step around it, which may change part way through a file."""
     gaps = pd.Series(np.diff(at))
-    run = gaps.groupby((gaps != gaps.shift()).cumsum()).transform("size")
-    regular = gaps.where((gaps == placed.step) | (run >= 24) & (gaps <= max(60, placed.step)))
-    if regular.notna().mean() < 0.5:
+    steady = gaps == placed.step
+    if not steady.all():
+        steady |= (gaps == _nearby(gaps).median()) & (gaps <= max(60, placed.step))
+    if steady.mean() < 0.5:
         raise bad_input(
             place, "has no regular time step", "Export it at a fixed step, such as 15 minutes."
         )
-    gaps = np.minimum(gaps, regular.ffill().bfill()).to_numpy(np.int64)
+    # Rows missing from a finer part may leave a gap that is the file's usual step by chance.
+    regular = gaps.where(steady)
+    if regular.nunique() > 1:
+        regular = regular.where(regular == _nearby(regular.ffill().bfill()).median())
+    gaps = np.minimum(gaps, regular.ffill().bfill().fillna(placed.step)).to_numpy(np.int64)
     return np.r_[gaps[0], gaps] if placed.label == "end" else np.r_[gaps, gaps[-1]]
+
+
+def _over_blank_rows(
+    starts: Minutes, lengths: Minutes, track: Track, shift: int, remarks: list[str]
+) -> tuple[Minutes, Minutes]:
+    """The intervals of a column that has a longer step than its rows, and is blank in between.
+
+    An hour's energy may stand on any one of its four quarter-hour rows.
+    """
+    rows = np.flatnonzero(~np.isnan(track.values) | (track.fill_values != 0))
+    if len(rows) == len(starts):
+        return starts, lengths
+    gaps = np.diff(starts[rows])
+    gaps = pd.Series(np.r_[gaps, gaps[-1]])
+    usual = _nearby(gaps).median().fillna(gaps.median())
+    steady = (_nearby(gaps == usual).mean().fillna((gaps == usual).mean()) > 0.7).to_numpy()
+    step = usual.to_numpy(np.int64)
+    block = starts[rows] - (starts[rows] - shift) % step
+    alone = (np.r_[-np.inf, starts[rows][:-1]] < block) & (starts[rows] + gaps >= block + step)
+    wide = steady & alone.to_numpy() & (step > lengths[rows]) & (60 % step == 0)
+    if not wide.any():
+        return starts, lengths
+    remarks.append(
+        f"{wide.sum():,} of its values are {step[wide][0]} minutes apart with blank rows between, "
+        "so each was taken to cover those minutes"
+    )
+    starts, lengths = starts.copy(), lengths.copy()
+    starts[rows[wide]], lengths[rows[wide]] = block[wide], step[wide]
+    return starts, lengths
 
 
 def _average(starts: Minutes, lengths: Minutes, values: Values, fills: Values) -> Hourly:
@@ -86,14 +134,25 @@ def _average(starts: Minutes, lengths: Minutes, values: Values, fills: Values) -
     )
 
 
+def _assumed_unit(track: Track, step: int) -> str:
+    said = (
+        f"it states no unit, so it was read as {track.unit.name}; set unit to confirm or change it"
+    )
+    energy = track.unit.quantity == "power" and not track.unit.per_interval and step < 60
+    return said + ', as unit = "kWh" if it is energy' * energy
+
+
 def to_hourly(
-    placed: Placed, track: Track, cumulative: bool | None, place: str
+    placed: Placed, lengths: Minutes | None, track: Track, options: Options, place: str
 ) -> tuple[Hourly, list[str]]:
-    """Hourly means in the unit used inside, and what was done to get them."""
-    remarks: list[str] = []
-    real, step = placed.real, placed.step
-    track = track._replace(values=track.values[real], fill_values=track.fill_values[real])
-    at, track = _without_repeats(placed.at[real], track, place, remarks)
+    """Hourly means in the unit used inside, and what was done to get them.
+
+    `lengths` are the minutes of each row's interval, if the file states them.
+    """
+    remarks, step = list(track.remarks), placed.step
+    rows = _distinct_rows(placed, track.values, options, place, remarks)
+    at = placed.at[rows]
+    track = track._replace(values=track.values[rows], fill_values=track.fill_values[rows])
     if np.count_nonzero(~np.isnan(track.values) | (track.fill_values != 0)) < 2:
         raise bad_input(place, "has no values", "Choose another column, or fill this one.")
     if step > 31 * DAY or (step > 60 and track.unit.quantity not in _SLOW):
@@ -103,28 +162,36 @@ def to_hourly(
             "Give hourly or finer data with its times, or make a synthetic series.",
         )
 
-    if meters.is_cumulative(track, cumulative, place, remarks):
+    if meters.is_cumulative(track, options, place, remarks):
         starts, lengths, track = meters.differences(at, track, step, remarks)
     elif step >= 28 * DAY:
         months = as_times(at).to_period("M")
         starts = as_minutes(months.to_timestamp())
         lengths = months.days_in_month.to_numpy(np.int64) * DAY
     else:
-        lengths = _lengths(at, placed, place)
+        stated = lengths is not None
+        lengths = _lengths(at, placed, place) if lengths is None else lengths[rows]
         starts = at - lengths if placed.label == "end" else at
+        if not stated:
+            starts, lengths = _over_blank_rows(starts, lengths, track, placed.shift, remarks)
     unit = track.unit
-    if unit.quantity == "power" and not track.stated and not unit.per_interval and step < 60:
-        remarks.append('it states no unit, so it was read as kW; set unit = "kWh" if it is energy')
+    if not track.stated:
+        remarks.append(_assumed_unit(track, step))
     values = track.values * unit.factor + unit.offset
     if unit.per_interval:
         values = values * (60 / lengths)
     return _average(starts, lengths, values, track.fill_values), remarks
 
 
-def add(parts: list[Hourly]) -> Hourly:
-    """The sum of several series, known only where all are."""
+def add(parts: list[Hourly], fill: str | None, remarks: list[str]) -> Hourly:
+    """The sum of several series, known only where all are, unless gaps are to be zero."""
     first = min(part.first for part in parts)
     count = max((part.first - first) // 60 + len(part.values) for part in parts)
     _, values, known, fills = zip(*(part.between(first, count) for part in parts), strict=True)
     mark = reduce(lambda one, other: np.where(one != 0, one, other), fills)
-    return Hourly(first, np.sum(values, 0), np.min(known, 0), mark)
+    least, most = np.min(known, 0), np.max(known, 0)
+    if fill == "zero" and (least < most).any():
+        remarks.append(registers.ZEROED)
+        total = np.nansum(np.multiply(values, known), 0)
+        return Hourly(first, total / np.where(most > 0, most, np.nan), most, mark)
+    return Hourly(first, np.sum(values, 0), least, mark)

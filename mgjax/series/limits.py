@@ -3,6 +3,7 @@
 from mgjax.errors import InputError, bad_input
 
 MAX_BYTES = 10**9  # in all of a series' files, and in a workbook once it is unpacked
+MAX_JSON_BYTES = 10**8  # JSON is held whole, in ten times its size
 MAX_ROWS = 12_000_000
 MAX_COLUMNS = 2_000
 MAX_YEARS = 200

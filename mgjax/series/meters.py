@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 
 from mgjax.errors import bad_input
+from mgjax.series.options import Options
 from mgjax.series.record import Track
 from mgjax.series.year import Minutes, Values, describe, runs
 
 _AROUND = 25  # readings on each side, against which one is judged
 _LONGEST_SILENCE = 240  # minutes over which a difference is still spread evenly
+# What a running total with no stated unit is in.
+_AMOUNTS = {"power": "kWh", "profile": "kWh", "hydrogen": "kg"}
 
 
 def _in_line(readings: Values) -> np.ndarray:
@@ -19,7 +22,8 @@ def _in_line(readings: Values) -> np.ndarray:
     return (before > after) | ((before <= readings) & (readings <= after))
 
 
-def _looks_cumulative(values: Values) -> bool:
+def looks_cumulative(values: Values) -> bool:
+    """Whether it hardly ever falls, and often rises."""
     steps = np.diff(values[values > 0])
     rises = (steps > 0).sum()
     return bool(rises >= max(24, 0.05 * len(steps)) and (steps < 0).sum() <= rises / 200)
@@ -36,16 +40,18 @@ def _partly_cumulative(values: Values) -> bool:
     return bool(falls.sum() > 6 and rises[-1] > 9 * falls.sum() and emptied.mean() > 0.9)
 
 
-def is_cumulative(track: Track, asked: bool | None, place: str, remarks: list[str]) -> bool:
-    """Whether a track holds a meter's running total. `asked` is what the study says."""
-    if track.unit.quantity != "power" or (track.stated and not track.unit.per_interval):
+def is_cumulative(track: Track, options: Options, place: str, remarks: list[str]) -> bool:
+    """Whether a track holds a meter's running total."""
+    asked, amounts = options.cumulative, _AMOUNTS.get(track.unit.quantity)
+    if not track.unit.per_interval and (track.stated or not amounts):
         if asked:
             message = f"is in {track.unit.name}, so it cannot be cumulative"
-            raise bad_input(place, message, 'Set unit = "kWh".')
+            mend = "Remove cumulative" + ", or give the unit of the running total" * bool(amounts)
+            raise bad_input(place, message, f"{mend}.")
         return False
     if asked is not None:
         return asked
-    if not _looks_cumulative(track.values):
+    if not looks_cumulative(track.values):
         if _partly_cumulative(track.values):
             remarks.append(
                 "WARNING: it climbs like a meter's readings; set cumulative to say if it is"
@@ -55,7 +61,7 @@ def is_cumulative(track: Track, asked: bool | None, place: str, remarks: list[st
         raise bad_input(
             place,
             "only ever rises, as a meter's readings do",
-            'Set cumulative = true if they are, in kWh, or unit = "kW" if they are not.',
+            f"Set cumulative = true if they are, in {amounts}, or false if they are not.",
         )
     return True
 
@@ -67,7 +73,7 @@ def differences(
     read = np.flatnonzero(~np.isnan(track.values))
     readings = track.values[read]
     # A register that restarts each day is out of line all the time, and its zeros are real.
-    if _looks_cumulative(readings):
+    if looks_cumulative(readings):
         sound = _in_line(readings) & ((readings > 0) | (np.maximum.accumulate(readings) <= 0))
         if not sound.all():
             first = describe(at[read][~sound][0])
@@ -85,5 +91,6 @@ def differences(
             f"the meter jumped {jumps.sum():,} time(s), from {describe(at[jumps.argmax()])}"
         )
     energy = np.where(jumps | (lengths > max(_LONGEST_SILENCE, step)), np.nan, energy)
-    unit = track.unit._replace(name=track.unit.name if track.stated else "kWh", per_interval=True)
-    return at[:-1], lengths, Track(track.heading, unit, energy, track.fill_values[read][1:])
+    name = track.unit.name if track.stated else _AMOUNTS[track.unit.quantity]
+    unit, fills = track.unit._replace(name=name, per_interval=True), track.fill_values[read][1:]
+    return at[:-1], lengths, track._replace(unit=unit, values=energy, fill_values=fills)

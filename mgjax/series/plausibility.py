@@ -9,7 +9,7 @@ from mgjax.series.options import Options
 from mgjax.series.sun import Place, sun
 from mgjax.series.year import STAMPS, Values, describe, minute_of, runs
 
-_CLOCK = "check its timezone and the site's"
+_CLOCK = "check whether its stamps start or end their intervals, and its time zone and the site's"
 
 
 def _when(hour: int | np.integer) -> str:

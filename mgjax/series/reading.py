@@ -7,12 +7,19 @@ import numpy as np
 import pandas as pd
 
 from mgjax.errors import bad_input
-from mgjax.series import hourly, units, zones
+from mgjax.series import hourly, registers, units, zones
 from mgjax.series.calendar import one_year
 from mgjax.series.clock import Placed, place_stamps
-from mgjax.series.files.columns import Column, Want, choose, make_track, role_of
+from mgjax.series.files.columns import (
+    Column,
+    Want,
+    choose,
+    describe_column,
+    make_track,
+    wind_height,
+)
 from mgjax.series.files.formats import oldest_first
-from mgjax.series.gaps import fill_gaps
+from mgjax.series.gaps import fill_gaps, rows_of_a_year
 from mgjax.series.options import Options
 from mgjax.series.record import About, Record, Rows, Stamps
 from mgjax.series.undated import counted_stamps
@@ -53,7 +60,7 @@ class Whole(NamedTuple):
 def _step_in_words(step: int) -> str:
     if step >= 28 * DAY:
         return "monthly"
-    return {60: "hourly", DAY: "daily"}.get(step, f"every {step} min")
+    return {60: "hourly", DAY: "daily", 7 * DAY: "weekly"}.get(step, f"every {step} min")
 
 
 def whole_record(
@@ -61,19 +68,17 @@ def whole_record(
 ) -> Whole:
     """The series `name` over the record's whole period, in the standard time of the zone `site`."""
     parts, remarks = [], list(record.remarks)
-    for stamps, tracks in record.selections:
+    for stamps, tracks in registers.merge_rows(record.selections, name):
         placed = place_stamps(stamps, ~np.isnan(tracks[name].values), site, options, place)
         # A market's numbered periods hold amounts, never a meter's readings.
-        cumulative = (
-            bool(options.cumulative)
-            if stamps.elapsed is not None and stamps.label == "start"
-            else options.cumulative
-        )
-        hours, done = hourly.to_hourly(placed, tracks[name], cumulative, place)
+        amounts = stamps.elapsed is not None and stamps.label == "start"
+        how = options._replace(cumulative=bool(options.cumulative)) if amounts else options
+        hours, done = hourly.to_hourly(placed, stamps.lengths, tracks[name], how, place)
         parts.append(hours)
         remarks += placed.remarks + done
     clock = f"{placed.description}, {_step_in_words(placed.step)}"
-    return Whole(hourly.add(parts), placed, clock, list(dict.fromkeys(remarks)))
+    total = hourly.add(parts, options.fill, remarks)
+    return Whole(total, placed, clock, list(dict.fromkeys(remarks)))
 
 
 def year_of(record: Record, name: str, whole: Whole, options: Options, place: str) -> Series:
@@ -84,11 +89,12 @@ def year_of(record: Record, name: str, whole: Whole, options: Options, place: st
     if not dated and options.year:
         raise bad_input(place, "has no years to choose among", "Remove year.")
     year = one_year(hours, placed.shift, options, place)
-    values, filled = fill_gaps(year, placed.step, options.fill, dated, place)
+    quantity = tracks[name].unit.quantity
+    values, filled = fill_gaps(year, placed.step, quantity, options.fill, dated, place)
     period = f"{describe(year.minutes[0])} to {describe(year.minutes[-1] + 60)}"
     return Series(
         values=np.roll(values, year.turn),
-        quantity=tracks[name].unit.quantity,
+        quantity=quantity,
         about=record.about,
         column=tracks[name].heading,
         source_unit=tracks[name].unit.name if tracks[name].stated else "",
@@ -111,6 +117,17 @@ def _stamps_of(index: pd.DatetimeIndex, place: str) -> Stamps:
     return Stamps(local, local - as_minutes(index.tz_convert("UTC")), known)
 
 
+def _rows_to_keep(table: pd.DataFrame) -> int:
+    """All of them, less any empty rows that follow a whole year, as resampling leaves."""
+    blank = table.isna().all(axis=1).to_numpy()
+    if not blank[-1:].any() or blank.all():
+        return len(table)
+    if not isinstance(table.index, pd.DatetimeIndex):
+        return rows_of_a_year(blank)
+    count = int(np.flatnonzero(~blank)[-1]) + 1
+    return count if table.index[count] >= table.index[0] + pd.DateOffset(years=1) else len(table)
+
+
 def record_of(data: Any, want: Want, place: str) -> Record:
     """The record of an array, a list, a pandas Series or a DataFrame."""
     try:
@@ -123,10 +140,10 @@ def record_of(data: Any, want: Want, place: str) -> Record:
             place, "is not a file or a list of numbers", "Give 8,760 numbers."
         ) from None
     headings = [heading if isinstance(heading, str) else "" for heading in table]
-    columns = [
-        Column(number, heading, units.in_heading(heading), role_of(heading))
-        for number, heading in enumerate(headings, 1)
-    ]
+    columns = [describe_column(number, heading) for number, heading in enumerate(headings, 1)]
+    chosen = choose(want, columns, place)
+    read = [column.number - 1 for some in chosen.values() for column in some]
+    table = table.iloc[: _rows_to_keep(table.iloc[:, read])]
     index, remarks = table.index, list[str]()
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
@@ -153,6 +170,7 @@ def record_of(data: Any, want: Want, place: str) -> Record:
         name: make_track(name, [(one, numbers(one)) for one in some], want, None, place)._replace(
             stated=True
         )
-        for name, some in choose(want, columns, place).items()
+        for name, some in chosen.items()
     }
-    return Record(About(format="values"), [oldest_first(Rows(stamps, tracks))], remarks)
+    about = About(format="values", wind_height=wind_height(chosen))
+    return Record(about, [oldest_first(Rows(stamps, tracks))], remarks)

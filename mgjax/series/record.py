@@ -22,6 +22,7 @@ class Stamps(NamedTuple):
     kind: str = "calendar"
     # Minutes since each row's midnight, if times are counted through any change of the clocks.
     elapsed: Minutes | None = None
+    lengths: Minutes | None = None  # of each row's interval, if the file says
 
     def take(self, rows: NDArray[np.intp] | slice) -> "Stamps":
         return self._replace(**{name: values[rows] for name, values in self.arrays().items()})
@@ -41,6 +42,7 @@ class Track(NamedTuple):
     values: Values  # in `unit`, with NaN for a gap
     fill_values: Values  # the fill value, such as -999, that stood in each row, or 0
     stated: bool = True  # whether the unit was given rather than assumed
+    remarks: tuple[str, ...] = ()
 
 
 class Rows(NamedTuple):
@@ -68,6 +70,7 @@ class About:
     capacity: float | None = None  # kW of the plant whose output it holds
     plane: tuple[float, float] | None = None  # the tilt and azimuth of `poa_global`
     sample_hour: float = 0.5  # how far into an hour its irradiance was taken, on average
+    unread: tuple[str, ...] = ()  # the headings of the columns of numbers that were not read
 
 
 @dataclass(frozen=True)

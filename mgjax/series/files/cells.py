@@ -1,17 +1,15 @@
-"""From a file's bytes to rows of text: encodings, delimiters and workbooks."""
+"""From a file's bytes to rows of text: encodings and delimiters."""
 
 import codecs
 import csv
 import io
 import re
-import zipfile
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from itertools import islice, pairwise
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from mgjax.errors import bad_input, suggest
+from mgjax.errors import bad_input
 from mgjax.series import limits
 from mgjax.series.options import Options
 
@@ -29,10 +27,17 @@ _GROUPED = re.compile(r"-?(\d{1,3}(\s\d{3})+|\d+)([.,]\d+)?")
 class Sheet(NamedTuple):
     name: str  # for messages
     rows: Callable[[], Iterator[Row]]  # from the top, each time it is called
-    delimiter: str | None  # " " for any white space, "" for one column, None for a workbook
+    delimiter: str | None  # " " for any white space, "" for one column, None if not text
 
 
-def _encoding(data: bytes, name: str) -> str:
+def trimmed(row: list[str], name: str) -> list[str]:
+    """A row, refused if it has too many cells that are not mere padding."""
+    if len(row) > limits.MAX_COLUMNS and any(row[limits.MAX_COLUMNS :]):
+        raise limits.too_large(name, f"{limits.MAX_COLUMNS:,} columns")
+    return row if len(row) <= limits.MAX_COLUMNS else row[: limits.MAX_COLUMNS]
+
+
+def encoding_of(data: bytes, name: str) -> str:
     marks = {
         codecs.BOM_UTF32_LE: "utf-32",
         codecs.BOM_UTF16_LE: "utf-16",
@@ -46,7 +51,7 @@ def _encoding(data: bytes, name: str) -> str:
         if high.count(0) > 0.8 * len(high) > 0 and start.count(0) < 0.6 * len(start):
             return encoding
     if b"\0" in start:
-        raise bad_input(name, "is not a text file or an .xlsx workbook", "Save it as CSV or .xlsx.")
+        raise bad_input(name, "is not a text file or a workbook", "Save it as CSV or .xlsx.")
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
@@ -124,10 +129,10 @@ def _records(lines: Iterator[str]) -> Iterator[tuple[int, str]]:
     yield from held
 
 
-def _text_sheet(name: str, data: bytes, options: Options) -> Sheet:
+def text_sheet(name: str, data: bytes, encoding: str, options: Options) -> Sheet:
+    """The rows in `data`, which are the bytes of the file `name`."""
     if max(data.count(b"\n"), data.count(b"\r")) > limits.MAX_ROWS:
         raise limits.too_large(name, f"{limits.MAX_ROWS:,} rows")
-    encoding = _encoding(data, name)
 
     def lines() -> Iterator[str]:
         text = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
@@ -153,12 +158,13 @@ def _text_sheet(name: str, data: bytes, options: Options) -> Sheet:
     def rows() -> Iterator[Row]:
         for number, line in _records(lines()):
             if number > 1 or not _SEP_LINE.fullmatch(line.strip()):
-                yield number, [cell.strip() for cell in split(line)]
+                yield number, trimmed([cell.strip() for cell in split(line)], name)
 
     return Sheet(name, rows, delimiter)
 
 
-def _cell_text(value: Any) -> str:
+def cell_text(value: Any) -> str:
+    """A value from a workbook or from JSON, as a text file would have it."""
     if isinstance(value, datetime) and value.year <= 1900:  # a time of 24:00, as a date
         value = value - datetime(1899, 12, 31)
     if isinstance(value, timedelta):
@@ -166,53 +172,3 @@ def _cell_text(value: Any) -> str:
     if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", text := repr(value)):
         return text + "0"  # so that its point cannot be taken for a thousands separator
     return "" if value is None else str(value).strip()
-
-
-def _workbook_sheet(name: str, data: bytes, options: Options) -> Sheet:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        book = None
-        if unpacked <= limits.MAX_BYTES:
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except Exception:  # a damaged workbook raises whatever its zip or XML parser does
-        raise bad_input(
-            name, "is not an .xlsx workbook", "Unpack it, or save it as .xlsx."
-        ) from None
-    if book is None:
-        raise limits.too_large(name, f"{limits.MAX_BYTES / 1e9:g} GB")
-
-    def cells(sheet: Any) -> Iterator[Row]:
-        sheet.reset_dimensions()  # some programs write wrong ones
-        try:
-            for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-                yield number, list(map(_cell_text, row))
-        except Exception:
-            raise bad_input(name, "is damaged", "Save it again.") from None
-
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
-    if options.sheet is not None:
-        titles = [title for title in sheets if title.casefold() == options.sheet.casefold()]
-        if not titles:
-            raise bad_input(name, f'has no sheet "{options.sheet}"', suggest(options.sheet, sheets))
-    else:
-        lengths = {
-            title: sum(any(row) for _, row in islice(cells(sheet), HEAD))
-            for title, sheet in sheets.items()
-        }
-        titles = [title for title, length in lengths.items() if length > max(lengths.values()) / 10]
-        if len(titles) != 1:
-            mend = f"Set sheet to one of: {', '.join(titles or sheets)}."
-            raise bad_input(name, f"has {len(titles)} sheets of data", mend)
-    return Sheet(f"{name}, sheet {titles[0]}", lambda: cells(sheets[titles[0]]), None)
-
-
-def open_sheet(path: Path, data: bytes, options: Options) -> Sheet:
-    """The rows in `data`, which are the bytes of the file at `path`."""
-    if data.startswith(b"PK\x03\x04"):
-        return _workbook_sheet(path.name, data, options)
-    if options.sheet is not None:
-        raise bad_input(path.name, "is not a workbook", "Remove sheet.")
-    return _text_sheet(path.name, data, options)

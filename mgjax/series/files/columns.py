@@ -1,63 +1,60 @@
 """Choosing the columns that a series is read from, and settling their units."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from mgjax.errors import bad_input, suggest
-from mgjax.series import units
+from mgjax.series import registers, units
+from mgjax.series.files.conventions import Conventions
+from mgjax.series.files.headings import bare, height_in, is_of_no_use, role_of
 from mgjax.series.files.numerals import fill_values
 from mgjax.series.options import Options
 from mgjax.series.record import Track
 from mgjax.series.units import WEATHER, Unit
 from mgjax.series.year import Values
 
-# Whole headings, less their units, that say what a column is.
-_ROLES = {
-    "ghi": r"ghi|(global(horizontal)?|solar|shortwave)(ir)?radia(nce|tion)|globalhorizontal",
-    "dni": r"dni|directnormal(irradiance|radiation)?",
-    "dhi": r"dhi|diffuse(horizontal)?(irradiance|radiation)?",
-    "poa_global": r"poa(global)?|gti",
-    "temp_air": r"(air|ambient)?temp(erature)?(air|2m)?|drybulb(temperature)?|t2m|tamb|tmean",
-    "wind_speed": r"wind(speed)?((at)?10m)?|wspd|ws(10m)?",
-    "power": r"(electric(al|ity)?|actualtotal)?(load|demand|consumption|usage)",
-    "price": r"(dayahead|spot)?price",
-    "flow": r"(river|stream)?flow|discharge|q",
-}
-
 
 class Column(NamedTuple):
     number: int  # from 1
     heading: str
     unit: Unit | None = None
-    role: str | None = None  # a part of the weather, or a quantity
+    # A part of the weather, "poa_part" for the direct or diffuse part of poa_global, or a quantity.
+    role: str | None = None
+    height: float | None = None  # m above the ground
 
     @property
     def title(self) -> str:
         return self.heading or f"column {self.number}"
 
 
-class Want(NamedTuple):
-    """What is asked of a file."""
+Chosen = Mapping[str, Sequence[Column]]  # the columns to add up for each series
+
+
+@dataclass(frozen=True)
+class Want:
+    """What is asked of a series' files."""
 
     name: str
     quantity: str  # or "weather"
     options: Options
+    conventions: Conventions = field(default_factory=Conventions)
 
 
-def _bare(heading: str) -> str:
-    words = re.findall(r"[^\s_]+", re.sub(r"\(.*\)|\[.*\]", "", heading))
-    words = words[:1] + [word for word in words[1:] if len(word) < 2 or not units.parse(word)]
-    return re.sub(r"\W", "", "".join(words)).casefold()
+def quantity_of(role: str | None) -> str | None:
+    """What a column with this role measures, if it is weather."""
+    return "irradiance" if role == "poa_part" else WEATHER.get(role or "")
 
 
-def role_of(heading: str) -> str | None:
-    """What a column with this heading usually holds."""
-    return next(
-        (role for role, words in _ROLES.items() if re.fullmatch(words, _bare(heading))), None
-    )
+def describe_column(number: int, heading: str, under: str = "") -> Column:
+    """A column, with all that its heading and the text `under` that say."""
+    unit = units.parse(under) or units.in_heading(under) or units.in_heading(heading)
+    role = role_of(heading)
+    if unit and quantity_of(role) not in (None, unit.quantity):  # as in "Wind (MW)"
+        role = None
+    return Column(number, heading, unit, role, height_in(heading) or height_in(under))
 
 
 def named(wanted: str, columns: Sequence[Column], place: str) -> Column:
@@ -65,9 +62,7 @@ def named(wanted: str, columns: Sequence[Column], place: str) -> Column:
     tests: list[Callable[[Column], bool]] = [
         lambda column: wanted == column.heading,
         lambda column: column.heading.casefold().split() == wanted.casefold().split(),
-        lambda column: (
-            _bare(column.heading) == _bare(wanted) != "" and not units.in_heading(wanted)
-        ),
+        lambda column: bare(column.heading) == bare(wanted) != "" and not units.in_heading(wanted),
     ]
     tests.append(lambda column: wanted == str(column.number))
     for test in tests:
@@ -82,46 +77,63 @@ def named(wanted: str, columns: Sequence[Column], place: str) -> Column:
     raise bad_input(place, f'has no column "{wanted}" that can be used', mend)
 
 
-def _only_one(want: Want, columns: Sequence[Column], place: str) -> list[Column]:
-    """The column that can only be the one meant."""
-    role = (
-        want.name
-        if want.name in WEATHER
-        else {"speed": "wind_speed"}.get(want.quantity, want.quantity)
-    )
+def _of_weather(part: str, columns: Sequence[Column], flat: bool) -> list[Column]:
+    """The columns that make a part of the weather. `flat` says that poa_global's plane is level."""
+
+    def preference(column: Column) -> tuple[bool, float, bool]:
+        """Wind at the standard 10 m or the nearest above, and anything else near the ground."""
+        standard = 10 if part == "wind_speed" else 0
+        above = (column.height or standard) - standard
+        return above < 0, abs(above), column.unit is None
+
+    if rivals := [column for column in columns if column.role == part]:
+        return [min(rivals, key=preference)]
+    if part == "poa_global":
+        pieces = [column for column in columns if column.role == "poa_part"]
+        return pieces if len(pieces) > 1 else []
+    return _of_weather("poa_global", columns, flat) if part == "ghi" and flat else []
+
+
+def _could_be(want: Want, column: Column) -> bool:
     kinds = ("profile", "power") if want.quantity == "profile" else (want.quantity,)
-    possible = [
-        column for column in columns if column.unit is None or column.unit.quantity in kinds
-    ]
-    by_name = [column for column in columns if _bare(column.heading) == _bare(want.name)]
+    return column.unit is None or column.unit.quantity in kinds
+
+
+def _only_one(want: Want, columns: Sequence[Column], flat: bool, place: str) -> list[Column]:
+    """The column that can only be the one meant."""
+    usual = {"speed": "wind_speed", "temperature": "temp_air"}.get(want.quantity, want.quantity)
+    role = want.name if want.name in WEATHER else usual
+    possible = [column for column in columns if _could_be(want, column)]
+    by_name = [column for column in columns if bare(column.heading) == bare(want.name)]
     by_role = [column for column in columns if column.role == role]
-    for found in (columns, by_name, by_role, possible):
+    for found in (columns, by_name, by_role):
         if len(found) == 1:
             return list(found)
+    at_heights = len({column.height for column in by_role} - {None}) == len(by_role)
+    if role in WEATHER and at_heights and (found := _of_weather(role, columns, flat)):
+        return found
+    if len(possible) == 1:
+        return possible
     listed = ", ".join(
-        f'"{column.heading}"' if column.heading else str(column.number) for column in columns[:20]
+        f'"{column.heading}"' if column.heading else str(column.number)
+        for column in (possible or columns)[:20]
     )
     mend = f"Set column to one of: {listed}."
-    if not any(column.heading for column in columns):
+    if want.quantity == "power":
+        mend += " If the load is split among several, as by a tariff's registers, list them all."
+    if not any(column.heading for column in columns) and not want.options.decimal:
         mend += ' If its commas are decimal marks, set decimal = ",".'
     raise bad_input(place, f"has {len(columns)} columns of numbers", mend)
 
 
-def choose(want: Want, columns: Sequence[Column], place: str) -> dict[str, list[Column]]:
+def choose(want: Want, columns: Sequence[Column], place: str, flat: bool = False) -> Chosen:
     """The columns to add up for each series that is wanted."""
     if not columns:
         raise bad_input(
             place, "has no column of numbers", "Give a column of values beside the times."
         )
     if want.quantity == "weather":
-        with_units_first = sorted(columns, key=lambda column: column.unit is None)
-        parts = {part: [one for one in with_units_first if one.role == part] for part in WEATHER}
-        # Only in-plane irradiance comes in pieces. Of other rivals, the first is taken.
-        parts = {
-            part: found if part == "poa_global" else found[:1]
-            for part, found in parts.items()
-            if found
-        }
+        parts = {part: found for part in WEATHER if (found := _of_weather(part, columns, flat))}
         if not parts:
             mend = (
                 "Name them ghi, dni, dhi, temp_air and wind_speed, or give each as its own series."
@@ -130,8 +142,52 @@ def choose(want: Want, columns: Sequence[Column], place: str) -> dict[str, list[
         return parts
     wanted = want.options.column
     if wanted is None:
-        return {want.name: _only_one(want, columns, place)}
+        return {want.name: _only_one(want, columns, flat, place)}
     return {want.name: [named(one, columns, place) for one in wanted]}
+
+
+def _left(columns: Sequence[Column], chosen: Chosen) -> list[Column]:
+    taken = {column.number for some in chosen.values() for column in some}
+    return [column for column in columns if column.number not in taken]
+
+
+def unread(columns: Sequence[Column], chosen: Chosen) -> tuple[str, ...]:
+    """The titles of the columns that were not chosen."""
+    return tuple(column.title for column in _left(columns, chosen))
+
+
+def left_out(want: Want, columns: Sequence[Column], chosen: Chosen) -> list[str]:
+    """A remark on the columns that were passed over, and that the study might have meant."""
+    left = [column for column in _left(columns, chosen) if not is_of_no_use(column.heading)]
+    if want.quantity == "weather":
+        left = [one for one in left if not one.role or quantity_of(one.role)]
+        mend = "to use one, give it an entry of its own, with column"
+    else:
+        read, mend = chosen[want.name][0], "column chooses others"
+        if want.options.column or bare(read.heading) == bare(want.name):
+            return []
+        left = [
+            one
+            for one in left
+            if _could_be(want, one) and one.role in (None, read.role)
+            if bool(one.unit) == bool(read.unit)
+        ]
+    if not left:
+        return []
+    more = f" and {len(left) - 8} more" * (len(left) > 8)
+    return [f"left out its column(s) {', '.join(one.title for one in left[:8])}{more}; {mend}"]
+
+
+def wind_height(chosen: Chosen) -> float | None:
+    """The height in the heading of the wind that was chosen."""
+    winds = chosen.get("wind_speed") or (next(iter(chosen.values())) if len(chosen) == 1 else ())
+    heights = {
+        column.height
+        for column in winds
+        if quantity_of(column.role) in (None, "speed")
+        if not column.unit or column.unit.quantity == "speed"
+    }
+    return heights.pop() if len(heights) == 1 else None
 
 
 def _unit(column: Column, quantity: str, want: Want, capacity: float | None, place: str) -> Unit:
@@ -151,7 +207,10 @@ def _unit(column: Column, quantity: str, want: Want, capacity: float | None, pla
         raise bad_input(
             place,
             f'{column.title} is in "{given or (unit and unit.name)}", not a unit of {quantity}',
-            f"Choose another column, or set unit to one of: {units.choices(quantity)}.",
+            f"Change unit to one of: {units.choices(quantity)}."
+            if given
+            else "Choose another column. If the file's label is wrong, set unit to one of: "
+            f"{units.choices(quantity)}.",
         )
     return unit
 
@@ -170,7 +229,8 @@ def make_track(
     if len(found) > 1:
         raise bad_input(place, f"{heading} are in different units", "Add only like columns.")
     fills = np.array([fill_values(values) for _, values in chosen])
-    total = np.where(fills.any(0), np.nan, sum(values for _, values in chosen))
+    total, remarks = registers.add_columns([one for _, one in chosen], want.options.fill, place)
+    total = np.where(fills.any(0), np.nan, total)
     stated = bool(want.options.unit or chosen[0][0].unit)
     first = np.take_along_axis(fills, np.argmax(fills != 0, 0)[None], 0)[0]
-    return Track(heading, found.pop(), total, first, stated)
+    return Track(heading, found.pop(), total, first, stated, remarks)

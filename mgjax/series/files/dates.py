@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mgjax.errors import bad_input
+from mgjax.series.files.conventions import Conventions
 from mgjax.series.year import DAY, Minutes
 
 NO_YEAR = 1904  # a leap year, for dates that give none
@@ -105,7 +106,9 @@ def _day(text: str, order: str) -> int | None:
         return None
 
 
-def _days(texts: Sequence[str], order: str | None, place_of: Callable[[int], str]) -> Minutes:
+def _days(
+    texts: Sequence[str], order: str | None, known: Conventions, place_of: Callable[[int], str]
+) -> Minutes:
     """Distinct dates, read in the one order that fits them all."""
     orders = [order] if order else ["day-first", "month-first"]
     readings = {one: [_day(text, one) for text in texts] for one in orders}
@@ -115,18 +118,26 @@ def _days(texts: Sequence[str], order: str | None, place_of: Callable[[int], str
         raise bad_input(
             place_of(index),
             f'"{texts[index]}" is not a date in the order of the others',
-            'Mend it, or set date_order = "day-first", "month-first" or "year-first".',
+            f'Mend it, or check that its dates are "{order}".'
+            if order
+            else 'Mend it or, if its dates are like 23-01-31, set date_order = "year-first".',
         )
-    fits = [days for days in readings.values() if None not in days]
+    fits = {one: days for one, days in readings.items() if None not in days}
+    if len(fits) < len(readings):
+        known.prove("date_order", *fits)
+    if all(days == best for days in fits.values()):
+        return np.array(best, np.int64)
     # Dates with points are day-first wherever they are used.
-    if fits[0] != fits[-1] and "." not in texts[0]:
-        index = next(i for i, (one, other) in enumerate(zip(*fits, strict=True)) if one != other)
+    if not (order := known.settle("date_order") or ("day-first" if "." in texts[0] else None)):
+        index = next(
+            i for i, pair in enumerate(zip(*fits.values(), strict=True)) if len({*pair}) > 1
+        )
         raise bad_input(
             place_of(index),
             f'"{texts[index]}" could be day-first or month-first, as could every date here',
             'Set date_order = "day-first" or "month-first".',
         )
-    return np.array(fits[0], np.int64)
+    return np.array(fits[order], np.int64)
 
 
 def parse_times(
@@ -155,7 +166,12 @@ def parse_times(
     return np.array([minute for minute, _ in times])[codes], offsets, starts != list(distinct)
 
 
-def parse(cells: Sequence[str], order: str | None, place_of: Callable[[int], str]) -> Parsed:
+def parse(
+    cells: Sequence[str],
+    order: str | None,
+    place_of: Callable[[int], str],
+    conventions: Conventions | None = None,
+) -> Parsed:
     """A column of dates, each perhaps with a time. Each distinct date and time is read once."""
     ranges = bool(_RANGE.search(cells[0]))
     known: dict[str, int] = {}
@@ -167,6 +183,11 @@ def parse(cells: Sequence[str], order: str | None, place_of: Callable[[int], str
             )
         codes[row] = known.setdefault(found[1], len(known))
         rests.append(shared.setdefault(found[2], found[2]))
-    days = _days(list(known), order, lambda index: place_of(int(np.argmax(codes == index))))
+    days = _days(
+        list(known),
+        order,
+        conventions or Conventions(),
+        lambda index: place_of(int(np.argmax(codes == index))),
+    )
     times, offsets, _ = parse_times(rests, place_of)
     return Parsed(days[codes], times, offsets, ranges)

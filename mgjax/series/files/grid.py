@@ -60,9 +60,13 @@ def read_grid(sheet: Sheet, want: Want) -> Record | None:
         return None
     across, name = len(lines[0].cells), sheet.name
     above = [row for number, row in rows if number < lines[0].number]
+    remarks: list[str] = []
     table = numerals.parse(
         [cell for line in lines for cell in line.cells],
-        lambda own: want.options.decimal or numerals.decimal_mark(own, (), sheet.delimiter, name),
+        lambda own: (
+            want.options.decimal
+            or numerals.decimal_mark(own, (), sheet.delimiter, want.conventions, name, remarks)
+        ),
         lambda index: f"{name}, line {lines[index // across].number}",
     ).reshape(-1, across)[_order([line.label for line in lines], len(lines), name)]
     if across == 12:
@@ -71,4 +75,4 @@ def read_grid(sheet: Sheet, want: Want) -> Record | None:
     column = Column(1, "", units.in_heading(" ".join(cell for row in above for cell in row)))
     track = make_track(want.name, [(column, spread_table(table))], want, None, name)
     stamps, _ = counted_stamps(HOURS, want.options, name)
-    return Record(About(format="12 x 24 table"), [Rows(stamps, {want.name: track})])
+    return Record(About(format="12 x 24 table"), [Rows(stamps, {want.name: track})], remarks)

@@ -3,13 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, field
+from itertools import islice, takewhile
 
-from mgjax.errors import bad_input
-from mgjax.series import limits, units, zones
+from mgjax.errors import InputError, bad_input
+from mgjax.series import units, zones
 from mgjax.series.files import dates, numerals
 from mgjax.series.files.cells import HEAD, Row, Sheet
+from mgjax.series.files.headings import EXPORT
 
 _LONGEST_FOOTER = 50
 _ROW_OF_TOTALS = re.compile(r"(?i)(grand )?(totals?|sum|summe|average|mean|min|max)\b")
@@ -24,14 +25,38 @@ def kind_of(cell: str) -> str:
     return "time" if dates.is_time(cell) else "date" if dates.has_date(cell) else "text"
 
 
+@dataclass
+class Beside:
+    """What a pass over a table's rows finds apart from them."""
+
+    footer: list[str] = field(default_factory=list)
+    other_blocks: dict[str, None] = field(default_factory=dict)  # by their first headings
+
+
+def _filled(row: Sequence[str]) -> list[str]:
+    return [cell for cell in row if cell]
+
+
+def _wording(row: Sequence[str]) -> str:
+    """A row less its figures, which is the same for the titles of all of a file's blocks."""
+    return re.sub(r"[\d\s]+", " ", " ".join(row)).strip()
+
+
 @dataclass(frozen=True)
 class Layout:
     sheet: Sheet
-    preamble: list[str]  # the lines above the headings
+    above: list[list[str]]  # the rows above the headings
     headings: list[str]  # "" where a column has none
     under: list[str]  # what stands between each heading and its values, such as a unit
     kinds: list[str]  # what each column mostly holds
     head: list[Row]  # the first rows of data
+    first_line: int  # of the data
+    has_other_tables: bool = False  # whether tables with other headings may follow, to be left out
+
+    @property
+    def preamble(self) -> list[str]:
+        """The lines above the headings."""
+        return [(self.sheet.delimiter or " ").join(row).strip(",;\t| ") for row in self.above]
 
     def title(self, column: int) -> str:
         return self.headings[column] or f"column {column + 1}"
@@ -39,35 +64,70 @@ class Layout:
     def sample(self, column: int) -> list[str]:
         return [row[column] for _, row in self.head if column < len(row) and row[column]]
 
-    def body(self, footer: list[str]) -> Iterator[Row]:
-        """Every row of data, padded to the table's width. What follows is added to `footer`."""
+    def _new_heading(self, strays: list[Row]) -> list[str] | None:
+        """The headings among rows that interrupt the data, or `None` if they are only titles."""
+        header, words = _filled(self.headings), set(self.headings[0].casefold().split())
+        for _, row in reversed(strays[-4:]):
+            cells = _filled(row)
+            alike = set(cells) & set(header) or words & set(row[0].casefold().split())
+            if cells == header or (
+                len(cells) > 1 and alike and all(kind_of(cell) == "text" for cell in cells)
+            ):
+                return cells
+        titles = {_wording(row) for row in (*self.above, self.under)} - {""}
+        for line, row in strays:
+            if _wording(row) not in titles:
+                raise self._unlike(line, row)
+        return None
+
+    def _unlike(self, line: int, row: list[str], more: str = "") -> InputError:
+        message = f'"{" ".join(row).strip()[:60]}" is not like the other rows'
+        mend = f"Mend the row, or remove it.{more}"
+        return bad_input(f"{self.sheet.name}, line {line}", message, mend)
+
+    def _is_wanted(self, heading: list[str], block: str | None, line: int) -> bool:
+        """Whether to read the rows under `heading`. Of other blocks, exports alone go unasked."""
+        header, text = _filled(self.headings), " ".join(heading)
+        if block is not None:
+            same_units = [*map(units.in_heading, heading)] == [*map(units.in_heading, header)]
+            return block in text.casefold() and same_units
+        if heading != header and not (self.has_other_tables or EXPORT.search(text)):
+            choice = f'where = {{ block = "{heading[0]}" }}'
+            raise self._unlike(line, heading, f" To read only the rows under it, set {choice}.")
+        return heading == header
+
+    def body(self, beside: Beside, block: str | None = None) -> Iterator[Row]:
+        """Every row of data, padded to the table's width, from each block with the same headings.
+
+        With `block`, it is those from each block whose headings hold that text.
+        """
         fits, width, name = _fitter(self.kinds), len(self.kinds), self.sheet.name
-        header = [cell for cell in self.headings if cell]
         strays: list[Row] = []
+        wanted = self._is_wanted(_filled(self.headings), block, 0)
         for line, row in self.sheet.rows():
-            if line < self.head[0][0] or not any(row):
+            if line < self.first_line or not any(row):
                 continue
             if row[0].startswith("#") and not numerals.is_gap(row[0]):
                 continue
             row += [""] * (width - len(row))
             if not fits(row):
-                if [cell for cell in row if cell] not in (
-                    header,
-                    [cell for cell in self.under if cell],
-                ):
-                    strays.append((line, row))
-                if len(strays) <= _LONGEST_FOOTER:
-                    continue
-            if strays:
-                line, row = strays[0]
-                message = f'"{" ".join(row).strip()[:60]}" is not like the other rows'
-                raise bad_input(f"{name}, line {line}", message, "Mend the row, or remove it.")
+                strays.append((line, row))
+                if len(strays) > _LONGEST_FOOTER:
+                    raise self._unlike(*strays[0])
+                continue
+            if strays and (heading := self._new_heading(strays)):
+                wanted = self._is_wanted(heading, block, strays[-1][0])
+                if not wanted:
+                    beside.other_blocks[heading[0]] = None
+            strays.clear()
+            if not wanted:
+                continue
             if any(row[width:]):
                 message = f"has {len(row)} cells where the table has {width}"
                 mend = "Remove what is extra, and put quotes round any number with a comma in it."
                 raise bad_input(f"{name}, line {line}", message, mend)
             yield line, row
-        footer.extend(" ".join(row).strip() for _, row in strays)
+        beside.footer.extend(" ".join(row).strip() for _, row in strays)
 
 
 def _fitter(kinds: Sequence[str]) -> Callable[[Sequence[str]], bool]:
@@ -114,10 +174,31 @@ def _is_units(row: Sequence[str], numeric: Sequence[int]) -> bool:
     """Whether a row holds units, or a logger's words such as "Avg", rather than headings."""
     cells = [row[i] for i in numeric if i < len(row) and row[i]]
     known = sum(
-        bool(units.parse(cell) or re.fullmatch(r"(?i)[(\[].*[)\]]|avg|smp|tot|-", cell))
+        bool(units.parse(cell) or re.fullmatch(r"(?i)[(\[].*[)\]]|avg|smp|tot|-|\d+[sdn]", cell))
         for cell in cells
     )
     return known >= len(cells) / 2 if cells else any(map(zones.named_in, row))
+
+
+def _stacked(rows: list[list[str]], width: int) -> tuple[int, list[str], list[str]] | None:
+    """Headings whose last row names only the first columns, with the others named above it.
+
+    `rows` run upwards from the data. pandas writes a table with two levels of columns like this.
+    """
+    named = len(_filled(rows[0])) if rows else 0
+    if not 0 < named < width or not all(rows[0][:named]) or units.parse(rows[0][named - 1]):
+        return None
+    levels = list(takewhile(lambda row: all(row[named:width]), rows[1:]))
+    if not levels or (named == 1 and len(levels) == 1):  # that is a row of units, or a remark
+        return None
+    under = [" ".join(row[i] for row in levels[:-1]) * (i >= named) for i in range(width)]
+    return len(levels) + 1, rows[0][:named] + levels[-1][named:width], under
+
+
+def _is_default_header(row: list[str], below: list[str]) -> bool:
+    """Whether a row is the ",0,1" that pandas writes above columns with no names."""
+    names = _filled(row)
+    return bool(not row[0] and below[0]) and names == [str(n) for n in range(len(names))]
 
 
 def _headings(
@@ -139,9 +220,16 @@ def _headings(
 
     def is_header(row: list[str]) -> bool:
         named = sum(bool(row[i]) for i in numeric)
-        return named > 0 and 2 * sum(map(bool, row)) >= min(width, len(numeric) + 1)
+        return named > 0 and 2 * sum(map(bool, row)) >= min(
+            width - padding, len(numeric) - padding + 1
+        )
 
-    rows = [aligned(row) for row in above[:-4:-1]]
+    # A spreadsheet pads every row to the width of the longest title.
+    padding = next((i for i, kind in enumerate(reversed(kinds)) if kind), 0)
+    rows = [aligned(row) for row in above[:-6:-1]]
+    if stacked := _stacked(rows, width - padding):
+        return stacked
+    rows = rows[:3]
     depth = 0
     while depth + 1 < len(rows) and is_header(rows[depth + 1]):
         # The column of dates has its heading in the upper row, and no unit in the lower.
@@ -166,8 +254,6 @@ def _headings(
 def find_layout(sheet: Sheet) -> Layout:
     """Work out a sheet's layout from its first rows."""
     head = list(islice(((line, row) for line, row in sheet.rows() if any(row)), HEAD))
-    if any(len(row) > limits.MAX_COLUMNS for _, row in head):
-        raise limits.too_large(sheet.name, f"{limits.MAX_COLUMNS:,} columns")
     kinds = _kinds(head[:: 1 + len(head) // 250])
     fits = _fitter(kinds)
     good = [bool(kinds) and fits(row + [""] * len(kinds)) for _, row in head]
@@ -180,14 +266,16 @@ def find_layout(sheet: Sheet) -> Layout:
     start = next(filter(begins, range(len(head))), None)
     if start is None:
         raise bad_input(sheet.name, "holds no table of numbers", "Give a row for each time step.")
+    if start + 1 < len(head) and _is_default_header(head[start][1], head[start + 1][1]):
+        start += 1
     above = [row for _, row in head[:start]]
     depth, headings, under = _headings(above, kinds, sheet.delimiter == " ")
-    above = above[: start - depth]
     return Layout(
         sheet=sheet,
-        preamble=[(sheet.delimiter or " ").join(row).strip(",;\t| ") for row in above],
+        above=above[: start - depth],
         headings=headings,
         under=under,
-        kinds=kinds + [""] * (len(headings) - len(kinds)),
+        kinds=(kinds + [""] * len(headings))[: len(headings)],
         head=[row for row, fit in zip(head[start:], good[start:], strict=True) if fit],
+        first_line=head[start][0],
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mgjax.errors import bad_input
+from mgjax.series.files.conventions import Conventions
 from mgjax.series.year import Values
 
 _GAPS = {"", "-", "--", "---", "\u2013", "\u2014", "?", "na", "n/a", "n/e", "n.a.", "nan", "null"}
@@ -50,18 +51,30 @@ def _proven_marks(cells: Iterable[str]) -> list[str]:
 
 
 def decimal_mark(
-    cells: list[str], neighbours: Iterable[str], delimiter: str | None, place: str
+    cells: list[str],
+    neighbours: Iterable[str],
+    delimiter: str | None,
+    known: Conventions,
+    place: str,
+    remarks: list[str],
 ) -> str:
     """Whether a column's decimal mark is "." or ",". In "1,234" alone it could be either."""
     for evidence in (cells, map(_bare, filter(is_number, neighbours))):
         if marks := _proven_marks(evidence):
-            return max(".,", key=marks.count)
+            known.prove("decimal", mark := max(".,", key=marks.count))
+            return mark
     doubtful = next(filter(None, map(_EITHER.fullmatch, cells)), None)
     if doubtful is None:
         return "."
+    if settled := known.settle("decimal"):
+        return settled
     # Only values from 1,000 up have a separator, but every value would have three decimals.
     small = any(re.fullmatch(r"[+-]?\d{3}", cell) for cell in cells)
     if doubtful[1] == "." and delimiter != ";" and not small:
+        remarks.append(
+            f'the point in numbers like {doubtful[0]} was taken as decimal; set decimal = "," '
+            'if it separates thousands, or "." to confirm'
+        )
         return "."
     if doubtful[1] == "," and small and delimiter in (",", None):
         return "."

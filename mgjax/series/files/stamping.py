@@ -7,8 +7,8 @@ import pandas as pd
 
 from mgjax.errors import bad_input
 from mgjax.series.files import dates
-from mgjax.series.files.timing import Timing
-from mgjax.series.options import Options
+from mgjax.series.files.columns import Want
+from mgjax.series.files.timing import ISO_WEEK, Timing
 from mgjax.series.record import Stamps
 from mgjax.series.year import DAY, Minutes, as_minutes, as_times, minute_of
 
@@ -39,11 +39,15 @@ def _from_parts(parts: Mapping[str, np.ndarray], place_of: Callable[[int], str])
     return as_minutes(days) + np.asarray(later, np.int64) * DAY
 
 
-def _is_typical(days: Minutes) -> bool:
-    """Whether dates have no year, or make one year from the months of several."""
-    distinct = as_times(np.unique(days // DAY) * DAY)
-    one_year = len(distinct) < 380 and distinct.day_of_year.nunique() > 340
-    return distinct[0].year == dates.NO_YEAR or (one_year and distinct.year.nunique() > 2)
+def _is_typical(days: Minutes, expected: bool) -> bool:
+    """Whether dates have no year, or make one year from the months of years that are apart."""
+    distinct, rows = np.unique(days // DAY, return_counts=True)
+    if as_times(distinct[:1] * DAY)[0].year == dates.NO_YEAR:
+        return True
+    # A date with a single stamp may be only the midnight that ends the month before.
+    whole = as_times(distinct[rows >= min(2, np.median(rows))] * DAY)
+    each_once = not pd.Index(100 * whole.month + whole.day).has_duplicates
+    return each_once and (expected or (len(whole) > 340 and np.ptp(distinct) > 400))
 
 
 def typical_stamps(days: Minutes, times: Minutes, zone: str | None, label: str | None) -> Stamps:
@@ -101,10 +105,38 @@ def _with_closing_midnights(days: Minutes, times: Minutes) -> Minutes:
     return np.where(times == 0, DAY, times) if closing.sum() > (times == 0).sum() / 2 else times
 
 
+def weekly_stamps(
+    timing: Timing, cells: Mapping[int, Sequence[str]], place_of: Callable[[int], str]
+) -> tuple[Stamps, list[str]]:
+    """Stamps from years and numbered weeks, and how the weeks were taken to be counted."""
+    text = {role: cells[column] for role, column in timing.roles.items()}
+    if iso := "iso_week" in text:
+        found = [ISO_WEEK.fullmatch(cell) or (cell,) * 3 for cell in text["iso_week"]]
+        text = {"year": [one[1] for one in found], "week": [one[2] for one in found]}
+    weeks = _whole(text["week"], place_of).astype(np.int64)
+    for row in np.flatnonzero((weeks < 1) | (weeks > 53)).tolist():
+        raise bad_input(place_of(row), "has no such week", "Number the weeks from 1 to 52 or 53.")
+    years = _whole(text["year"], place_of) if "year" in text else np.full(len(weeks), 2001)
+    new_year, next_year = (_from_parts({"year": years + n}, place_of) for n in (0, 1))
+    with_53 = np.isin(years, years[weeks == 53])
+    has_iso_53 = as_times(next_year - 4 * DAY).isocalendar().week.to_numpy() == 53
+    lengths = np.full(len(weeks), 7 * DAY)
+    if iso or (with_53.any() and has_iso_53[with_53].all()):
+        fourth = new_year + 3 * DAY  # 4 January is always in ISO's first week
+        local = fourth + (7 * (weeks - 1) - as_times(fourth).weekday.to_numpy()) * DAY
+        remarks = [] if iso else ["its weeks were taken as ISO weeks, from Monday to Sunday"]
+    else:
+        local = new_year + 7 * (weeks - 1) * DAY
+        lengths = np.where(weeks == 52 + with_53, next_year - local, lengths)
+        remarks = ["its weeks were counted from 1 January, and the last runs to 31 December"]
+    kind = "calendar" if "year" in text else "typical"
+    return Stamps(local, label="start", kind=kind, lengths=lengths), remarks
+
+
 def make_stamps(
     timing: Timing,
     cells: Mapping[int, Sequence[str]],
-    options: Options,
+    want: Want,
     place_of: Callable[[int], str],
 ) -> Stamps | None:
     """Each row's stamp, or `None` if the rows have no dates. A wide table's are midnights."""
@@ -113,7 +145,9 @@ def make_stamps(
     parts = {role: _whole(one, place_of) for role, one in text.items() if role not in words}
     label, counted, offsets, times = timing.label, False, None, np.zeros(1, np.int64)
     if "date" in text:
-        days, times, offsets, ranges = dates.parse(text["date"], options.date_order, place_of)
+        days, times, offsets, ranges = dates.parse(
+            text["date"], want.options.date_order, place_of, want.conventions
+        )
         label = "start" if ranges else label
         if "day" in parts:
             days = _from_parts(parts | {"month": as_times(days).month.to_numpy()}, place_of)
@@ -137,6 +171,6 @@ def make_stamps(
     if label is None and times.min() > 0 and times.max() >= DAY:
         label = "end"
 
-    if _is_typical(days):
+    if _is_typical(days, timing.typical):
         return typical_stamps(days, times, timing.zone, label)._replace(offsets=offsets)
     return Stamps(days + times, offsets, timing.zone, label, "calendar", times if counted else None)

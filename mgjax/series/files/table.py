@@ -1,33 +1,46 @@
 """Reading any table: a delimited file, a bare column or a workbook's sheet."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from mgjax.errors import bad_input
-from mgjax.series import units
-from mgjax.series.files import hints
+from mgjax.series.files import hints, meter_dialects, weather_dialects
 from mgjax.series.files.cells import Sheet
-from mgjax.series.files.columns import Column, Want, choose, make_track, role_of
-from mgjax.series.files.dialects import Dialect, recognise
+from mgjax.series.files.columns import (
+    Chosen,
+    Column,
+    Want,
+    choose,
+    describe_column,
+    left_out,
+    make_track,
+    unread,
+    wind_height,
+)
+from mgjax.series.files.dialect import Dialect
 from mgjax.series.files.layout import Layout, find_layout
+from mgjax.series.files.preamble import Facts
 from mgjax.series.files.selection import Cells, Selection, selections
-from mgjax.series.files.stamping import make_stamps
+from mgjax.series.files.stamping import make_stamps, weekly_stamps
 from mgjax.series.files.timing import Timing, find_timing
+from mgjax.series.gaps import rows_of_a_year
 from mgjax.series.record import About, Record, Rows, Stamps
 from mgjax.series.undated import counted_stamps
 from mgjax.series.year import STAMPS, Values, as_minutes, as_times
 
+_OF_A_PLACE = ("weather", "irradiance", "temperature", "speed", "profile")
+
 
 def _value_columns(layout: Layout, timing: Timing) -> list[Column]:
-    columns = []
-    for index, (heading, under) in enumerate(zip(layout.headings, layout.under, strict=True)):
-        if index not in timing.columns and (
-            layout.kinds[index] == "number" or (heading and not layout.kinds[index])
-        ):
-            unit = units.parse(under) or units.in_heading(under) or units.in_heading(heading)
-            columns.append(Column(index + 1, heading, unit, role_of(heading)))
-    return columns
+    return [
+        describe_column(index + 1, heading, under)
+        for index, (heading, under) in enumerate(zip(layout.headings, layout.under, strict=True))
+        if index not in timing.columns
+        if layout.kinds[index] == "number" or (heading and not layout.kinds[index])
+    ]
 
 
 def _likely(layout: Layout, columns: list[Column]) -> list[Column]:
@@ -46,6 +59,13 @@ def _likely(layout: Layout, columns: list[Column]) -> list[Column]:
     return [column for column in columns if not is_label(column)] or columns
 
 
+def _has_zero_as_heading(cells: Cells, count: int) -> bool:
+    """Whether a bare column is a "0" and then just a year of values with decimal points."""
+    column = cells.layout.sample(0)
+    is_bare = cells.layout.headings == [""] and column[0] == "0"
+    return is_bare and all("." in cell for cell in column[1:]) and count % 8760 == 1
+
+
 def _undated(
     cells: Cells, timing: Timing, want: Want, values: dict[int, Values]
 ) -> tuple[Stamps, list[str]]:
@@ -57,7 +77,8 @@ def _undated(
                 f'"{next(iter(seen))}" in {layout.title(column)} is not a date that can be read'
             )
             raise bad_input(cells.place(0), message, "Write it like 2023-01-31 14:00.")
-    if "counter" in timing.roles and np.diff(cells.numbers([0], "."))[0] < 0:
+    remarks = []
+    if "counter" in timing.roles and np.diff(cells.numbers([0], want))[0] < 0:
         values.update({column: one[::-1] for column, one in values.items()})
     # In a bare column, an empty line is either a gap or mere spacing; the count says which.
     spread = int(lines[-1] - lines[0] + 1)
@@ -65,9 +86,17 @@ def _undated(
         for column, one in values.items():
             values[column] = np.full(spread, np.nan)
             values[column][lines - lines[0]] = one
-    count = len(next(iter(values.values())))
-    stamps, remarks = counted_stamps(count, want.options, layout.sheet.name)
-    if len(layout.kinds) > len(values) + len(timing.roles) and not want.options.start:
+    blank = np.isnan(list(values.values())).all(0)
+    kept = slice(rows_of_a_year(blank))
+    if _has_zero_as_heading(cells, len(blank)):
+        kept = slice(1, None)
+        remarks.append("its first line, 0, was taken as the heading that pandas writes")
+    values.update({column: one[kept] for column, one in values.items()})
+    stamps, counted = counted_stamps(len(blank[kept]), want.options, layout.sheet.name)
+    remarks += counted
+    others = (i for i in range(len(layout.kinds)) if i not in (*values, *timing.columns))
+    # A column with a unit under its heading is a measurement, and no date in some unknown form.
+    if any(not layout.under[i] for i in others) and not want.options.start:
         remarks.append(
             "no column has dates that can be read, so its rows were counted from 1 January"
         )
@@ -98,83 +127,140 @@ def _every_day(stamps: Stamps) -> tuple[Stamps, np.ndarray]:
     ]
 
 
-def _read_selection(
-    layout: Layout, dialect: Dialect, want: Want, selection: Selection
-) -> tuple[Rows, list[str]]:
-    about, timing, columns = dialect
-    place, options = layout.sheet.name, want.options
-    if timing.wide:
-        chosen = {want.name: [Column(1 + min(timing.wide), "each interval of the day")]}
+def _stamped(
+    cells: Cells, timing: Timing, indices: list[int], want: Want
+) -> tuple[Stamps, dict[int, Values], list[str]]:
+    """The stamps of some columns, their values, and what was assumed of their times."""
+    stamps: Stamps | None
+    if timing.roles.keys() & {"week", "iso_week"}:
+        stamps, remarks = weekly_stamps(timing, cells.of, cells.place)
     else:
-        chosen = choose(want, columns if options.column else _likely(layout, columns), place)
-    indices = list(timing.wide) or [
-        column.number - 1 for some in chosen.values() for column in some
-    ]
-    cells = Cells(layout, [*timing.roles.values(), *indices], selection)
-    stamps, remarks = make_stamps(timing, cells.of, options, cells.place), list[str]()
+        stamps, remarks = make_stamps(timing, cells.of, want, cells.place), []
     if stamps is not None:
         cells.refuse_mixed_rows(stamps)
     if timing.wide and stamps is not None:
-        stamps, numbers = _unfold(stamps, timing, cells.numbers(indices, options.decimal))
+        stamps, numbers = _unfold(stamps, timing, cells.numbers(indices, want))
         values = {indices[0]: numbers}
     else:
-        values = {index: cells.numbers([index], options.decimal) for index in indices}
+        values = {index: cells.numbers([index], want) for index in indices}
     if stamps is None:
         stamps, remarks = _undated(cells, timing, want, values)
     elif _is_month_by_hour(stamps):
         stamps, rows = _every_day(stamps)
         values = {index: one[rows] for index, one in values.items()}
+    return stamps, values, remarks
 
-    local = any("local" in layout.headings[column].lower() for column in timing.roles.values())
-    known = stamps.zone or stamps.offsets is not None or options.timezone or local
-    if not known and (zone := hints.zone_in(cells.kept_words.values(), layout.preamble)):
-        stamps = stamps._replace(zone=zone)
+
+def _with_stated_clock(
+    stamps: Stamps, cells: Cells, table: Dialect, want: Want, remarks: list[str]
+) -> Stamps:
+    """`stamps`, with the zone and the part of the interval that the text round them states."""
+    layout, options = table.layout, want.options
+    titles = [*layout.preamble, *cells.beside.footer]
+    if not (stamps.zone or stamps.offsets is not None or options.timezone):
+        zone = hints.zone_in(cells.kept_words.values(), table.facts, titles)
+        local = any("local" in layout.headings[i].lower() for i in table.timing.roles.values())
+        if zone and not (local and zone == "UTC"):
+            stamps = stamps._replace(zone=zone)
+            remarks.append(
+                f"took its zone, {zone}, from the file's text; set timezone if that is wrong"
+            )
+    if not (stamps.label or options.stamps) and (label := hints.label_in(titles)):
+        stamps = stamps._replace(label=label)
         remarks.append(
-            f"took its zone, {zone}, from the file's text; set timezone if that is wrong"
+            f"took each stamp as the {label} of its interval, from the file's text; "
+            "set stamps if that is wrong"
         )
+    return stamps
 
-    def with_unit(column: Column) -> Column:
-        if column.unit or options.unit or want.quantity == "weather":
-            return column
+
+def _with_unit(column: Column, cells: Cells, wide: bool, want: Want, remarks: list[str]) -> Column:
+    """`column`, with a unit from the rest of the file if its heading has none."""
+    if column.unit or want.options.unit:
+        return column
+    layout, place, unit = cells.layout, cells.layout.sheet.name, None
+    if want.quantity != "weather":
         words = [word for seen in cells.kept_words.values() if len(seen) < 9 for word in seen]
-        notes = [*layout.preamble, *cells.footer]
-        unit = hints.unit_in(
-            [words, layout.headings if timing.wide else [], notes], want.quantity, place
-        )
+        notes = [*layout.preamble, *cells.beside.footer]
+        unit = hints.unit_in([words, layout.headings if wide else [], notes], want.quantity, place)
         if unit and not hints.unit_in([words], want.quantity, place):
             remarks.append(
                 f"took its unit, {unit.name}, from the file's text; set unit if that is wrong"
             )
-        if not unit and (odd := re.search(r"[(\[].*?[)\]]", column.heading)):
-            remarks.append(f"{odd[0]} in its heading is no known unit; set unit if it is one")
-        return column._replace(unit=unit)
-
-    tracks = {
-        name: make_track(
-            name, [(with_unit(c), values[c.number - 1]) for c in some], want, about.capacity, place
-        )
-        for name, some in chosen.items()
-    }
-    return Rows(stamps, tracks), remarks
+    if not unit and (odd := re.search(r"[(\[].*?[)\]]", column.heading)):
+        remarks.append(f"{odd[0]} in the heading {column.heading} is no known unit")
+    return column._replace(unit=unit)
 
 
-def _format(layout: Layout) -> str:
-    if layout.sheet.delimiter is None:
-        return "workbook"
-    return "bare column" if len(layout.kinds) == 1 else "table"
+def _read_selection(
+    table: Dialect, chosen: Chosen, want: Want, selection: Selection
+) -> tuple[Rows, list[str]]:
+    layout, timing = table.layout, table.timing
+    indices = list(timing.wide) or [
+        column.number - 1 for some in chosen.values() for column in some
+    ]
+    cells = Cells(layout, [*timing.roles.values(), *indices], selection)
+    stamps, values, remarks = _stamped(cells, timing, indices, want)
+    stamps, tracks = _with_stated_clock(stamps, cells, table, want, remarks), {}
+    for name, some in chosen.items():
+        parts = [
+            (_with_unit(one, cells, bool(timing.wide), want, remarks), values[one.number - 1])
+            for one in some
+        ]
+        tracks[name] = make_track(name, parts, want, table.about.capacity, layout.sheet.name)
+    return Rows(stamps, tracks), [*cells.remarks, *remarks]
+
+
+def _as_intervals(rows: Rows) -> tuple[Rows, float]:
+    """Samples as the steps that they fall in, and how far into its hour a stamp is, on average."""
+    local, gaps = rows.stamps.local, np.diff(np.unique(rows.stamps.local))
+    step = min(60, int(pd.Series(gaps).mode().iloc[0])) if len(gaps) else 60
+    local = local - step * (rows.stamps.label == "end")
+    stamps = rows.stamps._replace(local=local // step * step, label="start", elapsed=None)
+    return rows._replace(stamps=stamps), float(np.mean(local % 60)) / 60
+
+
+def _recognised(sheet: Sheet, want: Want) -> Dialect:
+    """All that is known about a table, which is more if its source is known."""
+    layout = find_layout(sheet)
+    timing, facts = find_timing(layout), Facts(layout.above)
+    form = "bare column" if len(layout.kinds) == 1 else "table"
+    form = "workbook" if sheet.delimiter is None else form
+    about = facts.site(form) if want.quantity in _OF_A_PLACE else About(format=form)
+    about = replace(about, wind_height=hints.wind_height_in(facts, layout.preamble))
+    if "date" in timing.roles:  # a heading such as "Date (MM/DD/YYYY)" gives the order
+        for letters, order in ((r"dd\Wmm", "day-first"), (r"mm\Wdd", "month-first")):
+            if re.search(rf"(?i){letters}\Wyy", layout.headings[timing.roles["date"]]):
+                want.conventions.prove("date_order", order)
+    plain = Dialect(layout, facts, about, timing, _value_columns(layout, timing))
+    dialects = (*weather_dialects.DIALECTS, *meter_dialects.DIALECTS)
+    return next(filter(None, (dialect(plain) for dialect in dialects)), plain)
 
 
 def read_table(sheet: Sheet, want: Want) -> Record:
     """The rows that `want` asks for."""
-    layout = find_layout(sheet)
-    timing = find_timing(layout)
-    plain = Dialect(About(format=_format(layout)), timing, _value_columns(layout, timing))
-    dialect = recognise(layout, plain)
-    if timing.wide and (want.quantity == "weather" or want.options.column is not None):
+    table = _recognised(sheet, want)
+    about, columns, wide = table.about, table.columns, table.timing.wide
+    chosen: Chosen
+    if wide and (want.quantity == "weather" or want.options.column is not None):
         raise bad_input(
             sheet.name, "holds one series, a day to a row", "Give it its own entry, with no column."
         )
-    read = [
-        _read_selection(layout, dialect, want, selection) for selection in selections(layout, want)
-    ]
-    return Record(dialect.about, [rows for rows, _ in read], read[0][1])
+    if wide:
+        columns, chosen = [], {want.name: [Column(1 + min(wide), "each interval of the day")]}
+    else:
+        columns = columns if want.options.column else _likely(table.layout, columns)
+        chosen = choose(want, columns, sheet.name, flat=bool(about.plane and not about.plane[0]))
+    parts, remarks = [], [*table.remarks, *left_out(want, columns, chosen)]
+    if table.clock_doubt and not want.options.timezone:
+        remarks.append(table.clock_doubt)
+    for selection in selections(table.layout, want):
+        rows, said = _read_selection(table, chosen, want, selection)
+        if table.sampled_after is not None:
+            rows, hour = _as_intervals(rows)
+            about = replace(about, sample_hour=hour + table.sampled_after)
+        parts.append(rows)
+        remarks += said
+    height = wind_height(chosen) or about.wind_height
+    about = replace(about, wind_height=height, unread=unread(columns, chosen))
+    return Record(about, parts, list(dict.fromkeys(remarks)))

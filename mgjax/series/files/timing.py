@@ -17,10 +17,12 @@ _PARTS = {
     "month": r"month|mo|mon|monat|mois|mes",
     "day": r"day|dy|dd|dayofmonth|tag|jour|d[ií]a",
     "day_of_year": r"doy|dayofyear",
+    "week": r"(iso)?week(no|number|ofyear)?|wk|woche|semaine|semana",
     "hour": r"(hour|hr|hh|he|stunde|heure|hora|time)(end(ing)?|start(ing)?|beginning|ofday|utc)?",
     "minute": r"minute|min|mi",
     "period": r"(trading|settlement)period(number)?|period|tp",
 }
+ISO_WEEK = re.compile(r"(?i)(\d{4})-?W(\d\d?)")
 _TIME_WORD = re.compile(r"(?i)time|date|epoch|unix|zeit|datum|^ts$")
 _END_WORD = re.compile(
     r"(?i)(?<![a-z])(he|to|bis|fin|until|eind|(interval+|period|hour)?end(ing|s|e|time)?)"
@@ -37,6 +39,7 @@ class Timing(NamedTuple):
     zone: str | None
     label: str | None
     elapsed: bool
+    typical: bool = False  # whether its source makes a year from the months of several
 
     @property
     def columns(self) -> list[int]:
@@ -143,11 +146,13 @@ def _wide(layout: Layout) -> tuple[dict[int, int], str | None, bool]:
 def _candidates(layout: Layout, words: list[str]) -> tuple[dict[str, int], list[int]]:
     """The best column for each role, and every column that tells the time."""
     roles = _named_parts(layout)
-    if "date" not in layout.kinds and not roles.keys() & {"month", "day_of_year"}:
+    if "date" not in layout.kinds and not roles.keys() & {"month", "day_of_year", "week"}:
         roles |= _unnamed_parts(layout)
     for column, kind in enumerate(layout.kinds):
         if kind == "text" and {cell.upper() for cell in layout.sample(column)} == {"AM", "PM"}:
             roles["half"] = column
+        if kind == "text" and all(map(ISO_WEEK.fullmatch, layout.sample(column) or [""])):
+            roles["iso_week"] = column
     every = list(roles.values())
 
     def preference(column: int) -> tuple[bool, ...]:
@@ -178,11 +183,21 @@ def _has_times(layout: Layout, column: int) -> bool:
     return len({cell.partition(":")[0][-2:] for cell in layout.sample(column) if ":" in cell}) > 1
 
 
+def _is_weekly(layout: Layout, roles: dict[str, int]) -> bool:
+    """Whether a year and a week are all that tell one row's time from the next."""
+    if not roles.keys() <= {"year", "week", "iso_week"} or roles.keys() <= {"year"}:
+        return False
+    weeks = list(zip(*map(layout.sample, roles.values()), strict=False))
+    return len(set(weeks)) > len(weeks) / 2 or "text" in layout.kinds
+
+
 def _enough(layout: Layout, roles: dict[str, int]) -> dict[str, int]:
     """The roles that between them give each row's time just once."""
     whole = next((role for role in ("date", "unix", "serial", "year_month") if role in roles), None)
     if whole is None:
         if "day_of_year" in roles or "month" in roles:
+            return {role: column for role, column in roles.items() if "week" not in role}
+        if _is_weekly(layout, roles):
             return roles
         return {"counter": 0} if layout.kinds[0] == "number" and _is_counter(layout, 0) else {}
     sample = layout.sample(roles[whole])
@@ -208,8 +223,7 @@ def find_timing(layout: Layout) -> Timing:
     )
     wide, label, elapsed = _wide(layout) if roles and not timed else ({}, None, False)
     about = " ".join(words[column] for column in roles.values())
-    in_title = re.search(r"(?i)(hour|interval|period)[ -]ending", " ".join(layout.preamble))
-    if (in_title or _END_WORD.search(about)) and "period" not in roles:
+    if _END_WORD.search(about) and "period" not in roles:
         label = "end"
     elif "period" in roles or re.search(r"(?i)start|begin|from", about):
         label = label or "start"

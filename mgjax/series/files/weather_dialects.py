@@ -1,0 +1,247 @@
+"""Tables of weather from known sources, which leave some of their units and clocks unwritten.
+
+pvlib reads several of these, but only with their columns exactly as they were downloaded.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from mgjax.errors import bad_input
+from mgjax.series import units, zones
+from mgjax.series.files import hints
+from mgjax.series.files.columns import Column, describe_column, quantity_of
+from mgjax.series.files.dialect import Dialect
+from mgjax.series.files.headings import bare
+from mgjax.series.files.preamble import located, number_in
+
+
+def _in_usual_units(table: Dialect, roles: Mapping[str, str] = {}) -> list[Column]:
+    """The columns, with a source's own `roles`, and W/m2, C and m/s where no unit is written."""
+
+    def described(column: Column) -> Column:
+        role = roles.get(bare(column.heading), column.role)
+        usual = units.INSIDE.get(quantity_of(role) or "", "")
+        return column._replace(role=role, unit=column.unit or units.parse(usual))
+
+    return list(map(described, table.columns))
+
+
+def _tmy3(table: Dialect) -> Dialect | None:
+    """TMY3 and SolarAnywhere, whose first line is a station, zone, place and elevation."""
+    sites = ([number_in(cell) for cell in row[3:7]] for row in table.layout.above)
+    site = next((one for one in sites if len(one) == 4 and None not in one), None)
+    if not site or "date" not in table.timing.roles:
+        return None
+    offset, latitude, longitude, elevation = site
+    observed = any(key.startswith("observationtime") for key in table.keys)
+    about = located("SolarAnywhere" if observed else "TMY3", latitude, longitude, elevation, offset)
+    weather = any(quantity_of(column.role) for column in table.columns)
+    if about.latitude is None or about.utc_offset is None or not weather:
+        return None
+    timing = table.timing._replace(
+        zone=table.timing.zone or zones.fixed(60 * about.utc_offset),
+        label=hints.label_in(table.layout.preamble) or "end",
+        typical=not observed,
+    )
+    about = replace(about, wind_height=10)
+    return table._replace(about=about, timing=timing, columns=_in_usual_units(table))
+
+
+def _pvsyst(table: Dialect) -> Dialect | None:
+    if not table.mentions(r"^pvsyst\b|^#\s*(meteo|weather data|tmy) hourly data"):
+        return None
+    about, remarks = table.facts.site("PVsyst"), []
+    for shift in ("hour", "time"):
+        if table.facts.number(f"{shift}shift"):
+            remarks.append(f"WARNING: the {shift} shift in its header was not applied")
+    columns = [
+        column._replace(role="profile") if bare(column.heading) == "egrid" else column
+        for column in _in_usual_units(table)
+    ]
+    return table._replace(
+        about=replace(about, utc_offset=table.facts.number("timezone")),
+        timing=table.timing._replace(zone=table.facts.zone(), label=table.timing.label or "start"),
+        columns=columns,
+        remarks=tuple(remarks),
+    )
+
+
+def _sam(table: Dialect) -> Dialect | None:
+    """The CSV of NREL's System Advisor Model, in which the NSRDB and the WIND Toolkit come."""
+    facts, zone = table.facts, table.facts.zone()
+    about, offset = facts.site("NSRDB/SAM"), facts.number("timezone")
+    if about.latitude is None or not zone or not {"year", "hour"} <= table.timing.roles.keys():
+        return None
+    if offset is None and about.utc_offset is None:
+        return None
+    source, version = (facts.texts.get(key, "").upper() for key in ("source", "version"))
+    modern = source == "NSRDB" and not re.match(r"V?[12][.,]", version)
+    about = replace(
+        about,
+        utc_offset=offset if about.utc_offset is None else about.utc_offset,
+        wind_height=2 if modern else 10,  # from version 3, its wind is MERRA-2's at 2 m
+    )
+    return table._replace(
+        about=about,
+        timing=table.timing._replace(zone=zone),
+        columns=_in_usual_units(table, {"dn": "dni", "df": "dhi", "beam": "dni"}),
+        sampled_after=0 if "minute" in table.timing.roles else 0.5,
+    )
+
+
+def _srw(table: Dialect) -> Dialect | None:
+    """SAM's wind resource file: a site, a description, headings, units, heights, and no times."""
+    layout, names = table.layout, [bare(column.heading) for column in table.columns]
+    site = next((row for row in layout.above if sum(map(bool, row)) >= 7), None)
+    speeds = [name in ("speed", "windspeed", "velocity") for name in names]
+    heights = [number_in(cell) for cell in layout.head[0][1]]
+    if not site or not any(speeds) or table.timing.roles or not any(layout.under):
+        return None
+
+    def described(column: Column, is_speed: bool) -> Column:
+        height, heading = heights[column.number - 1], column.heading
+        if height is not None and names.count(bare(heading)) > 1:
+            heading += f" at {height:g} m"
+        role = "wind_speed" if is_speed else column.role
+        return column._replace(heading=heading, role=role, height=height or None)
+
+    # Its header has no field for a zone, and the WIND Toolkit writes it in UTC unless asked not to.
+    doubt = (
+        "it states no time zone, so its rows were counted from midnight in local standard time; "
+        'set timezone = "UTC" if it was downloaded in UTC'
+    )
+    return table._replace(
+        layout=replace(layout, head=layout.head[1:], first_line=layout.first_line + 1),
+        about=located("SAM wind resource", *map(number_in, [*site, ""][5:8])),
+        columns=list(map(described, table.columns, speeds)),
+        clock_doubt=doubt,
+    )
+
+
+def _pvgis(table: Dialect) -> Dialect | None:
+    if not table.mentions(r"^latitude \(decimal degrees\)"):
+        return None
+    facts = table.facts
+    typical = "timeutc" in table.keys or table.mentions(r"^month\W+year")
+    slope, azimuth = facts.number("slope"), facts.number("azimuth")
+    about = replace(
+        facts.site("PVGIS TMY" if typical else "PVGIS hourly"),
+        wind_height=10,
+        capacity=facts.number("nominalpowerofthepvsystem"),
+        # Its azimuth is from the south. A tracker has no slope, or no azimuth.
+        plane=None if slope is None or azimuth is None else (slope, (azimuth + 180) % 360),
+    )
+    columns = [
+        column._replace(unit=column.unit or units.parse("W"), role="profile")
+        if bare(column.heading) == "p"
+        else column
+        for column in _in_usual_units(table)
+    ]
+    return table._replace(
+        about=about,
+        timing=table.timing._replace(zone="UTC", typical=typical),
+        columns=columns,
+        sampled_after=facts.number("irradiancetimeoffset") or 0,
+    )
+
+
+def _open_meteo(table: Dialect) -> Dialect | None:
+    """Its radiation is the mean over the step before each stamp, unless it is "_instant"."""
+    seconds, layout = table.facts.number("utcoffsetseconds"), table.layout
+    if seconds is None:
+        return None
+    if "locationid" in table.keys and len(layout.above) > 2:
+        message = "holds Open-Meteo's weather for several places"
+        raise bad_input(layout.sheet.name, message, "Download it for the site alone.")
+
+    def described(column: Column) -> Column:
+        # A variable's name may be followed by "_instant", or by that of a weather model.
+        name = re.match(r"(?i)\w+?_(radiation|irradiance|\d+m)(?![a-z])", column.heading)
+        role = column.role or (describe_column(0, name[0]).role if name else None)
+        return column._replace(role=None if re.search("_m(ax|in)", column.heading) else role)
+
+    columns = sorted(map(described, table.columns), key=lambda one: "instant" in one.heading)
+    light = [one.heading for one in columns if quantity_of(one.role) == "irradiance"]
+    hourly = "unix" in table.timing.roles or any(":" in cell for cell in layout.head[0][1])
+    instants = bool(light) and "instant" in light[0]
+    timing = table.timing._replace(
+        zone=table.timing.zone or zones.fixed(seconds / 60),
+        label="end" if hourly and not instants else "start",
+    )
+    return table._replace(
+        layout=replace(layout, has_other_tables=True),
+        about=table.facts.site("Open-Meteo"),
+        timing=timing,
+        columns=columns,
+        sampled_after=0 if instants else None,
+    )
+
+
+def _nasa_power(table: Dialect) -> Dialect | None:
+    text = "\n".join(table.layout.preamble)
+    site = re.search(r"(?i)latitude\W+?(-?[\d.]+)\W+longitude\W+?(-?[\d.]+)", text)
+    if "NASA/POWER" not in text.upper() or not site:
+        return None
+    elevation = re.search(r"(?im)^elevation.*=\s*(-?[\d.]+)\s*meters", text)
+    figures = map(number_in, (site[1], site[2], elevation[1] if elevation else ""))
+    about = located("NASA POWER", *figures)
+    # Its "LST" is the solar time of the nearest fifteenth meridian, not the legal time.
+    solar = zones.fixed(60 * round((about.longitude or 0) / 15))
+    legend = []
+    for name, unit in re.findall(r"(?m)^(\w+)\s.*\((.*)\)", text):
+        unit = re.sub(r"(?i)/(hr|day)$", "", unit)
+        known = units.parse(unit + "/m2" * (unit == "MJ")) or units.parse(unit.replace("-hr", "h"))
+        legend.append(describe_column(0, name)._replace(unit=known))
+
+    def described(column: Column) -> Column:
+        """A column whose heading was reworded is still the one in the legend with its role."""
+        named = [one for one in legend if bare(one.heading) == bare(column.heading)]
+        alike = [one for one in legend if column.role and one.role == column.role]
+        if len(found := named or alike) != 1:
+            return column
+        return column._replace(
+            unit=column.unit or found[0].unit, height=column.height or found[0].height
+        )
+
+    zone = "UTC" if re.search(r"(?i)\bin UTC", text) else solar
+    timing = table.timing._replace(zone=zone, label="start")
+    return table._replace(about=about, timing=timing, columns=list(map(described, table.columns)))
+
+
+def _ninja(table: Dialect) -> Dialect | None:
+    if not table.mentions(r"renewables\.ninja"):
+        return None
+    text = "\n".join(table.layout.preamble).replace('"', "")
+
+    def fact(key: str) -> float | None:
+        found = re.search(rf"(?i)\b{key}:\s*(-?[\d.]+)", text)
+        return number_in(found[1]) if found else None
+
+    # Its irradiance is on the panel's plane, except in the weather download's "swgdn".
+    roles = {"irradiancedirect": "poa_part", "irradiancediffuse": "poa_part", "swgdn": "ghi"}
+    roles |= {"irradiancesurface": "ghi", "electricity": "profile"}
+
+    def described(column: Column) -> Column:
+        found = re.search(rf"(?i)\b{re.escape(column.heading)} in ([^,;\t\n]+)", text)
+        role = roles.get(bare(column.heading), column.role)
+        # Version 1.4 calls the unit of its irradiance "unknown".
+        usual = units.parse({"poa_part": "kW/m2", "profile": "kW"}.get(role or "", ""))
+        unit = column.unit or (units.parse(found[1]) if found else None) or usual
+        return column._replace(unit=unit, role=role)
+
+    about = located("renewables.ninja", fact("lat"), fact("lon"))
+    tilt, azimuth, plane = fact("tilt"), fact("azim"), None
+    if tilt is not None and azimuth is not None and not fact("tracking"):
+        # Its azimuth of 180 faces the equator, from either side.
+        plane = tilt, (azimuth + 180 * ((about.latitude or 0) < 0)) % 360
+    about = replace(about, capacity=fact("capacity"), wind_height=fact("height"), plane=plane)
+    in_utc = [i for i, key in enumerate(table.keys) if key in ("time", "timeutc", "utc")]
+    if not in_utc:
+        name = table.layout.sheet.name
+        raise bad_input(name, "lacks its time column, in UTC", "Download it again.")
+    timing = table.timing._replace(roles={"date": in_utc[0]}, zone="UTC", label="start")
+    return table._replace(about=about, timing=timing, columns=list(map(described, table.columns)))
+
+
+DIALECTS = (_nasa_power, _ninja, _pvgis, _open_meteo, _pvsyst, _sam, _tmy3, _srw)
