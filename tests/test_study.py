@@ -166,6 +166,36 @@ def test_broken_toml_names_its_line(tmp_path):
     assert "line 2" in str(problems(mgjax.load_study, tmp_path / "a.toml"))
 
 
+EXTREMES = {
+    "lists": ("[" * 2000 + "]" * 2000, "nested"),
+    "fewer lists": ("[" * 200 + "]" * 200, "nested"),
+    "tables": ("{a=" * 2000 + "1" + "}" * 2000, "nested"),
+    "dots": ("{" + "a." * 2000 + "a=1}", "nested"),
+    "digits": ("9" * 5000, "too many digits"),
+    "fewer digits": ("[-" + "9" * 400 + "]", "too many digits"),
+    "hexadecimal": ("0x" + "f" * 5000, "too many digits"),
+}
+
+
+@pytest.mark.parametrize("key", ["project.years", "series.load.values"])
+@pytest.mark.parametrize(("value", "words"), EXTREMES.values(), ids=EXTREMES)
+def test_extreme_toml_is_refused_in_a_line(run, tmp_path, key, value, words):
+    (tmp_path / "a.toml").write_text(f"format = 2\n{key} = {value}\n")
+    for arguments in (["a.toml"], ["hengam", "--set", f"{key}={value}"]):
+        status, _, error = run("check", *arguments)
+        assert status == 2
+        assert words in " ".join(error.split())
+        assert len(error) < 300
+
+
+def test_extremes_from_python_are_refused():
+    endless = {}
+    endless["project"] = endless
+    assert "nested" in str(problems(mgjax.build_study, endless))
+    assert "nested" in str(problems(mgjax.load_study, "hengam", {"a." * 2000 + "a": 1}))
+    assert list(problems(mgjax.load_study, "hengam", {"search.seed": 10**5000})) == ["search.seed"]
+
+
 def test_an_unknown_case_suggests_the_nearest():
     assert '"sand-point"' in problems(mgjax.load_study, "sandpoint")["sandpoint"]
 

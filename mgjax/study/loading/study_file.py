@@ -16,14 +16,58 @@ from mgjax.errors import bad_input, suggest
 
 Tables = dict[str, Any]
 
+_MOST_BYTES = 20_000_000  # a century of hourly values, typed in, would fit
+_MOST_LEVELS = 32
+_LARGEST_WHOLE = 2**63  # TOML's own limit
+_TOO_DEEP = f"is nested more than {_MOST_LEVELS} deep", "Check its brackets and its dots."
+_TOO_LONG = "has a number with too many digits", "Write an ordinary number."
+# The parser's memory grows with the square of a key's parts, and by some 100 bytes for each digit.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\n])*+"|'[^'\n]*+')[ \t]*+){100}""")
+_LONG_NUMBER = re.compile(r"(?<![\da-fA-F_])[\da-fA-F_]{500}")
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def _parse(text: str, place: str) -> Tables:
+    """TOML, unless it would exhaust the parser. Other faults raise `TOMLDecodeError`."""
+    for pattern, fault in ((_LONG_KEY, _TOO_DEEP), (_LONG_NUMBER, _TOO_LONG)):
+        if found := pattern.search(text):
+            line = text.count("\n", 0, found.start()) + 1
+            raise bad_input(f"{place}, line {line}" if "\n" in text else place, *fault)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise bad_input(place, *_TOO_DEEP) from None
+
+
+def _refuse_extremes(value: Any, *steps: str) -> None:
+    """Refuse what is too deep to copy, and whole numbers that are too long to print or convert."""
+    if len(steps) > _MOST_LEVELS:
+        raise bad_input(_short(".".join(filter(None, steps[:4]))), *_TOO_DEEP)
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            _refuse_extremes(item, *steps, str(key))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            if type(item) is not float:  # which a typed year has thousands of
+                _refuse_extremes(item, *steps, "")
+    elif isinstance(value, int) and abs(value) > _LARGEST_WHOLE:
+        raise bad_input(_short(".".join(filter(None, steps))), *_TOO_LONG)
+
 
 def read(path: Path) -> Tables:
     """The contents of a study file, as any common editor saves it."""
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(_MOST_BYTES + 1)
+        if len(data) > _MOST_BYTES:
+            message = f"is over {_MOST_BYTES // 10**6} MB, which is too large for a study"
+            raise bad_input(str(path), message, "Keep long series in files of their own.")
         wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = data.decode("utf-16" if wide else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return _parse(text.replace("\r\n", "\n").replace("\r", "\n"), str(path))
     except OSError as error:
         raise bad_input(str(path), f"cannot be read ({error.strerror})", "Check it.") from None
     except UnicodeDecodeError as error:
@@ -56,9 +100,11 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     """The key and value in "key.path=value": TOML, bare text or, to remove the key, nothing."""
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not equals or not key:
-        raise bad_input(f"--set {setting}", "has no key=value", "Write --set project.years=20.")
+        raise bad_input(
+            f"--set {_short(setting)}", "has no key=value", "Write --set project.years=20."
+        )
     try:
-        return key, tomllib.loads(f"value = {text}")["value"]
+        return key, _parse(f"value = {text}", f"--set {_short(key)}")["value"]
     except tomllib.TOMLDecodeError:
         return key, text or None
 
@@ -66,7 +112,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 def steps_of(key: str) -> list[str]:
     """The names in a dotted key, which may be quoted as in TOML."""
     try:
-        node, steps = tomllib.loads(f"{key} = 0"), []
+        node, steps = _parse(f"{key} = 0", _short(key)), []
     except tomllib.TOMLDecodeError:
         return key.split(".")
     while isinstance(node, dict):
@@ -92,9 +138,11 @@ def _in_full(tables: Tables) -> Tables:
 
 def override(tables: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> Tables:
     """A copy of `tables` with each dotted key set to its value, or removed if that is `None`."""
+    _refuse_extremes(tables)
     tables = _in_full(plain(tables))
     for key, value in (overrides or {}).items():
         *path, last = steps_of(key)
+        _refuse_extremes(value, *path, last)
         table = tables
         for step in path:
             if path == ["series", "weather", "scale"] and isinstance(table.get(step), int | float):
