@@ -42,6 +42,7 @@ def facts(study: Study) -> dict[str, Any]:
             "unit": one.unit,
             "clock": one.clock,
             "period": one.period,
+            "height": one.about.wind_height if one.quantity == "speed" else None,
             "repairs": list(one.repairs),
             "warnings": list(one.warnings),
             "mean": float(one.values.mean()),
@@ -49,10 +50,16 @@ def facts(study: Study) -> dict[str, Any]:
             "total": float(one.values.sum() * scale) if total_unit else None,
             "total_unit": total_unit,
         }
+    elevations = (
+        study.settings.site.elevation,
+        *(x.about.elevation for x in study.readings.values()),
+    )
+    elevation = next((metres for metres in elevations if metres is not None), None)
+    site = {"timezone": study.timezone, "elevation": elevation}
     return {
         "name": study.name,
         "variables": list(study.variables),
-        "site": {"timezone": study.timezone} | (study.place._asdict() if study.place else {}),
+        "site": site | (study.place._asdict() if study.place else {}),
         "series": series,
         "constraints": study.limits,
         "uncertain": {name: record.count(name) for name in record.names} if record else {},
@@ -81,6 +88,8 @@ def _figures(name: str, one: dict[str, Any]) -> list[str]:
     read_as = one["source_unit"] or f"{one['unit']} (assumed)"
     total = f"{figure(one['total'])} {one['total_unit']}" if one["total_unit"] else ""
     mean, peak = figure(one["mean"]), figure(one["peak"])
+    if one["unit"] == "m/s":
+        read_as += f" at {one['height']:g} m" if one["height"] else ", height not stated"
     return [name, one["column"], read_as, mean, f"{peak} {one['unit']}", total]
 
 
@@ -96,6 +105,8 @@ def overview(study: Study) -> RenderableType:
         for key, limit in found["constraints"].items()
     )
     where = f"{study.place.latitude:g}, {study.place.longitude:g}, " if study.place else ""
+    if (elevation := found["site"]["elevation"]) is not None:
+        where += f"{elevation:,.0f} m above sea level, "
     return Group(
         Text(f"{study.name}: the study is valid", "bold"),
         Text(f"Site: {where}time zone {study.timezone or 'not given'}\n"),

@@ -16,6 +16,7 @@ from mgjax.errors import Problem
 from mgjax.registry import Registered, Traced
 from mgjax.schema import Amount, Efficiency, Positive
 from mgjax.series.reading import Series
+from mgjax.series.site_calendar import MONDAY_FIRST, STANDARD_TIME, Calendar, Clock
 from mgjax.series.sun import Place
 from mgjax.series.year import Values
 
@@ -36,6 +37,9 @@ class Context(NamedTuple):
     components: Mapping[str, "Component"]
     readings: Mapping[str, Series] = {}  # the series, with where each came from
     place: Place | None = None
+    calendar: Calendar = MONDAY_FIRST  # `calendar.times()` is when each hour is, for a tariff
+    clock: Clock = STANDARD_TIME  # that of daily windows and outages
+    elevation: float | None = None  # m, if `[site]` gives it
 
     def series(self, name: str) -> Values:
         """The 8,760 hourly values of a series that the component `needs`."""
@@ -114,6 +118,11 @@ class Component(Registered):
     def needs_given(self, present: Collection[str]) -> Iterator[Need]:
         """As `needs`, for a type that can make do with whichever series are `present`."""
         return self.needs()
+
+    @property
+    def follows_weekdays(self) -> bool:
+        """Whether it tells the days of the week apart by `context.calendar`, as a tariff does."""
+        return False
 
     def series_problems(self, context: Context, failed: Collection[str]) -> Iterator[Problem]:
         """Series that it cannot use as they are. `failed` names those already found faulty."""

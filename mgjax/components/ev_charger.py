@@ -92,7 +92,8 @@ class EVCharger(Link):
             day = fleet_load(
                 group.vehicles, group.daily_energy, group.max_power, (start, end), self.charging
             )
-            load = load + np.tile(day, HOURS // 24)
+            # Squeezing a night's energy into the short night of spring would size the chargers.
+            load = load + day[context.clock.hour_of_day]
         return {"ev_load": load}
 
     def measures(self, part: Part, year: Year) -> dict[str, Measured]:

@@ -30,7 +30,7 @@ class Outage(Table):
     hours: Whole = Field(ge=1, le=8760)
 
     def first_hour(self) -> int:
-        """The hour of the year at which it starts."""
+        """The hour of the year at which it starts, if the clock shows standard time."""
         start = datetime.strptime(f"2001-{self.start}", "%Y-%m-%d %H:00")
         return int((start - datetime(2001, 1, 1)).total_seconds() // 3600)
 
@@ -84,7 +84,8 @@ class Grid(Link):
         if self.outages is not None:
             found["grid_up"] = np.ones(HOURS)
             for outage in self.outages:
-                found["grid_up"][(outage.first_hour() + np.arange(outage.hours)) % HOURS] = 0
+                first = context.clock.hour_at(outage.first_hour())
+                found["grid_up"][(first + np.arange(outage.hours)) % HOURS] = 0
         if self.demand_charge is not None:
             month = STAMPS.month.to_numpy()
             found["demand_charge"] = np.broadcast_to(self.demand_charge, 12)[month - 1]

@@ -16,6 +16,9 @@ from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Amount, Positive, Share
 
+SEA_LEVEL_DENSITY = 1.225  # kg/m³, at which makers give their power curves
+USUAL_HEIGHT = 10.0  # m, at which weather stations measure the wind
+
 
 @register("wind")
 class Wind(Source):
@@ -31,6 +34,7 @@ class Wind(Source):
         "hub_height",
         "measurement_height",
         "shear_exponent",
+        "air_density",
     )
 
     wind_speed: str = "wind_speed"
@@ -44,6 +48,7 @@ class Wind(Source):
     hub_height: Positive | None = None
     measurement_height: Positive | None = None
     shear_exponent: Share = 1 / 7
+    air_density: float | None = Field(None, ge=0.4, le=1.7, description="It is in kg/m³.")
 
     def resources(self) -> Iterator[Need]:
         yield Need("wind_speed", self.wind_speed, "speed")
@@ -79,20 +84,60 @@ class Wind(Source):
                 "Give the curve of one turbine, in kW.",
             )
 
+    def _elevation(self, context: Context) -> tuple[float, str] | None:
+        """The site's, in m, and what says so. The wind's own file comes before any other."""
+        if context.elevation is not None:
+            return context.elevation, "site.elevation"
+        for name in (self.wind_speed, *context.readings):
+            if (stated := context.readings[name].about.elevation) is not None:
+                return stated, f"the file of series.{name}"
+        return None
+
+    def _density(self, context: Context) -> float:
+        """In kg/m³. From an elevation, it is that of the International Standard Atmosphere."""
+        if self.air_density is not None:
+            return self.air_density
+        metres, _ = self._elevation(context) or (0.0, "")
+        return SEA_LEVEL_DENSITY * (1 - 2.25577e-5 * min(metres, 9000)) ** 4.2559
+
+    def _height_notes(self, place: str, stated: float | None) -> Iterator[str]:
+        series = f"series.{self.wind_speed}"
+        if self.hub_height is None:
+            height = f"at {stated:g} m" if stated else "as it was measured"
+            yield f"{place} has no hub_height, so it gets the wind {height}."
+        elif self.measurement_height is None and not stated:
+            yield (
+                f"{series} does not give its height, so it was taken as {USUAL_HEIGHT:g} m. "
+                f"Set {place}.measurement_height to change or confirm that."
+            )
+        elif stated and self.measurement_height not in (None, stated):
+            yield (
+                f"{place}.measurement_height is {self.measurement_height:g} m, and overrules "
+                f"the {stated:g} m that the file of {series} gives."
+            )
+
     def notes(self, context: Context) -> Iterator[str]:
         yield from super().notes(context)
-        if self.profile is None and self.hub_height is None:
-            height = context.readings[self.wind_speed].about.wind_height or 10
-            if height < 10:
-                place = f"components.{context.name}"
-                yield f"{place} has no hub_height, so it gets the wind at {height:g} m."
+        if self.profile is not None or self.wind_speed not in context.readings:
+            return
+        place, density = f"components.{context.name}", self._density(context)
+        yield from self._height_notes(place, context.readings[self.wind_speed].about.wind_height)
+        found = self._elevation(context)
+        if self.air_density is None and found and abs(density / SEA_LEVEL_DENSITY - 1) > 0.01:
+            yield (
+                f"{place} is at {found[0]:,.0f} m, by {found[1]}, so its air is {density:.3f} "
+                f"kg/m³. If its curve allows for that, set air_density = {SEA_LEVEL_DENSITY}."
+            )
 
     def output(self, context: Context) -> ArrayLike:
         speed: ArrayLike = context.series(self.wind_speed)
         if self.hub_height is not None:
             stated = context.readings[self.wind_speed].about.wind_height
-            heights = self.hub_height, self.measurement_height or stated or 10.0
+            heights = self.hub_height, self.measurement_height or stated or USUAL_HEIGHT
             speed = physics.hub_speed(speed, *heights, self.shear_exponent)
+        if (ratio := self._density(context) / SEA_LEVEL_DENSITY) != 1:
+            last = self.cut_out if self.power_curve is None else self.power_curve[-1][0]
+            speed = physics.wind.equivalent_speed(speed, ratio, last)
         if self.power_curve is not None:
             speeds, outputs = np.transpose(self.power_curve)
             rating = self.unit_size or outputs.max()

@@ -25,6 +25,25 @@ def hub_speed(
 
 
 @jax.jit
+def equivalent_speed(speed: ArrayLike, density_ratio: ArrayLike, cut_out: ArrayLike) -> Array:
+    """The speed at which air of a power curve's own density would carry the same power.
+
+    It is speed * density_ratio^(1/3). A turbine still stops by the true speed of the wind, so
+    the result is above `cut_out` just where `speed` is.
+
+    Args:
+        speed: At the hub, m/s, a scalar or [hours].
+        density_ratio: The air's density over that for which the curve is given.
+        cut_out: The m/s above which the turbine stops.
+
+    Returns:
+        m/s, in the arguments' broadcast shape.
+    """
+    running = jnp.minimum(jnp.cbrt(density_ratio) * speed, cut_out)
+    return jnp.where(jnp.greater(speed, cut_out), speed, running)
+
+
+@jax.jit
 def ratio_of_cubes(
     speed: ArrayLike, cut_in: ArrayLike, rated_speed: ArrayLike, cut_out: ArrayLike
 ) -> Array:

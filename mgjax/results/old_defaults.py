@@ -21,6 +21,12 @@ def _alike(one: Study, other: Study) -> bool:
     return same_structure and all(map(np.array_equal, *map(jax.tree.leaves, models)))
 
 
+def _years_alike(one: Study, other: Study) -> bool:
+    """Series that line up in the study's own year may not do so in the rest of its history."""
+    records = one.uncertain_years, other.uncertain_years
+    return len({record.history.by_weekday for record in records if record}) < 2
+
+
 class _Answer(NamedTuple):
     npc: float  # the mean over the scenarios, as are the measures
     feasible: bool  # in them all
@@ -57,7 +63,7 @@ def old_default_notes(study: Study, design: Mapping[str, float]) -> Iterator[str
     for key, value in study.old_defaults.items():
         others = {other: kept for other, kept in study.old_defaults.items() if other != key}
         newer = study.with_overrides(others | {"format": FORMAT})
-        if _alike(study, newer):
+        if _alike(study, newer) and _years_alike(study, newer):
             continue
         ours = ours or _answer(study, design)
         if (change := _change(ours, _answer(newer, design), study.limits)) is None:

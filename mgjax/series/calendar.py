@@ -12,6 +12,8 @@ from mgjax.series.options import Options
 from mgjax.series.year import DAY, HOURS, Minutes, as_minutes, as_times, describe, minute_of
 
 ANOTHER = "to choose another"  # ends the remark that says which of several years was taken
+DROPPED = "dropped 29 February"
+KEPT = "its 8,760 hours include 29 February, and were taken as they stand"
 _SLACK = 180  # minutes that a year may lack at its ends and still count as there
 
 
@@ -69,7 +71,8 @@ def _start(record: Hourly, shift: int, options: Options, place: str) -> tuple[in
     if options.year or options.start:
         day = options.start
         start = minute_of(day.year, day.month, day.day) if day else new_year(options.year or 0)
-        if start >= end - DAY or _a_year_after(start) <= first + DAY:
+        outside = start >= end - DAY or _a_year_after(start) <= first + DAY
+        if outside and start != first // DAY * DAY:
             message = f"runs from {describe(first)} to {describe(end)}"
             raise bad_input(place, message, f"Set {'start' if day else 'year'} within that.")
         return start, []
@@ -107,14 +110,13 @@ def one_year(record: Hourly, shift: int, options: Options, place: str) -> Year:
     )
     keep = np.arange(HOURS + 24)
     own_start = as_times(np.array([start - shift // 60 * 60]))[0]
-    as_it_stands = (
-        len(record.values) == HOURS
-        and start == record.first
-        and own_start.strftime("%j %H") == "001 00"
-    )
+    from_new_year = own_start.strftime("%j %H") == "001 00"
+    holds_leap_day = len(leap) == 24 and 0 < leap[0] <= HOURS - 24
+    just_365_days = len(record.values) == HOURS and start == record.first
+    as_it_stands = just_365_days and (from_new_year or holds_leap_day)
     if as_it_stands:
         if len(leap):
-            remarks.append("its 8,760 hours include 29 February, and were taken as they stand")
+            remarks.append(KEPT)
     elif len(leap):
         # If a file lacks its own zone's 29 February, its nearby hours have moved into ours.
         hole = np.flatnonzero(span.known < 1)
@@ -123,7 +125,7 @@ def one_year(record: Hourly, shift: int, options: Options, place: str) -> Year:
             keep[hole[hole < leap[0]]] += 24
             keep[hole[hole > leap[-1]]] -= 24
         elif span.known[leap].any():
-            remarks.append("dropped 29 February")
+            remarks.append(DROPPED)
         keep = np.delete(keep, leap)
     keep = keep[:HOURS]
     first = times[keep[0]]

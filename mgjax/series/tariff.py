@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mgjax.demand.fleet import window_hours
-from mgjax.series.year import Values
+from mgjax.series.year import STAMPS, Values
 
 
 class Period(NamedTuple):
@@ -27,3 +27,10 @@ def time_of_use(periods: Sequence[Period], times: pd.DatetimeIndex) -> Values:
         within &= times.month.isin(months or range(1, 13))
         values[within & {"all": True, "weekdays": ~weekend, "weekends": weekend}[days]] = value
     return values
+
+
+def on_times(values: Values, times: pd.DatetimeIndex) -> Values:
+    """Typed `values`, made for `STAMPS`, at the month, weekday and hour of each of `times`."""
+    table = np.zeros((13, 7, 24))
+    table[STAMPS.month, STAMPS.day_of_week, STAMPS.hour] = values
+    return table[times.month, times.day_of_week, times.hour]

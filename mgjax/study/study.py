@@ -15,12 +15,24 @@ from mgjax.catalogue import case_file, cases
 from mgjax.components.base import Component, Context
 from mgjax.components.sizes import Range
 from mgjax.errors import InputError, Problem, bad_input, suggest
+from mgjax.series.alignment import settled
 from mgjax.series.reading import Series
+from mgjax.series.site_calendar import Calendar, Clock
 from mgjax.series.sun import Place
 from mgjax.series.year import STAMPS, Values
-from mgjax.study.loading.gather import Fetched, gather, scaled, used_series
+from mgjax.study.loading.gather import (
+    Fetched,
+    adjusted,
+    context_of,
+    gather,
+    in_another_year,
+    scaled,
+    used_series,
+)
+from mgjax.study.loading.history import Year
 from mgjax.study.loading.study_file import Tables, override, read, steps_of
-from mgjax.study.scenarios.sampling import check_years, drawn_once, each_year, year_name
+from mgjax.study.loading.weekday_notes import weekday_notes
+from mgjax.study.scenarios.sampling import check_years, drawn_once, year_name
 from mgjax.study.scenarios.years import UncertainYears, history_notes, uncertain_years
 from mgjax.study.schema.formats import migrate
 from mgjax.study.schema.notes import notes, series_notes
@@ -83,13 +95,23 @@ class Study:
         return self._fetched.unscaled.place
 
     @property
+    def calendar(self) -> Calendar:
+        """When each of its hours really is."""
+        return self._fetched.unscaled.calendar
+
+    @property
+    def clock(self) -> Clock:
+        """The clock on which its daily windows and outage times are read."""
+        return self.context("").clock
+
+    @property
     def negative_load(self) -> bool:
         """Whether the load is ever below zero. Scenarios of one study all give one answer."""
         return self._fetched.negative_load or bool(self.readings["load"].values.min() < 0)
 
     def context(self, name: str) -> Context:
         """What the component `name` can see."""
-        return Context(name, self.components, self.readings, self.place)
+        return context_of(self.spec, self._fetched.unscaled._replace(series=self.readings), name)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -122,14 +144,23 @@ class Study:
         """The scenarios of a study that has `[uncertainty]`."""
         assert self.uncertain_years is not None
         record, drawn = self.uncertain_years, drawn_once(self.uncertain_years)
-        negative = self.negative_load or bool(np.min(drawn.series.get("load", 0)) < 0)
+        lowest = adjusted(self.spec, "load", drawn.series.get("load", np.zeros(0)), "power")
+        negative = self.negative_load or bool(lowest.min(initial=0) < 0)
+        real = self._as_read(record)
+
+        def series_of(index: int, name: str) -> Year:
+            if name in real and not record.extended("load"):
+                return {key: real[name][key] for key in drawn.series if key in real[name]}
+            return self._blended({key: stack[index] for key, stack in drawn.series.items()})
+
         studies = tuple(
-            self._in_year(name, {key: stack[n] for key, stack in drawn.series.items()}, negative)
-            for n, name in enumerate(drawn.names)
+            self._in_year(name, series_of(index, name), negative)
+            for index, name in enumerate(drawn.names)
         )
         # The study's own year may be withheld, and then the last of the rest takes its place.
-        last = [*each_year(record)][-1] if record.keys.withhold else {}
-        usual = self._in_year(self.name, last, negative)
+        usual = self._in_year(
+            self.name, [*real.values()][-1] if record.keys.withhold else {}, negative
+        )
         return ScenarioSet(studies, drawn.probabilities, drawn.facts, usual)
 
     def real_years(self) -> Iterator["Study"]:
@@ -140,7 +171,9 @@ class Study:
     def unseen_years(self) -> tuple[str, Iterator["Study"]]:
         """What kind of years a design is checked on, and those years."""
         assert self.uncertain_years is not None
-        kind, years = check_years(self.uncertain_years)
+        kind, blends = check_years(self.uncertain_years)
+        withheld = self._as_read(self.uncertain_years, withheld=True).values()
+        years = withheld or map(self._blended, blends)
         return kind, (self._in_year(kind, year, in_full=True) for year in years)
 
     @property
@@ -165,40 +198,44 @@ class Study:
         return self._each_in_full(UncertainYears(Uncertainty(), names, series, history))
 
     def _each_in_full(self, record: UncertainYears) -> Iterator["Study"]:
-        years = zip(map(year_name, record.lined_up()[0]), each_year(record), strict=True)
+        years = self._as_read(record).items()
         return (self._in_year(name, year, in_full=True) for name, year in years)
 
+    def _as_read(self, record: UncertainYears, withheld: bool = False) -> dict[str, Year]:
+        """The real years of `record` by name, with each series on its own dates."""
+        series, history = self._fetched.as_read
+        assert history is not None
+        years = record._replace(usual=series, history=history).years(withheld)
+        return {year_name(label): year for label, year in years.items()}
+
+    def _blended(self, own: Mapping[str, Values]) -> Year:
+        """Series that were drawn from several years, and are on the study's own calendar."""
+        usual = self._fetched.unscaled.series
+        return {name: settled(usual[name], values) for name, values in own.items()}
+
     def _in_year(
-        self, name: str, own: Mapping[str, Values], negative: bool = False, in_full: bool = False
+        self, name: str, own: Year, negative: bool = False, in_full: bool = False
     ) -> "Study":
         """This study with no `[uncertainty]`, in a year that has its `own` unscaled series.
 
         `in_full` runs all of its hours, even if this study has mean days.
         """
-        fetched, series = self._fetched, dict(self._fetched.unscaled.series)
-        for part in {"dni", "dhi"}.difference(own) if "ghi" in own else ():
-            series.pop(part, None)  # they belong to another total, and are split from this afresh
-        series |= {key: replace(series[key], values=values) for key, values in own.items()}
         tables = {key: table for key, table in self.tables.items() if key != "uncertainty"}
         settings = self.settings.model_copy(update={"uncertainty": None})
         if in_full and settings.project.mean_days:
             tables = override(tables, {"project.mean_days": False})
             project = settings.project.model_copy(update={"mean_days": False})
             settings = settings.model_copy(update={"project": project})
+        spec = self.spec._replace(settings=settings)
+        fetched = in_another_year(spec, self._fetched, own)
         return replace(
             self,
             name=name,
-            spec=self.spec._replace(settings=settings),
+            spec=spec,
             tables=tables | {"name": name},
-            readings=scaled(self.spec, series),
+            readings=scaled(spec, fetched.unscaled),
             uncertain_years=None,
-            _fetched=fetched._replace(
-                unscaled=fetched.unscaled._replace(series=series),
-                uses=fetched.uses._replace(many_years=False, history=False),
-                history=None,
-                drawn=frozenset(own),
-                negative_load=negative,
-            ),
+            _fetched=fetched._replace(negative_load=negative),
         )
 
     @property
@@ -233,10 +270,9 @@ class Study:
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Study":
         """A new study with each dotted key set to its value, or removed if that is `None`.
 
-        Its files are read again only if a key, other than a `scale`, bears on them.
+        Its files are read again only if a key, other than a `scale` or `offset`, bears on them.
         """
-        steps = [steps_of(key) for key in overrides]
-        same = not any(key[0] in ("site", "series") and key[2:3] != ["scale"] for key in steps)
+        same = not any(map(_bears_on_files, overrides))
         tables = override(self.tables, overrides)
         study = _assemble(tables, self._folder, self._fetched if same else None)
         if self._fetched.drawn and not study._fetched.drawn:
@@ -246,6 +282,13 @@ class Study:
 
     def __repr__(self) -> str:
         return f"Study({self.name!r}, variables={self.variables})"
+
+
+def _bears_on_files(key: str) -> bool:
+    steps = steps_of(key)
+    if steps[0] == "series":
+        return steps[2:3] not in (["scale"], ["offset"])
+    return steps[0] == "site" and steps[1:] != ["elevation"]
 
 
 def require_study(study: object) -> None:
@@ -270,13 +313,14 @@ def _assemble(tables: Tables, folder: Path, earlier: Fetched | None = None) -> S
     record = uncertain_years(spec, fetched, problems)
     if problems:
         raise InputError(*dict.fromkeys(problems))
-    contexts = (Context(name, spec.components, got.series, got.place) for name in spec.components)
+    contexts = (context_of(spec, got, name) for name in spec.components)
     return Study(
         name=spec.settings.name or "study",
         notes=(
             *notes(spec),
             *(note for one in contexts for note in spec.components[one.name].notes(one)),
             *got.notes,
+            *weekday_notes(spec, got.series, got.calendar),
             *series_notes(got.series, spec, record.names if record else ()),
             *(history_notes(record) if record else ()),
         ),

@@ -2,6 +2,7 @@
 
 import glob
 import os
+from calendar import isleap
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib.util import find_spec
@@ -11,16 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgjax.errors import InputError, Problem, bad_input, suggest
-from mgjax.series import plausibility, zones
+from mgjax.series import plausibility
+from mgjax.series.alignment import WEEKLY, dated_as, extended, has_leap_day, with_leap_day
 from mgjax.series.calendar import whole_years
 from mgjax.series.files import read_files
 from mgjax.series.files.columns import Column, Want, make_track
+from mgjax.series.options import Options
 from mgjax.series.reading import Series, Whole, record_of, whole_record, year_of
 from mgjax.series.record import About, Record
 from mgjax.series.sun import Place
 from mgjax.series.tariff import Period, time_of_use
 from mgjax.series.units import INSIDE, WEATHER
-from mgjax.series.year import STAMPS, Values, as_minutes, as_times, describe
+from mgjax.series.year import STAMPS, Values, describe, minute_of
 from mgjax.study.schema.sources import Source
 from mgjax.study.schema.synthesis import Recipe
 
@@ -30,7 +33,6 @@ class Setting(NamedTuple):
 
     zone: str | None
     place: Place | None
-    load: Series | None  # whose calendar and clock typed values follow
 
 
 class Choice(NamedTuple):
@@ -112,24 +114,17 @@ class Entry:
         self.files = dict(zip(paths, digests, strict=True))
         self.place += f" ({', '.join(names[:2])}{', ...' * (len(names) > 2)})"
 
-    def _typed(self, setting: Setting) -> Series:
-        """Typed values are for the hours that the load's clock shows, on the load's own days."""
-        source, load, clock = self.source, setting.load, "the load's clock"
-        minutes = as_minutes(STAMPS) if load is None or load.minutes is None else load.minutes
-        follows = (
-            bool(load and load.exact) if source.daylight_saving is None else source.daylight_saving
-        )
-        if follows and setting.zone:
-            utc = minutes - zones.standard_offset(setting.zone)
-            minutes, clock = utc + zones.offsets_at(setting.zone, utc), setting.zone
-        times = as_times(minutes)
+    def _typed(self) -> Series:
+        """Typed values in the stand-in year, from which they are put on the study's calendar."""
+        source, times = self.source, STAMPS
         if source.periods:
             values = time_of_use([Period(**dict(one)) for one in source.periods], times)
         else:
             table = np.broadcast_to(np.array(source.table or source.values, float), (12, 24))
             values = table[times.month - 1, times.hour]
         for hour in np.flatnonzero(~np.isfinite(values)):
-            message = f"has no value for {times[hour]:%A} {describe(minutes[hour], False)}"
+            when = describe(minute_of(2001) + 60 * int(hour), with_year=False)
+            message = f"has no value for {times[hour]:%A} {when}"
             raise bad_input(
                 self.place, message, "Cover every hour; a first period can give the usual value."
             )
@@ -140,11 +135,12 @@ class Entry:
             quantity=unit.quantity,
             about=About(format=kind),
             source_unit=unit.name,
-            clock=clock if load else "standard time",
+            clock="standard time",
         )
 
     def _finish(self, name: str, series: Series) -> Series:
-        values, repairs = plausibility.possible(series.values, series.quantity, self.place)
+        how = series.quantity, self.place, self.source.options
+        values, repairs = plausibility.possible(series.values, *how)
         warnings = plausibility.warnings(values, series.quantity, bool(series.source_unit))
         return replace(
             series,
@@ -206,8 +202,9 @@ class Entry:
         notes += dict.fromkeys(said)
         span = f", {min(choices)} to {max(choices)}" * (min(choices) > 1)
         return {
-            name: replace(
+            name: extended(
                 last,
+                years=tuple(year[name] for year in years),
                 values=np.mean([year[name].values for year in years], 0),
                 period=f"the mean of {len(years)} years{span}",
                 repairs=tuple(dict.fromkeys(x for year in years for x in year[name].repairs)),
@@ -216,6 +213,26 @@ class Entry:
             for name, last in years[-1].items()
             if all(name in year for year in years)
         }
+
+    def _year_of(self, record: Record, name: str, whole: Whole, options: Options) -> Series:
+        """One year of a record. If it has no dates, `year` says which year it is."""
+        kind, start, label = record.selections[0].stamps.kind, options.start, None
+        # A typical year's weather is of no one year, but a typical load has its weekdays.
+        typical = kind == "typical" and self.want.quantity in WEEKLY
+        if typical and start and (start.month, start.day) == (1, 1):
+            label = start.year
+        elif typical or (kind == "none" and len(self.records) == 1):
+            label = options.year
+        if label:
+            options = options._replace(year=None, start=None)
+        series = self._finish(name, year_of(record, name, whole, options, self.place))
+        series = with_leap_day(series, whole.hours)
+        if not label:
+            return series
+        if has_leap_day(series) and not isleap(label):
+            message = f"has 366 days, and {label} is not a leap year"
+            raise bad_input(self.place, message, "Give the leap year that it is from.")
+        return replace(dated_as(series, label), period=f"no dates, taken as {label}")
 
     def _one_year(
         self, setting: Setting, needed: set[str], notes: list[str], year: Choice | None = None
@@ -226,14 +243,14 @@ class Entry:
                 name: self._finish(name, self._synthetic(name, one)) for name, one in made.items()
             }
         if not self.records:
-            return {self.name: self._finish(self.name, self._typed(setting))}
+            return {self.name: self._finish(self.name, self._typed())}
         index, keys = year or Choice(len(self.records) - 1)
         record, options = self.records[index], self.source.options._replace(**keys)
         found, faults = {}, {}
         for name in record.selections[0].tracks:
             try:
                 whole = self._whole(index, name, setting.zone)
-                found[name] = self._finish(name, year_of(record, name, whole, options, self.place))
+                found[name] = self._year_of(record, name, whole, options)
             except InputError as error:
                 faults[name] = error.problems[0]
         if faults and not found and len(set(faults.values())) == 1:

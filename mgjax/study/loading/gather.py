@@ -11,10 +11,20 @@ from mgjax.components.pv import PV
 from mgjax.errors import InputError, Problem, suggest
 from mgjax.series import plausibility
 from mgjax.series.reading import Series
+from mgjax.series.site_calendar import MONDAY_FIRST, Calendar
 from mgjax.series.sun import Place
 from mgjax.series.units import WEATHER
+from mgjax.series.year import Values
 from mgjax.study.loading.entries import Entry, Setting, locate
-from mgjax.study.loading.history import History, read_history
+from mgjax.study.loading.history import History, Year, read_history
+from mgjax.study.loading.one_calendar import (
+    Matching,
+    clock_of,
+    history_on_one_calendar,
+    matching_of,
+    on_one_calendar,
+    on_the_clock,
+)
 from mgjax.study.loading.site import find_site
 from mgjax.study.schema.spec import Spec
 
@@ -24,6 +34,14 @@ class Gathered(NamedTuple):
     zone: str | None
     place: Place | None
     notes: list[str]
+    calendar: Calendar = MONDAY_FIRST
+
+
+class AsRead(NamedTuple):
+    """The series before they were put on one calendar."""
+
+    series: dict[str, Series]
+    history: History | None = None
 
 
 class _Uses(NamedTuple):
@@ -36,15 +54,17 @@ class _Uses(NamedTuple):
 
 
 class Fetched(NamedTuple):
-    """The series as they were read, which a study keeps for those derived from it."""
+    """The unscaled series, which a study keeps for those derived from it."""
 
     unscaled: Gathered
+    as_read: AsRead
     uses: _Uses
     failed: set[str]
     history: History | None = None
     drawn: frozenset[str] | None = None  # in a scenario, the series that are its own
     # In a scenario, whether the load is ever negative in any scenario of its study.
     negative_load: bool = False
+    matching: Matching | None = None  # by which `unscaled` and `history` were made from `as_read`
 
 
 def _needs(spec: Spec, present: Collection[str]) -> Iterator[tuple[str, Need]]:
@@ -106,7 +126,7 @@ def _fetch(
     if any(problem.place.startswith("site") for problem in problems):
         failed.add("site")
     entries = {}
-    # The load goes before typed values, which follow its calendar; weather before what replaces it.
+    # The weather goes before what replaces it.
     for name, source in sorted(
         spec.sources.items(), key=lambda item: item[0] not in ("load", "weather")
     ):
@@ -123,9 +143,9 @@ def _fetch(
 
     zone, place = find_site(spec.settings.site, entries, notes, [] if failed else problems)
     series: dict[str, Series] = {}
+    setting = Setting(zone, place)
     for name, entry in entries.items():
         try:
-            setting = Setting(zone, place, series.get("load"))
             series |= entry.series(setting, uses.of_weather | {name}, notes)
         except InputError as error:
             problems.extend(error.problems)
@@ -134,24 +154,63 @@ def _fetch(
         # Tilted panels live on the direct and diffuse parts, which belong to the old total.
         for part in {"dni", "dhi"}.difference(declared):
             series.pop(part, None)
-    fetched = Fetched(Gathered(series, zone, place, notes), uses, failed)
-    if failed or not uses.history:
+    history = None
+    if uses.history and not failed:
+        history = read_history(entries, setting, series, uses.of_weather, problems)
+    as_read = AsRead(series, history)
+    return Fetched(Gathered(series, zone, place, notes), as_read, uses, failed)
+
+
+def _matched(spec: Spec, fetched: Fetched) -> Fetched:
+    """`fetched`, with its series and its history on the calendar that `spec` asks for."""
+    if fetched.matching == matching_of(spec):
         return fetched
-    setting = Setting(zone, place, series.get("load"))
+    own, history = fetched.as_read
+    series, calendar = on_one_calendar(spec, own, fetched.unscaled.zone)
     return fetched._replace(
-        history=read_history(entries, setting, series, uses.of_weather, problems)
+        unscaled=fetched.unscaled._replace(series=series, calendar=calendar),
+        history=history and history_on_one_calendar(spec, history, own, calendar),
+        matching=matching_of(spec),
     )
 
 
-def scaled(spec: Spec, series: dict[str, Series]) -> dict[str, Series]:
-    """`series`, each times its `scale`."""
-    found = {}
-    for name, one in series.items():
-        of_weather = name not in spec.sources
-        factor = spec.sources["weather" if of_weather else name].factor(name, of_weather)
-        found[name] = one if factor == 1 else replace(one, values=one.values * factor)
+def in_another_year(spec: Spec, fetched: Fetched, own: Year) -> Fetched:
+    """What a scenario has fetched: its `own` series, and the rest of its study's."""
+    series = dict(fetched.as_read.series)
+    for part in {"dni", "dhi"}.difference(own) if "ghi" in own else ():
+        series.pop(part, None)  # they belong to another total, and are split from this afresh
+    scenario = fetched._replace(
+        uses=fetched.uses._replace(many_years=False, history=False),
+        drawn=frozenset(own),
+        as_read=AsRead(series | own),
+        matching=None,
+    )
+    return _matched(spec, scenario)
+
+
+def adjusted(spec: Spec, name: str, values: Values, quantity: str) -> Values:
+    """Values of the series `name`, with the `scale` and `offset` of its entry."""
+    if name in spec.sources:
+        return spec.sources[name].adjusted(values, name, quantity)
+    # The weather's entry is missing only from a study that is being refused.
+    weather = spec.sources.get("weather")
+    return weather.adjusted(values, name, "weather") if weather else values
+
+
+def scaled(spec: Spec, unscaled: Gathered) -> dict[str, Series]:
+    """The series as the model takes them: on the clock, times `scale`, and plus `offset`."""
+    found, clock = {}, clock_of(spec, unscaled.series, unscaled.calendar)
+    for name, one in unscaled.series.items():
+        one = on_the_clock(name, one, clock)
+        found[name] = replace(one, values=adjusted(spec, name, one.values, one.quantity))
         found[name].values.flags.writeable = False
     return found
+
+
+def context_of(spec: Spec, got: Gathered, name: str) -> Context:
+    """What the component `name` can see."""
+    clock, elevation = clock_of(spec, got.series, got.calendar), spec.settings.site.elevation
+    return Context(name, spec.components, got.series, got.place, got.calendar, clock, elevation)
 
 
 def used_series(spec: Spec, present: Collection[str]) -> list[str]:
@@ -168,7 +227,8 @@ def gather(
 ) -> tuple[Gathered, Fetched]:
     """Fetch every series that is used, adding all faults to `problems`.
 
-    What was fetched `earlier`, for a site and series that differ only in scale, is not read again.
+    What was fetched `earlier`, for a site and series that differ only in scale and offset, is not
+    read again.
     """
     of_weather = {need.series for _, need in _needs(spec, ())} - set(declared)
     uncertain, scenario = bool(spec.settings.uncertainty), earlier and earlier.drawn is not None
@@ -181,10 +241,10 @@ def gather(
             problems.extend(source.scale_problems(f"series.{name}", name == "weather"))
     else:
         fetched = _fetch(spec, declared, uses, folder, problems)
-    series = scaled(spec, fetched.unscaled.series)
+    fetched = _matched(spec, fetched)
+    series = scaled(spec, fetched.unscaled)
     got, failed = fetched.unscaled._replace(series=series), fetched.failed
     problems.extend(_absent(spec, got, declared, failed))
     for name, part in spec.components.items():
-        context = Context(name, spec.components, series, got.place)
-        problems.extend(part.series_problems(context, failed))
+        problems.extend(part.series_problems(context_of(spec, got, name), failed))
     return got._replace(series=dict(_with_warnings(spec, got))), fetched

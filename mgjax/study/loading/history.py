@@ -1,6 +1,5 @@
 """The years that a study's series have."""
 
-import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ class History(NamedTuple):
     owners: dict[str, str]  # the entry of each series that has several
     notes: list[str]
     kept: dict[Any, Any]  # scenarios that were drawn from it
+    by_weekday: bool = False  # whether its loads and prices were moved to the study's weekdays
 
 
 def _remarks(name: str, years: Mapping[int, Year], usual: Mapping[str, Series]) -> Iterator[str]:
@@ -56,8 +56,4 @@ def read_history(
             history.entries[name] = own
             history.owners.update(dict.fromkeys(parts, name))
             history.notes.extend(_remarks(name, own, series))
-    # Typed hours, such as a tariff's, follow the weekdays of each year's load.
-    typed = [one for one in entries.values() if not one.records and not one.source.synthetic]
-    for entry, year in itertools.product(typed, history.entries.get("load", {}).values()):
-        year |= entry.series(setting._replace(load=year["load"]), set(), [])
     return history

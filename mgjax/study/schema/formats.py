@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from mgjax.components.store import half_full
+from mgjax.components.wind import SEA_LEVEL_DENSITY
 from mgjax.study.loading.study_file import Tables, dotted, override
 
 FORMAT = 2
@@ -23,6 +24,16 @@ def _components(tables: Tables, *types: str) -> Iterator[tuple[str, Mapping[str,
             yield name, keys
 
 
+def _series(tables: Tables) -> Mapping[str, Any]:
+    return tables["series"] if isinstance(tables.get("series"), dict) else {}
+
+
+def _lacks(tables: Tables, table: str, key: str) -> bool:
+    """Whether `key` is left out. What is not a table is left as it is, to be refused."""
+    keys = tables.get(table, {})
+    return isinstance(keys, dict) and key not in keys
+
+
 def _stores_start_half_full(tables: Tables) -> OldKeys:
     for name, keys in _components(tables, "battery", "supercapacitor", "hydrogen_tank"):
         floor = keys.get("soc_min") if keys["type"] != "hydrogen_tank" else None
@@ -32,18 +43,40 @@ def _stores_start_half_full(tables: Tables) -> OldKeys:
 
 
 def _self_sufficiency_counts_all_imports(tables: Tables) -> OldKeys:
-    project = tables.get("project", {})
-    if (
-        any(_components(tables, "grid"))
-        and isinstance(project, dict)
-        and "ssr_imports" not in project
-    ):
+    if any(_components(tables, "grid")) and _lacks(tables, "project", "ssr_imports"):
         yield "project.ssr_imports", "all"
+
+
+def _series_are_matched_by_date(tables: Tables) -> OldKeys:
+    others = _series(tables).keys() - {"load", "weather"}
+    if (others or any(_components(tables, "grid"))) and _lacks(tables, "project", "match_weekdays"):
+        yield "project.match_weekdays", False
+
+
+def _windows_keep_standard_time(tables: Tables) -> OldKeys:
+    timed = (
+        keys.keys() & {"window", "outages", "hours"}
+        for _, keys in _components(tables, "ev_charger", "grid", "biomass")
+    )
+    shapes = _series(tables).keys() - {"load", "weather"}  # any may be given by the hour of the day
+    if (any(timed) or shapes or "demand_response" in tables) and _lacks(
+        tables, "project", "window_clock"
+    ):
+        yield "project.window_clock", "standard"
+
+
+def _wind_is_at_sea_level(tables: Tables) -> OldKeys:
+    for name, keys in _components(tables, "wind") if _lacks(tables, "site", "elevation") else ():
+        if keys.get("profile") is None and keys.get("air_density") is None:
+            yield dotted("components", name, "air_density"), SEA_LEVEL_DENSITY
 
 
 OLD_DEFAULTS: list[Callable[[Tables], OldKeys]] = [
     _stores_start_half_full,
     _self_sufficiency_counts_all_imports,
+    _series_are_matched_by_date,
+    _windows_keep_standard_time,
+    _wind_is_at_sea_level,
 ]
 
 

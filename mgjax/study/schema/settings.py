@@ -41,11 +41,14 @@ class Project(Table):
     carbon_steps: list[CarbonStep] = []
     mean_days: bool = False
     ssr_imports: Literal["up-to-demand", "all"] = "up-to-demand"
+    match_weekdays: bool = True
+    window_clock: Literal["tariff", "standard"] = "tariff"
 
 
 class Site(Table):
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=180)
+    elevation: float | None = Field(None, ge=-500, le=9000, description="It is in metres.")
     timezone: str | None = None
 
     def conflicts(self) -> Iterator[Problem]:

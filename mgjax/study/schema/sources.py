@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, Tag
 from mgjax.errors import Problem
 from mgjax.schema import NAME_OR_NUMBER, TABLE_OR_NUMBER, Amount, Positive, Signed, Table, Whole
 from mgjax.series.options import Options
+from mgjax.series.year import SIGNED, Values
 from mgjax.series.zones import zone_problem
 
 _ORIGINS = ("file", "synthetic", "table", "periods", "values")
@@ -75,6 +76,7 @@ class Source(Table):
         Annotated[Amount, Tag("<number>")] | Annotated[WeatherScale, Tag("<table>")],
         TABLE_OR_NUMBER,
     ] = 1.0
+    offset: Signed = 0.0
 
     column: Names | None = None
     where: dict[str, Names] | None = None
@@ -128,6 +130,20 @@ class Source(Table):
     def scale_problems(self, place: str, is_weather: bool) -> Iterator[Problem]:
         if isinstance(self.scale, WeatherScale) and not is_weather:
             yield Problem(f"{place}.scale", "is a table", "Write a number.")
+        if self.offset and is_weather:
+            mend = "Give that part as its own series: ghi, dni, dhi, temp_air or wind_speed."
+            yield Problem(f"{place}.offset", "cannot apply to all of the weather", mend)
+
+    def adjusted(self, values: Values, name: str, quantity: str) -> Values:
+        """`values` of the series `name`, times `scale` and plus `offset`.
+
+        `quantity` is the entry's, and may be "weather". An offset takes no flow or speed below 0.
+        """
+        factor = self.factor(name, quantity == "weather")
+        if not self.offset:
+            return values if factor == 1 else values * factor
+        values = values * factor + self.offset
+        return values if quantity in SIGNED else values.clip(0)
 
     def factor(self, name: str, is_weather: bool) -> float:
         """What `scale` multiplies the series `name` by. A weather's temperature is left alone."""
