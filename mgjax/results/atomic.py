@@ -1,4 +1,4 @@
-"""Replacing a set of files: all of them, or none."""
+"""Replacing a set of files: all of them or none, and one set at a time."""
 
 import errno
 import os
@@ -6,11 +6,14 @@ import shutil
 import signal
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from mgjax import hosts
+from mgjax.results import folder_lock
+
+_READINGS = 20
 
 
 @contextmanager
@@ -75,6 +78,27 @@ def write_all(folder: Path, contents: Mapping[str, str]) -> None:
     with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as aside:
         for name, text in contents.items():
             _write(Path(aside, name), text)
-        with _uninterrupted():
-            _swap(folder, Path(aside), list(contents))
-            shutil.rmtree(aside, ignore_errors=True)  # a held signal may end the process
+        with ExitStack() as locked:
+            locked.callback(folder_lock.acquire(folder))  # Ctrl-C can still end this wait
+            # A held signal may end the process, so all is tidied before it is let through.
+            with _uninterrupted(), locked:
+                _swap(folder, Path(aside), list(contents))
+                shutil.rmtree(aside, ignore_errors=True)
+
+
+def read_all(folder: Path, names: Sequence[str]) -> list[bytes]:
+    """The files of one save, even if another is replacing them."""
+
+    def identities() -> list[tuple[int, int]]:
+        return [(x.st_ino, x.st_mtime_ns) for x in (os.stat(folder / name) for name in names)]
+
+    for attempt in reversed(range(_READINGS)):
+        folder_lock.wait_for_saves(folder)
+        try:
+            before, contents = identities(), [(folder / name).read_bytes() for name in names]
+            if identities() == before:
+                return contents
+        except FileNotFoundError:  # as they all are, for a moment, during a save
+            if not attempt:
+                raise
+    raise OSError(errno.EBUSY, "it is being saved again and again", str(folder / names[0]))
