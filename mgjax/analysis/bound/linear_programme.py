@@ -8,9 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from mgjax.analysis.bound import solver_process
+
 Vector = NDArray[np.float64]
 
 _TIME_TO_PRESOLVE = 5.0  # seconds, with a wide margin
+# A programme with fewer columns is solved in less time than another process takes to start.
+_COLUMNS_FOR_A_PROCESS = 5000
 
 
 @dataclass(frozen=True)
@@ -129,25 +133,25 @@ class Programme:
         return self._solve("highs-ds", max(time_limit - (time.monotonic() - start), 0))
 
     def _solve(self, method: str, time_limit: float) -> Solution:
-        from scipy.optimize import linprog  # a fifth of a second, which most runs need not spend
-
-        answer = linprog(
-            self.cost.widened(self._width).toarray()[0],
-            *self._stacked(self._at_most_zero),
-            *self._stacked(self._zero),
-            bounds=np.concatenate(self._ranges),
-            method=method,
-            options={"time_limit": time_limit},
-        )
+        problem = {
+            "c": self.cost.widened(self._width).toarray()[0],
+            **dict(zip(("A_ub", "b_ub"), self._stacked(self._at_most_zero), strict=True)),
+            **dict(zip(("A_eq", "b_eq"), self._stacked(self._zero), strict=True)),
+            "bounds": np.concatenate(self._ranges),
+            "method": method,
+            "options": {"time_limit": time_limit},
+        }
+        quick = self._width < _COLUMNS_FOR_A_PROCESS
+        status, columns, message = (solver_process.here if quick else solver_process.apart)(problem)
         nothing = np.empty(0)
-        match answer.status:
+        match status:
             case 0:
-                return Solution("optimal", answer.x, answer.message)
+                return Solution("optimal", columns, message)
             case 1:
-                return Solution("out of time", nothing, answer.message)
+                return Solution("out of time", nothing, message)
             # SciPy gives the same status to a model that HiGHS refuses, which proves nothing.
-            case 2 if "infeasible" in answer.message.lower():
-                return Solution("infeasible", nothing, answer.message)
+            case 2 if "infeasible" in message.lower():
+                return Solution("infeasible", nothing, message)
             case 3:
-                return Solution("unbounded", nothing, answer.message)
-        return Solution("failed", nothing, answer.message)
+                return Solution("unbounded", nothing, message)
+        return Solution("failed", nothing, message)

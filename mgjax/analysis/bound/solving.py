@@ -12,6 +12,7 @@ from mgjax.errors import bad_input
 from mgjax.study.study import Study, require_study
 
 _ROUNDING = 1e-6  # the share by which the solver's tolerances might put a bound too high
+_FOR_EVER = 1e9  # seconds
 
 
 class Bound(NamedTuple):
@@ -83,7 +84,7 @@ def lower_bound(study: Study, *, time_limit: float = 300.0) -> Bound:
         raise bad_input("time_limit", f"is {time_limit!r}", "Give a number of seconds above 0.")
     if study.uncertain_years:
         return _no_bound("The linear programme covers one year, and not [uncertainty].")
-    bound = bound_of(model_of(study), study.bounds, float(time_limit))
+    bound = bound_of(model_of(study), study.bounds, float(min(time_limit, _FOR_EVER)))
     if bound.npc is None:
         return bound
     whole = (
