@@ -12,7 +12,11 @@ import jax
 from mgjax import hosts, tracing
 from mgjax.cache_folder import keep_compiled_code_in, open_cache
 from mgjax.cores import usable_cores
+from mgjax.counts import checked_count
 from mgjax.errors import bad_input
+from mgjax.version import VERSION
+
+_MOST_CORES = 2048  # each takes threads of its own
 
 # XLA reads these only from the environment, and ignores extra options that it does not know.
 _ONE_KERNEL = (
@@ -43,6 +47,7 @@ def configure(
     coordinator: str | None = None,
     processes: int | None = None,
     process_id: int | None = None,
+    job: str | None = None,
 ) -> None:
     """Tune JAX for mgjax. Call it before anything else uses JAX.
 
@@ -52,12 +57,14 @@ def configure(
     without this call, only slower.
 
     To span hosts, run the same program on each, with the first one's host:port as `coordinator`,
-    the count of `processes`, and its own `process_id` from 0. Under Slurm's srun none is needed.
+    the count of `processes`, and its own `process_id` from 0. `job` is any text that says what
+    this process will do, and processes whose jobs differ are refused. Under Slurm's srun, `job`
+    is enough: the tasks that give the same as task 0 are joined, and the others run alone.
     """
     if device not in (None, "cpu", "gpu"):
         raise bad_input("device", f"{device!r} is not a kind of device", 'Use "cpu" or "gpu".')
-    if cores is not None and cores < 1:
-        raise bad_input("cores", f"{cores} is too few", "Use 1 or more.")
+    if cores is not None:
+        cores = checked_count(cores, "cores", 1, _MOST_CORES)
 
     flags = os.environ.get("XLA_FLAGS", "")
     if "xla_backend_extra_options" not in flags:
@@ -79,7 +86,10 @@ def configure(
         tracing.folder = folder
     if device == "cpu":
         jax.config.update("jax_platforms", "cpu")
-    hosts.join(coordinator, processes, process_id)
+    if job is not None:  # processes can share work only if they are set up alike
+        devices = jax.config.values["jax_num_cpu_devices"]
+        job = repr((job, VERSION, jax.__version__, device, devices))
+    hosts.join(coordinator, processes, process_id, job)
     if hosts.several():  # a trace does not record how its devices lie among processes
         tracing.folder = None
     if device == "gpu":

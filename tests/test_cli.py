@@ -92,7 +92,8 @@ def test_bad_input_exits_2(run, tiny, arguments, words):
 
 
 def test_bad_input_and_listing_cases_never_import_jax(tiny, tmp_path):
-    for arguments, status in ((["size", tiny, "--set", "name=1"], 2), (["cases"], 0)):
+    refused = ["size", tiny, "--set", "name=1"], ["compare", tiny, "--seeds", 10**9]
+    for arguments, status in (*((one, 2) for one in refused), (["cases"], 0)):
         done = process("-X", "importtime", "-m", "mgjax", *arguments, home=tmp_path)
         assert done.returncode == status
         assert "Traceback" not in done.stderr

@@ -11,6 +11,7 @@ from mgjax import search
 from mgjax.analysis.optimising.runs import Found, Run, even_width, optimiser_of, solve
 from mgjax.analysis.ranking import summarise
 from mgjax.analysis.sizing import name_of
+from mgjax.counts import MOST_SEEDS, checked_count, short_list
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 from mgjax.errors import bad_input, suggest
@@ -23,6 +24,8 @@ from mgjax.study.study import Study, require_variables
 Algorithm = str | search.Optimiser
 
 _MOST_DESIGNS = 16_384  # in one call, which bounds the optimisers' memory
+_MOST_ALGORITHMS = 1000
+_MOST_STEPS = 20_000_000  # rows in the table of convergence, at about 50 bytes each
 _REDUCED = (
     "These figures are for the 288-hour year. In the full one, the designs may not be feasible."
 )
@@ -30,7 +33,8 @@ _REDUCED = (
 
 def _named(study: Study, algorithms: Any) -> Iterator[tuple[str, search.Optimiser]]:
     given = isinstance(algorithms, Mapping)
-    for label, one in algorithms.items() if given else enumerate(algorithms):
+    listed = short_list(algorithms.items() if given else algorithms, "algorithms", _MOST_ALGORITHMS)
+    for label, one in listed if given else enumerate(listed):
         if isinstance(one, str):
             if one not in search.OPTIMISERS:
                 message = f'"{one}" is not an optimiser'
@@ -41,9 +45,9 @@ def _named(study: Study, algorithms: Any) -> Iterator[tuple[str, search.Optimise
 
 def _seeds(study: Study, seeds: int | Iterable[int]) -> list[int]:
     if not isinstance(seeds, Iterable):
-        first = study.settings.search.seed
-        seeds = [(first + n) % 2**32 for n in range(seeds if isinstance(seeds, Integral) else 0)]
-    listed = list(seeds)
+        first, count = study.settings.search.seed, checked_count(seeds, "seeds", 2, MOST_SEEDS)
+        seeds = [(first + n) % 2**32 for n in range(count)]
+    listed = short_list(seeds, "seeds", MOST_SEEDS)
     valid = all(isinstance(seed, Integral) and 0 <= int(seed) < 2**32 for seed in listed)
     if not valid or not 2 <= len(set(listed)) == len(listed):
         mend = "Give a count of 2 or more, or a list of different whole numbers from 0."
@@ -106,6 +110,9 @@ def compare(
     keys = study.settings.search
     study = study.with_overrides({"search.polish": False, "search.patience": keys.iterations})
     keys, seeds = study.settings.search, _seeds(study, seeds)
+    if (steps := len(rivals) * len(seeds) * keys.iterations) > _MOST_STEPS:
+        message = f"times algorithms times search.iterations is {steps:,}, above {_MOST_STEPS:,}"
+        raise bad_input("seeds", message, "Lower one of the three.")
     width = even_width(len(seeds), _MOST_DESIGNS // keys.population)
 
     rows, curves = [], []

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mgjax.analysis.point_rows import Row
 from mgjax.analysis.sweep_points import Progress, rows_of, table_of
+from mgjax.counts import MOST_FRONT_POINTS, MOST_POINTS, checked_count, short_list
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 from mgjax.errors import bad_input, suggest
@@ -86,9 +87,10 @@ def pareto(
     require_variables(study)
     if against not in MEASURES:
         raise bad_input("against", f'"{against}" is not a measure', suggest(against, MEASURES))
-    if not (isinstance(points, int) and 2 <= points <= 1000):
-        raise bad_input("points", f"is {points!r}", "Use a whole number from 2 to 1,000.")
-    limits = _limits(study, against, points, out) if limits is None else plain(list(limits))
+    points = checked_count(points, "points", 2, MOST_FRONT_POINTS)
+    if limits is None:
+        limits = _limits(study, against, points, out)
+    limits = plain(short_list(limits, "limits", MOST_POINTS))
     if not limits or None in limits:
         raise bad_input("limits", "lacks a number", "Give numbers, as in [0, 0.01].")
     changes = [{f"constraints.{MEASURES[against]}": limit} for limit in limits]

@@ -10,16 +10,15 @@ import pandas as pd
 
 from mgjax.analysis.keys import value_of
 from mgjax.analysis.sweep_points import Changes, Progress, rows_of, table_of
+from mgjax.counts import MOST_POINTS, short_list
 from mgjax.errors import bad_input, suggest
 from mgjax.study.loading.study_file import dotted, plain, steps_of
 from mgjax.study.study import Study, require_study
 
-MAX_POINTS = 100_000
-
 
 def _values(key: str, values: Any) -> list[Any]:
     listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-    found = plain(list(itertools.islice(values, MAX_POINTS + 1))) if listed else []
+    found = plain(short_list(values, key, MOST_POINTS)) if listed else []
     if not found:
         raise bad_input(key, "has no list of values to try", "Give one, as in [1, 2, 3].")
     return found
@@ -41,8 +40,10 @@ def _members(study: Study, word: str) -> list[str]:
 def _cases(study: Study, without: Any) -> Iterator[tuple[str, list[str]]]:
     """Each case's label, and the components that it leaves out."""
     yield "", []
-    for case in [without] if isinstance(without, str) else without:
-        words = [case] if isinstance(case, str) else list(case)
+    for case in (
+        [without] if isinstance(without, str) else short_list(without, "without", MOST_POINTS)
+    ):
+        words = [case] if isinstance(case, str) else short_list(case, "without", MOST_POINTS)
         yield ", ".join(words), [name for word in words for name in _members(study, word)]
 
 
@@ -83,13 +84,13 @@ def sweep(
         Each point's keys, cost, sizes and main figures. docs/exploring.md lists the columns.
     """
     require_study(study)
-    values = {key: _values(key, given) for key, given in (vary or {}).items()}
-    cases = dict(_cases(study, without))
+    cases, values = dict(_cases(study, without)), {}
+    for key, given in (vary or {}).items():
+        values[key] = _values(key, given)
+        if len(cases) * (math.prod if grid else sum)(map(len, values.values())) > MOST_POINTS:
+            raise bad_input("sweep", f"has more than {MOST_POINTS:,} points", "Use fewer values.")
     if not values and len(cases) == 1:
         raise bad_input("sweep", "has nothing to change", "Give a key to vary, or a without.")
-    count = len(cases) * (math.prod if grid else sum)(map(len, values.values()))
-    if count > MAX_POINTS:
-        raise bad_input("sweep", f"has more than {MAX_POINTS:,} points", "Use fewer values.")
 
     if grid or not values:
         steps = [dict(zip(values, row, strict=True)) for row in itertools.product(*values.values())]

@@ -89,7 +89,7 @@ def size(
 ) -> None:
     """Find the cheapest feasible design."""
     settings = [*(settings or ()), *["search.bound=true"] * bound]
-    study = options.prepare(name, settings, seed, algorithm, device, out)
+    study = options.prepare(name, settings, seed, algorithm, device, out, ("size", as_json))
     from mgjax.analysis.optimising.runs import Run
 
     with progress_bar() as update:
@@ -116,7 +116,8 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Run one design through the year: the study's fixed sizes, or --design."""
-    study = options.prepare(name, settings, seed, algorithm, device, out)
+    question = "simulate", design, as_json
+    study = options.prepare(name, settings, seed, algorithm, device, out, question)
     _report(mgjax.simulate(study, options.read_design(design)), out, as_json)
 
 

@@ -11,6 +11,7 @@ import mgjax
 from mgjax.cli import options, ranges
 from mgjax.cli.options import Algorithm, AsJson, Device, Out, Seed, Settings, StudyName
 from mgjax.cli.output import NOT_FEASIBLE, progress_bar, say, show, writing
+from mgjax.counts import MOST_FRONT_POINTS, MOST_SEEDS, checked_count
 from mgjax.report import listings
 
 if TYPE_CHECKING:
@@ -34,9 +35,11 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Rank optimisers over many seeds, on equal budgets and without polish."""
+    checked_count(seeds, "seeds", 2, MOST_SEEDS)
     from mgjax.results.files import to_json
 
-    study = options.prepare(name, settings, seed, None, device, out)
+    question = "compare", algorithm, seeds, as_json
+    study = options.prepare(name, settings, seed, None, device, out, question)
     rivals = _words(",".join(algorithm)) if algorithm else None
     with progress_bar() as update:
         comparison = mgjax.compare(study, rivals, seeds=seeds, progress=update)
@@ -106,7 +109,8 @@ def sweep(
 ) -> None:
     """Size again at each value of some keys. With --out, a stopped sweep resumes."""
     values, cases = ranges.read_variations(vary), list(map(_words, without or ()))
-    study = options.prepare(name, settings, seed, algorithm, device, out)
+    question = "sweep", vary, grid, without, as_json
+    study = options.prepare(name, settings, seed, algorithm, device, out, question)
     _tabulate(partial(mgjax.sweep, study, values, grid=grid, without=cases), study, out, as_json)
 
 
@@ -125,6 +129,8 @@ def pareto(
     as_json: AsJson = False,
 ) -> None:
     """Trace cost against reliability, self-sufficiency, CO2 or autonomy."""
+    checked_count(points, "points", 2, MOST_FRONT_POINTS)
     own = None if limits is None else ranges.read_values(limits, "--limits")
-    study = options.prepare(name, settings, seed, algorithm, device, out)
+    question = "pareto", against, points, limits, as_json
+    study = options.prepare(name, settings, seed, algorithm, device, out, question)
     _tabulate(partial(mgjax.pareto, study, against, points=points, limits=own), study, out, as_json)

@@ -61,12 +61,21 @@ def prepare(
     algorithm: str | None,
     device: str | None,
     out: Path | None,
+    question: tuple[Any, ...],
 ) -> "Study":
-    """Read the study, see that its results can be written, and set JAX up for it."""
-    study = read_study(name, settings, seed, algorithm)
-    mgjax.configure(device, **HOSTS)
-    from mgjax import hosts
+    """Read the study, see that its results can be written, and set JAX up for it.
 
+    `question` is the command's name and its other arguments. With the study, it tells one job from
+    another among processes that might work as one.
+    """
+    study = read_study(name, settings, seed, algorithm)
+    from mgjax import hosts
+    from mgjax.analysis.checkpoint import identity_of
+
+    # Only the first process writes. So one that has not asked to be joined must share its folder.
+    asked = any(flag is not None for flag in HOSTS.values())
+    folder = None if asked or out is None else os.path.realpath(out)
+    mgjax.configure(device, **HOSTS, job=repr((question, identity_of(study), folder)))
     if hosts.several():
         share_output(hosts.first())
     if hosts.first():
