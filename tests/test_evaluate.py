@@ -148,7 +148,7 @@ assert not jax.config.jax_enable_x64
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    site = fixed_case("aotea-tryphena")
+    site = mgjax.load_study("aotea-tryphena")
     tuned = mgjax.simulate(site, dict.fromkeys(site.variables, 42))
     assert float(done.stdout) == pytest.approx(tuned.lcoe, rel=1e-12)
 
