@@ -197,7 +197,7 @@ def test_several_years_in_one_file_or_many(folder):
     values = wave(times) + 10_000 * (times.year - 2020)
     site = folder.study(stamped(times, values))
     assert_allclose(site.series.load, CLEAN + 20_000)
-    assert "used 2022" in site.notes[-1]
+    assert "used 2022" in site.notes[0]
     summer = site.with_overrides({"series.load.start": "2020-07-01"}).series.load
     assert_allclose(summer, CLEAN + 10_000 * (YEAR.month < 7))
     assert "runs from" in str(problems(site.with_overrides, {"series.load.year": 2030}))

@@ -116,7 +116,7 @@ def fill_gaps(
     if missing == 0:
         return values, []
 
-    remarks = []
+    remarks: list[str] = []
     if way == "zero":
         filled = np.nan_to_num(values) * known
     else:

@@ -134,14 +134,6 @@ def _average(starts: Minutes, lengths: Minutes, values: Values, fills: Values) -
     )
 
 
-def _assumed_unit(track: Track, step: int) -> str:
-    said = (
-        f"it states no unit, so it was read as {track.unit.name}; set unit to confirm or change it"
-    )
-    energy = track.unit.quantity == "power" and not track.unit.per_interval and step < 60
-    return said + ', as unit = "kWh" if it is energy' * energy
-
-
 def to_hourly(
     placed: Placed, lengths: Minutes | None, track: Track, options: Options, place: str
 ) -> tuple[Hourly, list[str]]:
@@ -175,8 +167,6 @@ def to_hourly(
         if not stated:
             starts, lengths = _over_blank_rows(starts, lengths, track, placed.shift, remarks)
     unit = track.unit
-    if not track.stated:
-        remarks.append(_assumed_unit(track, step))
     values = track.values * unit.factor + unit.offset
     if unit.per_interval:
         values = values * (60 / lengths)

@@ -11,7 +11,7 @@ from mgjax.series.year import Minutes, Values, describe, runs
 _AROUND = 25  # readings on each side, against which one is judged
 _LONGEST_SILENCE = 240  # minutes over which a difference is still spread evenly
 # What a running total with no stated unit is in.
-_AMOUNTS = {"power": "kWh", "profile": "kWh", "hydrogen": "kg"}
+TOTALLED_IN = {"power": "kWh", "profile": "kWh", "hydrogen": "kg"}
 
 
 def _in_line(readings: Values) -> np.ndarray:
@@ -42,7 +42,7 @@ def _partly_cumulative(values: Values) -> bool:
 
 def is_cumulative(track: Track, options: Options, place: str, remarks: list[str]) -> bool:
     """Whether a track holds a meter's running total."""
-    asked, amounts = options.cumulative, _AMOUNTS.get(track.unit.quantity)
+    asked, amounts = options.cumulative, TOTALLED_IN.get(track.unit.quantity)
     if not track.unit.per_interval and (track.stated or not amounts):
         if asked:
             message = f"is in {track.unit.name}, so it cannot be cumulative"
@@ -91,6 +91,6 @@ def differences(
             f"the meter jumped {jumps.sum():,} time(s), from {describe(at[jumps.argmax()])}"
         )
     energy = np.where(jumps | (lengths > max(_LONGEST_SILENCE, step)), np.nan, energy)
-    name = track.unit.name if track.stated else _AMOUNTS[track.unit.quantity]
+    name = track.unit.name if track.stated else TOTALLED_IN[track.unit.quantity]
     unit, fills = track.unit._replace(name=name, per_interval=True), track.fill_values[read][1:]
     return at[:-1], lengths, track._replace(unit=unit, values=energy, fill_values=fills)

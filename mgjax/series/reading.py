@@ -20,8 +20,9 @@ from mgjax.series.files.columns import (
 )
 from mgjax.series.files.formats import oldest_first
 from mgjax.series.gaps import fill_gaps, rows_of_a_year
+from mgjax.series.meters import TOTALLED_IN
 from mgjax.series.options import Options
-from mgjax.series.record import About, Record, Rows, Stamps
+from mgjax.series.record import About, Record, Rows, Stamps, Track
 from mgjax.series.undated import counted_stamps
 from mgjax.series.year import DAY, Minutes, Values, as_minutes, describe
 
@@ -81,6 +82,17 @@ def whole_record(
     return Whole(total, placed, clock, list(dict.fromkeys(remarks)))
 
 
+def assumed_unit(track: Track, step: int, options: Options) -> list[str]:
+    """The remark on a track whose unit nothing states."""
+    if track.stated:
+        return []
+    name = TOTALLED_IN[track.unit.quantity] if options.cumulative else track.unit.name
+    mend = "set unit to confirm or change that"
+    if name == "kW" and step < 60:
+        mend = 'set unit = "kWh" if it is energy, or "kW" to confirm'
+    return [f"it states no unit, so it was read as {name}; {mend}"]
+
+
 def year_of(record: Record, name: str, whole: Whole, options: Options, place: str) -> Series:
     """The series `name`, whose hours are `whole`, as the model's year."""
     stamps, tracks = record.selections[0]
@@ -100,7 +112,12 @@ def year_of(record: Record, name: str, whole: Whole, options: Options, place: st
         source_unit=tracks[name].unit.name if tracks[name].stated else "",
         clock=clock,
         period=period if dated else "a typical year" if stamps.kind == "typical" else "no dates",
-        repairs=(*remarks, *year.remarks, *filled),
+        repairs=(
+            *remarks,
+            *year.remarks,
+            *filled,
+            *assumed_unit(tracks[name], placed.step, options),
+        ),
         minutes=np.roll(year.minutes, year.turn) if dated else None,
         exact=placed.exact,
     )

@@ -86,7 +86,7 @@ def merge_rows(selections: Sequence[Rows], name: str) -> list[Rows]:
     """
     if len({rows.tracks[name].unit[1:] for rows in selections}) > 1 or len(selections) == 1:
         return list(selections)
-    steps = [np.diff(np.unique(rows.stamps.local)) for rows in selections]
+    steps = [np.diff(np.unique(rows.stamps.local)).astype(float) for rows in selections]
     # Two meters may be stamped a few minutes apart, so it is their intervals that are compared.
     step = min(60, max(int(np.median(one)) if len(one) else 1 for one in steps))
     times = [stamps.local[~np.isnan(tracks[name].values)] // step for stamps, tracks in selections]

@@ -47,7 +47,7 @@ def _is_typical(days: Minutes, expected: bool) -> bool:
     # A date with a single stamp may be only the midnight that ends the month before.
     whole = as_times(distinct[rows >= min(2, np.median(rows))] * DAY)
     each_once = not pd.Index(100 * whole.month + whole.day).has_duplicates
-    return each_once and (expected or (len(whole) > 340 and np.ptp(distinct) > 400))
+    return each_once and (expected or (len(whole) > 340 and int(np.ptp(distinct)) > 400))
 
 
 def typical_stamps(days: Minutes, times: Minutes, zone: str | None, label: str | None) -> Stamps:

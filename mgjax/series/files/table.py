@@ -86,7 +86,7 @@ def _undated(
         for column, one in values.items():
             values[column] = np.full(spread, np.nan)
             values[column][lines - lines[0]] = one
-    blank = np.isnan(list(values.values())).all(0)
+    blank = np.logical_and.reduce([np.isnan(one) for one in values.values()])
     kept = slice(rows_of_a_year(blank))
     if _has_zero_as_heading(cells, len(blank)):
         kept = slice(1, None)

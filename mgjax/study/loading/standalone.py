@@ -8,7 +8,7 @@ import pandas as pd
 from mgjax.errors import InputError, Problem, suggest
 from mgjax.schema import validate
 from mgjax.series import units
-from mgjax.series.reading import whole_record
+from mgjax.series.reading import assumed_unit, whole_record
 from mgjax.series.year import as_times, describe
 from mgjax.series.zones import zone_problem
 from mgjax.study.loading.entries import Entry
@@ -27,7 +27,8 @@ def read_series(
     "speed" or "weather", and names the result's column; weather has one for each part. `keys` are
     those of an entry in `[series]`, less `year` and `fill`. The index is each hour's start in
     the standard time of `site_timezone`, or else of the file's own place or zone. `attrs` holds
-    the `format`, that `timezone`, the `clock` and the `repairs`.
+    the `format`, that `timezone`, the `clock`, the `repairs`, the `wind_height` in metres if the
+    file states it, and the headings of the columns that are `unread`.
     """
     problems = [one._replace(place="site_timezone") for one in zone_problem(site_timezone)]
     if quantity not in (known := [*units.INSIDE, "weather"]):
@@ -42,18 +43,20 @@ def read_series(
     assert entry.record is not None
     zone, _ = find_site(Site(timezone=site_timezone), {quantity: entry}, [], [])
     columns, repairs = {}, []
-    for name in entry.record.selections[0].tracks:
-        hours, _, clock, remarks = whole_record(
+    for name, track in entry.record.selections[0].tracks.items():
+        hours, placed, clock, remarks = whole_record(
             entry.record, name, zone, source.options, entry.place
         )
         scale = source.factor(name, quantity == "weather")
         columns[name] = pd.Series(hours.values * scale, as_times(hours.minutes).rename("time"))
-        repairs += remarks
+        repairs += remarks + assumed_unit(track, placed.step, source.options)
         if (marked := hours.fill_values != 0).any():
             repairs.append(
                 f"{name} has fill values, now gaps, from {describe(hours.minutes[marked][0])}"
             )
     table = pd.DataFrame(columns)
-    facts = {"format": entry.record.about.format, "timezone": zone, "clock": clock}
+    facts: dict[str, Any] = {"format": entry.record.about.format, "timezone": zone, "clock": clock}
+    about = entry.record.about
+    facts |= {"wind_height": about.wind_height, "unread": list(about.unread)}
     table.attrs = facts | {"repairs": list(dict.fromkeys(repairs))}
     return table
