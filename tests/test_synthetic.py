@@ -6,6 +6,8 @@ from scipy import stats
 from systems import fixed_case, problems
 
 import mgjax
+from mgjax.series.sun import Place
+from mgjax.study.schema.synthesis import KINDS
 
 
 @pytest.fixture(scope="module")
@@ -65,3 +67,76 @@ def test_a_seed_fixes_one_series_and_no_other(ohakune):
 def test_more_sun_than_a_clear_sky_is_refused():
     found = problems(fixed_case, "ohakune", {"site.latitude": 60})
     assert "January" in found["series.weather.synthetic.irradiation"]
+
+
+def made(name, recipe):
+    """Each year of the series that `recipe` makes, as {series: [year, hour]}."""
+    place = Place(-39.4, 175.4, 12)
+    keys = KINDS[recipe["kind"]].model_validate(recipe)
+    years = [keys.of_year(year).make(name, place) for year in range(keys.years)]
+    return {part: np.array([year[part] for year in years]) for part in years[0]}
+
+
+WEATHER = {"kind": "weather", "irradiation": 1.7, "temperature": 5, "wind_speed": 6, "years": 6}
+LOAD = {"kind": "load", "daily_energy": 240, "day_noise": 0.1, "hour_noise": 0.05}
+JULY_21_AT_10 = 201 * 24 + 10
+
+
+def test_the_spreads_of_cloud_and_temperature_can_be_set():
+    years = made("weather", WEATHER | {"cloud_spread": 0.15, "temperature_spread": 0.7})
+    noon = years["ghi"][:, 12::24]
+    assert np.sqrt((noon.var(0, ddof=1) / noon.mean(0) ** 2).mean()) == pytest.approx(0.15, 0.1)
+    assert np.sqrt(years["temp_air"].var(0, ddof=1).mean()) == pytest.approx(0.7, 0.1)
+
+
+def test_known_hours_have_their_mean_and_spread_and_the_months_keep_theirs():
+    known = {"ghi": (161, 16), "temp_air": (-2, 0.6), "wind_speed": (4.1, 0.8)}
+    hours = [{"time": "07-21 10:00", "of": x, "mean": m, "sd": sd} for x, (m, sd) in known.items()]
+    plain, years = made("weather", WEATHER), made("weather", WEATHER | {"known_hours": hours})
+    july = slice(181 * 24, 212 * 24)
+    for part, moments in known.items():
+        then = years[part][:, JULY_21_AT_10]
+        np.testing.assert_allclose([then.mean(), then.std()], moments, rtol=1e-4)
+        np.testing.assert_allclose(years[part][:, july].mean(1), plain[part][:, july].mean(1), 1e-4)
+        np.testing.assert_allclose(years[part][:, :2000], plain[part][:, :2000], 1e-4, 1e-6)
+    assert ((years["ghi"] == 0) == (plain["ghi"] == 0)).all()
+    assert (years["dhi"] <= years["ghi"] + 1e-9).all()
+
+
+def test_each_month_can_have_its_own_day():
+    daily = np.eye(12, 24) + 1
+    (load,) = made("load", {"kind": "load", "daily_energy": 25, "daily": daily.tolist()})["load"]
+    stamps = pd.date_range("2001", periods=8760, freq="h")
+    np.testing.assert_allclose(load, 1 + (stamps.hour == stamps.month - 1))
+
+
+def test_later_years_of_a_load_can_come_from_a_markov_chain_on_the_first():
+    afresh = made("load", LOAD | {"years": 3})["load"]
+    first, *later = made("load", LOAD | {"years": 3, "later_years": "markov"})["load"]
+    np.testing.assert_array_equal(first, afresh[0])
+    assert abs(np.corrcoef(*later)[0, 1]) < 0.3
+    for year in later:
+        assert first.min() <= year.min() < year.max() <= first.max()
+        assert year.mean() == pytest.approx(10, 0.03)
+        assert pd.Series(year).autocorr() == pytest.approx(pd.Series(first).autocorr(), abs=0.08)
+
+
+@pytest.mark.parametrize(
+    ("series", "keys", "words"),
+    [
+        ("load", {"time": "02-29 10:00"}, "not a whole hour"),
+        ("load", {"of": "ghi"}, "Remove of"),
+        ("load", {"mean": -1}, "cannot be -1 at 07-21 10:00"),
+        ("load", {"mean": 1e9}, "cannot be 1e+09"),
+        ("load", {"sd": 1}, "one year"),
+        ("weather", {}, "ghi, temp_air, wind_speed"),
+        ("weather", {"of": "ghi", "mean": 900}, "ghi cannot be 900"),
+        ("weather", {"of": "ghi", "time": "07-21 01:00"}, "ghi cannot be 100"),
+    ],
+)
+def test_a_known_hour_that_cannot_be_is_refused(series, keys, words):
+    hour = {"time": "07-21 10:00", "mean": 100} | keys
+    changes = {f"series.{series}.synthetic.known_hours": [hour]}
+    ((place, said),) = problems(fixed_case, "ohakune-hydrogen", changes).items()
+    assert place.startswith(f"series.{series}.synthetic.known_hours")
+    assert words in said

@@ -4,14 +4,14 @@ Each is a Gaussian process with memory, mapped onto the distribution usual for i
 that dull days, calms and droughts come in spells. Storage is sized by those spells.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from mgjax.series.sun import Place, split_irradiance, sun
+from mgjax.series.sun import Place, sun
 from mgjax.series.year import HOURS, STAMPS, Values
 
 Monthly = float | Sequence[float] | Values
@@ -72,9 +72,9 @@ def _with_means(values: Values, monthly: Monthly) -> Values:
     return values * (np.asarray(monthly) / np.where(means > 0, means, 1))[_MONTH]
 
 
-def _afternoon() -> Values:
-    """A daily wave from -1 to 1 that peaks at 15:00."""
-    return np.cos(2 * np.pi * (_HOUR + 0.5 - 15) / 24)
+def _daily_wave(peak_hour: float = 15.0) -> Values:
+    """A daily wave from -1 to 1 that peaks at `peak_hour`."""
+    return np.cos(2 * np.pi * (_HOUR + 0.5 - peak_hour) / 24)
 
 
 def clear_sky(place: Place) -> Values:
@@ -89,32 +89,42 @@ def clear_irradiation(place: Place) -> Values:
 
 
 def sunshine(
-    random: Generator, place: Place, irradiation: Monthly, memory: float
-) -> dict[str, Values]:
-    """`ghi`, `dni` and `dhi` in W/m², with `irradiation` in kWh/m² a day.
+    random: Generator,
+    place: Place,
+    irradiation: Monthly,
+    memory: float,
+    spread: float | None = None,
+) -> Values:
+    """Global irradiance in W/m², with `irradiation` in kWh/m² a day.
 
-    The share of the clear sky's light that gets through follows a beta distribution.
+    The share of the clear sky's light that gets through follows a beta distribution. `spread` is
+    its standard deviation over its mean. The default is that of ordinary weather.
     """
     clear, target = clear_sky(place), np.broadcast_to(irradiation, 12) * 1000 / 24
     mean = _seasonal(np.clip(target / np.maximum(_month_means(clear), 1e-9), 0.05, 0.95))
     ranks = special.ndtr(_weather_spells(random, memory))
-    ghi = clear * special.betaincinv(4 * mean, 4 * (1 - mean), ranks)
+    # The floor holds where a month is so sunny that no beta distribution has this spread.
+    weight = 4 if spread is None else np.maximum((1 - mean) / (mean * spread**2) - 1, 0.5)
+    ghi = clear * special.betaincinv(weight * mean, weight * (1 - mean), ranks)
     for _ in range(30):  # brightening a month pushes its best hours above the clear sky
         ghi = np.minimum(_with_means(ghi, target), clear)
-    dni, dhi = split_irradiance(place, ghi)
-    return {"ghi": ghi, "dni": dni, "dhi": dhi}
+    return ghi
 
 
-def temperature(random: Generator, mean: Monthly, daily_range: float) -> Values:
-    """°C, with warm and cold spells of a few days and 2 °C."""
-    values = _seasonal(mean) + daily_range / 2 * _afternoon() + 2 * _spells(random, 60)
+def temperature(
+    random: Generator, mean: Monthly, daily_range: float, spread: float | None
+) -> Values:
+    """°C, with warm and cold spells of a few days, whose standard deviation is `spread` °C."""
+    # Giving each month its stated mean takes away 8% of the spells' standard deviation.
+    size = 2 if spread is None else spread / 0.92
+    values = _seasonal(mean) + daily_range / 2 * _daily_wave() + size * _spells(random, 60)
     return values + (np.asarray(mean) - _month_means(values))[_MONTH]
 
 
-def wind(random: Generator, mean: Monthly, shape: float, memory: float) -> Values:
-    """m/s from a Weibull distribution, a little stronger in the afternoon."""
+def wind(random: Generator, mean: Monthly, shape: float, memory: float, peak_hour: float) -> Values:
+    """m/s from a Weibull distribution, a tenth stronger at `peak_hour` of each day."""
     weibull = (-special.log_ndtr(-_weather_spells(random, memory))) ** (1 / shape)
-    return _with_means(weibull * _seasonal(mean) * (1 + 0.1 * _afternoon()), mean)
+    return _with_means(weibull * _seasonal(mean) * (1 + 0.1 * _daily_wave(peak_hour)), mean)
 
 
 def river(random: Generator, mean: Monthly, base_share: float, recession_days: float) -> Values:
@@ -130,7 +140,7 @@ def river(random: Generator, mean: Monthly, base_share: float, recession_days: f
 def shaped(
     random: Generator,
     mean: float,
-    daily: Sequence[float],
+    daily: Sequence[float] | Sequence[Sequence[float]],
     monthly: Monthly,
     day_noise: float,
     hour_noise: float,
@@ -138,9 +148,43 @@ def shaped(
 ) -> Values:
     """A load or a price with the yearly `mean`, from relative `daily` and `monthly` shapes.
 
-    The noises are the standard deviations of log-normal factors: one that lasts about `memory`
-    hours, and one drawn afresh each hour.
+    `daily` is 24 weights, or 24 for each month. The noises are the standard deviations of
+    log-normal factors: one that lasts about `memory` hours, and one drawn afresh each hour.
     """
     noise = day_noise * _spells(random, memory) + hour_noise * random.standard_normal(HOURS)
-    values = _with_means(np.asarray(daily)[_HOUR] * np.exp(noise), monthly)
+    shape = np.broadcast_to(np.asarray(daily), (12, 24))[_MONTH, _HOUR]
+    values = _with_means(shape * np.exp(noise), monthly)
     return values * mean / values.mean()
+
+
+def normal_scores(random: Generator, count: int) -> Values:
+    """`count` normal quantiles in a random order, with a mean of 0 and a variance of 1."""
+    scores = special.ndtri((random.permutation(count) + 0.5) / count)
+    return scores / (scores.std() or 1)
+
+
+def through(
+    values: Values, targets: Mapping[int, float], most: Values | None = None, signed: bool = False
+) -> Values:
+    """`values` bent to take each of the `targets` in its hour, with every month's mean kept.
+
+    A bend fades to 1/e in a day. It multiplies, so that nights stay dark, unless the series is
+    `signed`. No hour goes above `most`. The caller checks whether the targets could be reached.
+    """
+    means = _month_means(values)
+    fades = {hour: np.exp(-np.abs(np.arange(HOURS) - hour) / 24) for hour in targets}
+    for _ in range(200):  # each bend moves its month's mean, and any other target that is near
+        before = values
+        for hour, target in targets.items():
+            if signed:
+                values = values + (target - values[hour]) * fades[hour]
+            elif values[hour] > 0 and target > 0:
+                values = values * (target / values[hour]) ** fades[hour]
+        if signed:
+            values = values + (means - _month_means(values))[_MONTH]
+        else:
+            values = _with_means(values, means)
+        values = values if most is None else np.minimum(values, most)
+        if np.allclose(values, before, rtol=1e-9, atol=1e-12):
+            break
+    return values
