@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mgjax.components.base import Context
@@ -18,16 +19,20 @@ from mgjax.schema import Amount, Efficiency, Positive
 
 @register("hydro")
 class Hydro(Source):
-    """Turbines that give the lesser of their `size` in kW and the power of the river."""
+    """Turbines that give the lesser of their `size` in kW and the power of the river.
+
+    In a `cascade` each unit has the whole river and its own `head`, as in Ohakune's equation 6.
+    """
 
     traced_keys = ()
     colour, order = "#0072B2", 10
-    physics = ("flow", "head", "efficiency", "reserved_flow")
+    physics = ("flow", "head", "efficiency", "reserved_flow", "cascade")
 
     flow: str = "flow"
     head: Positive | None = None
     efficiency: Efficiency = 1.0
     reserved_flow: Amount = 0.0
+    cascade: bool = False
 
     def resources(self) -> Iterator[Need]:
         yield Need("flow", self.flow, "flow")
@@ -36,6 +41,8 @@ class Hydro(Source):
         yield from super().conflicts()
         if self.head is None and self.profile is None:
             yield Problem("head", "is missing", "Give the height of the fall in m, or a profile.")
+        if self.cascade and self.unit_size is None:
+            yield Problem("cascade", "needs a unit_size", "Give the kW of one turbine.")
 
     def notes(self, context: Context) -> Iterator[str]:
         yield from super().notes(context)
@@ -48,9 +55,14 @@ class Hydro(Source):
             )
 
     def output(self, context: Context) -> ArrayLike:
-        """The kW that the whole river offers, whatever the size."""
+        """The kW that the whole river offers, whatever the size; in a cascade, kW per kW."""
         flow = context.series(self.flow)
-        return physics.river_power(flow, self.head, self.efficiency, self.reserved_flow)
+        river = physics.river_power(flow, self.head, self.efficiency, self.reserved_flow)
+        if self.cascade and self.unit_size:
+            # `derating` multiplies this afterwards, and must lower the river, not the rating.
+            return np.minimum(np.asarray(river) / self.unit_size, 1 / self.derating)
+        return river
 
     def device(self, context: Context) -> dispatch.Renewable:
-        return replace(super().device(context), run_of_river=self.profile is None)
+        shared = self.profile is None and not self.cascade
+        return replace(super().device(context), run_of_river=shared)
