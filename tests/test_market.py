@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from hybrid_reference import PEAK
-from systems import SUN, study
+from systems import SUN, problems, study
 
 import mgjax
 from mgjax.demand import Customers, best_rates
@@ -110,3 +110,40 @@ def test_no_load_is_shed_to_spare_a_generator_that_could_not_turn_down():
     busy = mgjax.simulate(study({"generator": engine}, 90.0, **tables))
     saved = busy.demand_response["totals"]["operator_gain"] * (1 - 1.05**-20) / 0.05
     assert 0 < saved == pytest.approx(busy.finance["baseline"]["returns"]["npv"])
+
+
+@pytest.mark.parametrize("backup", [{"grid": {"import_price": "price"}}, {"generator": GENERATOR}])
+def test_the_fixed_market_can_post_the_best_incentive_for_each_day(backup):
+    site = town(backup, market="fixed", incentive="daily")
+    result, incentives = mgjax.simulate(site), 0.02 * np.arange(1, 17)
+    supply = np.zeros((8760, 16))
+    supply[PEAK] = sum(book.supply for book in books_of(site).values())
+
+    level, deficit = 2000.0, np.zeros(8760)
+    for hour in range(8760):  # shedding up to the deficit leaves the battery as it would be
+        spare = 6000 * SUN[hour] - LOAD[hour]
+        taken = min(max(spare, -level), 4000 - level)
+        level, deficit[hour] = level + taken, max(taken - spare, 0) * PEAK[hour]
+    shed = np.minimum(supply, deficit[:, None])
+    costs = np.transpose([bill(backup, (deficit - kw)[PEAK]) for kw in shed.T])
+    costs += incentives * shed[PEAK]
+    posted, least = np.zeros(8760, int), 0.0
+    for day in range(365):
+        each = costs[8 * day : 8 * day + 8].sum(0)
+        posted[24 * day : 24 * day + 24], least = each.argmin(), least + each.min()
+
+    hours = result.hourly
+    np.testing.assert_allclose(hours.reduced, shed[np.arange(8760), posted], atol=1e-6)
+    np.testing.assert_allclose(hours.incentive, incentives[posted] * (deficit > 0))
+    totals = result.demand_response["totals"]
+    assert totals["operator_cost"] == pytest.approx(least)
+    assert least < costs.sum(0).min()  # no one incentive does as well all year
+    assert totals["to_customers"] == pytest.approx(0.45 * totals["to_aggregators"])
+    if "grid" in backup:  # a search, which is batched and in float32, sees the same cost
+        searched = site.with_overrides({"components.pv.size": {"max": 9000}})
+        assert mgjax.evaluate(searched, [[3000], [6000]]).npc[1] == pytest.approx(result.npc, 1e-4)
+
+
+def test_an_incentive_is_a_number_or_daily():
+    found = problems(town, {"grid": {}, "generator": GENERATOR}, incentive="best")
+    assert "daily" in found["demand_response.incentive"]

@@ -179,8 +179,8 @@ class Market:
     """The operator's side of demand response (Hydrogen, algorithm 1).
 
     Attributes:
-        incentives: Those that it may post, in money per kWh. A fixed market has one.
-            `Inputs.offers` has the supply at each.
+        incentives: Those that it may post, in money per kWh. `Inputs.offers` has the supply at
+            each. A fixed market that has several posts the best for each day.
         value_of_lost_load: Money per kWh unmet.
         fixed: Whether it buys up to the deficit whatever the grid costs, and plays no game.
     """

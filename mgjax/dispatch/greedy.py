@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from mgjax.arrays import Hourly
-from mgjax.dispatch import buses, devices, ledger, parallel, stores
+from mgjax.dispatch import buses, daily_incentive, devices, ledger, parallel, stores
 from mgjax.dispatch.dc_equipment import Filters
 from mgjax.dispatch.greedy_step import State, balances, decide, idle_decision, settle
 from mgjax.dispatch.parallel import Clamp
@@ -116,6 +116,9 @@ def greedy(
     first = ledger.hour_of(inputs, 0)
     start = (
         buses.opening_energy(plant.battery, first) if plant.battery else jnp.zeros_like(first.load)
+    )
+    inputs = daily_incentive.with_posted(
+        plant, inputs, lambda hours: _run_sequential(plant, filters, rule, hours, start)[2]
     )
     separable = parallel.level_is_only_state(plant) and parallel.totals_add_up(plant, inputs)
     if separable and rule is None and parallel.enabled(time_parallel):

@@ -3,7 +3,8 @@
 from functools import partial
 
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
+from jaxtyping import Float
 
 from mgjax.arrays import Hourly, Scalar, share
 from mgjax.dispatch import backup
@@ -29,6 +30,31 @@ def _cover_cost(plant: Plant, hour: Inputs, deficit: Hourly, for_evs: Scalar) ->
     return cost
 
 
+def _up_to(deficit: Hourly, row: Hourly) -> list[Hourly]:
+    """A row of `_bids`, of which no more is bought than covers `deficit` kW."""
+    bought = jnp.minimum(share(deficit, row[1]), 1)
+    return [jnp.where(bought > 0, row[0], 0), *(bought * part for part in row[1:])]
+
+
+def _bids(plant: Plant, hour: Inputs) -> Float[Array, "incentives 4"]:
+    """For each incentive: itself, the kW and the kg that it calls forth, and the bill for them."""
+    assert plant.market is not None
+    if hour.offers is None:
+        raise ValueError("a market needs the series Inputs.offers")
+    incentives, offers = jnp.stack(plant.market.incentives), jnp.stack(hour.offers)
+    spared = 0 * offers if hour.hydrogen_offers is None else jnp.stack(hour.hydrogen_offers)
+    bills = incentives * (offers + spared * (plant.tank.kwh_per_kg if plant.tank else 0))
+    return jnp.stack([incentives, offers, spared, bills], 1)
+
+
+def fixed_cost(
+    plant: Plant, hour: Inputs, deficit: Hourly, for_evs: Scalar, index: Array
+) -> Hourly:
+    """What the hour costs the operator of a fixed market who posts the incentive at `index`."""
+    _, reduced, _, paid = _up_to(deficit, _bids(plant, hour)[index])
+    return paid + _cover_cost(plant, hour, deficit - reduced, for_evs)
+
+
 def clear(plant: Plant, hour: Inputs, deficit: Hourly, for_evs: Scalar) -> Response:
     """What the operator posts and buys, faced with `deficit` kW.
 
@@ -37,12 +63,7 @@ def clear(plant: Plant, hour: Inputs, deficit: Hourly, for_evs: Scalar) -> Respo
     """
     market, cover = plant.market, partial(_cover_cost, plant, hour, for_evs=for_evs)
     assert market is not None
-    if hour.offers is None:
-        raise ValueError("a market needs the series Inputs.offers")
-    incentives, offers = jnp.stack(market.incentives), jnp.stack(hour.offers)
-    spared = 0 * offers if hour.hydrogen_offers is None else jnp.stack(hour.hydrogen_offers)
-    bills = incentives * (offers + spared * (plant.tank.kwh_per_kg if plant.tank else 0))
-    table = jnp.stack([incentives, offers, spared, bills], 1)
+    table = _bids(plant, hour)
 
     def better(best: tuple[Hourly, ...], row: Hourly) -> tuple[tuple[Hourly, ...], None]:
         cost = cover(deficit - row[1]) + row[3]
@@ -50,11 +71,7 @@ def clear(plant: Plant, hour: Inputs, deficit: Hourly, for_evs: Scalar) -> Respo
         return tuple(jnp.where(cost < best[0], new, old) for new, old in pairs), None
 
     if market.fixed:
-        bought = jnp.minimum(share(deficit, offers[0]), 1)
-        chosen = [
-            jnp.where(bought > 0, incentives[0], 0),
-            *(bought * part for part in table[0, 1:]),
-        ]
+        chosen = _up_to(deficit, table[0 if hour.posted is None else hour.posted.astype(int)])
     else:
         none = cover(deficit), *[jnp.zeros_like(deficit)] * 4
         chosen = list(lax.scan(better, none, table)[0][1:])

@@ -34,6 +34,8 @@ class Inputs(NamedTuple):
         midnight: 1 in a day's first hour, else 0. It goes with `feedstock`.
         peak: 1 in the hours when the market is open, else 0.
         offers, hydrogen_offers: For each of the market's incentives, the kW and the kg shed.
+        posted: For a fixed market with several incentives, the index of the one in force. If it is
+            not given, each day has its best.
         weight: How many hours of the year each one stands for, if not one.
         device_series: For each `Device`, its own series by name. It may be empty if none has any.
     """
@@ -59,6 +61,7 @@ class Inputs(NamedTuple):
     hydrogen_offers: tuple[Hourly, ...] | None = None
     weight: Hourly | None = None
     device_series: tuple[dict[str, Hourly], ...] = ()
+    posted: Hourly | None = None
 
     def required(self, name: str) -> Hourly:
         """The series in the field `name`, without which the plant cannot run."""

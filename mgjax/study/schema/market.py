@@ -4,13 +4,16 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, Tag
 
 from mgjax.errors import Problem
-from mgjax.schema import Amount, Positive, Seed, Share, Table, Whole, Windows
+from mgjax.schema import NAME_OR_NUMBER, Amount, Positive, Seed, Share, Table, Whole, Windows
 from mgjax.series.year import Values
 
 Span = Annotated[list[Amount], Field(min_length=2, max_length=2, description="It is [low, high].")]
+Incentive = Annotated[
+    Annotated[Amount, Tag("<number>")] | Annotated[Literal["daily"], Tag("<name>")], NAME_OR_NUMBER
+]
 
 MARKET = "demand_response"  # the name under which its payments stand among the components' costs
 
@@ -52,7 +55,7 @@ class DemandResponse(Table):
     incentive_max: Amount = 0.32
     incentive_step: Positive = 0.02
     retail_min: Amount = 0.02
-    incentive: Amount = 0.1
+    incentive: Incentive = Field(0.1, description="Or give the money per kWh.")
     retail_share: Share = 0.45
     value_of_lost_load: Amount = 10.0
     seed: Seed = 0
@@ -64,7 +67,7 @@ class DemandResponse(Table):
 
     def incentives(self) -> Values:
         """Those that the operator may post."""
-        if self.market == "fixed":
+        if self.market == "fixed" and self.incentive != "daily":
             return np.array([self.incentive])
         return (self.incentive_min + self.incentive_step * np.arange(self._count)).round(12)
 
