@@ -13,7 +13,7 @@ from mgjax.components.lazy import dispatch, economics
 from mgjax.components.machine import Machine
 from mgjax.registry import register
 from mgjax.schema import Amount, Efficiency, Monthly, Positive, Windows
-from mgjax.series.year import STAMPS, window_of
+from mgjax.series.year import STAMPS
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -39,7 +39,9 @@ class Biomass(Machine):
         return device_from_keys(dispatch.Biomass, self)
 
     def inputs(self, context: Context) -> dict[str, Any]:
-        found = {} if self.hours is None else {"biomass_open": 1.0 * (window_of(self.hours) >= 0)}
+        found = {}
+        if self.hours is not None:
+            found["biomass_open"] = 1.0 * (context.clock.window_of(self.hours) >= 0)
         if self.feedstock is not None:  # each month's tonnes are shared out as kg for each day
             monthly = 1000 * np.broadcast_to(self.feedstock, 12)[STAMPS.month - 1]
             found["feedstock"] = monthly / STAMPS.days_in_month.to_numpy()

@@ -10,7 +10,7 @@ from mgjax import dispatch
 from mgjax.components.hydrogen_station import HydrogenStation
 from mgjax.components.hydrogen_tank import HydrogenTank
 from mgjax.demand import Customers, best_rates
-from mgjax.series.year import HOURS, Values, window_of
+from mgjax.series.year import HOURS, Values
 from mgjax.study.schema.market import Aggregator, DemandResponse
 from mgjax.study.study import Study
 
@@ -67,7 +67,7 @@ def kwh_per_kg(study: Study) -> float:
 def books_of(study: Study) -> dict[str, Book]:
     """Each aggregator's."""
     keys, hydrogen = study.settings.demand_response, b""
-    peak = window_of(keys.peak_hours) >= 0
+    peak = study.clock.window_of(keys.peak_hours) >= 0
     for station in study.spec.of_type(HydrogenStation).values():
         hydrogen = (study.readings[station.load].values[peak] * kwh_per_kg(study)).tobytes()
     return _books(
@@ -91,7 +91,7 @@ def market_inputs(study: Study) -> dict[str, Any]:
     if study.settings.demand_response.market == "none":
         return {}
     keys, books = study.settings.demand_response, books_of(study).values()
-    peak = window_of(keys.peak_hours) >= 0
+    peak = study.clock.window_of(keys.peak_hours) >= 0
     supply = np.zeros((2, len(keys.incentives()), HOURS))
     for book in books:
         supply[int(book.hydrogen)][:, peak] += book.supply.T

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mgjax.engine.exact import Outcome
 from mgjax.engine.market import books_of
-from mgjax.series.year import STAMPS, window_of
+from mgjax.series.year import STAMPS
 from mgjax.study.study import Study
 
 _SEASONS = np.array(["winter", "spring", "summer", "autumn"])
@@ -52,7 +52,7 @@ def response_of(study: Study, outcome: Outcome) -> dict[str, Any] | None:
     if (response := outcome.year.flows.response) is None:
         return None
     keys = study.settings.demand_response
-    window = window_of(keys.peak_hours)
+    window = study.clock.window_of(keys.peak_hours)
     peak = window >= 0
     without, rest = response.cost_before[peak], response.cost_after[peak]
     accounts = dict(_accounts(study, outcome, peak))

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgjax import uncertainty
+from mgjax.series.alignment import WEEKLY
+from mgjax.series.site_calendar import Hours
 from mgjax.series.year import HOURS, STEP_OF_HOUR, Values, mean_days_of
 from mgjax.study.scenarios.years import UncertainYears
 
@@ -48,6 +50,13 @@ def _real(record: UncertainYears) -> tuple[list[str], Stacks]:
     return labels, stacks
 
 
+def _by_whole_weeks(source: Hours) -> Hours:
+    """The hours nearest to `source` that leave each hour of the year on its own weekday."""
+    own = np.arange(HOURS)
+    moved = own + 168 * np.round((source - own) / 168).astype(np.intp)
+    return np.where((moved >= 0) & (moved < HOURS), moved, own)
+
+
 def _bootstrapped(
     record: UncertainYears, stacks: Stacks, random: np.random.Generator, count: int
 ) -> Iterator[dict[str, Values]]:
@@ -55,8 +64,12 @@ def _bootstrapped(
     years = len(next(iter(stacks.values())))
     shift = record.pool_days(max(map(record.count, record.names)))
     for _ in range(count):
-        source = uncertainty.block_bootstrap(years, random, record.keys.block_days, shift)
-        yield {name: stack[source] for name, stack in stacks.items()}
+        year, hour = uncertainty.block_bootstrap(years, random, record.keys.block_days, shift)
+        weekly = _by_whole_weeks(hour) if record.history.by_weekday else hour
+        yield {
+            name: stack[year, weekly if record.usual[name].quantity in WEEKLY else hour]
+            for name, stack in stacks.items()
+        }
 
 
 def _pooled(record: UncertainYears, years: Values, days: int) -> Values:
