@@ -105,7 +105,7 @@ class Table(BaseModel):
         try:
             table = handler(value)
         except ValidationError as error:
-            faults = [(fault["loc"], *cls._describe(fault)) for fault in error.errors()]
+            faults = [(fault["loc"], *cls._describe(fault, value)) for fault in error.errors()]
         else:
             faults = [((key,), message, mend) for key, message, mend in table.conflicts()]
             if not faults or info.context == "partial":
@@ -121,7 +121,7 @@ class Table(BaseModel):
         raise ValidationError.from_exception_data(cls.__name__, details)
 
     @classmethod
-    def _describe(cls, fault: ErrorDetails) -> tuple[str, str]:
+    def _describe(cls, fault: ErrorDetails, table: Any) -> tuple[str, str]:
         kind, context, value = fault["type"], fault.get("ctx", {}), fault["input"]
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         key = str(fault["loc"][0]) if fault["loc"] else ""
@@ -129,7 +129,8 @@ class Table(BaseModel):
         if kind == "problem":
             return context["message"], context["mend"]
         if kind == "extra_forbidden":
-            return "unknown key", suggest(key, fields)
+            given = table if isinstance(table, dict) else ()
+            return "unknown key", suggest(key, [name for name in fields if name not in given])
         if kind == "missing":
             return "is missing", f"Add it.{hint}"
         if kind == "literal_error":

@@ -106,8 +106,8 @@ def _baseline_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
 
 def clashes(spec: Spec, declared: Declared) -> Iterator[Problem]:
     """Every one. `declared` has each component's table."""
-    yield from _among_components(spec, declared)
     yield from _beyond_the_strategy(spec)
+    yield from _among_components(spec, declared)
     yield from _beyond_the_years(spec)
     yield from _size_limit_problems(spec, declared)
     yield from _market_problems(spec, declared)
