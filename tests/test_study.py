@@ -166,6 +166,19 @@ def test_broken_toml_names_its_line(tmp_path):
     assert "line 2" in str(problems(mgjax.load_study, tmp_path / "a.toml"))
 
 
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("format =\u00a02", "no-break space"),
+        ("name = \u201cA\u201d", "left double quotation mark"),
+        ("```toml", "Remove the lines of ```"),
+    ],
+)
+def test_what_pasting_leaves_in_a_study_is_named(tmp_path, line, words):
+    (tmp_path / "a.toml").write_text(f"# \u00e9\n{line}\n", "utf-8")
+    assert words in str(problems(mgjax.load_study, tmp_path / "a.toml"))
+
+
 EXTREMES = {
     "lists": ("[" * 2000 + "]" * 2000, "nested"),
     "fewer lists": ("[" * 200 + "]" * 200, "nested"),

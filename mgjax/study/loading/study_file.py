@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from copy import deepcopy
 from functools import partial
@@ -57,6 +58,18 @@ def _refuse_extremes(value: Any, *steps: str) -> None:
         raise bad_input(_short(".".join(filter(None, steps))), *_TOO_LONG)
 
 
+def _mend(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """Name what pasting has left where the parser stopped, as it may not show in an editor."""
+    if found := re.search(r"line (\d+), column (\d+)", str(error)):
+        rest = text.split("\n")[int(found[1]) - 1][int(found[2]) - 1 :]
+        if rest.startswith("```"):
+            return "Remove the lines of ``` that were copied with it."
+        if rest and not rest[0].isascii() and not rest[0].isalpha():
+            name = unicodedata.name(rest[0], "character").lower()
+            return f"It has a {name} (U+{ord(rest[0]):04X}) there: type a plain one in its place."
+    return "Put text in straight quotes, write decimals with a point, and use / in paths."
+
+
 def read(path: Path) -> Tables:
     """The contents of a study file, as any common editor saves it."""
     try:
@@ -67,18 +80,15 @@ def read(path: Path) -> Tables:
             raise bad_input(str(path), message, "Keep long series in files of their own.")
         wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = data.decode("utf-16" if wide else "utf-8-sig")
-        return _parse(text.replace("\r\n", "\n").replace("\r", "\n"), str(path))
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        return _parse(text, str(path))
     except OSError as error:
         raise bad_input(str(path), f"cannot be read ({error.strerror})", "Check it.") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise bad_input(f"{path}, line {line}", "is not UTF-8 text", "Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise bad_input(
-            str(path),
-            f"is not valid TOML: {error}",
-            "Put text in straight quotes, write decimals with a point, and use / in paths.",
-        ) from None
+        raise bad_input(str(path), f"is not valid TOML: {error}", _mend(text, error)) from None
 
 
 def plain(value: Any) -> Any:
@@ -104,7 +114,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
             f"--set {_short(setting)}", "has no key=value", "Write --set project.years=20."
         )
     try:
-        return key, _parse(f"value = {text}", f"--set {_short(key)}")["value"]
+        return key, _parse(f"value = {text}", _short(setting))["value"]
     except tomllib.TOMLDecodeError:
         return key, text or None
 
