@@ -84,6 +84,8 @@ def test_check_shows_the_height(run, nasa, tmp_path):
         "[series]\nload = { values = 1 }\nwind_speed = { file = 'data.csv', column = 'WS50M' }\n"
         "[components.wind]\ntype = 'wind'\nsize = 1\nhub_height = 60\n"
     )
-    assert "m/s at 50 m" in run("check", "study.toml")[1]
+    shown = run("check", "study.toml")[1]
+    assert "m/s at 50 m" in shown
+    assert "unread WS10M" in shown
     facts = json.loads(run("check", "study.toml", "--json")[1])
     assert (facts["series"]["wind_speed"]["height"], facts["site"]["elevation"]) == (50, 3000)

@@ -42,6 +42,7 @@ def facts(study: Study) -> dict[str, Any]:
             "unit": one.unit,
             "clock": one.clock,
             "period": one.period,
+            "unread": list(one.about.unread),
             "height": one.about.wind_height if one.quantity == "speed" else None,
             "repairs": list(one.repairs),
             "warnings": list(one.warnings),
@@ -73,10 +74,12 @@ def _sources(series: dict[str, dict[str, Any]]) -> Iterator[Text]:
     for name, one in series.items():
         kind = "synthetic series" if one["format"] == "synthetic" else one["format"]
         files = ", ".join(one["files"][:3]) + (", ..." if len(one["files"]) > 3 else "")
+        more = len(one["unread"]) - 12
         lines = {
             "from": f"{files} ({kind})" if files else kind,
             "clock": one["clock"],
             "period": one["period"],
+            "unread": ", ".join(one["unread"][:12]) + f" and {more} more" * (more > 0),
         }
         text = "".join(f"\n  {key:7}{value}" for key, value in lines.items() if value)
         alike.setdefault(text, []).append(name)

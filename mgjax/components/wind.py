@@ -15,6 +15,7 @@ from mgjax.components.source import Source
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Amount, Positive, Share
+from mgjax.series.record import About
 
 SEA_LEVEL_DENSITY = 1.225  # kg/m³, at which makers give their power curves
 USUAL_HEIGHT = 10.0  # m, at which weather stations measure the wind
@@ -100,11 +101,12 @@ class Wind(Source):
         metres, _ = self._elevation(context) or (0.0, "")
         return SEA_LEVEL_DENSITY * (1 - 2.25577e-5 * min(metres, 9000)) ** 4.2559
 
-    def _height_notes(self, place: str, stated: float | None) -> Iterator[str]:
-        series = f"series.{self.wind_speed}"
+    def _height_notes(self, place: str, about: About) -> Iterator[str]:
+        series, stated = f"series.{self.wind_speed}", about.wind_height
         if self.hub_height is None:
             height = f"at {stated:g} m" if stated else "as it was measured"
-            yield f"{place} has no hub_height, so it gets the wind {height}."
+            if about.format != "synthetic":  # whose speeds its author chose for the turbine
+                yield f"{place} has no hub_height, so it gets the wind {height}."
         elif self.measurement_height is None and not stated:
             yield (
                 f"{series} does not give its height, so it was taken as {USUAL_HEIGHT:g} m. "
@@ -121,7 +123,7 @@ class Wind(Source):
         if self.profile is not None or self.wind_speed not in context.readings:
             return
         place, density = f"components.{context.name}", self._density(context)
-        yield from self._height_notes(place, context.readings[self.wind_speed].about.wind_height)
+        yield from self._height_notes(place, context.readings[self.wind_speed].about)
         found = self._elevation(context)
         if self.air_density is None and found and abs(density / SEA_LEVEL_DENSITY - 1) > 0.01:
             yield (

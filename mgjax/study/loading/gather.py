@@ -10,6 +10,7 @@ from mgjax.components.interface import Need
 from mgjax.components.pv import PV
 from mgjax.errors import InputError, Problem, suggest
 from mgjax.series import plausibility
+from mgjax.series.alignment import is_settled, settled
 from mgjax.series.reading import Series
 from mgjax.series.site_calendar import MONDAY_FIRST, Calendar
 from mgjax.series.sun import Place
@@ -177,6 +178,9 @@ def _matched(spec: Spec, fetched: Fetched) -> Fetched:
 def in_another_year(spec: Spec, fetched: Fetched, own: Year) -> Fetched:
     """What a scenario has fetched: its `own` series, and the rest of its study's."""
     series = dict(fetched.as_read.series)
+    if own and all(map(is_settled, own.values())):
+        # A blend is on the study's calendar, so thousands of them need not move the rest again.
+        series = {name: settled(one, one.values) for name, one in fetched.unscaled.series.items()}
     for part in {"dni", "dhi"}.difference(own) if "ghi" in own else ():
         series.pop(part, None)  # they belong to another total, and are split from this afresh
     scenario = fetched._replace(
