@@ -120,6 +120,9 @@ def test_monthly_prices_keep_their_months():
     price = pd.Series(range(1, 13), hours("2021-01-01", 12, "MS"), float)
     site = billed(office(years(2023)), price)
     assert_array_equal(site.series.price, site.series.index.month)
+    for key in ({"year": 2024}, {"start": "2024-01-01"}):
+        site = billed(office(years(2024)), {"values": list(range(1, 13))} | key)
+        assert_array_equal(site.series.price, site.series.index.month)
 
 
 def test_other_demand_is_moved_as_prices_are():

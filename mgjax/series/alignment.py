@@ -1,5 +1,6 @@
 """Putting a series on another's calendar: by its own stamps where it can, or else by weekday."""
 
+from calendar import isleap
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -75,7 +76,11 @@ def has_leap_day(series: Series) -> bool:
 
 def dated_as(series: Series, year: int) -> Series:
     """A series with no dates, taken to start on 1 January of `year`."""
-    dated = replace(series, minutes=hours_of_year(year, has_leap_day(series)))
+    dropped = has_leap_day(series)
+    if isleap(year) and not dropped:
+        dropped = _days_are_alike(series)  # values by the month stay in their months
+        series = series if dropped else replace(series, repairs=(*series.repairs, KEPT))
+    dated = replace(series, minutes=hours_of_year(year, dropped))
     if not isinstance(dated, FullSeries) or dated.leap_minutes is None:
         return dated
     own_year = as_times(dated.leap_minutes[:1])[0].year
@@ -111,8 +116,8 @@ def _same_weekday(have: Minutes, want: Minutes) -> Hours:
 
 def _days_are_alike(series: Series) -> bool:
     """Whether it is the same on every day of a month, as monthly prices are."""
-    assert series.minutes is not None
-    step = 24 * as_times(series.minutes).month.to_numpy() + np.arange(HOURS) % 24
+    times = STAMPS if series.minutes is None else as_times(series.minutes)
+    step = 24 * times.month.to_numpy() + np.arange(HOURS) % 24
     _, first, alike = np.unique(step, return_index=True, return_inverse=True)
     return np.array_equal(series.values, series.values[first][alike])
 
