@@ -16,7 +16,7 @@ CARS = {"vehicles": 1, "daily_energy": 30, "max_power": 7}
 
 def test_every_problem_is_listed_at_once():
     changes = {
-        "projct.years": 5,
+        "finanse.retail_price": 5,
         "project.discount_rate": 5,
         "series.flow": {"file": "river.csv"},
         "series.spot": None,
@@ -30,7 +30,7 @@ def test_every_problem_is_listed_at_once():
         "search.algorithm": "bees",
     }
     expected = {
-        "projct": 'Did you mean "project"?',
+        "finanse": 'Did you mean "finance"?',
         "project.discount_rate": "write 0.06",
         "series.flow.file": "river.csv",
         "components.pv.capitl": 'Did you mean "capital"?',

@@ -20,10 +20,11 @@ from mgjax.series.files.columns import Column, Want, make_track
 from mgjax.series.options import Options
 from mgjax.series.reading import Series, Whole, record_of, whole_record, year_of
 from mgjax.series.record import About, Record
+from mgjax.series.site_calendar import Calendar
 from mgjax.series.sun import Place
-from mgjax.series.tariff import Period, time_of_use
+from mgjax.series.tariff import Period, on_times, time_of_use
 from mgjax.series.units import INSIDE, WEATHER
-from mgjax.series.year import STAMPS, Values, describe, minute_of
+from mgjax.series.year import STAMPS, Values
 from mgjax.study.schema.sources import Source
 from mgjax.study.schema.synthesis import Recipe
 
@@ -33,6 +34,7 @@ class Setting(NamedTuple):
 
     zone: str | None
     place: Place | None
+    calendar: Calendar  # by the series so far, to name an hour that typed values leave out
 
 
 class Choice(NamedTuple):
@@ -114,7 +116,7 @@ class Entry:
         self.files = dict(zip(paths, digests, strict=True))
         self.place += f" ({', '.join(names[:2])}{', ...' * (len(names) > 2)})"
 
-    def _typed(self) -> Series:
+    def _typed(self, calendar: Calendar) -> Series:
         """Typed values in the stand-in year, from which they are put on the study's calendar."""
         source, times = self.source, STAMPS
         if source.periods:
@@ -122,9 +124,10 @@ class Entry:
         else:
             table = np.broadcast_to(np.array(source.table or source.values, float), (12, 24))
             values = table[times.month - 1, times.hour]
-        for hour in np.flatnonzero(~np.isfinite(values)):
-            when = describe(minute_of(2001) + 60 * int(hour), with_year=False)
-            message = f"has no value for {times[hour]:%A} {when}"
+        if not np.isfinite(values).all():
+            times = calendar.times(source.daylight_saving)
+            first = times[np.isfinite(on_times(values, times)).argmin()]
+            message = f"has no value for {first:%A} {first.day} {first:%b %H:%M}"
             raise bad_input(
                 self.place, message, "Cover every hour; a first period can give the usual value."
             )
@@ -243,7 +246,7 @@ class Entry:
                 name: self._finish(name, self._synthetic(name, one)) for name, one in made.items()
             }
         if not self.records:
-            return {self.name: self._finish(self.name, self._typed())}
+            return {self.name: self._finish(self.name, self._typed(setting.calendar))}
         index, keys = year or Choice(len(self.records) - 1)
         record, options = self.records[index], self.source.options._replace(**keys)
         found, faults = {}, {}

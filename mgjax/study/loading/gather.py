@@ -20,6 +20,7 @@ from mgjax.study.loading.entries import Entry, Setting, locate
 from mgjax.study.loading.history import History, Year, read_history
 from mgjax.study.loading.one_calendar import (
     Matching,
+    calendar_of,
     clock_of,
     history_on_one_calendar,
     matching_of,
@@ -144,9 +145,10 @@ def _fetch(
 
     zone, place = find_site(spec.settings.site, entries, notes, [] if failed else problems)
     series: dict[str, Series] = {}
-    setting = Setting(zone, place)
+    setting = Setting(zone, place, MONDAY_FIRST)
     for name, entry in entries.items():
         try:
+            setting = Setting(zone, place, calendar_of(spec, series, zone))
             series |= entry.series(setting, uses.of_weather | {name}, notes)
         except InputError as error:
             problems.extend(error.problems)
