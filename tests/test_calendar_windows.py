@@ -30,3 +30,15 @@ def test_a_bootstrapped_load_keeps_its_weekends():
     for scenario in site.scenarios[1:]:
         assert np.array_equal(scenario.series.load > 50, scenario.series.price == 1)
         assert not np.array_equal(scenario.series.load, load)
+
+
+def test_a_fit_pools_only_the_same_weekdays():
+    times = hours("2023-01-01")
+    load = pd.Series(np.where(times.day_of_week < 5, 100.0, 1), times)
+    tariff = {"periods": [{"value": 1}, {"value": 0, "days": "weekends"}]}
+    series, parts = {"load": load, "price": tariff}, {"grid": {"import_price": "price"}}
+    keys = {"method": "monte-carlo", "samples": 2, "scenarios": 2}
+    for scenario in study(parts, series=series, uncertainty=keys, format=2).scenarios:
+        np.testing.assert_allclose(scenario.series.load, load)
+    chain = study(parts, series=series, uncertainty={"markov_years": 3}, format=2)
+    assert "no weekends" in " ".join(chain.notes)

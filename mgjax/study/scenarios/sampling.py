@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgjax import uncertainty
-from mgjax.series.alignment import WEEKLY
 from mgjax.series.site_calendar import Hours
 from mgjax.series.year import HOURS, STEP_OF_HOUR, Values, mean_days_of
 from mgjax.study.scenarios.years import UncertainYears
@@ -65,17 +64,20 @@ def _bootstrapped(
     shift = record.pool_days(max(map(record.count, record.names)))
     for _ in range(count):
         year, hour = uncertainty.block_bootstrap(years, random, record.keys.block_days, shift)
-        weekly = _by_whole_weeks(hour) if record.history.by_weekday else hour
+        weekly = _by_whole_weeks(hour)
         yield {
-            name: stack[year, weekly if record.usual[name].quantity in WEEKLY else hour]
+            name: stack[year, weekly if record.keeps_weekdays(name) else hour]
             for name, stack in stacks.items()
         }
 
 
-def _pooled(record: UncertainYears, years: Values, days: int) -> Values:
+def _pooled(record: UncertainYears, years: Values, days: int, weekly: bool = False) -> Values:
     """The samples of each step, [sample, step]. A step is an hour, or one of the 288."""
     if record.mean_days:
         return np.array([mean_days_of(year) for year in years])
+    if weekly:  # a Saturday is no sample of a Friday
+        weeks = (np.arange(HOURS) + 168 * count for count in range(-days, days + 1))
+        return np.concatenate([years[:, _by_whole_weeks(hours)] for hours in weeks])
     return uncertainty.pooled(years, days)
 
 
@@ -91,7 +93,7 @@ def _fits(record: UncertainYears, stacks: Stacks) -> dict[str, uncertainty.Fit]:
         years = np.array(list({year.tobytes(): year for year in stacks[name]}.values()))
         family = _FAMILIES.get(record.usual[name].quantity, "normal")
         family = family if years.min() >= 0 else "normal"
-        samples = _pooled(record, years, record.pool_days(len(years)))
+        samples = _pooled(record, years, record.pool_days(len(years)), record.keeps_weekdays(name))
         clear = None
         if family == "beta" and not record.mean_days:
             # The brightest of a month of days stands for the clear sky.

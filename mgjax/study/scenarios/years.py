@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mgjax.errors import Problem, suggest
+from mgjax.series.alignment import WEEKLY
 from mgjax.series.reading import Series
 from mgjax.series.units import WEATHER
 from mgjax.study.loading.gather import Fetched, used_series
@@ -60,6 +61,10 @@ class UncertainYears(NamedTuple):
     def count(self, name: str) -> int:
         """How many different years the series `name` has to draw on."""
         return len(set(self.lined_up()[1].get(self.history.owners.get(name, ""), [1])))
+
+    def keeps_weekdays(self, name: str) -> bool:
+        """Whether a day of the series `name` can stand in only for the same day of the week."""
+        return self.history.by_weekday and self.usual[name].quantity in WEEKLY
 
     def extended(self, name: str) -> bool:
         """Whether a Markov chain gives it more years."""
@@ -155,6 +160,8 @@ def history_notes(record: UncertainYears) -> Iterator[str]:
     keys = record.keys
     if record.extended("load"):
         yield f"series.load has one year, so a Markov chain extends it to {keys.markov_years}."
+        if record.keeps_weekdays("load"):
+            yield "WARNING: the Markov chain's years have no weekends, though the prices do."
     if keys.method == "history":
         if len(record.years()) == 1 and not keys.markov_years:
             yield (
@@ -166,7 +173,12 @@ def history_notes(record: UncertainYears) -> Iterator[str]:
         count = keys.markov_years or 1 if record.extended(name) else record.count(name)
         if days := record.pool_days(count):
             years = "one year" if count == 1 else f"{count} years"
-            yield f"series.{name} has {years}, so each hour's fit pools {days} day(s) either side."
+            pool = (
+                f"its weekday in {days} week(s)"
+                if record.keeps_weekdays(name)
+                else f"{days} day(s)"
+            )
+            yield f"series.{name} has {years}, so each hour's fit pools {pool} either side."
     if keys.method == "monte-carlo" or keys.hold_hours == 1:
         flaw = "Hours are drawn one by one, so no scenario has a calm or dull week."
     else:
