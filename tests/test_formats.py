@@ -55,6 +55,13 @@ def test_a_fault_in_a_migrated_study_names_only_what_its_author_wrote():
         assert list(problems(site().with_overrides, changes)) == ["components.battery.soc_min"]
 
 
+def test_a_key_that_the_migration_writes_is_still_suggested():
+    changes = {"components.battery.soc_inital": 0.4, "project.match_weekday": True}
+    found = problems(site().with_overrides, changes)
+    assert '"soc_initial"?' in found["components.battery.soc_inital"]
+    assert '"match_weekdays"?' in found["project.match_weekday"]
+
+
 @pytest.mark.parametrize(("old", "matters"), [(0.02, True), (0.9, False)])
 def test_an_old_default_is_named_where_it_changes_the_answer(monkeypatch, old, matters):
     key = "components.battery.c_rate"

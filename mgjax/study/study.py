@@ -308,6 +308,11 @@ def _assemble(tables: Tables, folder: Path, earlier: Fetched | None = None) -> S
     problems: list[Problem] = []
     migrated, old_defaults = migrate(tables)
     spec = parse(migrated, problems)
+    if problems and old_defaults:
+        # A key that the migration wrote counts as set, and so is not offered for a misspelling.
+        own: list[Problem] = []
+        parse(tables, own)
+        problems = own or problems
     declared = tables["series"] if isinstance(tables.get("series"), dict) else {}
     got, fetched = gather(spec, declared, folder, problems, earlier)
     record = uncertain_years(spec, fetched, problems)
