@@ -49,3 +49,16 @@ def hours(start, count=8760, step="h", zone=None):
 
 YEAR = hours("2023-01-01")
 CLEAN = wave(YEAR)
+
+TWO_DAYS = hours("2023-06-13", 48)
+
+
+def lines(*rows):
+    """Rows of text, or of cells to be joined by commas."""
+    return "".join(
+        (row if isinstance(row, str) else ",".join(map(str, row))) + "\n" for row in rows
+    )
+
+
+def repairs(read):
+    return " | ".join(read.attrs["repairs"])

@@ -1,6 +1,7 @@
 """Real downloads, against totals taken from their text with no help from mgjax's readers."""
 
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -31,6 +32,8 @@ FILES = [
     ("nasa_power_hourly_33days.csv", "weather", {}, "ghi", 792, [5], 13, 1e6 / 3600),
     ("ninja_pv_vermont.csv", "profile", {}, "profile", 8760, [2], 4, 1 / 50),
     ("ninja_pv_vermont.csv", "weather", {}, "poa_global", 8760, [3, 4], 4, 1000),
+    ("pvgis_tmy_45N_8E.epw", "weather", {}, "dni", 8760, [14], 8, 1),
+    ("open_meteo_minnesota_2023.csv", "weather", {}, "ghi", 8808, [6], 4, 1),
     ("homer_load_uganda_8760.txt", "power", {}, "power", 8760, [0], 0, 1),
     ("entsoe_fr_2020.csv", "price", {}, "price", 8784, [1], 1, 1e-3),
     ("nz_emi_prices_halfhourly_2016_01.csv", "price", {}, "price", 744, [3], 1, 1e-3 / 2),
@@ -76,6 +79,14 @@ def test_grid_offtake(reference_data, point, networks):
     assert read.sum() == pytest.approx(total(path, range(8, 58), 1, lambda row: row[0] == point))
 
 
+def test_green_button_and_nem12(reference_data):
+    xml, nem12 = reference_data / "green_button_2011.xml", reference_data / "nem12_month_5min.csv"
+    values = re.findall(r"</timePeriod>\s*<value>(\d+)", xml.read_text("utf-8"))
+    assert mgjax.read_series(xml).power.sum() == pytest.approx(sum(map(int, values)) / 1000)
+    imported = total(nem12, range(2, 290), 33, lambda row: row[0] == "300")
+    assert mgjax.read_series(nem12).power.sum() == pytest.approx(imported)
+
+
 def test_a_smart_meters_registers(reference_data):
     path = reference_data / "smartmeter_homewizard_15min.csv"
     first, last = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(1, 2))[[0, -1]].sum(1)
@@ -90,6 +101,8 @@ def test_a_smart_meters_registers(reference_data):
     [
         "nz_wellington_niwa_tmy.epw",
         "pvgis_tmy_45N_8E.csv",
+        "pvgis_tmy_45N_8E.epw",
+        "open_meteo_minnesota_2023.csv",
         "pvgis_hourly_glasgow_2023.csv",
         "ninja_pv_vermont.csv",
         "nsrdb_california/*.csv",

@@ -7,8 +7,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
+from forms import repairs
 from systems import problems
 
+import mgjax
 from mgjax.series import limits
 
 TIMES = pd.date_range("2023-01-13 22:00", periods=4, freq="h")
@@ -116,6 +119,12 @@ FORMS = {
     ),
     "mid-hour": written("%Y-%m-%d %H:30"),
     "unix": rows("timestamp,load", [int(t.timestamp()) for t in TIMES]),
+    "padded by a spreadsheet": rows("time,load (MW)", values=[v / 1000 for v in VALUES]).replace(
+        "\n", "," * 12 + "\n"
+    ),
+    "a USGS format row": rows(
+        "# in MW\ndatetime\t1_00060\n20d\t14n", values=[v / 1000 for v in VALUES], mark="\t"
+    ),
     "serial days": rows("Date,load", [round(44939 + (22 + i) / 24, 5) for i in range(4)]),
 }
 
@@ -152,6 +161,35 @@ def test_workbooks(folder):
     assert folder.read(two, sheet="Second").to_dict() == dict.fromkeys(TIMES, 1.234)
 
 
+def test_xls_workbooks(folder):
+    book, data = xlwt.Workbook(), io.BytesIO()
+    sheet = book.add_sheet("data")
+    styles = [xlwt.easyxf(num_format_str=form) for form in ("DD/MM/YYYY", "hh:mm", "0.000")]
+    table = [(t.date(), t.time(), v / 1000) for t, v in zip(TIMES, VALUES, strict=True)]
+    for line, row in enumerate([("Date", "Time", "Load (MW)"), *table]):
+        for column, value in enumerate(row):
+            sheet.write(line, column, value, styles[column])
+    book.save(data)
+    assert folder.read(data.getvalue()).to_dict() == dict(zip(TIMES, VALUES, strict=True))
+
+
+def test_a_point_that_may_separate_thousands_is_noted(folder):
+    text = rows("t\tkW", values=["6.460", "1.250", "7.000", "2.125"], mark="\t")
+    assert "the point in numbers like 6.460 was taken as decimal" in repairs(folder.read(text))
+    assert repairs(folder.read(text, decimal=".")) == ""
+    assert repairs(folder.read(text.replace("1.250", "0.250"))) == ""
+
+
+def test_one_file_settles_the_dates_and_numbers_of_another(folder):
+    doubtful = rows("t;kW", [f"01/12/2023 {hour}:00" for hour in range(20, 24)], ["1.500"] * 4, ";")
+    clear = rows("t;kW", [f"01/13/2023 {hour}:00" for hour in range(4)], ["2,5"] * 4, ";")
+    read = mgjax.read_series([folder.write(doubtful, "a.csv"), folder.write(clear, "b.csv")]).power
+    assert (read.index[0], read.tolist()) == (
+        pd.Timestamp("2023-01-12 20:00"),
+        [1500] * 4 + [2.5] * 4,
+    )
+
+
 @pytest.mark.parametrize(
     ("quantity", "heading", "factor"),
     [
@@ -173,6 +211,24 @@ def test_workbooks(folder):
         ("speed", "wind km/h", 1 / 3.6),
         ("irradiance", "GHI (kWh/m^2)", 1000),
         ("profile", "PV (W/kWp)", 0.001),
+        ("flow", "Streamflow in cubic feet per second", 0.028316846592),
+        ("flow", "Flow (cu ft/sec)", 0.028316846592),
+        ("flow", "Flow (thousand cfs)", 28.316846592),
+        ("flow", "Mean flow (cubic metres per hour)", 1 / 3600),
+        ("flow", "flow_litres_per_second", 0.001),
+        ("flow", "Discharge (Megalitres/Day)", 1000 / 86400),
+        ("flow", "Pumped (US gallons per minute)", 0.003785411784 / 60),
+        ("speed", "Wind in kilometres per hour", 1 / 3.6),
+        ("speed", "Wind (miles per hour)", 0.44704),
+        ("speed", "WindSpeed_FeetPerSecond", 0.3048),
+        ("irradiance", "Sun (kilowatts per square metre)", 1000),
+        ("irradiance", "Sun_MegajoulesPerMeterSquared", 1e6 / 3600),
+        ("irradiance", "Sun [kW m-2]", 1000),
+        ("power", "Use in watt hours", 0.001),
+        ("power", "Demand (Megawatt-hours)", 1000),
+        ("power", "Active energy Wh (A)", 0.001),
+        ("power", "Phase (C) power [W]", 0.001),
+        ("price", "Price in cents per kilowatt hour", 0.01),
     ],
 )
 def test_units_come_from_the_heading(folder, quantity, heading, factor):
@@ -180,8 +236,9 @@ def test_units_come_from_the_heading(folder, quantity, heading, factor):
     np.testing.assert_allclose(read, np.multiply(VALUES, factor))
 
 
-def test_fahrenheit(folder):
-    read = folder.read(rows("time,T (°F)", values=[32, 212, -40, 50]), "temperature")
+@pytest.mark.parametrize("heading", ["T (°F)", "Air in degrees Fahrenheit", "T deg F"])
+def test_fahrenheit(folder, heading):
+    read = folder.read(rows(f"time,{heading}", values=[32, 212, -40, 50]), "temperature")
     np.testing.assert_allclose(read, [0, 100, -40, 10], atol=1e-12)
 
 

@@ -142,6 +142,38 @@ def test_the_step_may_change_part_way(folder):
     assert read.tolist() == [4] * 96
 
 
+@pytest.mark.parametrize("steps", [(10, 1), (1, 60), (15, 2, 30), (60, 5, 60)])
+def test_energy_is_kept_through_any_change_of_step(folder, steps):
+    minutes = np.concatenate([np.full(1440 // step, step) for step in steps])
+    ends = pd.Timestamp("2023-03-01") + pd.to_timedelta(minutes.cumsum(), "min")
+    starts, missing = ends - pd.to_timedelta(minutes, "min"), 1440 // steps[0] + 5
+    for times in (starts, ends):
+        energy = np.delete(minutes * (1 + starts.hour), missing)
+        read = folder.read(stamped(times.delete(missing), energy, header="t,kWh")).dropna()
+        assert len(read) >= 24 * len(steps) - 1
+        assert_allclose(read, 60 * (1 + read.index.hour))
+
+
+def test_a_year_that_touches_three_calendar_years(folder):
+    times = hours("2021-12-29", 8760 + 5 * 24)
+    assert_array_equal(folder.load(stamped(times, wave(times) * (times.year - 2021))), CLEAN)
+
+
+def test_numbered_weeks(folder):
+    header = "Inflow (L/s),,,\nSITE,,Upper,Lower\nREGION,,N,S\nYEAR,WEEK,,\n"
+
+    def read(year, weeks):
+        rows = "".join(f"{year},{week},1,{1000 * week}\n" for week in range(1, weeks + 1))
+        return folder.read(header + rows, "flow", column="Lower")
+
+    assert_allclose(read(2023, 52), np.minimum((YEAR.day_of_year + 6) // 7, 52))
+    assert_allclose(read(2023, 53), (YEAR.day_of_year + 6) // 7)
+    named = "week,m3/s\n" + "".join(f"2020-W{week:02},{week}\n" for week in range(1, 54))
+    for iso in (read(2020, 53), folder.read(named, "flow")):
+        assert len(iso) == 53 * 168
+        assert_allclose(iso, iso.index.isocalendar().week.astype(int))
+
+
 def test_days_and_months_of_flow_and_price_are_spread(folder):
     def year(kind, times, values, stamp):
         series = {"x": folder.write(stamped(times, values, stamp, "date,value"))}
@@ -252,6 +284,40 @@ def test_ways_to_fill_a_long_gap(folder):
     assert_array_equal(folder.load(text, fill="nearest-week")[500:600], CLEAN[332:432])
     line = np.linspace(CLEAN[499], CLEAN[600], 102)
     assert_allclose(folder.load(text, fill="interpolate")[499:601], line)
+
+
+@pytest.mark.parametrize("days", [1, 5, 7])
+def test_a_short_survey_is_repeated_and_never_drawn_as_a_line(folder, days):
+    times = hours("2023-03-06", 24 * days)
+    site = folder.study(stamped(times, times.hour**2), fill="nearest-week")
+    assert_array_equal(site.series.load, YEAR.hour**2)
+    assert any("nearest day" in note for note in site.notes) == (days < 7)
+
+
+def test_a_long_gap_in_a_load_is_offered_no_straight_line(folder):
+    assert "interpolate" not in str(problems(folder.load, stamped(YEAR[:4000], CLEAN[:4000])))
+
+
+def test_a_mend_names_no_key_that_is_set(folder):
+    twice = stamped(hours("2023-05-01", 4).insert(2, "2023-05-01 01:00"), range(5))
+    assert "set timezone" in str(problems(folder.read, twice))
+    assert "set timezone" not in str(problems(folder.read, twice, timezone="UTC"))
+    assert "Set unit" not in str(
+        problems(folder.read, stamped(YEAR[:9], CLEAN[:9]), unit="kW", cumulative=True)
+    )
+
+
+def test_columns_as_pandas_writes_them(folder):
+    ending_empty = pd.Series(np.r_[CLEAN, np.nan])
+    for text in (
+        pd.DataFrame(CLEAN).to_csv(),
+        pd.Series(CLEAN).to_csv(index=False),
+        ending_empty.to_csv(),
+        ending_empty.to_csv(index=False, header=False, na_rep="nan"),
+    ):
+        assert_array_equal(folder.load(text), CLEAN)
+    for load in (ending_empty, ending_empty.set_axis(hours(YEAR[0], 8761))):
+        assert_array_equal(study({"grid": {}}, series={"load": load}).series.load, CLEAN)
 
 
 def test_bare_columns(folder):

@@ -88,6 +88,14 @@ def _lengths(at: Minutes, placed: Placed, place: str) -> Minutes:
     return np.r_[gaps[0], gaps] if placed.label == "end" else np.r_[gaps, gaps[-1]]
 
 
+def _steady_step(gaps: Minutes) -> Minutes:
+    """For each of `gaps`, the one that most of the last few are, or 1 if they are irregular."""
+    series, count = pd.Series(gaps), _NEARBY // 2
+    usual = series.rolling(count).median()
+    steady = sum(series.shift(back) == usual for back in range(count)) > 0.7 * count
+    return usual.where(steady & (usual <= 60), 1).to_numpy(np.int64)
+
+
 def _over_blank_rows(
     starts: Minutes, lengths: Minutes, track: Track, shift: int, remarks: list[str]
 ) -> tuple[Minutes, Minutes]:
@@ -98,14 +106,12 @@ def _over_blank_rows(
     rows = np.flatnonzero(~np.isnan(track.values) | (track.fill_values != 0))
     if len(rows) == len(starts):
         return starts, lengths
-    gaps = np.diff(starts[rows])
-    gaps = pd.Series(np.r_[gaps, gaps[-1]])
-    usual = _nearby(gaps).median().fillna(gaps.median())
-    steady = (_nearby(gaps == usual).mean().fillna((gaps == usual).mean()) > 0.7).to_numpy()
-    step = usual.to_numpy(np.int64)
-    block = starts[rows] - (starts[rows] - shift) % step
-    alone = (np.r_[-np.inf, starts[rows][:-1]] < block) & (starts[rows] + gaps >= block + step)
-    wide = steady & alone.to_numpy() & (step > lengths[rows]) & (60 % step == 0)
+    at = starts[rows]
+    before, after = np.diff(at, prepend=at[0] - DAY), np.diff(at, append=at[-1] + DAY)
+    step = np.maximum(_steady_step(before), _steady_step(after[::-1])[::-1])
+    block = at - (at - shift) % step
+    alone = (at - before < block) & (at + after >= block + step)
+    wide = alone & (step > lengths[rows]) & (60 % step == 0)
     if not wide.any():
         return starts, lengths
     remarks.append(

@@ -52,6 +52,8 @@ def describe_column(number: int, heading: str, under: str = "") -> Column:
     """A column, with all that its heading and the text `under` that say."""
     unit = units.parse(under) or units.in_heading(under) or units.in_heading(heading)
     role = role_of(heading)
+    if role == "temp_air" and not unit:  # a lone letter is a unit here, as in temp_f
+        unit = units.parse(heading.replace("_", " ").split()[-1])
     if unit and quantity_of(role) not in (None, unit.quantity):  # as in "Wind (MW)"
         role = None
     return Column(number, heading, unit, role, height_in(heading) or height_in(under))

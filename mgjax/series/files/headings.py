@@ -55,7 +55,7 @@ def bare(heading: str) -> str:
 def role_of(heading: str) -> str | None:
     """What a column with this heading usually holds."""
     plain = re.sub(r"(?i)(?<![a-z])(avg|average|mean|hourly)(?![a-z])", "", heading)
-    plain = re.sub(r"(?i)(?<=[\s_])(k?w)[\s_](m\^?2)|(?<=[\s_])(m)[\s_](s)$", "", plain)
+    plain = re.sub(r"(?i)(?<=[\s_])k?w[\s_]m\^?2|(?<=[\s_])(m[\s_]?s|[cfk])$", "", plain)
     # Brackets may be a part of the name, as in PVGIS's G(h).
     opened = _BRACKETS.sub(lambda found: "" if units.parse(found[1]) else found[1], plain)
     low = _BARE_HEIGHT.sub("ws", _HEIGHT.sub("", plain))

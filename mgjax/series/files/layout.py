@@ -13,6 +13,7 @@ from mgjax.series.files.cells import HEAD, Row, Sheet
 from mgjax.series.files.headings import EXPORT
 
 _LONGEST_FOOTER = 50
+_TIME_HEADING = re.compile(r"(?i)(date|time)(?!.?zone)")
 _ROW_OF_TOTALS = re.compile(r"(?i)(grand )?(totals?|sum|summe|average|mean|min|max)\b")
 
 
@@ -232,6 +233,8 @@ def _headings(
     rows = rows[:3]
     depth = 0
     while depth + 1 < len(rows) and is_header(rows[depth + 1]):
+        if _TIME_HEADING.match(rows[depth][0]) and not _TIME_HEADING.match(rows[depth + 1][0]):
+            break  # as in "time,kW", which is no row of units
         # The column of dates has its heading in the upper row, and no unit in the lower.
         upper_only = kinds[0] == "date" and rows[depth + 1][0] and not rows[depth][0]
         if not (upper_only and all(len(cell) < 9 for cell in rows[depth])) and not _is_units(

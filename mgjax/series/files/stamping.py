@@ -123,7 +123,7 @@ def weekly_stamps(
     lengths = np.full(len(weeks), 7 * DAY)
     if iso or (with_53.any() and has_iso_53[with_53].all()):
         fourth = new_year + 3 * DAY  # 4 January is always in ISO's first week
-        local = fourth + (7 * (weeks - 1) - as_times(fourth).weekday.to_numpy()) * DAY
+        local = fourth + (7 * (weeks - 1) - as_times(fourth).day_of_week.to_numpy()) * DAY
         remarks = [] if iso else ["its weeks were taken as ISO weeks, from Monday to Sunday"]
     else:
         local = new_year + 7 * (weeks - 1) * DAY

@@ -18,7 +18,7 @@ from mgjax.series.options import Options
 _Rows = Callable[[], Iterator[Iterable[Any]]]
 
 _NEVER_READ = re.compile(r"(?i)calcchain|pivot|external|drawing|media|comments|printer")
-_MOST_CELLS = 16_384  # in a row, which is the most that a spreadsheet can hold
+_MOST_CELLS, _MOST_ROWS = 16_384, 1_048_576  # that a spreadsheet can hold in a row and a sheet
 _MOST_TAGS, _MOST_BYTES = 500_000, 20_000_000  # between the start of one row or text and the next
 
 
@@ -26,13 +26,16 @@ def _check_part(part: IO[bytes], name: str) -> None:
     """Refuse XML that openpyxl would need too much memory for. It holds a whole row at a time."""
     cells = tags = unread = rows = 0
 
-    def count(tag: str, _: object) -> None:
+    def count(tag: str, attributes: dict[str, str]) -> None:
         nonlocal cells, tags, unread, rows
         tag = local_name(tag)
         if tag in ("row", "si"):
             cells = tags = unread = 0
             rows += 1
         cells, tags = cells + (tag == "c"), tags + 1
+        # openpyxl makes up every empty row before a numbered one.
+        if tag == "row" and len(attributes.get("r", "")) > len(str(_MOST_ROWS)):
+            raise limits.too_large(name, f"{_MOST_ROWS:,} rows")
         if cells > _MOST_CELLS:
             raise limits.too_large(name, f"{limits.MAX_COLUMNS:,} columns")
 
@@ -94,11 +97,7 @@ def _xls(name: str, data: bytes) -> dict[str, _Rows]:
 def _as_text(rows: _Rows, name: str) -> Iterator[Row]:
     try:
         for number, row in enumerate(rows(), 1):
-            if number > limits.MAX_ROWS:
-                raise limits.too_large(name, f"{limits.MAX_ROWS:,} rows")
             yield number, list(map(cell_text, row))
-    except InputError:
-        raise
     except Exception:
         raise bad_input(name, "is damaged", "Save it again.") from None
 
