@@ -125,6 +125,9 @@ FORMS = {
     "a USGS format row": rows(
         "# in MW\ndatetime\t1_00060\n20d\t14n", values=[v / 1000 for v in VALUES], mark="\t"
     ),
+    "a title above bare units": rows(
+        "Exported,2024-02-01\ntime,MW", values=[v / 1000 for v in VALUES]
+    ),
     "serial days": rows("Date,load", [round(44939 + (22 + i) / 24, 5) for i in range(4)]),
 }
 
@@ -219,6 +222,8 @@ def test_one_file_settles_the_dates_and_numbers_of_another(folder):
         ("flow", "Discharge (Megalitres/Day)", 1000 / 86400),
         ("flow", "Pumped (US gallons per minute)", 0.003785411784 / 60),
         ("speed", "Wind in kilometres per hour", 1 / 3.6),
+        ("flow", "Flow in million cubic metres per day", 1e6 / 86400),
+        ("speed", "Wind (tenths of m/s)", 0.1),
         ("speed", "Wind (miles per hour)", 0.44704),
         ("speed", "WindSpeed_FeetPerSecond", 0.3048),
         ("irradiance", "Sun (kilowatts per square metre)", 1000),
@@ -247,6 +252,10 @@ def test_columns_are_chosen_by_name_or_number_and_added(folder):
     for column in ("peak use", "PEAK USE (kW)", 2):
         assert folder.read(text, column=column).tolist() == VALUES
     assert folder.read(text, column=["Peak Use", "Night"]).tolist() == [v + 1 for v in VALUES]
+
+
+def test_scale_and_offset_apply_outside_a_study(folder):
+    assert folder.read(PLAIN, scale=2, offset=1).tolist() == [2 * value + 1 for value in VALUES]
 
 
 def test_rows_are_chosen_by_a_columns_value_and_added(folder):

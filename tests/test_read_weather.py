@@ -78,6 +78,7 @@ def test_the_height_is_that_of_the_column_chosen(folder):
         ("Hour ending", -1),
         ("Period ending 14 June 2023", 0),
         ("End of period: 2023-06-14", 0),
+        ("UTC offset (minutes): -300", 0),
         ("Local time, not UTC+5", 0),
     ],
 )
@@ -309,6 +310,18 @@ def test_what_is_assumed_or_unused_is_noted_beside_the_result(folder):
     notes = study({"pv": {"size": 1, "tilt": 30}}, series={"weather": weather}, site=site).notes
     assert any("wind_speed: it states no unit, so it was read as m/s" in note for note in notes)
     assert any("does not use dhi" in note for note in notes)
+
+
+def test_weather_that_is_not_in_numbers_is_not_dropped_in_silence(folder):
+    text = stamped(TWO_DAYS, [f"{g} W/m2,,20" for g in LIGHT], header="t,GHI,DNI,Temp (C)")
+    said = repairs(folder.read(text, "weather"))
+    assert "left out its column GHI" in said and "left out its column DNI" in said
+
+
+def test_a_row_of_heights_is_not_taken_for_a_site(folder):
+    header = "Height,,,10,20,40,80\nt,Temp,Wind 5m,Wind 10m,Wind 20m,Wind 40m,Wind 80m"
+    found = about(folder, stamped(TWO_DAYS, ["9,1,2,3,4,5"] * 48, header=header))
+    assert (found.format, found.latitude, found.wind_height) == ("table", None, 10)
 
 
 def test_energyplus_design_days(folder):

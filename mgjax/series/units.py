@@ -77,6 +77,8 @@ _UNITS = [
     Unit("kcfs", "flow", 1e3 * 0.3048**3),
     Unit("acre-ft/day", "flow", 43560 * 0.3048**3 / 86400),
     Unit("gpm", "flow", 3.785411784e-3 / 60),  # US gallons
+    Unit("gal/day", "flow", 3.785411784e-3 / 86400),
+    Unit("mgd", "flow", 3785.411784 / 86400),
     Unit("/kWh", "price"),
     Unit("/MWh", "price", 1e-3),
     Unit("c/kWh", "price", 0.01),
@@ -139,7 +141,6 @@ _WORDS |= {
 _WORDS |= {
     r"(?:cubic|cu\.?)[\s-]*(m|ft)|(m|ft)\s+cubed": r"\1\g<2>3",
     r"(?:square|sq\.?)[\s-]*(c?m)|(c?m)\s+squared?": r"\1\g<2>2",
-    r"(?:thousands?|1,?000)(?: of)?\s+(?:cfs|ft3\s*(?:/|per)\s*s(?:ec(?:ond)?)?)": "kcfs",
     r"percent|per cent": "%",
 }
 _WORDS_AS_SYMBOLS = [
@@ -147,6 +148,7 @@ _WORDS_AS_SYMBOLS = [
     for words, symbol in _WORDS.items()
 ]
 _PER = re.compile(r"(?i)\s*(?:/|\bper\b)\s*(?:(s)ec(?:ond)?s?\b|(min)utes?\b|(h)(?:ou)?rs?\b)?")
+_MULTIPLES = {"hundred": 100, "thousand": 1e3, "million": 1e6, "tenth": 0.1, "0.1": 0.1}
 # Alone in brackets these are as often a phase of the supply as amperes, volts or degrees.
 _PHASES = ("A", "C", "V")
 
@@ -187,7 +189,7 @@ def in_heading(heading: str) -> Unit | None:
 
 def _among_words(heading: str) -> Unit | None:
     heading = in_symbols(re.sub(r"(?i)[(\[]\s*[abc]\s*[)\]]", "", heading))
-    words = re.findall(r"[^\s,;:()\[\]]+", heading)
+    words = re.findall(r"[^\s,;:()\[\]]+", re.sub(r"(?i)\bof\b", "", heading))
     # A price's currency may be a word of its own, as in price_eur_mwh.
     priced = re.search(r"(?i)price|cost|tariff|preis|prix", heading)
     for before, word in reversed(list(zip(["", *words], words, strict=False))):
@@ -198,6 +200,8 @@ def _among_words(heading: str) -> Unit | None:
             return parse(
                 f"{before if len(before) < 6 and before.lower() != 'price' else ''}/{word}"
             )
+        if unit and (times := _MULTIPLES.get(before.casefold().removesuffix("s"))):
+            return unit._replace(name=f"{times:g} {unit.name}", factor=times * unit.factor)
         # A lone letter is more often a phase or a label than a unit.
         if unit and (len(word) > 1 or (unit.name == "W" and word == words[-1] and before)):
             return unit

@@ -71,9 +71,9 @@ class Layout:
         for _, row in reversed(strays[-4:]):
             cells = _filled(row)
             alike = set(cells) & set(header) or words & set(row[0].casefold().split())
-            if cells == header or (
-                len(cells) > 1 and alike and all(kind_of(cell) == "text" for cell in cells)
-            ):
+            if "".join(cells).casefold().split() == "".join(header).casefold().split():
+                return header
+            if len(cells) > 1 and alike and all(kind_of(cell) == "text" for cell in cells):
                 return cells
         titles = {_wording(row) for row in (*self.above, self.under)} - {""}
         for line, row in strays:
@@ -263,6 +263,8 @@ def find_layout(sheet: Sheet) -> Layout:
 
     def begins(index: int) -> bool:
         """A title may be a lone date or number, but not both, nor three such rows running."""
+        if len(kinds) > 1 and set(head[index][1]) <= {"", "-"}:  # a row of units, with none
+            return False
         both = "date" in kinds and any(map(numerals.is_number, head[index][1]))
         return good[index] and (both or all(good[index : index + 3]))
 

@@ -59,7 +59,7 @@ def _is_nem12(sheet: Sheet) -> bool:
 def _day(stream: _Stream, line: int, row: list[str], place: str) -> _Day:
     count = DAY // stream.minutes
     flag = next((i for i, cell in enumerate(row) if _QUALITY.fullmatch(cell)), None)
-    found = len(",".join(row[2:]).rstrip(",").split(",")) if flag is None else flag - 2
+    found = sum(map(bool, row[2:])) if flag is None else flag - 2
     if found != count:
         raise _damaged(place, f"has {found} values where {stream.minutes}-minute ones make {count}")
     after = [*row[2 + count :], "", "", "", ""]

@@ -14,7 +14,9 @@ _SYNONYMS |= {"sitetimezone": "localtimezone", "timereference": "datatimezone"}
 _OF_THE_SITE = {"latitude", "longitude", "elevation", "timezone"}
 _NEXT_FACT = re.compile(r"(?i) / |[,;]\s|\s+(?=(?:lon|elev|alt|time ?zone)\w*\s*[:=(])")
 # Not followed by more digits, as are degrees and minutes.
-_NUMBER = re.compile(r"([+-]?\d+(?:[.,]\d+)?)(?![.,]?\d)(?!\s*[°:'\s]\s*\d)\s*°?\s*([NSEW]\b)?")
+_NUMBER = re.compile(
+    r"([+-]?\d++(?:[.,]\d++)?+(?:[eE][+-]?\d\d?)?+)(?!\s*[°:'.,\s]\s*\d)\s*°?\s*([NSEW]\b|-$)?"
+)
 _ZONES_IN_WORDS = {
     r"universal time|^ut$|greenwich mean time|\bzulu\b": "UTC",
     r"\bnem time|australian eastern standard": "UTC+10:00",
@@ -39,7 +41,7 @@ def number_in(text: str) -> float | None:
     if not (found := _NUMBER.match(text.strip().replace("\u2212", "-"))):
         return None
     value = float(found[1].replace(",", "."))
-    return -abs(value) if found[2] in ("S", "W") else value
+    return -abs(value) if found[2] in ("S", "W", "-") else value
 
 
 def zone_in_words(text: str) -> str | None:
@@ -87,7 +89,7 @@ class Facts:
     def zone(self) -> str | None:
         """The zone of the stamps."""
         for text in filter(None, map(self.texts.get, ("datatimezone", "timezone"))):
-            if found := re.fullmatch(r"([+-])?(\d\d?):?(\d\d)", text):
+            if found := re.fullmatch(r"([+-])?(\d\d|\d(?=:)):?(\d\d)", text):
                 text = f"UTC{found[1] or '+'}{found[2]}:{found[3]}"
             if (hours := number_in(text)) is not None:
                 return zones.fixed(60 * hours) if abs(hours) <= 14 else None

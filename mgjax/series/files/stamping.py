@@ -44,8 +44,8 @@ def _is_typical(days: Minutes, expected: bool) -> bool:
     distinct, rows = np.unique(days // DAY, return_counts=True)
     if as_times(distinct[:1] * DAY)[0].year == dates.NO_YEAR:
         return True
-    # A date with a single stamp may be only the midnight that ends the month before.
-    whole = as_times(distinct[rows >= min(2, np.median(rows))] * DAY)
+    # A date with few stamps may hold only the end of the month before, from another year.
+    whole = as_times(distinct[rows > np.median(rows) / 2] * DAY)
     each_once = not pd.Index(100 * whole.month + whole.day).has_duplicates
     return each_once and (expected or (len(whole) > 340 and int(np.ptp(distinct)) > 400))
 

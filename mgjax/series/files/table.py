@@ -21,6 +21,7 @@ from mgjax.series.files.columns import (
     wind_height,
 )
 from mgjax.series.files.dialect import Dialect
+from mgjax.series.files.headings import role_of
 from mgjax.series.files.layout import Layout, find_layout
 from mgjax.series.files.preamble import Facts
 from mgjax.series.files.selection import Cells, Selection, selections
@@ -29,6 +30,7 @@ from mgjax.series.files.timing import Timing, find_timing
 from mgjax.series.gaps import rows_of_a_year
 from mgjax.series.record import About, Record, Rows, Stamps
 from mgjax.series.undated import counted_stamps
+from mgjax.series.units import WEATHER
 from mgjax.series.year import STAMPS, Values, as_minutes, as_times
 
 _OF_A_PLACE = ("weather", "irradiance", "temperature", "speed", "profile")
@@ -220,6 +222,15 @@ def _as_intervals(rows: Rows) -> tuple[Rows, float]:
     return rows._replace(stamps=stamps), float(np.mean(local % 60)) / 60
 
 
+def _without_numbers(layout: Layout, chosen: Chosen) -> list[str]:
+    """A remark on each column that is headed as a missing part of the weather, but is not one."""
+    return [
+        f"left out its column {heading}, whose first rows hold no numbers"
+        for heading, kind in zip(layout.headings, layout.kinds, strict=True)
+        if kind != "number" and role_of(heading) in WEATHER.keys() - chosen.keys()
+    ]
+
+
 def _recognised(sheet: Sheet, want: Want) -> Dialect:
     """All that is known about a table, which is more if its source is known."""
     layout = find_layout(sheet)
@@ -252,6 +263,8 @@ def read_table(sheet: Sheet, want: Want) -> Record:
         columns = columns if want.options.column else _likely(table.layout, columns)
         chosen = choose(want, columns, sheet.name, flat=bool(about.plane and not about.plane[0]))
     parts, remarks = [], [*table.remarks, *left_out(want, columns, chosen)]
+    if want.quantity == "weather":
+        remarks += _without_numbers(table.layout, chosen)
     if table.clock_doubt and not want.options.timezone:
         remarks.append(table.clock_doubt)
     for selection in selections(table.layout, want):

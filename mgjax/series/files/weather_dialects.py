@@ -13,6 +13,7 @@ from mgjax.series.files import hints
 from mgjax.series.files.columns import Column, describe_column, quantity_of
 from mgjax.series.files.dialect import Dialect
 from mgjax.series.files.headings import bare
+from mgjax.series.files.numerals import is_number
 from mgjax.series.files.preamble import located, number_in
 
 
@@ -29,7 +30,8 @@ def _in_usual_units(table: Dialect, roles: Mapping[str, str] = {}) -> list[Colum
 
 def _tmy3(table: Dialect) -> Dialect | None:
     """TMY3 and SolarAnywhere, whose first line is a station, zone, place and elevation."""
-    sites = ([number_in(cell) for cell in row[3:7]] for row in table.layout.above)
+    named = (row for row in table.layout.above if len(row) > 6 and not is_number(row[2]))
+    sites = ([number_in(cell) for cell in row[3:7]] for row in named if row[0])
     site = next((one for one in sites if len(one) == 4 and None not in one), None)
     if not site or "date" not in table.timing.roles:
         return None
@@ -38,6 +40,10 @@ def _tmy3(table: Dialect) -> Dialect | None:
     about = located("SolarAnywhere" if observed else "TMY3", latitude, longitude, elevation, offset)
     weather = any(quantity_of(column.role) for column in table.columns)
     if about.latitude is None or about.utc_offset is None or not weather:
+        return None
+    # Under other headings, four numbers in a title are a site only if its zone fits its place.
+    as_downloaded = observed or "datemmddyyyy" in table.keys
+    if not as_downloaded and abs(about.utc_offset - (about.longitude or 0) / 15) > 2:
         return None
     timing = table.timing._replace(
         zone=table.timing.zone or zones.fixed(60 * about.utc_offset),
@@ -163,11 +169,12 @@ def _open_meteo(table: Dialect) -> Dialect | None:
 
     columns = sorted(map(described, table.columns), key=lambda one: "instant" in one.heading)
     light = [one.heading for one in columns if quantity_of(one.role) == "irradiance"]
-    hourly = "unix" in table.timing.roles or any(":" in cell for cell in layout.head[0][1])
+    dated = table.timing.roles.keys() == {"date"}
+    daily = dated and not any(":" in cell for cell in layout.sample(table.timing.roles["date"]))
     instants = bool(light) and "instant" in light[0]
     timing = table.timing._replace(
         zone=table.timing.zone or zones.fixed(seconds / 60),
-        label="end" if hourly and not instants else "start",
+        label="start" if daily or instants else "end",
     )
     return table._replace(
         layout=replace(layout, has_other_tables=True),

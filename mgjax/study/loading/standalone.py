@@ -47,8 +47,8 @@ def read_series(
         hours, placed, clock, remarks = whole_record(
             entry.record, name, zone, source.options, entry.place
         )
-        scale = source.factor(name, quantity == "weather")
-        columns[name] = pd.Series(hours.values * scale, as_times(hours.minutes).rename("time"))
+        values = source.adjusted(hours.values, name, quantity)
+        columns[name] = pd.Series(values, as_times(hours.minutes).rename("time"))
         repairs += remarks + assumed_unit(track, placed.step, source.options)
         if (marked := hours.fill_values != 0).any():
             repairs.append(
