@@ -109,6 +109,9 @@ FORMS = {
     "parts with no header": written("%Y %m %d %H", "").replace(",", " "),
     "day of the year": written("%Y,%j,%H", "year,doy,hour,load"),
     "ranges": rows("period,load", [f"{t} - {t + pd.Timedelta('1h')}" for t in TIMES]),
+    "iso intervals": rows(
+        "period,load", [f"{t:%FT%T}.0/{t + pd.Timedelta('1h'):%FT%T}.0" for t in TIMES]
+    ),
     "start and end": rows("End,Start,load", [f"{t + pd.Timedelta('1h')},{t}" for t in TIMES]),
     "named ending": rows("Interval Ending,load", (TIMES + pd.Timedelta("1h")).astype(str)),
     "24:00": rows(
@@ -252,6 +255,12 @@ def test_columns_are_chosen_by_name_or_number_and_added(folder):
     for column in ("peak use", "PEAK USE (kW)", 2):
         assert folder.read(text, column=column).tolist() == VALUES
     assert folder.read(text, column=["Peak Use", "Night"]).tolist() == [v + 1 for v in VALUES]
+
+
+def test_a_number_that_is_both_a_heading_and_a_position_is_noted(folder):
+    read = folder.read(rows("time,0,1,2", values=["10,11,12"] * 4), column=2, unit="kW")
+    assert read.iloc[0] == 12
+    assert 'taken as the heading "2"' in repairs(read)
 
 
 def test_scale_and_offset_apply_outside_a_study(folder):

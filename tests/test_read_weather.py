@@ -78,7 +78,8 @@ def test_the_height_is_that_of_the_column_chosen(folder):
         ("Hour ending", -1),
         ("Period ending 14 June 2023", 0),
         ("End of period: 2023-06-14", 0),
-        ("UTC offset (minutes): -300", 0),
+        ("UTC offset (minutes): -300", 5),
+        ("UTC offset: unknown", 0),
         ("Local time, not UTC+5", 0),
     ],
 )

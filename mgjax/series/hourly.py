@@ -39,12 +39,12 @@ class Hourly(NamedTuple):
         return Hourly(first, values, self.known[index] * inside, self.fill_values[index] * inside)
 
 
-def _clash_mend(minute: int, options: Options) -> str:
+def _clash_mend(minutes: Minutes, options: Options) -> str:
     """What may explain two values for one time, leaving out the keys that are set already."""
-    mends = []
-    if minute % DAY <= 240 and not options.timezone:
+    mends, at_night = [], (minutes % DAY <= 240).all()
+    if at_night and not options.timezone:
         mends.append("If the clocks went back then, set timezone.")
-    if minute % DAY <= 240 and options.daylight_saving is False:
+    if at_night and options.daylight_saving is False:
         mends.append("If its stamps follow the clocks, remove daylight_saving.")
     how = "narrow where" if options.where else "choose one with where"
     return " ".join([*mends, f"If its rows hold several series, {how}. Otherwise remove one row."])
@@ -58,9 +58,10 @@ def _distinct_rows(
     rows = rows[np.lexsort((np.isnan(values[rows]), placed.at[rows]))]
     at, values = placed.at[rows], values[rows]
     again = np.r_[False, np.diff(at) == 0]
-    for row in np.flatnonzero(again & ~np.isnan(values) & (values != np.roll(values, 1))):
+    clashes = np.flatnonzero(again & ~np.isnan(values) & (values != np.roll(values, 1)))
+    for row in clashes:
         message = f"has both {values[row - 1]:g} and {values[row]:g} for {describe(at[row])}"
-        raise bad_input(place, message, _clash_mend(at[row], options))
+        raise bad_input(place, message, _clash_mend(at[clashes], options))
     if repeats := (again & ~np.isnan(values)).sum():
         remarks.append(f"dropped {repeats:,} repeated row(s)")
     return rows[~again]

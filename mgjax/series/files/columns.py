@@ -158,6 +158,12 @@ def unread(columns: Sequence[Column], chosen: Chosen) -> tuple[str, ...]:
     return tuple(column.title for column in _left(columns, chosen))
 
 
+def _numbered_twice(want: Want, columns: Sequence[Column], chosen: Chosen) -> str | None:
+    """A number in `column` that is one column's heading and another's position."""
+    others = {str(column.number) for column in _left(columns, chosen)}
+    return next((wanted for wanted in want.options.column or () if wanted in others), None)
+
+
 def left_out(want: Want, columns: Sequence[Column], chosen: Chosen) -> list[str]:
     """A remark on the columns that were passed over, and that the study might have meant."""
     left = [column for column in _left(columns, chosen) if not is_of_no_use(column.heading)]
@@ -166,6 +172,8 @@ def left_out(want: Want, columns: Sequence[Column], chosen: Chosen) -> list[str]
         mend = "to use one, give it an entry of its own, with column"
     else:
         read, mend = chosen[want.name][0], "column chooses others"
+        if doubtful := _numbered_twice(want, columns, chosen):
+            return [f'column = {doubtful} was taken as the heading "{doubtful}", not as a position']
         if want.options.column or bare(read.heading) == bare(want.name):
             return []
         left = [

@@ -40,7 +40,9 @@ _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "
 _ZONES |= {"mesz": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 _ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 # The second half of "01.01.2020 00:00 - 01.01.2020 01:00", or of "00:00-00:30".
-_RANGE = re.compile(r"\s+(?:-|\u2013|to)\s+.*|(?<=^\d\d:\d\d)-\d\d:\d\d$|(?<=\d:\d\d)/\d.*")
+_RANGE = re.compile(
+    r"\s+(?:-|\u2013|to)\s+.*|(?<=^\d\d:\d\d)-\d\d:\d\d$|(?<=\d:\d\d)/\d.*|/\d{4}-\d\d-\d\dT.*"
+)
 
 
 class Parsed(NamedTuple):

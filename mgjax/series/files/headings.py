@@ -8,9 +8,9 @@ from mgjax.series import units
 _ROLES = {
     "ghi": r"ghi|(global(horizontal)?(solar)?|solar|shortwave)(ir)?radia(nce|tion)(ghi)?"
     r"|glob(al)?hor(izontal)?|gh|allskysfcswdwn|allskysurfaceshortwavedownwardirradiance",
-    "dni": r"dni|(direct|beam)normal((solar)?(ir)?radia(nce|tion))?(dni)?|beamnor|gbn"
+    "dni": r"dni|(direct|beam)normal((solar)?(ir)?radia(nce|tion))?(dni)?|beamnor|bni|gbn"
     r"|allskysfcswdni",
-    "dhi": r"dhi|diffuse(horizontal)?((solar)?(ir)?radia(nce|tion))?(dhi)?|diffhor|gdh"
+    "dhi": r"dhi|diffuse(horizontal)?((solar)?(ir)?radia(nce|tion))?(dhi)?|diffhor|dif|gdh"
     r"|allskysfcswdiff",
     "poa_global": r"poa(global|irradiance)?|gti|globaltiltedirradiance|globinc|gi",
     "poa_part": r"g[bdr]i|poa(direct|skydiffuse|grounddiffuse)",

@@ -53,7 +53,7 @@ def _zone_of_title(line: str) -> str | None:
     timeless = _MOMENT.sub("", line)
     shouted = re.sub(r"(?<![\w/])[A-Z]?[a-z][\w]*(?![\w/])", "", timeless)
     zone = zones.named_in(shouted) or (zone_in_words(line) if timeless == line else None)
-    return None if zone == "UTC" and re.search(r"(?i)\blocal\b", line) else zone
+    return None if zone == "UTC" and re.search(r"(?i)\blocal\b|offset", line) else zone
 
 
 def zone_in(columns: Iterable[Iterable[str]], facts: Facts, titles: Iterable[str]) -> str | None:

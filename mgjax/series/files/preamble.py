@@ -77,7 +77,8 @@ class Facts:
     def __init__(self, rows: Sequence[Sequence[str]]) -> None:
         self.texts: dict[str, str] = {}
         for name, value in _pairs(rows):
-            self.texts.setdefault(_key(name), value + " ft" * bool(re.search(r"\bft\b|feet", name)))
+            unit = re.search(r"(?i)\b(ft|feet|min)(utes|s)?\b", name)
+            self.texts.setdefault(_key(name), f"{value} {unit[1].lower()}" if unit else value)
 
     def number(self, name: str) -> float | None:
         return number_in(self.texts.get(name, ""))
@@ -92,6 +93,7 @@ class Facts:
             if found := re.fullmatch(r"([+-])?(\d\d|\d(?=:)):?(\d\d)", text):
                 text = f"UTC{found[1] or '+'}{found[2]}:{found[3]}"
             if (hours := number_in(text)) is not None:
+                hours /= 60 if text.endswith("min") else 1
                 return zones.fixed(60 * hours) if abs(hours) <= 14 else None
             if zone := zones.named_in(text) or zone_in_words(text):
                 return zone
@@ -115,6 +117,8 @@ def located(
     """A file's site, less whatever is a fill value or is not on Earth."""
     if longitude is not None and 180 < longitude <= 360:
         longitude -= 360
+    if not latitude and not longitude:  # 0, 0 stands for no place
+        latitude = None
     if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 180:
         latitude = longitude = None
     return About(
