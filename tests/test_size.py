@@ -140,5 +140,8 @@ def test_every_built_in_case_has_a_feasible_design(case):
     result = mgjax.size(mgjax.load_study(case, slow))
     assert result.feasible
     assert result.at_bound == {} or case in SLOW
-    assert len(result.notes) == 1 + (case == "ohakune-hydrogen")  # on its aggregators
-    assert "synthetic series" in result.notes[0]
+    notes = list(result.notes)
+    if result.full_years:
+        assert notes.pop(0) == result.full_years["summary"]
+    assert len(notes) == 1 + (case == "ohakune-hydrogen")  # on its aggregators
+    assert "synthetic series" in notes[0]
