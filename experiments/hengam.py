@@ -1,13 +1,18 @@
 """Hengam (2019): four optimisers, stochastic against deterministic sizing, and sensitivities."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import paper_figures
 from harness import Experiment
+from mean_years import averaged_study, compare_with_full_years, within
 
 import mgjax
 
 UNITS = {"wind": 10, "pv": 0.32448, "battery": 6.936, "inverter": 1, "chargers": 50}
+# The NPC, and the count of each of `UNITS`.
 TABLE_2 = {
     "mfo": [4_509_119, 45, 686, 59, 338, 3],
     "ga-pso": [4_522_083, 45, 689, 63, 342, 4],
@@ -15,48 +20,187 @@ TABLE_2 = {
     "pso": [4_601_573, 46, 689, 81, 340, 4],
 }
 TABLE_3 = {"deterministic": TABLE_2["mfo"], "stochastic": [4_821_491, 51, 699, 70, 351, 3]}
-SCALES = ["series.load.scale", "series.weather.scale.wind_speed", "series.weather.scale.irradiance"]
+SCALES = {
+    "series.load.scale": "load",
+    "series.weather.scale.wind_speed": "wind",
+    "series.weather.scale.irradiance": "sunshine",
+}
+# The paper does not say how its wind and load vary by month, and its dump limit makes that matter
+# most. So everything is done again with the same yearly means, and no seasons in either.
+NO_SEASONS = {"series.weather.synthetic.wind_speed": 6.24, "series.load.synthetic.monthly": 1}
+CASE = "seasonal"
+
+Studies = Mapping[str, mgjax.Study]
 
 
-def in_units(npc: float, design: Mapping[str, float]) -> dict[str, float]:
-    return {"NPC": npc} | {f"{name}, units": design[name] / unit for name, unit in UNITS.items()}
+def in_units(npc: float, sizes: Mapping[str, float], prefix: str = "") -> dict[str, float]:
+    """A design as the paper's tables give it."""
+    return {"NPC": npc} | {f"{x}, units": sizes[prefix + x] / unit for x, unit in UNITS.items()}
+
+
+def design_of(row: Sequence[int]) -> dict[str, float]:
+    """A row of the paper's tables, in kW and kWh."""
+    return {name: count * unit for (name, unit), count in zip(UNITS.items(), row[1:], strict=True)}
+
+
+def published_designs(run: Experiment, studies: Studies) -> None:
+    """The designs in tables II and III, simulated. The paper gives their costs, but no flows."""
+    rows = {}
+    for setting, study in studies.items():
+        for name, row in (TABLE_2 | {"stochastic": TABLE_3["stochastic"]}).items():
+            result = mgjax.simulate(study, design_of(row))
+            rows[setting, name] = {
+                "paper's NPC": row[0],
+                "NPC": result.npc,
+                **{f"{x} output": result.operation[x]["output"] for x in ("wind", "pv")},
+                **{key: result.energy[key] for key in ("load", "ev_load", "unmet", "dumped")},
+                **{key: result.reliability[key] for key in ("elf", "ev_elf")},
+                "share dumped": result.constraints["dump_max"]["value"],
+                "feasible": result.feasible,
+            }
+    run.table("published-designs", table := pd.DataFrame(rows, dtype=float).T)
+    costs, own = table.loc[CASE, "NPC"], table.xs("mfo", level=1)
+    run.finding(
+        "The published design costs 4,509,119",
+        paper=4_509_119,
+        ours=round(costs["mfo"]),
+        holds=within(costs["mfo"], 4_509_119),
+        cause="the paper is inconsistent",
+        evidence="The cost follows from table I alone. By it, PSO's design costs "
+        f"{costs['pso'] - costs['ga']:,.0f} more than GA's; table II has it 37,128 less.",
+    )
+    run.finding(
+        "It meets the limits on ELF and on dumping",
+        paper="at most 0.01 and 0.05",
+        ours=f"{own.loc[CASE, 'elf']:.3f} and {own.loc[CASE, 'share dumped']:.3f}",
+        holds=bool(own.loc[CASE, "feasible"]),
+        cause="depends on something unstated",
+        evidence="Its battery holds two hours of load, so the series' shapes decide. "
+        + by_setting({x: f"{y['elf']:.3f} and {y['share dumped']:.3f}" for x, y in own.iterrows()}),
+    )
+
+
+def by_setting(figures: Mapping[str, str]) -> str:
+    """One figure for each of the studies, as a sentence."""
+    return "; ".join(f"{setting}: {words}" for setting, words in figures.items()).capitalize() + "."
+
+
+def optimisers(run: Experiment, studies: Studies) -> None:
+    """Table II and figure 5."""
+    wins, words = {}, {}
+    # The paper gives no settings for its rivals, so the swarm is also run with no speed limit.
+    trials = {setting: (study, run.some(list(TABLE_2))) for setting, study in studies.items()}
+    if not run.quick:
+        unlimited = studies[CASE].with_overrides({"search.pso.max_speed": 1})
+        trials["fast-swarm"] = unlimited, list(TABLE_2)
+    for setting, (study, algorithms) in trials.items():
+        found = run.compare(f"optimisers-{setting}", study, algorithms)
+        best = found.runs.sort_values(["violation", "npc"]).groupby("algorithm", sort=False).first()
+        ours = {name: in_units(row["npc"], row, "size_") for name, row in best.iterrows()}
+        run.beside(f"table-2-{setting}", ours, TABLE_2)
+        ranks = found.summary[["rank", "feasible", "best", "mean", "median", "sd", "p_value"]]
+        run.table(f"ranks-{setting}", ranks)
+        wins[setting] = ranks.index[0] == "mfo"
+        words[setting] = ", ".join(f"{name} {npc:,.0f}" for name, npc in ranks["mean"].items())
+    run.finding(
+        "Moth-flame beats GA, PSO and GA-PSO",
+        paper="first in its best run, and in the mean of 20",
+        ours=f"by rank, with the means of {run.runs} runs: {words[CASE]}",
+        holds=wins[CASE],
+        cause="depends on something unstated" if any(wins.values()) else "unexplained",
+        evidence=by_setting(words),
+    )
+
+
+def uncertainty(run: Experiment, studies: Studies) -> mgjax.Result:
+    """Table III. It returns the case's deterministic result."""
+    keys: dict[str, Any] = {"method": "monte-carlo", "objective": "per-scenario", "check": 0}
+    keys |= {"samples": 20 if run.quick else 500, "scenarios": 5}
+    rises, results = {}, []
+    for setting, study in studies.items():
+        # The paper does not say whether a cluster stands for its centre or for one of its years.
+        for reduction in ["k-means"] if run.quick else ["k-means", "medoids"]:
+            drawn = study.with_overrides({"uncertainty": keys | {"reduction": reduction}})
+            results.append(result := run.size(f"stochastic-{setting}-{reduction}", drawn))
+            assert result.summary is not None
+            means = {name: spread["mean"] for name, spread in result.summary["design"].items()}
+            ours = {
+                "deterministic": in_units(result.npc, result.design),
+                "stochastic": in_units(result.summary["npc"]["mean"], means),
+            }
+            run.beside(f"table-3-{setting}-{reduction}", ours, TABLE_3)
+            rises[f"{setting}, {reduction}"] = ours["stochastic"]["NPC"] / result.npc - 1
+    rise = rises[f"{CASE}, k-means"]
+    run.finding(
+        "Uncertainty adds about 7% to the cost",
+        paper="+6.9%",
+        ours=f"{rise:+.1%}",
+        holds=within(rise, 0.069, share=0.5),
+        cause="depends on something unstated",
+        evidence="The centre of 100 sampled years is all but the mean year; a medoid is one of "
+        "them. " + by_setting({name: f"{one:+.1%}" for name, one in rises.items()}),
+    )
+    return results[0]
+
+
+def sensitivities(run: Experiment, studies: Studies) -> None:
+    """Figure 6: each input from 50% to 150%. Its influence is the range of the cost."""
+    costs, orders, words = {}, {}, {}
+    for setting, study in studies.items():
+        levels = dict.fromkeys(SCALES, run.some(np.arange(5, 16) / 10))
+        table = run.sweep(f"sweep-{setting}", study, levels)
+        table["scale"] = [row[row["varied"]] for _, row in table.iterrows()]
+        table["npc"] = table["npc"].where(table["feasible"])
+        costs[setting] = table.pivot(index="scale", columns="varied", values="npc").rename(
+            columns=SCALES
+        )
+        run.table(f"sensitivities-{setting}", costs[setting])
+        spans = (costs[setting].max() - costs[setting].min()).sort_values(ascending=False)
+        orders[setting] = list(spans.index)
+        words[setting] = ", ".join(f"{name} {span:,.0f}" for name, span in spans.items())
+    run.figure("figure-6-sensitivities", paper_figures.sensitivities(costs, "USD"))
+    claims = {
+        "The load moves the cost most": orders[CASE][0] == "load",
+        "Wind moves it more than sunshine": (
+            orders[CASE].index("wind") < orders[CASE].index("sunshine")
+        ),
+    }
+    for claim, holds in claims.items():
+        run.finding(
+            claim,
+            paper="load, then wind, then sunshine",
+            ours=words[CASE],
+            holds=holds,
+            cause="depends on something unstated",
+            evidence=by_setting(words),
+        )
 
 
 def main() -> None:
     run = Experiment("hengam", __doc__, runs=20)
-    study = run.study("hengam", {"search.reduced_year": True})
-
-    found = run.compare("optimisers", study, run.some(list(TABLE_2)))
-    best = found.runs.sort_values(["violation", "npc"]).groupby("algorithm", sort=False).first()
-    best = best.rename(columns=lambda column: column.removeprefix("size_"))
-    run.beside("table-2", {name: in_units(row.npc, row) for name, row in best.iterrows()}, TABLE_2)
-    run.table("ranks", found.summary[["rank", "feasible", "median", "sd", "p_value"]])
-
-    keys = {
-        "method": "monte-carlo",
-        "objective": "per-scenario",
-        "samples": 20 if run.quick else 500,
+    study = averaged_study(run, "hengam", "weather", "load")
+    studies = {CASE: study} | ({} if run.quick else {"steady": study.with_overrides(NO_SEASONS)})
+    titles = {
+        "ghi": "Sunshine, W/m²",
+        "wind_speed": "Wind, m/s",
+        "load": "Load, kW",
+        "station": "EV load, kW",
     }
-    result = run.size("stochastic", study.with_overrides({"uncertainty": keys | {"check": 0}}))
-    assert result.summary is not None
-    means = {name: spread["mean"] for name, spread in result.summary["design"].items()}
-    ours = {
-        "deterministic": in_units(result.npc, result.design),
-        "stochastic": in_units(result.summary["npc"]["mean"], means),
-    }
-    run.beside("table-3", ours, TABLE_3)
-    print(
-        f"In the full year, the deterministic design has an ELF of {result.reliability['elf']:.3f}."
-    )
+    inputs = {title: study.series[name] for name, title in titles.items()}
+    run.figure("figures-3-4-inputs", paper_figures.mean_days(inputs))
 
-    table = run.sweep("sweep", study, dict.fromkeys(SCALES, run.some(np.arange(5, 16) / 10)))
-    table = table.assign(npc=table.reduced_npc, feasible=table.reduced_feasible)
-    table["scale"] = [row[row["varied"]] for _, row in table.iterrows()]
-    run.table(
-        "sensitivities", table[table.feasible].pivot(index="scale", columns="varied", values="npc")
-    )
-    print("The paper's figure 6 has load matter most, then wind, then sunshine.")
-    run.figure("sensitivities", mgjax.plots.sweep(table.drop(columns="scale")))
+    published_designs(run, studies)
+    optimisers(run, studies)
+    deterministic = uncertainty(run, studies)
+    sensitivities(run, studies)
+
+    seasonal_store = {"components.battery.size": {"max": 300_000}}
+    compare_with_full_years(run, "full-years", deterministic, study, seasonal_store)
+    if not run.quick:
+        free = study.with_overrides({"constraints.dump_max": None})
+        compare_with_full_years(
+            run, "full-years-free-dumping", run.size("free-dumping", free), free
+        )
 
 
 if __name__ == "__main__":

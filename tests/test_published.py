@@ -1,7 +1,9 @@
-"""Figures published by other tools."""
+"""Figures published by other tools, and by the papers."""
 
+import hengam
 import numpy as np
 import pytest
+import totarabank
 from systems import study, year
 
 import mgjax
@@ -55,3 +57,26 @@ def test_the_net_present_cost_in_homers_manual():
 
 def test_the_capital_recovery_factor_in_homers_manual():
     assert round(float(economics.crf(0.07, 5)), 4) == 0.2439
+
+
+def test_totarabanks_published_design_has_the_papers_flows():
+    result = mgjax.simulate(mgjax.load_study("totarabank"), totarabank.PUBLISHED)
+    ours = totarabank.figures(result)
+    assert result.feasible
+    assert ours["dumped"] < 10
+    assert ours["net export"] == pytest.approx(70_218, rel=0.1)
+    assert ours["equipment"] == pytest.approx(123_012, rel=0.005)
+    assert result.operation["battery"]["life_years"] == pytest.approx(15)
+    assert result.constraints["generation_size_max"] == {"limit": 47.5, "value": 47.5, "met": True}
+    # The experiment finds this loss as what is left over, so check it against the inverter's flow.
+    flow = result.hourly["inverter"]
+    lost = flow.clip(lower=0).sum() * (1 / 0.96 - 1) - flow.clip(upper=0).sum() * 0.04
+    assert ours["inverter's loss"] == pytest.approx(lost)
+
+
+def test_hengams_published_design_costs_what_its_table_1_implies():
+    annuity, tenth_year = (1 - 1.06**-20) / 0.06, 1.06**-10
+    capital = 45 * 30_000 + 686 * 700 + 3 * 6000 + (59 * 1229 + 338 * 300) * (1 + tenth_year)
+    yearly = 45 * 600 + 686 * 14 + 3 * 25 + 59 * 10 + 338 * 10
+    result = mgjax.simulate(mgjax.load_study("hengam"), hengam.design_of(hengam.TABLE_2["mfo"]))
+    assert result.npc == pytest.approx(capital + yearly * annuity)  # the paper has 4,509,119
