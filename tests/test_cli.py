@@ -91,6 +91,11 @@ def test_bad_input_exits_2(run, tiny, arguments, words):
     assert words in err
 
 
+def test_a_missing_study_is_bad_input(run):
+    status, _, err = run("size")
+    assert (status, "Missing argument" in err) == (2, True)
+
+
 def test_bad_input_and_listing_cases_never_import_jax(tiny, tmp_path):
     refused = ["size", tiny, "--set", "name=1"], ["compare", tiny, "--seeds", 10**9]
     for arguments, status in (*((one, 2) for one in refused), (["cases"], 0)):
