@@ -1,6 +1,9 @@
 """The two Ohakune cases have the inputs that their papers state or imply."""
 
 import numpy as np
+import pandas as pd
+import pytest
+from hybrid_reference import PEAK
 from systems import problems, study
 
 import mgjax
@@ -14,3 +17,108 @@ def test_in_a_cascade_each_turbine_has_the_whole_river():
     np.testing.assert_allclose(mgjax.simulate(site).hourly.output_hydro, 5 * each, 1e-6)
     found = problems(site.with_overrides, {"components.hydro.unit_size": None})
     assert "unit_size" in found["components.hydro.cascade"]
+
+
+# Ohakune's table III: each of seven scenarios at 10 a.m. on 21 July.
+PROBABILITY = np.array([0.230, 0.197, 0.163, 0.155, 0.119, 0.092, 0.044])
+TABLE_3 = {
+    "ghi": [149, 171, 159, 151, 175, 189, 117],
+    "temp_air": [1.9, 2.4, 2.0, 1.9, 2.4, 3.8, 0.8],
+    "wind_speed": [4.4, 3.9, 4.0, 3.6, 2.9, 4.7, 6.8],
+    "flow": [4.125, 3.962, 4.077, 4.574, 4.117, 3.716, 4.428],
+    "load": [1027, 972, 1013, 904, 1098, 821, 1110],
+    "spot": [0.13, 0.11, 0.09, 0.08, 0.11, 0.07, 0.16],
+}
+THAT_HOUR = "2001-07-21 10:00"
+
+
+def moments(values, weights):
+    mean = np.average(values, weights=weights)
+    return mean, np.average((np.array(values) - mean) ** 2, weights=weights) ** 0.5
+
+
+@pytest.fixture(scope="module")
+def ohakune():
+    return mgjax.load_study("ohakune")
+
+
+@pytest.fixture(scope="module")
+def hydrogen():
+    return mgjax.load_study("ohakune-hydrogen")
+
+
+@pytest.fixture(scope="module")
+def years(ohakune):
+    return [year.series for year in ohakune.full_years()]
+
+
+@pytest.mark.parametrize("name", TABLE_3)
+def test_ohakunes_years_have_table_3s_mean_and_spread(ohakune, years, name):
+    mean, sd = moments(TABLE_3[name], PROBABILITY)
+    assert ohakune.series[name][THAT_HOUR] == pytest.approx(mean, 0.01)
+    assert np.std([year[name][THAT_HOUR] for year in years]) == pytest.approx(sd, 0.01)
+
+    every = np.array([year[name] for year in years])
+    np.testing.assert_allclose(ohakune.series[name], every.mean(0))
+    every = every[:, every.mean(0) > 50] if name == "ghi" else every
+    scale = 1 if name == "temp_air" else mean / every.mean(0)
+    assert np.sqrt((every * scale).var(0, ddof=1).mean()) == pytest.approx(sd, 0.1)
+
+
+def test_ohakunes_scenarios_have_table_3s_spreads(ohakune):
+    site = ohakune.with_overrides({"uncertainty.method": "discretised"})
+    hours = pd.DataFrame([one.series.loc[THAT_HOUR] for one in site.scenarios])
+    for name, values in TABLE_3.items():
+        ours, paper = moments(hours[name], site.probabilities), moments(values, PROBABILITY)
+        assert ours[0] == pytest.approx(paper[0], abs=paper[1] / 2), name
+        assert ours[1] == pytest.approx(paper[1], 0.25), name
+
+
+def test_ohakunes_load_and_wind_are_those_that_table_4_implies(ohakune):
+    series, annuity = ohakune.series, (1 - 1.037**-20) / 0.037
+    for npc, lcoe in [(3.95e6, 0.05), (3.29e6, 0.04), (4.25e6, 0.06), (5.12e6, 0.07)]:
+        assert round(npc / annuity / series.load.sum(), 2) == lcoe
+
+    cell = series.temp_air + 23 / 800 * series.ghi
+    pv = 318 * series.ghi / 1000 * (1 - 0.0048 * (cell - 25))
+    wind = 450 * ((series.wind_speed**3 - 3.5**3) / (14**3 - 3.5**3)).clip(0, 1)
+    needed = (series.load.sum() + 166_400 / 0.93) / 0.985 - 500 * 8760 - pv.sum()
+    assert wind.sum() == pytest.approx(needed, 0.03)
+    net = series.load - pv - wind - 0.78 * 98.1 * series.flow
+    assert net[net.index.hour < 12].idxmax() == pd.Timestamp(THAT_HOUR)  # section V
+
+
+def test_the_hydrogen_case_has_its_papers_load(hydrogen):
+    load = hydrogen.series.load
+    assert load.max() == pytest.approx(7310)
+    assert load.mean() / load.max() == pytest.approx(0.25)
+    days = load.groupby(load.index.strftime("%m-%d")).mean()
+    assert (days.idxmax(), days.idxmin()) == ("07-21", "02-14")
+    for months, first_hour, shed, share in [  # section 5.2
+        ([6, 7, 8], 6, 802, 0.24),
+        ([6, 7, 8], 17, 805, 0.22),
+        ([12, 1, 2], 6, 192, 0.13),
+        ([12, 1, 2], 17, 371, 0.15),
+    ]:
+        peak = load.index.month.isin(months) & load.index.hour.isin(first_hour + np.arange(4))
+        assert round(shed / load[peak].mean(), 2) == share
+
+
+def test_the_hydrogen_case_has_table_6s_price_and_the_same_towns_weather(hydrogen, ohakune):
+    spot = hydrogen.series.spot[PEAK]
+    for month, imports, deficit, shed in [(2, 870.8, 4672.7, 525), (7, 1997.7, 11677.3, 2165)]:
+        price = imports / (deficit - shed)
+        assert spot[spot.index.month == month].mean() == pytest.approx(price, 0.02)
+    site = ["ghi", "temp_air", "flow"]
+    pd.testing.assert_frame_equal(hydrogen.series[site], ohakune.series[site])
+
+
+def test_the_hydrogen_cases_wind_closes_the_published_energy_balance(hydrogen):
+    series, annuity = hydrogen.series, (1 - 1.037**-20) / 0.037
+    shed = 388 * 369.126 + 284 * 239.908 + 734 * 629.171 + 832 * 803.352  # table 8
+    used = (series.load.sum() - shed) / 0.96 + series.hydrogen.sum() * 39.7 / (0.75 * 0.95**2)
+    biomass = 0.49e6 / annuity / 0.072 * 5.07 * 0.23 * 0.95  # table 9
+    others = 600 * 0.95 * 8760 + 1006 * 1130 + biomass + 0.46e6 / annuity / 0.21
+    hub = series.wind_speed * 5.5**0.15
+    wind = 3000 * ((hub**3 - 3**3) / (13**3 - 3**3)).clip(0, 1)
+    assert wind.sum() == pytest.approx(used - others, 0.02)
