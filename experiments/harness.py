@@ -1,6 +1,7 @@
 """What the papers' experiments share: their flags, a progress bar, and saving what they make."""
 
 import argparse
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 import mgjax
+from mgjax.results.one_year import provenance
 
 # Release 1's case files. Measurements of speed and of the search use them, as they never change.
 FIXED_CASES = Path(__file__).parent.parent / "tests" / "release_1" / "cases"
@@ -27,10 +29,14 @@ class Experiment:
         parser.add_argument("--device", choices=["cpu", "gpu"])
         parser.add_argument("--quick", action="store_true", help="a tiny budget, to see it run")
         parser.add_argument("--out", type=Path, default=Path("out", name), help="a folder")
+        parser.add_argument(
+            "--resume", action="store_true", help="keep the folder's results of unchanged studies"
+        )
         if runs:
             parser.add_argument("--runs", type=int, default=runs, help="seeds for each optimiser")
         flags = parser.parse_args()
         self.quick, self.out = flags.quick, flags.out
+        self.resume = flags.resume
         self.findings: list[dict[str, Any]] = []
         self.runs = 2 if flags.quick else getattr(flags, "runs", 0)
         try:
@@ -58,10 +64,22 @@ class Experiment:
 
     def size(self, name: str, study: mgjax.Study) -> mgjax.Result:
         """Size `study`, and save its result and report in the folder `name`."""
+        if self.resume and (self.out / name / "result.json").is_file():
+            saved = mgjax.load_result(self.out / name)
+            if saved.provenance["study"] == json.loads(json.dumps(provenance(study)["study"])):
+                return saved
         with self.progress(name) as tell:
             result = mgjax.size(study, progress=lambda done, *_: tell(done, None))
         result.save(self.out / name)
         return result
+
+    def runs_of(self, name: str, study: mgjax.Study) -> list[mgjax.Result]:
+        """`study` sized with each of `--runs` seeds, or with one if quick. The best comes first."""
+        results = [
+            self.size(f"{name}/seed-{seed}", study.with_overrides({"search.seed": seed}))
+            for seed in range(1 if self.quick else self.runs)
+        ]
+        return sorted(results, key=lambda result: (not result.feasible, result.npc))
 
     def compare(self, name: str, study: mgjax.Study, algorithms: Any) -> mgjax.Comparison:
         with self.progress(name) as tell:
