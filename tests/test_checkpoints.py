@@ -128,8 +128,9 @@ def test_a_reused_row_gains_new_columns_and_the_present_notes(tmp_path):
     line = json.loads((tmp_path / NAME).read_text())
     del line["row"]["co2"]
     edit(tmp_path, lambda _: line | {"row": line["row"] | {"notes": "Outdated."}})
+    edit(tmp_path, lambda line: json.loads(json.dumps(line, sort_keys=True)))  # as an editor may
     row, reused = resume(site(), tmp_path)
-    assert (row.to_dict(), reused) == (right.to_dict(), True)
+    assert (list(row.items()), reused) == (list(right.items()), True)
 
 
 SCENARIOS = {

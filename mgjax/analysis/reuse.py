@@ -7,6 +7,7 @@ a correction to equipment that the row's own design leaves out.
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,11 +61,14 @@ def _is_per_scenario(study: Study) -> bool:
 
 
 def _simulated_row(study: Study, design: dict[str, float], known: set[str]) -> Row:
-    if not _is_per_scenario(study):
-        return row_of(simulate(study, design), known)
-    # The scenarios' own designs were not saved, so the one that was stands in for each.
-    top = with_checks(study, one_year(study.scenario_set.usual, design), design)
-    return row_of(add_scenario_summary(study, top, [top] * len(study.scenarios)), known)
+    """It has every column, with stand-ins for those that a search would fill."""
+    if _is_per_scenario(study):  # the scenarios' own designs were not saved
+        top = with_checks(study, one_year(study.scenario_set.usual, design), design)
+        result = add_scenario_summary(study, top, [top] * len(study.scenarios))
+    else:
+        result = simulate(study, design)
+    bound = {"npc": None} if study.variables and study.settings.search.bound else None
+    return row_of(replace(result, search={"evaluations": 0, "bound": bound}), known)
 
 
 def _confirmed(study: Study, saved: Saved, known: set[str]) -> tuple[Row, bool]:
@@ -99,7 +103,7 @@ def _confirmed(study: Study, saved: Saved, known: set[str]) -> tuple[Row, bool]:
         and (saved.trials is None or _same(saved.trials, trial_scores(study)))
     )
     # A column that the line lacks is filled in, and the notes are those that would be given now.
-    row = old | {key: new[key] for key in new if key not in old}
+    row = {key: old.get(key, value) for key, value in new.items()}
     return row if "notes" in solved else row | {"notes": new["notes"]}, holds
 
 
