@@ -172,7 +172,7 @@ def test_pvsyst(folder):
 def test_sam_wind_files(folder):
     speeds = 3 + np.arange(8760) % 7
     text = lines(
-        *("7,town,TX,USA,2012,32.1,-101.5,Not Available,1,8760", "Model output"),
+        *("7,town,TX,USA,2012,32.1,(101.5),Not Available,1,8760", "Model output"),
         *("Temperature,Pressure,Speed,Direction,Speed", "C,atm,m/s,degrees,m/s", "2,0,110,80,50"),
         *([11.5, 0.9, speed + 1, 270, speed] for speed in speeds),
     )
@@ -199,7 +199,7 @@ def test_pvgis_epw_is_in_utc_whatever_its_header_says(folder):
     pvgis = text.replace("COMMENTS 2,", "COMMENTS 2,Irradiance Time Offset (h):-0.8")
     assert folder.read(pvgis, "weather").index[0] == folder.read(text, "weather").index[0] + HOUR
     assert about(folder, pvgis).sample_hour == pytest.approx(0.2)
-    assert_allclose(folder.read(text, "irradiance", column=14), GHI[:48])  # its place in the file
+    assert_allclose(folder.read(text, "irradiance", column=13), GHI[:48])  # its place in the file
 
 
 def test_pvgis_json(folder):

@@ -16,7 +16,7 @@ from mgjax.series.files.columns import (
     choose,
     describe_column,
     make_track,
-    wind_height,
+    with_choice,
 )
 from mgjax.series.files.formats import oldest_first
 from mgjax.series.gaps import fill_gaps, rows_of_a_year
@@ -189,5 +189,5 @@ def record_of(data: Any, want: Want, place: str) -> Record:
         )
         for name, some in chosen.items()
     }
-    about = About(format="values", wind_height=wind_height(chosen))
+    about = with_choice(About(format="values"), columns, chosen)
     return Record(about, [oldest_first(Rows(stamps, tracks))], remarks)

@@ -67,6 +67,7 @@ class About:
     elevation: float | None = None  # m above sea level
     utc_offset: float | None = None  # of the site's standard time, in hours
     wind_height: float | None = None  # m above the ground, of the column of wind that was read
+    has_other_winds: bool = False  # whether a turbine of another height might read another column
     capacity: float | None = None  # kW of the plant whose output it holds
     plane: tuple[float, float] | None = None  # the tilt and azimuth of `poa_global`
     sample_hour: float = 0.5  # how far into an hour its irradiance was taken, on average

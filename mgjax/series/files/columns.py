@@ -1,7 +1,7 @@
 """Choosing the columns that a series is read from, and settling their units."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,21 +9,27 @@ import numpy as np
 from mgjax.errors import bad_input, suggest
 from mgjax.series import registers, units
 from mgjax.series.files.conventions import Conventions
-from mgjax.series.files.headings import bare, height_in, is_of_no_use, role_of
+from mgjax.series.files.headings import bare, height_in, is_of_no_use, is_plain, role_of
 from mgjax.series.files.numerals import fill_values
 from mgjax.series.options import Options
-from mgjax.series.record import Track
+from mgjax.series.record import About, Track
 from mgjax.series.units import WEATHER, Unit
 from mgjax.series.year import Values
 
 
 class Column(NamedTuple):
-    number: int  # from 1
+    number: int  # its position, from 1
     heading: str
     unit: Unit | None = None
     # A part of the weather, "poa_part" for the direct or diffuse part of poa_global, or a quantity.
     role: str | None = None
     height: float | None = None  # m above the ground
+    counted: int | None = None  # the number that chooses it, if not its position; 0 for none
+
+    @property
+    def choice(self) -> str:
+        """The number that chooses it in `column`, or "" if none does."""
+        return str(self.number if self.counted is None else self.counted or "")
 
     @property
     def title(self) -> str:
@@ -41,6 +47,7 @@ class Want:
     quantity: str  # or "weather"
     options: Options
     conventions: Conventions = field(default_factory=Conventions)
+    wind_height: float | None = None  # m; of winds at several heights, the nearest is read
 
 
 def quantity_of(role: str | None) -> str | None:
@@ -66,26 +73,29 @@ def named(wanted: str, columns: Sequence[Column], place: str) -> Column:
         lambda column: column.heading.casefold().split() == wanted.casefold().split(),
         lambda column: bare(column.heading) == bare(wanted) != "" and not units.in_heading(wanted),
     ]
-    tests.append(lambda column: wanted == str(column.number))
+    tests.append(lambda column: wanted == column.choice != "")
     for test in tests:
         if len(found := list(filter(test, columns))) > 1:
-            numbers = " or ".join(str(column.number) for column in found)
+            numbers = " or ".join(column.choice for column in found)
             raise bad_input(
                 place, f'has several columns "{wanted}"', f"Give its number: {numbers}."
             )
         if found:
             return found[0]
-    mend = suggest(wanted, (column.heading or str(column.number) for column in columns))
+    mend = suggest(wanted, (column.heading or column.choice for column in columns))
     raise bad_input(place, f'has no column "{wanted}" that can be used', mend)
 
 
-def _of_weather(part: str, columns: Sequence[Column], flat: bool) -> list[Column]:
+def _of_weather(part: str, want: Want, columns: Sequence[Column], flat: bool) -> list[Column]:
     """The columns that make a part of the weather. `flat` says that poa_global's plane is level."""
 
     def preference(column: Column) -> tuple[bool, float, bool]:
-        """Wind at the standard 10 m or the nearest above, and anything else near the ground."""
+        """Wind at the height wanted, or else at 10 m or just above; the rest near the ground."""
         standard = 10 if part == "wind_speed" else 0
-        above = (column.height or standard) - standard
+        height = column.height or standard
+        if part == "wind_speed" and want.wind_height:  # shear goes by the ratio of two heights
+            return False, abs(np.log(height / want.wind_height)), column.unit is None
+        above = height - standard
         return above < 0, abs(above), column.unit is None
 
     if rivals := [column for column in columns if column.role == part]:
@@ -93,7 +103,7 @@ def _of_weather(part: str, columns: Sequence[Column], flat: bool) -> list[Column
     if part == "poa_global":
         pieces = [column for column in columns if column.role == "poa_part"]
         return pieces if len(pieces) > 1 else []
-    return _of_weather("poa_global", columns, flat) if part == "ghi" and flat else []
+    return _of_weather("poa_global", want, columns, flat) if part == "ghi" and flat else []
 
 
 def _could_be(want: Want, column: Column) -> bool:
@@ -108,11 +118,12 @@ def _only_one(want: Want, columns: Sequence[Column], flat: bool, place: str) -> 
     possible = [column for column in columns if _could_be(want, column)]
     by_name = [column for column in columns if bare(column.heading) == bare(want.name)]
     by_role = [column for column in columns if column.role == role]
-    for found in (columns, by_name, by_role):
+    plainest = [column for column in by_role if is_plain(column.heading)]
+    for found in (columns, by_name, by_role, plainest):
         if len(found) == 1:
             return list(found)
     at_heights = len({column.height for column in by_role} - {None}) == len(by_role)
-    if role in WEATHER and at_heights and (found := _of_weather(role, columns, flat)):
+    if role in WEATHER and at_heights and (found := _of_weather(role, want, columns, flat)):
         return found
     if len(possible) == 1:
         return possible
@@ -135,7 +146,9 @@ def choose(want: Want, columns: Sequence[Column], place: str, flat: bool = False
             place, "has no column of numbers", "Give a column of values beside the times."
         )
     if want.quantity == "weather":
-        parts = {part: found for part in WEATHER if (found := _of_weather(part, columns, flat))}
+        parts = {
+            part: found for part in WEATHER if (found := _of_weather(part, want, columns, flat))
+        }
         if not parts:
             mend = (
                 "Name them ghi, dni, dhi, temp_air and wind_speed, or give each as its own series."
@@ -153,14 +166,20 @@ def _left(columns: Sequence[Column], chosen: Chosen) -> list[Column]:
     return [column for column in columns if column.number not in taken]
 
 
-def unread(columns: Sequence[Column], chosen: Chosen) -> tuple[str, ...]:
-    """The titles of the columns that were not chosen."""
-    return tuple(column.title for column in _left(columns, chosen))
+def with_choice(about: About, columns: Sequence[Column], chosen: Chosen) -> About:
+    """`about`, with the height of the wind that was `chosen`, and the columns that were not."""
+    left = _left(columns, chosen)
+    return replace(
+        about,
+        wind_height=_wind_height(chosen) or about.wind_height,
+        has_other_winds=any(column.role == "wind_speed" for column in left),
+        unread=tuple(column.title for column in left),
+    )
 
 
 def _numbered_twice(want: Want, columns: Sequence[Column], chosen: Chosen) -> str | None:
     """A number in `column` that is one column's heading and another's position."""
-    others = {str(column.number) for column in _left(columns, chosen)}
+    others = {column.choice for column in _left(columns, chosen)}
     return next((wanted for wanted in want.options.column or () if wanted in others), None)
 
 
@@ -188,7 +207,7 @@ def left_out(want: Want, columns: Sequence[Column], chosen: Chosen) -> list[str]
     return [f"left out its column(s) {', '.join(one.title for one in left[:8])}{more}; {mend}"]
 
 
-def wind_height(chosen: Chosen) -> float | None:
+def _wind_height(chosen: Chosen) -> float | None:
     """The height in the heading of the wind that was chosen."""
     winds = chosen.get("wind_speed") or (next(iter(chosen.values())) if len(chosen) == 1 else ())
     heights = {

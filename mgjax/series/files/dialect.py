@@ -1,7 +1,8 @@
 """What is known of a table beyond its cells, which is more if its source is recognised."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 from mgjax.series.files.columns import Column
 from mgjax.series.files.layout import Layout
@@ -16,6 +17,10 @@ class Dialect(NamedTuple):
     about: About
     timing: Timing
     columns: list[Column]
+    asked: Sequence[str] = ()  # the study's `column`
+    # What a number in `column` counts: all columns, those of numbers, or all and an absent Minute.
+    numbering: Literal["position", "numbers", "with-minute"] = "position"
+    own_notation: bool = False  # whether the format overrules `decimal` and `date_order`
     # If its values are samples rather than means, the hours after each stamp that one was taken.
     sampled_after: float | None = None
     remarks: tuple[str, ...] = ()

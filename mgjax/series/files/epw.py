@@ -12,7 +12,8 @@ from mgjax.errors import bad_input
 from mgjax.series import units, zones
 from mgjax.series.files import numerals
 from mgjax.series.files.cells import Sheet
-from mgjax.series.files.columns import Column, Want, choose, make_track, unread
+from mgjax.series.files.columns import Column, Want, choose, make_track, with_choice
+from mgjax.series.files.numbering import counting_only, numbering_remarks
 from mgjax.series.files.preamble import located
 from mgjax.series.files.stamping import typical_stamps
 from mgjax.series.record import About, Record, Rows
@@ -20,7 +21,7 @@ from mgjax.series.units import WEATHER
 from mgjax.series.year import DAY, Values, as_minutes
 
 _FILL = {"ghi": 9999, "dni": 9999, "dhi": 9999, "temp_air": 99.9, "wind_speed": 999}
-_TIME_FIELDS = 6  # year, month, day, hour, minute and the flags
+_FIRST_VALUE = 7  # after the year, month, day, hour, minute and flags
 
 
 def _as_downloaded(sheet: Sheet, first: int) -> list[str]:
@@ -86,8 +87,14 @@ def read_epw(sheet: Sheet, want: Want) -> Record | None:
         if name in WEATHER
         else Column(number, name)
         for number, name in enumerate(table, 1)
-        if number > _TIME_FIELDS
+        if number >= _FIRST_VALUE
     ]
+    numeric = [
+        number
+        for number, name in enumerate(table, 1)
+        if name in WEATHER or pd.api.types.is_numeric_dtype(table[name])
+    ]
+    columns = counting_only(numeric, columns)
     chosen = choose(want, columns, sheet.name)
     tracks = {
         name: make_track(
@@ -100,5 +107,6 @@ def read_epw(sheet: Sheet, want: Want) -> Record | None:
         for name, some in chosen.items()
     }
     stamps = typical_stamps(minutes // DAY * DAY, minutes % DAY, zone, "start")
-    about = replace(about, wind_height=10, unread=unread(columns, chosen))
-    return Record(about, [Rows(stamps, tracks)], [] if want.options.timezone else remarks)
+    about = with_choice(replace(about, wind_height=10), columns, chosen)
+    remarks = [*([] if want.options.timezone else remarks), *numbering_remarks(want, chosen)]
+    return Record(about, [Rows(stamps, tracks)], remarks)

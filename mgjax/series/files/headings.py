@@ -66,6 +66,11 @@ def role_of(heading: str) -> str | None:
     return None
 
 
+def is_plain(heading: str) -> bool:
+    """Whether it is a usual name with nothing added, as "Price" is beside "Average price"."""
+    return any(re.fullmatch(words, bare(heading)) for words in _ROLES.values())
+
+
 def is_of_no_use(heading: str) -> bool:
     """Whether it is weather that no component uses, such as humidity, or a quality flag."""
     return bool(_NO_USE.search(heading))

@@ -15,7 +15,8 @@ _OF_THE_SITE = {"latitude", "longitude", "elevation", "timezone"}
 _NEXT_FACT = re.compile(r"(?i) / |[,;]\s|\s+(?=(?:lon|elev|alt|time ?zone)\w*\s*[:=(])")
 # Not followed by more digits, as are degrees and minutes.
 _NUMBER = re.compile(
-    r"([+-]?\d++(?:[.,]\d++)?+(?:[eE][+-]?\d\d?)?+)(?!\s*[°:'.,\s]\s*\d)\s*°?\s*([NSEW]\b|-$)?"
+    r"([+-]?\d++(?:[.,]\d++)?+(?:[eE][+-]?\d\d?)?+)(?!\s*[°:'.,\s]\s*\d)"
+    r"\s*(?:°|deg(?:rees?|\.)?)?\s*([NSEW]\b|(?i:south|west)\b|-$)?"
 )
 _ZONES_IN_WORDS = {
     r"universal time|^ut$|greenwich mean time|\bzulu\b": "UTC",
@@ -37,11 +38,12 @@ _ZONES_IN_WORDS = {
 
 
 def number_in(text: str) -> float | None:
-    """The number that `text` starts with, negative if south or west follows."""
-    if not (found := _NUMBER.match(text.strip().replace("\u2212", "-"))):
+    """The number that `text` starts with, negative if it is in brackets, or is south or west."""
+    text = re.sub(r"^\(([\d.,]+)\)$", r"-\1", text.strip().replace("\u2212", "-"))
+    if not (found := _NUMBER.match(text)):
         return None
     value = float(found[1].replace(",", "."))
-    return -abs(value) if found[2] in ("S", "W", "-") else value
+    return -abs(value) if (found[2] or "N")[0].upper() in "SW-" else value
 
 
 def zone_in_words(text: str) -> str | None:

@@ -17,12 +17,12 @@ from mgjax.series.files.columns import (
     describe_column,
     left_out,
     make_track,
-    unread,
-    wind_height,
+    with_choice,
 )
 from mgjax.series.files.dialect import Dialect
 from mgjax.series.files.headings import role_of
 from mgjax.series.files.layout import Layout, find_layout
+from mgjax.series.files.numbering import numbered_columns, numbering_remarks
 from mgjax.series.files.preamble import Facts
 from mgjax.series.files.selection import Cells, Selection, selections
 from mgjax.series.files.stamping import make_stamps, weekly_stamps
@@ -244,6 +244,7 @@ def _recognised(sheet: Sheet, want: Want) -> Dialect:
             if re.search(rf"(?i){letters}\Wyy", layout.headings[timing.roles["date"]]):
                 want.conventions.prove("date_order", order)
     plain = Dialect(layout, facts, about, timing, _value_columns(layout, timing))
+    plain = plain._replace(asked=want.options.column or ())
     dialects = (*weather_dialects.DIALECTS, *meter_dialects.DIALECTS)
     return next(filter(None, (dialect(plain) for dialect in dialects)), plain)
 
@@ -251,7 +252,9 @@ def _recognised(sheet: Sheet, want: Want) -> Dialect:
 def read_table(sheet: Sheet, want: Want) -> Record:
     """The rows that `want` asks for."""
     table = _recognised(sheet, want)
-    about, columns, wide = table.about, table.columns, table.timing.wide
+    if table.own_notation:
+        want = replace(want, options=want.options._replace(decimal=None, date_order=None))
+    about, columns, wide = table.about, numbered_columns(table, want), table.timing.wide
     chosen: Chosen
     if wide and (want.quantity == "weather" or want.options.column is not None):
         raise bad_input(
@@ -262,7 +265,8 @@ def read_table(sheet: Sheet, want: Want) -> Record:
     else:
         columns = columns if want.options.column else _likely(table.layout, columns)
         chosen = choose(want, columns, sheet.name, flat=bool(about.plane and not about.plane[0]))
-    parts, remarks = [], [*table.remarks, *left_out(want, columns, chosen)]
+    parts = []
+    remarks = [*table.remarks, *numbering_remarks(want, chosen), *left_out(want, columns, chosen)]
     if want.quantity == "weather":
         remarks += _without_numbers(table.layout, chosen)
     if table.clock_doubt and not want.options.timezone:
@@ -274,6 +278,4 @@ def read_table(sheet: Sheet, want: Want) -> Record:
             about = replace(about, sample_hour=hour + table.sampled_after)
         parts.append(rows)
         remarks += said
-    height = wind_height(chosen) or about.wind_height
-    about = replace(about, wind_height=height, unread=unread(columns, chosen))
-    return Record(about, parts, list(dict.fromkeys(remarks)))
+    return Record(with_choice(about, columns, chosen), parts, list(dict.fromkeys(remarks)))

@@ -10,7 +10,7 @@ from dataclasses import replace
 from mgjax.errors import bad_input
 from mgjax.series import units, zones
 from mgjax.series.files import hints
-from mgjax.series.files.columns import Column, describe_column, quantity_of
+from mgjax.series.files.columns import Column, describe_column, named, quantity_of
 from mgjax.series.files.dialect import Dialect
 from mgjax.series.files.headings import bare
 from mgjax.series.files.numerals import is_number
@@ -30,8 +30,8 @@ def _in_usual_units(table: Dialect, roles: Mapping[str, str] = {}) -> list[Colum
 
 def _tmy3(table: Dialect) -> Dialect | None:
     """TMY3 and SolarAnywhere, whose first line is a station, zone, place and elevation."""
-    named = (row for row in table.layout.above if len(row) > 6 and not is_number(row[2]))
-    sites = ([number_in(cell) for cell in row[3:7]] for row in named if row[0])
+    titles = (row for row in table.layout.above if len(row) > 6 and not is_number(row[2]))
+    sites = ([number_in(cell) for cell in row[3:7]] for row in titles if row[0])
     site = next((one for one in sites if len(one) == 4 and None not in one), None)
     if not site or "date" not in table.timing.roles:
         return None
@@ -51,7 +51,14 @@ def _tmy3(table: Dialect) -> Dialect | None:
         typical=not observed,
     )
     about = replace(about, wind_height=10)
-    return table._replace(about=about, timing=timing, columns=_in_usual_units(table))
+    standard = table.keys[:2] == ["datemmddyyyy", "timehhmm"]
+    return table._replace(
+        about=about,
+        timing=timing,
+        columns=_in_usual_units(table),
+        numbering="numbers" if standard else "position",
+        own_notation=standard,
+    )
 
 
 def _pvsyst(table: Dialect) -> Dialect | None:
@@ -82,6 +89,7 @@ def _sam(table: Dialect) -> Dialect | None:
     if offset is None and about.utc_offset is None:
         return None
     source, version = (facts.texts.get(key, "").upper() for key in ("source", "version"))
+    has_minute = "minute" in table.timing.roles
     modern = source == "NSRDB" and not re.match(r"V?[12][.,]", version)
     about = replace(
         about,
@@ -92,7 +100,9 @@ def _sam(table: Dialect) -> Dialect | None:
         about=about,
         timing=table.timing._replace(zone=zone),
         columns=_in_usual_units(table, {"dn": "dni", "df": "dhi", "beam": "dni"}),
-        sampled_after=0 if "minute" in table.timing.roles else 0.5,
+        numbering="position" if has_minute or offset is None else "with-minute",
+        own_notation=True,
+        sampled_after=0 if has_minute else 0.5,
     )
 
 
@@ -148,6 +158,8 @@ def _pvgis(table: Dialect) -> Dialect | None:
         about=about,
         timing=table.timing._replace(zone="UTC", typical=typical),
         columns=columns,
+        numbering="numbers",
+        own_notation=True,
         sampled_after=facts.number("irradiancetimeoffset") or 0,
     )
 
@@ -168,7 +180,8 @@ def _open_meteo(table: Dialect) -> Dialect | None:
         return column._replace(role=None if re.search("_m(ax|in)", column.heading) else role)
 
     columns = sorted(map(described, table.columns), key=lambda one: "instant" in one.heading)
-    light = [one.heading for one in columns if quantity_of(one.role) == "irradiance"]
+    asked = [named(one, columns, layout.sheet.name) for one in table.asked]
+    light = [one.heading for one in (*asked, *columns) if quantity_of(one.role) == "irradiance"]
     dated = table.timing.roles.keys() == {"date"}
     daily = dated and not any(":" in cell for cell in layout.sample(table.timing.roles["date"]))
     instants = bool(light) and "instant" in light[0]
@@ -203,9 +216,9 @@ def _nasa_power(table: Dialect) -> Dialect | None:
 
     def described(column: Column) -> Column:
         """A column whose heading was reworded is still the one in the legend with its role."""
-        named = [one for one in legend if bare(one.heading) == bare(column.heading)]
+        same = [one for one in legend if bare(one.heading) == bare(column.heading)]
         alike = [one for one in legend if column.role and one.role == column.role]
-        if len(found := named or alike) != 1:
+        if len(found := same or alike) != 1:
             return column
         return column._replace(
             unit=column.unit or found[0].unit, height=column.height or found[0].height

@@ -6,6 +6,7 @@ from calendar import isleap
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib.util import find_spec
+from math import isclose
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ from mgjax.series.record import About, Record
 from mgjax.series.site_calendar import Calendar
 from mgjax.series.sun import Place
 from mgjax.series.tariff import Period, on_times, time_of_use
-from mgjax.series.units import INSIDE, WEATHER
+from mgjax.series.units import INSIDE, WEATHER, Unit
 from mgjax.series.year import STAMPS, Values
 from mgjax.study.schema.sources import Source
 from mgjax.study.schema.synthesis import Recipe
@@ -68,10 +69,16 @@ class Entry:
     """An entry with its files read. Its series are made once the site's clock is known."""
 
     def __init__(
-        self, name: str, source: Source, quantity: str, folder: Path, many_years: bool = False
+        self,
+        name: str,
+        source: Source,
+        quantity: str,
+        folder: Path,
+        many_years: bool = False,
+        wind_height: float | None = None,
     ) -> None:
         self.name, self.source, self.place = name, source, f"series.{name}"
-        self.want = Want(name, quantity, source.options)
+        self.want = Want(name, quantity, source.options, wind_height=wind_height)
         self.records: list[Record] = []  # several, if each file is a year with no dates
         self.wholes: dict[tuple[int, str], Whole] = {}
         self.made: dict[str, dict[str, Series]] = {}  # each of its several years, once made
@@ -217,6 +224,15 @@ class Entry:
             if all(name in year for year in years)
         }
 
+    def _converted_twice(self, name: str, unit: Unit) -> Iterator[str]:
+        """A warning for a `scale` that was written to convert a unit that is now understood."""
+        scale = self.source.factor(name, self.want.quantity == "weather")
+        if unit.factor != 1 and not self.source.unit and isclose(scale, unit.factor, rel_tol=0.02):
+            yield (
+                f"it is in {unit.name}, which is converted already; remove scale if that is what "
+                "it is for, or set unit to confirm"
+            )
+
     def _year_of(self, record: Record, name: str, whole: Whole, options: Options) -> Series:
         """One year of a record. If it has no dates, `year` says which year it is."""
         kind, start, label = record.selections[0].stamps.kind, options.start, None
@@ -229,7 +245,8 @@ class Entry:
         if label:
             options = options._replace(year=None, start=None)
         series = self._finish(name, year_of(record, name, whole, options, self.place))
-        series = with_leap_day(series, whole.hours)
+        twice = self._converted_twice(name, record.selections[0].tracks[name].unit)
+        series = with_leap_day(replace(series, warnings=(*series.warnings, *twice)), whole.hours)
         if not label:
             return series
         if has_leap_day(series) and not isleap(label):

@@ -1,6 +1,6 @@
 """Fetching the series that a study's components need, and checking them against each other."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 from mgjax.components.base import Context
 from mgjax.components.interface import Need
 from mgjax.components.pv import PV
+from mgjax.components.wind import Wind
 from mgjax.errors import InputError, Problem, suggest
 from mgjax.series import plausibility
 from mgjax.series.alignment import is_settled, settled
@@ -67,6 +68,7 @@ class Fetched(NamedTuple):
     # In a scenario, whether the load is ever negative in any scenario of its study.
     negative_load: bool = False
     matching: Matching | None = None  # by which `unscaled` and `history` were made from `as_read`
+    wind_heights: Mapping[str, float] = {}  # that each entry was asked for
 
 
 def _needs(spec: Spec, present: Collection[str]) -> Iterator[tuple[str, Need]]:
@@ -85,6 +87,23 @@ def _quantities(spec: Spec, problems: list[Problem]) -> dict[str, str]:
                 Problem(f"components.{name}.{need.key}", message, "Name another series.")
             )
     return quantities
+
+
+def _wind_heights(spec: Spec) -> dict[str, float]:
+    """The height at which each entry's wind is wanted. Of several turbines, the highest decides."""
+    heights: dict[str, float] = {}
+    for turbine in spec.of_type(Wind).values():
+        entry = turbine.wind_speed if turbine.wind_speed in spec.sources else "weather"
+        height = turbine.measurement_height
+        if height and turbine.profile is None:
+            heights[entry] = max(height, heights.get(entry, 0))
+    return heights
+
+
+def _has_the_winds(spec: Spec, fetched: Fetched) -> bool:
+    """Whether reading again would give the same columns of wind. A scenario keeps its own."""
+    choice = any(one.about.has_other_winds for one in fetched.as_read.series.values())
+    return not choice or fetched.drawn is not None or fetched.wind_heights == _wind_heights(spec)
 
 
 def _absent(
@@ -127,14 +146,15 @@ def _fetch(
     notes, failed = list[str](), set(declared) - set(spec.sources)
     if any(problem.place.startswith("site") for problem in problems):
         failed.add("site")
-    entries = {}
+    entries, heights = {}, _wind_heights(spec)
     # The weather goes before what replaces it.
     for name, source in sorted(
         spec.sources.items(), key=lambda item: item[0] not in ("load", "weather")
     ):
         try:
             if name in uses.quantities:
-                entries[name] = Entry(name, source, uses.quantities[name], folder, uses.many_years)
+                quantity, height = uses.quantities[name], heights.get(name)
+                entries[name] = Entry(name, source, quantity, folder, uses.many_years, height)
             else:
                 for file in source.file or ():
                     locate(file, folder, f"series.{name}.file")
@@ -161,7 +181,9 @@ def _fetch(
     if uses.history and not failed:
         history = read_history(entries, setting, series, uses.of_weather, problems)
     as_read = AsRead(series, history)
-    return Fetched(Gathered(series, zone, place, notes), as_read, uses, failed)
+    return Fetched(
+        Gathered(series, zone, place, notes), as_read, uses, failed, wind_heights=heights
+    )
 
 
 def _matched(spec: Spec, fetched: Fetched) -> Fetched:
@@ -241,7 +263,7 @@ def gather(
     means = spec.settings.project.mean_days or any(x.is_mean for x in spec.sources.values())
     history = uncertain or (means and not scenario)
     uses = _Uses(_quantities(spec, problems), of_weather, uncertain, history)
-    if earlier and earlier.uses == uses and not problems:
+    if earlier and earlier.uses == uses and _has_the_winds(spec, earlier) and not problems:
         fetched = earlier
         for name, source in spec.sources.items():
             problems.extend(source.scale_problems(f"series.{name}", name == "weather"))

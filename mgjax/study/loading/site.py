@@ -10,6 +10,8 @@ from mgjax.series.sun import Place
 from mgjax.study.loading.entries import Entry
 from mgjax.study.schema.settings import Site
 
+_PLAIN_TABLES = ("table", "workbook", "bare column")  # whose titles may be about some other place
+
 
 def _zone_of_file(about: About) -> str | None:
     """The map's zone, for its clock changes, unless the file states another standard time."""
@@ -58,6 +60,11 @@ def find_site(
     }
     for name, about in sorted(mapped.items(), key=lambda item: item[0] != "weather"):
         assert about.latitude is not None and about.longitude is not None
+        if latitude is None and about.format in _PLAIN_TABLES:
+            notes.append(
+                f"site.latitude is not given, so the site is at {about.latitude:g}, "
+                f"{about.longitude:g}, from the text above series.{name}."
+            )
         latitude = about.latitude if latitude is None else latitude
         longitude = about.longitude if longitude is None else longitude
         if (
