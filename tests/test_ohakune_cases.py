@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hybrid_reference import PEAK
+from ohakune import TABLE_3
 from systems import problems, study
 
 import mgjax
@@ -19,16 +20,8 @@ def test_in_a_cascade_each_turbine_has_the_whole_river():
     assert "unit_size" in found["components.hydro.cascade"]
 
 
-# Ohakune's table III: each of seven scenarios at 10 a.m. on 21 July.
-PROBABILITY = np.array([0.230, 0.197, 0.163, 0.155, 0.119, 0.092, 0.044])
-TABLE_3 = {
-    "ghi": [149, 171, 159, 151, 175, 189, 117],
-    "temp_air": [1.9, 2.4, 2.0, 1.9, 2.4, 3.8, 0.8],
-    "wind_speed": [4.4, 3.9, 4.0, 3.6, 2.9, 4.7, 6.8],
-    "flow": [4.125, 3.962, 4.077, 4.574, 4.117, 3.716, 4.428],
-    "load": [1027, 972, 1013, 904, 1098, 821, 1110],
-    "spot": [0.13, 0.11, 0.09, 0.08, 0.11, 0.07, 0.16],
-}
+INPUTS = {name: values for name, values in TABLE_3.items() if name != "probability"}
+PROBABILITY = TABLE_3["probability"]
 THAT_HOUR = "2001-07-21 10:00"
 
 
@@ -52,9 +45,9 @@ def years(ohakune):
     return [year.series for year in ohakune.full_years()]
 
 
-@pytest.mark.parametrize("name", TABLE_3)
+@pytest.mark.parametrize("name", INPUTS)
 def test_ohakunes_years_have_table_3s_mean_and_spread(ohakune, years, name):
-    mean, sd = moments(TABLE_3[name], PROBABILITY)
+    mean, sd = moments(INPUTS[name], PROBABILITY)
     assert ohakune.series[name][THAT_HOUR] == pytest.approx(mean, 0.01)
     assert np.std([year[name][THAT_HOUR] for year in years]) == pytest.approx(sd, 0.01)
 
@@ -68,7 +61,7 @@ def test_ohakunes_years_have_table_3s_mean_and_spread(ohakune, years, name):
 def test_ohakunes_scenarios_have_table_3s_spreads(ohakune):
     site = ohakune.with_overrides({"uncertainty.method": "discretised"})
     hours = pd.DataFrame([one.series.loc[THAT_HOUR] for one in site.scenarios])
-    for name, values in TABLE_3.items():
+    for name, values in INPUTS.items():
         ours, paper = moments(hours[name], site.probabilities), moments(values, PROBABILITY)
         assert ours[0] == pytest.approx(paper[0], abs=paper[1] / 2), name
         assert ours[1] == pytest.approx(paper[1], 0.25), name
