@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 import itertools
 import math
 import typing
@@ -77,19 +78,28 @@ def shifted(points, bumpiness):
     return jnp.where(bumpiness > 0, ackley, squares)
 
 
+@functools.cache
+def median_of_random_search(bumpiness):
+    points = np.random.default_rng(0).uniform(-5, 5, (200 * 30 * 200, 5))
+    return np.median(np.reshape(shifted(points, bumpiness), (200, -1)).min(1))
+
+
 @every
 @pytest.mark.parametrize(("bumpiness", "factor"), [(0.0, 100), (1.0, 10)])
 def test_it_beats_random_search_by_far(optimiser, bumpiness, factor):
-    runs = (
-        minimise(shifted, BOX, optimiser, args=(bumpiness,), population=30, seed=s)
-        for s in range(7)
-    )
-    blind = shifted(
-        np.random.default_rng(0).uniform(-5, 5, (7, 30 * 200, 5)).reshape(-1, 5), bumpiness
-    )
-    assert (
-        np.median([run.costs[-1] for run in runs]) < np.median(blind.reshape(7, -1).min(1)) / factor
-    )
+    """Its median run is `factor` times better than random search's, by Wald's sequential test.
+
+    Rounding changes each run, so every machine draws a new sample. ga-pso reaches the mark in three
+    runs of four, and the median of seven would fail it on one machine in twelve. Going on until
+    either side leads by ten fails it on one in 20,000, and passes a share of 0.4 on one in 60.
+    """
+    mark, lead = median_of_random_search(bumpiness) / factor, 0
+    for seed in range(200):
+        run = minimise(shifted, BOX, optimiser, args=(bumpiness,), population=30, seed=seed)
+        lead += 1 if run.costs[-1] < mark else -1
+        if abs(lead) == 10:
+            break
+    assert lead == 10
 
 
 @pytest.mark.parametrize("optimiser", [MothFlame(), LevyMothFlame()], ids=["mfo", "levy"])
