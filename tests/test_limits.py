@@ -50,6 +50,7 @@ def little_memory():
         ("sweep", {"without": [itertools.repeat("pv")]}, "without"),
         ("pareto", {"points": 10**5000}, "points"),
         ("pareto", {"limits": VAST}, "limits"),
+        ("evaluate", {"sizes": VAST}, "sizes"),
     ],
     ids=lambda given: given if isinstance(given, str) else "",
 )
@@ -57,6 +58,13 @@ def test_a_vast_count_is_refused_before_it_fills_the_memory(
     function, arguments, place, site, little_memory
 ):
     assert list(problems(getattr(mgjax, function), site, **arguments)) == [place]
+
+
+@pytest.mark.parametrize("keys", [{"seeds": VAST}, {"population": 10**8}, {"iterations": 10**8}])
+def test_so_is_a_vast_search(keys):
+    small = {"seeds": [0], "population": 4, "iterations": 1}
+    with pytest.raises(ValueError, match="above 20,000,000"):
+        mgjax.search.minimise_each(sum, mgjax.search.Space(0, 1), **small | keys)
 
 
 def test_so_is_a_vast_count_of_cores():

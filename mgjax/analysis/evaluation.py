@@ -87,6 +87,10 @@ def evaluate(study: Study | Sequence[Study], sizes: Any) -> Evaluation:
         Arrays [...], or [studies, ...] for a list. With `[uncertainty]`, a study's scenarios make
         one score: the mean NPC or its CVaR, and the violation at its `confidence`.
     """
+    for place, given in (("study", study), ("sizes", sizes)):
+        if isinstance(given, Sequence) and len(given) > MAX_EVALUATIONS:  # before it is copied
+            message = f"is longer than the limit of {MAX_EVALUATIONS:,}"
+            raise bad_input(place, message, "Evaluate them in several calls.")
     studies: list[Any] = list(study) if isinstance(study, Sequence) else [study]
     for one in studies or [study]:
         require_study(one)

@@ -33,6 +33,7 @@ _ByRun: TypeAlias = Float[np.ndarray, " runs"]
 
 # The loop comes back to Python this often, for the progress bar and for Ctrl-C.
 _ITERATIONS_PER_CALL = 10
+_MOST_POINTS = 20_000_000  # in all the runs' populations, and likewise in their histories
 
 
 class _Run(NamedTuple):
@@ -173,6 +174,8 @@ def minimise_each(
         raise ValueError("population must be 4 or more, and iterations 1 or more")
     if 2 * population * iterations >= 2**31:
         raise ValueError("population times iterations must be below 1,000,000,000")
+    if len(seeds) * max(population, iterations) > _MOST_POINTS:
+        raise ValueError(f"seeds times population, or times iterations, is above {_MOST_POINTS:,}")
     # JAX counts two dataclasses with as many fields as the same structure, and could reuse one's
     # compiled code for the other. So the class is passed too.
     kind, tasks = _tasks(
