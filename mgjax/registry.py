@@ -120,10 +120,7 @@ def register(name: str) -> Callable[[R], R]:
             message = f"{kind.__name__} lacks the method {' and '.join(missing)}"
             raise bad_input(f'register("{name}")', message, "Write it.")
         if not _is_built_in(kind):
-            from mgjax import tracing  # which imports JAX, as checking a study must not
-
             kind.code_digest = _digest_of(kind)
-            tracing.note_user_code()
         kind.registry[name] = kind
         return kind
 

@@ -24,13 +24,6 @@ from mgjax.cache_folder import CacheFolder
 Options = tuple[tuple[str, Any], ...]
 
 folder: CacheFolder | None = None  # set by `configure`
-_user_code = False
-
-
-def note_user_code() -> None:
-    """Keep no traces from now on, and read none: their hash does not cover a user's code."""
-    global _user_code
-    _user_code = True
 
 
 @cache
@@ -75,7 +68,7 @@ class CachedJit:
     def __call__(self, *arguments: Any) -> Any:
         fixed = arguments[: self.statics]
         names = tuple(map(_name, (self.function, *fixed)))
-        if folder is None or _user_code or None in names or loaded_code.digest() is None:
+        if folder is None or None in names or loaded_code.digest() is None:
             return self.plain(*arguments)
         leaves, tree = jax.tree.flatten(arguments[self.statics :])
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):

@@ -14,6 +14,7 @@ from systems import HOUR, SUN, problems, study
 import mgjax
 from mgjax import dispatch, extend, tracing
 from mgjax.analysis.checkpoint import fingerprint
+from mgjax.cache_folder import CacheFolder
 from mgjax.engine import batch, packing
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -26,11 +27,9 @@ SEARCH = {"population": 16, "iterations": 30, "gradient_steps": 0}
 @pytest.fixture(scope="module", autouse=True)
 def examples():
     """Their classes are registered for this file alone."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tracing, "_user_code", False)
-        registries = [x.registry for x in (extend.Component, extend.Strategy, extend.Measure)]
-        before = [dict(one) for one in registries]
-        yield SimpleNamespace(**{x.stem: runpy.run_path(str(x)) for x in EXAMPLES.glob("*.py")})
+    registries = [x.registry for x in (extend.Component, extend.Strategy, extend.Measure)]
+    before = [dict(one) for one in registries]
+    yield SimpleNamespace(**{x.stem: runpy.run_path(str(x)) for x in EXAMPLES.glob("*.py")})
     for registry, earlier in zip(registries, before, strict=True):
         registry.clear()
         registry.update(earlier)
@@ -266,7 +265,7 @@ def test_a_nan_from_ones_own_equations_is_never_a_result():
 
 
 def test_changed_code_is_never_served_from_a_cache_or_a_checkpoint(tmp_path, monkeypatch):
-    monkeypatch.setattr(tracing, "folder", tmp_path)
+    monkeypatch.setattr(tracing, "folder", CacheFolder(tmp_path))
     script, found = tmp_path / "fee.py", []
     for factor in (2, 3):
         script.write_text(
