@@ -112,15 +112,14 @@ def published_designs(run: Experiment, study: mgjax.Study) -> mgjax.Result:
         evidence=f"At 92% each way, 76% of 23,098 kWh loses {0.76 * 23_098 * (0.92**-2 - 1):,.0f} "
         "kWh. Section 4.3 has the battery lose 1,132.",
     )
-    unlimited = mgjax.simulate(study, PUBLISHED | {"inverter": 60}).reliability["ssr"]
+    assert own.full_years is not None
+    shares = [1 - year["constraints"]["ssr_min"] for year in own.full_years["years"]]
     run.finding(
         "Imports meet 20% of its load",
         paper=0.2,
         ours=round(1 - flows["self-sufficiency"], 3),
         holds=within(1 - flows["self-sufficiency"], 0.2),
-        cause="depends on something unstated",
-        evidence="Equations 13 to 21 do not say whether the inverter limits the battery's charging "
-        f"from the grid. If it does not, imports meet {1 - unlimited:.1%}.",
+        evidence=f"In the single years, imports meet {min(shares):.1%} to {max(shares):.1%}.",
     )
     gain = (own_greedy.npc - own.npc) / abs(own.npc)
     run.finding(
