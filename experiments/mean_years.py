@@ -61,6 +61,7 @@ def compare_with_full_years(
     run.table(name, pd.DataFrame({how: in_full_years(one) for how, one in results.items()}))
     if robust.feasible:
         extra = robust.npc - in_full_years(averaged)["mean NPC in the years"]
-        print(f"Sizing for the full years costs {extra:,.0f} more in them.")
+        direction = "less" if extra < 0 else "more"
+        print(f"Sizing for the full years costs {abs(extra):,.0f} {direction} in them.")
     else:
         print("No design was found that holds in every year; the table has the nearest.")
