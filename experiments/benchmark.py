@@ -16,6 +16,7 @@ from typing import Any
 import jax
 import microgrids
 import numpy as np
+import optimal_dispatch
 import whole_runs
 from compiled_loops import Constants, scalar_loop, vector_loop
 from daily_programme import Programme
@@ -200,16 +201,18 @@ def scaling(series: dict[str, Any], rounds: int) -> Iterator[str]:
     greedy = study_of(series, True)
     planned = greedy.with_overrides({"dispatch.strategy": "day-ahead"})
     shapes = [(greedy, 100, 10), (greedy, 1000, 10), (greedy, 100, 100), (greedy, 1000, 100)]
-    for study, count, years in [*shapes, (planned, 100, 1), (planned, 1000, 1)]:
+    optimal = optimal_dispatch.study_of(optimal_dispatch.town(), optimal_dispatch.DEMAND_CHARGE)
+    shapes += [(study, count, 1) for study in (planned, optimal) for count in (100, 1000)]
+    for study, count, years in shapes:
         drawn = study.with_overrides({"uncertainty.samples": years})
-        sizes = np.full((count, len(LARGEST)), 500, np.float32)
+        sizes = np.full((count, len(study.variables)), 500, np.float32)
         call = partial(lambda *given: jax.block_until_ready(mgjax.evaluate(*given)), drawn, sizes)
         taken = seconds({"it": call}, rounds)["it"]
         usage: Any = (
             jax.jit(partial(mgjax.evaluate, drawn)).lower(sizes).compile().memory_analysis()
         )
         figures = f"{1e3 * taken:,.1f} | {taken * 1e9 / HOURS / count / years:.2f}"
-        strategy = "greedy" if study is greedy else "day-ahead"
+        strategy = study.settings.dispatch.strategy
         megabytes = usage.temp_size_in_bytes / 1e6
         yield f"| {strategy} | {count:,} | {years} | {figures} | {megabytes:.2f} |"
 
@@ -254,6 +257,7 @@ def main() -> None:
     ours, highs = day_ahead(series, 100, few).values()
     times = f"mgjax {1e3 * ours:.3f} ms, HiGHS {1e3 * highs:,.0f} ms ({highs / ours:,.0f}x)"
     print(f"\nDay-ahead, per design-year, in a population of 100: {times}")
+    optimal_dispatch.report(series["buy"], partial(seconds, rounds=few), arguments.quick)
     one, many = many_seeds(series, 30, few).values()
     times = f"one run {one:.2f} µs, 30 seeds side by side {many:.2f} µs ({many / one:.2f}x)"
     print(f"\nA whole search, per evaluation: {times}")

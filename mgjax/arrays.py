@@ -3,9 +3,11 @@
 Shapes are written as in jaxtyping. They are those of one design: `vmap` adds the batch axes.
 """
 
+from collections.abc import Callable
 from dataclasses import field
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -34,6 +36,21 @@ def share(part: Hourly | float, whole: Hourly | float) -> Float[Array, "*hours"]
     return jnp.asarray(part * jnp.where(some, 1 / jnp.where(some, whole, 1), 0))
 
 
+def larger(one: Scalar, other: Scalar) -> Float[Array, "*hours"]:
+    """As `jnp.maximum`, whose derivative shares out a tie and so takes several times as long."""
+    return jnp.where(one > other, one, other)
+
+
+def smaller(one: Scalar, other: Scalar) -> Float[Array, "*hours"]:
+    """As `jnp.minimum`, with a quick derivative."""
+    return jnp.where(one < other, one, other)
+
+
+def between(value: Scalar, low: Scalar, high: Scalar) -> Float[Array, "*hours"]:
+    """As `jnp.clip`, with a quick derivative."""
+    return smaller(larger(value, low), high)
+
+
 def rounding_error(like: Hourly) -> float:
     """The relative error that an hour's arithmetic can leave in the precision of `like`."""
     return max(8 * float(jnp.finfo(like.dtype).eps), 1e-12)
@@ -58,3 +75,20 @@ def as_scalar(value: Scalar, like: Hourly, name: str) -> Float[Array, ""]:
     if found.shape:
         raise ValueError(f"{name} must be one number, but has the shape {found.shape}")
     return found
+
+
+def slope_only(function: Callable[..., T], like: T, *arguments: Any) -> T:
+    """Zeros in the shape of `like`, with the derivative of `function(*arguments)`.
+
+    Adding it gives a derivative to a value that was found by a search. `function` runs only when a
+    derivative is taken, and must get every traced value that it uses through `arguments`.
+    """
+
+    shapes = jax.eval_shape(lambda: like)
+
+    @jax.custom_jvp
+    def zeros(*_: Any) -> T:
+        return jax.tree.map(jnp.zeros_like, shapes)
+
+    zeros.defjvp(lambda point, change: (zeros(*point), jax.jvp(function, point, change)[1]))
+    return zeros(*arguments)

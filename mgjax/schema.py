@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -146,6 +146,17 @@ class Table(BaseModel):
         if form:
             return f"{shown(value)} is of the wrong kind", f"Write {form}.{hint}"
         return f"{shown(value)} is not valid", f"{fault['msg']}.{hint}"
+
+
+class Period(Table):
+    """A value that holds in some hours of the day, days of the week and months."""
+
+    value: Signed
+    hours: list[Annotated[Whole, Field(ge=0, le=24)]] | None = Field(
+        None, min_length=2, max_length=2, description="For 5 p.m. until 9 p.m., write [17, 21]."
+    )
+    days: Literal["all", "weekdays", "weekends"] = "all"
+    months: list[Annotated[Whole, Field(ge=1, le=12)]] | None = Field(None, min_length=1)
 
 
 T = TypeVar("T", bound=Table)

@@ -82,6 +82,11 @@ def awkward_system(seed, strategy):
         parts["grid"] |= {"fixed_charge": 9, "demand_charge": between(0, 2), "co2_per_kwh": 0.4}
         parts["grid"] |= {"price_escalation": 0.03}
         parts["grid"]["outages"] = [{"start": "01-02 06:00", "hours": 9}]
+    if strategy == "optimal":
+        del parts["battery"]["c_rate"]
+        parts["battery"] |= {"power": 60, "power_capital": 300, "cycling_cost": 0.02}
+        parts["box"]["size"] = 70
+        parts["grid"]["demand_windows"] = [{"value": 1, "hours": [16, 22]}]
     project = {
         "years": 20,
         "discount_rate": between(-0.05, 0.15),
@@ -93,7 +98,9 @@ def awkward_system(seed, strategy):
 
 
 # Each system is compiled anew, so these are a few that have every kind of part among them.
-@pytest.mark.parametrize(("strategy", "seed"), [("greedy", 1), ("greedy", 20), ("day-ahead", 2)])
+@pytest.mark.parametrize(
+    ("strategy", "seed"), [("greedy", 1), ("greedy", 20), ("day-ahead", 2), ("optimal", 4)]
+)
 def test_it_is_never_above_a_feasible_design(strategy, seed):
     model, random = short(awkward_system(seed, strategy)), np.random.default_rng(seed)
     ranges = {name: (0.0, 2 * float(size)) for name, size in model.fixed.items()}

@@ -7,11 +7,15 @@ from reference import plain_dispatch, plain_npc
 from systems import linear_system, random_system, study
 
 import mgjax
+from mgjax.engine.exact import simulate_exactly
+from mgjax.engine.model import model_of
+from mgjax.results.one_year import one_year
 
 LIMITS = {"lpsp_max": 0.02, "elf_max": 0.02, "ssr_min": 0.9, "dump_max": 0.1, "terminal_soc": True}
 
 
 CASES = [("greedy", seed) for seed in range(32)] + [("day-ahead", seed) for seed in range(12)]
+CASES += [("optimal", seed) for seed in (1, 2, 4, 9)]
 
 
 @pytest.fixture(scope="module", params=CASES, ids=str)
@@ -19,8 +23,16 @@ def system(request):
     """Prices are sometimes negative, and export sometimes pays more than import costs."""
     strategy, seed = request.param
     parts, series = random_system(seed) if strategy == "greedy" else linear_system(seed, False)
-    site = study(parts, series=series, constraints=LIMITS, dispatch={"strategy": strategy})
-    result = mgjax.simulate(site)
+    if strategy == "optimal" and "grid" in parts and seed % 2:
+        parts["grid"]["import_cap"] = parts["grid"]["size"] / 2
+    # In a few, the limit on self-sufficiency steers the plan.
+    keys = {"strategy": strategy, "follow_limits": strategy == "optimal" and seed < 3}
+    site = study(parts, series=series, constraints=LIMITS, dispatch=keys)
+    result = one_year(site, {})
+    if strategy == "optimal" and (battery := parts.get("battery")):  # it chooses its own start
+        start = simulate_exactly(model_of(site), {}).year.totals.first_level
+        battery["soc_initial"] = start / battery["size"]
+        assert result.constraints["terminal_soc"]["met"]
     return parts, series, result, result.hourly
 
 

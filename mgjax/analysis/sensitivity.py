@@ -10,7 +10,7 @@ import pandas as pd
 
 from mgjax import runtime
 from mgjax.analysis.keys import value_of
-from mgjax.analysis.simulation import checked_design
+from mgjax.analysis.simulation import checked_design, with_keys_fixed
 from mgjax.engine.assessment import assess
 from mgjax.engine.batch import off_zero
 from mgjax.engine.model import Model, model_of
@@ -78,13 +78,15 @@ def gradients(
     Args:
         study: A study with no `[uncertainty]`.
         design: Sizes by component, as for `simulate`.
-        keys: Dotted keys whose values are floats. By default they are every size and price, and
-            the `scale` of a price that is a series.
+        keys: Dotted keys whose values are floats. By default they are every size, searched key
+            and price, and the `scale` of a price that is a series.
 
     Returns:
         A row for each key, with the change for each unit of it in the NPC and in each measure.
     """
-    design, model = checked_design(study, design), model_of(study)
+    design, searched = checked_design(study, design), study.spec.searched.values()
+    study = with_keys_fixed(study, design)
+    model = model_of(study)
     if study.uncertain_years:
         mend = "Take them for each of study.scenarios, or remove that table."
         raise bad_input("uncertainty", "has many years, and gradients are for one", mend)
@@ -93,9 +95,10 @@ def gradients(
         for part in model.parts
         if not part.component.follows
     }
-    keys = [keys] if isinstance(keys, str) else keys
+    if keys is None:
+        keys = [*_sizes_and_prices(study), *(dotted("components", *one[:2]) for one in searched)]
     rows = {}
-    for key in dict.fromkeys(_sizes_and_prices(study) if keys is None else keys):
+    for key in dict.fromkeys([keys] if isinstance(keys, str) else keys):
         top, name, *rest = [*steps_of(key), ""]
         own = name if top == "components" and rest == ["size", ""] and name in sizes else None
         change = _direction(study, key) if own is None else jax.tree.map(np.zeros_like, model)

@@ -6,21 +6,25 @@ from numbers import Real
 from typing import Any
 
 from mgjax.errors import InputError, Problem, bad_input, suggest
+from mgjax.results.foresight import with_causal_costs
 from mgjax.results.full_years import with_full_years
 from mgjax.results.old_defaults import old_default_notes
 from mgjax.results.one_year import one_year, provenance
 from mgjax.results.result import Result
 from mgjax.results.scenarios import over_scenarios
 from mgjax.schema import LARGEST
-from mgjax.study.loading.study_file import plain
+from mgjax.study.loading.study_file import dotted, plain
 from mgjax.study.study import Study, require_study
 
 
 def _design_problems(study: Study, design: Mapping[str, Any]) -> Iterator[Problem]:
     components = study.components
     for name, size in design.items():
-        if name not in components:
-            yield Problem(f"design.{name}", "is not a component", suggest(name, components))
+        if name not in components and name not in study.variables:
+            mend = suggest(name, dict.fromkeys([*components, *study.variables]))
+            if name.rpartition(".")[0] in components:
+                mend = f"Set components.{name} in the study, or give it a range there."
+            yield Problem(f"design.{name}", "is not a component or a searched key", mend)
         elif (
             isinstance(size, bool) or not isinstance(size, Real) or not 0 <= float(size) <= LARGEST
         ):
@@ -32,7 +36,7 @@ def _design_problems(study: Study, design: Mapping[str, Any]) -> Iterator[Proble
             yield Problem(
                 f"design.{name}",
                 "is missing, and the study gives only a range",
-                f"Give its size, as in --design {name}={study.bounds[name][1]:g}.",
+                f"Give its value, as in --design {name}={study.bounds[name][1]:g}.",
             )
 
 
@@ -44,12 +48,21 @@ def checked_design(study: Study, design: Mapping[str, float] | None) -> dict[str
     sizes = plain(dict({} if design is None else design))
     if problems := list(_design_problems(study, sizes)):
         raise InputError(*problems)
+    if any(not one.min <= sizes[x] <= one.max for x, one in study.spec.searched.items()):
+        with_keys_fixed(study, sizes)  # beyond its range, a key must still be valid
     return sizes
 
 
+def with_keys_fixed(study: Study, design: Mapping[str, float]) -> Study:
+    """`study` with each of its searched keys at its value in `design`."""
+    searched = study.spec.searched.items()
+    keys = {dotted("components", one.component, one.key): design[x] for x, one in searched}
+    return study.with_overrides(keys) if keys else study
+
+
 def with_checks(study: Study, result: Result, design: Mapping[str, float]) -> Result:
-    """`result` with what other years, and the present format's defaults, make of its design."""
-    result = with_full_years(study, result, design)
+    """`result` with what other years, strategies and defaults make of its design."""
+    result = with_full_years(study, with_causal_costs(study, result, design), design)
     return replace(result, notes=[*result.notes, *old_default_notes(study, design)])
 
 

@@ -31,6 +31,10 @@ def _size(part: Component) -> str:
 
 def facts(study: Study) -> dict[str, Any]:
     """The overview as plain data."""
+    if study.spec.searched:  # only building the model shows whether a key can be searched
+        from mgjax.engine.model import model_of
+
+        model_of(study)
     series, record = {}, study.uncertain_years
     for name, one in study.readings.items():
         scale, total_unit = _TOTALS.get(one.quantity, (0, None))
@@ -99,10 +103,12 @@ def _figures(name: str, one: dict[str, Any]) -> list[str]:
 def overview(study: Study) -> RenderableType:
     """The series, the components and the constraints in force."""
     found = facts(study)
-    components = (
+    components = [
         [name, part.type, _size(part), f"{part.unit_size:g} {part.unit}" if part.unit_size else ""]
         for name, part in study.components.items()
-    )
+    ]
+    for name, one in study.spec.searched.items():
+        components.append([name, "", f"{size_text(one.min)} to {size_text(one.max)}", ""])
     limits = (
         key if key.startswith("terminal_") else f"{key} = {limit:g}"
         for key, limit in found["constraints"].items()

@@ -165,6 +165,11 @@ class Component(Registered):
         """The component that sets its size, through `following_size`, if one does."""
         return None
 
+    @property
+    def clips(self) -> str | None:
+        """The renewable source whose output is held to its size, if there is one."""
+        return None
+
     def following_size(self, leader: Part, size: Scalar) -> Scalar:
         """Its size, when the component that it `follows` has `size`."""
         return size

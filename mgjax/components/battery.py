@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
 from mgjax.components.base import Context, Part, device_from_keys
-from mgjax.components.interface import Display, Layer, Measured, Need, Use, Year
+from mgjax.components.interface import Display, Layer, Measured, Need, Outlay, Use, Year
 from mgjax.components.lazy import dispatch, jnp, physics
-from mgjax.components.store import Store
+from mgjax.components.store import Store, store_power
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Amount, Positive, Signed, Table
 from mgjax.series.year import HOURS, Values
+
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
 
 
 class Wear(Table):
@@ -86,9 +89,28 @@ class Battery(Store):
     """The store that every strategy can run. With `wear`, heat and cycling age it."""
 
     slot = "battery"
-    traced_keys = ("life_cycles",)
+    traced_keys = ("life_cycles", "power_capital", "power_replacement", "power_om")
 
+    power: Amount | None = None
+    power_capital: Amount = 0.0
+    power_replacement: Amount | None = None
+    power_om: Amount = 0.0
+    cycling_cost: Amount | None = None
     wear: Annotated[Wear | None, BeforeValidator(_on_or_off)] = None
+
+    def conflicts(self) -> Iterator[Problem]:
+        yield from super().conflicts()
+        for key in self.changed("c_rate") if self.power is not None else ():
+            yield Problem(key, "has no effect beside power", "Remove it, or remove power.")
+
+    def power_outlay(self) -> Outlay:
+        """What each kW at its terminals costs, beside the cost of its kWh."""
+        again = self.power_capital if self.power_replacement is None else self.power_replacement
+        return Outlay(self.power_capital, again, self.power_om)
+
+    def outlay(self, part: Part, size: Scalar) -> Outlay:
+        power, energy = store_power(part, size), super().outlay(part, size)
+        return Outlay(*(x + power * y for x, y in zip(energy, self.power_outlay(), strict=True)))
 
     def needs(self) -> Iterator[Need]:
         if self.wear and self.wear.temperature is None:
@@ -133,6 +155,7 @@ class Battery(Store):
 
     def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
         facts = super().facts(part, year, use)
+        facts["power"] = float(store_power(part, year.sizes[part.name]))
         if self.wear:
             facts["calendar_fade"] = float(year.totals.calendar_fade)
             facts["cycle_fade"] = float(year.totals.cycle_damage) * self.wear.end_of_life_fade

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from mgjax.components.base import Component, Context, Part
 from mgjax.components.lazy import economics
+from mgjax.components.store import store_power
 from mgjax.errors import Problem, suggest
 from mgjax.registry import register
 from mgjax.schema import Efficiency
@@ -19,17 +20,12 @@ if TYPE_CHECKING:
 
 @register("converter")
 class Converter(Component):
-    """Power electronics as large as the component that they serve."""
+    """Power electronics as large as the component that they serve, or with a size that clips it."""
 
-    traced_keys = ("serves", "unit_size")
+    traced_keys = ("serves", "size", "unit_size")
 
     serves: str = Field(description="It is the name of the component whose size it follows.")
     efficiency: Efficiency = 1.0
-
-    def conflicts(self) -> Iterator[Problem]:
-        yield from super().conflicts()
-        if self.size is not None:
-            yield Problem("size", f'follows the size of "{self.serves}"', "Remove it.")
 
     def clashes(self, context: Context, declared: Collection[str]) -> Iterator[Problem]:
         place, served = f"components.{context.name}", context.components.get(self.serves)
@@ -39,6 +35,9 @@ class Converter(Component):
         elif served and served.size is None:
             message = f'"{self.serves}" has no size of its own'
             yield Problem(f"{place}.serves", message, "Name a component that has one.")
+        elif served and self.size is not None and served.slot != "renewables":
+            message = f'follows the size of "{self.serves}", as only pv, wind and hydro are clipped'
+            yield Problem(f"{place}.size", message, "Remove it.")
         elif served and self.efficiency < 1 and served.slot != "renewables":
             yield Problem(
                 f"{place}.efficiency",
@@ -47,11 +46,15 @@ class Converter(Component):
             )
 
     @property
-    def follows(self) -> str:
-        return self.serves
+    def follows(self) -> str | None:
+        return self.serves if self.size is None else None
+
+    @property
+    def clips(self) -> str | None:
+        return None if self.size is None else self.serves
 
     def following_size(self, leader: Part, size: Scalar) -> Scalar:
-        power = size * getattr(leader.device, "c_rate", 1)
+        power = store_power(leader, size) if hasattr(leader.device, "c_rate") else size
         if self.unit_size is None:
             return power
         return economics.cost.whole_units(power / self.unit_size) * self.unit_size

@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, Tag
 
 from mgjax.components.base import Context, Link, Part, device_from_keys
@@ -14,8 +15,19 @@ from mgjax.components.interface import Display, Layer, Need, Use, Year
 from mgjax.components.lazy import dispatch, jnp
 from mgjax.errors import Problem
 from mgjax.registry import register
-from mgjax.schema import NAME_OR_NUMBER, Amount, Efficiency, Monthly, Rate, Signed, Table, Whole
-from mgjax.series.year import HOURS, STAMPS
+from mgjax.schema import (
+    NAME_OR_NUMBER,
+    Amount,
+    Efficiency,
+    Monthly,
+    Period,
+    Rate,
+    Signed,
+    Table,
+    Whole,
+)
+from mgjax.series import tariff
+from mgjax.series.year import HOURS, Values
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -44,6 +56,17 @@ class Outage(Table):
             yield Problem("start", f'"{self.start}" is not an hour of the year', mend)
 
 
+class DemandWindow(Period):
+    """A time-of-use demand charge. Its `value` is per kW of each month's peak in its hours."""
+
+    value: Amount
+
+    def rates(self, times: pd.DatetimeIndex, month: Any) -> Values:
+        """Its value in the hours that it covers, else 0. `month` is that of each hour's bill."""
+        covered = tariff.time_of_use([tariff.Period(self.value, self.hours, self.days)], times)
+        return np.nan_to_num(covered) * np.isin(month, self.months or range(1, 13))
+
+
 @register("grid")
 class Grid(Link):
     """A transformer of `size` kVA. Prices and limits apply at the meter, on its far side."""
@@ -58,6 +81,8 @@ class Grid(Link):
     export_limit: Amount | None = None
     fixed_charge: Amount = 0.0
     demand_charge: Monthly | None = None
+    demand_windows: list[DemandWindow] | None = Field(None, min_length=1, max_length=8)
+    import_cap: Monthly | None = None
     price_escalation: Rate = 0.0
     co2_per_kwh: Amount = 0.0
     outages: list[Outage] | None = None
@@ -66,6 +91,10 @@ class Grid(Link):
         for key in ("import_price", "export_price"):
             if isinstance(name := getattr(self, key), str):
                 yield Need(key, name, "price")
+
+    @property
+    def follows_weekdays(self) -> bool:
+        return any(window.days != "all" for window in self.demand_windows or ())
 
     def notes(self, context: Context) -> Iterator[str]:
         yield from super().notes(context)
@@ -77,7 +106,7 @@ class Grid(Link):
 
     def inputs(self, context: Context) -> dict[str, Any]:
         prices = {"import_price": self.import_price, "export_price": self.export_price}
-        found = {
+        found: dict[str, Any] = {
             key: context.series(price) if isinstance(price, str) else np.full(HOURS, price)
             for key, price in prices.items()
         }
@@ -86,9 +115,14 @@ class Grid(Link):
             for outage in self.outages:
                 first = context.clock.hour_at(outage.first_hour())
                 found["grid_up"][(first + np.arange(outage.hours)) % HOURS] = 0
-        if self.demand_charge is not None:
-            month = STAMPS.month.to_numpy()
-            found["demand_charge"] = np.broadcast_to(self.demand_charge, 12)[month - 1]
+        month = context.calendar.times(daylight_saving=False).month.to_numpy()
+        for key in ("demand_charge", "import_cap"):
+            if (monthly := getattr(self, key)) is not None:
+                found[key] = np.broadcast_to(monthly, 12)[month - 1]
+        if self.demand_windows:
+            times = context.calendar.times()
+            found["demand_windows"] = tuple(one.rates(times, month) for one in self.demand_windows)
+        if self.demand_charge is not None or self.demand_windows:
             found["month_ends"] = 1.0 * (month != np.roll(month, -1))
         return found
 
@@ -106,6 +140,16 @@ class Grid(Link):
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
         return {"import_price": year.inputs.import_price, "export_price": year.inputs.export_price}
+
+    def caveats(self, part: Part, year: Year) -> Iterator[str]:
+        if (cap := year.inputs.import_cap) is None:
+            return
+        beyond = year.flows.imported - cap
+        if hours := (beyond > 1e-6 * (1 + cap)).sum():
+            yield (
+                f"Imports pass components.{part.name}.import_cap in {hours:,} h, by up to "
+                f"{beyond.max():,.4g} kW, as the load comes first. Its size is a hard limit."
+            )
 
     @classmethod
     def display(cls, name: str, kind: str) -> Display:

@@ -67,6 +67,15 @@ class Year(NamedTuple):
         return load if vehicles is None else load + self.inputs.total(vehicles)
 
     @property
+    def served(self) -> Array:
+        """The kWh that they got."""
+        totals = self.totals
+        shed = totals.response.reduced if totals.response else 0
+        served = self.demanded - (totals.unmet + totals.ev_unmet) - shed
+        # When nothing is served, two sums of the same load can still differ by rounding.
+        return jnp.where(served > 1e-9 * self.demanded, served, 0)
+
+    @property
     def per_kwh(self) -> Array:
         """A kWh as a share of the demand: the `weight` of a measure that is in kWh."""
         return 1 / jnp.maximum(self.demanded, 1)

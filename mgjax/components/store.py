@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
@@ -20,6 +21,11 @@ if TYPE_CHECKING:
 def half_full(soc_min: float) -> float:
     """The share of its size at which a store starts the year: half, or its floor if higher."""
     return max(0.5, soc_min)
+
+
+def store_power(part: Part, size: Scalar) -> Scalar:
+    """The kW at the terminals of a store of `size` kWh. With no energy, none is bought."""
+    return replace(part.device, size=size).rated_power * (size > 0)
 
 
 class Store(Sized):

@@ -15,6 +15,7 @@ from mgjax.dispatch.dc_equipment import (
 from mgjax.dispatch.devices import Device, DeviceFlow, DeviceTotals
 from mgjax.dispatch.filtering import low_pass
 from mgjax.dispatch.greedy import greedy
+from mgjax.dispatch.optimal import optimal
 from mgjax.dispatch.plant import (
     Ageing,
     Battery,
@@ -25,7 +26,7 @@ from mgjax.dispatch.plant import (
     Plant,
     Renewable,
 )
-from mgjax.dispatch.year import Flows, Hybrid, Inputs, Response, Totals
+from mgjax.dispatch.year import Flows, Hybrid, Inputs, Response, Shadow, Totals
 
 __all__ = [
     "Ageing",
@@ -51,10 +52,12 @@ __all__ = [
     "Plant",
     "Renewable",
     "Response",
+    "Shadow",
     "Supercapacitor",
     "Totals",
     "VehicleToGrid",
     "day_ahead",
     "greedy",
     "low_pass",
+    "optimal",
 ]

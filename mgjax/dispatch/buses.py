@@ -68,8 +68,8 @@ def usable_energy(battery: Store, hour: Inputs) -> Hourly:
 def power_limit(battery: Store, hour: Inputs) -> Scalar:
     """The most kW at its terminals."""
     if hour.battery_c_rate is None:
-        return battery.size * battery.c_rate
-    return battery.size * jnp.minimum(battery.c_rate, hour.battery_c_rate)
+        return battery.rated_power
+    return jnp.minimum(battery.rated_power, battery.size * hour.battery_c_rate)
 
 
 def opening_energy(battery: Store, first: Inputs) -> Hourly:

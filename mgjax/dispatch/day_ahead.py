@@ -1,13 +1,12 @@
 """Day-ahead dispatch: each day's linear programme (Totarabank, equations 12-21), with no solver.
 
-An hour's cost is convex and piecewise linear in the change of the battery's level. For each piece,
-a backward pass of adds and clips finds the level up to which stored energy is worth that piece's
-slope. A forward pass then takes every piece as far as its target, which is the exact optimum.
+The backward pass of `planning` keeps a target for the slope of every piece of every hour in view,
+so each plan is the exact optimum.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import jax
@@ -17,13 +16,15 @@ from jax.tree_util import register_dataclass
 from jaxtyping import Float, Int
 
 from mgjax.arrays import Hourly, Scalar, static
-from mgjax.dispatch import backup, buses, ledger, merit, parallel
+from mgjax.dispatch import buses, ledger, merit, parallel, peaks, planning
+from mgjax.dispatch.pieces import Pieces, pieces_of
 from mgjax.dispatch.plant import Battery, Plant
 from mgjax.dispatch.year import Flows, Inputs, Totals
 
 _Hour: TypeAlias = Int[Array, ""]  # counted from the start of the inputs
 _Targets: TypeAlias = Float[Array, "hours pieces"]
 _Levels: TypeAlias = Float[Array, " pieces"]  # a target for each piece
+_Plan: TypeAlias = tuple[Pieces, _Targets, Hourly]  # with the targets and the room
 _Carry: TypeAlias = tuple[Hourly, ledger.Ledger]  # the energy above the floor, and the totals
 
 
@@ -46,24 +47,24 @@ class Horizon:
 
 
 def _targets(
-    pieces: merit.Pieces, keep: Scalar, room: Hourly, reserve: Hourly, dearest: Hourly
+    pieces: Pieces, keep: Scalar, room: Hourly, reserve: Hourly, dearest: Hourly
 ) -> _Targets:
     """For each hour and piece, the closing level up to which the piece is worth taking."""
-    hours, count = pieces.slopes.shape
+    hours, count = len(room), len(pieces.slopes)
     # A kWh that is stored longer has more time to leak away.
-    slopes = pieces.slopes * keep ** jnp.arange(hours)[:, None]
+    slopes = jnp.stack(pieces.slopes, 1) * keep ** jnp.arange(hours)[:, None]
     every = slopes.ravel()
     yields = every < merit.RESERVE * dearest
 
     def earlier(target: _Levels, hour: tuple[Hourly, ...]) -> tuple[_Levels, _Levels]:
         index, own, lengths, lowest, room, reserve = hour
         target = jnp.minimum(jnp.maximum(target, jnp.where(yields, reserve, 0)), room)
-        move = sum((jnp.where(own[i] < every, lengths[i], 0) for i in range(count)), lowest)
+        move = planning.move_at(every, lowest, own, lengths)
         return (target - move) / keep, lax.dynamic_slice_in_dim(target, index * count, count)
 
     # Energy left at the end is worth nothing.
     last = jnp.where(every < 0, room[-1], 0)
-    steps = jnp.arange(hours), slopes, pieces.lengths, pieces.lowest, room, reserve
+    steps = jnp.arange(hours), slopes, jnp.stack(pieces.lengths, 1), pieces.lowest, room, reserve
     return lax.scan(earlier, last, steps, reverse=True)[1]
 
 
@@ -71,25 +72,19 @@ def _follow(
     battery: Battery,
     stored: Hourly,
     keep: Scalar,
-    pieces: merit.Pieces,
+    pieces: Pieces,
     targets: _Targets,
     room: Hourly,
 ) -> tuple[Hourly, Hourly]:
     """The energy above the floor after each hour, and the power at the terminals in it."""
 
-    def hour(stored: Hourly, plan: tuple[Hourly, ...]) -> tuple[Hourly, tuple[Hourly, Hourly]]:
-        lowest, ends, targets, room = plan
-        kept = keep * stored
-        wished = reduce(jnp.maximum, jnp.minimum(targets - kept, ends), jnp.maximum(lowest, -kept))
-        after = jnp.minimum(kept + wished, room)
-        return after, (after, wished)
+    def hour(stored: Hourly, plan: _Plan) -> tuple[Hourly, tuple[Hourly, Hourly]]:
+        after, change = planning.follow(keep * stored, *plan)
+        return after, (after, change)
 
-    steps: tuple[Hourly, ...] = pieces.lowest, pieces.ends, targets, room
-    hourly: tuple[Hourly, Hourly] = lax.scan(hour, stored, steps)[1]
+    hourly: tuple[Hourly, Hourly] = lax.scan(hour, stored, (pieces, targets, room))[1]
     levels, changes = hourly
-    return levels, jnp.maximum(
-        changes / battery.charge_efficiency, changes * battery.discharge_efficiency
-    )
+    return levels, planning.power_for(battery, changes)
 
 
 def _reserves(battery: Battery, inputs: Inputs, horizon: Horizon) -> tuple[Hourly, Hourly]:
@@ -104,7 +99,7 @@ class _Day(NamedTuple):
 
     hours: Inputs
     offers: merit.Offers
-    plan: tuple[merit.Pieces, _Targets, Hourly] | None  # with the targets and the room
+    plan: _Plan | None
 
 
 def _planner(plant: Plant, inputs: Inputs, horizon: Horizon) -> Callable[[_Hour], _Day]:
@@ -117,13 +112,11 @@ def _planner(plant: Plant, inputs: Inputs, horizon: Horizon) -> Callable[[_Hour]
         hours = jax.tree.map(lambda series: lax.dynamic_slice_in_dim(series, start, span), padded)
         offers, plan = jax.vmap(lambda hour: merit.offers_of(plant, hour, dearest))(hours), None
         if battery:
-            pieces = jax.vmap(partial(merit.pieces_of, plant))(offers, hours)
+            pieces = jax.vmap(partial(pieces_of, plant))(offers, hours)
             # The last plans look past the year's end, where nothing can be done or is asked.
             clock = start + jnp.arange(1, span + 1)
             inside = clock <= total
-            pieces = pieces._replace(
-                lowest=pieces.lowest * inside, lengths=pieces.lengths * inside[:, None]
-            )
+            pieces = jax.tree.map(lambda part: part * inside, pieces)._replace(slopes=pieces.slopes)
             room = jnp.where(inside, buses.usable_energy(battery, hours), battery.size)
             nightly, final = _reserves(battery, inputs, horizon)
             reserve = jnp.where(clock == total, final, nightly * (inside & (clock % 24 == 0)))
@@ -160,6 +153,9 @@ def day_ahead(
 ) -> tuple[Totals, Flows]:
     """Operate one design with each day at its least cost (Totarabank, equations 12-21).
 
+    It keeps imports under `inputs.import_cap` where it can. Under a demand charge, it makes no peak
+    above the one that the month would have with the battery at rest.
+
     Args:
         plant: The equipment. Each of its numbers is a scalar.
         inputs: The series, each [hours], in whole days of 24 hours.
@@ -176,13 +172,9 @@ def day_ahead(
     """
     if len(inputs.load) % 24:
         raise ValueError("day-ahead dispatch needs whole days of 24 hours")
-    if backup.can_overproduce(plant):
-        raise ValueError("day-ahead dispatch cannot treat a generator's min_load or charge_to")
-    if plant.hybrid or plant.market:
-        raise ValueError("day-ahead dispatch can treat no store but the battery, and no market")
-    if plant.devices:
-        raise ValueError("day-ahead dispatch cannot treat a device of your own; use greedy")
+    planning.require_plannable(plant, "day-ahead")
     plant, inputs = ledger.in_one_precision(plant, inputs)
+    inputs = peaks.with_no_new_peak(plant, inputs)
     first, plan = ledger.hour_of(inputs, 0), _planner(plant, inputs, horizon or Horizon())
     stored = (
         buses.opening_energy(plant.battery, first) if plant.battery else jnp.zeros_like(first.load)

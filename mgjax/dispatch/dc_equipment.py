@@ -35,6 +35,11 @@ class Store:
         """The share of the energy above the floor that outlasts an hour."""
         return 1 - self.self_discharge_per_day / 24
 
+    @property
+    def rated_power(self) -> Scalar:
+        """The most kW at its terminals."""
+        return self.size * self.c_rate
+
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)

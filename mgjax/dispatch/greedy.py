@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from mgjax.arrays import Hourly
-from mgjax.dispatch import buses, daily_incentive, devices, ledger, parallel, stores
+from mgjax.dispatch import buses, daily_incentive, devices, ledger, parallel, peaks, stores
 from mgjax.dispatch.dc_equipment import Filters
 from mgjax.dispatch.greedy_step import State, balances, decide, idle_decision, settle
 from mgjax.dispatch.parallel import Clamp
@@ -84,6 +84,9 @@ def greedy(
     deficit is drawn from storage, then from the grid and generators. EVs get what those two have to
     spare, and nothing from storage (Hengam, section II.B; Ohakune, section II.F).
 
+    With `inputs.import_cap`, the battery shaves peaks instead: it covers only what is beyond the
+    cap, and charges from the grid under it.
+
     `vmap` it over plants, inputs or both. Under `jit`, whatever the caller leaves unused is never
     computed: a search that reads two totals carries only those, and stores no hourly flow.
 
@@ -113,6 +116,8 @@ def greedy(
         )
     inputs = inputs._replace(device_series=series)
     (plant, filters), inputs = ledger.in_one_precision((plant, filters), inputs)
+    if inputs.import_cap is not None:
+        inputs = peaks.with_no_new_peak(plant, inputs)
     first = ledger.hour_of(inputs, 0)
     start = (
         buses.opening_energy(plant.battery, first) if plant.battery else jnp.zeros_like(first.load)
@@ -121,7 +126,7 @@ def greedy(
         plant, inputs, lambda hours: _run_sequential(plant, filters, rule, hours, start)[2]
     )
     separable = parallel.level_is_only_state(plant) and parallel.totals_add_up(plant, inputs)
-    if separable and rule is None and parallel.enabled(time_parallel):
+    if separable and rule is None and inputs.import_cap is None and parallel.enabled(time_parallel):
         book, end, flows = _run_time_parallel(plant, inputs, start)
     else:
         book, end, flows = _run_sequential(plant, filters, rule, inputs, start)

@@ -154,14 +154,22 @@ def decide(
         return _Storage(after, exchange._replace(battery=power), reserves, hybrid, device_powers)
 
     planned = buses.plan(plant.inverter, dc, ac, on_ac)
-    if rule is None:
+    capped = hour.import_cap is not None and plant.grid and plant.battery
+    if rule is None and not capped:
         storage = run_storage(planned, on_ac)
         shortfall = -storage.exchange.residual
     else:
-        least, most = stores.power_range(plant, stored, last.reserves, hour, shed_kg)
-        for limit in limits:
-            least, most = least - limit.output, most + limit.intake
-        power = rules.wanted_power(rule, plant, hour, stored, planned.battery, (least, most))
+        power = planned.battery
+        if rule is not None:
+            least, most = stores.power_range(plant, stored, last.reserves, hour, shed_kg)
+            for limit in limits:
+                least, most = least - limit.output, most + limit.intake
+            power = rules.wanted_power(rule, plant, hour, stored, power, (least, most))
+        elif plant.battery:  # to be ready for a peak, it charges whenever the cap allows
+            filling = buses.cycle(plant.battery, stored, plant.battery.rated_power, hour)[1]
+            power = jnp.maximum(power, filling)
+        if capped:
+            power = jnp.minimum(power, rules.power_at_the_cap(plant, hour, dc, ac, for_evs))
         supply, planned = rules.plan(plant, hour, dc, ac, for_evs, power)
         storage = run_storage(planned, True)
         shortfall = supply - storage.exchange.residual

@@ -22,6 +22,7 @@ class Ledger(NamedTuple):
     peak: Hourly  # the most imported in an hour of this month
     temperature: Hourly | None = None  # inside the battery
     followers: wear.Followers | None = None
+    window_charges: tuple[Hourly, ...] = ()  # what each demand window would cost this month
 
 
 def in_one_precision(plant: T, inputs: Inputs) -> tuple[T, Inputs]:
@@ -48,10 +49,11 @@ def open_ledger(plant: Plant, inputs: Inputs) -> Ledger:
         response=response if plant.market else None,
         devices=(zeros_of(DeviceTotals, zero),) * len(plant.devices),
     )
+    ledger = Ledger(totals, zero, window_charges=(zero,) * len(inputs.demand_windows))
     if battery is None:
-        return Ledger(totals, zero)
+        return ledger
     level = buses.opening_energy(battery, hour_of(inputs, 0)) + battery.size * battery.soc_min
-    ledger = Ledger(totals._replace(first_level=jnp.asarray(level)), zero)
+    ledger = ledger._replace(totals=totals._replace(first_level=jnp.asarray(level)))
     if battery.ageing is None:
         return ledger
     followers = wear.Followers.at(share(level, battery.size))
@@ -87,6 +89,20 @@ def _age(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
     )
 
 
+def _bill_peaks(ledger: Ledger, hour: Inputs, imported: Hourly) -> tuple[Ledger, Hourly]:
+    """The ledger with the hour's import among its peaks, and the charges that now fall due."""
+    ends, peak = hour.required("month_ends"), jnp.maximum(ledger.peak, imported)
+    charges = [
+        jnp.maximum(so_far, rate * imported)
+        for so_far, rate in zip(ledger.window_charges, hour.demand_windows, strict=True)
+    ]
+    monthly = 0 * peak if hour.demand_charge is None else peak * hour.demand_charge
+    kept = tuple(charge * (1 - ends) for charge in charges)
+    return ledger._replace(peak=peak * (1 - ends), window_charges=kept), sum(
+        charges, monthly
+    ) * ends
+
+
 def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
     """The ledger with one more hour in it."""
     added: dict[str, object] = {
@@ -119,10 +135,8 @@ def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
         added["devices"] = tuple(map(devices.hour_totals, flows.devices))
     if hour.weight is not None:
         added = jax.tree.map(lambda amount: amount * hour.weight, added)
-    if hour.demand_charge is not None:
-        peak, month_ends = jnp.maximum(ledger.peak, flows.imported), hour.required("month_ends")
-        added["demand_charges"] = peak * hour.demand_charge * month_ends
-        ledger = ledger._replace(peak=peak * (1 - month_ends))
+    if hour.demand_rates:
+        ledger, added["demand_charges"] = _bill_peaks(ledger, hour, flows.imported)
     sums = {
         key: jax.tree.map(jnp.add, getattr(ledger.totals, key), more) for key, more in added.items()
     }

@@ -47,7 +47,7 @@ def enabled(choice: bool | None) -> bool:
 
 def totals_add_up(plant: Plant, inputs: Inputs) -> bool:
     """Whether a ledger can start afresh anywhere. A month's peak and a battery's cycles cannot."""
-    return inputs.demand_charge is None and not (plant.battery and plant.battery.ageing)
+    return not inputs.demand_rates and not (plant.battery and plant.battery.ageing)
 
 
 def level_is_only_state(plant: Plant) -> bool:

@@ -5,10 +5,9 @@ Every number is a traced scalar. What is `None`, and the static fields, decide w
 
 from dataclasses import dataclass
 
-import jax.numpy as jnp
 from jax.tree_util import register_dataclass
 
-from mgjax.arrays import UNLIMITED, Scalar, static
+from mgjax.arrays import UNLIMITED, Scalar, between, larger, smaller, static
 from mgjax.dispatch import dc_equipment
 from mgjax.dispatch.devices import Device
 
@@ -23,12 +22,14 @@ class Renewable:
         efficiency: That of the converter between it and its bus, as a share.
         bus: "dc" or "ac".
         run_of_river: Whether its resource is the kW that a river offers, and not kW per kW of size.
+        output_limit: The kW at which its converter clips it, if any.
     """
 
     size: Scalar
     efficiency: Scalar = 1.0
     bus: str = static("dc")
     run_of_river: bool = static(False)
+    output_limit: Scalar | None = None
 
 
 @register_dataclass
@@ -67,9 +68,18 @@ class Battery(dc_equipment.Store):
         soc_min, soc_initial: Its floor and its first level, as shares of its size.
         self_discharge_per_day: The share of the energy above the floor that is lost in a day.
         ageing: Its wear model, if any, which needs `Inputs.battery_air`.
+        power: If given, the most kW at its terminals, in place of `c_rate`.
+        cycling_cost: The money that a plan counts for each kWh discharged. It is not billed.
     """
 
     ageing: Ageing | None = None
+    power: Scalar | None = None
+    cycling_cost: Scalar | None = None
+
+    @property
+    def rated_power(self) -> Scalar:
+        """The most kW at its terminals."""
+        return super().rated_power if self.power is None else self.power
 
 
 @register_dataclass
@@ -87,13 +97,13 @@ class Inverter:
 
     def ac_flow(self, dc: Scalar) -> Scalar:
         """What the AC bus gets for `dc` kW from the DC bus, of either sign and within its size."""
-        flow = jnp.minimum(dc * self.efficiency, dc / self.efficiency)
-        return jnp.clip(flow, -self.size, self.size)
+        flow = smaller(dc * self.efficiency, dc * (1 / self.efficiency))
+        return between(flow, -self.size, self.size)
 
     def dc_draw(self, ac: Scalar) -> Scalar:
         """What the DC bus gives for `ac` kW to the AC bus, of either sign and within its size."""
-        flow = jnp.clip(ac, -self.size, self.size)
-        return jnp.maximum(flow / self.efficiency, flow * self.efficiency)
+        flow = between(ac, -self.size, self.size)
+        return larger(flow * (1 / self.efficiency), flow * self.efficiency)
 
 
 @register_dataclass

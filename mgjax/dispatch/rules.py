@@ -1,4 +1,4 @@
-"""A user's own rule for the storage, and the limits within which greedy dispatch follows it."""
+"""Rules for the storage, a user's own or an import cap, and how far greedy follows them."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -36,6 +36,14 @@ def wanted_power(
     least, most = jnp.minimum(power_range[0], surplus), jnp.maximum(power_range[1], surplus)
     # `clip` would multiply an infinite derivative by zero.
     return jnp.where(wanted > most, most, jnp.where(wanted < least, least, wanted))
+
+
+def power_at_the_cap(plant: Plant, hour: Inputs, dc: Hourly, ac: Hourly, for_evs: Scalar) -> Hourly:
+    """The kW into storage that take imports to the hour's cap. The arguments are as for `plan`."""
+    assert plant.grid is not None
+    cap = hour.required("import_cap") * plant.grid.efficiency
+    allowed = jnp.minimum(cap, backup.capacities(plant, hour)[0])
+    return buses.plan(plant.inverter, dc, ac + jnp.maximum(allowed - for_evs, 0), True).battery
 
 
 def plan(

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple, TypeVar
 
+import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
@@ -11,6 +12,20 @@ from mgjax.dispatch.plant import Renewable
 from mgjax.physics import hydro_output
 
 _Record = TypeVar("_Record", bound=NamedTuple)
+
+
+class Shadow(NamedTuple):
+    """Prices that steer a plan towards a limit, and that nobody pays. Each has the shape [hours].
+
+    Attributes:
+        imports: Money per kWh at the meter.
+        generation: Money per kWh from any generator.
+        carbon: Money per kg of CO2.
+    """
+
+    imports: Hourly
+    generation: Hourly
+    carbon: Hourly
 
 
 class Inputs(NamedTuple):
@@ -24,7 +39,7 @@ class Inputs(NamedTuple):
         embedded: kW already generated on the AC bus, at no cost.
         grid_up: 0 in an outage, else 1.
         demand_charge: Money per kW of the month's peak import.
-        month_ends: 1 in a month's last hour, else 0. It goes with `demand_charge`.
+        month_ends: 1 in a month's last hour, else 0. It goes with any demand charge.
         battery_air: The temperature round the battery, in kelvin.
         battery_capacity: The share of its size that the battery can hold.
         battery_c_rate: The most kW per kWh that its temperature allows.
@@ -38,6 +53,10 @@ class Inputs(NamedTuple):
             not given, each day has its best.
         weight: How many hours of the year each one stands for, if not one.
         device_series: For each `Device`, its own series by name. It may be empty if none has any.
+        demand_windows: For each time-of-use demand charge, its money per kW in the hours that it
+            covers, and 0 in the others. It is paid on each month's peak import in those hours.
+        import_cap: The kW at the meter that the dispatch keeps under, where it can.
+        shadow: What a plan adds to its prices, so as to keep to a limit.
     """
 
     load: Hourly
@@ -62,6 +81,14 @@ class Inputs(NamedTuple):
     weight: Hourly | None = None
     device_series: tuple[dict[str, Hourly], ...] = ()
     posted: Hourly | None = None
+    demand_windows: tuple[Hourly, ...] = ()
+    import_cap: Hourly | None = None
+    shadow: Shadow | None = None
+
+    @property
+    def demand_rates(self) -> tuple[Hourly, ...]:
+        """Every demand charge, in the form of `demand_windows`."""
+        return (() if self.demand_charge is None else (self.demand_charge,)) + self.demand_windows
 
     def required(self, name: str) -> Hourly:
         """The series in the field `name`, without which the plant cannot run."""
@@ -201,9 +228,12 @@ class Totals(NamedTuple):
 
 def renewable_power(source: Renewable, resource: Hourly) -> Hourly:
     """kW that `source` offers to its bus."""
+    power: Hourly
     if source.run_of_river:
-        return hydro_output(source.size * source.efficiency, resource * source.efficiency)
-    return source.size * source.efficiency * resource
+        power = hydro_output(source.size * source.efficiency, resource * source.efficiency)
+    else:
+        power = source.size * source.efficiency * resource
+    return power if source.output_limit is None else jnp.minimum(power, source.output_limit)
 
 
 def total_demand(hour: Inputs) -> Hourly:

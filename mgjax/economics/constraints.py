@@ -46,6 +46,18 @@ def ssr(imported: Scalar, unmet: Scalar, demanded: Scalar) -> Float[Array, ""]:
     return 1 - share(jnp.add(imported, unmet), demanded)
 
 
+def renewable_fraction(generated: Scalar, imported: Scalar, served: Scalar) -> Float[Array, ""]:
+    """The share of the energy served that came from neither generators nor the grid.
+
+    Args:
+        generated, imported, served: The year's kWh, each a scalar.
+
+    Returns:
+        A share of at most 1, which it is if nothing is served. Losses can take it below 0.
+    """
+    return 1 - share(jnp.add(generated, imported), served)
+
+
 def dump_share(dumped: Scalar, renewable: Scalar) -> Float[Array, ""]:
     """Dumped energy over renewable energy (Hengam, equation 13).
 

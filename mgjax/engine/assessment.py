@@ -1,6 +1,7 @@
 """One design, from its sizes to its cost and constraints. The search and the report both use it."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,11 +10,13 @@ from jax import Array
 from mgjax import economics
 from mgjax.arrays import Scalar
 from mgjax.components.interface import Outlay, Use, Year
-from mgjax.dispatch import Flows, Totals
+from mgjax.dispatch import Flows, Shadow, Totals
 from mgjax.economics.constraints import excesses
+from mgjax.engine import steering
 from mgjax.engine.costs import Account, account_of, part_account
 from mgjax.engine.measures import measures_of, own_values
 from mgjax.engine.model import Model
+from mgjax.engine.searched_keys import with_values
 from mgjax.study.schema.market import MARKET
 
 
@@ -23,6 +26,7 @@ class Operation(NamedTuple):
     sizes: dict[str, Scalar]  # of every component
     totals: Totals
     flows: Flows
+    shadow_prices: dict[str, Array]  # by the key of each limit that steered the plan
 
     def year(self, model: Model) -> Year:
         """The same, as components and measures see it."""
@@ -43,15 +47,46 @@ class Assessment(NamedTuple):
     excesses: dict[str, Array]  # beyond each limit, weighted
 
 
+def _run(model: Model, sizes: dict[str, Scalar], shadow: Shadow | None = None) -> Operation:
+    inputs = model.inputs._replace(shadow=shadow)
+    totals, flows = model.strategy.restore().operate(model.plant(sizes), inputs, model.limits)
+    return Operation(sizes, totals, flows, {})
+
+
+def _trial(
+    keys: list[str], model: Model, sizes: dict[str, Scalar], shadow: Shadow
+) -> steering.Trial:
+    """The year under these `shadow` prices, with how it stands to the limits `keys`."""
+    year = _run(model, sizes, shadow).year(model)
+    uses = [part.component.use(part, year) for part in model.parts]
+    co2, battery = sum(use.co2 for use in uses), year.plant.battery
+    cost = sum(x.grid_cost + x.demand_charges + x.fuel_cost + x.running_cost for x in uses)
+    if battery and battery.cycling_cost is not None:
+        cost += battery.cycling_cost * year.totals.throughput / 2
+    measured, beyond = measures_of(model, year, co2, {}), []
+    for key in keys:
+        value, weight = measured[key]
+        beyond.append((value - model.limits[key]) * (weight if key.endswith("_max") else -weight))
+    # A limit that counts for nothing is met with room to spare.
+    excesses = jnp.stack(
+        [jnp.where(measured[x].weight > 0, y, -1) for x, y in zip(keys, beyond, strict=True)]
+    )
+    cost = (cost + co2 * model.carbon_price) * year.per_kwh
+    return steering.Trial((year.totals, year.flows), cost, excesses)
+
+
 def operate(model: Model, chosen: Mapping[str, Scalar]) -> Operation:
     """Run the year with the `chosen` sizes, which take the place of any fixed ones."""
     sizes = model.fixed | dict(chosen)
     for part in model.parts:
         if leader := part.component.follows:
             sizes[part.name] = part.component.following_size(model.part(leader), sizes[leader])
-    totals, flows = model.strategy.restore().operate(model.plant(sizes), model.inputs, model.limits)
-    bought = {x.name: x.component.size_bought(sizes[x.name], totals) for x in model.parts}
-    return Operation(bought, totals, flows)
+    if keys := steering.steering_limits(model, model.plant(sizes)):
+        run = Operation(sizes, *steering.steered(partial(_trial, keys), keys, model, sizes))
+    else:
+        run = _run(model, sizes)
+    bought = {x.name: x.component.size_bought(sizes[x.name], run.totals) for x in model.parts}
+    return run._replace(sizes=bought)
 
 
 def appraise(model: Model, operation: Operation) -> Assessment:
@@ -73,17 +108,13 @@ def appraise(model: Model, operation: Operation) -> Assessment:
     values = {key: jnp.asarray(one.value) for key, one in measured.items()}
     beyond = {x: over * measured[x].weight for x, over in excesses(values, model.limits).items()}
 
-    shed = totals.response.reduced if totals.response else 0
-    served = year.demanded - (totals.unmet + totals.ev_unmet) - shed
-    # When nothing is served, two sums of the same load can still differ by rounding.
-    served = jnp.where(served > 1e-9 * year.demanded, served, 0)
     return Assessment(
         npc=npc,
         objective=npc
         - sum(x.component.cost_after_search(accounts[x.name].cost) for x in model.parts),
         violation=sum(beyond.values(), zero),
-        lcoe=economics.lcoe(npc, served, model.discount_rate, model.years),
-        served=served,
+        lcoe=economics.lcoe(npc, year.served, model.discount_rate, model.years),
+        served=year.served,
         accounts=accounts,
         measures=values,
         own_measures=own,
@@ -92,5 +123,6 @@ def appraise(model: Model, operation: Operation) -> Assessment:
 
 
 def assess(model: Model, chosen: Mapping[str, Scalar]) -> Assessment:
-    """Run the year with the `chosen` sizes, and cost it."""
+    """Run the year with the `chosen` sizes and searched keys, and cost it."""
+    model = with_values(model, chosen)
     return appraise(model, operate(model, chosen))

@@ -7,10 +7,12 @@ import jax
 import numpy as np
 
 from mgjax import runtime
+from mgjax.arrays import Scalar
 from mgjax.components.interface import Year
 from mgjax.engine.assessment import Assessment, appraise, operate
 from mgjax.engine.model import Model
 from mgjax.engine.reduced_year import repeated
+from mgjax.engine.searched_keys import with_values
 
 
 class Outcome(NamedTuple):
@@ -19,10 +21,12 @@ class Outcome(NamedTuple):
     model: Model
     year: Year  # of 8,760 hours, with any mean days repeated through their months
     assessment: Assessment
+    shadow_prices: Mapping[str, Scalar]  # by the key of each limit that steered the plan
 
 
 def simulate_exactly(model: Model, design: Mapping[str, float]) -> Outcome:
     """As `assess`, on the host, and with the year. `design` replaces any fixed size."""
+    model = with_values(model, {name: np.float64(value) for name, value in design.items()})
     sizes = model.fixed | dict(design)
     # Every size is passed, so that each design of a study uses the same compiled code.
     chosen = {x.name: np.float64(sizes[x.name]) for x in model.parts if not x.component.follows}
@@ -36,4 +40,4 @@ def simulate_exactly(model: Model, design: Mapping[str, float]) -> Outcome:
     if model.inputs.weight is not None:
         inputs, flows = repeated((year.inputs._replace(weight=None), year.flows))
         year = year._replace(inputs=inputs, flows=flows)
-    return Outcome(model, year, assessment)
+    return Outcome(model, year, assessment, operation.shadow_prices)

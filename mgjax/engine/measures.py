@@ -40,12 +40,14 @@ def measures_of(
     if model.ssr_up_to_demand is not None:
         imported = imported - model.ssr_up_to_demand * totals.imported_beyond_demand
     ssr = economics.ssr(imported, unmet, year.demanded)
+    renewable = economics.renewable_fraction(sum(totals.generated), totals.imported, year.served)
     autonomy = share(deliverable_energy(year.plant, inputs) * inputs.hours, load)
     found = {
         "lpsp_max": Measured(economics.lpsp(totals.unmet, load)),
         "elf_max": Measured(totals.unmet_shares / inputs.hours),
         # Counting all imports can take the SSR below zero, but a limit of zero is meant as none.
         "ssr_min": Measured(ssr, 1.0 * (model.limits.get("ssr_min", 0) > 0)),
+        "renewable_min": Measured(renewable, 1.0 * (model.limits.get("renewable_min", 0) > 0)),
         "dump_max": Measured(economics.dump_share(totals.dumped, totals.renewable)),
         "co2_max": Measured(co2, year.per_kwh),
         "autonomy_min": Measured(autonomy, 1 / 24),

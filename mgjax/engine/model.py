@@ -1,11 +1,13 @@
 """A study as one pytree, in which every number is a leaf and so can change without a recompile."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import register_dataclass, register_static
 
@@ -16,6 +18,7 @@ from mgjax.components.interface import Outlay
 from mgjax.components.sizes import Product, Range
 from mgjax.engine.market import market_inputs, market_of
 from mgjax.engine.reduced_year import mean_days
+from mgjax.engine.searched_keys import Line, with_lines
 from mgjax.errors import bad_input
 from mgjax.registry import Fixed, Traced
 from mgjax.series.year import HOURS, STEP_OF_HOUR, mean_days_of
@@ -35,10 +38,11 @@ register_static(Fixed)
 class Model:
     """All that the compiled code knows of one year of a study."""
 
-    variables: tuple[str, ...] = static(())  # the components being sized
+    variables: tuple[str, ...] = static(())  # the components being sized, and the searched keys
     salvage: str = static("discounted")
     parts: tuple[Part, ...]
     fixed: dict[str, Scalar]  # the sizes that are not searched, and follow no other
+    searched: dict[str, Line] = field(default_factory=dict)  # by the name of each key's variable
     inputs: dispatch.Inputs
     strategy: Traced[Strategy]
     market: dispatch.Market | None = None
@@ -67,6 +71,8 @@ class Model:
         for part in self.parts:
             if slot := part.keys.kind.slot:
                 device = replace(part.device, size=sizes[part.name])
+                if limits := [sizes[x.name] for x in self.parts if x.component.clips == part.name]:
+                    device = replace(device, output_limit=reduce(jnp.minimum, limits))
                 slots[slot] = (*slots.get(slot, ()), device) if has_room_for_many(slot) else device
         return dispatch.Plant(**slots, carbon_price=self.carbon_price, market=self.market)
 
@@ -163,11 +169,13 @@ _models: WeakKeyDictionary[Study, Model] = WeakKeyDictionary()
 
 def model_of(study: Study) -> Model:
     """The study's model, with float64 NumPy leaves. It is built once."""
+
+    def build(study: Study) -> Model:
+        return jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), _model(study))
+
     if study not in _models:
         with jax.enable_x64(True), jax.ensure_compile_time_eval():
-            _models[study] = jax.tree.map(
-                lambda leaf: np.asarray(leaf, np.float64), _model(_averaged(study))
-            )
+            _models[study] = with_lines(_averaged(study), build)
     return _models[study]
 
 
@@ -181,5 +189,6 @@ def searched_model(study: Study) -> Model:
     if not model.ssr_up_to_demand:  # which spares the loop a total
         model = replace(model, ssr_up_to_demand=None)
     if study.settings.search.reduced_year:
-        model = replace(model, inputs=mean_days(model.inputs))
+        lines = jax.tree.map(lambda x: mean_days_of(x) if x.ndim else x, model.searched)
+        model = replace(model, inputs=mean_days(model.inputs), searched=lines)
     return model

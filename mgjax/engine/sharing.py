@@ -18,7 +18,7 @@ Row = Callable[[Array, Array, Array], Scores]  # designs, and one scenario's num
 
 # Designs times scenarios that a device works on at once. A CPU's should stay in its cache.
 _CPU_BLOCK, _GPU_BLOCK = 384, 65_536
-_GPU_PLANS = 1024  # a year of day-ahead plans takes megabytes for each design
+_CPU_PLANS, _GPU_PLANS = 64, 1024  # a year of plans takes up to megabytes for each design
 
 
 def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -62,12 +62,12 @@ def _in_blocks(function: Callable[..., Any], most: int, unit: int, *arrays: Arra
     return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[:count], parts)
 
 
-def _on_a_cpu(row: Row, sizes: Array, numbers: Array, series: Array) -> Scores:
+def _on_a_cpu(row: Row, most: int, sizes: Array, numbers: Array, series: Array) -> Scores:
     """One scenario after another, but none whose own designs are NaN, as a finished run's are."""
 
     def scenario(own: Array, numbers: Array, series: Array) -> Scores:
-        unit = VECTOR if len(own) > _CPU_BLOCK else 1
-        return _in_blocks(lambda some: row(some, numbers, series), _CPU_BLOCK, unit, own)
+        unit = VECTOR if len(own) > most else 1
+        return _in_blocks(lambda some: row(some, numbers, series), most, unit, own)
 
     def unless_idle(arguments: tuple[Array, Array, Array]) -> Any:
         idle = tuple(jnp.full_like(arguments[0][:, 0], worst) for worst in (jnp.nan, jnp.inf))
@@ -107,9 +107,10 @@ def share_out(row: Row, sizes: Array, scenarios: Scenarios) -> Scores:
     """`row`, [scenario, design], for `sizes` that are common, or each scenario's own."""
     mesh, arrays = scenarios.mesh, [sizes, scenarios.numbers, scenarios.series]
     count, designs, paired = len(scenarios.numbers), sizes.shape[-2], sizes.ndim == 3
-    every: Row = partial(_on_a_cpu, row)
+    plans = scenarios.layout.plans_ahead
+    every: Row = partial(_on_a_cpu, row, _CPU_PLANS if plans else _CPU_BLOCK)
     if jax.default_backend() != "cpu":
-        every = partial(_on_a_gpu, row, _GPU_PLANS if scenarios.layout.plans_ahead else _GPU_BLOCK)
+        every = partial(_on_a_gpu, row, _GPU_PLANS if plans else _GPU_BLOCK)
     elif mesh is not None:
         every = _as_one_kernel(jax.jit(every))
     if mesh is None or mesh.size == 1:

@@ -37,6 +37,7 @@ class ResultData:
     summary: dict[str, Any] | None = None
     uncertainty: dict[str, Any] | None = None
     full_years: dict[str, Any] | None = None
+    without_foresight: dict[str, Any] | None = None
     measures: dict[str, float] | None = None
     display: dict[str, Any] = field(default_factory=dict)
 

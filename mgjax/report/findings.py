@@ -26,7 +26,7 @@ def standing(result: ResultData, key: str) -> str:
     ending = {one["terminal"]: name for name, one in result.display["components"].items()}
     if key in ending:
         scale = result.design[ending[key]]
-    elif key == "ssr_min":
+    elif key in ("ssr_min", "renewable_min"):
         scale = min(scale, 1 - scale) or 1e-9 * scale
     if not scale:
         return "held at zero" if key.endswith("_max") else "met"

@@ -74,7 +74,9 @@ def comparison_page(comparison: ComparisonData) -> str:
 def points_page(table: pd.DataFrame, file: str, name: str, provenance: dict[str, Any]) -> str:
     """Of a sweep or a front, which is saved whole as `file`."""
     parts = provenance["study"]["components"]
-    followers = [f"size_{key}" for key, part in parts.items() if "serves" in part]
+    followers = [
+        f"size_{key}" for key, part in parts.items() if "serves" in part and "size" not in part
+    ]
     sizes = table.filter(regex="^size_").drop(columns=followers, errors="ignore")
     changing = [column for column in sizes if sizes[column].nunique() > 1]
     feasible = table[table["feasible"]]

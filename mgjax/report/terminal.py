@@ -34,6 +34,12 @@ def size_text(size: float) -> str:
     return f"{size:.10g}"
 
 
+def searched_keys(result: "ResultData", component: str) -> dict[str, float]:
+    """The values in its design of that component's searched keys, other than the size."""
+    named = (name.rpartition(".") for name in result.design if name not in result.components)
+    return {key: result.design[f"{own}.{key}"] for own, _, key in named if own == component}
+
+
 def _components(result: "ResultData") -> Iterator[list[str]]:
     def money(cost: dict[str, float]) -> list[str]:
         running = cost["om"] + cost["fuel"] + cost["grid"] + cost["carbon"] + cost["incentives"]
@@ -47,6 +53,8 @@ def _components(result: "ResultData") -> Iterator[list[str]]:
         products = (f"{n:g} x {key}" for key, n in facts.get("products", {}).items() if n)
         units = ", ".join(products) or (f"{facts['units']:g}" if "units" in facts else "")
         yield [name, sized, units, *money(cost)]
+        for key, value in searched_keys(result, name).items():
+            yield [f"{name}.{key}", size_text(value), *[""] * 5]
     keys = next(iter(costs.values()))
     yield ["total", "", "", *money({key: sum(c[key] for c in costs.values()) for key in keys})]
 
@@ -168,8 +176,9 @@ def warnings(result: "ResultData") -> Iterator[str]:
     if result.full_years:
         yield result.full_years["summary"]
     for name, side in result.at_bound.items():
+        key = f"{name}.size" if name in result.components else name
         yield (
-            f"components.{name}.size is at its {side}, {size_text(result.design[name])}: "
+            f"components.{key} is at its {side}, {size_text(result.design[name])}: "
             "a wider range may give a better design."
         )
 

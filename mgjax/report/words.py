@@ -19,6 +19,7 @@ MEASURES = {
     "lpsp": ("Load unmet (LPSP)", "%"),
     "elf": ("Mean hourly share unmet (ELF)", "%"),
     "ssr": ("Self-sufficiency (SSR)", "%"),
+    "renewable": ("Renewable fraction", "%"),
     "dump": ("Renewable energy dumped", "%"),
     "co2": ("CO\N{SUBSCRIPT TWO} a year", "kg"),
     "autonomy": ("Battery autonomy", "h"),

@@ -91,7 +91,7 @@ def _baseline_design(study: Study, outcome: Outcome) -> dict[str, float]:
     baseline, spec = study.settings.finance.baseline, study.spec
     model = outcome.model
     if isinstance(baseline, dict):
-        return dict.fromkeys(study.variables, 0.0) | baseline
+        return {name: 0.0 for name in study.variables if name in study.components} | baseline
     design = {part.name: 0.0 for part in model.parts if not part.component.follows}
     demand = model.inputs.load
     for name, charger in spec.of_type(EVCharger).items():

@@ -44,6 +44,9 @@ def _keys_for_full_years(study: Study) -> list[str]:
         keys.append('uncertainty.objective = "expected"')
     if uncertain and uncertain.series and study.mean_series():
         keys.append("no uncertainty.series")
+    for name, part in study.components.items() if study.has_several_years else ():
+        if getattr(part, "follow_peak", False):  # it would give each year its own size
+            keys.append(f"a size = {{ max = ... }} in place of components.{name}.follow_peak")
     return keys
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mgjax.arrays import UNLIMITED
 from mgjax.engine.assessment import Assessment
-from mgjax.engine.exact import simulate_exactly
+from mgjax.engine.exact import Outcome, simulate_exactly
 from mgjax.engine.model import model_of, searched_model
 from mgjax.errors import bad_input
 from mgjax.results.caveats import caveats
@@ -41,12 +41,16 @@ def provenance(study: Study) -> dict[str, Any]:
     }
 
 
-def _constraints(study: Study, found: Assessment) -> dict[str, dict[str, Any]]:
-    values, excesses = found.measures, found.excesses
-    return {
+def _constraints(study: Study, outcome: Outcome) -> dict[str, dict[str, Any]]:
+    values, excesses = outcome.assessment.measures, outcome.assessment.excesses
+    found: dict[str, dict[str, Any]] = {
         key: {"limit": limit, "value": float(values[key]), "met": bool(excesses[key] == 0)}
         for key, limit in study.limits.items()
     }
+    for key, price in outcome.shadow_prices.items():
+        if price:
+            found[key]["shadow_price"] = float(price)
+    return found
 
 
 def _reduced_year(study: Study, full: Assessment, design: Mapping[str, float]) -> Any:
@@ -82,6 +86,7 @@ def one_year(study: Study, design: Mapping[str, float]) -> Result:
         for name, part in components.items()
         if (size := outcome.year.sizes[name]) != UNLIMITED
     }
+    sizes |= {name: float(design[name]) for name in study.spec.searched}
     hourly = hourly_of(study, outcome)
     finance, cash_flows = finance_of(study, outcome)
     resilience, survived = resilience_of(study, outcome)
@@ -111,7 +116,7 @@ def one_year(study: Study, design: Mapping[str, float]) -> Result:
         operation={name: operation_of(study, name, outcome, hourly) for name in components},
         finance=finance,
         resilience=resilience,
-        constraints=_constraints(study, found),
+        constraints=_constraints(study, outcome),
         at_bound={},
         search=None,
         notes=list(caveats(study, design, outcome, finance)),

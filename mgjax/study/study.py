@@ -115,19 +115,23 @@ class Study:
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
-        """The names of the components being sized, in file order."""
+        """What is searched, in file order: a component's name for its size, or "NAME.key"."""
         return tuple(self.bounds)
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
-        """The least and greatest size of each variable, in whole units where it has them."""
-        return {
-            name: part.size.whole(part.unit_size)
-            if part.unit_size
-            else (part.size.min, part.size.max)
-            for name, part in self.components.items()
-            if isinstance(part.size, Range)
-        }
+        """The least and greatest value of each variable, in whole units where it has them."""
+        found = {}
+        for name, part in self.components.items():
+            if isinstance(size := part.size, Range):
+                found[name] = size.whole(part.unit_size) if part.unit_size else (size.min, size.max)
+            searched = self.spec.searched.items()
+            found |= {x: (one.min, one.max) for x, one in searched if one.component == name}
+        return found
+
+    def unit_size_of(self, variable: str) -> float | None:
+        """The unit in which a variable is bought, if it has one."""
+        return self.components[variable].unit_size if variable in self.components else None
 
     @property
     def series(self) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from mgjax.components.grid import Grid
 from mgjax.components.inverter import Inverter
 from mgjax.components.source import Source
 from mgjax.engine.model import Model
-from mgjax.study.schema.strategies import DayAhead, Greedy
+from mgjax.study.schema.strategies import DayAhead, Greedy, Optimal
 
 # The types whose costs it restates, and their devices. It covers a type that derives from one of
 # them too, unless that type changes one of `_COSTING`.
@@ -39,6 +39,7 @@ _DEVICES: dict[type[Component], type] = {
 _COSTING = [
     "slot",
     "follows",
+    "clips",
     "following_size",
     "size_bought",
     "escalation",
@@ -51,19 +52,22 @@ _COSTING = [
 
 _FIELDS: dict[type, str] = {
     Model: """variables salvage parts fixed inputs strategy limits years discount_rate carbon_price
-        carbon_escalation size_sums ssr_up_to_demand""",
+        carbon_escalation size_sums ssr_up_to_demand searched""",
     Part: "name index keys device prices life_years",
     dispatch.Inputs: """load resources ev_load import_price export_price embedded grid_up
-        demand_charge month_ends battery_air battery_capacity battery_c_rate""",
+        demand_charge month_ends battery_air battery_capacity battery_c_rate demand_windows
+        import_cap""",
     dispatch.Renewable: "size efficiency bus run_of_river",
     dispatch.Battery: """size charge_efficiency discharge_efficiency c_rate soc_min soc_initial
-        self_discharge_per_day ageing""",
+        self_discharge_per_day ageing power cycling_cost""",
     dispatch.Generator: """size fuel_intercept fuel_slope fuel_price om_per_hour co2_per_litre
         min_load charge_to""",
     dispatch.Grid: "size efficiency power_factor export_limit co2_per_kwh",
     dispatch.Inverter: "size efficiency",
     dispatch.Charger: "size efficiency bus",
 }
+# A battery's power is a column. The others only steer the dispatch, which it leaves free.
+_SEARCHABLE = ("power", "cycling_cost", "import_cap", "charge_to", "min_load")
 
 
 def _is_unset(value: Any, default: Any) -> bool:
@@ -100,7 +104,10 @@ def obstacles(model: Model) -> Iterator[str]:
         f"constraints.{key}" for key in model.limits if key not in (*LIMITS, *model.size_sums)
     ]
     unknown += _unknown(model, Model) + _unknown(model.inputs, dispatch.Inputs)
-    if model.strategy.kind not in (Greedy, DayAhead):
+    for name in model.searched:
+        if name.rpartition(".")[2] not in _SEARCHABLE:
+            unknown.append(f"a range for components.{name}")
+    if model.strategy.kind not in (Greedy, DayAhead, Optimal):
         unknown.append("this dispatch.strategy")
     for part in model.parts:
         place, kind = f"components.{part.name}", _device_class(part.keys.kind)

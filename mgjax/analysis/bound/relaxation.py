@@ -5,6 +5,7 @@ costs no more here than in `assess`. A row may be added only if every strategy k
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -17,6 +18,7 @@ from mgjax.arrays import UNLIMITED, Scalar
 from mgjax.components.base import Part
 from mgjax.economics.cost import whole_units
 from mgjax.engine.model import Model
+from mgjax.study.schema.strategies import Optimal
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -29,16 +31,20 @@ class Relaxation:
         self.hours = len(self.inputs.load)
         self.notes: list[str] = []
         self.ranges = {name: (float(size),) * 2 for name, size in model.fixed.items()} | {**ranges}
-        self.sizes = {name: self.programme.columns(1, *ends) for name, ends in self.ranges.items()}
         self.battery, self.inverter, self.grid, self.charger = (
             next(iter(model.in_slot(slot)), None)
             for slot in ("battery", "inverter", "grid", "charger")
         )
+        if self.battery and (power := self.battery.device.power) is not None:
+            least, most = self.ranges.get(name := f"{self.battery.name}.power", (float(power),) * 2)
+            # No power is bought for a battery of no energy.
+            self.ranges[name] = least * (self.ranges[self.battery.name][0] > 0), most
+        self.sizes = {name: self.programme.columns(1, *ends) for name, ends in self.ranges.items()}
         self.crossing = self.inverter.device.efficiency if self.inverter else 1.0
 
         nothing = Linear.of(np.zeros(self.hours))
         self.spare = {"dc": nothing, "ac": nothing - self.inputs.load}  # which is dumped
-        self.renewable = self.backup = self.imported = self.charge = nothing
+        self.renewable = self.backup = self.imported = self.generated = self.charge = nothing
         self.ev_load = self.ev_draw = np.zeros(self.hours)
         self.ev_unmet_share = nothing
         self.co2 = self.level_gain = Linear.of(0)
@@ -110,14 +116,32 @@ class Relaxation:
                     self._note(part, "size", "may be left unused without counting in dump_max")
             else:
                 power = size * resource
-            self.renewable += power * part.device.efficiency
-            self.spare[part.device.bus] += power * part.device.efficiency
+            offered = self._clipped(part, power * part.device.efficiency)
+            self.renewable += offered
+            self.spare[part.device.bus] += offered
+
+    def _clipped(self, source: Part, power: Linear) -> Linear:
+        """No more than its `power`, or than any converter of its own size lets through."""
+        for part in self.model.parts:
+            if part.component.clips == source.name:
+                self.programme.at_most(passed := self._hourly(), power)
+                self._within(power := passed, part)
+                if "dump_max" in self.model.limits:
+                    self._note(part, "size", "may be left unused without counting in dump_max")
+        return power
+
+    def _power_of(self, part: Part) -> tuple[str, Scalar]:
+        """The column that sets its kW, and the kW for each unit of that."""
+        if getattr(part.device, "power", None) is not None:
+            return f"{part.name}.power", 1.0
+        return part.name, getattr(part.device, "c_rate", 1.0)
 
     def _generator(self, part: Part) -> None:
         engine, power = part.device, self._hourly()
         self._within(power, part)
         self.spare["ac"] += power
         self.backup += power
+        self.generated += power
         # Its size times its running hours is at least its output, and equal to it at full load.
         output = self.worked[part.name] = power.sum()
         litres = output * (engine.fuel_intercept + engine.fuel_slope)
@@ -137,26 +161,42 @@ class Relaxation:
         battery, size, inputs = part.device, self.sizes[part.name], self.inputs
         capacity = 1 if inputs.battery_capacity is None else inputs.battery_capacity
         usable = np.maximum(np.full(self.hours, capacity) - battery.soc_min, 0)
-        allowed = np.inf if inputs.battery_c_rate is None else inputs.battery_c_rate
+        repeats = self.model.strategy.kind is Optimal
         opening = min(battery.soc_initial - battery.soc_min, usable[0])
 
         # Off the grid it discharges for the load alone, so it cannot burn much in its own losses.
         discharge = self._hourly(np.inf if self.grid else inputs.load / self.crossing)
         self.charge, stored = self._hourly(), self._hourly()
-        self._within(self.charge + discharge, part, np.minimum(battery.c_rate, allowed))
+        allowed = np.inf if inputs.battery_c_rate is None else inputs.battery_c_rate
+        if battery.power is None:
+            allowed = np.minimum(battery.c_rate, allowed)
+        else:
+            self.programme.at_most(self.charge + discharge, self.sizes[f"{part.name}.power"])
+        if np.isfinite(allowed).all():
+            self._within(self.charge + discharge, part, allowed)
         self._within(stored, part, usable)
         hour = np.arange(self.hours)
         before = stored[hour - 1] * (hour > 0) + size * (opening * (hour == 0))
+        before = stored[hour - 1] if repeats else before
         after = before * battery.retention + self.charge * battery.charge_efficiency
         after -= discharge / battery.discharge_efficiency
         # What a cooling battery can no longer hold is lost.
         spills = usable < np.r_[opening, usable[:-1]] * battery.retention
+        spills[0] |= repeats  # it may end the year higher than it began
         self.programme.at_most(stored[spills], after[spills])
         self.programme.equal(stored[~spills], after[~spills])
 
         self.spare["dc"] += discharge - self.charge
         self.worked[part.name] = (self.charge + discharge).sum() / 2
-        self.level_gain = stored[-1] - size * min(opening, usable[-1])
+        if not repeats:
+            self.level_gain = stored[-1] - size * min(opening, usable[-1])
+        if any(prices := part.component.power_outlay()):
+            column, per_unit = self._power_of(part)
+            lives = wear_cost.wear_range(self.model, part)
+            cost = wear_cost.envelope(self.model, replace(part, prices=prices), *lives)[1]
+            self.programme.cost += self.sizes[column] * (per_unit * cost.min())
+            if np.ptp(cost):
+                self._note(part, "power_capital", "is costed at the life that makes it cheapest")
 
     def _grid(self, part: Part) -> None:
         grid, inputs, programme = part.device, self.inputs, self.programme
@@ -186,14 +226,16 @@ class Relaxation:
             self._note(part, "export_price", text)
 
     def _demand_charges(self) -> Linear:
-        if self.inputs.demand_charge is None:
-            return Linear.of(0)
-        ends = self._series("month_ends") > 0
-        # Hours after the last month's end have a peak of their own, which is never billed.
-        month, rates = ends.cumsum() - ends, np.r_[self.inputs.demand_charge[ends], 0]
-        peaks = self.programme.columns(len(rates))
-        self.programme.at_most(self.imported, peaks[month])
-        return (peaks * rates).sum()
+        charges = Linear.of(0)
+        for rate in map(np.asarray, self.inputs.demand_rates):
+            ends = self._series("month_ends") > 0
+            # Hours after the last month's end have a peak of their own, which is never billed.
+            month, covered = ends.cumsum() - ends, rate > 0
+            rates, peaks = np.zeros(ends.sum() + 1), self.programme.columns(ends.sum() + 1)
+            rates[month[rate != 0]] = rate[rate != 0]
+            self.programme.at_most(self.imported[covered], peaks[month[covered]])
+            charges += (peaks[:-1] * rates[:-1]).sum()
+        return charges
 
     def _fixed_charges(self, part: Part) -> Linear:
         (least, most), yearly = self.ranges[part.name], 12 * part.component.fixed_charge
@@ -230,13 +272,12 @@ class Relaxation:
 
     def _converter(self, part: Part) -> Linear:
         """Its size."""
-        served = self.model.part(part.component.follows)
-        per_kw = getattr(served.device, "c_rate", 1)
-        power, unit = self.sizes[served.name] * per_kw, part.component.unit_size
+        column, per_kw = self._power_of(self.model.part(part.component.follows))
+        power, unit = self.sizes[column] * per_kw, part.component.unit_size
         if unit is None:
             return power
         with jax.enable_x64(True):
-            units = np.asarray(whole_units(np.multiply(self.ranges[served.name], per_kw) / unit))
+            units = np.asarray(whole_units(np.multiply(self.ranges[column], per_kw) / unit))
         size = self.programme.columns(1, *units * unit)
         if units[0] < units[1]:
             self.programme.at_most(power, size)
@@ -285,7 +326,9 @@ class Relaxation:
         if not (self.model.ssr_up_to_demand and self.grid):
             return self.imported
         reaching = self.imported * self.grid.device.efficiency
-        if self.battery and self.model.strategy.kind.plans_ahead:  # greedy never charges from it
+        # Greedy dispatch charges from the grid only to hold a cap.
+        from_the_grid = self.model.strategy.kind.plans_ahead or self.inputs.import_cap is not None
+        if self.battery and from_the_grid:
             counted = self._hourly()
             self.programme.at_most(reaching - self.charge / self.crossing, counted)
             reaching = counted
@@ -300,6 +343,11 @@ class Relaxation:
                 self._counted_imports() + self.ev_unmet_share * self.ev_load
             ).sum() + self._unmet()
             self.programme.at_most(outside, (1 - limit) * self._demanded())
+
+    def _renewable_min(self, limit: float) -> None:
+        if limit:  # 0 is no limit
+            served = self._demanded() - self._unmet() - (self.ev_unmet_share * self.ev_load).sum()
+            self.programme.at_most((self.generated + self.imported).sum(), served * (1 - limit))
 
     def _dump_max(self, limit: float) -> None:
         if limit >= 1:  # the measure stops at 1, however much a generator dumps
@@ -333,6 +381,7 @@ LIMITS: dict[str, Callable[[Relaxation, float], None]] = {
     "elf_max": Relaxation._elf_max,
     "ev_elf_max": Relaxation._ev_elf_max,
     "ssr_min": Relaxation._ssr_min,
+    "renewable_min": Relaxation._renewable_min,
     "dump_max": Relaxation._dump_max,
     "terminal_soc": Relaxation._terminal_soc,
     "co2_max": Relaxation._co2_max,

@@ -61,6 +61,7 @@ def bound_of(model: Model, ranges: Ranges, time_limit: float = 300.0) -> Bound:
     design = {
         name: float(np.clip(relaxation.sizes[name].at(columns)[0], *ends))
         for name, ends in ranges.items()
+        if name not in model.searched or name.endswith(".power")  # the others leave it unchanged
     }
     npc = float(relaxation.programme.cost.at(columns)[0])
     return Bound(npc, design, False, tuple(relaxation.notes))
@@ -69,8 +70,8 @@ def bound_of(model: Model, ranges: Ranges, time_limit: float = 300.0) -> Bound:
 def lower_bound(study: Study, *, time_limit: float = 300.0) -> Bound:
     """The least NPC of the study if its year were known in advance and run at least cost.
 
-    It holds for greedy and day-ahead dispatch alike, so part of any gap is the strategy's and not
-    the search's.
+    It holds for greedy, day-ahead and optimal dispatch. Under the first two, part of any gap is the
+    strategy's and not the search's.
 
     Args:
         study: What `load_study` or `build_study` returns.
@@ -90,6 +91,6 @@ def lower_bound(study: Study, *, time_limit: float = 300.0) -> Bound:
     whole = (
         f"components.{name}.unit_size is relaxed to parts of a unit."
         for name, (least, most) in study.bounds.items()
-        if least < most and study.components[name].unit_size
+        if least < most and study.unit_size_of(name)
     )
     return bound._replace(notes=(*whole, *bound.notes))

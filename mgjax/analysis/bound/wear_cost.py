@@ -47,7 +47,8 @@ def wear_range(model: Model, part: Part) -> tuple[float, float]:
     least = most = 0.0 if part.life_years is None else float(1 / part.life_years)
     use: Scalar = hours
     if isinstance(device, dispatch.Battery):
-        c_rate = min(device.c_rate, 1 / device.charge_efficiency)  # no more than fills it
+        c_rate = 1 / device.charge_efficiency  # no more than fills it
+        c_rate = min(device.c_rate, c_rate) if device.power is None else c_rate
         use = hours * c_rate / 2
         if ageing := device.ageing:
             cool, hot = (

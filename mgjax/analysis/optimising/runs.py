@@ -43,7 +43,7 @@ class Run(NamedTuple):
     @property
     def space(self) -> search.Space:
         study = self.study
-        steps = [study.components[name].unit_size or 0.0 for name in study.variables]
+        steps = [study.unit_size_of(name) or 0.0 for name in study.variables]
         lower, upper = np.reshape(list(study.bounds.values()), (-1, 2)).T
         return search.Space(lower, upper, np.array(steps))
 

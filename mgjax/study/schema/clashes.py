@@ -26,6 +26,8 @@ def _among_components(spec: Spec, declared: Declared) -> Iterator[Problem]:
             yield Problem(place, f"needs a {part.requires}", mend)
         if name in spec.measures:  # their costs would stand under one name
             yield Problem(place, "has the name of a measure", "Rename it.")
+        if name in spec.searched:
+            yield Problem(place, "has the name of a searched key", "Rename it.")
         yield from part.clashes(Context(name, spec.components), declared)
 
 

@@ -71,12 +71,21 @@ def _wind_is_at_sea_level(tables: Tables) -> OldKeys:
             yield dotted("components", name, "air_density"), SEA_LEVEL_DENSITY
 
 
+def _day_ahead_ignores_limits(tables: Tables) -> OldKeys:
+    unset = _lacks(tables, "dispatch", "follow_limits")
+    if unset and tables.get("dispatch", {}).get("strategy") == "day-ahead":
+        limits = ("ssr_min", "co2_max")
+        if not all(_lacks(tables, "constraints", key) for key in limits):
+            yield "dispatch.follow_limits", False
+
+
 OLD_DEFAULTS: list[Callable[[Tables], OldKeys]] = [
     _stores_start_half_full,
     _self_sufficiency_counts_all_imports,
     _series_are_matched_by_date,
     _windows_keep_standard_time,
     _wind_is_at_sea_level,
+    _day_ahead_ignores_limits,
 ]
 
 

@@ -23,7 +23,10 @@ class Measure(Registered):
     """
 
     registry = MEASURES
-    reserved_names = ("lpsp", "elf", "ev_elf", "hydrogen_lpsp", "ssr", "dump", "co2", "autonomy")
+    reserved_names = (
+        *("lpsp", "elf", "ev_elf", "hydrogen_lpsp"),
+        *("ssr", "renewable", "dump", "co2", "autonomy"),
+    )
 
     label: ClassVar[str] = ""  # in a report; by default, its name
     unit: ClassVar[str] = ""  # "%" shows a share as a percentage

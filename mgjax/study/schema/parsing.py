@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from mgjax.components import TYPES
+from mgjax.components.base import Component
 from mgjax.errors import Problem, suggest
 from mgjax.schema import Table, shown, validate
 from mgjax.study.loading.study_file import Tables
 from mgjax.study.schema.clashes import clashes
 from mgjax.study.schema.measures import MEASURES, Measure
+from mgjax.study.schema.ranges import with_ranges
 from mgjax.study.schema.settings import Settings
 from mgjax.study.schema.sources import Source
 from mgjax.study.schema.spec import Spec
@@ -18,10 +20,10 @@ from mgjax.study.schema.synthesis import KINDS
 T = TypeVar("T", bound=Table)
 
 
-def _by_tag(
+def _kind(
     schemas: Mapping[str, type[T]], tag: str, value: Any, place: str, problems: list[Problem]
-) -> T | None:
-    """Check a table against the schema that its key `tag` names."""
+) -> type[T] | None:
+    """The schema that a table's key `tag` names."""
     if not isinstance(value, Mapping):
         problems.append(Problem(place, f"{shown(value)} is not a table", f"Write [{place}]."))
     elif tag not in value:
@@ -31,7 +33,7 @@ def _by_tag(
         message = f"{shown(value[tag])} is not one of its choices"
         problems.append(Problem(f"{place}.{tag}", message, suggest(value[tag], schemas)))
     else:
-        return validate(schemas[value[tag]], value, place, problems)
+        return schemas[value[tag]]
     return None
 
 
@@ -39,7 +41,8 @@ def _source(value: Any, place: str, problems: list[Problem]) -> Source | None:
     known = len(problems)
     source = validate(Source, value, place, problems)
     if source and source.synthetic is not None:
-        recipe = _by_tag(KINDS, "kind", source.synthetic, f"{place}.synthetic", problems)
+        kind = _kind(KINDS, "kind", source.synthetic, place := f"{place}.synthetic", problems)
+        recipe = validate(kind, source.synthetic, place, problems) if kind else None
         return source.model_copy(update={"synthetic": recipe}) if len(problems) == known else None
     return source
 
@@ -83,16 +86,18 @@ def parse(tables: Tables, problems: list[Problem]) -> Spec:
     sources = {
         name: _source(value, f"series.{name}", problems) for name, value in settings.series.items()
     }
-    parts = {
-        name: _by_tag(TYPES, "type", value, f"components.{name}", problems)
-        for name, value in settings.components.items()
-    }
+    parts, searched = dict[str, Component | None].fromkeys(settings.components), []
+    for name, value in settings.components.items():
+        if kind := _kind(TYPES, "type", value, f"components.{name}", problems):
+            parts[name], ranges = with_ranges(kind, name, value, problems)
+            searched += ranges
     spec = Spec(
         settings.model_copy(update={"series": {}, "components": {}, "measures": {}}),
         {name: source for name, source in sources.items() if source},
         {name: part for name, part in parts.items() if part},
         _strategies(tables.get("dispatch"), problems),
         _measures(settings, problems),
+        {f"{one.component}.{one.key}": one for one in searched},
     )
     problems.extend(clashes(spec, parts))
     return spec

@@ -87,6 +87,7 @@ class Constraints(Table):
     ev_elf_max: Share | None = None
     hydrogen_lpsp_max: Share | None = None
     ssr_min: Share | None = None
+    renewable_min: Share | None = None
     dump_max: Share | None = None
     co2_max: Amount | None = None
     autonomy_min: Amount | None = None

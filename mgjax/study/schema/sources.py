@@ -7,7 +7,16 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, Tag
 
 from mgjax.errors import Problem
-from mgjax.schema import NAME_OR_NUMBER, TABLE_OR_NUMBER, Amount, Positive, Signed, Table, Whole
+from mgjax.schema import (
+    NAME_OR_NUMBER,
+    TABLE_OR_NUMBER,
+    Amount,
+    Period,
+    Positive,
+    Signed,
+    Table,
+    Whole,
+)
 from mgjax.series.options import Options
 from mgjax.series.year import SIGNED, Values
 from mgjax.series.zones import zone_problem
@@ -51,15 +60,6 @@ YearOrMean = Annotated[
 class WeatherScale(Table):
     irradiance: Amount = 1.0
     wind_speed: Amount = 1.0
-
-
-class Period(Table):
-    value: Signed
-    hours: list[Annotated[Whole, Field(ge=0, le=24)]] | None = Field(
-        None, min_length=2, max_length=2, description="For 5 p.m. until 9 p.m., write [17, 21]."
-    )
-    days: Literal["all", "weekdays", "weekends"] = "all"
-    months: list[Annotated[Whole, Field(ge=1, le=12)]] | None = Field(None, min_length=1)
 
 
 class Source(Table):

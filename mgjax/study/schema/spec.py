@@ -8,6 +8,7 @@ from mgjax.registry import Registered
 from mgjax.schema import Table
 from mgjax.study.loading.study_file import Tables
 from mgjax.study.schema.measures import Measure
+from mgjax.study.schema.ranges import SearchedKey
 from mgjax.study.schema.settings import Settings, size_limit_key
 from mgjax.study.schema.sources import Source
 from mgjax.study.schema.strategies import Greedy, Strategy
@@ -25,6 +26,7 @@ class Spec(NamedTuple):
     components: dict[str, Component]
     strategies: dict[str, Strategy]  # the one that is chosen, and any others whose keys are known
     measures: dict[str, Measure]
+    searched: dict[str, SearchedKey]  # by the name of its variable
 
     @property
     def strategy(self) -> Strategy:
@@ -62,10 +64,11 @@ class Spec(NamedTuple):
         tables = _dump(self.settings)
         for strategy in (*self.strategies.values(), self.strategy):
             tables["dispatch"] |= _dump(strategy)
-        return tables | {
-            table: {name: _dump(entry) for name, entry in named.items()}
-            for table, named in entries.items()
-        }
+        for table, named in entries.items():
+            tables[table] = {name: _dump(entry) for name, entry in named.items()}
+        for one in self.searched.values():
+            tables["components"][one.component][one.key] = {"min": one.min, "max": one.max}
+        return tables
 
     def extensions(self) -> dict[str, str]:
         """A hash of the code of each of a user's own classes that it uses, by the class's name."""

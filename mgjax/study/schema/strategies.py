@@ -34,11 +34,14 @@ class Strategy(Registered):
     registry = STRATEGIES
 
     runs_the_market: ClassVar[bool] = True
-    plans_ahead: ClassVar[bool] = (
-        False  # if so, a GPU takes fewer designs at once, to fit the plans
-    )
+    plans_ahead: ClassVar[bool] = False  # if so, fewer designs are run at once, to fit the plans
 
     time_parallel: bool | None = None
+
+    @property
+    def heeds_shadow_prices(self) -> bool:
+        """Whether `operate` counts `inputs.shadow`, so that it can be steered to meet a limit."""
+        return False
 
     @abstractmethod
     def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
@@ -60,6 +63,15 @@ def _keys_set(components: Mapping[str, Component], *keys: str) -> Iterator[str]:
             yield from (f"{name}.{key}" for key in keys if getattr(part, key))
 
 
+def _unshaved_peaks(year: Year) -> Iterator[str]:
+    battery, inputs = year.plant.battery, year.inputs
+    if battery and year.totals.demand_charges > 0 and inputs.import_cap is None:
+        yield (
+            "This dispatch does not aim the battery at the demand charges, so it undervalues one. "
+            'Use dispatch.strategy = "optimal", or give the grid an import_cap to search.'
+        )
+
+
 @register("greedy")
 class Greedy(Strategy):
     """Load following: each hour is settled in a fixed order, with no view of the next."""
@@ -67,26 +79,20 @@ class Greedy(Strategy):
     def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
         return dispatch.greedy(plant, inputs, time_parallel=self.time_parallel)
 
+    def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
+        return _unshaved_peaks(year)
 
-@register("day-ahead")
-class DayAhead(Strategy):
-    """Each day is run at its least cost, with that day known in advance."""
+
+class Planned(Strategy):
+    """What day-ahead and optimal dispatch share: they plan one battery, knowing what is to come."""
 
     runs_the_market, plans_ahead = False, True
 
-    lookahead_hours: Whole = Field(0, ge=0, le=144)
-    end_of_day_soc: Share = 0.0
+    follow_limits: bool = True
 
-    def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
-        horizon = dispatch.Horizon(
-            lookahead_hours=self.lookahead_hours,
-            end_of_day_soc=self.end_of_day_soc,
-            restore="terminal_soc" in limits,
-        )
-        # These two can only be zero here, as any other value is refused.
-        engines = tuple(replace(one, min_load=None, charge_to=None) for one in plant.generators)
-        plant = replace(plant, generators=engines)
-        return dispatch.day_ahead(plant, inputs, horizon, time_parallel=self.time_parallel)
+    @property
+    def heeds_shadow_prices(self) -> bool:
+        return self.follow_limits
 
     def refusals(self, components: Mapping[str, Component]) -> Iterator[str]:
         planned = (None, "renewables", "battery", "inverter", "grid", "generators", "charger")
@@ -100,7 +106,44 @@ class DayAhead(Strategy):
                     yield f"{name}.bus"
 
     def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
+        plant, inputs = year.plant, year.inputs
+        if not (plant.battery and plant.battery.size):
+            return
+        if plant.grid and plant.grid.export_limit and inputs.export_price is not None:
+            sell = inputs.export_price * plant.grid.efficiency
+            if crossed := ((sell > dispatch.backup.import_cost(plant, inputs)) & (sell > 0)).sum():
+                yield (
+                    f"Export pays more than import costs in {crossed:,} h. There the plan is "
+                    "cautious, not optimal: a battery could earn more by buying and selling "
+                    "in turn."
+                )
+
+
+def _with_plain_generators(plant: Plant) -> Plant:
+    """In a plan these two keys can only be zero, as any other value is refused."""
+    engines = tuple(replace(one, min_load=None, charge_to=None) for one in plant.generators)
+    return replace(plant, generators=engines)
+
+
+@register("day-ahead")
+class DayAhead(Planned):
+    """Each day is run at its least cost, with that day known in advance."""
+
+    lookahead_hours: Whole = Field(0, ge=0, le=144)
+    end_of_day_soc: Share = 0.0
+
+    def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
+        horizon = dispatch.Horizon(
+            lookahead_hours=self.lookahead_hours,
+            end_of_day_soc=self.end_of_day_soc,
+            restore="terminal_soc" in limits,
+        )
+        plant = _with_plain_generators(plant)
+        return dispatch.day_ahead(plant, inputs, horizon, time_parallel=self.time_parallel)
+
+    def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
         plant, inputs, totals = year.plant, year.inputs, year.totals
+        yield from _unshaved_peaks(year)
         if not (plant.battery and plant.battery.size):
             return
         missed = totals.unmet > 0 or ("terminal_soc" in limits and totals.level_gain < 0)
@@ -110,14 +153,18 @@ class DayAhead(Strategy):
                 "Each day's plan keeps nothing for after midnight, which can waste energy and lose "
                 "load. Try dispatch.lookahead_hours = 24."
             )
-        if plant.grid and plant.grid.export_limit and inputs.export_price is not None:
-            sell = inputs.export_price * plant.grid.efficiency
-            if crossed := ((sell > dispatch.backup.import_cost(plant, inputs)) & (sell > 0)).sum():
-                yield (
-                    f"Export pays more than import costs in {crossed:,} h. There the plan is "
-                    "cautious, not optimal: a battery could earn more by buying and selling "
-                    "in turn."
-                )
+        yield from super().caveats(year, limits)
+
+
+@register("optimal")
+class Optimal(Planned):
+    """A year that repeats is run at its least cost, with all of it known in advance."""
+
+    thresholds: Whole = Field(64, ge=16, le=512)
+
+    def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
+        plant = _with_plain_generators(plant)
+        return dispatch.optimal(plant, inputs, threshold_count=self.thresholds)
 
 
 @register("filter")

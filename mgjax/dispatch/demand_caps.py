@@ -1,0 +1,118 @@
+"""The best cap on imports for each demand charge in each month.
+
+A demand charge is a price on a cap, and a month's least cost (`capped_cost`) is convex in its caps.
+So `cutting_planes` finds them in a few trials, one month after another.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from mgjax.arrays import Hourly, share, slope_only
+from mgjax.dispatch import cutting_planes, merit, peaks, thresholds
+from mgjax.dispatch.capped_cost import Caps, Month, Pricing, least_cost, prepared
+from mgjax.dispatch.planning import Thresholds
+from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.year import Inputs
+
+_BANDS = 16  # of thresholds. They fill one vector register, and generators take as many again.
+_TOLERANCE = 2e-4  # as a share of the month's demand charges with the battery at rest
+
+
+def _months(inputs: Inputs) -> Month:
+    """The year as [month, hour]."""
+    total, month_of, months = len(inputs.load), peaks.month_of(inputs), jnp.arange(peaks.MONTHS)
+    span = min(total, 24 * (31 if inputs.weight is None else 1))
+    starts = (month_of < months[:, None]).sum(1)
+
+    def cut_up(series: Hourly) -> Array:
+        padded = jnp.pad(series, (0, span), mode="edge")
+        return jax.vmap(lambda start: lax.dynamic_slice_in_dim(padded, start, span))(starts)
+
+    inside = jnp.arange(span) < jnp.diff(starts, append=total)[:, None]
+    return Month(jax.tree.map(cut_up, inputs), inside.astype(inputs.load.dtype))
+
+
+class _Found(NamedTuple):
+    caps: Caps
+    corner: cutting_planes.Corner
+    # What the search's variables and values are shares of, and the levels that it began from.
+    lowest: Caps
+    spans: Caps
+    scale: Array
+    levels: Thresholds
+
+
+def _search(
+    pricing: Pricing, before: tuple[Thresholds, Caps], given: tuple[Month, Caps, Caps]
+) -> tuple[tuple[Thresholds, Caps], _Found]:
+    """One month's best caps, given its rates and its peaks with the battery at rest.
+
+    It starts from the levels and the best point of the month `before`, and gives its own.
+    """
+    levels, start = before
+    (month, rates, idle), plant = given, pricing.plant
+    assert plant.battery and plant.grid
+    battery, line, hours = plant.battery, plant.grid.efficiency, prepared(pricing, month)
+    # The battery can move a peak by no more than this, either way.
+    power = jnp.minimum(battery.rated_power, battery.size / battery.charge_efficiency)
+    reach = 1.01 * power / (line * (plant.inverter or merit.ONE_BUS).efficiency)
+    lowest = jnp.maximum(idle - reach - sum(x.size for x in plant.generators) / line, 0)
+    lowest = jnp.where(rates > 0, lowest, idle + reach)
+    spans = idle + reach - lowest
+    scale = (rates * jnp.maximum(idle, 0.1 * spans)).sum()
+
+    def trial(point: Caps) -> tuple[Array, Caps, Thresholds]:
+        energy, gradient, after = least_cost(pricing, hours, levels, lowest + spans * point)
+        total = energy + (rates * spans * point).sum()
+        return share(total, scale), share((gradient + rates) * spans, scale), after
+
+    steps = 6 + 10 * len(rates)
+    point, after, corner = cutting_planes.minimise(trial, start, levels, steps, _TOLERANCE)
+    return (after, jnp.where(rates > 0, point, start)), _Found(
+        lowest + spans * point, corner, lowest, spans, scale, levels
+    )
+
+
+def _shift(pricing: Pricing, months: Month, found: _Found) -> peaks.Peaks:
+    """A function whose derivative is that of the best caps.
+
+    Those lie at a corner of the cost. As the design changes, the corner follows its planes.
+    """
+
+    @jax.checkpoint
+    def one(given: tuple[Month, _Found]) -> Caps:
+        month, found = given
+        trials = found.lowest + found.spans * found.corner.planes.points
+        costs = jax.vmap(partial(least_cost, pricing, prepared(pricing, month), found.levels))(
+            trials
+        )[0]
+        return found.spans * found.corner.shift(share(costs, found.scale))
+
+    return lax.map(one, (months, found))
+
+
+def best_caps(plant: Plant, inputs: Inputs, samples: Inputs, dearest: Hourly) -> peaks.Peaks:
+    """The caps, in kW at the meter, that give the least bill. `samples` span the year's prices."""
+    assert plant.grid is not None
+    months = _months(inputs)
+    rates = jnp.stack([(rate * months.inside).max(1) for rate in months.hours.demand_rates], 1)
+    per_kwh = rates.sum(1).max() / (1 if inputs.weight is None else inputs.weight.min())
+    over_cap = lax.stop_gradient(1.1 * per_kwh / plant.grid.efficiency + 1.5 * dearest)
+    samples = samples._replace(import_cap=samples.load)
+    edges = thresholds.band_edges(
+        plant, samples, dearest, over_cap, _BANDS * (2 if plant.generators else 1)
+    )
+    pricing = Pricing(plant, dearest, over_cap, edges)
+    idle = peaks.monthly_peaks(inputs, jax.vmap(partial(peaks.net_import, plant))(inputs))
+
+    fixed, given = lax.stop_gradient((pricing, (months, rates, idle)))
+    # The year repeats, so December is run first too, for January's opening levels.
+    given = jax.tree.map(lambda part: jnp.concatenate([part[-1:], part]), given)
+    start = jnp.ones_like(edges[1:]), jnp.full_like(rates[0], 0.4)
+    found = lax.scan(partial(_search, fixed), start, given)[1]
+    found = jax.tree.map(lambda part: part[1:], found)
+    return found.caps + slope_only(_shift, found.caps, pricing, months, found)

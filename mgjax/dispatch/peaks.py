@@ -1,0 +1,72 @@
+"""Each month's peak imports, and the hourly caps that hold a battery to them."""
+
+from functools import reduce
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float, Int
+
+from mgjax.arrays import UNLIMITED, Hourly
+from mgjax.dispatch import buses, merit
+from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.year import Inputs
+
+MONTHS = 12
+
+Peaks = Float[Array, "months charges"]  # kW at the meter, for each of `Inputs.demand_rates`
+
+
+def month_of(inputs: Inputs) -> Int[Array, " hours"]:
+    """Each hour's month, from 0."""
+    ends = lax.stop_gradient(inputs.required("month_ends"))[::-1]
+    # Months are whole days, and a running sum over days is far quicker than one over hours.
+    if len(ends) % 24:
+        later = ends.cumsum()
+    else:
+        later = jnp.repeat(ends.reshape(-1, 24).sum(1).cumsum(), 24)
+    return jnp.minimum(ends.sum() - later[::-1], MONTHS - 1).astype(jnp.int32)
+
+
+def net_import(plant: Plant, hour: Inputs) -> Hourly:
+    """The kW at the meter that the load and EVs need beyond the renewables."""
+    assert plant.grid is not None
+    dc, ac = (sum(supply, jnp.zeros_like(hour.load)) for supply in buses.supplies(plant, hour))
+    dc, ac, waiting = buses.charge_vehicles(plant, dc, ac - hour.load, hour, True)
+    lacking = -ac - (plant.inverter.ac_flow(dc) if plant.inverter else dc)
+    lacking = lacking + waiting if buses.backup_reaches_evs(plant) else lacking
+    return jnp.maximum(lacking, 0) / plant.grid.efficiency
+
+
+def monthly_peaks(inputs: Inputs, imported: Hourly) -> Peaks:
+    """The most of `imported` in the hours of each month that each demand charge covers."""
+    day = 1 if len(imported) % 24 else 24
+    months = month_of(inputs)[::day, None] == jnp.arange(MONTHS)
+    daily = (
+        jnp.where(rate > 0, imported, 0).reshape(-1, day).max(1) for rate in inputs.demand_rates
+    )
+    return jnp.stack([jnp.where(months, peak[:, None], 0).max(0) for peak in daily], 1)
+
+
+def with_caps(inputs: Inputs, caps: Peaks) -> Inputs:
+    """`inputs` with each hour's `import_cap` no higher than those of the `caps` that cover it."""
+    pairs = zip(inputs.demand_rates, caps[month_of(inputs)].T, strict=True)
+    covering = [jnp.where(rate > 0, cap, UNLIMITED) for rate, cap in pairs]
+    given = [] if inputs.import_cap is None else [jnp.asarray(inputs.import_cap)]
+    return inputs._replace(import_cap=reduce(jnp.minimum, covering + given))
+
+
+def with_no_new_peak(plant: Plant, inputs: Inputs) -> Inputs:
+    """`inputs` with a cap at each billed peak that there would be with the battery at rest.
+
+    An operator would know those from the last year's bills.
+    """
+    if not (plant.grid and plant.battery and inputs.demand_rates):
+        return inputs
+    dearest = merit.dearest_price(plant, inputs)
+
+    def at_rest(hour: Inputs) -> Hourly:
+        zero = jnp.zeros_like(hour.load)
+        return merit.settle(plant, merit.offers_of(plant, hour, dearest), hour, zero, zero).imported
+
+    return with_caps(inputs, monthly_peaks(inputs, jax.vmap(at_rest)(inputs)))

@@ -1,0 +1,124 @@
+"""An hour's cost as a function of the battery's move, from the offers of `merit`.
+
+Each offer spans a range of what the inverter gives the AC bus. Carried through the inverter and the
+battery's losses, that becomes a piece for discharging and one or two for charging.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from mgjax.arrays import Hourly, Scalar, between, smaller
+from mgjax.dispatch import buses
+from mgjax.dispatch.merit import ONE_BUS, Offers, needs_of
+from mgjax.dispatch.plant import Inverter, Plant
+from mgjax.dispatch.year import Inputs
+
+CYCLING = 1e-6  # per kWh through the terminals, so that the battery rests when nothing is gained
+
+
+class Pieces(NamedTuple):
+    """An hour's cost as a convex, piecewise linear function of the change in the level."""
+
+    lowest: Hourly  # the change at which the first piece starts
+    slopes: tuple[Hourly, ...]  # cost per kWh of level
+    starts: tuple[Hourly, ...]  # kWh of change, as are the ends
+    ends: tuple[Hourly, ...]
+
+    @property
+    def lengths(self) -> tuple[Hourly, ...]:
+        """In kWh."""
+        return tuple(end - start for start, end in zip(self.starts, self.ends, strict=True))
+
+
+class Span(NamedTuple):
+    """An offer's place in the stack, in kW that the inverter gives the AC bus."""
+
+    price: Scalar
+    first: Scalar  # at which the offer starts to be needed
+    last: Scalar  # at which it is used up
+
+
+class Leeway(NamedTuple):
+    """What the DC bus can do in an hour, in kW."""
+
+    dc: Hourly  # from its renewables
+    lowest: Hourly  # the battery's power, which is negative, at the greatest useful discharge
+    highest: Scalar
+
+
+def _convex(offers: Offers, inverter: Inverter) -> dict[str, Scalar]:
+    """The amounts, with one price for the grid in hours when export pays more than import costs.
+
+    Doing both at once is forbidden, which makes such an hour's cost concave at the turn. The price
+    of the side that the site is on, with the battery at rest, is right there and errs towards rest.
+    """
+    amounts = offers.amounts
+    if "export" not in amounts:
+        return amounts
+    crossed, both = (
+        offers.prices["export"] > offers.prices["import"],
+        amounts["export"] + amounts["import"],
+    )
+    spare = (
+        smaller(offers.dc * inverter.efficiency, inverter.size) + amounts["free"] - offers.wanted
+    )
+    gain = offers.prices["export"] * smaller(spare, amounts["export"])
+    exporting = crossed & (spare > 0) & (gain > -offers.prices["import"] * offers.wanted)
+    return amounts | {
+        "export": jnp.where(crossed, 0, amounts["export"]) + jnp.where(exporting, both, 0),
+        "import": jnp.where(exporting, 0, amounts["import"]),
+        "unsold": jnp.where(exporting, -amounts["import"], 0),
+    }
+
+
+def spans_of(plant: Plant, offers: Offers, hour: Inputs) -> tuple[dict[str, Span], Leeway]:
+    """Each offer's span, by its name, and the DC bus's leeway."""
+    assert plant.battery is not None
+    inverter = plant.inverter or ONE_BUS
+    amounts, spans = _convex(offers, inverter), {}
+    for name, need in needs_of(offers, amounts).items():
+        first = need + amounts.get("unsold", 0)
+        spans[name] = Span(offers.prices[name], first, first - amounts[name])
+    # Discharging with nothing gained is never best, so the pieces start where the free offer ends.
+    lowest = between(offers.dc - inverter.dc_draw(spans["free"].last), -offers.most_discharge, 0)
+    return spans, Leeway(offers.dc, lowest, buses.power_limit(plant.battery, hour))
+
+
+def pieces_from(plant: Plant, spans: dict[str, Span], leeway: Leeway) -> tuple[list[str], Pieces]:
+    """The pieces of those `spans`, and the name of the offer behind each."""
+    battery, inverter = plant.battery, plant.inverter or ONE_BUS
+    assert battery is not None
+    eta, level_per_kw = inverter.efficiency, 1 / battery.discharge_efficiency
+    cycling = CYCLING if battery.cycling_cost is None else CYCLING + battery.cycling_cost
+
+    def charging(price: Scalar, *powers: Scalar) -> tuple[Scalar, ...]:
+        changes = (between(x, 0, leeway.highest) * battery.charge_efficiency for x in powers)
+        return (price + CYCLING) / battery.charge_efficiency, *changes
+
+    def discharging(price: Scalar, *powers: Scalar) -> tuple[Scalar, ...]:
+        changes = (between(x, leeway.lowest, 0) * level_per_kw for x in powers)
+        return (price * eta - cycling) * battery.discharge_efficiency, *changes
+
+    def of_offer(name: str, price: Scalar, first: Scalar, last: Scalar) -> list[tuple[Scalar, ...]]:
+        if name == "free":
+            return [charging(price, -inverter.dc_draw(first), leeway.dc - inverter.dc_draw(last))]
+        dc = jnp.where(price < 0, 0, leeway.dc)  # being paid to import beats even free renewables
+        start, end = dc - inverter.dc_draw(first), dc - inverter.dc_draw(last)
+        found = [discharging(price, start, end)]
+        if name == "load":  # shedding load to charge the battery could only shed more
+            return found
+        if plant.inverter is None:
+            return [*found, charging(price, start, end)]
+        turn = between(dc, start, end)  # where the inverter changes direction
+        return [*found, charging(price * eta, start, turn), charging(price / eta, turn, end)]
+
+    named = [(name, *piece) for name, span in spans.items() for piece in of_offer(name, *span)]
+    names, *parts = zip(*named, strict=True)
+    slopes, starts, ends = (tuple(map(jnp.asarray, part)) for part in parts)
+    return list(names), Pieces(leeway.lowest * level_per_kw, slopes, starts, ends)
+
+
+def pieces_of(plant: Plant, offers: Offers, hour: Inputs) -> Pieces:
+    """The cost of the battery's move in an hour with these `offers`."""
+    return pieces_from(plant, *spans_of(plant, offers, hour))[1]

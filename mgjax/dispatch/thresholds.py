@@ -1,0 +1,128 @@
+"""Choosing the few thresholds that stand for a whole year's slopes.
+
+A time-of-use tariff has few distinct slopes, and each gets a threshold, so its plan is exact. Spot
+prices have thousands, and each piece takes the target of the threshold nearest to its own slope.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float
+
+from mgjax.arrays import Hourly, Scalar
+from mgjax.dispatch import merit
+from mgjax.dispatch.pieces import pieces_from, spans_of
+from mgjax.dispatch.planning import Thresholds
+from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.year import Inputs
+
+_Values = Float[Array, " values"]
+
+
+def _price_levels(prices: Hourly, count: int) -> _Values:
+    """`count` of the `prices`, each as far as can be from those before it.
+
+    That takes every distinct price if there are no more than `count`, and needs no sort of the
+    year. Distances shrink away from the mean, so that a few spikes do not take all the levels.
+    """
+    offset = prices - prices.mean()
+    place = offset * lax.rsqrt(jnp.abs(offset) + jnp.abs(offset).mean() + 1e-30)
+
+    def farthest(distance: Array, _: None) -> tuple[Array, Array]:
+        chosen = distance == distance.max()
+        at, price = (jnp.where(chosen, part, -jnp.inf).max() for part in (place, prices))
+        return jnp.minimum(distance, jnp.abs(place - at)), price
+
+    return lax.scan(farthest, jnp.full_like(prices, jnp.inf), length=count)[1]
+
+
+def sample_hours(plant: Plant, inputs: Inputs, count: int) -> Inputs:
+    """Made-up hours whose prices span the year's, `count` of them for each shadow price."""
+    inputs = lax.stop_gradient(inputs)
+    # A shadow price takes one value until some hour, and another after it.
+    ends = jnp.array([0, -1] if inputs.shadow else [0])
+    hours = jax.tree.map(
+        lambda series: jnp.repeat(series[ends], count if plant.grid else 1), inputs
+    )
+    keys = ("import_price", "export_price") if plant.grid else ()
+    levels = {key: _price_levels(inputs.required(key), count) for key in keys}
+    return hours._replace(**{key: jnp.tile(one, len(ends)) for key, one in levels.items()})
+
+
+def _spread(values: _Values, count: int) -> _Values:
+    """`count` of the distinct `values`, evenly by rank from the least to the most."""
+    values = jnp.sort(values)
+    rank = jnp.cumsum(jnp.diff(values, prepend=values[0]) > 0)
+    wanted = (jnp.arange(count) * rank[-1] + (count - 1) // 2) // (count - 1)
+    return values[(rank < wanted[:, None]).sum(1)]
+
+
+class _Slopes(NamedTuple):
+    varying: _Values  # from the grid's prices, and from free energy
+    generators: list[Array]
+    priorities: dict[str, _Values]
+
+
+def _slopes(
+    plant: Plant, samples: Inputs, dearest: Hourly, over_cap: Scalar | None = None
+) -> _Slopes:
+    """Those of all the pieces of the `samples`."""
+    names: list[str] = []
+
+    def of(hour: Inputs) -> tuple[Hourly, ...]:
+        offers = merit.offers_of(plant, hour, dearest, over_cap)
+        names[:], pieces = pieces_from(plant, *spans_of(plant, offers, hour))
+        return pieces.slopes
+
+    named = list(zip(map(jnp.asarray, jax.vmap(of)(samples)), names, strict=True))
+    return _Slopes(
+        jnp.concatenate([x for x, name in named if name in ("free", "export", "import")]),
+        [slopes[jnp.array([0, -1])] for slopes, name in named if name.startswith("generator")],
+        {
+            priority: jnp.stack([slopes[0] for slopes, name in named if name == priority])
+            for priority in merit.PRIORITIES
+            if priority in names
+        },
+    )
+
+
+def _priced(slopes: _Slopes, count: int) -> _Values:
+    """`count` of those that come from prices. A generator's count in every hour, so come first."""
+    if not slopes.generators:
+        return _spread(slopes.varying, count)
+    own = min(len(slopes.generators), count // 2)
+    engines = _spread(jnp.concatenate(slopes.generators), max(own, 2))
+    return jnp.concatenate([engines, _spread(slopes.varying, count - len(engines))])
+
+
+def for_schedule(plant: Plant, samples: Inputs, dearest: Hourly, count: int) -> Thresholds:
+    """`count` thresholds in order, each just above a slope.
+
+    So among hours of one price, the battery charges late and discharges early, which loses least
+    to self-discharge.
+    """
+    found = _slopes(plant, samples, dearest)
+    above = jnp.concatenate(list(found.priorities.values()))
+    slopes = jnp.concatenate([_priced(found, count - len(above)), above])
+    slopes = jnp.sort(lax.stop_gradient(slopes))
+    return slopes + 1e-5 * jnp.abs(slopes)
+
+
+def band_edges(
+    plant: Plant, samples: Inputs, dearest: Hourly, over_cap: Scalar, count: int
+) -> _Values:
+    """The edges of `count` bands of thresholds, from zero to well above the price `over_cap`.
+
+    In the last band, stored energy is worth more than a higher peak, as it is for an outage.
+    """
+    found = _slopes(plant, samples, dearest, over_cap)
+    above = found.priorities["over cap"]
+    inner = jnp.maximum(_priced(found, count - len(above)), 0)
+    return jnp.sort(jnp.concatenate([inner, above, 2 * above.max(keepdims=True)]))
+
+
+def nearest(thresholds: Thresholds, slope: Hourly) -> Array:
+    """The index of the one of `thresholds`, which are in order, that is nearest to `slope`."""
+    return ((thresholds[1:] + thresholds[:-1]) / 2 < slope).sum(dtype=jnp.int32)

@@ -1,0 +1,48 @@
+"""What a design that was run with perfect foresight costs without it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mgjax.engine.exact import simulate_exactly
+from mgjax.engine.model import model_of
+from mgjax.results.result import Result
+from mgjax.study.schema.strategies import DayAhead, Greedy, Optimal, Strategy
+from mgjax.study.study import Study
+
+_WORDS = {"greedy": "by greedy dispatch, with no forecast", "day-ahead": "a day ahead"}
+
+
+def _under(strategy: Strategy, study: Study, design: Mapping[str, float]) -> dict[str, Any]:
+    # A plan must refill the battery at the year's end, or its first charge would be free.
+    limits: Any = study.limits | ({"terminal_soc": 0.0} if study.spec.has("battery") else {})
+    models = (
+        replace(model_of(year), strategy=strategy.traced(), limits=limits)
+        for year in study.scenarios
+    )
+    each = [simulate_exactly(model, design).assessment for model in models]
+    missed = {key for one in each for key, excess in one.excesses.items() if excess > 0}
+    return {
+        "npc": float(np.dot(study.probabilities, [one.npc for one in each])),
+        "missed": [key for key in study.limits if key in missed and key != "terminal_soc"],
+    }
+
+
+def with_causal_costs(study: Study, result: Result, design: Mapping[str, float]) -> Result:
+    """`result` with its `without_foresight` and a note on that, if its dispatch is optimal."""
+    if not isinstance(study.spec.strategy, Optimal):
+        return result
+    strategies = {"greedy": Greedy(), "day-ahead": DayAhead(lookahead_hours=12)}
+    found = {name: _under(strategy, study, design) for name, strategy in strategies.items()}
+    costs = (
+        f"{one['npc']:,.0f} if run {_WORDS[name]}"
+        + (f", when it misses {' and '.join(one['missed'])}" if one["missed"] else "")
+        for name, one in found.items()
+    )
+    note = (
+        "Optimal dispatch assumes perfect foresight of the whole year, which no controller has. "
+        f"The same design costs {'; and '.join(costs)}."
+    )
+    return replace(result, without_foresight=found, notes=[note, *result.notes])

@@ -1,0 +1,111 @@
+"""Import caps, demand windows and the study's limits, under greedy and day-ahead dispatch."""
+
+import numpy as np
+import pytest
+from systems import HOUR, HOURS, SUN, problems, study
+
+import mgjax
+from mgjax.series.year import STAMPS
+
+EVENING = (HOUR % 24 >= 17) & (HOUR % 24 < 21)
+LOAD, PRICE = np.where(EVENING, 50.0, 20.0), np.where(EVENING, 0.15, 0.10)
+
+
+def shop(strategy, battery=200, **grid):
+    parts = {"battery": {"size": battery}, "grid": {"import_price": "price"} | grid}
+    return study(parts, LOAD, series={"price": PRICE}, dispatch={"strategy": strategy})
+
+
+def test_day_ahead_makes_no_new_peak():
+    site = shop("day-ahead", demand_charge=15)
+    working, resting = (mgjax.simulate(site, {"battery": size}) for size in (200, 0))
+    assert working.annual["demand_charges"] == pytest.approx(12 * 15 * 50)
+    assert working.annual["grid_cost"] == pytest.approx(LOAD.sum() * 0.10 - 100 * 0.10)
+    assert working.npc < resting.npc
+    assert any("import_cap" in note for note in working.notes)
+
+
+def test_day_ahead_makes_no_new_peak_in_a_window():
+    nights = [{"value": 4, "hours": [0, 6]}]
+    hourly = mgjax.simulate(shop("day-ahead", demand_windows=nights)).hourly
+    assert hourly.imported[HOUR % 24 < 6].max() == pytest.approx(20)
+    assert not hourly.imported[EVENING].any()
+
+
+@pytest.mark.parametrize("strategy", ["greedy", "day-ahead"])
+def test_a_monthly_import_cap_is_held(strategy):
+    caps = [30] * 6 + [40] * 5 + [90]
+    result = mgjax.simulate(shop(strategy, demand_charge=15, import_cap=caps))
+    peaks = result.hourly.imported.groupby(STAMPS.month).max()
+    assert (peaks <= np.minimum(caps, 50) + 1e-9).all()  # a loose cap invites no new peak
+    assert result.energy["unmet"] == 0
+    assert not any("import_cap" in note for note in result.notes)
+
+
+def test_greedy_under_a_cap_is_plain_peak_shaving():
+    random = np.random.default_rng(0)
+    load, level, expected = random.uniform(0, 60, HOURS), 20.0, []
+    for net in load - 30 * SUN:
+        power = np.clip(32 * 0.9 - net, max(-16, -level * 0.8), min(16, (40 - level) / 0.95))
+        level += min(power * 0.95, power / 0.8)
+        expected.append(max(net + power, 0) / 0.9)
+    battery = {"size": 40, "power": 16, "charge_efficiency": 0.95, "discharge_efficiency": 0.8}
+    grid = {"import_price": 0.2, "import_cap": 32, "efficiency": 0.9}
+    parts = {"pv": {"size": 30, "profile": "sun"}, "battery": battery, "grid": grid}
+    result = mgjax.simulate(study(parts, load, series={"sun": SUN}))
+    np.testing.assert_allclose(result.hourly.imported, expected, atol=1e-9)
+    hours = np.sum(np.array(expected) > 32.001)
+    assert any(f"import_cap in {hours:,} h" in note for note in result.notes)
+
+
+def test_a_demand_window_is_billed_on_mean_days_too():
+    windows = [{"value": 7, "hours": [17, 21], "days": "weekdays", "months": [2, 3]}]
+    site = shop("greedy", 0, demand_windows=windows)
+    for mean_days in (False, True):
+        result = mgjax.simulate(site.with_overrides({"project.mean_days": mean_days}))
+        assert result.annual["demand_charges"] == pytest.approx(2 * 7 * 50)
+    found = problems(shop, "greedy", demand_windows=[{"value": -1}])
+    assert list(found) == ["components.grid.demand_windows[0].value"]
+
+
+def test_demand_is_billed_by_the_loads_own_months():
+    """This load has 29 February and ends on 30 December, so its 1 March is the 61st day."""
+    load = np.full(HOURS, 10.0)
+    load[[24 * 59 + 12, 24 * 60 + 12]] = 30, 50
+    entry = {"values": load, "start": "2016-01-01"}
+    site = study({"grid": {"import_price": 0, "demand_charge": 1}}, series={"load": entry})
+    assert mgjax.simulate(site).annual["demand_charges"] == pytest.approx(10 * 10 + 30 + 50)
+
+
+@pytest.fixture(scope="module")
+def trader():
+    """Left alone, it sells its sun by day and buys at night."""
+    prices = {"price": np.where(SUN > 0, 0.3, 0.1) * (1 + HOUR // 24 % 5 / 10), "sun": SUN}
+    parts = {
+        "pv": {"size": 60, "profile": "sun"},
+        "battery": {"size": 200, "charge_efficiency": 0.9},
+        "grid": {"import_price": "price", "export_price": "price"},
+    }
+    keys = {"strategy": "day-ahead", "lookahead_hours": 12}
+    return study(parts, series=prices, constraints={"renewable_min": 0}, dispatch=keys, format=2)
+
+
+def test_a_limit_steers_day_ahead_only_as_far_as_it_must(trader):
+    limits = (0, 0.3, 0.8)
+    free, some, most = (
+        mgjax.simulate(trader.with_overrides({"constraints.renewable_min": x})) for x in limits
+    )
+    assert free.constraints["renewable_min"]["value"] < 0
+    assert "shadow_price" not in free.constraints["renewable_min"]
+    for result, limit in ((some, 0.3), (most, 0.8)):
+        hourly = result.hourly
+        assert limit <= 1 - hourly.imported.sum() / hourly.served.sum() < limit + 0.005
+        assert result.feasible
+    assert free.npc < some.npc < most.npc
+
+
+def test_format_1_keeps_its_plan_and_says_what_format_2_would_do(trader):
+    keys = {"constraints": {"ssr_min": 0.5}, "project.ssr_imports": "all"}
+    old = mgjax.simulate(trader.with_overrides(keys | {"format": 1}))
+    assert not old.feasible
+    assert any("follow_limits" in x and "meet its constraints" in x for x in old.notes)
