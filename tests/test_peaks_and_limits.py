@@ -1,10 +1,12 @@
 """Import caps, demand windows and the study's limits, under greedy and day-ahead dispatch."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from systems import HOUR, HOURS, SUN, problems, study
 
 import mgjax
+from mgjax.engine.model import model_of, searched_model
 from mgjax.series.year import STAMPS
 
 EVENING = (HOUR % 24 >= 17) & (HOUR % 24 < 21)
@@ -75,6 +77,34 @@ def test_demand_is_billed_by_the_loads_own_months():
     entry = {"values": load, "start": "2016-01-01"}
     site = study({"grid": {"import_price": 0, "demand_charge": 1}}, series={"load": entry})
     assert mgjax.simulate(site).annual["demand_charges"] == pytest.approx(10 * 10 + 30 + 50)
+
+
+@pytest.mark.parametrize(
+    "start", ["2011-07-01", "2019-06-17", "2015-03-02", "2016-01-02", "2016-01-15", "2016-02-10"]
+)
+def test_a_year_from_any_day_has_twelve_bills(start):
+    """With 29 February kept, one from January or February has 31 December as its first day."""
+    dates = pd.date_range(start, periods=HOURS, freq="h")
+    load, rates = np.where(dates.day == 20, 10.0 + dates.month, 1.0), np.arange(1.0, 13)
+    entry = {"values": load, "start": start}
+    site = study({"grid": {"import_price": 0, "demand_charge": [*rates]}}, series={"load": entry})
+    result = mgjax.simulate(site)
+    assert result.annual["demand_charges"] == pytest.approx(rates @ (10 + rates))
+    days = np.diff(np.flatnonzero(model_of(site).inputs.month_ends), prepend=-1) / 24
+    assert (len(days), days.sum(), days.max()) == (12, 365, 31)
+    assert any("31 December" in note for note in result.notes) == start.startswith("2016")
+
+
+def test_mean_days_keep_each_months_own_cap_and_rate():
+    """After 29 February, each of the model's months starts with a day of the one before."""
+    monthly = [10.0, 1000.0] * 6
+    grid = {"import_price": 0, "import_cap": monthly, "demand_charge": monthly}
+    entry = {"values": LOAD, "start": "2016-01-01"}
+    site = study({"grid": grid}, series={"load": entry}, search={"reduced_year": True})
+    inputs = searched_model(site).inputs
+    np.testing.assert_allclose(
+        [inputs.import_cap, inputs.demand_charge], [np.repeat(monthly, 24)] * 2
+    )
 
 
 @pytest.fixture(scope="module")

@@ -27,6 +27,7 @@ from mgjax.schema import (
     Whole,
 )
 from mgjax.series import tariff
+from mgjax.series.site_calendar import Calendar
 from mgjax.series.year import HOURS, Values
 
 if TYPE_CHECKING:
@@ -67,6 +68,18 @@ class DemandWindow(Period):
         return np.nan_to_num(covered) * np.isin(month, self.months or range(1, 13))
 
 
+def _billing_months(calendar: Calendar) -> Any:
+    """The month, from 1, on whose bill each hour is. Each is a run of at most 31 whole days.
+
+    A year that starts in January or February and keeps its 29 February has its 31 December as the
+    model's first day. That day is billed with January, which passes any 32nd day on to February.
+    """
+    month = calendar.times(daylight_saving=False)[12::24].month.to_numpy().copy()
+    month[: np.argmax(month != 12)] = 1
+    month[np.flatnonzero(month == 1)[31:]] = 2
+    return np.repeat(month, 24)
+
+
 @register("grid")
 class Grid(Link):
     """A transformer of `size` kVA. Prices and limits apply at the meter, on its far side."""
@@ -100,6 +113,12 @@ class Grid(Link):
         yield from super().notes(context)
         if "import_price" not in self.model_fields_set:
             yield f"components.{context.name} has no import_price, so imports are free."
+        billed = self.demand_charge is not None or self.demand_windows
+        if billed and context.calendar.times(daylight_saving=False)[12].month == 12:
+            yield (
+                "This year keeps its 29 February, so 31 December is the model's first day. Its "
+                "demand is billed with January's, and that of 31 January may be with February's."
+            )
 
     def device(self, context: Context) -> dispatch.Grid:
         return device_from_keys(dispatch.Grid, self)
@@ -115,7 +134,7 @@ class Grid(Link):
             for outage in self.outages:
                 first = context.clock.hour_at(outage.first_hour())
                 found["grid_up"][(first + np.arange(outage.hours)) % HOURS] = 0
-        month = context.calendar.times(daylight_saving=False).month.to_numpy()
+        month = _billing_months(context.calendar)
         for key in ("demand_charge", "import_cap"):
             if (monthly := getattr(self, key)) is not None:
                 found[key] = np.broadcast_to(monthly, 12)[month - 1]

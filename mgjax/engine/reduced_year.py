@@ -11,21 +11,26 @@ from mgjax.series.year import DAYS_IN_STEP, STAMPS, STEP_OF_HOUR, mean_days_of
 T = TypeVar("T")
 
 
+def _highest_of(hourly: Any) -> Any:
+    """Each step's highest, as a peak is billed in full if any day is covered.
+
+    A leap day can put a month's first day, or January's last, on another month's bill.
+    """
+    inside = (STAMPS.day > 1) & (STAMPS.day < 31)
+    highest = np.zeros_like(DAYS_IN_STEP, float)
+    np.maximum.at(highest, STEP_OF_HOUR[inside], hourly[inside])
+    return highest
+
+
 def mean_days(inputs: Inputs) -> Inputs:
     """288 hours, each weighted by the days of its month."""
-    reduced = jax.tree.map(mean_days_of, inputs)
-    if inputs.month_ends is None:
-        return reduced._replace(weight=DAYS_IN_STEP)
-
-    def rate_of(hourly: Any) -> Any:
-        """A peak is billed in full if any day is covered. A month's first day may be the last's."""
-        rates, inside = np.zeros_like(DAYS_IN_STEP, float), STAMPS.day > 1
-        np.maximum.at(rates, STEP_OF_HOUR[inside], hourly[inside])
-        return rates
-
-    charges: Any = {key: getattr(inputs, key) for key in ("demand_charge", "demand_windows")}
-    ends: Any = 1.0 * (np.arange(len(DAYS_IN_STEP)) % 24 == 23)
-    return reduced._replace(weight=DAYS_IN_STEP, month_ends=ends, **jax.tree.map(rate_of, charges))
+    monthly: Any = {
+        key: jax.tree.map(_highest_of, getattr(inputs, key))
+        for key in ("demand_charge", "demand_windows", "import_cap")
+    }
+    if inputs.month_ends is not None:
+        monthly["month_ends"] = 1.0 * (np.arange(len(DAYS_IN_STEP)) % 24 == 23)
+    return jax.tree.map(mean_days_of, inputs)._replace(weight=DAYS_IN_STEP, **monthly)
 
 
 def repeated(series: T) -> T:
