@@ -68,6 +68,30 @@ def test_a_search_reports_its_keys_and_its_result_opens_again(site, tmp_path, ru
     assert "a range for components.pv.derating" in mgjax.lower_bound(site).notes[0]
 
 
+def test_a_result_is_explained_with_the_designs_own_keys():
+    """The sales, and the baseline's transformer, once took each key at the top of its range."""
+    ranges = {"efficiency": {"min": 0.5, "max": 1}, "price_escalation": {"max": 0.1}}
+    grid = {"size": 1, "import_price": 0.2, "export_price": 0.1} | ranges
+    parts = {"pv": {"size": 30, "profile": "sun"}, "grid": grid}
+    site = study(parts, series={"sun": SUN}, finance={"baseline": "grid"})
+    result = mgjax.simulate(site, {"grid.efficiency": 0.8, "grid.price_escalation": 0})
+    sales = 0.1 * result.energy["exported"] * (1 - 1.05**-20) / 0.05
+    assert result.finance["parts"]["exports"] == pytest.approx(-sales)
+    assert result.finance["baseline"]["design"]["grid"] == pytest.approx(10 / 0.8)
+
+
+def test_a_baseline_can_give_a_searched_key(site):
+    design = dict(zip(VARIABLES, (90, 1, 100, 7, 0.9), strict=True))
+    other = {"pv": 40, "battery": 50, "battery.power": 3}
+    found = mgjax.simulate(site.with_overrides({"finance.baseline": other}), design)
+    assert found.finance["baseline"]["design"] == pytest.approx(design | other)
+    assert found.finance["baseline"]["npc"] == pytest.approx(
+        mgjax.simulate(site, design | other).npc
+    )
+    beyond = {"finance.baseline": {"battery.power": 41}}
+    assert "0 to 40" in problems(site.with_overrides, beyond)["finance.baseline.battery.power"]
+
+
 def test_a_range_is_checked_at_both_ends(site):
     keys = {
         "components.battery.charge_efficiency": {"max": 0.9},

@@ -45,18 +45,26 @@ def with_values(model: M, design: Mapping[str, Scalar]) -> M:
     return replace(jax.tree.map_with_path(moved, model), searched=model.searched | now)
 
 
+def study_at(study: Study, design: Mapping[str, float]) -> Study:
+    """`study` with its searched keys at their values in `design`, which are not checked again."""
+    components = dict(study.components)
+    for name, one in study.spec.searched.items():
+        update = {one.key: float(design[name])}
+        components[one.component] = components[one.component].model_copy(update=update)
+    spec = study.spec._replace(components=components)
+    return replace(study, spec=spec) if spec.searched else study
+
+
 def with_lines(study: Study, build: Callable[[Study], M]) -> M:
     """The model that `build` makes with each searched key at its min, and their `Line`s."""
     searched = study.spec.searched
 
     def built(shares: Mapping[str, float]) -> tuple[M, dict[str, Any]]:
-        components, design = dict(study.components), {}
-        for name, one in searched.items():
-            design[name] = one.min + (one.max - one.min) * shares.get(name, 0)
-            update = {one.key: design[name]}
-            components[one.component] = components[one.component].model_copy(update=update)
-        spec = study.spec._replace(components=components)
-        return build(replace(study, spec=spec)), {x: np.float64(design[x]) for x in design}
+        design = {
+            name: np.float64(one.min + (one.max - one.min) * shares.get(name, 0))
+            for name, one in searched.items()
+        }
+        return build(study_at(study, design)), design
 
     if not searched:
         return build(study)

@@ -121,6 +121,8 @@ def _against_baseline(study: Study, outcome: Outcome, flows: pd.DataFrame) -> di
     flows["baseline_cost"] = theirs["cost"]
     saved, discounted = (theirs[key] - flows[key] for key in ("cost", "discounted_cost"))
     sized = {name: float(size) for name, size in year.sizes.items() if 0 < size < UNLIMITED}
+    searched = study.spec.searched.items()
+    sized |= {x: float(other.model.searched[x].at) for x, one in searched if one.component in sized}
     return {
         "design": sized,
         "npc": float(found.npc),

@@ -34,7 +34,8 @@ def with_causal_costs(study: Study, result: Result, design: Mapping[str, float])
     """`result` with its `without_foresight` and a note on that, if its dispatch is optimal."""
     if not isinstance(study.spec.strategy, Optimal):
         return result
-    strategies = {"greedy": Greedy(), "day-ahead": DayAhead(lookahead_hours=12)}
+    planned = DayAhead(lookahead_hours=12, follow_limits=study.spec.strategy.follow_limits)
+    strategies = {"greedy": Greedy(), "day-ahead": planned}
     found = {name: _under(strategy, study, design) for name, strategy in strategies.items()}
     costs = (
         f"{one['npc']:,.0f} if run {_WORDS[name]}"

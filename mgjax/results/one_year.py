@@ -12,6 +12,7 @@ from mgjax.arrays import UNLIMITED
 from mgjax.engine.assessment import Assessment
 from mgjax.engine.exact import Outcome, simulate_exactly
 from mgjax.engine.model import model_of, searched_model
+from mgjax.engine.searched_keys import study_at
 from mgjax.errors import bad_input
 from mgjax.results.caveats import caveats
 from mgjax.results.display import display_of
@@ -87,8 +88,9 @@ def one_year(study: Study, design: Mapping[str, float]) -> Result:
         if (size := outcome.year.sizes[name]) != UNLIMITED
     }
     sizes |= {name: float(design[name]) for name in study.spec.searched}
-    hourly = hourly_of(study, outcome)
-    finance, cash_flows = finance_of(study, outcome)
+    built = study_at(study, design)  # in `study` itself, each searched key is at its max
+    hourly = hourly_of(built, outcome)
+    finance, cash_flows = finance_of(built, outcome)
     resilience, survived = resilience_of(study, outcome)
     if survived is not None:
         hourly["outage_hours_survived"] = survived
@@ -113,13 +115,13 @@ def one_year(study: Study, design: Mapping[str, float]) -> Result:
             name: {key: float(value) for key, value in ({"npc": cost.npc} | cost._asdict()).items()}
             for name, cost in costs.items()
         },
-        operation={name: operation_of(study, name, outcome, hourly) for name in components},
+        operation={name: operation_of(built, name, outcome, hourly) for name in components},
         finance=finance,
         resilience=resilience,
         constraints=_constraints(study, outcome),
         at_bound={},
         search=None,
-        notes=list(caveats(study, design, outcome, finance)),
+        notes=list(caveats(built, design, outcome, finance)),
         provenance=provenance(study),
         hourly=hourly,
         cash_flows=cash_flows,

@@ -95,8 +95,14 @@ def _baseline_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
     if isinstance(baseline, dict):
         for name in baseline:
             place = f"finance.baseline.{name}"
-            if name not in declared:
-                yield Problem(place, "is not a component", suggest(name, declared))
+            if one := spec.searched.get(name):
+                if not one.min <= baseline[name] <= one.max:
+                    mend = f"Give a value from {one.min:g} to {one.max:g}, or widen its range."
+                    yield Problem(place, "is outside the range that is searched", mend)
+            elif name not in declared:
+                yield Problem(
+                    place, "is not a component", suggest(name, [*declared, *spec.searched])
+                )
             elif name in spec.components and spec.components[name].follows:
                 yield Problem(place, "follows another's size", "Remove it.")
     elif baseline and None not in declared.values():
