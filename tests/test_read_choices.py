@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from forms import TWO_DAYS, YEAR, lines, repairs, stamped
+from forms import TWO_DAYS, YEAR, hours, lines, repairs, stamped
 from numpy.testing import assert_allclose
 from systems import study
 from test_read_formats import EPW, NSRDB, PVGIS_HOURLY, PVGIS_TMY, SAM, TMY3
@@ -83,3 +83,17 @@ def test_measurement_height_chooses_among_winds(folder):
     assert speed_and_height(site) == (3, 10)
     higher = site.with_overrides({"components.wind.measurement_height": 50})
     assert speed_and_height(higher) == (5, 50)
+
+
+def test_prices_that_also_have_the_loads_own_year_say_how_to_take_it(folder):
+    times, own = hours("2022-01-01", 2 * 8760), hours("2022-07-01")
+    prices = stamped(times, np.where(times.isin(own), 0.2, 0.5), header="time,$/kWh")
+    series = {
+        "load": folder.write(stamped(own, np.ones(8760)), "load.csv"),
+        "spot": {"file": folder.write(prices)},
+    }
+    site = study({"grid": {"import_price": "spot"}}, series=series)
+    assert 'start = "2022-07-01" would take the load\'s own dates' in " ".join(site.notes)
+    same_dates = site.with_overrides({"series.spot.start": "2022-07-01"})
+    assert_allclose(same_dates.series.spot, 0.2)
+    assert "own dates" not in " ".join(same_dates.notes)

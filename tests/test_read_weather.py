@@ -199,7 +199,7 @@ def test_pvgis_epw_is_in_utc_whatever_its_header_says(folder):
     pvgis = text.replace("COMMENTS 2,", "COMMENTS 2,Irradiance Time Offset (h):-0.8")
     assert folder.read(pvgis, "weather").index[0] == folder.read(text, "weather").index[0] + HOUR
     assert about(folder, pvgis).sample_hour == pytest.approx(0.2)
-    assert_allclose(folder.read(text, "irradiance", column=13), GHI[:48])  # its place in the file
+    assert_allclose(folder.read(text, "irradiance", column=13), GHI[:48])
 
 
 def test_pvgis_json(folder):

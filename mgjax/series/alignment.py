@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mgjax.series.calendar import DROPPED, KEPT
+from mgjax.series.calendar import ANOTHER, DROPPED, KEPT
 from mgjax.series.hourly import Hourly
 from mgjax.series.reading import Series
 from mgjax.series.site_calendar import Calendar, Hours, on_the_wall
@@ -85,6 +85,19 @@ def dated_as(series: Series, year: int) -> Series:
         return dated
     own_year = as_times(dated.leap_minutes[:1])[0].year
     return replace(dated, leap_minutes=dated.leap_minutes + minute_of(year) - minute_of(own_year))
+
+
+def naming_the_loads_dates(series: Series, record: Hourly, calendar: Calendar) -> Series:
+    """`series`, whose remark on the year taken also says if its `record` has the load's own."""
+    if series.minutes is None or series.quantity not in WEEKLY or calendar.dated_by != "load":
+        return series
+    start = (int(calendar.minutes.min()) + DAY // 2) // DAY * DAY
+    if abs(series.minutes.min() - start) <= DAY or record.between(start, HOURS).known.mean() < 0.95:
+        return series
+    day = as_times(np.array([start]))[0]
+    though = f'though start = "{day:%Y-%m-%d}" would take the load\'s own dates, it '
+    repairs = (though * remark.endswith(ANOTHER) + remark for remark in series.repairs)
+    return replace(series, repairs=tuple(repairs))
 
 
 def weekday_of(minutes: Minutes) -> Minutes:

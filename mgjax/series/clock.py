@@ -157,6 +157,16 @@ def _in_zone(
     )
 
 
+def _is_really_on_the_wall(stamps: Stamps, site: str, filled: Mask, step: int, label: str) -> bool:
+    """Whether stamps that name the site's standard time, as "EST", repeat its autumn hour."""
+    zone, repeats = stamps.zone or site, _repeats(stamps.local)
+    if not (repeats and zone.startswith("UTC") and zone != "UTC"):
+        return False
+    if zones.standard_offset(zone) != zones.standard_offset(site):
+        return False
+    return _repeats(_by_the_clocks(stamps, site, filled, step, label).utc) == 0
+
+
 def place_stamps(
     stamps: Stamps, filled: Mask, site: str | None, options: Options, place: str
 ) -> Placed:
@@ -177,6 +187,9 @@ def place_stamps(
             at=local - offsets + there, shift=shift, description=words, exact=True
         )
     elif zone is not None:
+        asked = options.timezone or options.daylight_saving is False
+        if site and not asked and _is_really_on_the_wall(stamps, site, filled, step, label):
+            zone = site
         placed = _in_zone(placed, stamps, zone, filled, site or zone, options)
 
     at, words = placed.at, placed.description

@@ -5,12 +5,11 @@ from numpy.typing import NDArray
 
 from mgjax.errors import bad_input
 from mgjax.series.calendar import Year
-from mgjax.series.year import DAY, HOURS, Values, describe, runs
+from mgjax.series.year import DAY, HOURS, SLOW, Values, describe, runs
 
 _SHORT = 3  # hours or, in daily data, days
 _MOST_FILLED = 0.05  # of the year, in short gaps
 _WEEK = 168  # hours
-_SMOOTH = ("flow", "price", "temperature")  # a straight line across days may stand for these
 _AMOUNTS = ("power", "profile", "irradiance", "hydrogen")  # a blank may mean that there was none
 
 
@@ -72,10 +71,12 @@ def _mend(quantity: str, longest: int, recurring: bool) -> str:
             'truly none then, set fill = "zero".'
         )
     ways = ['"nearest-week"'] * (longest > _SHORT and not recurring)
-    ways += ['"interpolate"'] * (quantity in _SMOOTH or not ways)
+    ways += ['"interpolate"'] * (quantity in SLOW or not ways)
     none = ' If there was truly none, set fill = "zero".' * (quantity in _AMOUNTS)
+    other = " (listing any other column or rows that have them)" * (quantity == "power")
     return (
-        f"Give real values for that time, or estimate them with fill = {' or '.join(ways)}.{none}"
+        f"Give real values for that time{other}, or estimate them with "
+        f"fill = {' or '.join(ways)}.{none}"
     )
 
 

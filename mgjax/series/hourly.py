@@ -12,9 +12,8 @@ from mgjax.series import meters, registers
 from mgjax.series.clock import Placed
 from mgjax.series.options import Options
 from mgjax.series.record import Track
-from mgjax.series.year import DAY, Minutes, Values, as_minutes, as_times, describe
+from mgjax.series.year import DAY, SLOW, Minutes, Values, as_minutes, as_times, describe
 
-_SLOW = ("flow", "price", "temperature")  # a day's or a month's mean says enough of these
 _NEARBY = 25  # the rows round one from which its time step is judged
 
 
@@ -154,7 +153,7 @@ def to_hourly(
     track = track._replace(values=track.values[rows], fill_values=track.fill_values[rows])
     if np.count_nonzero(~np.isnan(track.values) | (track.fill_values != 0)) < 2:
         raise bad_input(place, "has no values", "Choose another column, or fill this one.")
-    if step > 31 * DAY or (step > 60 and track.unit.quantity not in _SLOW):
+    if step > 31 * DAY or (step > 60 and track.unit.quantity not in SLOW):
         raise bad_input(
             place,
             f"has a value every {step / 60:g} hours, which hides its swings within a day",

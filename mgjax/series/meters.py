@@ -6,7 +6,7 @@ import pandas as pd
 from mgjax.errors import bad_input
 from mgjax.series.options import Options
 from mgjax.series.record import Track
-from mgjax.series.year import Minutes, Values, describe, runs
+from mgjax.series.year import DAY, Minutes, Values, describe, runs
 
 _AROUND = 25  # readings on each side, against which one is judged
 _LONGEST_SILENCE = 240  # minutes over which a difference is still spread evenly
@@ -90,7 +90,10 @@ def differences(
         remarks.append(
             f"the meter jumped {jumps.sum():,} time(s), from {describe(at[jumps.argmax()])}"
         )
-    energy = np.where(jumps | (lengths > max(_LONGEST_SILENCE, step)), np.nan, energy)
+    # An inverter logs nothing overnight, and its total shows that it made next to nothing.
+    asleep = (track.unit.quantity == "profile") & (lengths < DAY) & (rates < 0.01 * usual)
+    silent = (lengths > max(_LONGEST_SILENCE, step)) & ~asleep
+    energy = np.where(jumps | silent, np.nan, energy)
     name = track.unit.name if track.stated else TOTALLED_IN[track.unit.quantity]
     unit, fills = track.unit._replace(name=name, per_interval=True), track.fill_values[read][1:]
     return at[:-1], lengths, track._replace(unit=unit, values=energy, fill_values=fills)

@@ -12,7 +12,7 @@ import pandas as pd
 from mgjax.errors import bad_input
 from mgjax.series.meters import looks_cumulative
 from mgjax.series.record import Rows, join
-from mgjax.series.year import Minutes, Values, runs
+from mgjax.series.year import DAY, Minutes, Values, runs
 
 IN_TURN = "added parts that take turns, as a tariff's registers do, so a blank in one is zero"
 ZEROED = 'where only some of its parts have values, fill = "zero" made the others zero'
@@ -31,6 +31,17 @@ def groups_in_turn(times: Sequence[Minutes]) -> list[list[int]]:
         else:
             groups.append([part])
     return groups
+
+
+def keep_a_timetable(times: Sequence[Minutes]) -> bool:
+    """Whether the parts take turns, mostly as they did a week before. `times` is as above."""
+    if len(groups_in_turn(times)) > 1:
+        return False
+    later = [own[own >= min(map(np.min, times)) + 7 * DAY] for own in times]
+    return all(
+        np.isin(late - 7 * DAY, own).sum() >= 0.9 * len(late)
+        for late, own in zip(later, times, strict=True)
+    )
 
 
 def _sum_of_those_known(parts: Sequence[Values]) -> Values:

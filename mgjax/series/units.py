@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from functools import lru_cache
 from typing import NamedTuple
+
+from mgjax.series.unit_words import in_symbols
 
 INSIDE = {
     "power": "kW",
@@ -56,6 +57,8 @@ _UNITS = [
     Unit("kJ/m2", "irradiance", 1 / 3.6, per_interval=True),
     Unit("MJ/m2", "irradiance", 1e3 / 3.6, per_interval=True),
     Unit("J/cm2", "irradiance", 1e4 / 3600, per_interval=True),
+    Unit("langleys", "irradiance", 41840 / 3600, per_interval=True),
+    Unit("Btu/h/ft2", "irradiance", 3.154591),
     Unit("C", "temperature"),
     Unit("F", "temperature", 5 / 9, -160 / 9),
     Unit("K", "temperature", 1, -273.15),
@@ -72,6 +75,7 @@ _UNITS = [
     Unit("L/min", "flow", 1e-3 / 60),
     Unit("L/h", "flow", 1e-3 / 3600),
     Unit("ML/day", "flow", 1e3 / 86400),
+    Unit("GL/day", "flow", 1e6 / 86400),
     Unit("ft3/s", "flow", 0.3048**3),
     Unit("ft3/min", "flow", 0.3048**3 / 60),
     Unit("kcfs", "flow", 1e3 * 0.3048**3),
@@ -93,8 +97,8 @@ _SPELLINGS = {
     "C": "degc deg.c",
     "F": "degf deg.f",
     "K": "degk",
-    "kW": "kwh/h kwac kwe",
-    "MW": "mwh/h",
+    "kW": "kwh/h kwac kwe kwel",
+    "MW": "mwh/h mwac mwe mwel",
     "kW/kW": "kw/kwp mw/mw w/wp pu p.u. p.u",
     "W/kW": "w/kwp",
     "kWh/kW": "kwh/kwp",
@@ -102,7 +106,7 @@ _SPELLINGS = {
     "W/m2": "wm-2 wm2",
     "m/s": "ms-1 mps",
     "km/h": "kmh kph",
-    "mph": "mi/h",
+    "mph": "mi/h mp/h",
     "knots": "kn kt kts knot",
     "kWh": "kw·h kw-h kw-hr kwhr",
     "c/kWh": "p pence cents",
@@ -113,104 +117,53 @@ _SPELLINGS = {
     "m3/day": "m3/d",
     "kW/m2": "kwm-2",
     "MJ/m2": "mjm-2",
+    "langleys": "langley",
+    "Btu/h/ft2": "btu/h-ft2 btu/hft2 btu/ft2/h",
     "J/m2": "jm-2",
     "ML/day": "ml/d",
+    "GL/day": "gl/d",
     "kg/day": "kg/d",
 }
 _BY_KEY = {unit.name.lower(): unit for unit in _UNITS}
 _BY_KEY |= {key: _BY_KEY[name.lower()] for name, keys in _SPELLINGS.items() for key in keys.split()}
 _PRICE = re.compile(r"(.*?)(?:/|per)(kwh|mwh)")
-_CENTS = re.compile(
-    r"(eur|euro|usd?|nzd?|aud?|€)?(c|cts?|cents?|p|pence|¢|gbp?x|[öøo]re|rp|snt|gr)(€|eur)?\.?"
+CENTS = re.compile(
+    r"(eur|euro|usd?|nzd?|aud?|€)?"
+    r"(c|cts?|c[eé]nt(im[eo]|avo)?s?|p|pence|pais[ae]|¢|gbp?x|[öøo]re|rp|snt|gr)(€|eur)?\.?"
 )
-
-
-_PREFIX_WORDS = {"": "", "kilo": "k", "mega": "M", "giga": "G", "centi": "c"}
-_PREFIXED = {r"watt[\s-]?(?:hour|hr)s?|wattstunden?": "Wh", "watts?": "W", "joules?": "J"}
-_PREFIXED |= {"met(?:er|re)s?": "m", "lit(?:er|re)s?": "L", "gram(?:me)?s?": "g"}
-_WORDS = {
-    rf"{word}[\s-]?(?:{unit})" if word else unit: prefix + symbol
-    for word, prefix in reversed(_PREFIX_WORDS.items())
-    for unit, symbol in _PREFIXED.items()
+# Any of these amounts, in the unit used inside, may stand over any of the spans of time.
+_AMOUNTS = {
+    "flow": {"m3": 1.0, "l": 1e-3, "ft3": 0.3048**3, "gal": 3.785411784e-3, "impgal": 4.54609e-3},
+    "speed": {"m": 1.0, "cm": 0.01, "km": 1e3, "ft": 0.3048, "mi": 1609.344},
+    "hydrogen": {"g": 3.6, "kg": 3600.0, "t": 3.6e6},
 }
-_WORDS |= {"feet|foot": "ft", "miles?": "mi", "(?:us )?gallons?": "gal", "acre[ -]ft": "acre-ft"}
-_WORDS |= {
-    rf"(?:deg(?:rees?)?\.?\s*)?(?:{word})|deg(?:rees?)?\.?\s*{letter}": f"deg{letter}"
-    for letter, word in (("C", "celsius|centigrade"), ("F", "fahrenheit"), ("K", "kelvins?"))
-}
-_WORDS |= {
-    r"(?:cubic|cu\.?)[\s-]*(m|ft)|(m|ft)\s+cubed": r"\1\g<2>3",
-    r"(?:square|sq\.?)[\s-]*(c?m)|(c?m)\s+squared?": r"\1\g<2>2",
-    r"percent|per cent": "%",
-}
-_WORDS_AS_SYMBOLS = [
-    (re.compile(rf"(?i)(?<![^\W\d])(?:{words})(?![^\W\d])"), symbol)
-    for words, symbol in _WORDS.items()
-]
-_PER = re.compile(r"(?i)\s*(?:/|\bper\b)\s*(?:(s)ec(?:ond)?s?\b|(min)utes?\b|(h)(?:ou)?rs?\b)?")
-_MULTIPLES = {"hundred": 100, "thousand": 1e3, "million": 1e6, "tenth": 0.1, "0.1": 0.1}
-# Alone in brackets these are as often a phase of the supply as amperes, volts or degrees.
-_PHASES = ("A", "C", "V")
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "day": 86400}
 
 
-@lru_cache(maxsize=4096)
-def in_symbols(text: str) -> str:
-    """`text` with its units in words, such as "cubic feet per second", written as symbols."""
-    # As in WattsPerMeterSquared, but not in kWh or MWac.
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})|_", " ", text)
-    for words, symbol in _WORDS_AS_SYMBOLS:
-        text = words.sub(symbol, text)
-    text = re.sub(r"(?<=[Wwms]) ([a-z]{1,2}(?:\*\*|\^)?[-\u207b][12\u00b9\u00b2])", r"\1", text)
-    return _PER.sub(lambda found: "/" + "".join(found.groups("")), text)
+def _rate(key: str, name: str) -> Unit | None:
+    """An amount over a span of time, as in "ft3/day", "kmh-1" or "MJ/m2/h"."""
+    if not (found := re.fullmatch(r"(.+)/(s|min|h|d|day)|(.+?)(s|min|h|d|day)-1", key)):
+        return None
+    amount, seconds = found[1] or found[3], _SECONDS[found[2] or found[4]]
+    for quantity, amounts in _AMOUNTS.items():
+        if amount in amounts:
+            return Unit(name, quantity, amounts[amount] / seconds)
+    energy = _BY_KEY.get(amount)
+    if energy and energy.quantity == "irradiance" and energy.per_interval and seconds == 3600:
+        return Unit(name, "irradiance", energy.factor)
+    return None
 
 
 def parse(text: str) -> Unit | None:
     """The unit that `text` names, in any common spelling."""
     key = unicodedata.normalize("NFKC", in_symbols(text).replace("º", "")).casefold()
     key = re.sub(r"[\s^*°()\[\]_]", "", key).replace("\u2212", "-")
+    name = text.strip("()[] ")
     if price := _PRICE.fullmatch(key):
-        factor = (1e-3 if price[2][0] == "m" else 1) * (0.01 if _CENTS.fullmatch(price[1]) else 1)
-        return Unit(text.strip("()[] "), "price", factor)
-    return _BY_KEY.get(re.sub(r"(?<=wh)/(\d+min|hh|halfhour|interval|period)$", "", key))
-
-
-def in_heading(heading: str) -> Unit | None:
-    """The unit in a heading such as "Load (MW)", "load_kw" or "Price in ct/kWh"."""
-    # As in "k Wh".
-    heading = re.sub(r"(?i)(?<![a-z0-9])([kmg])[ _](wh?)(?![a-z])", r"\1\2", heading)
-    last_resort = None
-    for inner in re.findall(r"[(\[]([^()\[\]]+)[)\]]", heading):
-        if (unit := parse(inner)) and inner not in ("P", "a", "v"):
-            if inner.strip().upper() not in _PHASES:
-                return unit
-            last_resort = unit
-    return _among_words(heading) or last_resort
-
-
-def _among_words(heading: str) -> Unit | None:
-    heading = in_symbols(re.sub(r"(?i)[(\[]\s*[abc]\s*[)\]]", "", heading))
-    words = re.findall(r"[^\s,;:()\[\]]+", re.sub(r"(?i)\bof\b", "", heading))
-    # A price's currency may be a word of its own, as in price_eur_mwh.
-    priced = re.search(r"(?i)price|cost|tariff|preis|prix", heading)
-    for before, word in reversed(list(zip(["", *words], words, strict=False))):
-        unit = parse(word) or parse(word.partition("/")[2]) or parse(word.rpartition("-")[2])
-        if unit and priced and unit.quantity == "price" and _CENTS.fullmatch(before.casefold()):
-            return parse(f"c/{word.rpartition('/')[2]}")
-        if unit and priced and unit.name in ("kWh", "MWh"):
-            return parse(
-                f"{before if len(before) < 6 and before.lower() != 'price' else ''}/{word}"
-            )
-        if unit and (times := _MULTIPLES.get(before.casefold().removesuffix("s"))):
-            return unit._replace(name=f"{times:g} {unit.name}", factor=times * unit.factor)
-        # A lone letter is more often a phase or a label than a unit.
-        if unit and (len(word) > 1 or (unit.name == "W" and word == words[-1] and before)):
-            return unit
-    joined = re.search(r"(?i)[km]wh|(?-i:[a-z][kKM][Ww]$)", heading)  # as in kWhDelivered or LoadMW
-    return (
-        parse(joined[0] if joined[0][-1] in "hH" else joined[0][1:])
-        if joined and not priced
-        else None
-    )
+        coin = 0.01 if CENTS.fullmatch(price[1]) else 1e-3 if price[1] in ("mill", "mills") else 1
+        return Unit(name, "price", coin * (1e-3 if price[2][0] == "m" else 1))
+    key = re.sub(r"(?<=wh)/(\d+min|hh|halfhour|interval|period)$", "", key)
+    return _BY_KEY.get(key) or _rate(key, name)
 
 
 def choices(quantity: str) -> str:

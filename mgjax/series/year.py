@@ -9,6 +9,7 @@ from mgjax.demand.fleet import window_hours
 HOURS = 8760
 DAY = 1440  # minutes
 SIGNED = ("power", "price", "temperature")  # the quantities that can be negative
+SLOW = ("flow", "price", "temperature")  # a daily mean, or a straight line, may stand for these
 Values = NDArray[np.float64]
 Minutes = NDArray[np.int64]  # since the start of 1970
 

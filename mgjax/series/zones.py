@@ -66,6 +66,11 @@ def zone_problem(name: str | None) -> Iterator[Problem]:
 
 def named_in(text: str) -> str | None:
     """The zone in a heading such as "time (UTC+1)", "MTU (CET/CEST)" or "time Europe/Oslo"."""
+    text = text.replace("\u2212", "-").replace("\u2013", "-")
+    if found := re.search(r"Etc/GMT([+-]\d\d?)", text):  # whose sign is the other way round
+        return fixed(-60 * int(found[1])) if abs(int(found[1])) < 15 else None
+    if found := re.search(r"(?i)(?:UTC|GMT)\s*([+-]1?\d\.(?:50?|75))\b", text):
+        return fixed(60 * float(found[1])) if abs(float(found[1])) < 15 else None
     if (found := _FIXED.search(text)) and int(found[2]) < 15:
         return fixed(standard_offset(found[0]))
     for name in re.findall(r"[A-Z]\w+/[\w/-]+", text):

@@ -3,6 +3,7 @@
 import re
 
 from mgjax.series import units
+from mgjax.series.unit_words import in_symbols
 
 # Whole headings, in small letters and less their units, heights and punctuation.
 _ROLES = {
@@ -34,7 +35,7 @@ _NO_USE = re.compile(
 )
 
 # Words for energy that leaves a site, which is never the load that is meant.
-EXPORT = re.compile(r"(?i)export|receiv|inject|generat|return|einspeis|teruglever")
+EXPORT = re.compile(r"(?i)export|receiv|inject|generat|return|feed.?in|einspeis|teruglever")
 
 
 def height_in(heading: str) -> float | None:
@@ -43,6 +44,11 @@ def height_in(heading: str) -> float | None:
         metres = float(found[1]) * (0.3048 if found[2][0] in "fF" else 1)
         return metres if 0 < metres < 1000 else None
     return float(found[1]) if (found := _BARE_HEIGHT.match(heading)) else None
+
+
+def name_of(heading: str) -> str:
+    """A heading in small letters, with no spaces or punctuation, and nothing in brackets."""
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", heading.casefold())
 
 
 def bare(heading: str) -> str:
@@ -59,7 +65,7 @@ def role_of(heading: str) -> str | None:
     # Brackets may be a part of the name, as in PVGIS's G(h).
     opened = _BRACKETS.sub(lambda found: "" if units.parse(found[1]) else found[1], plain)
     low = _BARE_HEIGHT.sub("ws", _HEIGHT.sub("", plain))
-    for key in (bare(units.in_symbols(text)) for text in (opened, plain, low)):
+    for key in (bare(in_symbols(text)) for text in (opened, plain, low)):
         for role, words in _ROLES.items():
             if re.fullmatch(words, key):
                 return role

@@ -10,6 +10,7 @@ from mgjax.errors import InputError, bad_input
 from mgjax.series import units, zones
 from mgjax.series.files import dates, numerals
 from mgjax.series.files.cells import HEAD, Row, Sheet
+from mgjax.series.files.heading_units import unit_in_heading
 from mgjax.series.files.headings import EXPORT
 
 _LONGEST_FOOTER = 50
@@ -90,7 +91,7 @@ class Layout:
         """Whether to read the rows under `heading`. Of other blocks, exports alone go unasked."""
         header, text = _filled(self.headings), " ".join(heading)
         if block is not None:
-            same_units = [*map(units.in_heading, heading)] == [*map(units.in_heading, header)]
+            same_units = [*map(unit_in_heading, heading)] == [*map(unit_in_heading, header)]
             return block in text.casefold() and same_units
         if heading != header and not (self.has_other_tables or EXPORT.search(text)):
             choice = f'where = {{ block = "{heading[0]}" }}'

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from mgjax.series import zones
+from mgjax.series.files.headings import name_of
 from mgjax.series.record import About
 
 _SYNONYMS = {"lat": "latitude", "lon": "longitude", "long": "longitude", "lng": "longitude"}
@@ -22,13 +23,22 @@ _ZONES_IN_WORDS = {
     r"universal time|^ut$|greenwich mean time|\bzulu\b": "UTC",
     r"\bnem time|australian eastern standard": "UTC+10:00",
     r"australian eastern": "Australia/Sydney",
-    r"australian central standard": "UTC+09:30",
+    r"australian central standard|\bacst\b": "UTC+09:30",
+    r"australian western|\bawst\b|china standard time|\b(sgt|hkt)\b": "UTC+08:00",
+    r"(japan|korea) standard time|\b[jk]st\b": "UTC+09:00",
+    r"indian? standard time": "UTC+05:30",
+    r"east africa time": "UTC+03:00",
+    r"south africa(n)? standard time|central africa time|\bsast\b": "UTC+02:00",
+    r"west africa time": "UTC+01:00",
+    r"atlantic standard time": "UTC-04:00",
+    r"alaska standard time|\bakst\b": "UTC-09:00",
+    r"hawaii(an|-aleutian)? standard time|^hst$": "UTC-10:00",
     r"central european": "Europe/Brussels",
     r"eastern european": "Europe/Athens",
     r"new zealand standard time": "UTC+12:00",
     r"eastern standard time": "UTC-05:00",
     r"central standard time": "UTC-06:00",
-    r"mountain standard time": "UTC-07:00",
+    r"mountain standard time|\bmst\b": "UTC-07:00",
     r"pacific standard time": "UTC-08:00",
     r"eastern (prevailing |daylight )?time": "America/New_York",
     r"central (prevailing |daylight )?time": "America/Chicago",
@@ -53,7 +63,7 @@ def zone_in_words(text: str) -> str | None:
 
 
 def _key(text: str) -> str:
-    key = re.sub(r"\(.*\)|\[.*\]|[\W_]", "", text.casefold())
+    key = name_of(text)
     return _SYNONYMS.get(key, key)
 
 

@@ -102,8 +102,11 @@ class Cells:
 
         return numerals.parse(cells, mark, lambda index: self.place(index // len(columns)))
 
-    def refuse_mixed_rows(self, stamps: Stamps) -> None:
-        """Several rows for each time are several series, which only the study can choose among."""
+    def refuse_mixed_rows(self, stamps: Stamps, columns: Sequence[int]) -> None:
+        """Several rows for each time are several series, which only the study can choose among.
+
+        `columns` hold their values.
+        """
         if len(pd.unique(stamps.local)) > 0.6 * len(stamps.local):
             return
         if not (varied := [column for column, seen in self.kept_words.items() if len(seen) > 1]):
@@ -111,19 +114,37 @@ class Cells:
         table = pd.DataFrame(Cells(self.layout, varied, self.selection).of).assign(at=stamps.local)
         column = min(varied, key=lambda column: table.duplicated([column, "at"]).sum())
         title, values = self.layout.title(column), list(self.kept_words[column])
-        whole = _one_series(table[column].to_numpy(), stamps.local, values)
+        idle = np.all([[*map(_is_blank_or_zero, self.of[i])] for i in columns], 0)
+        whole = _one_series(table[column].to_numpy(), stamps.local, idle, values)
         choice = json.dumps(whole if len(whole) > 1 else whole[0], ensure_ascii=False)
         how = "Add to where:" if self.selection else "Choose with where ="
         raise bad_input(
             self.layout.sheet.name,
             f"has rows for several values of {title}: {', '.join(values)}",
-            f'{how} {{ "{title}" = {choice} }}. A list is added up.',
+            f'{how} {{ "{title}" = {choice} }}. A list is added up, '
+            "as a tariff's registers must be.",
         )
 
 
-def _one_series(cells: np.ndarray, times: Minutes, values: list[str]) -> list[str]:
-    """Values whose rows make one whole series: the first, and any registers that take turns."""
+def _is_blank_or_zero(cell: str) -> bool:
+    return numerals.is_gap(cell) or not cell.strip("0.,")
+
+
+def _one_series(
+    cells: np.ndarray, times: Minutes, idle: np.ndarray, values: list[str]
+) -> list[str]:
+    """Values whose rows make one whole series: the first, and any registers that take turns.
+
+    Outside its own hours a register may have no rows, or rows that are `idle`: blank or zero.
+    """
     first = next((value for value in values if not EXPORT.search(value)), values[0])
     values = sorted(values, key=lambda value: -SequenceMatcher(None, first, value).ratio())
     groups = registers.groups_in_turn([times[cells == value] for value in values])
+    if len(groups[0]) == 1:
+        # Exports take turns with imports too, but not at the same times every week.
+        busy = {value: times[(cells == value) & ~idle] for value in values}
+        values = [x for x in values if not EXPORT.search(x) and len(busy[x])] or [first]
+        if registers.keep_a_timetable([busy[value] for value in values]):
+            return values
+        return values[:1]
     return [values[index] for index in groups[0]]

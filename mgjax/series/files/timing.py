@@ -9,6 +9,7 @@ import numpy as np
 
 from mgjax.series import zones
 from mgjax.series.files import dates
+from mgjax.series.files.headings import name_of
 from mgjax.series.files.layout import Layout
 from mgjax.series.year import DAY
 
@@ -46,10 +47,6 @@ class Timing(NamedTuple):
         return [*self.roles.values(), *self.others, *self.wide]
 
 
-def _key(heading: str) -> str:
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", heading.casefold())
-
-
 def _within(cells: Sequence[str], low: int, high: int) -> bool:
     whole = (re.fullmatch(r"(\d+)([.,]0*)?", cell) for cell in cells)
     return bool(cells) and all(found and low <= int(found[1]) <= high for found in whole)
@@ -59,9 +56,9 @@ def _named_parts(layout: Layout) -> dict[str, int]:
     roles: dict[str, int] = {}
     for column, heading in enumerate(layout.headings):
         for role, pattern in _PARTS.items():
-            if re.fullmatch(pattern, _key(heading)) and _within(layout.sample(column), 0, 2400):
+            if re.fullmatch(pattern, name_of(heading)) and _within(layout.sample(column), 0, 2400):
                 roles.setdefault(role, column)
-        if re.fullmatch(_PARTS["month"], _key(heading)) and _within(
+        if re.fullmatch(_PARTS["month"], name_of(heading)) and _within(
             layout.sample(column), 190001, 219912
         ):
             roles["year_month"] = column
@@ -104,7 +101,11 @@ def _number_as_date(layout: Layout, column: int) -> str | None:
         return None
     if all(3e8 < number < 5e9 or 3e11 < number < 5e12 for number in numbers):
         return "unix"
-    if _key(heading) == "time" and 0 <= min(numbers) < max(numbers) <= 1 and len(set(numbers)) > 2:
+    if (
+        name_of(heading) == "time"
+        and 0 <= min(numbers) < max(numbers) <= 1
+        and len(set(numbers)) > 2
+    ):
         return "day_share"
     return "serial" if heading and all(20_000 < number < 80_000 for number in numbers) else None
 

@@ -14,7 +14,14 @@ import numpy as np
 
 from mgjax.errors import InputError, Problem, bad_input, suggest
 from mgjax.series import plausibility
-from mgjax.series.alignment import WEEKLY, dated_as, extended, has_leap_day, with_leap_day
+from mgjax.series.alignment import (
+    WEEKLY,
+    dated_as,
+    extended,
+    has_leap_day,
+    naming_the_loads_dates,
+    with_leap_day,
+)
 from mgjax.series.calendar import whole_years
 from mgjax.series.files import read_files
 from mgjax.series.files.columns import Column, Want, make_track
@@ -35,7 +42,7 @@ class Setting(NamedTuple):
 
     zone: str | None
     place: Place | None
-    calendar: Calendar  # by the series so far, to name an hour that typed values leave out
+    calendar: Calendar  # by the series so far, for messages
 
 
 class Choice(NamedTuple):
@@ -270,7 +277,8 @@ class Entry:
         for name in record.selections[0].tracks:
             try:
                 whole = self._whole(index, name, setting.zone)
-                found[name] = self._year_of(record, name, whole, options)
+                series = self._year_of(record, name, whole, options)
+                found[name] = naming_the_loads_dates(series, whole.hours, setting.calendar)
             except InputError as error:
                 faults[name] = error.problems[0]
         if faults and not found and len(set(faults.values())) == 1:
