@@ -144,3 +144,39 @@ def test_open_meteos_clock_is_that_of_the_column_chosen(folder):
     text = stamped(TWO_DAYS, ["1,2"] * 48, header=header.rstrip())
     mean, instant = (folder.read(text, "irradiance", column=n).index[0].hour for n in (2, 3))
     assert (mean, instant) == (23, 0)
+
+
+@pytest.mark.parametrize("header", ["time,Energy (Wh)\n,A", "Values in Wh\ntime,Energy (A)"])
+def test_a_phase_is_no_unit(folder, header):
+    assert_allclose(folder.read(stamped(TWO_DAYS, VALUES, header=header)), VALUES / 1000)
+
+
+def test_one_phase_does_not_stand_in_for_another(folder):
+    text = stamped(TWO_DAYS, VALUES, header="time,Active energy Wh (A)")
+    assert "has no column" in str(problems(folder.read, text, column="Active energy (B)"))
+
+
+def test_rows_whose_unit_changes_are_each_converted(folder):
+    cells = [*["2,kWh"] * 30, *["2000,Wh"] * 18]
+    text = stamped(TWO_DAYS, cells, header="time,Usage,Units")
+    (refusal,) = problems(folder.read, text).values()
+    assert '{ "Units" = ["kWh", "Wh"] }' in refusal and "Set unit" not in refusal
+    assert_allclose(folder.read(text, where={"Units": ["kWh", "Wh"]}), [2] * 48)
+
+
+def test_each_column_of_values_has_its_own_column_of_units(folder):
+    text = stamped(TWO_DAYS, ["2,kWh,500,Wh"] * 48, header="time,Usage,Units,Usage,Units")
+    assert [folder.read(text, column=number).mean() for number in (2, 4)] == [2, 0.5]
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Wind speeds are in knots; temperatures in degrees Fahrenheit",
+        "Source,Latitude,Longitude,Time Zone,Wind Speed Units,Temperature Units\nX,5,1,0,knots,F",
+    ],
+)
+def test_the_weathers_units_above_its_table(folder, above):
+    header = "Year,Month,Day,Hour,Wind Speed,Temperature"
+    text = lines(above, header, *([2023, 6, t.day, t.hour, 36, 50] for t in TWO_DAYS))
+    assert_allclose(folder.read(text, "weather").mean()[["wind_speed", "temp_air"]], [18.52, 10])

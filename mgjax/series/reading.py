@@ -88,6 +88,8 @@ def assumed_unit(track: Track, step: int, options: Options) -> list[str]:
         return []
     name = TOTALLED_IN[track.unit.quantity] if options.cumulative else track.unit.name
     mend = "set unit to confirm or change that"
+    if track.unit.quantity in units.WEATHER.values():  # `unit` cannot apply to all of the weather
+        mend = "put the unit in its heading, or set unit in an entry of its own"
     if name == "kW" and step < 60:
         mend = 'set unit = "kWh" if it is energy, or "kW" to confirm'
     return [f"it states no unit, so it was read as {name}; {mend}"]

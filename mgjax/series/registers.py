@@ -90,13 +90,25 @@ def _merged(parts: Sequence[Rows], name: str) -> Rows:
     return Rows(rows.stamps.take(first), {name: track})
 
 
+def _in_unit_of(first: Rows, rows: Rows, name: str) -> Rows:
+    """`rows` in the unit of `first`, if the two differ only by a factor, as Wh and kWh do."""
+    unit, track = first.tracks[name].unit, rows.tracks[name]
+    if track.unit._replace(name=unit.name, factor=unit.factor) != unit:
+        return rows
+    values = track.values * (track.unit.factor / unit.factor)
+    return rows._replace(tracks={name: track._replace(unit=unit, values=values)})
+
+
 def merge_rows(selections: Sequence[Rows], name: str) -> list[Rows]:
     """The selections, with those that take turns made into one.
 
     A register alone may never see the clocks change, so this comes before its stamps are read.
     """
-    if len({rows.tracks[name].unit[1:] for rows in selections}) > 1 or len(selections) == 1:
+    if len(selections) == 1:
         return list(selections)
+    selections = [_in_unit_of(selections[0], rows, name) for rows in selections]
+    if len({rows.tracks[name].unit for rows in selections}) > 1:
+        return selections
     steps = [np.diff(np.unique(rows.stamps.local)).astype(float) for rows in selections]
     # Two meters may be stamped a few minutes apart, so it is their intervals that are compared.
     step = min(60, max(int(np.median(one)) if len(one) else 1 for one in steps))

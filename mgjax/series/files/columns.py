@@ -9,8 +9,15 @@ import numpy as np
 from mgjax.errors import bad_input, suggest
 from mgjax.series import registers, units
 from mgjax.series.files.conventions import Conventions
-from mgjax.series.files.heading_units import unit_in_heading
-from mgjax.series.files.headings import bare, height_in, is_of_no_use, is_plain, role_of
+from mgjax.series.files.heading_units import is_phase, unit_in_heading
+from mgjax.series.files.headings import (
+    bare,
+    height_in,
+    is_of_no_use,
+    is_plain,
+    is_short_for,
+    role_of,
+)
 from mgjax.series.files.numerals import fill_values
 from mgjax.series.options import Options
 from mgjax.series.record import About, Track
@@ -58,7 +65,9 @@ def quantity_of(role: str | None) -> str | None:
 
 def describe_column(number: int, heading: str, under: str = "") -> Column:
     """A column, with all that its heading and the text `under` that say."""
-    unit = units.parse(under) or unit_in_heading(under) or unit_in_heading(heading)
+    unit = units.parse(under) or unit_in_heading(under)
+    if not unit or is_phase(under):
+        unit = unit_in_heading(heading) or unit
     role = role_of(heading)
     if role == "temp_air" and not unit:  # a lone letter is a unit here, as in temp_f
         unit = units.parse(heading.replace("_", " ").split()[-1])
@@ -72,7 +81,7 @@ def named(wanted: str, columns: Sequence[Column], place: str) -> Column:
     tests: list[Callable[[Column], bool]] = [
         lambda column: wanted == column.heading,
         lambda column: column.heading.casefold().split() == wanted.casefold().split(),
-        lambda column: bare(column.heading) == bare(wanted) != "" and not unit_in_heading(wanted),
+        lambda column: is_short_for(wanted, column.heading),
     ]
     tests.append(lambda column: wanted == column.choice != "")
     for test in tests:

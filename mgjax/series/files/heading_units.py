@@ -5,10 +5,13 @@ import re
 from mgjax.series.unit_words import in_symbols
 from mgjax.series.units import CENTS, Unit, parse
 
-# Alone in brackets these are as often a phase of the supply as amperes, volts or degrees.
-_PHASES = ("A", "C", "V")
 _MULTIPLES = {"hundred": 100, "thousand": 1e3, "million": 1e6, "tenth": 0.1, "'000": 1e3}
 _STATISTIC = re.compile(r"(?i)\b(of|avg|average|mean|total|sum)\b")
+
+
+def is_phase(text: str) -> bool:
+    """Whether it may be a phase of the supply, rather than amperes, volts or degrees."""
+    return text.strip("()[] ").upper() in ("A", "C", "V")
 
 
 def unit_in_heading(heading: str) -> Unit | None:
@@ -18,9 +21,9 @@ def unit_in_heading(heading: str) -> Unit | None:
     last_resort = None
     for inner in re.findall(r"[(\[]([^()\[\]]+)[)\]]", heading):
         if (unit := parse(inner)) and inner not in ("P", "a", "v"):
-            if inner.strip().upper() not in _PHASES:
+            if not is_phase(inner):
                 return unit
-            last_resort = unit
+            last_resort = None if "energy" in heading.casefold() else unit
     return _among_words(heading) or _joined_to_a_word(heading) or last_resort
 
 

@@ -3,6 +3,7 @@
 import re
 
 from mgjax.series import units
+from mgjax.series.files.heading_units import unit_in_heading
 from mgjax.series.unit_words import in_symbols
 
 # Whole headings, in small letters and less their units, heights and punctuation.
@@ -56,6 +57,13 @@ def bare(heading: str) -> str:
     words = re.findall(r"[^\s_]+", re.sub(r"\(.*\)|\[.*\]", "", heading))
     words = words[:1] + [word for word in words[1:] if len(word) < 2 or not units.parse(word)]
     return re.sub(r"\W", "", "".join(words)).casefold()
+
+
+def is_short_for(wanted: str, heading: str) -> bool:
+    """Whether `wanted` is `heading` less its unit. "Energy (B)" is not "Energy (A)"."""
+    asked, own = (_BRACKETS.findall(text.casefold()) for text in (wanted, heading))
+    agree = not own or set(asked) <= set(own)
+    return agree and bare(heading) == bare(wanted) != "" and not unit_in_heading(wanted)
 
 
 def role_of(heading: str) -> str | None:

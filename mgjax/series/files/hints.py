@@ -68,6 +68,16 @@ def unit_in(places: Sequence[Iterable[str]], quantity: str, file: str) -> units.
     return None
 
 
+def unit_of_weather(titles: Iterable[str], quantity: str | None, file: str) -> units.Unit | None:
+    """The unit in a clause such as "Wind speeds are in knots"."""
+    subject = {"speed": "wind", "temperature": "temp"}.get(quantity or "")
+    if not subject or not quantity:
+        return None
+    clauses = (clause for line in titles for clause in re.split(r"[;,]|\. | and ", line))
+    stating = [one for one in clauses if re.search(rf"(?i){subject}.*\b(in|units?)\b\D+$", one)]
+    return unit_in([stating], quantity, file)
+
+
 def _zone_of_title(line: str) -> str | None:
     """Not from "Run at 10:00 UTC", nor "local time, not UTC", nor a heading such as utc_offset."""
     line = _DENIAL.sub("", line)

@@ -90,12 +90,13 @@ class Layout:
     def _is_wanted(self, heading: list[str], block: str | None, line: int) -> bool:
         """Whether to read the rows under `heading`. Of other blocks, exports alone go unasked."""
         header, text = _filled(self.headings), " ".join(heading)
+        same_units = [*map(unit_in_heading, heading)] == [*map(unit_in_heading, header)]
         if block is not None:
-            same_units = [*map(unit_in_heading, heading)] == [*map(unit_in_heading, header)]
             return block in text.casefold() and same_units
         if heading != header and not (self.has_other_tables or EXPORT.search(text)):
             choice = f'where = {{ block = "{heading[0]}" }}'
-            raise self._unlike(line, heading, f" To read only the rows under it, set {choice}.")
+            offer = f" To read only the rows under it, set {choice}." * same_units
+            raise self._unlike(line, heading, offer)
         return heading == header
 
     def body(self, beside: Beside, block: str | None = None) -> Iterator[Row]:

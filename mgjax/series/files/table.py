@@ -17,17 +17,18 @@ from mgjax.series.files.columns import (
     with_choice,
 )
 from mgjax.series.files.dialect import Dialect
-from mgjax.series.files.heading_units import unexplained_factor
 from mgjax.series.files.headings import role_of
 from mgjax.series.files.layout import Layout, find_layout
 from mgjax.series.files.numbering import numbered_columns, numbering_remarks
 from mgjax.series.files.preamble import Facts
 from mgjax.series.files.row_times import as_intervals, stamped_values, with_stated_clock
 from mgjax.series.files.selection import Cells, Selection, selections
+from mgjax.series.files.stated_units import with_unit
 from mgjax.series.files.timing import Timing, find_timing
 from mgjax.series.record import About, Record, Rows
 from mgjax.series.units import WEATHER
 
+_LABEL = re.compile(r"(?i)(^|[\W_])(id|no|nr|number|index|row|mpan|mprn|icp|nmi|ean)$|^duration\b")
 _OF_A_PLACE = ("weather", "irradiance", "temperature", "speed", "profile")
 
 
@@ -41,11 +42,11 @@ def _value_columns(layout: Layout, timing: Timing) -> list[Column]:
 
 
 def _likely(layout: Layout, columns: list[Column]) -> list[Column]:
-    """Leave out columns that are empty, or that are a row's or a meter's number."""
+    """Leave out columns that are empty, or that are a row's number or duration, or a meter's."""
 
     def is_label(column: Column) -> bool:
         cells = layout.sample(column.number - 1)
-        if re.search(r"(?i)(^|[\W_])(id|no|nr|number|index|row|mpan|icp|nmi)$", column.heading):
+        if _LABEL.search(column.heading):
             return all(map(str.isdigit, cells))
         counts = cells[:3] in (["0", "1", "2"], ["1", "2", "3"]) and cells[-1] == str(
             len(cells) - 1 + int(cells[0])
@@ -54,27 +55,6 @@ def _likely(layout: Layout, columns: list[Column]) -> list[Column]:
         return not cells or bool(not column.heading and (counts or padded))
 
     return [column for column in columns if not is_label(column)] or columns
-
-
-def _with_unit(column: Column, cells: Cells, wide: bool, want: Want, remarks: list[str]) -> Column:
-    """`column`, with a unit from the rest of the file if its heading has none."""
-    if want.options.unit:
-        return column
-    if column.unit:
-        remarks += unexplained_factor(column.heading, column.unit)
-        return column
-    layout, place, unit = cells.layout, cells.layout.sheet.name, None
-    if want.quantity != "weather":
-        words = [word for seen in cells.kept_words.values() if len(seen) < 9 for word in seen]
-        notes = [*layout.preamble, *cells.beside.footer]
-        unit = hints.unit_in([words, layout.headings if wide else [], notes], want.quantity, place)
-        if unit and not hints.unit_in([words], want.quantity, place):
-            remarks.append(
-                f"took its unit, {unit.name}, from the file's text; set unit if that is wrong"
-            )
-    if not unit and (odd := re.search(r"[(\[].*?[)\]]", column.heading)):
-        remarks.append(f"{odd[0]} in the heading {column.heading} is no known unit")
-    return column._replace(unit=unit)
 
 
 def _read_selection(
@@ -89,7 +69,7 @@ def _read_selection(
     stamps, tracks = with_stated_clock(stamps, cells, table, want, remarks), {}
     for name, some in chosen.items():
         parts = [
-            (_with_unit(one, cells, bool(timing.wide), want, remarks), values[one.number - 1])
+            (with_unit(one, cells, bool(timing.wide), want, remarks), values[one.number - 1])
             for one in some
         ]
         tracks[name] = make_track(name, parts, want, table.about.capacity, layout.sheet.name)

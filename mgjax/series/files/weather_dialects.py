@@ -12,7 +12,7 @@ from mgjax.series import units, zones
 from mgjax.series.files import hints
 from mgjax.series.files.columns import Column, describe_column, named, quantity_of
 from mgjax.series.files.dialect import Dialect
-from mgjax.series.files.headings import bare
+from mgjax.series.files.headings import bare, name_of
 from mgjax.series.files.numerals import is_number
 from mgjax.series.files.preamble import located, number_in
 
@@ -23,7 +23,9 @@ def _in_usual_units(table: Dialect, roles: Mapping[str, str] = {}) -> list[Colum
     def described(column: Column) -> Column:
         role = roles.get(bare(column.heading), column.role)
         usual = units.INSIDE.get(quantity_of(role) or "", "")
-        return column._replace(role=role, unit=column.unit or units.parse(usual))
+        above = table.facts.texts.get(f"{name_of(column.heading)}units", "") if usual else ""
+        unit = column.unit or units.parse(above) or units.parse(usual)
+        return column._replace(role=role, unit=unit)
 
     return list(map(described, table.columns))
 
