@@ -180,3 +180,13 @@ def test_the_weathers_units_above_its_table(folder, above):
     header = "Year,Month,Day,Hour,Wind Speed,Temperature"
     text = lines(above, header, *([2023, 6, t.day, t.hour, 36, 50] for t in TWO_DAYS))
     assert_allclose(folder.read(text, "weather").mean()[["wind_speed", "temp_air"]], [18.52, 10])
+
+
+def test_an_hours_energy_repeated_on_each_quarter_hour_is_warned_of(folder):
+    def read(minutes):
+        cells = [f"2,kWh,{minutes}min"] * 96
+        times = hours("2023-06-13", 96, "15min")
+        return folder.read(stamped(times, cells, header="time,Usage,Units,Interval"))
+
+    assert "set scale = 0.25" in repairs(read(60))
+    assert repairs(read(15)) == ""

@@ -88,6 +88,23 @@ def _every_day(stamps: Stamps) -> tuple[Stamps, np.ndarray]:
     ]
 
 
+def _longer_than_a_row(cells: Cells, stamps: Stamps, values: Values) -> list[str]:
+    """A warning for values on every row, beside a column that says that each is for longer."""
+    stated = [
+        int(found[1])
+        for seen in cells.kept_words.values()
+        if len(seen) == 1 and (found := re.fullmatch(r"(?i)(\d\d?) ?min\w*", next(iter(seen))))
+    ]
+    if len(stated) != 1 or len(times := np.unique(stamps.local[~np.isnan(values)])) < 2:
+        return []
+    if (step := np.median(np.diff(times))) >= stated[0]:
+        return []
+    return [
+        f"WARNING: its rows say {stated[0]} minutes, but have values {step:g} minutes apart; "
+        f"if they repeat the energy of {stated[0]} minutes, set scale = {step / stated[0]:.6g}"
+    ]
+
+
 def stamped_values(
     cells: Cells, timing: Timing, indices: list[int], want: Want
 ) -> tuple[Stamps, dict[int, Values], list[str]]:
@@ -109,6 +126,7 @@ def stamped_values(
     elif _is_month_by_hour(stamps):
         stamps, rows = _every_day(stamps)
         values = {index: one[rows] for index, one in values.items()}
+    remarks += _longer_than_a_row(cells, stamps, values[indices[0]])
     return stamps, values, remarks
 
 
