@@ -49,7 +49,7 @@ def study_of(series: dict[str, Any], demand_charge: float | None) -> mgjax.Study
             "components": {"pv": pv, "battery": battery | power | BATTERY, "grid": grid},
             "dispatch": {"strategy": "optimal"},
         },
-        {"components.grid.demand_charge": demand_charge},
+        {"components.grid.demand_charge": demand_charge} if demand_charge else {},
     )
 
 
