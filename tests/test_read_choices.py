@@ -97,3 +97,10 @@ def test_prices_that_also_have_the_loads_own_year_say_how_to_take_it(folder):
     same_dates = site.with_overrides({"series.spot.start": "2022-07-01"})
     assert_allclose(same_dates.series.spot, 0.2)
     assert "own dates" not in " ".join(same_dates.notes)
+
+
+def test_the_wind_nearest_the_hub_is_read_from_format_2(folder):
+    site = winds(folder, format=2)
+    assert speed_and_height(site) == (7, 120)  # 120 / 80 is less than 80 / 50
+    assert speed_and_height(site.with_overrides({"components.wind.hub_height": 30})) == (5, 50)
+    assert winds(folder).old_defaults["project.wind_nearest_hub"] is False

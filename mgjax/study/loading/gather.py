@@ -94,7 +94,8 @@ def _wind_heights(spec: Spec) -> dict[str, float]:
     heights: dict[str, float] = {}
     for turbine in spec.of_type(Wind).values():
         entry = turbine.wind_speed if turbine.wind_speed in spec.sources else "weather"
-        height = turbine.measurement_height
+        hub = turbine.hub_height if spec.settings.project.wind_nearest_hub else None
+        height = turbine.measurement_height or hub
         if height and turbine.profile is None:
             heights[entry] = max(height, heights.get(entry, 0))
     return heights

@@ -65,6 +65,12 @@ def _windows_keep_standard_time(tables: Tables) -> OldKeys:
         yield "project.window_clock", "standard"
 
 
+def _wind_is_read_at_10_metres(tables: Tables) -> OldKeys:
+    hubs = ("hub_height" in keys for _, keys in _components(tables, "wind"))
+    if any(hubs) and _lacks(tables, "project", "wind_nearest_hub"):
+        yield "project.wind_nearest_hub", False
+
+
 def _wind_is_at_sea_level(tables: Tables) -> OldKeys:
     for name, keys in _components(tables, "wind") if _lacks(tables, "site", "elevation") else ():
         if keys.get("profile") is None and keys.get("air_density") is None:
@@ -84,6 +90,7 @@ OLD_DEFAULTS: list[Callable[[Tables], OldKeys]] = [
     _self_sufficiency_counts_all_imports,
     _series_are_matched_by_date,
     _windows_keep_standard_time,
+    _wind_is_read_at_10_metres,
     _wind_is_at_sea_level,
     _day_ahead_ignores_limits,
 ]

@@ -42,6 +42,7 @@ class Project(Table):
     mean_days: bool = False
     ssr_imports: Literal["up-to-demand", "all"] = "up-to-demand"
     match_weekdays: bool = True
+    wind_nearest_hub: bool = True
     window_clock: Literal["tariff", "standard"] = "tariff"
 
 
