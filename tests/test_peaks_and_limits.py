@@ -6,8 +6,10 @@ import pytest
 from systems import HOUR, HOURS, SUN, problems, study
 
 import mgjax
+from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of, searched_model
 from mgjax.series.year import STAMPS
+from mgjax.study.schema.strategies import Optimal
 
 EVENING = (HOUR % 24 >= 17) & (HOUR % 24 < 21)
 LOAD, PRICE = np.where(EVENING, 50.0, 20.0), np.where(EVENING, 0.15, 0.10)
@@ -25,6 +27,25 @@ def test_day_ahead_makes_no_new_peak():
     assert working.annual["grid_cost"] == pytest.approx(LOAD.sum() * 0.10 - 100 * 0.10)
     assert working.npc < resting.npc
     assert any("import_cap" in note for note in working.notes)
+
+
+def test_a_plan_warns_of_prices_too_small_for_it():
+    for scale in (1, 1e-6):
+        site = shop("day-ahead", demand_charge=15).with_overrides({"series.price.scale": scale})
+        assert any("smaller unit" in note for note in mgjax.simulate(site).notes) == (scale < 1)
+
+
+def test_optimal_dispatch_warns_where_one_month_bears_on_the_next():
+    year = simulate_exactly(model_of(shop("day-ahead", demand_charge=15)), {}).year
+
+    def notes(outage_hour, scale=1):
+        inputs = year.inputs._replace(grid_up=1.0 * (abs(HOUR - outage_hour) > 2))
+        flows = year.flows._replace(level=scale * year.flows.level)
+        return " ".join(Optimal().caveats(year._replace(inputs=inputs, flows=flows), {}))
+
+    assert not notes(100)
+    assert "an outage" in notes(31 * 24)
+    assert "two days' load" in notes(100, scale=20)
 
 
 def test_day_ahead_makes_no_new_peak_in_a_window():

@@ -109,6 +109,11 @@ class Planned(Strategy):
         plant, inputs = year.plant, year.inputs
         if not (plant.battery and plant.battery.size):
             return
+        if dispatch.merit.dearest_price(plant, inputs) < 100 * dispatch.pieces.CYCLING:
+            yield (
+                "Prices are so small that the plan takes real gains for ties, and leaves the "
+                "battery idle too often. Give all money in a smaller unit."
+            )
         if plant.grid and plant.grid.export_limit and inputs.export_price is not None:
             sell = inputs.export_price * plant.grid.efficiency
             if crossed := ((sell > dispatch.backup.import_cost(plant, inputs)) & (sell > 0)).sum():
@@ -165,6 +170,21 @@ class Optimal(Planned):
     def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
         plant = _with_plain_generators(plant)
         return dispatch.optimal(plant, inputs, threshold_count=self.thresholds)
+
+    def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
+        yield from super().caveats(year, limits)
+        inputs, level = year.inputs, year.flows.level
+        if not (year.totals.demand_charges > 0 and (swing := level.max() - level.min()) > 0):
+            return
+        reasons = ["the battery moves over two days' load"] * bool(swing > 48 * inputs.load.mean())
+        up, ends = inputs.grid_up, inputs.month_ends
+        if up is not None and ends is not None and ((up == 0) & (ends > 0)).any():
+            reasons.append("an outage runs to a month's end")
+        if reasons:
+            yield (
+                "Each month's peak is planned with no regard for the next, but "
+                f"{' and '.join(reasons)}. So the bill may be above the least."
+            )
 
 
 @register("filter")
