@@ -129,8 +129,11 @@ class Table(BaseModel):
         if kind == "problem":
             return context["message"], context["mend"]
         if kind == "extra_forbidden":
-            given = table if isinstance(table, dict) else ()
-            return "unknown key", suggest(key, [name for name in fields if name not in given])
+            mend = suggest(key, fields)
+            for name in table if isinstance(table, dict) else ():
+                if mend == f'Did you mean "{name}"?':
+                    mend = f'It is close to "{name}", which is already set. Keep only one of them.'
+            return "unknown key", mend
         if kind == "missing":
             return "is missing", f"Add it.{hint}"
         if kind == "literal_error":

@@ -98,7 +98,7 @@ def test_a_ghi_series_replaces_all_of_a_weather_files_sunshine():
             ".ev_charger.fleet.a.daily_energy",
         ),
         ({"pv": PV, "converter": {"serves": "pvs"}}, ".converter.serves"),
-        ({"pv": PV, "converter": {"serves": "pv", "size": 3}}, ".converter.size"),
+        ({"grid": {"size": 1}, "converter": {"serves": "grid", "size": 3}}, ".converter.size"),
         (
             {"battery": {"size": 1}, "converter": {"serves": "battery", "efficiency": 0.9}},
             ".converter.efficiency",
