@@ -17,14 +17,13 @@ from jaxtyping import Float, Int
 
 from mgjax.arrays import Hourly, Scalar, static
 from mgjax.dispatch import buses, ledger, merit, parallel, peaks, planning
-from mgjax.dispatch.pieces import Pieces, pieces_of
+from mgjax.dispatch.pieces import pieces_of
 from mgjax.dispatch.plant import Battery, Plant
 from mgjax.dispatch.year import Flows, Inputs, Totals
 
 _Hour: TypeAlias = Int[Array, ""]  # counted from the start of the inputs
 _Targets: TypeAlias = Float[Array, "hours pieces"]
 _Levels: TypeAlias = Float[Array, " pieces"]  # a target for each piece
-_Plan: TypeAlias = tuple[Pieces, _Targets, Hourly]  # with the targets and the room
 _Carry: TypeAlias = tuple[Hourly, ledger.Ledger]  # the energy above the floor, and the totals
 
 
@@ -46,13 +45,38 @@ class Horizon:
     restore: bool = static(False)
 
 
+class _Stacked(NamedTuple):
+    """`Pieces` as arrays."""
+
+    lowest: Hourly
+    slopes: _Targets
+    lengths: _Targets
+    reaches: _Targets
+
+
+def _stacked(plant: Plant, offers: merit.Offers, hour: Inputs) -> _Stacked:
+    """One hour's. Stacking the starts and ends first lets XLA keep them in its quickest layout."""
+    lowest, *parts = pieces_of(plant, offers, hour)
+    slopes, starts, ends = map(jnp.stack, parts)
+    return _Stacked(lowest, slopes, ends - starts, jnp.where(ends > starts, ends, -jnp.inf))
+
+
+class _Plan(NamedTuple):
+    """Some hours of a plan, in the order that `planning.follow` takes."""
+
+    lowest: Hourly
+    reaches: _Targets
+    targets: _Targets
+    room: Hourly
+
+
 def _targets(
-    pieces: Pieces, keep: Scalar, room: Hourly, reserve: Hourly, dearest: Hourly
+    pieces: _Stacked, keep: Scalar, room: Hourly, reserve: Hourly, dearest: Hourly
 ) -> _Targets:
     """For each hour and piece, the closing level up to which the piece is worth taking."""
-    hours, count = len(room), len(pieces.slopes)
+    hours, count = pieces.slopes.shape
     # A kWh that is stored longer has more time to leak away.
-    slopes = jnp.stack(pieces.slopes, 1) * keep ** jnp.arange(hours)[:, None]
+    slopes = pieces.slopes * keep ** jnp.arange(hours)[:, None]
     every = slopes.ravel()
     yields = every < merit.RESERVE * dearest
 
@@ -64,25 +88,18 @@ def _targets(
 
     # Energy left at the end is worth nothing.
     last = jnp.where(every < 0, room[-1], 0)
-    steps = jnp.arange(hours), slopes, jnp.stack(pieces.lengths, 1), pieces.lowest, room, reserve
+    steps = jnp.arange(hours), slopes, pieces.lengths, pieces.lowest, room, reserve
     return lax.scan(earlier, last, steps, reverse=True)[1]
 
 
-def _follow(
-    battery: Battery,
-    stored: Hourly,
-    keep: Scalar,
-    pieces: Pieces,
-    targets: _Targets,
-    room: Hourly,
-) -> tuple[Hourly, Hourly]:
+def _follow(battery: Battery, stored: Hourly, plan: _Plan) -> tuple[Hourly, Hourly]:
     """The energy above the floor after each hour, and the power at the terminals in it."""
 
     def hour(stored: Hourly, plan: _Plan) -> tuple[Hourly, tuple[Hourly, Hourly]]:
-        after, change = planning.follow(keep * stored, *plan)
+        after, change = planning.follow(battery.retention * stored, *plan)
         return after, (after, change)
 
-    hourly: tuple[Hourly, Hourly] = lax.scan(hour, stored, (pieces, targets, room))[1]
+    hourly: tuple[Hourly, Hourly] = lax.scan(hour, stored, plan)[1]
     levels, changes = hourly
     return levels, planning.power_for(battery, changes)
 
@@ -112,16 +129,18 @@ def _planner(plant: Plant, inputs: Inputs, horizon: Horizon) -> Callable[[_Hour]
         hours = jax.tree.map(lambda series: lax.dynamic_slice_in_dim(series, start, span), padded)
         offers, plan = jax.vmap(lambda hour: merit.offers_of(plant, hour, dearest))(hours), None
         if battery:
-            pieces = jax.vmap(partial(pieces_of, plant))(offers, hours)
+            pieces = jax.vmap(partial(_stacked, plant))(offers, hours)
             # The last plans look past the year's end, where nothing can be done or is asked.
             clock = start + jnp.arange(1, span + 1)
             inside = clock <= total
-            pieces = jax.tree.map(lambda part: part * inside, pieces)._replace(slopes=pieces.slopes)
+            pieces = pieces._replace(
+                lowest=pieces.lowest * inside, lengths=pieces.lengths * inside[:, None]
+            )
             room = jnp.where(inside, buses.usable_energy(battery, hours), battery.size)
             nightly, final = _reserves(battery, inputs, horizon)
             reserve = jnp.where(clock == total, final, nightly * (inside & (clock % 24 == 0)))
             targets = _targets(pieces, battery.retention, room, reserve.astype(room.dtype), dearest)
-            plan = pieces, targets, room
+            plan = _Plan(pieces.lowest, pieces.reaches, targets, room)
         return jax.tree.map(lambda part: part[:24], _Day(hours, offers, plan))
 
     return day
@@ -133,7 +152,7 @@ def _operate(plant: Plant, stored: Hourly, day: _Day) -> tuple[Hourly, Flows]:
     powers: Hourly = levels
     floor: Scalar = levels
     if (battery := plant.battery) and day.plan:
-        levels, powers = _follow(battery, stored, battery.retention, *day.plan)
+        levels, powers = _follow(battery, stored, day.plan)
         floor = battery.size * battery.soc_min
     settle = jax.vmap(partial(merit.settle, plant))
     return levels[-1], settle(day.offers, day.hours, powers, levels + floor)

@@ -100,10 +100,9 @@ def _schedule(planner: _Planner, inputs: Inputs, opening: Hourly) -> tuple[Hourl
     battery = planner.battery
 
     def hour(stored: Hourly, now: tuple[Inputs, Any]) -> tuple[Hourly, tuple[Hourly, Hourly]]:
-        room = buses.usable_energy(battery, now[0])
-        after, change = planning.follow(
-            stored * battery.retention, planner.pieces(now[0]), now[1], room
-        )
+        room, pieces = buses.usable_energy(battery, now[0]), planner.pieces(now[0])
+        kept = stored * battery.retention
+        after, change = planning.follow(kept, pieces.lowest, pieces.reaches, now[1], room)
         return after, (after, change)
 
     closing = jnp.full_like(planner.thresholds, opening)

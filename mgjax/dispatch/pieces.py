@@ -30,6 +30,12 @@ class Pieces(NamedTuple):
         """In kWh."""
         return tuple(end - start for start, end in zip(self.starts, self.ends, strict=True))
 
+    @property
+    def reaches(self) -> tuple[Hourly, ...]:
+        """The `ends`, with minus infinity for a piece of no length."""
+        pairs = zip(self.starts, self.ends, strict=True)
+        return tuple(jnp.where(end > start, end, -jnp.inf) for start, end in pairs)
+
 
 class Span(NamedTuple):
     """An offer's place in the stack, in kW that the inverter gives the AC bus."""

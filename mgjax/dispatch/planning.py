@@ -16,7 +16,6 @@ from jaxtyping import Float
 
 from mgjax.arrays import Hourly
 from mgjax.dispatch import backup
-from mgjax.dispatch.pieces import Pieces
 from mgjax.dispatch.plant import Battery, Plant
 
 Thresholds = Float[Array, " thresholds"]  # money per kWh of level, or a kWh for each of those
@@ -43,17 +42,15 @@ def move_at(
 
 
 def follow(
-    kept: Hourly, pieces: Pieces, targets: Iterable[Hourly], room: Hourly
+    kept: Hourly, lowest: Hourly, reaches: Iterable[Hourly], targets: Iterable[Hourly], room: Hourly
 ) -> tuple[Hourly, Hourly]:
     """The energy above the floor at the hour's end, and the change that the battery is asked for.
 
-    `kept` is the energy that it starts with, and `targets` has a closing level for each piece.
+    `kept` is the energy that it starts with, `lowest` and `reaches` are those of its
+    `Pieces`, and `targets` has a closing level for each piece.
     """
-    reaches = (
-        jnp.where(end > start, jnp.minimum(target - kept, end), -jnp.inf)
-        for start, end, target in zip(pieces.starts, pieces.ends, targets, strict=True)
-    )
-    change = reduce(jnp.maximum, reaches, jnp.maximum(pieces.lowest, -kept))
+    moves = (jnp.minimum(target - kept, end) for end, target in zip(reaches, targets, strict=True))
+    change = reduce(jnp.maximum, moves, jnp.maximum(lowest, -kept))
     return jnp.minimum(kept + change, room), change
 
 
