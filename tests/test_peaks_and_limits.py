@@ -160,3 +160,11 @@ def test_format_1_keeps_its_plan_and_says_what_format_2_would_do(trader):
     old = mgjax.simulate(trader.with_overrides(keys | {"format": 1}))
     assert not old.feasible
     assert any("follow_limits" in x and "meet its constraints" in x for x in old.notes)
+
+
+def test_a_gradient_keeps_a_binding_limit_met(trader):
+    site = trader.with_overrides({"constraints.renewable_min": 0.6})
+    slopes = mgjax.gradients(site, keys="components.pv.size").iloc[0]
+    low, high = (mgjax.simulate(site, {"pv": size}).npc for size in (57, 63))
+    assert slopes["renewable"] == pytest.approx(0, abs=1e-9)
+    assert slopes["npc"] == pytest.approx((high - low) / 6, rel=0.05)
