@@ -1,7 +1,9 @@
+import gc
 import os
 import sys
 from pathlib import Path
 
+import jax
 import pytest
 from forms import Folder
 
@@ -10,6 +12,16 @@ import mgjax.cli
 
 # Two devices on any machine, so that the sharded path is always tested.
 mgjax.configure("cpu", cores=2, cache=False)
+
+
+@pytest.fixture(autouse=True)
+def room_for_compiled_code():
+    """Each compiled kernel takes memory maps, and XLA crashes at Linux's limit of 65,530."""
+    yield
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture
