@@ -1,6 +1,7 @@
 """Optimal dispatch against HiGHS on the whole year's programme."""
 
 import numpy as np
+import optimal_dispatch
 import pytest
 import yearly_programme
 from daily_programme import LOST_EV, LOST_LOAD, Programme
@@ -12,7 +13,6 @@ from mgjax.series.year import STAMPS
 OPTIMAL = {"strategy": "optimal"}
 WEEKDAY = HOUR // 24 % 7 < 5
 EVENING = WEEKDAY & (HOUR % 24 >= 16) & (HOUR % 24 < 21)
-TIME_OF_USE = np.where(EVENING, 0.34, np.where(HOUR % 24 < 7, 0.11, 0.17))
 SUMMER = np.isin(STAMPS.month, [6, 7, 8, 9])
 WINDOWS = [
     {"value": 20, "hours": [16, 21], "days": "weekdays", "months": [6, 7, 8, 9]},
@@ -32,10 +32,7 @@ BATTERY = {
 
 @pytest.fixture(scope="module")
 def town():
-    """The load and sun of the built-in measured case, under a time-of-use tariff."""
-    series = mgjax.load_study("sand-point").series
-    load, sun = series.load.to_numpy(), series.ghi.to_numpy() / 1000
-    return {"load": load, "sun": sun, "buy": TIME_OF_USE, "sell": np.full(HOURS, 0.04)}
+    return optimal_dispatch.town()
 
 
 def shop(**grid):

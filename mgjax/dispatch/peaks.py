@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from mgjax.arrays import UNLIMITED, Hourly
 from mgjax.dispatch import buses, merit
+from mgjax.dispatch.greedy_step import balances
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs
 
@@ -31,8 +32,7 @@ def month_of(inputs: Inputs) -> Int[Array, " hours"]:
 def net_import(plant: Plant, hour: Inputs) -> Hourly:
     """The kW at the meter that the load and EVs need beyond the renewables."""
     assert plant.grid is not None
-    dc, ac = (sum(supply, jnp.zeros_like(hour.load)) for supply in buses.supplies(plant, hour))
-    dc, ac, waiting = buses.charge_vehicles(plant, dc, ac - hour.load, hour, True)
+    dc, ac, waiting, _ = balances(plant, hour)
     lacking = -ac - (plant.inverter.ac_flow(dc) if plant.inverter else dc)
     lacking = lacking + waiting if buses.backup_reaches_evs(plant) else lacking
     return jnp.maximum(lacking, 0) / plant.grid.efficiency
