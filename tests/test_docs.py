@@ -13,8 +13,10 @@ import mgjax
 from mgjax import components
 from mgjax.schema import Table
 from mgjax.study.schema import (
+    finance,
     market,
     measures,
+    project,
     search,
     settings,
     sources,
@@ -90,7 +92,7 @@ def test_every_link_leads_to_a_heading():
 @pytest.mark.parametrize(
     ("pages", "modules"),
     [
-        ("study-file", [search, settings, strategies, measures]),
+        ("study-file", [search, settings, strategies, measures, project, finance]),
         ("hydrogen study-file extending", [x for x in vars(components).values() if ismodule(x)]),
         ("demand-response", [market]),
         ("uncertainty", [uncertainty]),

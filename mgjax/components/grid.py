@@ -92,6 +92,7 @@ class Grid(Link):
     export_price: Price = 0.0
     power_factor: Efficiency = 1.0
     export_limit: Amount | None = None
+    export_at_negative_price: bool = False
     fixed_charge: Amount = 0.0
     demand_charge: Monthly | None = None
     demand_windows: list[DemandWindow] | None = Field(None, min_length=1, max_length=8)

@@ -33,9 +33,11 @@ def capacities(plant: Plant, hour: Inputs) -> list[Scalar]:
 
 def export_capacity(plant: Plant, hour: Inputs) -> Scalar:
     """kW that the grid can take from the AC bus."""
-    assert plant.grid is not None
-    limit = jnp.minimum(plant.grid.size * plant.grid.power_factor, plant.grid.export_limit)
-    return _zero_in_outage(limit * (1 / plant.grid.efficiency), hour)
+    grid = plant.grid
+    assert grid is not None
+    limit = jnp.minimum(grid.size * grid.power_factor, grid.export_limit)
+    is_open = jnp.where(hour.required("export_price") < 0, grid.export_at_negative_price, 1)
+    return limit * (1 / grid.efficiency) * _zero_in_outage(is_open, hour)
 
 
 def import_cost(plant: Plant, hour: Inputs) -> Hourly:

@@ -117,6 +117,8 @@ class Grid:
         power_factor: kW per kVA.
         export_limit: kW.
         co2_per_kwh: kg of CO2 per kWh imported.
+        export_at_negative_price: 1 if greedy dispatch pays to export a surplus, and 0 if it
+            curtails it. A plan always curtails.
     """
 
     size: Scalar
@@ -124,6 +126,7 @@ class Grid:
     power_factor: Scalar = 1.0
     export_limit: Scalar = UNLIMITED
     co2_per_kwh: Scalar = 0.0
+    export_at_negative_price: Scalar = 1.0
 
 
 @register_dataclass

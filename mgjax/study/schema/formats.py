@@ -85,6 +85,12 @@ def _day_ahead_ignores_limits(tables: Tables) -> OldKeys:
             yield "dispatch.follow_limits", False
 
 
+def _export_goes_on_at_negative_prices(tables: Tables) -> OldKeys:
+    for name, keys in _components(tables, "grid"):
+        if "export_price" in keys and "export_at_negative_price" not in keys:
+            yield dotted("components", name, "export_at_negative_price"), True
+
+
 OLD_DEFAULTS: list[Callable[[Tables], OldKeys]] = [
     _stores_start_half_full,
     _self_sufficiency_counts_all_imports,
@@ -93,6 +99,7 @@ OLD_DEFAULTS: list[Callable[[Tables], OldKeys]] = [
     _wind_is_read_at_10_metres,
     _wind_is_at_sea_level,
     _day_ahead_ignores_limits,
+    _export_goes_on_at_negative_prices,
 ]
 
 

@@ -6,44 +6,15 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, Tag
 
 from mgjax.errors import Problem, suggest
-from mgjax.schema import (
-    LARGEST,
-    LIST_OR_ONE,
-    TABLE_OR_NUMBER,
-    Amount,
-    Rate,
-    Share,
-    Signed,
-    Table,
-    Whole,
-    shown,
-)
+from mgjax.schema import LARGEST, LIST_OR_ONE, Amount, Share, Table, Whole, shown
 from mgjax.series.zones import zone_problem
+from mgjax.study.schema.finance import Finance
 from mgjax.study.schema.market import DemandResponse
 from mgjax.study.schema.measures import MEASURES
+from mgjax.study.schema.project import Project
 from mgjax.study.schema.search import Search
 from mgjax.study.schema.strategies import STRATEGIES
 from mgjax.study.schema.uncertainty import Uncertainty
-
-
-class CarbonStep(Table):
-    after_years: Whole = Field(ge=1, le=200)
-    price: Amount
-
-
-class Project(Table):
-    years: Whole = Field(25, ge=1, le=200)
-    discount_rate: Rate = 0.06
-    currency: str = ""
-    salvage: Literal["discounted", "undiscounted", "none"] = "discounted"
-    carbon_price: Amount = 0.0
-    carbon_escalation: Rate = 0.0
-    carbon_steps: list[CarbonStep] = []
-    mean_days: bool = False
-    ssr_imports: Literal["up-to-demand", "all"] = "up-to-demand"
-    match_weekdays: bool = True
-    wind_nearest_hub: bool = True
-    window_clock: Literal["tariff", "standard"] = "tariff"
 
 
 class Site(Table):
@@ -121,26 +92,6 @@ class Dispatch(Table):
         for key in self.model_extra or ():
             if key not in known:
                 yield Problem(key, "unknown key", suggest(key, known))
-
-
-class Tariff(Table):
-    import_price: Signed
-    export_price: Signed = 0.0
-
-
-class Finance(Table):
-    retail_price: Amount = 0.0
-    retail_escalation: Rate = 0.0
-    reinvestment_rate: Rate | None = None
-    baseline_tariff: Tariff | None = None
-    baseline: (
-        Annotated[
-            Annotated[Literal["grid", "diesel"], Tag("<number>")]
-            | Annotated[dict[str, Amount], Tag("<table>")],
-            TABLE_OR_NUMBER,
-        ]
-        | None
-    ) = None
 
 
 class Resilience(Table):
