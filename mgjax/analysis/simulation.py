@@ -5,6 +5,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+from mgjax.components.cost import CostItem
 from mgjax.errors import InputError, Problem, bad_input, suggest
 from mgjax.results.foresight import with_causal_costs
 from mgjax.results.full_years import with_full_years
@@ -31,6 +32,9 @@ def _design_problems(study: Study, design: Mapping[str, Any]) -> Iterator[Proble
             yield Problem(
                 f"design.{name}", f"is {size!r}", f"Use a number of 0 or more, up to {LARGEST:g}."
             )
+        elif size and isinstance(components.get(name), CostItem):
+            mend = "Remove it from the design, or give it 0 to leave it out."
+            yield Problem(f"design.{name}", "is a cost item, which has no size", mend)
     for name in study.variables:
         if name not in design:
             yield Problem(

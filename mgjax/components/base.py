@@ -14,7 +14,7 @@ from mgjax.components.lazy import dispatch, economics
 from mgjax.components.sizes import Product, Range, Size
 from mgjax.errors import Problem
 from mgjax.registry import Registered, Traced
-from mgjax.schema import Amount, Efficiency, Positive
+from mgjax.schema import Amount, Efficiency, Positive, Share
 from mgjax.series.reading import Series
 from mgjax.series.site_calendar import MONDAY_FIRST, STANDARD_TIME, Calendar, Clock
 from mgjax.series.sun import Place
@@ -62,6 +62,7 @@ class Part:
     products: tuple[tuple[Scalar, Outlay], ...]  # each one's size and prices, from the largest
     fixed_outlay: Outlay | None
     life_years: Scalar | None  # `None` if only use wears it out
+    grant_share: Scalar | None = None
 
     @cached_property
     def component(self) -> Any:
@@ -92,6 +93,7 @@ class Component(Registered):
     om: Amount = 0.0
     life_years: Positive | None = None
     products: list[Product] | None = Field(None, min_length=1, max_length=20)
+    grant_share: Share | None = None
 
     # Checking the study.
 

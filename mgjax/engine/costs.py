@@ -13,6 +13,33 @@ from mgjax.economics.cost import replacement_count
 from mgjax.engine.model import Model
 
 
+class NetCost(NamedTuple):
+    """The parts of an `economics.PresentCost`, and what passes to or from the public purse."""
+
+    capital: Scalar
+    replacement: Scalar
+    om: Scalar
+    fuel: Scalar
+    grid: Scalar
+    carbon: Scalar
+    incentives: Scalar
+    salvage: Scalar
+    grants: Scalar = 0.0  # a credit, as a positive number
+    production_incentives: Scalar = 0.0  # likewise
+    tax: Scalar = 0.0  # negative where costs lower the tax that is due
+
+    @property
+    def running(self) -> Scalar:
+        """All that is paid year by year, before tax."""
+        return self.om + self.fuel + self.grid + self.carbon + self.incentives
+
+    @property
+    def npc(self) -> Scalar:
+        """The net cost to the owner."""
+        paid = self.capital + self.replacement + self.running - self.salvage
+        return paid + (self.tax - self.grants - self.production_incentives)
+
+
 class Account(NamedTuple):
     """One row of a design's costs: a component, the market or a priced measure."""
 
@@ -20,7 +47,7 @@ class Account(NamedTuple):
     outlay: Outlay
     escalation: Scalar  # the yearly rise of its fuel cost and its grid bill
     replacements: Array  # how many the project needs
-    cost: economics.PresentCost
+    cost: NetCost
 
 
 def _carbon_rises(model: Model) -> Scalar:
@@ -50,8 +77,8 @@ def account_of(model: Model, use: Use, outlay: Outlay, escalation: Scalar = 0.0)
         carbon_escalation=model.carbon_escalation,
         salvage=model.salvage,
     )
-    cost = cost._replace(carbon=cost.carbon + use.co2 * _carbon_rises(model))
-    return Account(use, outlay, escalation, replacement_count(model.years, use.wear), cost)
+    net = NetCost(*cost._replace(carbon=cost.carbon + use.co2 * _carbon_rises(model)))
+    return Account(use, outlay, escalation, replacement_count(model.years, use.wear), net)
 
 
 def part_account(model: Model, part: Part, year: Year) -> Account:
@@ -60,4 +87,7 @@ def part_account(model: Model, part: Part, year: Year) -> Account:
     if part.life_years is not None:
         use = use._replace(wear=jnp.maximum(1 / part.life_years, use.wear))
     outlay = component.outlay(part, year.sizes[part.name])
-    return account_of(model, use, outlay, component.escalation)
+    account = account_of(model, use, outlay, component.escalation)
+    if part.grant_share is None:
+        return account
+    return account._replace(cost=account.cost._replace(grants=part.grant_share * outlay.capital))

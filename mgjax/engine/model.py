@@ -96,6 +96,7 @@ def _part(study: Study, name: str) -> Part:
         products=tuple((one.size, _prices(one)) for one in products),
         fixed_outlay=component.fixed_outlay(context),
         life_years=component.calendar_life(study.settings.project.years),
+        grant_share=component.grant_share,
     )
 
 

@@ -1,7 +1,6 @@
 """A design as an investment: its cash flows, its returns, and its gain over a baseline."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,16 @@ import pandas as pd
 
 from mgjax import economics
 from mgjax.arrays import UNLIMITED
-from mgjax.components.ev_charger import EVCharger
-from mgjax.components.generator import Generator
 from mgjax.components.grid import Grid
 from mgjax.components.v2g import VehicleToGrid
 from mgjax.engine.costs import Account
-from mgjax.engine.exact import Outcome, simulate_exactly
+from mgjax.engine.exact import Outcome
 from mgjax.engine.market import kwh_per_kg
+from mgjax.results.baseline import simulate_baseline
 from mgjax.study.study import Study
 
 _COSTS = ["capital", "replacement", "om", "fuel", "grid", "carbon", "incentives"]
+_TRANSFERS = {"grants": -1, "production_incentives": -1, "tax": 1}  # and their signs as costs
 
 
 def cash_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
@@ -30,7 +29,7 @@ def cash_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
     model, found = outcome.model, outcome.assessment
     keys, rate, last = study.settings.finance, float(model.discount_rate), int(model.years)
     year = np.arange(last + 1)
-    table = {key: np.zeros(last + 1) for key in (*_COSTS, "salvage")}
+    table = {key: np.zeros(last + 1) for key in (*_COSTS, "salvage", "grants")}
 
     def rising(first: Any, escalation: Any) -> np.ndarray:
         return first * (1.0 + escalation) ** (year - 1) * (year > 0)
@@ -39,6 +38,7 @@ def cash_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
     for account in found.accounts.values():
         use, outlay, escalation, _, cost = account
         table["capital"][0] += cost.capital
+        table["grants"][0] += cost.grants
         table["om"] += rising(outlay.om + use.running_cost, 0)
         table["fuel"] += rising(use.fuel_cost, escalation)
         table["grid"] += rising(use.grid_bill, escalation)
@@ -49,7 +49,7 @@ def cash_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
         table["replacement"] += outlay.replacement * _replacements(account, rate, last)
 
     flows = pd.DataFrame(table, pd.Index(year, name="year"))
-    flows["cost"] = flows[_COSTS].sum(axis=1) - flows["salvage"]
+    flows["cost"] = flows[_COSTS].sum(axis=1) - flows["salvage"] - flows["grants"]
     flows["revenue"] = rising(keys.retail_price * float(found.served), keys.retail_escalation)
     flows["net"] = flows["revenue"] - flows["cost"]
     discount = (1 + rate) ** -year
@@ -86,37 +86,7 @@ def _returns(study: Study, net: pd.Series, discounted: pd.Series) -> dict[str, f
     }
 
 
-def _baseline_design(study: Study, outcome: Outcome) -> dict[str, float]:
-    """A given design or, for one source alone, that source at the size that the peak needs."""
-    baseline, spec = study.settings.finance.baseline, study.spec
-    model = outcome.model
-    if isinstance(baseline, dict):
-        return {name: 0.0 for name in study.variables if name in study.components} | baseline
-    design = {part.name: 0.0 for part in model.parts if not part.component.follows}
-    demand = model.inputs.load
-    for name, charger in spec.of_type(EVCharger).items():
-        design[name] = float(outcome.year.sizes[name])
-        demand = (
-            demand + np.minimum(model.inputs.required("ev_load"), design[name]) / charger.efficiency
-        )
-    sources = spec.of_type(Grid) if baseline == "grid" else spec.of_type(Generator)
-    name, source = next(iter(sources.items()))
-    needed = float(demand.max())
-    if isinstance(source, Grid):
-        needed /= source.efficiency * source.power_factor
-    if source.unit_size:
-        needed = math.ceil(needed / source.unit_size - 1e-9) * source.unit_size
-    return design | {name: max(needed, float(model.fixed.get(name, 0)))}
-
-
-def _against_baseline(study: Study, outcome: Outcome, flows: pd.DataFrame) -> dict[str, Any]:
-    design, model = _baseline_design(study, outcome), replace(outcome.model, market=None)
-    if tariff := study.settings.finance.baseline_tariff:
-        prices: dict[str, Any] = {
-            key: np.full(len(model.inputs.load), price) for key, price in tariff
-        }
-        model = replace(model, inputs=model.inputs._replace(**prices))
-    other = simulate_exactly(model, design)
+def _against_baseline(study: Study, other: Outcome, flows: pd.DataFrame) -> dict[str, Any]:
     theirs, found, year = cash_flows(study, other), other.assessment, other.year
     flows["baseline_cost"] = theirs["cost"]
     saved, discounted = (theirs[key] - flows[key] for key in ("cost", "discounted_cost"))
@@ -157,7 +127,7 @@ def _parts(study: Study, outcome: Outcome) -> dict[str, float]:
         "emissions": total("carbon"),
         "fuel": total("fuel") - v2g,
         "exports": 0.0 - sales,
-    }
+    } | {key: sign * total(key) for key, sign in _TRANSFERS.items() if total(key)}
 
 
 def _lcoe_with_hydrogen(study: Study, outcome: Outcome, annuity: float) -> float | None:
@@ -167,17 +137,19 @@ def _lcoe_with_hydrogen(study: Study, outcome: Outcome, annuity: float) -> float
     return float(found.npc / (served * annuity)) if served else None
 
 
-def finance_of(study: Study, outcome: Outcome) -> tuple[dict[str, Any], pd.DataFrame]:
+def finance_of(
+    study: Study, outcome: Outcome, baseline: Outcome | None = None
+) -> tuple[dict[str, Any], pd.DataFrame]:
     """A result's `finance` and its `cash_flows`."""
     flows = cash_flows(study, outcome)
     annuity = ((1 + outcome.model.discount_rate) ** -flows.index[1:]).to_numpy().sum()
     generated = float(outcome.year.totals.renewable) * annuity
-    compared = study.settings.finance.baseline is not None
+    baseline = baseline or simulate_baseline(study, outcome)
     finance = {
         "lcoe_generated": float(outcome.assessment.npc / generated) if generated else None,
         "lcoe_with_hydrogen": _lcoe_with_hydrogen(study, outcome, annuity),
         "parts": _parts(study, outcome),
         "returns": _returns(study, flows["net"], flows["discounted_net"]),
-        "baseline": _against_baseline(study, outcome, flows) if compared else None,
+        "baseline": _against_baseline(study, baseline, flows) if baseline else None,
     }
     return finance, flows

@@ -16,6 +16,7 @@ from mgjax.analysis.bound.relaxation import LIMITS
 from mgjax.components.base import Component, Part
 from mgjax.components.battery import Battery
 from mgjax.components.converter import Converter
+from mgjax.components.cost import CostItem
 from mgjax.components.ev_charger import EVCharger
 from mgjax.components.generator import Generator
 from mgjax.components.grid import Grid
@@ -34,6 +35,7 @@ _DEVICES: dict[type[Component], type] = {
     Inverter: dispatch.Inverter,
     EVCharger: dispatch.Charger,
     Converter: type(None),
+    CostItem: type(None),
     Component: type(None),
 }
 _COSTING = [
@@ -53,7 +55,7 @@ _COSTING = [
 _FIELDS: dict[type, str] = {
     Model: """variables salvage parts fixed inputs strategy limits years discount_rate carbon_price
         carbon_escalation size_sums ssr_up_to_demand searched""",
-    Part: "name index keys device prices life_years",
+    Part: "name index keys device prices life_years grant_share",
     dispatch.Inputs: """load resources ev_load import_price export_price embedded grid_up
         demand_charge month_ends battery_air battery_capacity battery_c_rate demand_windows
         import_cap""",
@@ -62,7 +64,8 @@ _FIELDS: dict[type, str] = {
         self_discharge_per_day ageing power cycling_cost""",
     dispatch.Generator: """size fuel_intercept fuel_slope fuel_price om_per_hour co2_per_litre
         min_load charge_to""",
-    dispatch.Grid: "size efficiency power_factor export_limit co2_per_kwh",
+    dispatch.Grid: """size efficiency power_factor export_limit co2_per_kwh
+        export_at_negative_price""",
     dispatch.Inverter: "size efficiency",
     dispatch.Charger: "size efficiency bus",
 }

@@ -16,11 +16,17 @@ from mgjax.analysis.bound import wear_cost
 from mgjax.analysis.bound.linear_programme import Linear, Programme, Vector
 from mgjax.arrays import UNLIMITED, Scalar
 from mgjax.components.base import Part
+from mgjax.components.cost import CostItem
 from mgjax.economics.cost import whole_units
 from mgjax.engine.model import Model
 from mgjax.study.schema.strategies import Optimal
 
 Ranges = Mapping[str, tuple[float, float]]
+
+
+def _is_a_sum(part: Part) -> bool:
+    """Whether its prices are whole sums of money, and not for each kW or kWh."""
+    return issubclass(part.keys.kind, CostItem)
 
 
 class Relaxation:
@@ -70,7 +76,8 @@ class Relaxation:
         for part in model.parts:
             follows = part.component.follows
             self.sizes[part.name] = self._converter(part) if follows else self.sizes[part.name]
-            self._own(part, self.sizes[part.name])
+            once = Linear.of(1.0 * (self.ranges[part.name][0] > 0)) if _is_a_sum(part) else None
+            self._own(part, self.sizes[part.name] if once is None else once)
         self.programme.cost += self.co2 * self._carbon_cost()
         for key, limit in model.limits.items():
             if weights := model.size_sums.get(key):

@@ -70,7 +70,7 @@ def _costs(model: Model, part: Part, wear: Vector) -> tuple[Vector, Vector]:
                 rate=model.discount_rate,
                 years=model.years,
                 wear=wear,
-                capital=part.prices.capital,
+                capital=part.prices.capital * (1 - (part.grant_share or 0)),
                 replacement=part.prices.replacement,
                 om=part.prices.om,
                 salvage=model.salvage,

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mgjax.report.data import ResultData
+from mgjax.report.finance import KINDS, cost_table
 from mgjax.report.plots import canvas as paint
 from mgjax.report.plots.canvas import INK, canvas, in_money, legend, measured, notice
 from mgjax.report.plots.lettering import literal, short
-from mgjax.report.words import COSTS
 
 _COLOURS = {
     "capital": paint.BLUE,
@@ -21,6 +21,9 @@ _COLOURS = {
     "carbon": paint.GREY,
     "incentives": paint.INDIGO,
     "salvage": paint.GREEN,
+    "grants": "#999933",
+    "production_incentives": "#44AA99",
+    "tax": INK,
 }
 
 
@@ -33,8 +36,8 @@ def costs(result: ResultData) -> Figure:
     figure, (axes,) = canvas(max(0.8 + 0.27 * len(names), 1.9))
     rows, left, right = np.arange(len(names)), np.zeros(len(names)), np.zeros(len(names))
     entries: list[tuple[Any, str]] = []
-    for key, label in COSTS.items():
-        values = np.array([parts[name][key] for name in names]) * (-1 if key == "salvage" else 1)
+    for key, by_name in cost_table(result).items():
+        values, label = np.array([by_name[name] for name in names]), KINDS[key]
         if (some := values != 0).any():
             start = np.where(values < 0, left, right)
             bars = axes.barh(rows[some], values[some], 0.66, start[some], color=_COLOURS[key])

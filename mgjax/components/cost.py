@@ -1,0 +1,36 @@
+"""`cost`: something that the project pays for, and that takes no part in the dispatch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from mgjax.components.base import Component, Part
+from mgjax.components.interface import Display, Outlay
+from mgjax.errors import Problem
+from mgjax.registry import register
+
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
+
+
+@register("cost")
+class CostItem(Component):
+    """A network, land or staff. Its costs are sums of money, and a size of 0 leaves it out."""
+
+    unit = ""
+    traced_keys = ()
+    running_prices = ("capital", "replacement", "om")
+
+    def conflicts(self) -> Iterator[Problem]:
+        for key in ("size", "unit_size", "products"):
+            if getattr(self, key):
+                mend = "Remove it, and give capital and om as whole sums of money."
+                yield Problem(key, "does not apply, as a cost item has no size", mend)
+
+    def outlay(self, part: Part, size: Scalar) -> Outlay:
+        return Outlay(*(price * (size > 0) for price in part.prices))
+
+    @classmethod
+    def display(cls, name: str, kind: str) -> Display:
+        return Display("cost item")
