@@ -1,0 +1,85 @@
+"""The keys that say what a component earns from the state, and how tax writes off its cost."""
+
+import math
+import re
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, Field, Tag
+from pydantic_core import PydanticCustomError
+
+from mgjax.schema import LIST_OR_ONE, Amount, Rate, Share, Table, Whole, shown
+from mgjax.series.year import Values
+
+# The percentages of the US general depreciation system, with its half-year convention.
+_MACRS = {
+    "macrs-3": [33.33, 44.45, 14.81, 7.41],
+    "macrs-5": [20, 32, 19.2, 11.52, 11.52, 5.76],
+    "macrs-7": [14.29, 24.49, 17.49, 12.49, 8.93, 8.92, 8.93, 4.46],
+    "macrs-10": [10, 18, 14.4, 11.52, 9.22, 7.37, 6.55, 6.55, 6.56, 6.55, 3.28],
+    "macrs-15": [5, 9.5, 8.55, 7.7, 6.93, 6.23, 5.9, *[5.9, 5.91] * 4, 2.95],
+    "macrs-20": [3.75, 7.219, 6.677, 6.177, 5.713, 5.285, 4.888, 4.522, *[4.462, 4.461] * 6, 2.231],
+}
+_STRAIGHT_LINE = re.compile(r"straight-line(?:-([1-9][0-9]{0,2}))?")
+
+
+def _fault(message: str, mend: str) -> PydanticCustomError:
+    return PydanticCustomError("problem", "{message}", {"message": message, "mend": mend})
+
+
+def _named_schedule(name: Any) -> Any:
+    if isinstance(name, str) and (name in (*_MACRS, "none") or _STRAIGHT_LINE.fullmatch(name)):
+        return name
+    mend = (
+        f"Use straight-line, straight-line-N for N years, {', '.join(_MACRS)} or none, in quotes. "
+        "Or list each year's share, as in [0.5, 0.3, 0.2]."
+    )
+    raise _fault(f"{shown(name)} is not a schedule", mend)
+
+
+def _typed_schedule(shares: list[float]) -> list[float]:
+    if (total := math.fsum(shares)) > 1.001:  # published tables are rounded
+        raise _fault(f"adds up to {total:g}", "Give shares of the cost that add up to 1 at most.")
+    return shares
+
+
+Depreciation = Annotated[
+    Annotated[Any, AfterValidator(_named_schedule), Tag("<one>")]
+    | Annotated[
+        list[Share],
+        Field(min_length=1, max_length=200),
+        AfterValidator(_typed_schedule),
+        Tag("<list>"),
+    ],
+    LIST_OR_ONE,
+]
+
+
+def depreciation_shares(schedule: str | list[float], life_years: float, years: int) -> Values:
+    """The share of a cost that is written off in each of the `years` after it is paid.
+
+    One more entry holds all that the schedule would write off later still.
+    """
+    later = np.arange(years + 1)
+    if isinstance(schedule, str) and (match := _STRAIGHT_LINE.fullmatch(schedule)):
+        return np.diff(np.minimum(later / float(match[1] or life_years), 1), append=1)
+    if isinstance(schedule, str):
+        schedule = [percent / 100 for percent in _MACRS.get(schedule, ())]
+    shares = np.pad(np.array(schedule, float), (0, years))
+    return np.r_[shares[:years], shares[years:].sum()]
+
+
+class ProductionIncentive(Table):
+    """A payment for each kWh that a source delivers, in the project's first `years`."""
+
+    price: Amount = Field(description="It is money per kWh.")
+    years: Whole | None = Field(None, ge=1, le=200)
+    escalation: Rate = 0.0
+    indexed: bool = True
+    taxable: bool = True
+
+    def real_prices(self, years: int, inflation: float) -> Values:
+        """What a kWh earns in each of the project's `years`, in the money of its start."""
+        year = np.arange(1, years + 1)
+        prices = self.price * (1 + self.escalation) ** (year - 1) * (year <= (self.years or years))
+        return prices if self.indexed else prices / (1 + inflation) ** year
