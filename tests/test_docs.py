@@ -92,15 +92,22 @@ def test_every_link_leads_to_a_heading():
 @pytest.mark.parametrize(
     ("pages", "modules"),
     [
-        ("study-file", [search, settings, strategies, measures, project, finance]),
-        ("hydrogen study-file extending", [x for x in vars(components).values() if ismodule(x)]),
+        (
+            "study-file finance project-years",
+            [search, settings, strategies, measures, project, finance],
+        ),
+        (
+            "hydrogen study-file extending finance project-years",
+            [x for x in vars(components).values() if ismodule(x)],
+        ),
         ("demand-response", [market]),
         ("uncertainty", [uncertainty]),
-        ("input-data", [sources, synthesis]),
+        ("input-data project-years", [sources, synthesis]),
     ],
 )
 def test_every_key_is_documented(pages, modules):
-    text = "".join((ROOT / f"docs/{page}.md").read_text("utf-8") for page in pages.split())
+    files = (file for page in pages.split() for file in ROOT.glob(f"docs/{page}.md"))
+    text = "".join(file.read_text("utf-8") for file in files)
     code = " ".join(re.findall(r"`+([^`]+)`+", text))
     keys = {
         field.alias or name

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from mgjax.report import findings, words
+from mgjax.report import finance, findings, words
 from mgjax.report.data import ComparisonData, ResultData
 from mgjax.report.svg import drawn
 
@@ -54,6 +54,7 @@ def result_page(result: ResultData) -> str:
         result.provenance,
         name=result.name,
         result=result,
+        finance=finance,
         standings={key: findings.standing(result, key) for key in result.constraints},
         stores=findings.stores(result),
         measures=words.Measures(result.display["measures"]),

@@ -8,7 +8,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from mgjax.report import words
+from mgjax.report import finance, words
 
 if TYPE_CHECKING:
     from mgjax.report.data import ResultData
@@ -42,14 +42,16 @@ def searched_keys(result: "ResultData", component: str) -> dict[str, float]:
 
 def _components(result: "ResultData") -> Iterator[list[str]]:
     def money(cost: dict[str, float]) -> list[str]:
-        running = cost["om"] + cost["fuel"] + cost["grid"] + cost["carbon"] + cost["incentives"]
-        replacement = cost["replacement"] - cost["salvage"]
-        return [f"{round(part):,}" for part in (cost["capital"], replacement, running, cost["npc"])]
+        return [f"{round(part):,}" for part in finance.cost_in_brief(cost)]
 
     costs = result.components
     for name, cost in costs.items():
         facts, size = result.operation.get(name, {}), result.design.get(name)
-        sized = "no limit" * bool(facts) if size is None else f"{size_text(size)} {facts['unit']}"
+        sized = (
+            "no limit" * bool(facts.get("unit"))
+            if size is None
+            else f"{size_text(size)} {facts['unit']}"
+        )
         products = (f"{n:g} x {key}" for key, n in facts.get("products", {}).items() if n)
         units = ", ".join(products) or (f"{facts['units']:g}" if "units" in facts else "")
         yield [name, sized, units, *money(cost)]
@@ -83,27 +85,8 @@ def _constraint(result: "ResultData", key: str) -> list[str]:
     return [key, *values, "met" if facts["met"] else "MISSED"]
 
 
-def _returns(returns: dict[str, Any]) -> str:
-    forms = {
-        "npv": "NPV {:,.0f}",
-        "irr": "IRR {:.1%}",
-        "mirr": "MIRR {:.1%}",
-        "dpi": "DPI {:.2f}",
-        "simple_payback": "payback {:.1f} years",
-        "discounted_payback": "{:.1f} discounted",
-    }
-    return ", ".join(
-        form.format(returns[key]) for key, form in forms.items() if returns[key] is not None
-    )
-
-
 def _appraisal(result: "ResultData") -> Iterator[str]:
-    if result.cash_flows["revenue"].any():
-        yield f"With retail revenue: {_returns(result.finance['returns'])}"
-    if baseline := result.finance["baseline"]:
-        unmet = f", LPSP {baseline['lpsp']:.2%}" if baseline["lpsp"] else ""
-        returns = _returns(baseline["returns"])
-        yield f"Against the baseline (NPC {baseline['npc']:,.0f}{unmet}): {returns}"
+    yield from finance.lines(result)
     if kg := result.hydrogen:
         count = next(x["dispensers"] for x in result.operation.values() if "dispensers" in x)
         served = f"{figure(kg['served'])} of {figure(kg['load'])} kg a year"

@@ -14,6 +14,7 @@ from mgjax.engine.exact import Outcome, simulate_exactly
 from mgjax.engine.model import model_of, searched_model
 from mgjax.engine.searched_keys import study_at
 from mgjax.errors import bad_input
+from mgjax.results.baseline import simulate_baseline
 from mgjax.results.caveats import caveats
 from mgjax.results.display import display_of
 from mgjax.results.finance import finance_of
@@ -77,7 +78,9 @@ def _require_numbers(study: Study, found: Assessment) -> None:
             raise bad_input(place, f"comes to {value} for this design", mend)
 
 
-def one_year(study: Study, design: Mapping[str, float]) -> Result:
+def one_year(
+    study: Study, design: Mapping[str, float], baseline_sizes: Mapping[str, float] | None = None
+) -> Result:
     """A checked design in the study's own year, whatever its `[uncertainty]`."""
     outcome = simulate_exactly(model_of(study), design)
     found, components = outcome.assessment, study.components
@@ -90,7 +93,8 @@ def one_year(study: Study, design: Mapping[str, float]) -> Result:
     sizes |= {name: float(design[name]) for name in study.spec.searched}
     built = study_at(study, design)  # in `study` itself, each searched key is at its max
     hourly = hourly_of(built, outcome)
-    finance, cash_flows = finance_of(built, outcome)
+    baseline = simulate_baseline(built, outcome, baseline_sizes)
+    finance, cash_flows = finance_of(built, outcome, baseline)
     resilience, survived = resilience_of(study, outcome)
     if survived is not None:
         hourly["outage_hours_survived"] = survived

@@ -91,6 +91,12 @@ def _export_goes_on_at_negative_prices(tables: Tables) -> OldKeys:
             yield dotted("components", name, "export_at_negative_price"), True
 
 
+def _baseline_is_sized_to_the_peak(tables: Tables) -> OldKeys:
+    unset = _lacks(tables, "finance", "baseline_sizing")
+    if unset and isinstance(tables.get("finance", {}).get("baseline"), str):
+        yield "finance.baseline_sizing", "peak"
+
+
 OLD_DEFAULTS: list[Callable[[Tables], OldKeys]] = [
     _stores_start_half_full,
     _self_sufficiency_counts_all_imports,
@@ -98,6 +104,7 @@ OLD_DEFAULTS: list[Callable[[Tables], OldKeys]] = [
     _windows_keep_standard_time,
     _wind_is_read_at_10_metres,
     _wind_is_at_sea_level,
+    _baseline_is_sized_to_the_peak,
     _day_ahead_ignores_limits,
     _export_goes_on_at_negative_prices,
 ]
