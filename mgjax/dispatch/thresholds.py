@@ -4,6 +4,7 @@ A time-of-use tariff has few distinct slopes, and each gets a threshold, so its 
 prices have thousands, and each piece takes the target of the threshold nearest to its own slope.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -21,6 +22,20 @@ from mgjax.dispatch.year import Inputs
 _Values = Float[Array, " values"]
 
 
+class _Choice(NamedTuple):
+    count: Array  # of the levels that have been chosen. The last of them fills the rest.
+    levels: _Values
+    distance: Hourly  # from each price to the nearest level
+    furthest: Array
+
+
+def _highest(series: Hourly) -> Array:
+    """As `max`, which XLA does one number at a time. This takes a row of them at a time."""
+    width = math.gcd(len(series), 120)
+    rows = series.reshape(-1, width)
+    return lax.scan(lambda most, row: (jnp.maximum(most, row), None), rows[0], rows)[0].max()
+
+
 def _price_levels(prices: Hourly, count: int) -> _Values:
     """`count` of the `prices`, each as far as can be from those before it.
 
@@ -30,12 +45,16 @@ def _price_levels(prices: Hourly, count: int) -> _Values:
     offset = prices - prices.mean()
     place = offset * lax.rsqrt(jnp.abs(offset) + jnp.abs(offset).mean() + 1e-30)
 
-    def farthest(distance: Array, _: None) -> tuple[Array, Array]:
-        chosen = distance == distance.max()
-        at, price = (jnp.where(chosen, part, -jnp.inf).max() for part in (place, prices))
-        return jnp.minimum(distance, jnp.abs(place - at)), price
+    def farthest(state: _Choice) -> _Choice:
+        chosen = state.distance == state.furthest
+        at, price = (_highest(jnp.where(chosen, part, -jnp.inf)) for part in (place, prices))
+        distance = jnp.minimum(state.distance, jnp.abs(place - at))
+        levels = jnp.where(jnp.arange(count) >= state.count, price, state.levels)
+        return _Choice(state.count + 1, levels, distance, _highest(distance))
 
-    return lax.scan(farthest, jnp.full_like(prices, jnp.inf), length=count)[1]
+    far = jnp.full_like(prices, jnp.inf)
+    start = _Choice(jnp.int32(0), jnp.zeros(count, prices.dtype), far, far[0])
+    return lax.while_loop(lambda x: (x.count < count) & (x.furthest > 0), farthest, start).levels
 
 
 def sample_hours(plant: Plant, inputs: Inputs, count: int) -> Inputs:
