@@ -5,8 +5,10 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+from mgjax.analysis.baseline_sizing import baseline_notes, baseline_sizes
 from mgjax.components.cost import CostItem
 from mgjax.errors import InputError, Problem, bad_input, suggest
+from mgjax.results.finance import finance_notes
 from mgjax.results.foresight import with_causal_costs
 from mgjax.results.full_years import with_full_years
 from mgjax.results.old_defaults import old_default_notes
@@ -67,7 +69,8 @@ def with_keys_fixed(study: Study, design: Mapping[str, float]) -> Study:
 def with_checks(study: Study, result: Result, design: Mapping[str, float]) -> Result:
     """`result` with what other years, strategies and defaults make of its design."""
     result = with_full_years(study, with_causal_costs(study, result, design), design)
-    return replace(result, notes=[*result.notes, *old_default_notes(study, design)])
+    notes = [*finance_notes(study, result.finance), *baseline_notes(study, result, design)]
+    return replace(result, notes=[*result.notes, *notes, *old_default_notes(study, design)])
 
 
 def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
@@ -83,9 +86,10 @@ def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
         Its costs, flows and constraints. With `[uncertainty]`, they are those over every scenario.
     """
     design = checked_design(study, design)
+    baseline = baseline_sizes(study, design)
     if study.uncertain_years is None:
-        result = one_year(study, design)
+        result = one_year(study, design, baseline)
     else:
-        each = (one_year(scenario, design) for scenario in study.scenarios)
+        each = (one_year(scenario, design, baseline) for scenario in study.scenarios)
         result = replace(over_scenarios(study, each), provenance=provenance(study))
     return with_checks(study, result, design)

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 
 from mgjax import search
+from mgjax.analysis.baseline_sizing import baseline_sizes
 from mgjax.analysis.bound.solving import lower_bound
 from mgjax.analysis.optimising.runs import Found, Progress, Run, even_width, solve
 from mgjax.analysis.simulation import simulate, with_checks
@@ -80,7 +81,8 @@ def _per_scenario(run: Run, progress: Progress | None) -> Result:
         replace(one_year(year, found.design), hourly=None)
         for year, found in zip(years, founds, strict=True)
     ]
-    top = with_checks(study, one_year(drawn.usual, own.design), own.design)
+    top = one_year(drawn.usual, own.design, baseline_sizes(drawn.usual, own.design))
+    top = with_checks(study, top, own.design)
     top = _with_search(run._replace(study=drawn.usual), own, top)
     top = replace(top, provenance=provenance(study))
     if failed := sum(not result.feasible for result in results):

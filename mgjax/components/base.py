@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
-from mgjax.components.interface import Display, Measured, Need, Outlay, Use, Year
+from mgjax.components.funding import Depreciation, ProductionIncentive
+from mgjax.components.interface import Display, Incentive, Measured, Need, Outlay, Use, Year
 from mgjax.components.lazy import dispatch, economics
 from mgjax.components.sizes import Product, Range, Size
 from mgjax.errors import Problem
@@ -63,6 +64,7 @@ class Part:
     fixed_outlay: Outlay | None
     life_years: Scalar | None  # `None` if only use wears it out
     grant_share: Scalar | None = None
+    incentive: Incentive | None = None
 
     @cached_property
     def component(self) -> Any:
@@ -94,6 +96,8 @@ class Component(Registered):
     life_years: Positive | None = None
     products: list[Product] | None = Field(None, min_length=1, max_length=20)
     grant_share: Share | None = None
+    production_incentive: ProductionIncentive | None = None
+    depreciation: Depreciation | None = None
 
     # Checking the study.
 

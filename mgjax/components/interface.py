@@ -30,6 +30,13 @@ class Outlay(NamedTuple):
     om: Scalar = 0.0
 
 
+class Incentive(NamedTuple):
+    """A production incentive."""
+
+    prices: Any  # real money per kWh, [years]
+    taxable: Scalar  # 1 or 0
+
+
 class Use(NamedTuple):
     """How hard a component works in a year, and what that costs in the first year."""
 
@@ -44,6 +51,7 @@ class Use(NamedTuple):
     fixed_charges: Scalar = 0.0
     incentives: Scalar = 0.0  # paid for demand response
     co2: Scalar = 0.0  # kg
+    paid_output: Scalar = 0.0  # the kWh that earn a production incentive
 
     @property
     def grid_bill(self) -> Scalar:

@@ -44,7 +44,7 @@ def _mean_decay(x: Array) -> Array:
     return jnp.where(small, 1 - x / 2 + x * x / 6, -jnp.expm1(-safe) / safe)
 
 
-def _payments(rate: ArrayLike, count: ArrayLike, interval: ArrayLike) -> Array:
+def payments(rate: ArrayLike, count: ArrayLike, interval: ArrayLike) -> Array:
     """The present value of `count` payments of 1, one at the end of each `interval` years."""
     decay = jnp.log1p(rate) * interval
     return count * jnp.exp(-decay) * _mean_decay(decay * count) / _mean_decay(decay)
@@ -62,7 +62,7 @@ def annuity(rate: ArrayLike, years: ArrayLike, escalation: ArrayLike = 0.0) -> A
         A multiple of the first payment, in the arguments' broadcast shape.
     """
     growth = jnp.add(1, escalation)
-    return _payments(jnp.subtract(rate, escalation) / growth, years, 1.0) / growth
+    return payments(jnp.subtract(rate, escalation) / growth, years, 1.0) / growth
 
 
 def crf(rate: ArrayLike, years: ArrayLike) -> Array:
@@ -157,7 +157,7 @@ def present_cost(
     yearly, rising = annuity(rate, years), annuity(rate, years, escalation)
     return PresentCost(
         capital=jnp.asarray(capital),
-        replacement=_payments(rate, bought - 1, life) * replacement,
+        replacement=payments(rate, bought - 1, life) * replacement,
         om=yearly * om,
         fuel=rising * fuel,
         grid=rising * grid,

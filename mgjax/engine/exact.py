@@ -1,7 +1,7 @@
 """One design's year in float64, with exact values for what a search only estimates."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -13,6 +13,7 @@ from mgjax.engine.assessment import Assessment, appraise, operate
 from mgjax.engine.model import Model
 from mgjax.engine.reduced_year import repeated
 from mgjax.engine.searched_keys import with_values
+from mgjax.series.year import Values
 
 
 class Outcome(NamedTuple):
@@ -22,6 +23,16 @@ class Outcome(NamedTuple):
     year: Year  # of 8,760 hours, with any mean days repeated through their months
     assessment: Assessment
     shadow_prices: Mapping[str, Scalar]  # by the key of each limit that steered the plan
+    design: Mapping[str, float]  # as it was asked for
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        """What is bought of each component."""
+        return {name: float(size) for name, size in self.year.sizes.items()}
+
+    def by_year(self, figure: Callable[["Outcome"], Any]) -> Values:
+        """That `figure` of each year of the project."""
+        return np.full(int(self.model.years), float(figure(self)))
 
 
 def simulate_exactly(model: Model, design: Mapping[str, float]) -> Outcome:
@@ -40,4 +51,4 @@ def simulate_exactly(model: Model, design: Mapping[str, float]) -> Outcome:
     if model.inputs.weight is not None:
         inputs, flows = repeated((year.inputs._replace(weight=None), year.flows))
         year = year._replace(inputs=inputs, flows=flows)
-    return Outcome(model, year, assessment, operation.shadow_prices)
+    return Outcome(model, year, assessment, operation.shadow_prices, design)

@@ -19,6 +19,7 @@ from mgjax.components.sizes import Product, Range
 from mgjax.engine.market import market_inputs, market_of
 from mgjax.engine.reduced_year import mean_days
 from mgjax.engine.searched_keys import Line, with_lines
+from mgjax.engine.tax import Tax, incentive_of, tax_of
 from mgjax.errors import bad_input
 from mgjax.registry import Fixed, Traced
 from mgjax.series.year import HOURS, STEP_OF_HOUR, mean_days_of
@@ -56,6 +57,14 @@ class Model:
     carbon_price: Scalar  # per kg
     carbon_escalation: Scalar
     carbon_steps: tuple[tuple[Scalar, Scalar], ...] | None = None  # a year, and the rise after it
+    tax: Tax | None = None
+    horizon: int | None = static(None)  # `years` again, if costs are worked out year by year
+
+    @property
+    def last_year(self) -> int:
+        """The `horizon` of a model that has one."""
+        assert self.horizon is not None
+        return self.horizon
 
     def part(self, name: str) -> Part:
         """The component of that name."""
@@ -97,6 +106,7 @@ def _part(study: Study, name: str) -> Part:
         fixed_outlay=component.fixed_outlay(context),
         life_years=component.calendar_life(study.settings.project.years),
         grant_share=component.grant_share,
+        incentive=incentive_of(study, component),
     )
 
 
@@ -141,6 +151,7 @@ def _averaged(study: Study) -> Study:
 
 def _model(study: Study) -> Model:
     project, size_limits = study.settings.project, study.settings.constraints.size_max or {}
+    tax, incentives = tax_of(study), any(x.production_incentive for x in study.components.values())
     return Model(
         variables=study.variables,
         salvage=project.salvage,
@@ -162,6 +173,8 @@ def _model(study: Study) -> Model:
         carbon_price=project.carbon_price / 1000,
         carbon_escalation=project.carbon_escalation,
         carbon_steps=_carbon_steps(study),
+        tax=tax,
+        horizon=project.years if tax or incentives else None,
     )
 
 
@@ -180,8 +193,8 @@ def model_of(study: Study) -> Model:
     return _models[study]
 
 
-def searched_model(study: Study) -> Model:
-    """The model that a search sees, whose year may be the reduced one.
+def searched_model(study: Study, in_full: bool = False) -> Model:
+    """The model that a search sees, whose year may be the reduced one unless it is `in_full`.
 
     There, output is averaged, and not the weather as under `project.mean_days`. That keeps the
     year's energy: the power of the mean wind is far below the wind's mean power.
@@ -189,7 +202,9 @@ def searched_model(study: Study) -> Model:
     model = model_of(study)
     if not model.ssr_up_to_demand:  # which spares the loop a total
         model = replace(model, ssr_up_to_demand=None)
-    if study.settings.search.reduced_year:
-        lines = jax.tree.map(lambda x: mean_days_of(x) if x.ndim else x, model.searched)
+    if study.settings.search.reduced_year and not in_full:
+        lines = jax.tree.map(
+            lambda x: mean_days_of(x) if x.shape == (HOURS,) else x, model.searched
+        )
         model = replace(model, inputs=mean_days(model.inputs), searched=lines)
     return model

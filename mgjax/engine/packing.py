@@ -1,5 +1,6 @@
 """Studies as two arrays, and putting those on the devices."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -8,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.tree_util import register_dataclass
 from jaxtyping import Float
@@ -21,16 +22,21 @@ from mgjax.study.study import Study
 AXIS = "devices"
 VECTOR = 16  # designs in a CPU's widest register
 
+Shape = tuple[int, ...]
+
 
 class Layout:
     """A model's structure. Models that are alike share one, so that `jit` compares by identity."""
 
-    def __init__(self, tree: Any, is_series: tuple[bool, ...]) -> None:
-        self.tree, self.is_series = tree, is_series
-        self.plans_ahead = jax.tree.unflatten(tree, is_series).strategy.kind.plans_ahead
+    def __init__(self, tree: Any, shapes: tuple[Shape, ...]) -> None:
+        self.tree, self.shapes = tree, shapes
+        blank = jax.tree.unflatten(tree, shapes)
+        self.plans_ahead = blank.strategy.kind.plans_ahead
+        # An array whose last axis is the hours goes with the series, and the rest with numbers.
+        self.is_series = tuple(shape[-1:] == blank.inputs.load for shape in shapes)
 
     def __repr__(self) -> str:
-        return f"Layout({self.tree}, {self.is_series})"  # a kept trace is found by it
+        return f"Layout({self.tree}, {self.shapes})"  # a kept trace is found by it
 
 
 _layout = cache(Layout)
@@ -64,9 +70,14 @@ class Scenarios:
         return 1 if self.risk is None else self.risk.probabilities.shape[1]
 
 
-def structure_of(study: Study) -> tuple[Any, int]:
+def _layout_of(model: Model) -> Layout:
+    leaves, tree = jax.tree.flatten(model)
+    return _layout(tree, tuple(leaf.shape for leaf in leaves))
+
+
+def structure_of(study: Study) -> tuple[Layout, int]:
     """What studies must share to be packed together."""
-    return jax.tree.structure(searched_model(study.scenarios[0])), len(study.scenarios)
+    return _layout_of(searched_model(study.scenarios[0])), len(study.scenarios)
 
 
 def _risk(study: Study) -> tuple[tuple[float, ...], float, float]:
@@ -78,7 +89,7 @@ def _risk(study: Study) -> tuple[tuple[float, ...], float, float]:
 
 def pack(studies: Sequence[Study], dtype: Any, mesh: Mesh | None = None) -> Scenarios:
     """The models of `studies`, on the host or, given a `mesh`, on each of its devices."""
-    tree, each = first = structure_of(studies[0])
+    first = structure_of(studies[0])
     for index, study in enumerate(studies):
         if index and structure_of(study) != first:
             raise bad_input(
@@ -86,26 +97,42 @@ def pack(studies: Sequence[Study], dtype: Any, mesh: Mesh | None = None) -> Scen
                 "differs from study 0 in more than numbers and series",
                 "Give all of them the same components, variables, constraints and optional keys.",
             )
-    leaves = [jax.tree.leaves(searched_model(one)) for study in studies for one in study.scenarios]
-    risks = zip(*map(_risk, studies), strict=True) if each > 1 else ()
+    models = [searched_model(one) for study in studies for one in study.scenarios]
+    return pack_models(models, studies, dtype, mesh)
 
-    def packed(rows: Any) -> Any:
-        return np.array(rows, dtype)
+
+def pack_models(
+    models: Sequence[Model], studies: Sequence[Study], dtype: Any, mesh: Mesh | None = None
+) -> Scenarios:
+    """As `pack`, with `models` in the place of those of the studies' scenarios."""
+    layout, several = _layout_of(models[0]), len(models) > len(studies)
+    leaves = [jax.tree.leaves(model) for model in models]
+    risks = zip(*map(_risk, studies), strict=True) if several else ()
+
+    def joined(hourly: bool, *row: int) -> Any:
+        places = [place for place, kind in enumerate(layout.is_series) if kind == hourly]
+        each = (np.array([one[place] for one in leaves], dtype) for place in places)
+        return np.concatenate([leaf.reshape(len(models), -1, *row) for leaf in each], 1)
 
     scenarios = Scenarios(
-        layout=_layout(tree, tuple(leaf.ndim > 0 for leaf in leaves[0])),
+        layout=layout,
         mesh=mesh,
-        numbers=packed([[leaf for leaf in one if not leaf.ndim] for one in leaves]),
-        series=packed([[leaf for leaf in one if leaf.ndim] for one in leaves]),
-        risk=Risk(*map(packed, risks)) if each > 1 else None,
+        numbers=joined(False),
+        series=joined(True, len(models[0].inputs.load)),
+        risk=Risk(*(np.array(part, dtype) for part in risks)) if several else None,
     )
     return jax.device_put(scenarios, NamedSharding(mesh, PartitionSpec())) if mesh else scenarios
 
 
 def unpack(layout: Layout, numbers: Array, series: Array) -> Model:
     """One scenario's model, from its rows of `Scenarios.numbers` and `Scenarios.series`."""
-    rows = {False: iter(numbers), True: iter(series)}
-    return jax.tree.unflatten(layout.tree, [next(rows[kind]) for kind in layout.is_series])
+    leaves, taken = [], [0, 0]
+    for shape, hourly in zip(layout.shapes, layout.is_series, strict=True):
+        first = taken[hourly]
+        taken[hourly] += math.prod(shape[:-1] if hourly else shape)
+        rows = lax.slice_in_dim(series if hourly else numbers, first, taken[hourly])
+        leaves.append(rows.reshape(shape))
+    return jax.tree.unflatten(layout.tree, leaves)
 
 
 @cache

@@ -3,13 +3,18 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from mgjax.report.words import COSTS
+from mgjax.report.words import COSTS, amount
 
 if TYPE_CHECKING:
     from mgjax.report.data import ResultData
 
 KINDS = COSTS | {"grants": "grants", "production_incentives": "production incentives", "tax": "tax"}
 _CREDITS = ("salvage", "grants", "production_incentives")
+_INCOME = {
+    "retail_price": "the retail revenue",
+    "required_tariff": "the revenue at the required tariff",
+    "baseline": "the saving against the baseline",
+}
 
 
 def _signed(cost: Mapping[str, float], kind: str) -> float:
@@ -36,21 +41,64 @@ def _returns(returns: dict[str, Any]) -> str:
     forms = {
         "npv": "NPV {:,.0f}",
         "irr": "IRR {:.1%}",
+        "nominal_irr": "{:.1%} nominal",
         "mirr": "MIRR {:.1%}",
         "dpi": "DPI {:.2f}",
         "simple_payback": "payback {:.1f} years",
         "discounted_payback": "{:.1f} discounted",
     }
     return ", ".join(
-        form.format(returns[key]) for key, form in forms.items() if returns[key] is not None
+        form.format(returns[key]) for key, form in forms.items() if returns.get(key) is not None
     )
+
+
+def baseline_in_words(result: "ResultData") -> str:
+    """What the baseline is, and its sizes. A result from an earlier release has only the sizes."""
+    baseline, units = (
+        result.finance["baseline"],
+        {x: y["unit"] for x, y in result.operation.items()},
+    )
+    sizes = (
+        f"{x} {amount(size)} {units.get(x, '')}".rstrip() for x, size in baseline["design"].items()
+    )
+    sentences = baseline.get("description"), baseline["design"] and f"It has {', '.join(sizes)}."
+    return " ".join(filter(None, sentences))
+
+
+def tariff_in_words(result: "ResultData") -> str:
+    """The retail price that earns the target return, or nothing if the study has no target."""
+    if (price := result.finance.get("required_tariff")) is None:
+        return ""
+    target = result.provenance["study"]["finance"]["target_return"]
+    unit = f" {result.currency}".rstrip() + "/kWh"
+    text = f"A real return of {100 * target:.4g}% needs a retail price of {price:.4f}{unit}"
+    if loan := result.finance["loan"]:
+        text += f", or {loan['required_tariff']:.4f}{unit} if it is the return on the equity alone"
+    return text + "."
+
+
+def loan_in_words(result: "ResultData") -> str:
+    """The loan and how well it is covered, or nothing if the study has none."""
+    if not (loan := result.finance.get("loan")):
+        return ""
+    text = f"A loan of {loan['amount']:,.0f} is repaid at {loan['payment']:,.0f} a year"
+    if (cover := loan["least_debt_cover"]) is not None:
+        text += f". From {_INCOME[loan['repaid_from']]}, its debt cover is at least {cover:.2f}"
+    return text + "."
 
 
 def lines(result: "ResultData") -> Iterator[str]:
     """For a terminal."""
     if result.cash_flows["revenue"].any():
         yield f"With retail revenue: {_returns(result.finance['returns'])}"
+    yield from filter(None, (tariff_in_words(result), loan_in_words(result)))
+    if loan := result.finance.get("loan"):
+        yield f"On the equity: {_returns(loan['returns'])}"
     if baseline := result.finance["baseline"]:
         unmet = f", LPSP {baseline['lpsp']:.2%}" if baseline["lpsp"] else ""
-        returns = _returns(baseline["returns"])
+        same = (result.cash_flows["baseline_cost"] == result.cash_flows["cost"]).all()
+        returns = (
+            "the design costs the same in every year" if same else _returns(baseline["returns"])
+        )
         yield f"Against the baseline (NPC {baseline['npc']:,.0f}{unmet}): {returns}"
+        yield baseline_in_words(result)

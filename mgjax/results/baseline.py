@@ -7,46 +7,143 @@ from typing import Any
 
 import numpy as np
 
+from mgjax.arrays import UNLIMITED
+from mgjax.components.cost import CostItem
 from mgjax.components.ev_charger import EVCharger
 from mgjax.components.generator import Generator
 from mgjax.components.grid import Grid
 from mgjax.engine.exact import Outcome, simulate_exactly
+from mgjax.engine.model import Model
 from mgjax.study.study import Study
 
+_RELIABILITY = ("lpsp_max", "elf_max", "ev_elf_max")
 
-def _baseline_design(study: Study, outcome: Outcome) -> dict[str, float]:
-    """A given design or, for one source alone, that source at the size that the peak needs."""
-    baseline, spec = study.settings.finance.baseline, study.spec
-    model = outcome.model
-    if isinstance(baseline, dict):
-        return {name: 0.0 for name in study.variables if name in study.components} | baseline
-    design = {part.name: 0.0 for part in model.parts if not part.component.follows}
-    demand = model.inputs.load
-    for name, charger in spec.of_type(EVCharger).items():
-        design[name] = float(outcome.year.sizes[name])
-        demand = (
-            demand + np.minimum(model.inputs.required("ev_load"), design[name]) / charger.efficiency
-        )
-    sources = spec.of_type(Grid) if baseline == "grid" else spec.of_type(Generator)
-    name, source = next(iter(sources.items()))
-    needed = float(demand.max())
+
+def _sources(study: Study) -> dict[str, Any]:
+    """The components that supply a baseline which is named, and not given as sizes."""
+    if not isinstance(baseline := study.settings.finance.baseline, str):
+        return {}
+    return dict(study.spec.of_type(Grid) if baseline == "grid" else study.spec.of_type(Generator))
+
+
+def _is_sized_to_the_peak(study: Study) -> bool:
+    """Whether the study asks for that, or has only sources of no size, which just give prices."""
+    unbuilt = all(source.size == 0 for source in _sources(study).values())
+    return study.settings.finance.baseline_sizing == "peak" or unbuilt
+
+
+def baseline_variables(study: Study) -> list[str]:
+    """Those of the study's variables that are searched again for its baseline."""
+    sources = () if _is_sized_to_the_peak(study) else _sources(study)
+    return [name for name in study.variables if study.size_owners.get(name) in sources]
+
+
+def baseline_limits(study: Study) -> list[str]:
+    """The constraints that a baseline is sized under. No grid could meet one on outages."""
+    outages = ("outage_survival_min",) * (study.settings.finance.baseline == "diesel")
+    sums = [key for key in study.limits if key.endswith("_size_max")]
+    return [key for key in study.limits if key in (*_RELIABILITY, *outages, *sums)]
+
+
+def baseline_model(study: Study, model: Model) -> Model:
+    """`model` with no market, and with any tariff of the baseline's own."""
+    model = replace(model, market=None)
+    if tariff := study.settings.finance.baseline_tariff:
+        prices: dict[str, Any] = {
+            key: np.full(len(model.inputs.load), price) for key, price in tariff
+        }
+        model = replace(model, inputs=model.inputs._replace(**prices))
+    return model
+
+
+def kept_sizes(study: Study, model: Model, design: Mapping[str, Any]) -> dict[str, float]:
+    """Every size of a named baseline, with any that it searches at their max.
+
+    EV chargers are part of the demand, and so stay as they are in `design`.
+    """
+    own = model.fixed | {name: most for name, (_, most) in study.bounds.items()}
+    kept = [*study.spec.of_type(CostItem)] * (study.settings.finance.baseline_sizing == "own")
+    kept += () if _is_sized_to_the_peak(study) else _sources(study)
+    chargers, sizes = study.spec.of_type(EVCharger), {}
+    for name, owner in study.size_owners.items():
+        size = design.get(name, own[name]) if owner in chargers else own[name] * (owner in kept)
+        sizes[name] = float(size)
+    return sizes
+
+
+def _peak_size(study: Study, outcome: Outcome) -> dict[str, float]:
+    """The first source, at the size that the highest hour of any year needs."""
+
+    def peak(one: Outcome) -> float:
+        inputs, demand = one.model.inputs, one.model.inputs.load
+        for name, charger in study.spec.of_type(EVCharger).items():
+            charging = np.minimum(inputs.required("ev_load"), one.year.sizes[name])
+            demand = demand + charging / charger.efficiency
+        return float(demand.max())
+
+    name, source = next(iter(_sources(study).items()))
+    needed = float(outcome.by_year(peak).max())
     if isinstance(source, Grid):
         needed /= source.efficiency * source.power_factor
     if source.unit_size:
         needed = math.ceil(needed / source.unit_size - 1e-9) * source.unit_size
-    return design | {name: max(needed, float(model.fixed.get(name, 0)))}
+    return {name: max(needed, float(outcome.model.fixed.get(name, 0)))}
 
 
 def simulate_baseline(
     study: Study, outcome: Outcome, searched: Mapping[str, float] | None = None
 ) -> Outcome | None:
     """The baseline of the design in `outcome`, with the sizes that were `searched` for it."""
-    if study.settings.finance.baseline is None:
+    baseline = study.settings.finance.baseline
+    if baseline is None:
         return None
-    model = replace(outcome.model, market=None)
-    if tariff := study.settings.finance.baseline_tariff:
-        prices: dict[str, Any] = {
-            key: np.full(len(model.inputs.load), price) for key, price in tariff
-        }
-        model = replace(model, inputs=model.inputs._replace(**prices))
-    return simulate_exactly(model, _baseline_design(study, outcome) | dict(searched or {}))
+    if isinstance(baseline, dict):
+        design = {name: 0.0 for name in study.variables if name in study.size_owners} | baseline
+    else:
+        design = kept_sizes(study, outcome.model, outcome.design) | dict(searched or {})
+        design |= _peak_size(study, outcome) if _is_sized_to_the_peak(study) else {}
+    return simulate_exactly(baseline_model(study, outcome.model), design)
+
+
+def _listed(names: Any) -> str:
+    *most, last = names
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def _description(study: Study) -> str:
+    """It has no figures, so that it is the same in every scenario."""
+    finance, sources = study.settings.finance, _sources(study)
+    if not sources:
+        text = "The baseline is the design that finance.baseline gives"
+    elif _is_sized_to_the_peak(study):
+        text = f"The baseline is {next(iter(sources))} alone, large enough for the peak load"
+    elif searched := baseline_variables(study):
+        limits = _listed([f"constraints.{key}" for key in baseline_limits(study)])
+        text = f"The baseline is {_listed(sources)} alone, with {_listed(searched)} sized for the "
+        text += f"least cost under {limits}"
+    else:
+        text = f"The baseline is {_listed(sources)} alone, as the study has it"
+    items = [name for name, item in study.spec.of_type(CostItem).items() if item.size is None]
+    if sources and items and finance.baseline_sizing == "own":
+        text += f". It also pays for {_listed(items)}"
+    return text + ". It has a tariff of its own" * bool(finance.baseline_tariff) + "."
+
+
+def baseline_facts(study: Study, baseline: Outcome) -> dict[str, Any]:
+    """A result's `finance.baseline`, less its returns."""
+    found, totals = baseline.assessment, baseline.year.totals
+    sized = {name: size for name, size in baseline.sizes.items() if 0 < size < UNLIMITED}
+    searched = study.spec.searched.items()
+    sized |= {
+        x: float(baseline.model.searched[x].at) for x, one in searched if one.component in sized
+    }
+    return {
+        "description": _description(study),
+        "design": sized,
+        "npc": float(found.npc),
+        "lcoe": float(found.lcoe) if np.isfinite(found.lcoe) else None,
+        "lpsp": float(found.measures["lpsp_max"]),
+        "unmet": float(totals.unmet + totals.ev_unmet),
+        "hydrogen_lpsp": float(found.measures.get("hydrogen_lpsp_max", 0)),
+        "co2": float(found.measures["co2_max"]),
+    }

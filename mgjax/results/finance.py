@@ -1,155 +1,197 @@
-"""A design as an investment: its cash flows, its returns, and its gain over a baseline."""
+"""A design as an investment: its returns, its loan, and its gain over a baseline."""
 
-import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mgjax import economics
-from mgjax.arrays import UNLIMITED
 from mgjax.components.grid import Grid
 from mgjax.components.v2g import VehicleToGrid
-from mgjax.engine.costs import Account
 from mgjax.engine.exact import Outcome
 from mgjax.engine.market import kwh_per_kg
-from mgjax.results.baseline import simulate_baseline
+from mgjax.results.baseline import baseline_facts, simulate_baseline
+from mgjax.results.cash_flows import cash_flows, operating_cost, sales
+from mgjax.results.loan import repayments
+from mgjax.series.year import Values
 from mgjax.study.study import Study
 
-_COSTS = ["capital", "replacement", "om", "fuel", "grid", "carbon", "incentives"]
 _TRANSFERS = {"grants": -1, "production_incentives": -1, "tax": 1}  # and their signs as costs
 
 
-def cash_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
-    """Each year's costs and revenue, from year 0, and their present values.
-
-    A replacement within a year stands at its value at that year's end, so that discounting by
-    whole years gives the NPC.
-    """
-    model, found = outcome.model, outcome.assessment
-    keys, rate, last = study.settings.finance, float(model.discount_rate), int(model.years)
-    year = np.arange(last + 1)
-    table = {key: np.zeros(last + 1) for key in (*_COSTS, "salvage", "grants")}
-
-    def rising(first: Any, escalation: Any) -> np.ndarray:
-        return first * (1.0 + escalation) ** (year - 1) * (year > 0)
-
-    steps = sum(rise * (year > after) for after, rise in model.carbon_steps or ())
-    for account in found.accounts.values():
-        use, outlay, escalation, _, cost = account
-        table["capital"][0] += cost.capital
-        table["grants"][0] += cost.grants
-        table["om"] += rising(outlay.om + use.running_cost, 0)
-        table["fuel"] += rising(use.fuel_cost, escalation)
-        table["grid"] += rising(use.grid_bill, escalation)
-        table["carbon"] += rising(use.co2 * (model.carbon_price + steps), model.carbon_escalation)
-        table["incentives"] += rising(use.incentives, 0)
-        grown = (1 + rate) ** (last * (model.salvage == "discounted"))
-        table["salvage"][last] += cost.salvage * grown
-        table["replacement"] += outlay.replacement * _replacements(account, rate, last)
-
-    flows = pd.DataFrame(table, pd.Index(year, name="year"))
-    flows["cost"] = flows[_COSTS].sum(axis=1) - flows["salvage"] - flows["grants"]
-    flows["revenue"] = rising(keys.retail_price * float(found.served), keys.retail_escalation)
-    flows["net"] = flows["revenue"] - flows["cost"]
-    discount = (1 + rate) ** -year
-    at_face = flows["salvage"] * (1 - discount) * (model.salvage == "undiscounted")
-    flows["discounted_cost"] = flows["cost"] * discount - at_face
-    flows["discounted_net"] = flows["revenue"] * discount - flows["discounted_cost"]
-    return flows + 0.0
+def _present(yearly: Any, rate: Any) -> Values:
+    """The present value of each year's sum, from year 0."""
+    return np.asarray(yearly) / (1.0 + rate) ** np.arange(len(yearly))
 
 
-def _replacements(account: Account, rate: float, years: int) -> np.ndarray:
-    """For each year, the year-end value of 1 paid at each replacement in it."""
-    wear, total = float(account.use.wear), float(account.replacements)
-    by_end = np.minimum(np.floor(np.arange(years + 1) * wear * (1 + 1e-15)), total)
-    if not total or not rate:
-        return np.diff(by_end, prepend=0)
-    decay = math.log1p(rate) / wear
-    present = -np.expm1(-decay * by_end) / np.expm1(decay)
-    return np.diff(present, prepend=0) * (1 + rate) ** np.arange(years + 1)
-
-
-def _returns(study: Study, net: pd.Series, discounted: pd.Series) -> dict[str, float | None]:
-    rate, again = (
-        study.settings.project.discount_rate,
-        study.settings.finance.reinvestment_rate,
-    )
-    outlay = -float(net.iloc[0])
-    return {
+def _returns(study: Study, net: Any, discounted: Any) -> dict[str, float | None]:
+    project, again = study.settings.project, study.settings.finance.reinvestment_rate
+    net, discounted, rate = np.asarray(net), np.asarray(discounted), project.discount_rate
+    irr = economics.irr(net)
+    returns = {
         "npv": float(discounted.sum()),
-        "irr": economics.irr(net),
+        "irr": irr,
         "mirr": economics.mirr(net, rate, rate if again is None else again),
-        "dpi": float(discounted.iloc[1:].sum()) / outlay if outlay > 0 else None,
+        "dpi": float(discounted[1:].sum() / -net[0]) if net[0] < 0 else None,
         "simple_payback": economics.payback(net),
         "discounted_payback": economics.payback(discounted),
     }
+    if project.inflation is not None:
+        returns["nominal_irr"] = None if irr is None else (1 + irr) * (1 + project.inflation) - 1
+    return returns
 
 
-def _against_baseline(study: Study, other: Outcome, flows: pd.DataFrame) -> dict[str, Any]:
-    theirs, found, year = cash_flows(study, other), other.assessment, other.year
-    flows["baseline_cost"] = theirs["cost"]
-    saved, discounted = (theirs[key] - flows[key] for key in ("cost", "discounted_cost"))
-    sized = {name: float(size) for name, size in year.sizes.items() if 0 < size < UNLIMITED}
-    searched = study.spec.searched.items()
-    sized |= {x: float(other.model.searched[x].at) for x, one in searched if one.component in sized}
+def _after_tax(study: Study, income: Any) -> Any:
+    return income * (1 - (study.settings.finance.tax_rate or 0))
+
+
+def _required_tariff(study: Study, outcome: Outcome, cost: Any) -> float | None:
+    """The `retail_price` at which the revenue less `cost` earns the `target_return`."""
+    if (target := study.settings.finance.target_return) is None:
+        return None
+    earned = _present(_after_tax(study, sales(study, outcome)), target).sum()
+    return float(_present(cost, target).sum() / earned) if earned else None
+
+
+def _savings(flows: pd.DataFrame, theirs: pd.DataFrame, column: str) -> pd.Series:
+    """What is only rounding error must not show as a return."""
+    saved = theirs[column] - flows[column]
+    return saved.where(saved.abs() > 1e-12 * flows[column].abs().max(), 0.0)
+
+
+def _income(
+    study: Study, outcome: Outcome, flows: pd.DataFrame, theirs: pd.DataFrame | None
+) -> tuple[str, Any, Any]:
+    """What a loan is repaid from: its name, and each year's sum before and after tax."""
+    source, price = "retail_price", study.settings.finance.retail_price
+    if not price and study.settings.finance.target_return is not None:
+        source, price = "required_tariff", _required_tariff(study, outcome, flows["cost"]) or 0.0
+    elif not price and theirs is not None:
+        return "baseline", operating_cost(theirs), theirs["cost"]
+    revenue = price * sales(study, outcome)
+    return source, revenue, _after_tax(study, revenue)
+
+
+def _loan(
+    study: Study, outcome: Outcome, flows: pd.DataFrame, theirs: pd.DataFrame | None
+) -> dict[str, Any] | None:
+    """A result's `finance.loan`. It adds the loan's columns to `flows`."""
+    loan, project = study.settings.finance.loan, study.settings.project
+    if loan is None:
+        return None
+    amount = loan.share * max(float(flows["cost"].iloc[0]), 0)
+    nominal = repayments(loan, amount)
+    flows["loan"] = amount * (flows.index == 0)
+    for key, paid in nominal._asdict().items():
+        flows[key] = _present(np.pad(paid, (1, project.years - loan.years)), project.inflation or 0)
+    lenders = _after_tax(study, flows["interest"]) + flows["principal"] - flows["loan"]
+    source, before_tax, after_tax = _income(study, outcome, flows, theirs)
+    flows["equity_net"] = equity = after_tax - flows["cost"] - lenders
+    spare, due = before_tax - operating_cost(flows), flows["interest"] + flows["principal"]
+    term = range(1, loan.years + 1)
+    cover = {str(year): float(spare[year] / due[year]) for year in term if due[year] > 0}
     return {
-        "design": sized,
-        "npc": float(found.npc),
-        "lpsp": float(found.measures["lpsp_max"]),
-        "unmet": float(year.totals.unmet + year.totals.ev_unmet),
-        "hydrogen_lpsp": float(found.measures.get("hydrogen_lpsp_max", 0)),
-        "co2": float(found.measures["co2_max"]),
-        "returns": _returns(study, saved, discounted),
+        "amount": amount,
+        "payment": float(nominal.interest[-1] + nominal.principal[-1]),
+        "interest": nominal.interest.tolist(),
+        "principal": nominal.principal.tolist(),
+        "repaid_from": source,
+        "debt_cover": cover,
+        "least_debt_cover": min(cover.values(), default=None),
+        "returns": _returns(study, equity, _present(equity, project.discount_rate)),
+        "required_tariff": _required_tariff(study, outcome, flows["cost"] + lenders),
     }
+
+
+def _over_the_years(
+    outcome: Outcome, figure: Callable[[Outcome], Any], escalation: float = 0.0
+) -> float:
+    """The discounted sum of each year's `figure`."""
+    yearly = outcome.by_year(figure) * (1 + escalation) ** np.arange(int(outcome.model.years))
+    return float(_present(np.r_[0, yearly], outcome.model.discount_rate).sum())
 
 
 def _parts(study: Study, outcome: Outcome) -> dict[str, float]:
     """The NPC by the terms of the hydrogen paper's equation 39. They add up to it."""
-    model, year = outcome.model, outcome.year
     costs = {name: account.cost for name, account in outcome.assessment.accounts.items()}
 
     def total(key: str) -> float:
         return float(sum(getattr(cost, key) for cost in costs.values()))
 
     v2g = float(sum(costs[name].fuel for name in study.spec.of_type(VehicleToGrid)))
-    years, sales = np.arange(1, int(model.years) + 1), 0.0
+    exports = 0.0
     for grid in study.spec.of_type(Grid).values():
-        annuity = (
-            (1 + grid.price_escalation) ** (years - 1) / (1 + model.discount_rate) ** years
-        ).sum()
-        sales = float(annuity * year.flows.exported @ year.inputs.export_price)
+        exports = _over_the_years(
+            outcome,
+            lambda x: x.year.flows.exported @ x.year.inputs.export_price,
+            grid.price_escalation,
+        )
     return {
         "equipment": total("capital") + total("replacement") + total("om") - total("salvage"),
         "incentives": total("incentives"),
-        "imports": total("grid") + sales,
+        "imports": total("grid") + exports,
         "v2g": v2g,
         "emissions": total("carbon"),
         "fuel": total("fuel") - v2g,
-        "exports": 0.0 - sales,
+        "exports": 0.0 - exports,
     } | {key: sign * total(key) for key, sign in _TRANSFERS.items() if total(key)}
 
 
-def _lcoe_with_hydrogen(study: Study, outcome: Outcome, annuity: float) -> float | None:
-    hybrid, found = outcome.year.totals.hybrid, outcome.assessment
-    kg = hybrid.dispensed if hybrid else 0
-    served = float(found.served + kg * kwh_per_kg(study))
-    return float(found.npc / (served * annuity)) if served else None
+def _levelised(outcome: Outcome, energy: Callable[[Outcome], Any]) -> float | None:
+    discounted = _over_the_years(outcome, energy)
+    return float(outcome.assessment.npc / discounted) if discounted else None
 
 
 def finance_of(
     study: Study, outcome: Outcome, baseline: Outcome | None = None
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     """A result's `finance` and its `cash_flows`."""
-    flows = cash_flows(study, outcome)
-    annuity = ((1 + outcome.model.discount_rate) ** -flows.index[1:]).to_numpy().sum()
-    generated = float(outcome.year.totals.renewable) * annuity
-    baseline = baseline or simulate_baseline(study, outcome)
+
+    def served_with_hydrogen(one: Outcome) -> Any:
+        hybrid = one.year.totals.hybrid
+        return one.assessment.served + (hybrid.dispensed * kwh_per_kg(study) if hybrid else 0)
+
+    flows, theirs, compared = cash_flows(study, outcome), None, None
+    if baseline := baseline or simulate_baseline(study, outcome):
+        theirs = cash_flows(study, baseline)
+        flows["baseline_cost"] = theirs["cost"]
+        saved = (_savings(flows, theirs, column) for column in ("cost", "discounted_cost"))
+        compared = baseline_facts(study, baseline) | {"returns": _returns(study, *saved)}
     finance = {
-        "lcoe_generated": float(outcome.assessment.npc / generated) if generated else None,
-        "lcoe_with_hydrogen": _lcoe_with_hydrogen(study, outcome, annuity),
+        "lcoe_generated": _levelised(outcome, lambda one: one.year.totals.renewable),
+        "lcoe_with_hydrogen": _levelised(outcome, served_with_hydrogen),
         "parts": _parts(study, outcome),
         "returns": _returns(study, flows["net"], flows["discounted_net"]),
-        "baseline": _against_baseline(study, baseline, flows) if baseline else None,
+        "baseline": compared,
+        "required_tariff": _required_tariff(study, outcome, flows["cost"]),
+        "loan": _loan(study, outcome, flows, theirs),
     }
     return finance, flows
+
+
+def finance_notes(study: Study, finance: dict[str, Any]) -> Iterator[str]:
+    """What a reader must know before trusting a result's `finance`."""
+    keys, project = study.settings.finance, study.settings.project
+    if keys.tax_rate:
+        yield (
+            "The NPC and LCOE are after tax. They count each deduction in its own year, as for an "
+            "owner who has other income to set a loss against."
+        )
+    schedules = [name for name, part in study.components.items() if part.depreciation]
+    places = [f"components.{name}." for name in schedules] + ["finance."] * len(
+        keys.changed("depreciation")
+    )
+    for place in places if keys.tax_rate is None else ():
+        yield f"{place}depreciation has no effect without finance.tax_rate."
+    incentives = filter(None, (part.production_incentive for part in study.components.values()))
+    nominal = ["depreciation"] * bool(keys.tax_rate) + ["loan payments"] * bool(keys.loan)
+    nominal += ["incentives that are not indexed"] * any(not one.indexed for one in incentives)
+    if nominal and project.inflation is None:
+        yield f"project.inflation is not given, so it takes nothing from {' or '.join(nominal)}."
+    cover = finance["loan"]["debt_cover"] if finance["loan"] else {}
+    if short := [year for year, times in cover.items() if times < 1]:
+        yield (
+            f"The income does not cover the loan's payment in {len(short)} of its years, "
+            f"first in year {short[0]}."
+        )

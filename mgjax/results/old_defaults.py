@@ -12,7 +12,7 @@ from mgjax.schema import shown
 from mgjax.study.schema.formats import FORMAT
 from mgjax.study.study import Study
 
-_MATTERS = 0.01
+MATTERS = 0.01  # the share by which an answer must change to earn a note
 
 
 def _alike(one: Study, other: Study) -> bool:
@@ -48,13 +48,21 @@ def _change(old: _Answer, new: _Answer, limits: Mapping[str, float]) -> str | No
     """What the design would do under the new default, if that matters."""
     if new.feasible != old.feasible:
         return "meet its constraints" if new.feasible else "miss a constraint"
-    if abs(new.npc - old.npc) > _MATTERS * abs(old.npc):
+    if abs(new.npc - old.npc) > MATTERS * abs(old.npc):
         return f"cost {new.npc:,.0f} in place of {old.npc:,.0f}"
     for key, limit in limits.items():  # room gained at a limit would allow a cheaper design
-        binds = abs(old.measures[key] - limit) <= _MATTERS * abs(limit)
-        if limit and binds and abs(new.measures[key] - old.measures[key]) > _MATTERS * abs(limit):
+        binds = abs(old.measures[key] - limit) <= MATTERS * abs(limit)
+        if limit and binds and abs(new.measures[key] - old.measures[key]) > MATTERS * abs(limit):
             return f"measure {new.measures[key]:.4g} for {key} in place of {old.measures[key]:.4g}"
     return None
+
+
+def old_default_note(key: str, value: Any, change: str) -> str:
+    """That `key` has its old default `value`, and the `change` that the new one would make."""
+    return (
+        f"{key} is {shown(value)}, which is format 1's default. With format {FORMAT}'s, {change}. "
+        f"Set the key, or add format = {FORMAT} to the study."
+    )
 
 
 def old_default_notes(study: Study, design: Mapping[str, float]) -> Iterator[str]:
@@ -68,7 +76,4 @@ def old_default_notes(study: Study, design: Mapping[str, float]) -> Iterator[str
         ours = ours or _answer(study, design)
         if (change := _change(ours, _answer(newer, design), study.limits)) is None:
             continue
-        yield (
-            f"{key} is {shown(value)}, which is format 1's default. With format {FORMAT}'s, this "
-            f"design would {change}. Set the key, or add format = {FORMAT} to the study."
-        )
+        yield old_default_note(key, value, f"this design would {change}")

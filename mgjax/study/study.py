@@ -129,6 +129,11 @@ class Study:
             found |= {x: (one.min, one.max) for x, one in searched if one.component == name}
         return found
 
+    @property
+    def size_owners(self) -> dict[str, str]:
+        """The component that each size in a design belongs to. A size that follows is left out."""
+        return {name: name for name, part in self.components.items() if not part.follows}
+
     def unit_size_of(self, variable: str) -> float | None:
         """The unit in which a variable is bought, if it has one."""
         return self.components[variable].unit_size if variable in self.components else None

@@ -54,7 +54,7 @@ _COSTING = [
 
 _FIELDS: dict[type, str] = {
     Model: """variables salvage parts fixed inputs strategy limits years discount_rate carbon_price
-        carbon_escalation size_sums ssr_up_to_demand searched""",
+        carbon_escalation size_sums ssr_up_to_demand searched horizon""",
     Part: "name index keys device prices life_years grant_share",
     dispatch.Inputs: """load resources ev_load import_price export_price embedded grid_up
         demand_charge month_ends battery_air battery_capacity battery_c_rate demand_windows
@@ -68,6 +68,12 @@ _FIELDS: dict[type, str] = {
         export_at_negative_price""",
     dispatch.Inverter: "size efficiency",
     dispatch.Charger: "size efficiency bus",
+}
+# The study's key for each field that has another name.
+_KEYS = {
+    "weight": "project.mean_days",
+    "tax": "finance.tax_rate",
+    "incentive": "production_incentive",
 }
 # A battery's power is a column. The others only steer the dispatch, which it leaves free.
 _SEARCHABLE = ("power", "cycling_cost", "import_cap", "charge_to", "min_load")
@@ -127,5 +133,5 @@ def obstacles(model: Model) -> Iterator[str]:
                 "project.years, which is too many to cost."
             )
     for name in unknown:
-        name = "project.mean_days" if name == "weight" else name
-        yield f"The linear programme does not cover {name}."
+        place, dot, field = name.rpartition(".")
+        yield f"The linear programme does not cover {place}{dot}{_KEYS.get(field, field)}."

@@ -66,7 +66,7 @@ def cash_flow(result: ResultData) -> Figure:
         ("cumulative, discounted", flows["discounted_net"], paint.INDIGO, "-"),
     ]
     if "baseline_cost" in flows:
-        theirs = flows["revenue"] - flows["baseline_cost"]
+        theirs = flows["net"] + flows["cost"] - flows["baseline_cost"]
         sums.append(("baseline, cumulative", theirs, paint.ORANGE, "--"))
     for label, values, colour, dash in sums:
         (line,) = axes.plot(flows.index, values.cumsum(), color=colour, linestyle=dash)

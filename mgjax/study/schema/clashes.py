@@ -112,6 +112,17 @@ def _baseline_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
             yield Problem("finance.baseline", message, mend)
 
 
+def _funding_problems(spec: Spec) -> Iterator[Problem]:
+    loan, years = spec.settings.finance.loan, spec.settings.project.years
+    if loan and loan.years > years:
+        message = f"{loan.years} is beyond project.years, {years}"
+        yield Problem("finance.loan.years", message, "Repay it within the project.")
+    for name, part in spec.components.items():
+        if part.production_incentive and part.slot not in ("renewables", "biomass"):
+            message = "is paid only to renewable sources and biomass"
+            yield Problem(f"components.{name}.production_incentive", message, "Remove it.")
+
+
 def clashes(spec: Spec, declared: Declared) -> Iterator[Problem]:
     """Every one. `declared` has each component's table."""
     yield from _beyond_the_strategy(spec)
@@ -120,3 +131,4 @@ def clashes(spec: Spec, declared: Declared) -> Iterator[Problem]:
     yield from _size_limit_problems(spec, declared)
     yield from _market_problems(spec, declared)
     yield from _baseline_problems(spec, declared)
+    yield from _funding_problems(spec)

@@ -1,0 +1,64 @@
+"""Income tax and production incentives as arrays over the project's years, in real money."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from mgjax.arrays import Scalar
+from mgjax.components.base import Component
+from mgjax.components.funding import depreciation_shares
+from mgjax.components.interface import Incentive
+from mgjax.series.year import Values
+from mgjax.study.study import Study
+
+# What may be deducted in each year (the row) for 1 that was spent in each year (the column).
+WriteOff = Float[np.ndarray, "years+1 years+1"]
+
+
+class Tax(NamedTuple):
+    """The owner's income tax."""
+
+    rate: Scalar
+    write_offs: dict[str, WriteOff]  # by component
+    usual_write_off: WriteOff  # for anything else that is bought, such as a priced measure
+
+    def write_off_of(self, component: str | None) -> WriteOff:
+        """A component's, or the usual one."""
+        return self.usual_write_off if component is None else self.write_offs[component]
+
+
+def _write_off(shares: Values, inflation: float) -> WriteOff:
+    """Depreciation is fixed in the money of the day of purchase, so inflation wears it away.
+
+    What a schedule has not reached when the project ends is deducted in the last year.
+    """
+    year = np.arange(len(shares))
+    age = year[:, None] - year
+    table = np.where(age > 0, shares[np.maximum(age - 1, 0)], 0)
+    table[-1] += shares.sum() - table.sum(0)
+    return table / (1 + inflation) ** np.maximum(age, 0)
+
+
+def tax_of(study: Study) -> Tax | None:
+    """The study's, if it has a `tax_rate`."""
+    finance, project = study.settings.finance, study.settings.project
+    if finance.tax_rate is None:
+        return None
+
+    def write_off(schedule: str | list[float] | None, life_years: float | None) -> WriteOff:
+        shares = depreciation_shares(
+            schedule or finance.depreciation, life_years or project.years, project.years
+        )
+        return _write_off(shares, project.inflation or 0)
+
+    own = {name: write_off(x.depreciation, x.life_years) for name, x in study.components.items()}
+    return Tax(finance.tax_rate, own, write_off(None, None))
+
+
+def incentive_of(study: Study, component: Component) -> Incentive | None:
+    """That component's production incentive, if it has one."""
+    keys, project = component.production_incentive, study.settings.project
+    if keys is None:
+        return None
+    return Incentive(keys.real_prices(project.years, project.inflation or 0), keys.taxable)
