@@ -7,9 +7,11 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from mgjax.components.base import Component
+from mgjax.components.grid import Grid
 from mgjax.components.sizes import Range
 from mgjax.report.terminal import figure, size_text, table
 from mgjax.study import Study
+from mgjax.tariffs.description import rows_of
 
 _TOTALS = {
     "power": (1, "kWh"),
@@ -22,11 +24,34 @@ _TOTALS = {
 def _size(part: Component) -> str:
     if part.follows:
         return f"follows {part.follows}"
+    if not part.unit:
+        return ""
     if part.size is None:
         return "follows its peak" if getattr(part, "follow_peak", False) else "no limit"
     if isinstance(part.size, Range):
         return f"{size_text(part.size.min)} to {size_text(part.size.max)} {part.unit}"
     return f"{size_text(part.size)} {part.unit}"
+
+
+def _tariff(study: Study) -> dict[str, Any] | None:
+    """The grid's, with its own demand charges and fixed charge."""
+    for grid in study.spec.of_type(Grid).values():
+        if grid.reading:
+            rows = rows_of(grid.whole_tariff())
+            return {
+                "name": grid.reading.title,
+                "files": list(grid.reading.files),
+                "charges": [dict(zip(("charge", "when", "terms"), x, strict=True)) for x in rows],
+            }
+    return None
+
+
+def _tariff_table(tariff: dict[str, Any] | None) -> Iterator[RenderableType]:
+    if tariff:
+        source = " ".join([tariff["name"], *(f"({file})" for file in tariff["files"])]).strip()
+        yield Text.assemble(("Tariff", "bold"), f": {source}" * bool(source))
+        rows = (list(row.values()) for row in tariff["charges"])
+        yield table(["charge", "when", "terms"], rows, left=3)
 
 
 def facts(study: Study) -> dict[str, Any]:
@@ -66,6 +91,7 @@ def facts(study: Study) -> dict[str, Any]:
         "variables": list(study.variables),
         "site": site | (study.place._asdict() if study.place else {}),
         "series": series,
+        "tariff": _tariff(study),
         "constraints": study.limits,
         "uncertain": {name: record.count(name) for name in record.names} if record else {},
         "notes": list(study.notes),
@@ -126,6 +152,7 @@ def overview(study: Study) -> RenderableType:
             left=3,
         ),
         table(["component", "type", "size", "in units of"], components, left=4),
+        *_tariff_table(found["tariff"]),
         Text(f"Constraints: {', '.join(limits)}"),
         *(Text(f"Uncertain: {name}, from {n} year(s)") for name, n in found["uncertain"].items()),
         *map(Text, study.notes),

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, Tag
+from pydantic import Field, PrivateAttr, Tag, model_serializer
 
 from mgjax.components.base import Context, Link, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Need, Use, Year
-from mgjax.components.lazy import dispatch, jnp
+from mgjax.components.lazy import dispatch, economics, jnp
 from mgjax.errors import Problem
-from mgjax.registry import register
+from mgjax.registry import Traced, register
 from mgjax.schema import (
     NAME_OR_NUMBER,
     Amount,
@@ -26,9 +27,14 @@ from mgjax.schema import (
     Table,
     Whole,
 )
-from mgjax.series import tariff
+from mgjax.series import tariff as typed
 from mgjax.series.site_calendar import Calendar
 from mgjax.series.year import HOURS, Values
+from mgjax.tariffs.keys import GivenTariff, covered
+from mgjax.tariffs.layout import Hours
+from mgjax.tariffs.notes import tariff_notes
+from mgjax.tariffs.prices import dispatch_series
+from mgjax.tariffs.rates import DemandCharge, Reading, Schedule, Tariff, Tier
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -64,11 +70,11 @@ class DemandWindow(Period):
 
     def rates(self, times: pd.DatetimeIndex, month: Any) -> Values:
         """Its value in the hours that it covers, else 0. `month` is that of each hour's bill."""
-        covered = tariff.time_of_use([tariff.Period(self.value, self.hours, self.days)], times)
-        return np.nan_to_num(covered) * np.isin(month, self.months or range(1, 13))
+        inside = typed.time_of_use([typed.Period(self.value, self.hours, self.days)], times)
+        return np.nan_to_num(inside) * np.isin(month, self.months or range(1, 13))
 
 
-def _billing_months(calendar: Calendar) -> Any:
+def billing_months(calendar: Calendar) -> Any:
     """The month, from 1, on whose bill each hour is. Each is a run of at most 31 whole days.
 
     A year that starts in January or February and keeps its 29 February has its 31 December as the
@@ -88,6 +94,7 @@ class Grid(Link):
     traced_keys = ("fixed_charge", "price_escalation")
     running_prices = ("fixed_charge", "import_price", "export_price", "demand_charge")
 
+    tariff: GivenTariff | None = None
     import_price: Price = 0.0
     export_price: Price = 0.0
     power_factor: Efficiency = 1.0
@@ -96,10 +103,62 @@ class Grid(Link):
     fixed_charge: Amount = 0.0
     demand_charge: Monthly | None = None
     demand_windows: list[DemandWindow] | None = Field(None, min_length=1, max_length=8)
+    demand_minutes: Literal[1, 5, 10, 15, 20, 30, 60] | None = None
     import_cap: Monthly | None = None
     price_escalation: Rate = 0.0
     co2_per_kwh: Amount = 0.0
     outages: list[Outage] | None = None
+
+    _reading: Reading | None = PrivateAttr(None)  # its `tariff`, once the study has read that
+
+    if TYPE_CHECKING:  # compiled code has it, unless the tariff is plain
+        metered_tariff: ClassVar[Tariff]
+
+    @model_serializer(mode="wrap")
+    def _as_keys(self, usual: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """Beside a tariff, an export_price of zero is not the same as none."""
+        keys = usual(self)
+        if self.tariff and "export_price" not in self.model_fields_set:
+            keys.pop("export_price", None)
+        return keys
+
+    @property
+    def reading(self) -> Reading | None:
+        """Its `tariff`, as it was read."""
+        return self._reading
+
+    def with_reading(self, reading: Reading) -> Self:
+        """Itself, with its `tariff` read."""
+        if "export_price" in self.model_fields_set and not reading.states_metering:
+            tariff = replace(reading.tariff, metering="net-billing")
+            reading = reading._replace(tariff=tariff, states_metering=True)
+        grid = self.model_copy()
+        grid._reading = reading  # noqa: SLF001
+        return grid
+
+    def whole_tariff(self) -> Tariff:
+        """Its `tariff`, with its own demand charges and fixed charge added."""
+        tariff = self.reading.tariff if self.reading else Tariff()
+        charges = [x.in_kw(self.power_factor) if x.unit == "kVA" else x for x in tariff.demand]
+        own = [(x.value, covered(x.hours, x.days, x.months)) for x in self.demand_windows or ()]
+        if isinstance(self.demand_charge, list):
+            own += [(x, covered(None, "all", [n])) for n, x in enumerate(self.demand_charge, 1)]
+        elif self.demand_charge is not None:
+            own.append((self.demand_charge, covered(None, "all", None)))
+        charges += [DemandCharge(tiers=(Tier(x),), hours=Schedule.of(hours)) for x, hours in own]
+        fixed = tuple(amount + self.fixed_charge for amount in tariff.fixed)
+        priced = "export_price" in self.model_fields_set and not isinstance(self.export_price, str)
+        tariff = replace(tariff, demand=tuple(charges), fixed=fixed)
+        return tariff.with_export_price(float(self.export_price) if priced else None)
+
+    def traced(self) -> Traced[Self]:
+        traced = super().traced()
+        if self.reading:
+            tariff = self.whole_tariff()
+            traced.values["fixed_charge"] = sum(tariff.fixed) / 12
+            if not tariff.is_plain:
+                traced.values["metered_tariff"] = tariff
+        return traced
 
     def needs(self) -> Iterator[Need]:
         for key in ("import_price", "export_price"):
@@ -108,13 +167,75 @@ class Grid(Link):
 
     @property
     def follows_weekdays(self) -> bool:
-        return any(window.days != "all" for window in self.demand_windows or ())
+        weekly = self.reading is not None and self.reading.tariff.follows_weekdays
+        return weekly or any(window.days != "all" for window in self.demand_windows or ())
+
+    @property
+    def _bills_peaks(self) -> bool:
+        tariff = self.whole_tariff()
+        return bool(tariff.demand) or tariff.has_tiers_per_kw
+
+    @property
+    def minutes_of_demand(self) -> int:
+        """Those over which its meter averages demand. They divide the hour."""
+        asked = self.demand_minutes or (self.reading and self.reading.demand_minutes) or 15
+        return max(minutes for minutes in range(1, min(asked, 60) + 1) if 60 % minutes == 0)
+
+    def series_problems(self, context: Context, failed: Collection[str]) -> Iterator[Problem]:
+        if self.reading and not self.reading.tariff.is_plain:
+            message = "has tiers, a ratchet, a minimum or netting, which are not yet billed"
+            yield Problem(f"components.{context.name}.tariff", message, "Give a simpler one.")
+        if self.reading and self.reading.tariff.nets_months and isinstance(self.export_price, str):
+            yield Problem(
+                f"components.{context.name}.export_price",
+                "is a series, but net metering pays for a month's or a year's surplus",
+                'Give one number, or set the tariff\'s metering to "net-billing".',
+            )
+
+    def _tariff_notes(self, reading: Reading, context: Context) -> Iterator[str]:
+        load, tariff = context.series("load"), reading.tariff
+        supplies = any(x.slot not in (None, "grid", "charger") for x in context.components.values())
+        exports = (supplies or load.min() < 0) and self.export_limit != 0
+        yield from tariff_notes(reading, load.max(), exports)
+        sells = not tariff.nets_months and any(x.sell for tiers in tariff.energy for x in tiers)
+        doubled = {
+            "import_price": any(x.rate for tiers in tariff.energy for x in tiers),
+            "export_price": sells,
+            "demand_charge": tariff.demand,
+            "demand_windows": tariff.demand,
+            "fixed_charge": any(tariff.fixed),
+        }
+        for key in self.changed(*filter(doubled.get, doubled)):
+            yield f"the grid's {key} is added to its own."
+        if self.power_factor == 1 and any(charge.unit == "kVA" for charge in tariff.demand):
+            yield "it bills kVA, which are taken to equal kW. Set the grid's power_factor."
+
+    def _demand_notes(self, context: Context) -> Iterator[str]:
+        minutes, swings = self.minutes_of_demand, context.readings["load"].swings
+        asked = self.demand_minutes or (self.reading and self.reading.demand_minutes)
+        if asked and asked != minutes:
+            yield f"Demand is billed on {minutes} minutes, and not on the tariff's {asked}."
+        if swings and minutes < 60:
+            yield (
+                f"Demand is billed on the load's highest {max(minutes, swings.step)} minutes, with "
+                "all else steady within each hour. If the utility averages over another time, set "
+                f"components.{context.name}.demand_minutes."
+            )
+        elif asked and minutes < 60:
+            yield (
+                f"The utility bills demand on {minutes} minutes, but the load is hourly, so its "
+                "real peaks and their charges are higher. Give a finer load if there is one."
+            )
 
     def notes(self, context: Context) -> Iterator[str]:
         yield from super().notes(context)
-        if "import_price" not in self.model_fields_set:
+        if self.reading:
+            said = self._tariff_notes(self.reading, context)
+            yield from (f"components.{context.name}.tariff: {note}" for note in said)
+        elif "import_price" not in self.model_fields_set:
             yield f"components.{context.name} has no import_price, so imports are free."
-        billed = self.demand_charge is not None or self.demand_windows
+        if billed := self._bills_peaks:
+            pass
         if billed and context.calendar.times(daylight_saving=False)[12].month == 12:
             yield (
                 "This year keeps its 29 February, so 31 December is the model's first day. Its "
@@ -135,15 +256,34 @@ class Grid(Link):
             for outage in self.outages:
                 first = context.clock.hour_at(outage.first_hour())
                 found["grid_up"][(first + np.arange(outage.hours)) % HOURS] = 0
-        month = _billing_months(context.calendar)
+        month = billing_months(context.calendar)
         for key in ("demand_charge", "import_cap"):
             if (monthly := getattr(self, key)) is not None:
                 found[key] = np.broadcast_to(monthly, 12)[month - 1]
         if self.demand_windows:
             times = context.calendar.times()
             found["demand_windows"] = tuple(one.rates(times, month) for one in self.demand_windows)
-        if self.demand_charge is not None or self.demand_windows:
+        if self.reading:
+            found |= self._tariff_inputs(context, month, found)
+        if "demand_charge" in found or found.get("demand_windows"):
             found["month_ends"] = 1.0 * (month != np.roll(month, -1))
+        return found
+
+    def _tariff_inputs(self, context: Context, month: Any, own: dict[str, Any]) -> dict[str, Any]:
+        """The series that take the place of those which its `own` keys give."""
+        assert self.tariff is not None
+        tariff = self.whole_tariff()
+        hours = Hours.at(context.calendar.times(self.tariff.daylight_saving), month)
+        found = dispatch_series(tariff, hours, context.series("load"))
+        buy, sell = own["import_price"], own["export_price"] * (not tariff.nets_months)
+        found["import_price"] = found["import_price"] + buy
+        found["export_price"] = found["export_price"] + sell
+        if not tariff.is_plain:
+            found["metering"] = economics.meters.metering_of(tariff, hours, buy, sell)
+        if tariff.metering == "buy-all-sell-all":  # the system can neither lower nor shift a bill
+            found["import_price"] = found["export_price"]
+            for key in ("demand_charge", "demand_windows"):
+                own.pop(key, None)
         return found
 
     @property
@@ -151,11 +291,20 @@ class Grid(Link):
         return self.price_escalation
 
     def use(self, part: Part, year: Year) -> Use:
-        return Use(
-            grid_cost=year.totals.grid_cost,
-            demand_charges=year.totals.demand_charges,
-            fixed_charges=jnp.where(year.sizes[part.name] > 0, 12 * self.fixed_charge, 0),
-            co2=year.totals.imported * part.device.co2_per_kwh,
+        totals, connected = year.totals, year.sizes[part.name] > 0
+        use = Use(co2=totals.imported * part.device.co2_per_kwh)
+        if not hasattr(self, "metered_tariff"):
+            return use._replace(
+                grid_cost=totals.grid_cost,
+                demand_charges=totals.demand_charges,
+                fixed_charges=jnp.where(connected, 12 * self.fixed_charge, 0),
+            )
+        readings = economics.meters.readings_of(totals.meters)
+        bill = economics.billing.bill_from_meters(self.metered_tariff, readings)
+        return use._replace(
+            grid_cost=connected * (bill.energy + bill.export_credit + bill.true_up).sum(),
+            demand_charges=connected * (bill.flat_demand + bill.window_demand).sum(),
+            fixed_charges=connected * (bill.fixed + bill.minimum).sum(),
         )
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:

@@ -39,6 +39,8 @@ class ResultData:
     full_years: dict[str, Any] | None = None
     without_foresight: dict[str, Any] | None = None
     measures: dict[str, float] | None = None
+    bill: dict[str, dict[str, list[float]] | None] | None = None
+    years: pd.DataFrame | None = None
     display: dict[str, Any] = field(default_factory=dict)
 
     @property

@@ -43,6 +43,8 @@ def save_result(result: ResultData, plain: dict[str, Any], folder: Path) -> None
         "report.html": result_page(result),
         "result.json": to_json(plain) + "\n",
     }
+    if result.years is not None:
+        contents = {"years.csv": result.years.to_csv(lineterminator="\n")} | contents
     write_all(folder, contents)
 
 

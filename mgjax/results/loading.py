@@ -19,6 +19,7 @@ from mgjax.results.result import FORMAT, Result
 from mgjax.series.year import HOURS, STAMPS
 
 _AGAIN = "Restore it as mgjax wrote it, or run the study again."
+_TABLES = {"cash_flows": dict[str, list[float]], "years": dict[str, list[float | bool | None]]}
 
 
 def _changed(path: Path, error: Exception) -> InputError:
@@ -69,8 +70,7 @@ def _fields(path: Path, contents: bytes) -> dict[str, Any]:
     if missing := [name for name in needed if name not in data]:
         raise bad_input(str(path), f"lacks {', '.join(missing)}", _AGAIN)
     for name in filter(known.__contains__, data):
-        kind = dict[str, list[float]] if name == "cash_flows" else known[name].type
-        _check_type(path, name, kind, data[name])
+        _check_type(path, name, _TABLES.get(name, known[name].type), data[name])
     if later := [name for name in data if name not in known]:
         left = f"A later mgjax saved this result, and this one leaves out {', '.join(later)}."
         data["notes"] = [*data["notes"], left]
@@ -144,6 +144,8 @@ def load_result(folder: str | Path) -> Result:
         costs = sum(cost["npc"] for cost in data["components"].values())
         _require_total(f"{path}, the components' npc", costs, data["npc"])
         flows = pd.DataFrame(data["cash_flows"], dtype=float).astype({"year": int})
+        if "years" in data:
+            data["years"] = pd.DataFrame(data["years"]).astype({"year": int}).set_index("year")
         hourly = _hourly(path.with_name("hourly.csv"), hourly_text, data)
         return Result(**data | {"hourly": hourly, "cash_flows": flows.set_index("year")})
     except InputError:

@@ -26,7 +26,8 @@ class Result(ResultData):
             one.name for one in fields(self) if one.default is getattr(self, one.name) is None
         ]
         names = (field.name for field in fields(self) if field.name not in ("hourly", *absent))
-        table = {"cash_flows": self.cash_flows.reset_index().to_dict("list")}
+        tables = {"cash_flows": self.cash_flows, "years": self.years}.items()
+        table = {key: one.reset_index().to_dict("list") for key, one in tables if one is not None}
         return {"format": FORMAT} | {name: getattr(self, name) for name in names} | table
 
     def save(self, folder: str | Path) -> None:

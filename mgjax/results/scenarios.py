@@ -17,7 +17,7 @@ from mgjax.study.study import Study
 
 _AVERAGED = (
     *("npc", "lcoe", "energy", "reliability", "annual", "components", "operation", "finance"),
-    *("resilience", "hydrogen", "demand_response", "measures"),
+    *("resilience", "hydrogen", "demand_response", "measures", "bill"),
 )
 
 

@@ -197,8 +197,12 @@ def onto(series: Series, calendar: Calendar, by_weekday: bool) -> Series:
     if not (joined or rest.any()):
         return series
     moved = np.count_nonzero(rest & (weekday_of(series.minutes) != weekday_of(want)))
+    swings = series.swings
+    if swings:  # a leap day's rows are found by their own dates
+        swings = replace(swings, hours=np.r_[swings.hours, have[HOURS:]][source])
     return extended(
         series,
+        swings=swings,
         values=values[source],
         minutes=np.where(rest, want, have[source]),
         repairs=_remarks(series, calendar, int(joined), int(moved)),

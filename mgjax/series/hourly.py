@@ -12,6 +12,7 @@ from mgjax.series import meters, registers
 from mgjax.series.clock import Placed
 from mgjax.series.options import Options
 from mgjax.series.record import Track
+from mgjax.series.swings import Intervals
 from mgjax.series.year import DAY, SLOW, Minutes, Values, as_minutes, as_times, describe
 
 _NEARBY = 25  # the rows round one from which its time step is judged
@@ -142,8 +143,8 @@ def _average(starts: Minutes, lengths: Minutes, values: Values, fills: Values) -
 
 def to_hourly(
     placed: Placed, lengths: Minutes | None, track: Track, options: Options, place: str
-) -> tuple[Hourly, list[str]]:
-    """Hourly means in the unit used inside, and what was done to get them.
+) -> tuple[Hourly, Intervals, list[str]]:
+    """Hourly means in the unit used inside, the rows behind them, and what was done to get them.
 
     `lengths` are the minutes of each row's interval, if the file states them.
     """
@@ -176,7 +177,8 @@ def to_hourly(
     values = track.values * unit.factor + unit.offset
     if unit.per_interval:
         values = values * (60 / lengths)
-    return _average(starts, lengths, values, track.fill_values), remarks
+    rows_read = Intervals(starts, lengths, values)
+    return _average(*rows_read, track.fill_values), rows_read, remarks
 
 
 def add(parts: list[Hourly], fill: str | None, remarks: list[str]) -> Hourly:

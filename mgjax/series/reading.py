@@ -23,6 +23,7 @@ from mgjax.series.gaps import fill_gaps, rows_of_a_year
 from mgjax.series.meters import TOTALLED_IN
 from mgjax.series.options import Options
 from mgjax.series.record import About, Record, Rows, Stamps, Track
+from mgjax.series.swings import Intervals, Swings
 from mgjax.series.undated import counted_stamps
 from mgjax.series.year import DAY, Minutes, Values, as_minutes, describe
 
@@ -43,6 +44,7 @@ class Series:
     warnings: tuple[str, ...] = ()
     minutes: Minutes | None = None  # when each hour really was, if the source has dates
     exact: bool = False  # whether those are true instants, rather than stamps taken as written
+    swings: Swings | None = None  # of a load that was metered more finely than by the hour
 
     @property
     def unit(self) -> str:
@@ -56,6 +58,7 @@ class Whole(NamedTuple):
     placed: Placed
     clock: str
     remarks: list[str]
+    finer: tuple[Intervals, ...] = ()  # the rows of a load, if any are shorter than an hour
 
 
 def _step_in_words(step: int) -> str:
@@ -68,18 +71,20 @@ def whole_record(
     record: Record, name: str, site: str | None, options: Options, place: str
 ) -> Whole:
     """The series `name` over the record's whole period, in the standard time of the zone `site`."""
-    parts, remarks = [], list(record.remarks)
+    parts, rows, remarks = [], [], list(record.remarks)
     for stamps, tracks in registers.merge_rows(record.selections, name):
         placed = place_stamps(stamps, ~np.isnan(tracks[name].values), site, options, place)
         # A market's numbered periods hold amounts, never a meter's readings.
         amounts = stamps.elapsed is not None and stamps.label == "start"
         how = options._replace(cumulative=bool(options.cumulative)) if amounts else options
-        hours, done = hourly.to_hourly(placed, stamps.lengths, tracks[name], how, place)
+        hours, own, done = hourly.to_hourly(placed, stamps.lengths, tracks[name], how, place)
         parts.append(hours)
+        rows.append(own)
         remarks += placed.remarks + done
     clock = f"{placed.description}, {_step_in_words(placed.step)}"
     total = hourly.add(parts, options.fill, remarks)
-    return Whole(total, placed, clock, list(dict.fromkeys(remarks)))
+    finer = name == "load" and any(np.median(own.lengths) < 60 for own in rows)
+    return Whole(total, placed, clock, list(dict.fromkeys(remarks)), tuple(rows) * bool(finer))
 
 
 def assumed_unit(track: Track, step: int, options: Options) -> list[str]:
@@ -98,7 +103,7 @@ def assumed_unit(track: Track, step: int, options: Options) -> list[str]:
 def year_of(record: Record, name: str, whole: Whole, options: Options, place: str) -> Series:
     """The series `name`, whose hours are `whole`, as the model's year."""
     stamps, tracks = record.selections[0]
-    hours, placed, clock, remarks = whole
+    hours, placed, clock, remarks, finer = whole
     dated = stamps.kind == "calendar" or options.start is not None
     if not dated and options.year:
         raise bad_input(place, "has no years to choose among", "Remove year.")
@@ -122,6 +127,7 @@ def year_of(record: Record, name: str, whole: Whole, options: Options, place: st
         ),
         minutes=np.roll(year.minutes, year.turn) if dated else None,
         exact=placed.exact,
+        swings=Swings(finer, np.roll(year.minutes, year.turn)) if finer else None,
     )
 
 

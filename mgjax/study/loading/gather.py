@@ -29,6 +29,7 @@ from mgjax.study.loading.one_calendar import (
     on_the_clock,
 )
 from mgjax.study.loading.site import find_site
+from mgjax.study.loading.tariff_files import TariffFiles, read_tariffs
 from mgjax.study.schema.spec import Spec
 
 
@@ -69,6 +70,7 @@ class Fetched(NamedTuple):
     negative_load: bool = False
     matching: Matching | None = None  # by which `unscaled` and `history` were made from `as_read`
     wind_heights: Mapping[str, float] = {}  # that each entry was asked for
+    tariffs: TariffFiles = {}
 
 
 def _needs(spec: Spec, present: Collection[str]) -> Iterator[tuple[str, Need]]:
@@ -233,6 +235,9 @@ def scaled(spec: Spec, unscaled: Gathered) -> dict[str, Series]:
         one = on_the_clock(name, one, clock)
         found[name] = replace(one, values=adjusted(spec, name, one.values, one.quantity))
         found[name].values.flags.writeable = False
+        if one.swings and name in spec.sources:
+            swings = replace(one.swings, scale=spec.sources[name].factor(name, False))
+            found[name] = replace(found[name], swings=swings)
     return found
 
 
@@ -259,6 +264,7 @@ def gather(
     What was fetched `earlier`, for a site and series that differ only in scale and offset, is not
     read again.
     """
+    tariffs = read_tariffs(spec, folder, problems, earlier.tariffs if earlier else {})
     of_weather = {need.series for _, need in _needs(spec, ())} - set(declared)
     uncertain, scenario = bool(spec.settings.uncertainty), earlier and earlier.drawn is not None
     means = spec.settings.project.mean_days or any(x.is_mean for x in spec.sources.values())
@@ -270,7 +276,7 @@ def gather(
             problems.extend(source.scale_problems(f"series.{name}", name == "weather"))
     else:
         fetched = _fetch(spec, declared, uses, folder, problems)
-    fetched = _matched(spec, fetched)
+    fetched = _matched(spec, fetched._replace(tariffs=tariffs))
     series = scaled(spec, fetched.unscaled)
     got, failed = fetched.unscaled._replace(series=series), fetched.failed
     problems.extend(_absent(spec, got, declared, failed))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mgjax.components.grid import Grid
 from mgjax.series.alignment import WEEKLY, has_leap_day, hours_of_year, is_settled, onto
 from mgjax.series.reading import Series
 from mgjax.series.site_calendar import MONDAY_FIRST, STANDARD_TIME, Calendar, Clock
@@ -123,6 +124,9 @@ def clock_of(spec: Spec, series: Mapping[str, Series], calendar: Calendar) -> Cl
         for name, source in _typed(spec, series)
         if series[name].quantity == "price" and np.ptp(series[name].values)
     }
+    for grid in spec.of_type(Grid).values():
+        if grid.tariff:
+            tariffs.add(follows if (asked := grid.tariff.daylight_saving) is None else asked)
     if len(tariffs) == 1:
         follows = tariffs.pop()
     elif not tariffs and calendar.dated_by != "load":

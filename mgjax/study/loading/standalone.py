@@ -44,7 +44,7 @@ def read_series(
     zone, _ = find_site(Site(timezone=site_timezone), {quantity: entry}, [], [])
     columns, repairs = {}, []
     for name, track in entry.record.selections[0].tracks.items():
-        hours, placed, clock, remarks = whole_record(
+        hours, placed, clock, remarks, _ = whole_record(
             entry.record, name, zone, source.options, entry.place
         )
         values = source.adjusted(hours.values, name, quantity)

@@ -158,6 +158,8 @@ def override(tables: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> 
             if path == ["series", "weather", "scale"] and isinstance(table.get(step), int | float):
                 # The part that is not named keeps its scale.
                 table[step] = dict.fromkeys(("irradiance", "wind_speed"), table[step])
+            elif path[0] == "components" and step == "tariff" and isinstance(table.get(step), str):
+                table[step] = {"file": table[step]}
             elif not isinstance(table.get(step), dict):
                 table[step] = {}
             table = table[step]

@@ -1,0 +1,68 @@
+"""What the utility's meters see of an hour's flows."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax.numpy as jnp
+
+from mgjax.arrays import Hourly, larger
+from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.year import Flows, Inputs, total_demand
+from mgjax.economics import meters
+
+
+def swing_at_meter(plant: Plant, hour: Inputs) -> Hourly | float:
+    """The kW by which the load's highest minutes lift the import above its mean for the hour."""
+    if hour.load_swing is None or plant.grid is None:
+        return 0.0
+    connected = (plant.grid.size > 0) * (1 if hour.grid_up is None else hour.grid_up)
+    return hour.load_swing * (connected / plant.grid.efficiency)
+
+
+def billed_demand(plant: Plant, hour: Inputs, flows: Flows) -> Hourly:
+    """The kW that a demand charge counts. All but the load is steady within the hour."""
+    if hour.load_swing is None or plant.grid is None:
+        return flows.imported
+    spare = flows.exported + flows.dumped_ac + flows.dumped_dc
+    return flows.imported + larger(swing_at_meter(plant, hour) - spare, 0)
+
+
+def at_highest_load(inputs: Inputs) -> Inputs:
+    """The year in which the load stays at its highest all through each hour."""
+    if inputs.load_swing is None:
+        return inputs
+    swing = inputs.load_swing * (1 if inputs.grid_up is None else inputs.grid_up)
+    return inputs._replace(load=inputs.load + swing, load_swing=None)
+
+
+def at_flat_prices(inputs: Inputs, import_price: float, export_price: float) -> Inputs:
+    """`inputs` with these prices in place of every rate per kWh. Charges on peaks stay."""
+    zero = 0 * inputs.load
+    prices: dict[str, Any] = {
+        "import_price": zero + import_price,
+        "export_price": zero + export_price,
+    }
+    if (old := inputs.metering) is None:
+        return inputs._replace(**prices)
+    none = {"registers": (zero,) * len(old.registers), "import_steps": (), "export_steps": ()}
+    return inputs._replace(metering=replace(old, sells_all=False, **none | prices), **prices)
+
+
+def opened(inputs: Inputs) -> meters.Meters | None:
+    """The meters before the first hour, if the tariff needs any."""
+    zero = jnp.zeros_like(inputs.load[0])
+    return inputs.metering and meters.open_meters(inputs.metering, zero, inputs.weight is None)
+
+
+def recorded(plant: Plant, so_far: meters.Meters, hour: Inputs, flows: Flows) -> meters.Meters:
+    """The meters with one more hour in them."""
+    assert hour.metering is not None
+    imported, exported, demand = flows.imported, flows.exported, billed_demand(plant, hour, flows)
+    if hour.metering.sells_all:  # what the site uses of its own power is sold and bought back
+        served = total_demand(hour) - flows.unmet - flows.ev_unmet
+        served -= flows.response.reduced if flows.response else 0
+        own = larger(served - imported, 0) * (1 if hour.grid_up is None else hour.grid_up)
+        imported, exported = imported + own, exported + own
+        demand = imported + swing_at_meter(plant, hour)
+    weight = 1 if hour.weight is None else hour.weight
+    return meters.record(so_far, hour.metering, imported * weight, exported * weight, demand)

@@ -1,0 +1,160 @@
+"""A utility's meters, kept hour by hour. They hold twelve months' readings, and never the hours."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.tree_util import register_dataclass
+
+from mgjax.arrays import UNLIMITED, Hourly, Scalar, larger, static
+from mgjax.tariffs.layout import Hours, Registers, Windows
+from mgjax.tariffs.rates import MONTH_DAYS, Tariff
+
+# A step of a mean day is in a demand window if more than this share of its days are. That leaves
+# out the one day that a leap year moves to another month's bill.
+_COVERED = 0.1
+
+Steps = tuple[tuple[Hourly, Hourly], ...]  # the month's kWh at which a price rises, and the rise
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Metering:
+    """What the meters need to know of each hour. Each series has the shape [hours].
+
+    Attributes:
+        month: That of the hour's bill, from 0.
+        registers: For each register of energy, 1 in the hours that it counts, else 0.
+        windows: Likewise for each meter of peak demand.
+        import_price, export_price: Money per kWh, on top of the tariff's.
+        import_steps, export_steps: The tiers, if they are billed in the order of time.
+        sells_all: Whether the load and the system have meters of their own.
+    """
+
+    month: Hourly
+    registers: tuple[Hourly, ...]
+    windows: tuple[Hourly, ...]
+    import_price: Hourly
+    export_price: Hourly
+    import_steps: Steps = ()
+    export_steps: Steps = ()
+    sells_all: bool = static(False)
+
+
+class Readings(NamedTuple):
+    """One month's readings, each a scalar, or a year's, each of the shape [12].
+
+    Attributes:
+        imported, exported: kWh, in each register.
+        peaks: kW, in each window.
+        bought, sold: Money, at the prices that are on top of the tariff's.
+        import_steps, export_steps: Money beyond the first tier's rate, if it was metered.
+    """
+
+    imported: tuple[Array, ...]
+    exported: tuple[Array, ...]
+    peaks: tuple[Array, ...]
+    bought: Array
+    sold: Array
+    import_steps: Array | None = None
+    export_steps: Array | None = None
+
+
+class Meters(NamedTuple):
+    """The meters part way through a year."""
+
+    month: Array
+    now: Readings
+    months: Readings
+
+
+def _steps(tariff: Tariff, hours: Hours, price: str) -> Steps:
+    """As in SAM, net billing puts each kWh in the tier that the month has reached by that hour."""
+    if tariff.nets_months or tariff.has_tiers_per_kw:
+        return ()
+    count = max(map(len, tariff.energy)) - 1
+    starts, rises = np.full((2, count, len(tariff.energy), 12), [[[[UNLIMITED]]], [[[0]]]])
+    for period, own in enumerate(tariff.energy):
+        for index, (tier, above) in enumerate(pairwise(own)):
+            limit = UNLIMITED if tier.limit is None else tier.limit
+            starts[index, period] = limit * MONTH_DAYS**tier.daily
+            rises[index, period] = getattr(above, price) - getattr(tier, price)
+    cells = tariff.schedule.table[hours], hours.month
+    pairs = zip(np.maximum.accumulate(starts), rises, strict=True)
+    return tuple((start[cells], rise[cells]) for start, rise in pairs) if rises.any() else ()
+
+
+def metering_of(
+    tariff: Tariff, hours: Hours, import_price: Any = 0.0, export_price: Any = 0.0
+) -> Metering:
+    """The `Metering` of `tariff` in these `hours`. It runs once, in NumPy."""
+    registers, ones = Registers.of(tariff.schedule), np.ones(len(hours.month))
+    return Metering(
+        month=hours.month * ones,
+        registers=tuple(
+            ones * (registers.of_hour[hours] == index) for index in range(len(registers.periods[0]))
+        ),
+        windows=tuple(ones * covers[hours] for covers in Windows.of(tariff).covers),
+        import_price=import_price * ones,
+        export_price=export_price * ones,
+        import_steps=_steps(tariff, hours, "rate"),
+        export_steps=_steps(tariff, hours, "sell"),
+        sells_all=tariff.metering == "buy-all-sell-all",
+    )
+
+
+def open_meters(metering: Metering, zero: Array, in_order: bool = True) -> Meters:
+    """The meters before the first hour. Mean days are not `in_order`, and so have no steps."""
+    each = (zero,) * len(metering.registers)
+    steps = (
+        zero if x and in_order else None for x in (metering.import_steps, metering.export_steps)
+    )
+    now = Readings(each, each, (zero,) * len(metering.windows), zero, zero, *steps)
+    return Meters(jnp.int32(0), now, jax.tree.map(lambda x: jnp.full(12, x), now))
+
+
+def _stepped(so_far: Array | None, steps: Steps, before: Any, after: Any) -> Array | None:
+    """`so_far` with the hour's money, given the registers `before` and `after` it."""
+    for start, rise in () if so_far is None else steps:
+        so_far += rise * (larger(sum(after) - start, 0) - larger(sum(before) - start, 0))
+    return so_far
+
+
+def record(
+    meters: Meters, hour: Metering, imported: Scalar, exported: Scalar, demand: Scalar
+) -> Meters:
+    """The meters after one more hour, with its kWh each way and its highest kW."""
+    month = jnp.round(hour.month).astype(jnp.int32)
+    old = jax.tree.map(lambda x: jnp.where(month == meters.month, x, 0), meters.now)
+    imports, exports = (
+        tuple(x + energy * counts for x, counts in zip(registers, hour.registers, strict=True))
+        for registers, energy in ((old.imported, imported), (old.exported, exported))
+    )
+    now = Readings(
+        imports,
+        exports,
+        tuple(
+            larger(jnp.where(covers > _COVERED, demand, 0), peak)
+            for peak, covers in zip(old.peaks, hour.windows, strict=True)
+        ),
+        old.bought + imported * hour.import_price,
+        old.sold + exported * hour.export_price,
+        _stepped(old.import_steps, hour.import_steps, old.imported, imports),
+        _stepped(old.export_steps, hour.export_steps, old.exported, exports),
+    )
+    # The readings are filed a turn late, from the carry. XLA would otherwise work out the whole
+    # hour a second time for each of them.
+    return Meters(month, now, readings_of(meters))
+
+
+def readings_of(meters: Meters) -> Readings:
+    """Each month's readings so far."""
+    return jax.tree.map(
+        lambda months, now: lax.dynamic_update_index_in_dim(months, now, meters.month, 0),
+        meters.months,
+        meters.now,
+    )

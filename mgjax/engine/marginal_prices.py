@@ -1,0 +1,157 @@
+"""Planning a year under a tariff whose prices depend on what is used.
+
+A plan needs a price for each hour. Under tiers, ratchets and net metering, that is the slope of the
+bill at the year's own meter readings, which the plan then moves. So the year is planned several
+times, each at the slopes of the best schedule so far. Each new schedule is blended with that one as
+far as lowers the real bill. This is the method of Frank and Wolfe.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from mgjax.arrays import Hourly, Scalar, share
+from mgjax.components.interface import Year
+from mgjax.dispatch import Flows, Inputs, Plant, Totals, ledger, merit, planning
+from mgjax.economics.billing import bill_from_meters
+from mgjax.economics.meters import Readings, readings_of
+from mgjax.engine.model import Model
+from mgjax.tariffs.rates import Tariff
+
+T = TypeVar("T")
+
+_PASSES = 4
+_BLENDS = 33  # that are tried in each pass, evenly from the old schedule to the new
+# The best blend is often at a corner of the bill. Slopes are averaged over blends this far from it.
+_AROUND = (-0.1, -0.03, 0.03, 0.1)
+# The least share of its usual rate that a peak is priced at. A free peak would have no cap at all.
+_LEAST_RATE = 0.3
+
+
+class _Schedule(NamedTuple):
+    """A year's operation, in terms of which any blend of two is possible too."""
+
+    readings: Readings
+    other_costs: Scalar  # fuel, carbon and cycling
+    changes: Hourly  # of the battery's level
+    year: tuple[Totals, Flows]
+
+
+def _blend(old: T, new: T, weight: Scalar) -> T:
+    def of(a: Array, b: Array) -> Array:
+        return a * (1 - weight) + b * weight if jnp.issubdtype(a.dtype, jnp.floating) else b
+
+    return jax.tree.map(of, old, new)
+
+
+def _total(tariff: Tariff, readings: Readings) -> Array:
+    return bill_from_meters(tariff, readings).total.sum()
+
+
+def _slopes(tariff: Tariff, readings: Readings) -> Readings:
+    """The money for one more of each reading. Under a minimum charge all would be free."""
+    tariff = replace(tariff, minimum=None, yearly_minimum=None)
+    return jax.grad(partial(_total, tariff))(
+        readings._replace(import_steps=None, export_steps=None)
+    )
+
+
+def _priced(inputs: Inputs, slopes: Readings) -> Inputs:
+    """`inputs` with these `slopes` as its prices and demand rates."""
+    meters = inputs.metering
+    assert meters is not None
+    month = jnp.round(meters.month).astype(jnp.int32)
+
+    def hourly(each: tuple[Array, ...]) -> Any:
+        return sum(x[month] * counts for x, counts in zip(each, meters.registers, strict=True))
+
+    def rate(usual: Hourly, slope: Array) -> Hourly:
+        return jnp.where(usual > 0, jnp.maximum(slope[month], _LEAST_RATE * usual), 0)
+
+    flat = inputs.demand_charge
+    return inputs._replace(
+        import_price=hourly(slopes.imported) + slopes.bought[month] * meters.import_price,
+        export_price=-hourly(slopes.exported) - slopes.sold[month] * meters.export_price,
+        demand_charge=None if flat is None else rate(flat, slopes.peaks[0]),
+        demand_windows=tuple(map(rate, inputs.demand_windows, slopes.peaks[1:])),
+    )
+
+
+def _followed(plant: Plant, inputs: Inputs, power: Hourly, level: Hourly) -> tuple[Any, Flows]:
+    """The ledger and the flows of a year in which the battery has this `power` and `level`."""
+    dearest = merit.dearest_price(plant, inputs)
+
+    def hour(book: ledger.Ledger, now: Any) -> tuple[ledger.Ledger, Flows]:
+        flows = merit.settle(plant, merit.offers_of(plant, now[0], dearest), *now)
+        return ledger.record(plant, book, now[0], flows), flows
+
+    return lax.scan(hour, ledger.open_ledger(plant, inputs), (inputs, power, level))
+
+
+def _as_real_year(plant: Plant, inputs: Inputs, blend: _Schedule) -> tuple[Totals, Flows]:
+    """A blend may charge and discharge in one hour. This has its levels, with only one of those."""
+    battery, (totals, flows) = plant.battery, blend.year
+    assert battery is not None
+    plant = replace(
+        plant, battery=replace(battery, soc_initial=share(totals.first_level, battery.size))
+    )
+    book, flows = _followed(plant, inputs, planning.power_for(battery, blend.changes), flows.level)
+    closed = ledger.close_ledger(plant, inputs, book, flows.level[-1])
+    return closed._replace(first_level=totals.first_level, level_gain=totals.level_gain), flows
+
+
+def _replanned(model: Model, sizes: Any, inputs: Inputs, tariff: Tariff) -> tuple[Totals, Flows]:
+    (plant, tariff), inputs = ledger.in_one_precision((model.plant(sizes), tariff), inputs)
+    battery, zero = plant.battery, jnp.zeros_like(inputs.load)
+    # Which generator runs depends on the prices too, so such schedules are chosen and not blended.
+    blends = battery is not None and not plant.generators
+    weights = jnp.linspace(0, 1, _BLENDS if blends else 2, dtype=zero.dtype)
+
+    def planned(slopes: Readings) -> _Schedule:
+        priced = _priced(inputs, slopes)
+        totals, flows = model.strategy.restore().operate(plant, priced, model.limits)
+        year = Year(sizes, plant, inputs, totals, flows)
+        uses = [part.component.use(part, year) for part in model.parts]
+        costs = sum(x.fuel_cost + x.running_cost + x.co2 * model.carbon_price for x in uses)
+        changes = zero
+        if battery:
+            power = flows.battery
+            changes = jnp.minimum(
+                power * battery.charge_efficiency, power / battery.discharge_efficiency
+            )
+            if battery.cycling_cost is not None:
+                costs += battery.cycling_cost * totals.throughput / 2
+        assert totals.meters is not None
+        return _Schedule(readings_of(totals.meters), costs, changes, (totals, flows))
+
+    def once_more(old: _Schedule, slopes: Readings, first: Array) -> tuple[_Schedule, Readings]:
+        new = planned(slopes)
+        rates, *ends = lax.stop_gradient((tariff, old[:2], new[:2]))
+        readings, costs = jax.vmap(partial(_blend, *ends))(weights)
+        costs += jax.vmap(partial(_total, rates))(readings)
+        weight = jnp.where(first, 1, weights[costs.argmin()])
+        near = jnp.clip(weight + jnp.array(_AROUND, zero.dtype), 0, 1)
+        each = jax.vmap(lambda x: _slopes(rates, _blend(*ends, x)[0]))(near)
+        return _blend(old, new, weight), jax.tree.map(lambda x: x.mean(0), each)
+
+    # The first prices are those with the battery at rest. That is no plan, as it may lose load.
+    at_rest = readings_of(_followed(plant, inputs, zero, zero)[0].totals.meters)
+    slopes = _slopes(*lax.stop_gradient((tariff, at_rest)))
+    empty = jax.tree.map(jnp.zeros_like, jax.eval_shape(planned, slopes))
+    start = empty._replace(readings=at_rest), slopes
+    best = lax.scan(lambda x, n: (once_more(*x, n == 0), None), start, jnp.arange(_PASSES))[0][0]
+    return _as_real_year(plant, inputs, best) if blends else best.year
+
+
+def run_year(model: Model, sizes: dict[str, Scalar], inputs: Inputs) -> tuple[Totals, Flows]:
+    """A design's year under the model's strategy. It is replanned if the tariff needs that."""
+    plant, strategy = model.plant(sizes), model.strategy.restore()
+    if inputs.metering and strategy.plans_ahead and (plant.battery or plant.generators):
+        tariff = model.in_slot("grid")[0].component.metered_tariff
+        if tariff.prices_move:
+            return _replanned(model, sizes, inputs, tariff)
+    return strategy.operate(plant, inputs, model.limits)

@@ -1,0 +1,62 @@
+"""A result's `bill`: what the grid charges, by month and by charge."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from mgjax import runtime
+from mgjax.components.grid import Grid, billing_months
+from mgjax.dispatch.metering import billed_demand
+from mgjax.economics.billing import Bill, bill_from_meters
+from mgjax.economics.meters import readings_of
+from mgjax.engine.exact import Outcome
+from mgjax.series.year import STAMPS
+from mgjax.study.study import Study
+
+
+def monthly_bill(study: Study, outcome: Outcome) -> dict[str, list[float]] | None:
+    """If there is a grid, the first year's twelve values of each charge and of what was metered."""
+    if not (grids := study.spec.of_type(Grid)):
+        return None
+    ((name, grid),), year = grids.items(), outcome.year
+    inputs, flows, mean_days = year.inputs, year.flows, outcome.model.inputs.weight is not None
+    month = STAMPS.month.to_numpy() if mean_days else billing_months(study.calendar)
+    starts = np.flatnonzero(np.diff(month, prepend=0))
+
+    def sums(hourly: Any) -> Any:
+        return np.add.reduceat(hourly, starts)
+
+    def peaks(hourly: Any) -> Any:
+        return np.maximum.reduceat(hourly, starts)
+
+    with jax.enable_x64(True):
+        if year.totals.meters:
+            readings = readings_of(year.totals.meters)
+            tariff = outcome.model.part(name).component.metered_tariff
+            bill = runtime.jit_fast_compile(bill_from_meters)(tariff, readings)
+            metered = sum(readings.imported), sum(readings.exported), readings.peaks[0]
+        else:
+            demand, none = np.asarray(billed_demand(year.plant, inputs, flows)), np.zeros(12)
+            flat = () if inputs.demand_charge is None else (inputs.demand_charge,)
+            fixed: Any = np.array(grid.whole_tariff().fixed)
+            bill = Bill(
+                sums(flows.imported * inputs.import_price),
+                -sums(flows.exported * inputs.export_price),
+                sum((peaks(demand * rate) for rate in flat), none),
+                sum((peaks(demand * rate) for rate in inputs.demand_windows), none),
+                fixed,
+                minimum=0 * fixed,
+                true_up=0 * fixed,
+            )
+            metered = sums(flows.imported), sums(flows.exported), peaks(demand)
+        table = bill._asdict() | {"total": bill.total}
+    table |= zip(("imported_kwh", "exported_kwh", "peak_kw"), metered, strict=True)
+    connected = float(year.sizes[name] > 0)
+    return {key: (np.asarray(values) * connected + 0.0).tolist() for key, values in table.items()}
+
+
+def bill_of(study: Study, outcome: Outcome, baseline: Outcome | None) -> dict[str, Any] | None:
+    """That of a design and that of its `baseline`."""
+    own = monthly_bill(study, outcome)
+    return own and {"design": own, "baseline": baseline and monthly_bill(study, baseline)}

@@ -1,0 +1,267 @@
+"""A record of the Utility Rate Database (URDB), version 7 or 8, as a `Tariff`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mgjax.errors import InputError, Problem, bad_input, suggest
+from mgjax.schema import LARGEST, shown
+from mgjax.tariffs.rates import (
+    MONTH_DAYS,
+    DemandCharge,
+    Ratchet,
+    Reading,
+    Schedule,
+    Tariff,
+    Tier,
+    Tiers,
+)
+from mgjax.tariffs.urdb_fields import CHARGES, Fields
+
+MOST_PERIODS, MOST_TIERS = 64, 16
+# Whether a limit is for each kW of demand, and whether it is for each day.
+ENERGY_UNITS = {
+    "kWh": (False, False),
+    "kWh daily": (False, True),
+    "kWh/kW": (True, False),
+    "kWh/kW daily": (True, True),
+}
+DEMAND_UNITS = ("kW", "kVA", "hp", "kW daily", "kVA daily", "hp daily")
+
+_KW_PER_HP = 0.7457
+_TIMES_A_MONTH = {"$/month": np.ones(12), "$/day": MONTH_DAYS, "$/year": np.full(12, 1 / 12)}
+# As NREL's PySAM reads them.
+_METERING = {
+    "Net Metering": "net-metering",
+    "Net Billing Instantaneous": "net-billing",
+    "Net Billing Hourly": "net-billing-rollover",
+    "Buy All Sell All": "buy-all-sell-all",
+}
+
+_Entry = tuple[str, dict[str, Any]]  # a tier's place in the record, and its keys
+
+
+def demand_charge(tiers: Tiers, covers: Any, unit: str) -> DemandCharge:
+    """A charge in one of the `DEMAND_UNITS`, on the hours of a `Schedule` that it `covers`."""
+    name, _, daily = unit.partition(" ")
+    charge = DemandCharge(tiers=tiers, hours=Schedule.of(covers), daily=bool(daily), unit=name)
+    return charge.in_kw(_KW_PER_HP) if name == "hp" else charge
+
+
+def _entries(fields: Fields, name: str) -> Iterator[list[_Entry]]:
+    """The tiers of each period of a rate structure."""
+    periods = fields.get(name)
+    if not isinstance(periods, list) or len(periods) > MOST_PERIODS:
+        message = f"is not a list of up to {MOST_PERIODS} periods"
+        raise fields.fault(name, message, 'Write it as [[{"rate": 0.1}], [{"rate": 0.2}]].')
+    for index, tiers in enumerate(periods):
+        if isinstance(tiers, Mapping) and len(tiers) == 1:  # as the bulk download wraps them
+            (tiers,) = tiers.values()
+        sound = isinstance(tiers, list) and all(isinstance(tier, Mapping) for tier in tiers)
+        if not sound or not 0 < len(tiers) <= MOST_TIERS:
+            message = f"is not a list of 1 to {MOST_TIERS} tiers"
+            raise fields.fault(f"{name}[{index}]", message, 'Write it as [{"rate": 0.1}].')
+        yield [
+            (
+                f"{name}[{index}][{n}]",
+                {k.strip().lower(): x for k, x in tier.items() if x is not None},
+            )
+            for n, tier in enumerate(tiers)
+        ]
+
+
+def _tier(fields: Fields, path: str, keys: dict[str, Any], last: bool) -> Tier:
+    """With its `max` as its limit, whatever the unit."""
+    known = ("rate", "adj", "max", "unit", "sell")
+    for key in keys.keys() - known:
+        raise fields.fault(path, f"has the unknown key {shown(key)}", suggest(key, known))
+    if not keys.keys() & {"rate", "adj", "sell", "max"}:
+        raise fields.fault(f"{path}.rate", "is missing", "Add it, even if it is 0.")
+    rate, adj, sell = (
+        fields.checked(keys.get(x, 0), f"{path}.{x}") for x in ("rate", "adj", "sell")
+    )
+    limit = fields.checked(keys.get("max", np.inf), f"{path}.max", 0, np.inf)
+    if last and 0 < limit < LARGEST:
+        fields.notes.append(f"{path} is the last tier, so its rate goes on beyond its max.")
+    return Tier(rate + adj, sell, limit if limit < LARGEST else None)
+
+
+def _require_rising(fields: Fields, entries: list[_Entry], limits: list[Any]) -> None:
+    for index, (path, _) in enumerate(entries[:-1]):
+        if limits[index] is None:
+            raise fields.fault(f"{path}.max", "is missing", "Only the last tier may have none.")
+        if index and limits[index] < limits[index - 1]:
+            mend = "Each max counts from zero, so they must rise."
+            raise fields.fault(f"{path}.max", "is below that of the tier before", mend)
+
+
+def _energy_tiers(fields: Fields, entries: list[_Entry]) -> Tiers:
+    """As in SAM, kWh tiers that follow a first tier in kWh/kW are steps within such a block."""
+    tiers, units, unit = [], [], ENERGY_UNITS["kWh"]
+    for path, keys in entries:
+        tiers.append(_tier(fields, path, keys, path == entries[-1][0]))
+        if "unit" in keys and len(entries) > 1:  # it is the unit of the limit alone
+            unit = fields.choice(keys["unit"], f"{path}.unit", ENERGY_UNITS)
+        units.append(unit)
+    if len(set(units[:-1])) < 2:
+        _require_rising(fields, entries, [tier.limit for tier in tiers])
+    nested, block, found = units[0][0] and len(set(units[:-1])) > 1, None, []
+    for tier, (per_kw, daily), (next_per_kw, _) in zip(
+        tiers, units, [*units[1:], (True, False)], strict=True
+    ):
+        tier = tier._replace(daily=float(daily))
+        if not per_kw:
+            found.append(tier._replace(limit_per_kw=block))
+        elif nested and not next_per_kw:
+            block = tier.limit
+        else:
+            found.append(tier._replace(limit=None, limit_per_kw=tier.limit))
+    return tuple(found)
+
+
+def _schedule(fields: Fields, kind: str) -> NDArray[np.intp]:
+    """[month, day, hour]: the period of the "energy" or "demand" rate."""
+    structure, tables = f"{kind}ratestructure", []
+    names = f"{kind}weekdayschedule", f"{kind}weekendschedule"
+    if len(fields.values[structure]) == 1 and not any(name in fields for name in names):
+        return np.zeros((12, 7, 24), np.intp)
+    for name in names:
+        days = fields.listed(fields.needed(name, structure), name, 12, "months of 24 hours each")
+        tables.append(
+            [fields.periods(x, f"{name}[{n}]", 24, structure) for n, x in enumerate(days)]
+        )
+    return np.stack([tables[day >= 5] for day in range(7)], 1)
+
+
+def _energy(fields: Fields) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if any(adjustments := fields.monthly("fueladjustmentsmonthly")):
+        found["adjustments"] = tuple(adjustments)
+    if "energyweekdayschedule" in fields:
+        fields.needed("energyratestructure", "energyweekdayschedule")
+    if "energyratestructure" not in fields:
+        fields.notes.append("WARNING: it has no energyratestructure, so it bills no energy.")
+        return found
+    periods = [_energy_tiers(fields, x) for x in _entries(fields, "energyratestructure")]
+    used, schedule = np.unique(_schedule(fields, "energy"), return_inverse=True)
+    return found | {
+        "energy": tuple(periods[index] for index in used),
+        "schedule": Schedule.of(schedule.reshape(12, 7, 24)),
+    }
+
+
+def _charges(fields: Fields, name: str, unit_field: str) -> Iterator[DemandCharge]:
+    """Those of one structure that cost anything."""
+    periods, units = list(_entries(fields, name)), {unit: unit for unit in DEMAND_UNITS}
+    usual = fields.choice(fields.get(unit_field, "kW"), unit_field, units)
+    if name == "demandratestructure":
+        schedule = _schedule(fields, "demand")
+    else:
+        lone = len(periods) == 1 and "flatdemandmonths" not in fields
+        months = [0] * 12 if lone else fields.needed("flatdemandmonths", name)
+        schedule = fields.periods(months, "flatdemandmonths", 12, name)[:, None, None]
+    for index, entries in enumerate(periods):
+        tiers = tuple(_tier(fields, *one, one is entries[-1]) for one in entries)
+        _require_rising(fields, entries, [tier.limit for tier in tiers])
+        own = {fields.choice(x["unit"], f"{at}.unit", units) for at, x in entries if "unit" in x}
+        if len(own := (own | {usual}) - {"kW"}) > 1:
+            message = f"mixes the units {' and '.join(sorted(own))}"
+            raise fields.fault(f"{name}[{index}]", message, f"Give one, in {unit_field}.")
+        if any(tier.rate for tier in tiers) and (schedule == index).any():
+            yield demand_charge(tiers, schedule == index, own.pop() if own else "kW")
+
+
+def _demand(fields: Fields) -> dict[str, Any]:
+    units = {"flatdemandstructure": "flatdemandunit", "demandratestructure": "demandrateunit"}
+    given = (_charges(fields, name, unit) for name, unit in units.items() if name in fields)
+    return {"demand": tuple(charge for charges in given for charge in charges)}
+
+
+def _as_shares(fields: Fields, name: str, values: Any) -> tuple[float, ...]:
+    if max(values) > 1:
+        fields.notes.append(f"{name} is above 1, so it was read as a percentage.")
+    return tuple(float(value) / (100 if max(values) > 1 else 1) for value in values)
+
+
+def _ratchet(fields: Fields) -> dict[str, Any]:
+    share, span = fields.number("lookbackpercent", 0, 100), fields.number("lookbackrange", 0, 1200)
+    months = np.array(fields.monthly("lookbackmonths", 0, 1))
+    if share:
+        counted = months if months.any() else np.ones(12)
+        shares = _as_shares(fields, "lookbackpercent", share * counted)
+        if not (span or months.any()):
+            fields.notes.append("lookbackpercent names no months, so it applies for a year.")
+        return {"ratchet": Ratchet(shares=shares, lookback=min(round(span), 11) or 11)}
+    if any(given := fields.monthly("demandratchetpercentage", 0, 100)):
+        fields.notes.append(
+            "demandratchetpercentage was read as the share of each month's peak that the next 11 "
+            "months pay for. Check that against the utility's own sheet."
+        )
+        return {"ratchet": Ratchet(shares=_as_shares(fields, "demandratchetpercentage", given))}
+    return {}
+
+
+def _by_month(fields: Fields, name: str, unit_field: str, older: str) -> tuple[Any, Any]:
+    """A charge in each month, and its unit. Version 7 has the `older` field, which is monthly."""
+    amount, monthly = fields.number(name), fields.number(older)
+    if not amount:
+        return np.full(12, monthly), "$/month"
+    if unit_field not in fields:
+        fields.notes.append(f"it has no {unit_field}, so {name} was read as monthly.")
+    unit = fields.choice(
+        fields.get(unit_field, "$/month"), unit_field, {x: x for x in _TIMES_A_MONTH}
+    )
+    if monthly and not np.isclose(monthly, (amount * _TIMES_A_MONTH[unit]).mean(), rtol=0.02):
+        fields.notes.append(f"WARNING: the bill leaves out {older}, as {name} takes its place.")
+    return amount * _TIMES_A_MONTH[unit], unit
+
+
+def _fixed(fields: Fields) -> dict[str, Any]:
+    fixed, _ = _by_month(fields, "fixedchargefirstmeter", "fixedchargeunits", "fixedmonthlycharge")
+    least, unit = _by_month(fields, "mincharge", "minchargeunits", "minmonthlycharge")
+    yearly = max(fields.number("annualmincharge"), least.sum() * (unit == "$/year"))
+    return {
+        "fixed": tuple(fixed.tolist()),
+        "minimum": tuple(least.tolist()) if least.max() > 0 and unit != "$/year" else None,
+        "yearly_minimum": float(yearly) if yearly > 0 else None,
+    }
+
+
+def _metering(fields: Fields) -> dict[str, Any]:
+    older = fields.get("usenetmetering", True)
+    if "dgrules" in fields:
+        return {"metering": fields.choice(fields.get("dgrules"), "dgrules", _METERING)}
+    nets = fields.choice(
+        older, "usenetmetering", {"true": True, "false": False, "1": True, "0": False}
+    )
+    return {"metering": "net-metering" if nets else "net-billing"}
+
+
+def from_urdb(record: Mapping[str, Any], place: str) -> Reading:
+    """The tariff in one record. A fault is refused by its field, within `place`."""
+    fields, keys, problems = Fields(record, place), dict[str, Any](), list[Problem]()
+    if not any(name in fields for name in CHARGES):
+        mend = "It needs one of " + ", ".join(CHARGES) + ". Ask the API for detail=full."
+        raise bad_input(place, "holds no charges", mend)
+    for part in (_energy, _demand, _ratchet, _fixed, _metering):
+        try:
+            keys |= part(fields)
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    title = ": ".join(
+        " ".join(str(fields.get(x)).split()) for x in ("utility", "name") if x in fields
+    )
+    least, most = fields.number("peakkwcapacitymin"), fields.number("peakkwcapacitymax", 0, np.inf)
+    minutes = round(fields.number("demandwindow", 0, 1440))
+    return Reading(
+        Tariff(**keys),
+        title="".join(filter(str.isprintable, title))[:200],
+        notes=(*fields.notes, *fields.left_out()),
+        states_metering="dgrules" in fields or "usenetmetering" in fields,
+        demand_minutes=minutes or None,
+        peak_range=(least, most or np.inf),
+    )
