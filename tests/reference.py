@@ -1,5 +1,6 @@
 """Independent answers to test against. Nothing here uses mgjax."""
 
+import itertools
 from collections import defaultdict
 
 import numpy as np
@@ -7,6 +8,44 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 TINY = 1e-9
+
+
+def hourly_costs(engine):
+    """For each kW that runs, and for each kWh."""
+    price = engine.get("replacement", engine.get("capital", 0)) / engine.get("unit_size", 1)
+    wear, litre = price / engine.get("life_hours", np.inf), engine["fuel_price"]
+    idling = engine.get("fuel_intercept", 0) * litre + engine.get("om_per_hour", 0) + wear
+    return idling, engine["fuel_slope"] * litre
+
+
+def shared_out(engines, running, wanted, line=0.0, buy=0.0, floors=None):
+    """The cost, each source's kW and the kW still wanted, with those rated kW `running`."""
+    floors = floors or [x.get("min_load", 0) * kw for x, kw in zip(engines, running, strict=True)]
+    power, offers, cost = {"grid": 0.0}, [(buy, "grid", line)], 0.0
+    for engine, rated, floor in zip(engines, running, floors, strict=True):
+        idling, marginal = hourly_costs(engine)
+        power[engine["name"]], cost = floor, cost + idling * rated + marginal * floor
+        offers.append((marginal, engine["name"], rated - floor))
+    left = wanted - sum(floors)
+    for price, name, most in sorted(offers, key=lambda offer: offer[0]):
+        more = min(left, most) if left > TINY else 0
+        power[name], left, cost = power[name] + more, left - more, cost + price * more
+    return cost, power, left
+
+
+def cheapest_units(engines, wanted, line=0.0, buy=0.0, least=None, spare=0.0):
+    """The rated kW of each engine to run, by trying every set of units."""
+    choices = []
+    for engine, must in zip(engines, least or [0] * len(engines), strict=True):
+        unit = engine.get("unit_size", engine["size"])
+        sizes = [*np.arange(0, engine["size"] - TINY, unit or 1), engine["size"]]
+        choices.append([kw for kw in sizes if kw >= must - TINY])
+
+    def rank(running):
+        lacking = max(wanted - line - sum(running), spare - sum(running), TINY)
+        return lacking, shared_out(engines, running, wanted, line, buy)[0]
+
+    return min(itertools.product(*choices), key=rank)
 
 
 def plain_dispatch(components, series):
@@ -93,26 +132,9 @@ def plain_dispatch(components, series):
         row = run(hour, level, 0)
         short, ev_short = row.pop("short"), row.pop("ev_short")
         wanted, buy = short + ev_short, price("import_price", hour) / eta_grid
-        offers = [
-            (buy, buy, "grid", line * eta_grid, 0)
-        ]  # mean cost, marginal cost, name, most, least
-        for engine in of["generator"]:
-            size, useful = engine["size"], max(min(wanted, engine["size"]), TINY)
-            least = engine.get("min_load", 0) * size
-            litres = engine["fuel_intercept"] * size + engine["fuel_slope"] * max(useful, least)
-            bill = litres * engine["fuel_price"] + engine["om_per_hour"] * size
-            marginal = engine["fuel_slope"] * engine["fuel_price"]
-            offers.append((bill / useful, marginal, engine["name"], size, least))
-        power, on, left = {offer[2]: 0 for offer in offers}, {"grid"}, wanted
-        for _, _, name, most, least in sorted(offers):
-            if left > TINY:
-                on.add(name)
-                power[name], left = least, left - most
-        left = wanted - sum(power.values())
-        for _, _, name, most, least in sorted(offers, key=lambda offer: offer[1]):
-            if name in on and left > TINY:
-                more = min(left, most - least)
-                power[name], left = least + more, left - more
+        engines = sorted(of["generator"], key=lambda engine: engine["name"])
+        running = cheapest_units(engines, wanted, line * eta_grid, buy)
+        _, power, left = shared_out(engines, running, wanted, line * eta_grid, buy)
         supplied = sum(power.values())
         row["unmet"] = max(short - supplied, 0)
         row["ev_unmet"] -= min(max(supplied - short, 0), ev_short) * eta_ev

@@ -129,14 +129,17 @@ def linear_system(seed, convex=True):
     parts, series = random_system(seed)
     while convex and "battery" not in parts:
         parts, series = random_system(seed := seed + 100)
-    for part in parts.values():
-        part.pop("min_load", None)
     if "chargers" in parts and any(part.get("bus") == "ac" for part in parts.values()):
         parts["chargers"]["bus"] = "ac"
     if convex:
-        for part in parts.values():  # idling is not linear, and matters where there is a choice
-            if part["type"] == "generator" and "grid" in parts:
-                part |= {"fuel_intercept": 0, "om_per_hour": 0}
+        for part in parts.values():  # idling and a minimum load are not linear
+            if part["type"] == "generator":
+                part |= {
+                    "fuel_intercept": 0,
+                    "om_per_hour": 0,
+                    "life_hours": None,
+                    "min_load": None,
+                }
         series["buy"] = abs(series["buy"])
         series["sell"] = np.clip(series["sell"], 0, series["buy"])
     return parts, series

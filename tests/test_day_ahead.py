@@ -169,8 +169,7 @@ def test_what_it_cannot_treat_is_refused_by_name():
         "ev_charger": {"load": "load", "bus": "dc"},
     }
     found = problems(study, parts, series={"sun": SUN}, dispatch={"strategy": "day-ahead"})
-    keys = ["generator.min_load", "generator.charge_to", "ev_charger.bus"]
-    assert list(found) == [f"components.{key}" for key in keys]
+    assert list(found) == ["components.ev_charger.bus"]
     assert all("day-ahead" in message for message in found.values())
 
 

@@ -106,7 +106,7 @@ def test_living_off_the_batterys_first_charge_is_noted():
 def test_a_year_of_no_load_is_feasible():
     result = mgjax.simulate(study({"pv": {"size": 5, "profile": "sun"}}, 0, series={"sun": SUN}))
     assert result.feasible
-    assert result.reliability == {"lpsp": 0, "elf": 0, "ssr": 1}
+    assert result.reliability == {"lpsp": 0, "elf": 0, "ssr": 1, "renewable": 1}
     assert result.energy["dumped"] == pytest.approx(5 * SUN.sum())
 
 
@@ -126,7 +126,7 @@ def test_converters_follow_what_they_serve_in_whole_units():
     assert mgjax.simulate(site, result.design).npc == result.npc
     larger = mgjax.simulate(site, result.design | {"pv": 7.2})
     assert larger.design["mppt"] == 7.2
-    assert larger.notes == ["mppt follows pv, so it is 7.2 kW, not 3.96."]
+    assert larger.notes[1:] == ["mppt follows pv, so it is 7.2 kW, not 3.96."]
 
 
 def test_which_constraints_are_in_force():

@@ -11,7 +11,7 @@ import pytest
 from mgjax import dispatch
 from mgjax.arrays import UNLIMITED
 from mgjax.dispatch import Battery, Device, Generator, Grid, Inputs, Inverter, Plant, Renewable
-from mgjax.dispatch.outages import deliverable_energy, hours_survived
+from mgjax.dispatch.outages import Outage, autonomy, hours_survived
 
 HOURS = 240
 SUN = np.maximum(np.sin(2 * np.pi * (np.arange(HOURS) - 6) / 24), 0)
@@ -315,8 +315,6 @@ def test_rounding_neither_starts_a_machine_nor_loses_load():
 
 def test_what_cannot_be_dispatched_is_refused():
     plant, inputs = with_digester(*simple_site())
-    with pytest.raises(ValueError, match="device"):
-        dispatch.day_ahead(plant, inputs)
     with pytest.raises(ValueError, match="one dict for each device"):
         dispatch.greedy(plant, inputs._replace(device_series=({},)))
     with pytest.raises(ValueError, match="one number"):
@@ -342,5 +340,6 @@ def test_an_outage_starts_from_the_levels_of_normal_operation():
                 break
         expected.append(lasted)
     assert len(set(expected)) > 10
-    np.testing.assert_array_equal(hours_survived(plant, inputs, totals, flows, 30, 0.7), expected)
-    assert deliverable_energy(plant, inputs) == pytest.approx(60 * 0.9)
+    outage = Outage(hours=30, critical_load=0.7)
+    np.testing.assert_array_equal(hours_survived(plant, inputs, totals, flows, outage), expected)
+    assert autonomy(plant, inputs) == pytest.approx(60 * 0.9 / inputs.load.mean())

@@ -69,6 +69,9 @@ def system(request):
     ]
     parts |= {name: more[name] | {"capital": 100} for name in always + optional}
     tables = {"dispatch": FILTER if seed % 2 else {}}
+    if seed in (4, 6):  # under a plan, all of these follow what the battery leaves
+        tables["dispatch"] = {"strategy": "day-ahead" if seed == 4 else "optimal"}
+        parts.get("chargers", {})["bus"] = "ac"
     tables["demand_response"] = {"market": ["game", "fixed", "none"][seed % 3]}
     tables["project"] = {"carbon_price": 42, "carbon_steps": [{"after_years": 10, "price": 50}]}
     result = mgjax.simulate(

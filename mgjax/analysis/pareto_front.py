@@ -1,4 +1,4 @@
-"""`pareto`: what each step of reliability, self-sufficiency, CO2 or autonomy costs."""
+"""`pareto`: what each step of reliability, self-sufficiency, renewables, CO2 or autonomy costs."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,7 +16,13 @@ from mgjax.schema import LARGEST
 from mgjax.study.loading.study_file import plain
 from mgjax.study.study import Study, require_variables
 
-MEASURES = {"lpsp": "lpsp_max", "ssr": "ssr_min", "co2": "co2_max", "autonomy": "autonomy_min"}
+MEASURES = {
+    "lpsp": "lpsp_max",
+    "ssr": "ssr_min",
+    "renewable": "renewable_min",
+    "co2": "co2_max",
+    "autonomy": "autonomy_min",
+}
 _MOST_LPSP = 0.1  # with no limit at all, the cheapest system is none
 
 
@@ -38,11 +44,11 @@ def _limits(study: Study, against: str, points: int, out: str | Path | None) -> 
         limits = _MOST_LPSP * (1 - steps) ** 3
     else:
         ideal = (
-            _of_the_largest(study, against) if against == "autonomy" else 1.0 * (against == "ssr")
+            _of_the_largest(study, against) if against == "autonomy" else 1.0 * (against != "co2")
         )
         ends = [{key: LARGEST if against == "co2" else 0}, {key: ideal}]
         cheapest, best = rows_of(study, ends, out, None)
-        first, last = cheapest[against] or 0, best[against] or 0
+        first, last = (max(row[against] or 0, 0) for row in (cheapest, best))
         if best["missed"] not in ("", MEASURES[against]):  # it gave up another limit to get there
             last = (min if against == "co2" else max)(first, _of_the_largest(study, against))
         # An end that fell short lies on the edge of what is possible, where a search has no room.
@@ -72,11 +78,12 @@ def pareto(
     out: str | Path | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """The cheapest design at each limit on "lpsp", "ssr", "co2" or "autonomy", a row for each.
+    """The cheapest design at each limit on one measure, a row for each.
 
     Args:
         study: A study with at least one size to search for. Its other constraints stay.
-        against: The measure to limit. LPSP and SSR are shares, CO2 is kg a year, autonomy is hours.
+        against: "lpsp", "ssr" or "renewable", which are shares; "co2", in kg a year; or
+            "autonomy", in hours.
         points: About how many limits to try, from the loosest to the tightest that can be met.
         limits: Your own, in place of those.
         out, progress: As for `sweep`.

@@ -116,7 +116,7 @@ def sweep(
 
 def pareto(
     name: StudyName,
-    against: Annotated[str, typer.Option(help="lpsp, ssr, co2 or autonomy.")] = "lpsp",
+    against: Annotated[str, typer.Option(help="lpsp, ssr, renewable, co2 or autonomy.")] = "lpsp",
     points: Annotated[int, typer.Option(metavar="N", help="How many limits to try.")] = 11,
     limits: Annotated[
         str | None, typer.Option(metavar="VALUES", help="Your own, as in 0,0.01,0.05.")
@@ -128,7 +128,7 @@ def pareto(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Trace cost against reliability, self-sufficiency, CO2 or autonomy."""
+    """Trace cost against reliability, self-sufficiency, renewables, CO2 or autonomy."""
     checked_count(points, "points", 2, MOST_FRONT_POINTS)
     own = None if limits is None else ranges.read_values(limits, "--limits")
     question = "pareto", against, points, limits, as_json

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -11,10 +11,10 @@ from pydantic import BeforeValidator, Field
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Measured, Need, Outlay, Use, Year
 from mgjax.components.lazy import dispatch, jnp, physics
-from mgjax.components.store import Store, store_power
+from mgjax.components.store import Store, first_level, store_power
 from mgjax.errors import Problem
 from mgjax.registry import register
-from mgjax.schema import Amount, Positive, Signed, Table
+from mgjax.schema import Amount, Positive, Share, Signed, Table
 from mgjax.series.year import HOURS, Values
 
 if TYPE_CHECKING:
@@ -96,12 +96,21 @@ class Battery(Store):
     power_replacement: Amount | None = None
     power_om: Amount = 0.0
     cycling_cost: Amount | None = None
+    soc_reserve: Share | None = None
     wear: Annotated[Wear | None, BeforeValidator(_on_or_off)] = None
 
     def conflicts(self) -> Iterator[Problem]:
         yield from super().conflicts()
         for key in self.changed("c_rate") if self.power is not None else ():
             yield Problem(key, "has no effect beside power", "Remove it, or remove power.")
+
+    def clashes(self, context: Context, declared: Collection[str]) -> Iterator[Problem]:
+        yield from super().clashes(context, declared)
+        whole = len(declared) == len(context.components)  # a faulty table may be the grid's
+        slots = [one.slot for one in context.components.values()]
+        if self.soc_reserve is not None and whole and "grid" not in slots:
+            message = "is kept for outages of the grid, but there is none"
+            yield Problem(f"components.{context.name}.soc_reserve", message, "Use soc_min instead.")
 
     def power_outlay(self) -> Outlay:
         """What each kW at its terminals costs, beside the cost of its kWh."""
@@ -121,9 +130,8 @@ class Battery(Store):
 
     def device(self, context: Context) -> dispatch.Battery:
         ageing = self.wear.ageing() if self.wear else None
-        return device_from_keys(
-            dispatch.Battery, self, soc_initial=self.starting_soc, ageing=ageing
-        )
+        start = first_level(self.soc_initial, 1.0 if self.soc_reserve is not None else 0.5)
+        return device_from_keys(dispatch.Battery, self, ageing=ageing, **start)
 
     def inputs(self, context: Context) -> dict[str, Any]:
         if self.wear is None:
@@ -168,12 +176,27 @@ class Battery(Store):
         if (drawn := -year.totals.level_gain) > 0.01 * inputs.load.sum() > 0:
             yield (
                 f"The battery ends the year {drawn:,.0f} kWh lower than it began, and that energy "
-                "is counted free. Set constraints.terminal_soc = true to forbid it."
+                'is counted free. Use soc_initial = "cyclic" or constraints.terminal_soc = true.'
             )
+        yield from self._low_reserve(part, year)
         if inputs.battery_c_rate is not None and (idle := (inputs.battery_c_rate == 0).sum()):
             yield (
                 f"The battery rests for {idle:,} h, as the air is beyond its temperature limits. "
                 "If it is indoors, set its wear.temperature."
+            )
+
+    def _low_reserve(self, part: Part, year: Year) -> Iterator[str]:
+        battery, inputs = year.plant.battery, year.inputs
+        if battery is None or battery.soc_reserve is None:
+            return
+        held = 1 if inputs.battery_capacity is None else inputs.battery_capacity
+        low = year.flows.level < 0.99 * battery.size * np.minimum(battery.soc_reserve, held)
+        hours = (low if inputs.grid_up is None else low & (inputs.grid_up > 0)).sum()
+        if hours > 0.02 * HOURS:
+            yield (
+                f"The battery is below components.{part.name}.soc_reserve for {hours:,} h while "
+                "the grid is up. A refill keeps within the grid's size and import_cap, and makes "
+                "no new peak under a demand charge."
             )
 
     @classmethod

@@ -11,7 +11,7 @@ import numpy as np
 from mgjax.components.base import Context, Part, Sized
 from mgjax.components.interface import Display, Layer, Measured, Use, Year, output_column
 from mgjax.components.lazy import dispatch
-from mgjax.schema import Share
+from mgjax.components.store import FirstLevel, first_level
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -32,7 +32,7 @@ class Device(Sized):
     colour: ClassVar[str] = "#AA4499"
     is_store: ClassVar[bool] = True  # false if its level means nothing, as for a fuelled source
 
-    soc_initial: Share = 0.5
+    soc_initial: FirstLevel = "cyclic"
 
     @abstractmethod
     def power_limits(
@@ -50,7 +50,9 @@ class Device(Sized):
         return {_terminal(name): 0.0} if terminal_soc and self.is_store else {}
 
     def device(self, context: Context) -> dispatch.Device:
-        return dispatch.Device(size=0.0, soc_initial=self.soc_initial, behaviour=self.traced())
+        start = first_level(self.soc_initial)
+        start["cyclic"] &= self.is_store
+        return dispatch.Device(size=0.0, behaviour=self.traced(), **start)
 
     def inputs(self, context: Context) -> dict[str, Any]:
         own = {need.key: context.series(need.series) for need in self.needs()}

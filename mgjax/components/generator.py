@@ -2,25 +2,32 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from pydantic import Field
 
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.battery import Battery
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
 from mgjax.components.lazy import dispatch
 from mgjax.components.machine import WornByTheHour
+from mgjax.components.sizes import Range
 from mgjax.errors import Problem
 from mgjax.registry import register
-from mgjax.schema import Amount, Rate, Share
+from mgjax.schema import Amount, Rate, Share, Whole
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
 
+MOST_TABLES = 50  # the time to compile grows with the square of their count
+
 
 @register("generator")
 class Generator(WornByTheHour):
-    """While it runs, it burns `fuel_intercept` x size + `fuel_slope` x output litres an hour."""
+    """It burns `fuel_intercept` x the kW that are running + `fuel_slope` x its output, in L/h."""
 
     slot = "generators"
     traced_keys = ("life_hours", "fuel_escalation")
@@ -31,15 +38,19 @@ class Generator(WornByTheHour):
     fuel_price: Amount = 0.0
     min_load: Share | None = None
     charge_to: Share | None = None
+    commitment: Literal["by-unit", "together"] = "by-unit"
+    min_up_hours: Whole = Field(1, ge=1, le=24)
     fuel_escalation: Rate = 0.0
     co2_per_litre: Amount = 2.68
 
     def clashes(self, context: Context, declared: Collection[str]) -> Iterator[Problem]:
-        generators = context.of_type(Generator).items()
-        charging = [name for name, one in generators if one.charge_to is not None]
-        if context.name in (charging[1:] if context.of_type(Battery) else charging):
-            message = "needs a battery that no other generator charges"
-            yield Problem(f"components.{context.name}.charge_to", message, "Remove it.")
+        yield from super().clashes(context, declared)
+        place = f"components.{context.name}"
+        if self.charge_to is not None and not context.of_type(Battery):
+            yield Problem(f"{place}.charge_to", "needs a battery to charge", "Remove it.")
+        if context.name in list(context.of_type(Generator))[MOST_TABLES : MOST_TABLES + 1]:
+            mend = "Give like sets one table, with their size in all and a unit_size."
+            yield Problem(place, f"is one generator more than the {MOST_TABLES} allowed", mend)
 
     def notes(self, context: Context) -> Iterator[str]:
         yield from super().notes(context)
@@ -47,8 +58,33 @@ class Generator(WornByTheHour):
             place = f"components.{context.name}"
             yield f"{place} needs both fuel_slope and fuel_price, or its fuel is free."
 
+    @property
+    def runs_by_unit(self) -> bool:
+        """Whether it has units that start one by one."""
+        return self.unit_size is not None and self.commitment == "by-unit"
+
+    def _wear_per_hour(self) -> float:
+        """The share of a replacement that an hour of running uses up, for each kW."""
+        keys: Any = max(self.products, key=lambda one: one.size) if self.products else self
+        price = keys.capital if keys.replacement is None else keys.replacement
+        each = keys.size if self.products else self.unit_size or 1.0
+        return 0.0 if self.life_hours is None else price / each / self.life_hours
+
+    def _most_units(self) -> int:
+        sizes = [self.size, *(one.size for one in getattr(self, "additions", None) or ())]
+        largest = sum(size.max if isinstance(size, Range) else size for size in sizes)
+        return max(math.ceil(largest / (self.unit_size or math.inf) - 1e-9), 1)
+
     def device(self, context: Context) -> dispatch.Generator:
-        return device_from_keys(dispatch.Generator, self)
+        names = sorted(context.of_type(Generator))  # so that the order of the tables is no matter
+        return device_from_keys(
+            dispatch.Generator,
+            self,
+            wear_per_hour=self._wear_per_hour(),
+            unit_size=self.unit_size if self.runs_by_unit else None,
+            most_units=self._most_units() if self.runs_by_unit and len(names) > 1 else 1,
+            rank=names.index(context.name),
+        )
 
     @property
     def escalation(self) -> Scalar:
@@ -65,10 +101,26 @@ class Generator(WornByTheHour):
         )
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        return {output_column(part.name): year.flows.generators[part.index]}
+        found = {output_column(part.name): year.flows.generators[part.index]}
+        if self.runs_by_unit:
+            found[f"running_{part.name}"] = year.flows.running[part.index]
+        return found
 
     def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
-        return super().facts(part, year, use) | {"fuel_litres": float(use.fuel_litres)}
+        running = np.asarray(year.flows.running[part.index])
+        units = np.ceil(running / self.unit_size - 1e-9) if self.runs_by_unit else running > 0
+        starts = np.diff(units, prepend=0.0).clip(0).sum()
+        own = {"fuel_litres": float(use.fuel_litres), "starts": float(starts)}
+        return super().facts(part, year, use) | own
+
+    def caveats(self, part: Part, year: Year) -> Iterator[str]:
+        yield from super().caveats(part, year)
+        if part.index == 0 and not dispatch.commitment.is_exact(year.plant.generators):
+            yield (
+                f"The generators' units have over {dispatch.commitment.MOST_COMBINATIONS} "
+                "combinations, so they start in the order of their cost at full load. The cheapest "
+                "combination in each hour would cost a little less."
+            )
 
     @classmethod
     def display(cls, name: str, kind: str) -> Display:

@@ -8,6 +8,7 @@ from typing import Any
 from mgjax.components.base import Context, Part, Sized, device_from_keys
 from mgjax.components.interface import Display, Measured, Year
 from mgjax.components.lazy import dispatch
+from mgjax.components.store import FirstLevel, first_level
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Efficiency, Positive, Share
@@ -26,12 +27,14 @@ class HydrogenTank(Sized):
     efficiency: Efficiency = 1.0
     soc_min: Share = 0.05
     soc_max: Share = 0.95
-    soc_initial: Share = 0.5
+    soc_initial: FirstLevel = "cyclic"
     kwh_per_kg: Positive = 39.4
 
     def conflicts(self) -> Iterator[Problem]:
         yield from super().conflicts()
-        if not self.soc_min <= self.soc_initial <= self.soc_max:
+        if self.soc_min > self.soc_max:
+            yield Problem("soc_min", f"{self.soc_min:g} is above soc_max", "Swap or change them.")
+        elif self.soc_initial != "cyclic" and not self.soc_min <= self.soc_initial <= self.soc_max:
             message = f"{self.soc_initial:g} is not between soc_min and soc_max"
             yield Problem("soc_initial", message, "Give the three in rising order.")
 
@@ -39,7 +42,7 @@ class HydrogenTank(Sized):
         return {} if terminal_soc is False else {_TERMINAL: 0.0}
 
     def device(self, context: Context) -> dispatch.HydrogenTank:
-        return device_from_keys(dispatch.HydrogenTank, self)
+        return device_from_keys(dispatch.HydrogenTank, self, **first_level(self.soc_initial))
 
     def measures(self, part: Part, year: Year) -> dict[str, Measured]:
         weight = year.per_kwh * part.device.kwh_per_kg

@@ -4,23 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, Tag
 
 from mgjax.components.base import Part, Sized
 from mgjax.components.interface import Use, Year
 from mgjax.components.lazy import arrays
 from mgjax.errors import Problem
-from mgjax.schema import Efficiency, Positive, Share
+from mgjax.schema import NAME_OR_NUMBER, Efficiency, Positive, Share
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
 
+# A store's `soc_initial`: a share of its size, or the level at which its own year ends.
+FirstLevel = Annotated[
+    Annotated[Share, Tag("<number>")] | Annotated[Literal["cyclic"], Tag("<name>")], NAME_OR_NUMBER
+]
+
 
 def half_full(soc_min: float) -> float:
-    """The share of its size at which a store starts the year: half, or its floor if higher."""
+    """Half of a store's size, or its floor if that is higher, as a share."""
     return max(0.5, soc_min)
+
+
+def first_level(soc_initial: float | str | None, guess: float = 0.5) -> dict[str, Any]:
+    """The fields of a store's device that say where it starts."""
+    cyclic = soc_initial is None or isinstance(soc_initial, str)
+    return {"soc_initial": guess if cyclic else soc_initial, "cyclic": cyclic}
 
 
 def store_power(part: Part, size: Scalar) -> Scalar:
@@ -37,13 +48,13 @@ class Store(Sized):
     discharge_efficiency: Efficiency = 1.0
     c_rate: Positive = 1.0
     soc_min: float = Field(0.0, ge=0, lt=1, description="For 20%, write 0.2.")
-    soc_initial: Share | None = None
+    soc_initial: FirstLevel | None = "cyclic"
     self_discharge_per_day: Share = 0.0
     life_cycles: Positive | None = None
 
     def conflicts(self) -> Iterator[Problem]:
         yield from super().conflicts()
-        if self.soc_initial is not None and self.soc_initial < self.soc_min:
+        if isinstance(self.soc_initial, float) and self.soc_initial < self.soc_min:
             yield Problem(
                 "soc_initial",
                 f"{self.soc_initial:g} is below soc_min, {self.soc_min:g}",
@@ -52,8 +63,8 @@ class Store(Sized):
 
     @property
     def starting_soc(self) -> float:
-        """`soc_initial`, or its default."""
-        return half_full(self.soc_min) if self.soc_initial is None else self.soc_initial
+        """`soc_initial`, or the first guess at a cyclic level."""
+        return first_level(self.soc_initial, half_full(self.soc_min))["soc_initial"]
 
     def cycling(self, throughput: Scalar, size: Scalar) -> Use:
         """Its use, given the kWh that were charged plus those that were discharged."""

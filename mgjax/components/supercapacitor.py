@@ -9,7 +9,7 @@ import numpy as np
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Measured, Use, Year
 from mgjax.components.lazy import dispatch
-from mgjax.components.store import Store
+from mgjax.components.store import Store, first_level
 from mgjax.registry import register
 
 _TERMINAL = "terminal_supercapacitor"
@@ -26,7 +26,7 @@ class Supercapacitor(Store):
         return {_TERMINAL: 0.0} if terminal_soc else {}
 
     def device(self, context: Context) -> dispatch.Supercapacitor:
-        return device_from_keys(dispatch.Supercapacitor, self, soc_initial=self.starting_soc)
+        return device_from_keys(dispatch.Supercapacitor, self, **first_level(self.soc_initial))
 
     def use(self, part: Part, year: Year) -> Use:
         return self.cycling(year.hybrid_totals.supercapacitor, year.sizes[part.name])

@@ -23,6 +23,7 @@ from mgjax.dispatch.plant import (
     Generator,
     Grid,
     Inverter,
+    OperatingReserve,
     Plant,
     Renewable,
 )
@@ -49,6 +50,7 @@ __all__ = [
     "Inputs",
     "Inverter",
     "Market",
+    "OperatingReserve",
     "Plant",
     "Renewable",
     "Response",

@@ -1,23 +1,16 @@
 """The grid and the generators: what they can give, its cost, and sharing a deficit among them."""
 
 from collections.abc import Sequence
-from functools import reduce
-from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
-from mgjax.arrays import Hourly, Scalar, share, zero_if_rounding
-from mgjax.dispatch.plant import Generator, Plant
+from mgjax.arrays import Hourly, Scalar, larger, rounding_error, smaller, zero_if_rounding
+from mgjax.dispatch import commitment
+from mgjax.dispatch.commitment import Costs, Offer, Running, Task, Way
+from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs, total_demand
-
-
-class ChargeRequest(NamedTuple):
-    """What is asked of a generator that charges the battery."""
-
-    power: Hourly  # kW that it should give if it runs
-    held: Bool[Array, ""]  # whether it runs even though the load does not need it
 
 
 def _zero_in_outage(power: Scalar, hour: Inputs) -> Scalar:
@@ -40,68 +33,31 @@ def export_capacity(plant: Plant, hour: Inputs) -> Scalar:
     return limit * (1 / grid.efficiency) * _zero_in_outage(is_open, hour)
 
 
+def _carbon_price(plant: Plant, hour: Inputs) -> Scalar:
+    return plant.carbon_price + hour.shadow.carbon if hour.shadow else plant.carbon_price
+
+
 def import_cost(plant: Plant, hour: Inputs) -> Hourly:
-    """The cost of a kWh on the bus from the grid, its carbon included."""
+    """The cost of a kWh on the bus from the grid, with its carbon and any shadow price."""
     assert plant.grid is not None
-    price = hour.required("import_price") + plant.carbon_price * plant.grid.co2_per_kwh
-    return price / plant.grid.efficiency
+    price = hour.required("import_price") + _carbon_price(plant, hour) * plant.grid.co2_per_kwh
+    return (price + hour.shadow.imports if hour.shadow else price) / plant.grid.efficiency
 
 
-def running_costs(plant: Plant, generator: Generator) -> tuple[Scalar, Scalar]:
-    """Its cost for each hour per kW rated, and for each kWh."""
-    litre = generator.fuel_price + plant.carbon_price * generator.co2_per_litre
-    return generator.fuel_intercept * litre + generator.om_per_hour, generator.fuel_slope * litre
+def export_value(plant: Plant, hour: Inputs) -> Hourly:
+    """What the grid pays for a kWh from the bus."""
+    assert plant.grid is not None
+    return hour.required("export_price") * plant.grid.efficiency
 
 
-def full_load_cost(plant: Plant, generator: Generator) -> Scalar:
-    """The cost of each kWh when the generator runs flat out."""
-    return sum(running_costs(plant, generator))
-
-
-def grid_undercuts(plant: Plant, hour: Inputs, demand: Hourly) -> Bool[Array, ""]:
-    """Whether the grid could meet `demand` for less than any generator's fuel."""
-    if plant.grid is None:
-        return jnp.zeros((), bool)
-    fuel = reduce(jnp.minimum, (running_costs(plant, one)[1] for one in plant.generators))
-    return jnp.greater_equal(capacities(plant, hour)[0], demand) & (import_cost(plant, hour) < fuel)
-
-
-def _min_load(generator: Generator) -> Scalar:
-    return 0 if generator.min_load is None else generator.min_load
-
-
-def _mean_cost(plant: Plant, generator: Generator, demand: Hourly) -> Hourly:
-    """The cost of each useful kWh if the generator were started for `demand`."""
-    idling, slope = running_costs(plant, generator)
-    useful = jnp.minimum(demand, generator.size)
-    made = jnp.maximum(useful, _min_load(generator) * generator.size)
-    return slope + share(idling * generator.size + slope * (made - useful), useful)
-
-
-def left_for_each(
-    demand: Hourly, limits: Sequence[Scalar], costs: Sequence[Scalar]
-) -> list[Hourly]:
-    """What the cheaper sources leave of `demand` for each one; a tie goes to the earlier source.
-
-    The order changes with the hour, and a sort would stop XLA from compiling the year as one
-    kernel, so the sources are compared in pairs.
-    """
-    remainders = []
-    for i in range(len(limits)):
-        left = demand
-        for j, other in enumerate(limits):
-            if j != i:
-                ahead = costs[j] <= costs[i] if j < i else costs[j] < costs[i]
-                left = left - jnp.where(ahead, other, 0)
-        remainders.append(left)
-    return remainders
-
-
-def _in_merit_order(
-    hour: Inputs, demand: Hourly, limits: Sequence[Scalar], costs: Sequence[Scalar]
-) -> list[Float[Array, ""]]:
-    pairs = zip(left_for_each(demand, limits, costs), limits, strict=True)
-    return [jnp.minimum(zero_if_rounding(left, total_demand(hour)), limit) for left, limit in pairs]
+def generator_costs(plant: Plant, hour: Inputs) -> tuple[Costs, ...]:
+    """Each one's, with its carbon, its wear and any shadow price."""
+    found, shadow = [], hour.shadow.generation if hour.shadow else 0.0
+    for one in plant.generators:
+        litre = one.fuel_price + _carbon_price(plant, hour) * one.co2_per_litre
+        idling = one.fuel_intercept * litre + one.om_per_hour + one.wear_per_hour
+        found.append(Costs(idling, one.fuel_slope * litre + shadow))
+    return tuple(found)
 
 
 def can_overproduce(plant: Plant) -> bool:
@@ -109,30 +65,88 @@ def can_overproduce(plant: Plant) -> bool:
     return any(one.min_load is not None or one.charge_to is not None for one in plant.generators)
 
 
+def exporting(plant: Plant, demand: Hourly, sale: Offer) -> Way:
+    """The way in which up to the `sale`'s amount is exported, after `demand` has been met."""
+    most = sum(one.size for one in plant.generators) + larger(-demand, 0)  # keeps the sums small
+    sale = Offer(jnp.where(sale.price > 0, smaller(sale.amount, most), 0), sale.price)
+    return Way(demand + sale.amount, (sale,), sale.amount * sale.price)
+
+
+def ways(plant: Plant, hour: Inputs, demand: Hourly) -> tuple[Way, ...]:
+    """Those in which greedy dispatch may use the grid to meet `demand` kW."""
+    if plant.grid is None:
+        return (Way(demand),)
+    importing = Way(demand, (Offer(capacities(plant, hour)[0], import_cost(plant, hour)),))
+    if not (plant.generator_export and plant.generators):
+        return (importing,)
+    sale = Offer(export_capacity(plant, hour), export_value(plant, hour))
+    return importing, exporting(plant, demand, sale)
+
+
+def commit(
+    plant: Plant,
+    hour: Inputs,
+    demand: Hourly,
+    least: Sequence[Scalar] | None = None,
+    for_reserve: Scalar | None = None,
+) -> Running:
+    """The cheapest units to run for `demand` kW. The other arguments are a `Task`'s."""
+    task = Task(
+        costs=generator_costs(plant, hour),
+        ways=ways(plant, hour, demand),
+        least=tuple(least or [0.0] * len(plant.generators)),
+        rounding=rounding_error(demand) * total_demand(hour),
+        for_reserve=for_reserve,
+    )
+    return commitment.cheapest(plant.generators, task)
+
+
+def _in_merit_order(
+    hour: Inputs, demand: Hourly, limits: Sequence[Scalar], costs: Sequence[Scalar]
+) -> list[Float[Array, ""]]:
+    pairs = zip(commitment.left_for_each(demand, limits, costs), limits, strict=True)
+    return [jnp.minimum(zero_if_rounding(left, total_demand(hour)), limit) for left, limit in pairs]
+
+
 def draw(
-    plant: Plant, hour: Inputs, demand: Hourly, request: ChargeRequest
+    plant: Plant, hour: Inputs, demand: Hourly, running: Running, request: Hourly | None = None
 ) -> tuple[list[Float[Array, ""]], Float[Array, ""]]:
     """kW from each source, in the order of `capacities`, and the kW that they give beyond `demand`.
 
-    Generators start in the order of their mean cost at this demand, idling included. Those that
-    start give their minimum load, and share the rest with the grid by marginal cost.
+    The `running` units give their minimum load. Those that charge the battery then make that up
+    to `request` kW, if they can. The rest is shared with the grid by marginal cost.
     """
-    limits, line = capacities(plant, hour), [import_cost(plant, hour)] if plant.grid else []
-    mean = line + [_mean_cost(plant, generator, demand) for generator in plant.generators]
-    powers = _in_merit_order(hour, demand, limits, mean)
-    if len(limits) < 2 and not can_overproduce(plant):
-        return powers, jnp.zeros_like(demand)
+    generators, costs = plant.generators, generator_costs(plant, hour)
+    marginal = [own.marginal for own in costs]
+    floors = list(map(commitment.min_output, generators, running))
+    if request is not None:
+        chargers = [index for index, one in enumerate(generators) if one.charge_to is not None]
+        spare, prices = zip(*((running[x] - floors[x], marginal[x]) for x in chargers), strict=True)
+        more = _in_merit_order(hour, request - sum(floors), spare, prices)
+        for index, power in zip(chargers, more, strict=True):
+            floors[index] = floors[index] + power
 
-    floors: list[Scalar] = [0] * len(line)
-    headroom = limits[: len(line)]
-    for generator, power in zip(plant.generators, powers[len(line) :], strict=True):
-        on, floor = power > 0, _min_load(generator) * generator.size
-        if generator.charge_to is not None:
-            on, floor = on | request.held, jnp.clip(request.power, floor, generator.size)
-        floors.append(jnp.where(on, floor, 0))
-        headroom.append(jnp.where(on, generator.size - floor, 0))
-    rest = demand - sum(floors)
-    marginal = line + [running_costs(plant, generator)[1] for generator in plant.generators]
-    above = _in_merit_order(hour, rest, headroom, marginal)
+    importing, *others = ways(plant, hour, demand)
+    line = [offer.amount for offer in importing.offers]
+    for way in others:  # the grid never flows both ways at once
+        buying, selling = (
+            commitment.cost_of(generators, costs, running, x) for x in (importing, way)
+        )
+        line = [jnp.where((selling < buying) & (sum(running) >= demand), 0, line[0])]
+    rest, headroom = demand - sum(floors), list(map(jnp.subtract, running, floors))
+    prices = [*(offer.price for offer in importing.offers), *marginal]
+    above = _in_merit_order(hour, rest, line + headroom, prices)
+    if not can_overproduce(plant):
+        return above, jnp.zeros_like(demand)
     forced = jnp.where(sum(floors) > 0, jnp.maximum(-rest, 0), 0)
-    return [jnp.asarray(floor + more) for floor, more in zip(floors, above, strict=True)], forced
+    return list(map(jnp.add, [0] * len(line) + floors, above)), forced
+
+
+def for_export(
+    plant: Plant, hour: Inputs, running: Running, powers: Sequence[Hourly], room: Hourly
+) -> list[Float[Array, ""]]:
+    """The kW beyond their `powers` that it pays the `running` units to sell, up to `room`."""
+    marginal, value = [x.marginal for x in generator_costs(plant, hour)], export_value(plant, hour)
+    each = zip(running, powers, marginal, strict=True)
+    spare = [jnp.where(cost < value, rated - power, 0) for rated, power, cost in each]
+    return _in_merit_order(hour, room, spare, marginal)

@@ -4,6 +4,7 @@ Power is moved as a plan that balances the AC bus, then corrected by what the ba
 The plan does not depend on the battery's level, so little of an hour's work waits for the last.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -103,12 +104,21 @@ def cycle(
     """
     if battery is None:
         return stored, jnp.zeros_like(wanted)
+    if hour.battery_least is not None:
+        wanted = jnp.maximum(wanted, hour.battery_least)
     room, kept = usable_energy(battery, hour), stored * battery.retention
     power, change = unbounded_step(battery, wanted, hour)
     after = jnp.minimum(jnp.maximum(kept + change, 0), room)
     free = room - kept if hour.battery_capacity is None else jnp.maximum(room - kept, 0)
     power = jnp.maximum(power, -kept * battery.discharge_efficiency)
     return after, jnp.minimum(power, free * (1 / battery.charge_efficiency))
+
+
+def power_for(battery: Store, change: Hourly) -> Hourly:
+    """The kW at the terminals that make a `change` of level."""
+    return jnp.maximum(
+        change * (1 / battery.charge_efficiency), change * battery.discharge_efficiency
+    )
 
 
 def supplies(plant: Plant, hour: Inputs) -> tuple[list[Hourly], list[Hourly]]:
@@ -138,6 +148,14 @@ def charge_vehicles(
         return dc - taken, ac, wanted - taken
     taken = jnp.clip(ac + jnp.minimum(dc * inverter.efficiency, inverter.size), 0, wanted)
     return dc, ac - taken, wanted - taken
+
+
+def balances(plant: Plant, hour: Inputs) -> tuple[Hourly, Hourly, Hourly, bool]:
+    """Each bus's supply less its demand, what EVs still want, and whether AC has a supply."""
+    on_dc, on_ac = supplies(plant, hour)
+    dc = reduce(jnp.add, on_dc or [jnp.zeros_like(hour.load)])
+    ac = reduce(jnp.add, on_ac, -hour.load)
+    return *charge_vehicles(plant, dc, ac, hour, bool(on_ac)), bool(on_ac)
 
 
 def backup_reaches_evs(plant: Plant) -> bool:

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from mgjax.arrays import UNLIMITED, Hourly, between, larger, share, smaller
+from mgjax.arrays import UNLIMITED, Hourly, Scalar, between, larger, share, smaller
 from mgjax.dispatch import buses, merit, planning, stages
-from mgjax.dispatch.pieces import Leeway, Span, pieces_from, spans_of
+from mgjax.dispatch.pieces import Leeway, Span, convex, pieces_from, spans_of
 from mgjax.dispatch.planning import Thresholds
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs
@@ -31,112 +31,172 @@ class Pricing(NamedTuple):
     over_cap: Hourly  # per kWh beyond a cap: so much that a higher cap is always cheaper
     edges: Float[Array, " bands+1"]  # of the bands of thresholds
 
+    @property
+    def middles(self) -> Thresholds:
+        """One threshold in each band."""
+        return lax.stop_gradient(self.edges[1:] + self.edges[:-1]) / 2
+
 
 class Month(NamedTuple):
-    """As many hours as the longest month has."""
+    """As many hours as the longest month has, with one more at each end."""
 
     hours: Inputs
     inside: Hourly  # 1 in those of them that are its own, else 0
 
 
+class _Boundary(NamedTuple):
+    """Where imports, or a generator, are used up and a dearer source takes over.
+
+    A cap moves it by the imports that it forbids. Those kW then cost `dearer` in place of `price`.
+    """
+
+    last: Scalar  # as in a `Span`
+    price: Scalar
+    dearer: Scalar
+
+
 class _Backup(NamedTuple):
     """The part of an hour that a cap changes."""
 
-    spans: dict[str, Span]  # of imports and the generators, with no cap
+    imports: Hourly  # the kW on the bus that could be had with no cap
+    boundaries: list[_Boundary]
     leeway: Leeway
     rates: tuple[Hourly, ...]
     own_cap: Hourly  # the one that the study gives
 
 
+class Prepared(NamedTuple):
+    """What `least_cost` reads of a month. The first axis of each series is the hour."""
+
+    moves: Float[Array, "hours bands"]  # the best change of level with no cap
+    retention: Hourly
+    room: Hourly  # at the end of the hour before
+    backup: _Backup  # of the hour after
+    weight: Scalar
+
+
 class _Pass(NamedTuple):
     """The greedy passes so far, or the derivative of each field with respect to one cap."""
 
-    levels: Thresholds
-    lacking: Thresholds  # kWh that were wanted from an empty battery
+    wanted: Thresholds  # the last hour's closing level, with no regard to full or empty
+    lacking: Thresholds  # kWh that were wanted from an empty battery before that
     paid: Hourly  # with the battery at full discharge
 
 
-def prepared(pricing: Pricing, month: Month) -> list[Any]:
-    """What `least_cost` reads of the `month`."""
-    plant = pricing.plant
+def _boundaries(spans: dict[str, Span], over_cap: Scalar) -> list[_Boundary]:
+    sources = [span for name, span in spans.items() if name.startswith(("import", "generator"))]
+    found = []
+    for i, span in enumerate(sources):
+        dearer = over_cap
+        for j, other in enumerate(sources):
+            later = other.price >= span.price if j > i else other.price > span.price
+            dearer = jnp.where(later, smaller(dearer, other.price), dearer)
+        moves = span.price >= spans["import"].price
+        found.append(_Boundary(span.last, span.price, jnp.where(moves, dearer, span.price)))
+    return found
 
-    def of_hour(now: Month) -> tuple[Any, ...]:
-        assert plant.battery is not None
-        hour, own_cap = now.hours._replace(import_cap=None), now.hours.import_cap
-        spans, leeway = spans_of(plant, merit.offers_of(plant, hour, pricing.dearest), hour)
-        backup = {x: spans.pop(x) for x in list(spans) if x.startswith(("import", "generator"))}
-        rest = pieces_from(plant, spans, leeway)[1]
-        own_cap = jnp.full_like(hour.load, UNLIMITED) if own_cap is None else own_cap
-        weight = now.inside if hour.weight is None else now.inside * hour.weight
-        return (
-            _Backup(backup, leeway, hour.demand_rates, own_cap),
-            (rest.lowest, rest.slopes, rest.lengths),
-            (weight, buses.usable_energy(plant.battery, hour)),
+
+def prepared(pricing: Pricing, month: Month) -> Prepared:
+    """All that the caps leave alone. Being paid to import is taken as importing for nothing."""
+    plant, battery = pricing.plant, pricing.plant.battery
+    assert battery is not None
+    price = larger(month.hours.required("import_price"), 0)
+
+    def offers(now: Month, _: None) -> merit.Offers:
+        hour = now.hours._replace(import_cap=None)
+        return convex(plant, merit.offers_of(plant, hour, pricing.dearest))
+
+    def amounts(now: Month, offers: merit.Offers) -> tuple[Any, _Backup]:
+        spans, leeway = spans_of(plant, offers, now.hours)
+        found, cap = pieces_from(plant, spans, leeway)[1], now.hours.import_cap
+        backup = _Backup(
+            imports=offers.amounts["import"] * now.inside,
+            boundaries=_boundaries(spans, pricing.over_cap),
+            leeway=leeway,
+            rates=now.hours.demand_rates,
+            own_cap=jnp.full_like(now.inside, UNLIMITED) if cap is None else cap,
         )
+        return (found.lowest, found.slopes, found.lengths), backup
 
-    return stages.staggered(*lax.map(of_hour, month))
+    def store(_: None, now: Month, given: tuple[Any, _Backup]) -> tuple[None, Any]:
+        return None, (planning.move_at(pricing.middles, *given[0]) * now.inside, given[1])
+
+    hours = month._replace(hours=month.hours._replace(import_price=price))
+    moves, backup = stages.scan([offers, amounts], store, None, hours)[1]
+    room, weights = buses.usable_energy(battery, month.hours), month.hours.weight
+    return Prepared(
+        moves=moves,
+        retention=jnp.where(month.inside > 0, battery.retention, 1),
+        room=jnp.roll(room, 1) if jnp.ndim(room) else room,
+        backup=jax.tree.map(lambda series: jnp.roll(series, -1), backup),
+        weight=1.0 if weights is None else (weights * month.inside).max(),
+    )
 
 
-def _under(pricing: Pricing, backup: _Backup, cap: Hourly) -> tuple[Any, Any]:
-    """The lengths of the backup's pieces under `cap` and its cost, and apart, their slopes."""
-    plant, leeway, line = pricing.plant, backup.leeway, backup.spans["import"]
+def _repriced(plant: Plant, backup: _Backup, cap: Hourly) -> tuple[Any, Any]:
+    """The lengths of the pieces that `cap` makes dearer, and what it adds to the hour's cost.
+
+    Apart from those, it gives each piece's slopes, before and after.
+    """
     assert plant.grid is not None
-    over = larger(line.first - line.last - cap * plant.grid.efficiency, 0)
-    spans = {"import": line._replace(last=line.last + over)}
-    for name, span in backup.spans.items():
-        if name != "import":  # a dearer generator is needed that much sooner
-            sooner = jnp.where(span.price >= line.price, over, 0)
-            spans[name] = Span(span.price, span.first + sooner, span.last + sooner)
-    last = reduce(smaller, (span.last for span in backup.spans.values()))
-    spans["over cap"] = Span(pricing.over_cap, last + over, last)
+    over, leeway = larger(backup.imports - cap * plant.grid.efficiency, 0), backup.leeway
     flow = (plant.inverter or merit.ONE_BUS).ac_flow(leeway.dc - leeway.lowest)
-    paid = sum(x.price * larger(x.first - larger(flow, x.last), 0) for x in spans.values())
-    pieces = pieces_from(plant, spans, leeway)[1]
-    return (pieces.lengths, paid), pieces.slopes
+    each = {f"source {index}": one for index, one in enumerate(backup.boundaries)}
+    before, after = (
+        pieces_from(
+            plant, {x: Span(one[n], one.last + over, one.last) for x, one in each.items()}, leeway
+        )[1]
+        for n in (1, 2)
+    )
+    paid = sum((x.dearer - x.price) * between(x.last + over - flow, 0, over) for x in each.values())
+    return (before.lengths, paid), list(zip(before.slopes, after.slopes, strict=True))
 
 
 def least_cost(
-    pricing: Pricing, month: list[Any], levels: Thresholds, caps: Caps
+    pricing: Pricing, month: Prepared, levels: Thresholds, caps: Caps
 ) -> tuple[Array, Caps, Thresholds]:
-    """A `prepared` month's least cost under `caps` but for a constant, and its gradient.
+    """A month's least cost under `caps` but for a constant, and its gradient.
 
     `levels` are the greedy passes' at its start, as shares of the battery's size. It gives those
     at its end too.
     """
-    battery, edges = pricing.plant.battery, pricing.edges
+    battery, middles, each_cap = pricing.plant.battery, pricing.middles, list(caps)
     assert battery is not None
-    middles, each_cap = lax.stop_gradient(edges[1:] + edges[:-1]) / 2, list(caps)
 
-    def capped(backup: _Backup, _: None) -> Any:
+    def capped(backup: _Backup) -> Any:
+        """What the caps change in an hour, with the derivative for each of them."""
         pairs = zip(backup.rates, each_cap, strict=True)
         covering = [jnp.where(rate > 0, own, UNLIMITED) for rate, own in pairs]
         cap, binding = reduce(smaller, covering, backup.own_cap), list[Array]()
         for own in covering:  # of two that tie, the first counts
             binding.append(jnp.where(own == cap, 1 - sum(binding, 0 * cap), 0))
-        slope = jnp.ones_like(cap)
-        return *jax.jvp(lambda x: _under(pricing, backup, x), (cap,), (slope,), True), binding
+        value, slope, slopes = jax.jvp(
+            lambda x: _repriced(pricing.plant, backup, x), (cap,), (jnp.ones_like(cap),), True
+        )
+        return slopes, [value, *(jax.tree.map(binds.__mul__, slope) for binds in binding)]
 
-    def moves(rest: Any, backup: Any) -> Any:
-        (lengths, paid), (longer, paid_more), slopes, binding = backup
-        wanted = planning.move_at(middles, planning.move_at(middles, *rest), slopes, lengths)
-        return wanted, planning.move_at(middles, 0 * paid, slopes, longer), paid, paid_more, binding
+    # Each field of a pass is one loop over the thresholds, so none repeats another's work.
+    def turn(state: tuple[list[_Pass], Any], hour: Prepared) -> tuple[Any, None]:
+        passes, (slopes, changes) = state
+        last, room = passes[0].wanted, month.room if hour.room is None else hour.room
+        empty, inside = last < 0, (last >= 0) & (last <= room)
+        found = []
+        for index, (old, (lengths, paid)) in enumerate(zip(passes, changes, strict=True)):
+            if index == 0:
+                wanted = between(last, 0, room) * hour.retention + hour.moves
+            else:
+                wanted = jnp.where(inside, old.wanted * hour.retention, 0)
+            for (low, high), length in zip(slopes, lengths, strict=True):
+                wanted = jnp.where((low < middles) & (middles <= high), wanted - length, wanted)
+            lacking = jnp.where(empty, old.lacking - old.wanted, old.lacking)
+            found.append(_Pass(wanted, lacking, old.paid + paid))
+        return (found, capped(hour.backup)), None
 
-    def step(passes: list[_Pass], hour: tuple[Hourly, Hourly], moved: Any) -> list[_Pass]:
-        (weight, room), (wanted, further, paid, paid_more, binding) = hour, moved
-        after = passes[0].levels * battery.retention + wanted
-        level = jnp.where(weight > 0, between(after, 0, room), passes[0].levels)
-        lacking = passes[0].lacking + weight * larger(-after, 0)
-        found = [_Pass(level, lacking, passes[0].paid + weight * paid)]
-        # These derivatives are written out, so that the caps share the work that they can.
-        for old, binds in zip(passes[1:], binding, strict=True):
-            higher = old.levels * battery.retention + further * binds
-            level = jnp.where((after < 0) | (after > room), 0, higher)
-            lacking = old.lacking - weight * jnp.where(after < 0, higher, 0)
-            found.append(_Pass(level, lacking, old.paid + weight * paid_more * binds))
-        return found
-
+    hours = month._replace(weight=None, room=month.room if jnp.ndim(month.room) else None)
     zero = _Pass(jnp.zeros_like(levels), jnp.zeros_like(levels), jnp.zeros_like(levels[0]))
-    start = [zero._replace(levels=levels * battery.size), *[zero] * len(caps)]
-    passes = stages.pipeline([capped, moves], step, start, month)
-    cost, *gradient = (x.paid + (jnp.diff(edges) * x.lacking).sum() for x in passes)
-    return jnp.asarray(cost), jnp.stack(gradient), share(passes[0].levels, battery.size)
+    start = [zero._replace(wanted=levels * battery.size), *[zero] * len(caps)]
+    blank = jax.eval_shape(capped, jax.tree.map(lambda series: series[0], month.backup))
+    passes = lax.scan(turn, (start, jax.tree.map(jnp.zeros_like, blank)), hours)[0][0]
+    widths = jnp.diff(pricing.edges)
+    cost, *gradient = ((x.paid + (widths * x.lacking).sum()) * month.weight for x in passes)
+    return jnp.asarray(cost), jnp.stack(gradient), share(passes[0].wanted, battery.size)

@@ -8,12 +8,11 @@ from jax import Array, lax
 
 from mgjax.arrays import Hourly
 from mgjax.dispatch import buses, market
-from mgjax.dispatch.greedy_step import balances
 from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.year import Flows, Inputs
+from mgjax.dispatch.year import Inputs, Response
 
 
-def with_posted(plant: Plant, inputs: Inputs, run: Callable[[Inputs], Flows]) -> Inputs:
+def with_posted(plant: Plant, inputs: Inputs, run: Callable[[Inputs], Response | None]) -> Inputs:
     """`inputs` with `posted`, if the plant has a fixed market with a choice of incentives.
 
     The operator forecasts the deficits by `run`ning the year with nothing shed, and posts for each
@@ -23,13 +22,13 @@ def with_posted(plant: Plant, inputs: Inputs, run: Callable[[Inputs], Flows]) ->
     if keys is None or not keys.fixed or len(keys.incentives) == 1 or inputs.posted is not None:
         return inputs
     nothing = (jnp.zeros_like(inputs.load),) * len(keys.incentives)
-    forecast = run(inputs._replace(offers=nothing, hydrogen_offers=None)).response
+    forecast = run(inputs._replace(offers=nothing, hydrogen_offers=None))
     assert forecast is not None
     hours = len(inputs.load)
 
     def cost_of_each_day(index: Array) -> Hourly:
         def of_hour(hour: Inputs, deficit: Hourly) -> Hourly:
-            for_evs = balances(plant, hour)[2] if buses.backup_reaches_evs(plant) else 0.0
+            for_evs = buses.balances(plant, hour)[2] if buses.backup_reaches_evs(plant) else 0.0
             return market.fixed_cost(plant, hour, deficit, for_evs, index)
 
         costs = jax.vmap(of_hour)(inputs, forecast.deficit)

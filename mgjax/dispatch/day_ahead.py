@@ -15,16 +15,31 @@ from jax import Array, lax
 from jax.tree_util import register_dataclass
 from jaxtyping import Float, Int
 
-from mgjax.arrays import Hourly, Scalar, static
-from mgjax.dispatch import buses, ledger, merit, parallel, peaks, planning
-from mgjax.dispatch.pieces import pieces_of
+from mgjax.arrays import Hourly, Scalar, rounding_error, static
+from mgjax.dispatch import (
+    buses,
+    commitment,
+    daily_incentive,
+    ledger,
+    merit,
+    parallel,
+    peaks,
+    planned_step,
+    planning,
+    repeating,
+    stages,
+    stores,
+)
+from mgjax.dispatch.pieces import pieces_of, running_slopes
+from mgjax.dispatch.planned_step import Step
+from mgjax.dispatch.planning import Plan
 from mgjax.dispatch.plant import Battery, Plant
 from mgjax.dispatch.year import Flows, Inputs, Totals
 
 _Hour: TypeAlias = Int[Array, ""]  # counted from the start of the inputs
 _Targets: TypeAlias = Float[Array, "hours pieces"]
 _Levels: TypeAlias = Float[Array, " pieces"]  # a target for each piece
-_Carry: TypeAlias = tuple[Hourly, ledger.Ledger]  # the energy above the floor, and the totals
+_Carry: TypeAlias = tuple[Step, ledger.Ledger]  # the last hour, and the totals
 
 
 @register_dataclass
@@ -37,7 +52,8 @@ class Horizon:
     Attributes:
         lookahead_hours: The hours planned beyond midnight.
         end_of_day_soc: The level to hold at each midnight, as a share of the battery's size.
-        restore: Whether to end the last day no lower than the first began.
+        restore: Whether to end the last day no lower than the first began. A cyclic battery
+            needs none of that: the last plans look on into the start of its year.
     """
 
     lookahead_hours: int = static(0)
@@ -49,41 +65,36 @@ class _Stacked(NamedTuple):
     """`Pieces` as arrays."""
 
     lowest: Hourly
-    slopes: _Targets
+    slopes: _Targets  # with the `running_slopes` after them
     lengths: _Targets
     reaches: _Targets
 
 
-def _stacked(plant: Plant, offers: merit.Offers, hour: Inputs) -> _Stacked:
+def _stacked(plant: Plant, dearest: Hourly, offers: merit.Offers, hour: Inputs) -> _Stacked:
     """One hour's. Stacking the starts and ends first lets XLA keep them in its quickest layout."""
-    lowest, *parts = pieces_of(plant, offers, hour)
-    slopes, starts, ends = map(jnp.stack, parts)
+    lowest, own, *parts = pieces_of(plant, offers, hour)
+    slopes, starts, ends = map(jnp.stack, (own + running_slopes(plant, hour, dearest), *parts))
     return _Stacked(lowest, slopes, ends - starts, jnp.where(ends > starts, ends, -jnp.inf))
 
 
-class _Plan(NamedTuple):
-    """Some hours of a plan, in the order that `planning.follow` takes."""
-
-    lowest: Hourly
-    reaches: _Targets
-    targets: _Targets
-    room: Hourly
-
-
 def _targets(
-    pieces: _Stacked, keep: Scalar, room: Hourly, reserve: Hourly, dearest: Hourly
+    pieces: _Stacked, keep: Scalar, room: Hourly, reserve: Hourly, dearest: Hourly, early: bool
 ) -> _Targets:
-    """For each hour and piece, the closing level up to which the piece is worth taking."""
+    """For each hour and piece, the closing level up to which the piece is worth taking.
+
+    Among hours of one price, the battery discharges late or, if asked, `early`.
+    """
     hours, count = pieces.slopes.shape
     # A kWh that is stored longer has more time to leak away.
     slopes = pieces.slopes * keep ** jnp.arange(hours)[:, None]
     every = slopes.ravel()
+    every = every + 16 * rounding_error(every) * jnp.abs(every) if early else every
     yields = every < merit.RESERVE * dearest
 
     def earlier(target: _Levels, hour: tuple[Hourly, ...]) -> tuple[_Levels, _Levels]:
         index, own, lengths, lowest, room, reserve = hour
         target = jnp.minimum(jnp.maximum(target, jnp.where(yields, reserve, 0)), room)
-        move = planning.move_at(every, lowest, own, lengths)
+        move = planning.move_at(every, lowest, own[: len(lengths)], lengths)
         return (target - move) / keep, lax.dynamic_slice_in_dim(target, index * count, count)
 
     # Energy left at the end is worth nothing.
@@ -92,16 +103,17 @@ def _targets(
     return lax.scan(earlier, last, steps, reverse=True)[1]
 
 
-def _follow(battery: Battery, stored: Hourly, plan: _Plan) -> tuple[Hourly, Hourly]:
+def _follow(battery: Battery, stored: Hourly, plan: Plan) -> tuple[Hourly, Hourly]:
     """The energy above the floor after each hour, and the power at the terminals in it."""
 
-    def hour(stored: Hourly, plan: _Plan) -> tuple[Hourly, tuple[Hourly, Hourly]]:
-        after, change = planning.follow(battery.retention * stored, *plan)
+    def hour(stored: Hourly, plan: Plan) -> tuple[Hourly, tuple[Hourly, Hourly]]:
+        change = planning.move_from(kept := battery.retention * stored, plan)
+        after = jnp.minimum(kept + change, plan.room)
         return after, (after, change)
 
     hourly: tuple[Hourly, Hourly] = lax.scan(hour, stored, plan)[1]
     levels, changes = hourly
-    return levels, planning.power_for(battery, changes)
+    return levels, buses.power_for(battery, changes)
 
 
 def _reserves(battery: Battery, inputs: Inputs, horizon: Horizon) -> tuple[Hourly, Hourly]:
@@ -116,51 +128,98 @@ class _Day(NamedTuple):
 
     hours: Inputs
     offers: merit.Offers
-    plan: _Plan | None
+    plan: Plan | None
 
 
-def _planner(plant: Plant, inputs: Inputs, horizon: Horizon) -> Callable[[_Hour], _Day]:
+def _planner(
+    plant: Plant, inputs: Inputs, horizon: Horizon, repeats: bool
+) -> Callable[[_Hour], _Day]:
     """The backward pass, as a function of the hour at which a day starts."""
     battery, dearest = plant.battery, merit.dearest_price(plant, inputs)
     total, span = len(inputs.load), 24 + horizon.lookahead_hours
-    padded = jax.tree.map(lambda series: jnp.pad(series, (0, span - 24)), inputs)
+    padded = jax.tree.map(
+        lambda series: jnp.pad(series, (0, span - 24), "wrap" if repeats else "constant"), inputs
+    )
 
     def day(start: _Hour) -> _Day:
         hours = jax.tree.map(lambda series: lax.dynamic_slice_in_dim(series, start, span), padded)
         offers, plan = jax.vmap(lambda hour: merit.offers_of(plant, hour, dearest))(hours), None
         if battery:
-            pieces = jax.vmap(partial(_stacked, plant))(offers, hours)
-            # The last plans look past the year's end, where nothing can be done or is asked.
+            pieces = jax.vmap(partial(_stacked, plant, dearest))(offers, hours)
+            # Past the end of a year that does not repeat, nothing can be done or is asked.
             clock = start + jnp.arange(1, span + 1)
-            inside = clock <= total
+            inside = (clock <= total) | repeats
             pieces = pieces._replace(
                 lowest=pieces.lowest * inside, lengths=pieces.lengths * inside[:, None]
             )
             room = jnp.where(inside, buses.usable_energy(battery, hours), battery.size)
             nightly, final = _reserves(battery, inputs, horizon)
-            reserve = jnp.where(clock == total, final, nightly * (inside & (clock % 24 == 0)))
-            targets = _targets(pieces, battery.retention, room, reserve.astype(room.dtype), dearest)
-            plan = _Plan(pieces.lowest, pieces.reaches, targets, room)
+            reserve = nightly * (inside & (clock % 24 == 0))
+            reserve = reserve if repeats else jnp.where(clock == total, final, reserve)
+            if battery.soc_reserve is not None:
+                reserve = jnp.maximum(reserve, inside * planning.reserve_of(battery, hours))
+            # Spending energy early lets generators stop, and leaves room for them to run flat out.
+            reserve, early = reserve.astype(room.dtype), bool(plant.generators)
+            targets = _targets(pieces, battery.retention, room, reserve, dearest, early)
+            plan = Plan(pieces.lowest, pieces.reaches, targets, room)
         return jax.tree.map(lambda part: part[:24], _Day(hours, offers, plan))
 
     return day
 
 
-def _operate(plant: Plant, stored: Hourly, day: _Day) -> tuple[Hourly, Flows]:
-    """The forward pass over any run of planned hours, and the energy stored at its end."""
-    levels: Hourly = jnp.zeros_like(day.hours.load)
-    powers: Hourly = levels
-    floor: Scalar = levels
-    if (battery := plant.battery) and day.plan:
-        levels, powers = _follow(battery, stored, day.plan)
-        floor = battery.size * battery.soc_min
-    settle = jax.vmap(partial(merit.settle, plant))
-    return levels[-1], settle(day.offers, day.hours, powers, levels + floor)
+def _operate(plant: Plant, dearest: Hourly, last: Step, day: _Day) -> tuple[Step, Flows]:
+    """The forward pass over any run of planned hours, and the last of them."""
+    battery = plant.battery
+    if (
+        battery
+        and day.plan
+        and not (plant.generators or plant.reserve or planned_step.has_others(plant))
+    ):
+        # The plan is then the real hour, and this is the quicker way to follow it.
+        levels, powers = _follow(battery, last.held.stored, day.plan)
+        settle = jax.vmap(partial(merit.settle, plant))
+        flows = settle(day.offers, day.hours, powers, levels + battery.size * battery.soc_min)
+        return planned_step.idle_step(plant, stores.Held(levels[-1])), flows
+
+    def decide(last: Step, now: tuple[Inputs, Plan | None]) -> Step:
+        return planned_step.decide(plant, dearest, last, *now)
+
+    last, steps = stages.states(decide, last, (day.hours, day.plan))
+    return last, jax.vmap(partial(planned_step.settle, plant, dearest))(steps, day.hours)
 
 
 def _record(plant: Plant, book: ledger.Ledger, hours: Inputs, flows: Flows) -> ledger.Ledger:
     steps = hours, flows
     return lax.scan(lambda old, now: (ledger.record(plant, old, *now), None), book, steps)[0]
+
+
+def _run(
+    inputs: Inputs, horizon: Horizon, repeats: bool, at_once: bool, first_hour: int, plant: Plant
+) -> tuple[Totals, Flows, stores.Held]:
+    """The days from `first_hour` to the end, with the stores at their opening levels."""
+    plan = _planner(plant, inputs, horizon, repeats)
+    operate = partial(_operate, plant, merit.dearest_price(plant, inputs))
+    last = planned_step.idle_step(plant, stores.opening(plant, ledger.hour_of(inputs, first_hour)))
+    book, starts = ledger.open_ledger(plant, inputs), jnp.arange(first_hour, len(inputs.load), 24)
+
+    def next_day(carry: _Carry, start: _Hour) -> tuple[_Carry, Flows]:
+        last, flows = operate(carry[0], day := plan(start))
+        return (last, _record(plant, carry[1], day.hours, flows)), flows
+
+    if not at_once:
+        (last, book), daily = lax.scan(next_day, (last, book), starts)
+        return (
+            ledger.close_ledger(plant, inputs, book, last.held),
+            parallel.joined(daily),
+            last.held,
+        )
+    last, flows = operate(last, parallel.joined(jax.vmap(plan)(starts)))
+    if parallel.totals_add_up(plant, inputs):
+        books = jax.vmap(partial(_record, plant, book))(*parallel.stretches((inputs, flows), 24))
+        book = book._replace(totals=parallel.summed(books.totals))
+    else:
+        book = _record(plant, book, inputs, flows)
+    return ledger.close_ledger(plant, inputs, book, last.held), flows, last.held
 
 
 def day_ahead(
@@ -175,6 +234,9 @@ def day_ahead(
     It keeps imports under `inputs.import_cap` where it can. Under a demand charge, it makes no peak
     above the one that the month would have with the battery at rest.
 
+    The plans take each generator at its cost at full load, and see no store but the battery, and no
+    market. Each hour is then run for real.
+
     Args:
         plant: The equipment. Each of its numbers is a scalar.
         inputs: The series, each [hours], in whole days of 24 hours.
@@ -184,33 +246,23 @@ def day_ahead(
 
     Returns:
         The totals, each a scalar, and the flows, each [hours].
-
-    Raises:
-        ValueError: If the plant has any storage but the battery, biomass, a market, a `Device`, or
-            a generator with `min_load` or `charge_to`.
     """
     if len(inputs.load) % 24:
         raise ValueError("day-ahead dispatch needs whole days of 24 hours")
-    planning.require_plannable(plant, "day-ahead")
-    plant, inputs = ledger.in_one_precision(plant, inputs)
-    inputs = peaks.with_no_new_peak(plant, inputs)
-    first, plan = ledger.hour_of(inputs, 0), _planner(plant, inputs, horizon or Horizon())
-    stored = (
-        buses.opening_energy(plant.battery, first) if plant.battery else jnp.zeros_like(first.load)
-    )
-    book, starts = ledger.open_ledger(plant, inputs), jnp.arange(0, len(inputs.load), 24)
+    plant, in_own_order = commitment.in_rank_order(plant)
+    plant, inputs = ledger.in_one_precision(plant, ledger.with_device_series(plant, inputs))
+    inputs, at_once = peaks.with_no_new_peak(plant, inputs), parallel.enabled(time_parallel)
+    keys = horizon or Horizon(), bool(plant.battery and plant.battery.cyclic)
+    december = len(inputs.load) - repeating.WARM_UP_HOURS
 
-    def next_day(carry: _Carry, start: _Hour) -> tuple[_Carry, Flows]:
-        stored, flows = _operate(plant, carry[0], day := plan(start))
-        return (stored, _record(plant, carry[1], day.hours, flows)), flows
+    def run(plant: Plant) -> tuple[Totals, Flows, stores.Held]:
+        hours = daily_incentive.with_posted(
+            plant, inputs, lambda hours: _run(hours, *keys, at_once, 0, plant)[1].response
+        )
+        return _run(hours, *keys, at_once, 0, plant)
 
-    if not parallel.enabled(time_parallel):
-        (stored, book), daily = lax.scan(next_day, (stored, book), starts)
-        return ledger.close_ledger(plant, inputs, book, stored), parallel.joined(daily)
-    stored, flows = _operate(plant, stored, parallel.joined(jax.vmap(plan)(starts)))
-    if parallel.totals_add_up(plant, inputs):
-        books = jax.vmap(partial(_record, plant, book))(*parallel.stretches((inputs, flows), 24))
-        book = book._replace(totals=parallel.summed(books.totals))
-    else:
-        book = _record(plant, book, inputs, flows)
-    return ledger.close_ledger(plant, inputs, book, stored), flows
+    def warm_up(plant: Plant) -> stores.Held:
+        return _run(inputs, *keys, False, december, plant)[2]
+
+    long = december > repeating.WARM_UP_HOURS
+    return in_own_order(repeating.until_it_repeats(run, plant, warm_up if long else None))

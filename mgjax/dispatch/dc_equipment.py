@@ -20,6 +20,8 @@ class Store:
         c_rate: The most power at its terminals, in kW per kWh of size.
         soc_min, soc_initial: Its floor and its first level, as shares of its size.
         self_discharge_per_day: The share of the energy above the floor that is lost in a day.
+        cyclic: Whether it starts at the level at which its year ends. `soc_initial` is then only a
+            first guess.
     """
 
     size: Scalar
@@ -29,6 +31,7 @@ class Store:
     soc_min: Scalar = 0.0
     soc_initial: Scalar = 0.5
     self_discharge_per_day: Scalar = 0.0
+    cyclic: bool = static(False)
 
     @property
     def retention(self) -> Scalar:
@@ -48,7 +51,7 @@ class Supercapacitor(Store):
 
     Attributes:
         size, charge_efficiency, discharge_efficiency, c_rate, soc_min, soc_initial,
-            self_discharge_per_day: As for `Battery`, so `size` is in kWh.
+            self_discharge_per_day, cyclic: As for `Battery`, so `size` is in kWh.
     """
 
 
@@ -117,6 +120,7 @@ class HydrogenTank:
         efficiency: The share of what is drawn that arrives.
         soc_min, soc_max, soc_initial: Its floor, ceiling and first level, as shares of its size.
         kwh_per_kg: The heating value that the machines' efficiencies refer to.
+        cyclic: As for `Battery`.
     """
 
     size: Scalar
@@ -125,6 +129,7 @@ class HydrogenTank:
     soc_max: Scalar = 0.95
     soc_initial: Scalar = 0.5
     kwh_per_kg: Scalar = 39.4
+    cyclic: bool = static(False)
 
 
 @register_dataclass

@@ -4,6 +4,7 @@ A demand charge is a price on a cap, and a month's least cost (`capped_cost`) is
 So `cutting_planes` finds them in a few trials, one month after another.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -29,10 +30,11 @@ def _months(inputs: Inputs) -> Month:
     starts = (month_of < months[:, None]).sum(1)
 
     def cut_up(series: Hourly) -> Array:
-        padded = jnp.pad(series, (0, span), mode="edge")
-        return jax.vmap(lambda start: lax.dynamic_slice_in_dim(padded, start, span))(starts)
+        padded = jnp.pad(series, (1, span + 1), mode="edge")
+        return jax.vmap(lambda start: lax.dynamic_slice_in_dim(padded, start, span + 2))(starts)
 
-    inside = jnp.arange(span) < jnp.diff(starts, append=total)[:, None]
+    clock = jnp.arange(-1, span + 1)
+    inside = (clock >= 0) & (clock < jnp.diff(starts, append=total)[:, None])
     return Month(jax.tree.map(cut_up, inputs), inside.astype(inputs.load.dtype))
 
 
@@ -97,7 +99,10 @@ def _shift(pricing: Pricing, months: Month, found: _Found) -> peaks.Peaks:
 
 def best_caps(plant: Plant, inputs: Inputs, samples: Inputs, dearest: Hourly) -> peaks.Peaks:
     """The caps, in kW at the meter, that give the least bill. `samples` span the year's prices."""
-    assert plant.grid is not None
+    assert plant.grid and plant.battery
+    if (kept := plant.battery.soc_reserve) is not None:  # no peak is shaved with the reserve
+        battery = replace(plant.battery, soc_min=jnp.maximum(plant.battery.soc_min, kept))
+        plant = replace(plant, battery=battery)
     months = _months(inputs)
     rates = jnp.stack([(rate * months.inside).max(1) for rate in months.hours.demand_rates], 1)
     per_kwh = rates.sum(1).max() / (1 if inputs.weight is None else inputs.weight.min())

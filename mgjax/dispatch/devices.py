@@ -14,6 +14,7 @@ from mgjax.arrays import (
     Hourly,
     Scalar,
     as_scalar,
+    static,
     zero_if_rounding,
     zero_if_rounding_signed,
 )
@@ -52,11 +53,13 @@ class Device:
         soc_initial: Its first level, as a share of its size.
         behaviour: A pytree of numbers, whose `restore()` returns a `Behaviour`. Dispatch casts its
             leaves to floats.
+        cyclic: As for `Battery`.
     """
 
     size: Scalar
     soc_initial: Scalar = 0.5
     behaviour: Any
+    cyclic: bool = static(False)
 
     @property
     def opening_level(self) -> Scalar:

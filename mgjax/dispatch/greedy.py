@@ -6,58 +6,61 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from mgjax.arrays import Hourly
-from mgjax.dispatch import buses, daily_incentive, devices, ledger, parallel, peaks, stores
+from mgjax.dispatch import (
+    buses,
+    commitment,
+    daily_incentive,
+    ledger,
+    parallel,
+    peaks,
+    repeating,
+    rules,
+    stores,
+)
 from mgjax.dispatch.dc_equipment import Filters
-from mgjax.dispatch.greedy_step import State, balances, decide, idle_decision, settle
+from mgjax.dispatch.greedy_step import Decision, decide, generators_remember, idle_decision, settle
 from mgjax.dispatch.parallel import Clamp
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.rules import Rule
+from mgjax.dispatch.stores import Held
 from mgjax.dispatch.year import Flows, Inputs, Totals
+
+_Carry = tuple[Decision, ledger.Ledger]
 
 
 def _run_sequential(
-    plant: Plant, filters: Filters | None, rule: Rule | None, inputs: Inputs, start: Hourly
-) -> tuple[ledger.Ledger, Hourly, Flows]:
-    """One hour after another from the level `start`. It gives the level at the end, too."""
-    zero = jnp.zeros_like(start)
+    plant: Plant, filters: Filters | None, rule: Rule | None, inputs: Inputs, start: Held
+) -> tuple[ledger.Ledger, Held, Flows]:
+    """One hour after another from `start`. It gives what is held at the end, too."""
 
-    def add(book: ledger.Ledger, state: State, hour: Inputs) -> ledger.Ledger:
-        return ledger.record(plant, book, hour, settle(plant, state, hour))
+    def add(book: ledger.Ledger, decision: Decision, hour: Inputs) -> ledger.Ledger:
+        return ledger.record(plant, book, hour, settle(plant, decision, hour))
 
     # XLA's CPU backend recomputes the whole step for each output. So the loop carries an hour's
     # decision and settles it one turn later, where each total costs only a few operations.
-    def turn(
-        carry: tuple[State, ledger.Ledger], hours: tuple[Inputs, Inputs]
-    ) -> tuple[tuple[State, ledger.Ledger], State]:
-        (state, book), (previous, hour) = carry, hours
-        decided = decide(plant, filters, rule, state, hour)
-        return (decided, add(book, state, previous)), decided
+    def turn(carry: _Carry, hours: tuple[Inputs, Inputs]) -> tuple[_Carry, Decision]:
+        (last, book), (previous, hour) = carry, hours
+        decided = decide(plant, filters, rule, last, hour)
+        return (decided, add(book, last, previous)), decided
 
     # The first turn settles an empty hour, which adds nothing.
-    idle = idle_decision(plant, inputs, zero)
     before = jax.tree.map(lambda series: jnp.pad(series[:-1], (1, 0)), inputs)
-    opening = (start, idle), ledger.open_ledger(plant, inputs)
-    (state, book), states = lax.scan(turn, opening, (before, inputs))
-    book = add(book, state, ledger.hour_of(inputs, -1))
-    flows = jax.vmap(lambda state, hour: settle(plant, state, hour))(states, inputs)
-    if book.totals.hybrid and idle.reserves and (final := state[1].reserves):
-        hybrid = stores.with_gains(plant, book.totals.hybrid, idle.reserves, final)
-        book = book._replace(totals=book.totals._replace(hybrid=hybrid))
-    gains = tuple(map(devices.with_gain, plant.devices, book.totals.devices, state[1].devices))
-    return book._replace(totals=book.totals._replace(devices=gains)), state[0], flows
+    opening = idle_decision(plant, start), ledger.open_ledger(plant, inputs)
+    (last, book), decisions = lax.scan(turn, opening, (before, inputs))
+    flows = jax.vmap(partial(settle, plant))(decisions, inputs)
+    return add(book, last, ledger.hour_of(inputs, -1)), last.held, flows
 
 
 def _run_time_parallel(
-    plant: Plant, inputs: Inputs, start: Hourly
-) -> tuple[ledger.Ledger, Hourly, Flows]:
+    plant: Plant, inputs: Inputs, start: Held
+) -> tuple[ledger.Ledger, Held, Flows]:
     """As `_run_sequential`, in about 270 steps for a year."""
-    battery, zero, parts = plant.battery, jnp.zeros_like(start), parallel.stretches(inputs)
+    battery, zero, parts = plant.battery, jnp.zeros_like(start.stored), parallel.stretches(inputs)
 
     def extend(before: Clamp, hour: Inputs) -> tuple[Clamp, None]:
         if battery is None:
             return before, None
-        dc, ac, _, on_ac = balances(plant, hour)
+        dc, ac, _, on_ac = buses.balances(plant, hour)
         _, change = buses.unbounded_step(
             battery, buses.plan(plant.inverter, dc, ac, on_ac).battery, hour
         )
@@ -65,9 +68,17 @@ def _run_time_parallel(
         return before.then(step), None
 
     maps = jax.vmap(lambda hours: lax.scan(extend, Clamp.identity(zero), hours)[0])(parts)
-    end, starts = parallel.opening_levels(start, maps)
-    books, _, flows = jax.vmap(partial(_run_sequential, plant, None, None))(parts, starts)
-    return ledger.Ledger(parallel.summed(books.totals), zero), end, parallel.joined(flows)
+    end, starts = parallel.opening_levels(start.stored, maps)
+    books, _, flows = jax.vmap(partial(_run_sequential, plant, None, None))(parts, Held(starts))
+    return ledger.Ledger(parallel.summed(books.totals), zero), Held(end), parallel.joined(flows)
+
+
+def _level_is_only_state(plant: Plant, inputs: Inputs) -> bool:
+    """Whether only the battery's level is carried between hours, and it moves as a `Clamp`."""
+    ruled = inputs.import_cap is not None or rules.keeps_a_reserve(plant)
+    return not (
+        plant.hybrid or plant.devices or plant.market or generators_remember(plant) or ruled
+    )
 
 
 def greedy(
@@ -108,26 +119,33 @@ def greedy(
     Returns:
         The totals, each a scalar, and the flows, each [hours].
     """
-    series = inputs.device_series or ({},) * len(plant.devices)
-    if len(series) != len(plant.devices):
-        raise ValueError(
-            f"the plant has {len(plant.devices)} devices, but device_series has {len(series)} "
-            "entries; give one dict for each device"
-        )
-    inputs = inputs._replace(device_series=series)
-    (plant, filters), inputs = ledger.in_one_precision((plant, filters), inputs)
+    plant, in_own_order = commitment.in_rank_order(plant)
+    (plant, filters), inputs = ledger.in_one_precision(
+        (plant, filters), ledger.with_device_series(plant, inputs)
+    )
     if inputs.import_cap is not None:
         inputs = peaks.with_no_new_peak(plant, inputs)
-    first = ledger.hour_of(inputs, 0)
-    start = (
-        buses.opening_energy(plant.battery, first) if plant.battery else jnp.zeros_like(first.load)
-    )
-    inputs = daily_incentive.with_posted(
-        plant, inputs, lambda hours: _run_sequential(plant, filters, rule, hours, start)[2]
-    )
-    separable = parallel.level_is_only_state(plant) and parallel.totals_add_up(plant, inputs)
-    if separable and rule is None and inputs.import_cap is None and parallel.enabled(time_parallel):
-        book, end, flows = _run_time_parallel(plant, inputs, start)
-    else:
-        book, end, flows = _run_sequential(plant, filters, rule, inputs, start)
-    return ledger.close_ledger(plant, inputs, book, end), flows
+    elif rules.keeps_a_reserve(plant):
+        inputs = inputs._replace(refill_cap=peaks.with_no_new_peak(plant, inputs).import_cap)
+    separable = _level_is_only_state(plant, inputs) and parallel.totals_add_up(plant, inputs)
+    at_once = separable and rule is None and parallel.enabled(time_parallel)
+
+    def run(hours: Inputs, plant: Plant) -> tuple[Totals, Flows, Held]:
+        start = stores.opening(plant, ledger.hour_of(hours, 0))
+        hours = daily_incentive.with_posted(
+            plant,
+            hours,
+            lambda hours: _run_sequential(plant, filters, rule, hours, start)[2].response,
+        )
+        if at_once:
+            book, end, flows = _run_time_parallel(plant, hours, start)
+        else:
+            book, end, flows = _run_sequential(plant, filters, rule, hours, start)
+        return ledger.close_ledger(plant, hours, book, end), flows, end
+
+    def warm_up(plant: Plant) -> Held:
+        return run(jax.tree.map(lambda x: x[-repeating.WARM_UP_HOURS :], inputs), plant)[2]
+
+    long = len(inputs.load) > 2 * repeating.WARM_UP_HOURS and not at_once
+    year = repeating.until_it_repeats(partial(run, inputs), plant, warm_up if long else None)
+    return in_own_order(year)

@@ -4,21 +4,29 @@
 grid, the generators and the dump load what is left, which needs no memory.
 """
 
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
-from jaxtyping import Bool
 
-from mgjax.arrays import Hourly, zero_if_rounding
-from mgjax.dispatch import backup, buses, devices, ledger, market, rules, stores
+from mgjax.arrays import Hourly, Scalar, larger, zero_if_rounding
+from mgjax.dispatch import (
+    backup,
+    buses,
+    cycle_charging,
+    devices,
+    market,
+    operating_reserve,
+    rules,
+    stores,
+)
 from mgjax.dispatch.buses import Exchange
+from mgjax.dispatch.commitment import Engines
 from mgjax.dispatch.dc_equipment import Filters
-from mgjax.dispatch.devices import DeviceFlow
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.rules import Rule
+from mgjax.dispatch.stores import Held
 from mgjax.dispatch.year import (
     Flows,
     Hybrid,
@@ -31,20 +39,18 @@ from mgjax.dispatch.year import (
 
 
 class Decision(NamedTuple):
-    """The part of an hour that depends on the stores' levels. `settle` gives the rest."""
+    """The part of an hour that depends on the hour before. `settle` gives the rest."""
 
+    held: Held  # at the hour's end
     exchange: Exchange
     shortfall: Hourly  # what the load lacks before any backup; negative in a surplus
     ev_waiting: Hourly  # what the chargers would draw beyond the spare renewable power
-    request: backup.ChargeRequest
-    charging: Bool[Array, ""]  # whether a generator is on its way to its set point
-    reserves: stores.Reserves | None
+    engines: Engines | None  # `None` where `settle` can choose which run
+    request: Hourly | None  # the kW asked of the generators that charge the battery
+    charging: cycle_charging.Flags
+    for_reserve: Hourly | None  # the kW of generators that the operating reserve needs
     hybrid: Hybrid | None
     response: Response | None
-    devices: tuple[DeviceFlow, ...]
-
-
-State = tuple[Hourly, Decision]  # the kWh above the battery's floor, and the hour's decision
 
 
 class _Storage(NamedTuple):
@@ -57,97 +63,87 @@ class _Storage(NamedTuple):
     device_powers: tuple[Hourly, ...]
 
 
-def idle_decision(plant: Plant, inputs: Inputs, zero: Hourly) -> Decision:
-    """An hour in which nothing flows, with every store but the battery at its opening level."""
-    off = jnp.zeros((), bool)
-    reserves = stores.opening_reserves(plant, ledger.hour_of(inputs, 0)) if plant.hybrid else None
+def generators_remember(plant: Plant) -> bool:
+    """Whether the generators' hour depends on the one before, or changes the battery's."""
+    return backup.can_overproduce(plant) or any(one.min_up_hours > 1 for one in plant.generators)
+
+
+def idle_decision(plant: Plant, held: Held) -> Decision:
+    """An hour in which nothing flows, and after which the stores have `held`."""
+    zero, chargers = jnp.zeros_like(held.stored), cycle_charging.chargers(plant)
+    # Carrying a choice among several generators spares each total the work of making it again.
+    carried = generators_remember(plant) or len(plant.generators) > 1
     return Decision(
+        held=held,
         exchange=zeros_of(Exchange, zero),
         shortfall=zero,
         ev_waiting=zero,
-        request=backup.ChargeRequest(zero, off),
-        charging=off,
-        reserves=reserves,
+        engines=Engines.at_rest(plant.generators, zero) if carried else None,
+        request=zero if chargers else None,
+        charging=dict.fromkeys(chargers, jnp.zeros((), bool)),
+        for_reserve=zero if plant.reserve else None,
         hybrid=zeros_of(Hybrid, zero) if plant.hybrid else None,
         response=zeros_of(Response, zero) if plant.market else None,
-        devices=tuple(DeviceFlow(zero, zero + one.opening_level) for one in plant.devices),
     )
 
 
-def _set_point(plant: Plant) -> Hourly | None:
-    """The energy above the floor to which a generator charges the battery, if one does."""
-    for generator in plant.generators:
-        if plant.battery and generator.charge_to is not None:
-            return plant.battery.size * jnp.maximum(generator.charge_to - plant.battery.soc_min, 0)
-    return None
-
-
-def _supply_to_reach(
-    plant: Plant, goal: Hourly, stored: Hourly, dc: Hourly, ac: Hourly, hour: Inputs
+def _ruled_power(
+    plant: Plant,
+    rule: Rule | None,
+    held: Held,
+    hour: Inputs,
+    surplus: Hourly,
+    limits: list[devices.Limits],
+    shed_kg: Scalar,
 ) -> Hourly:
-    """The kW of backup that would serve the load and charge the battery towards `goal`."""
-    battery, inverter = plant.battery, plant.inverter
-    assert battery is not None
-    kept = stored * battery.retention
-    power = jnp.clip((goal - kept) / battery.charge_efficiency, 0, buses.power_limit(battery, hour))
-    flow = inverter.ac_flow(dc - power) if inverter else dc - power
-    return jnp.where(power > 0, -(ac + flow), 0)
-
-
-def balances(plant: Plant, hour: Inputs) -> tuple[Hourly, Hourly, Hourly, bool]:
-    """Each bus's supply less its demand, what EVs still want, and whether AC has a supply."""
-    on_dc, on_ac = buses.supplies(plant, hour)
-    dc = reduce(jnp.add, on_dc or [jnp.zeros_like(hour.load)])
-    ac = reduce(jnp.add, on_ac, -hour.load)
-    return *buses.charge_vehicles(plant, dc, ac, hour, bool(on_ac)), bool(on_ac)
-
-
-def _clear_market(
-    plant: Plant, state: State, hour: Inputs, limits: list[devices.Limits]
-) -> Response:
-    """Clear the market on what the load would lack with every store giving its most."""
-
-    def in_a_peak() -> Response:
-        dc, ac, ev_waiting, on_ac = balances(plant, hour)
-        planned = buses.plan(plant.inverter, dc, ac, on_ac)
-        most = stores.most_output(plant, state[0], state[1].reserves, hour)
-        most = sum((limit.output for limit in limits), most)
-        exchange = buses.correct(
-            plant.inverter, planned, jnp.maximum(planned.battery, -most), on_ac
-        )
-        deficit = zero_if_rounding(-exchange.residual, total_demand(hour))
-        return market.clear(
-            plant, hour, deficit, ev_waiting if buses.backup_reaches_evs(plant) else 0
-        )
-
-    # The hour is the same for every design, so this is a real branch even under `vmap`.
-    return lax.cond(
-        hour.required("peak") > 0, in_a_peak, lambda: zeros_of(Response, jnp.zeros_like(state[0]))
-    )
+    """The kW into storage under a rule, a cap or a reserve. Plain greedy would ask `surplus`."""
+    dc, ac, ev_waiting, _ = buses.balances(plant, hour)
+    battery, power = plant.battery, surplus
+    least, most = stores.power_range(plant, held.stored, held.reserves, hour, shed_kg)
+    for limit in limits:
+        least, most = least - limit.output, most + limit.intake
+    if rule is not None:
+        power = rules.wanted_power(rule, plant, hour, held.stored, power, (least, most))
+    if hour.import_cap is not None and plant.grid and battery:
+        if rule is None:  # to be ready for a peak, it charges whenever the cap allows
+            power = jnp.maximum(
+                power, buses.cycle(battery, held.stored, battery.rated_power, hour)[1]
+            )
+        for_evs = ev_waiting if buses.backup_reaches_evs(plant) else 0.0
+        power = jnp.minimum(power, rules.power_at_the_cap(plant, hour, dc, ac, for_evs))
+    if (refill := hour.battery_least) is not None:
+        # The other stores may still serve the load, but do not pay for the refill.
+        from_others = jnp.maximum(jnp.minimum(power, 0), least - refill)
+        power = jnp.where(refill > 0, from_others + jnp.maximum(power, refill), power)
+    return power
 
 
 def decide(
-    plant: Plant, filters: Filters | None, rule: Rule | None, state: State, hour: Inputs
-) -> State:
-    """Run the market and the storage for one hour."""
-    (stored, last), response = state, None
+    plant: Plant, filters: Filters | None, rule: Rule | None, last: Decision, hour: Inputs
+) -> Decision:
+    """Run the market and the storage for one hour, and choose the generators that run."""
+    held, response = last.held, None
+    if rules.keeps_a_reserve(plant):
+        hour = hour._replace(battery_least=rules.least_for_the_reserve(plant, hour, held.stored))
     # Only this function calls a user's code. `settle` also sees the empty hour that pads the loop.
-    limits = devices.limits(plant.devices, last.devices, hour.device_series, hour.load)
+    limits = devices.limits(plant.devices, held.devices, hour.device_series, hour.load)
     if plant.market:
-        response = _clear_market(plant, state, hour, limits)
+        response = market.respond(
+            plant, hour, partial(stores.most_output, plant, held, limits, hour)
+        )
         hour = hour._replace(load=hour.load - response.reduced)
-    dc, ac, ev_waiting, on_ac = balances(plant, hour)
+    dc, ac, ev_waiting, on_ac = buses.balances(plant, hour)
     for_evs = ev_waiting if buses.backup_reaches_evs(plant) else 0.0
     shed_kg = response.hydrogen_reduced if response else 0.0
 
     def run_storage(planned: Exchange, on_ac: bool) -> _Storage:
         wanted, reserves, hybrid = planned.battery, None, None
-        if last.reserves is None:
-            after, power = buses.cycle(plant.battery, stored, wanted, hour)
+        if held.reserves is None:
+            after, power = buses.cycle(plant.battery, held.stored, wanted, hour)
             taken = power
         else:
             after, reserves, taken, power, hybrid = stores.operate(
-                plant, filters, stored, last.reserves, wanted, hour, shed_kg
+                plant, filters, held.stored, held.reserves, wanted, hour, shed_kg
             )
         device_powers, taken = devices.operate(limits, wanted, taken, hour.load)
         exchange = buses.correct(plant.inverter, planned, taken, on_ac)
@@ -155,68 +151,57 @@ def decide(
 
     planned = buses.plan(plant.inverter, dc, ac, on_ac)
     capped = hour.import_cap is not None and plant.grid and plant.battery
-    if rule is None and not capped:
+    if rule is None and not capped and hour.battery_least is None:
         storage = run_storage(planned, on_ac)
         shortfall = -storage.exchange.residual
     else:
-        power = planned.battery
-        if rule is not None:
-            least, most = stores.power_range(plant, stored, last.reserves, hour, shed_kg)
-            for limit in limits:
-                least, most = least - limit.output, most + limit.intake
-            power = rules.wanted_power(rule, plant, hour, stored, power, (least, most))
-        elif plant.battery:  # to be ready for a peak, it charges whenever the cap allows
-            filling = buses.cycle(plant.battery, stored, plant.battery.rated_power, hour)[1]
-            power = jnp.maximum(power, filling)
-        if capped:
-            power = jnp.minimum(power, rules.power_at_the_cap(plant, hour, dc, ac, for_evs))
+        power = _ruled_power(plant, rule, held, hour, planned.battery, limits, shed_kg)
         supply, planned = rules.plan(plant, hour, dc, ac, for_evs, power)
         storage = run_storage(planned, True)
         shortfall = supply - storage.exchange.residual
 
-    request, charging = last.request, last.charging
-    if backup.can_overproduce(plant):
-        if (goal := _set_point(plant)) is not None:
-            assert plant.battery is not None
-            goal = jnp.minimum(goal, buses.usable_energy(plant.battery, hour))
-            supply = _supply_to_reach(plant, goal, stored, dc, ac, hour)
-            supply = zero_if_rounding(supply, total_demand(hour))
-            held = charging & (supply > 0) & ~backup.grid_undercuts(plant, hour, for_evs - ac)
-            request = backup.ChargeRequest(jnp.where(supply > 0, supply + for_evs, 0), held)
-        # What a generator gives beyond the demand cuts the storage's discharge, or charges it.
-        powers, forced = backup.draw(plant, hour, shortfall + for_evs, request)
-        again = run_storage(buses.plan(plant.inverter, dc, ac + shortfall + forced, True), True)
-        storage = jax.tree.map(partial(jnp.where, forced > 0), again, storage)
-        for generator, output in zip(plant.generators[::-1], powers[::-1], strict=False):
-            if goal is not None and generator.charge_to is not None:
-                # It stops at the set point, or when the battery's level does not rise.
-                rising = (output > 0) & (storage.stored > stored)
-                charging = rising & (zero_if_rounding(goal - storage.stored, goal) > 0)
-    return storage.stored, Decision(
+    engines, request, charging = last.engines, None, last.charging
+    for_reserve = operating_reserve.left_for_generators(plant, hour, held, limits)
+    if engines:
+        aims = cycle_charging.aims(plant, hour, held.stored, dc, ac, for_evs)
+        going = cycle_charging.held_on(plant, hour, aims, charging, engines.running, for_evs - ac)
+        least = [larger(going[n], x) if n in going else x for n, x in enumerate(engines.must_run)]
+        running = backup.commit(plant, hour, shortfall + for_evs, least, for_reserve)
+        engines, request = engines.after(running), cycle_charging.request(aims, running)
+        if backup.can_overproduce(plant):
+            # What a generator gives beyond the demand cuts the storage's discharge, or charges it.
+            forced = backup.draw(plant, hour, shortfall + for_evs, running, request)[1]
+            again = run_storage(buses.plan(plant.inverter, dc, ac + shortfall + forced, True), True)
+            storage = jax.tree.map(partial(jnp.where, forced > 0), again, storage)
+        charging = cycle_charging.still_charging(aims, running, held.stored, storage.stored)
+    flows = devices.advance(plant.devices, held.devices, storage.device_powers, hour.device_series)
+    return Decision(
+        held=Held(storage.stored, storage.reserves, flows),
         exchange=storage.exchange,
         shortfall=shortfall,
         ev_waiting=ev_waiting,
+        engines=engines,
         request=request,
         charging=charging,
-        reserves=storage.reserves,
+        for_reserve=for_reserve,
         hybrid=storage.hybrid,
         response=response,
-        devices=devices.advance(
-            plant.devices, last.devices, storage.device_powers, hour.device_series
-        ),
     )
 
 
-def settle(plant: Plant, state: State, hour: Inputs) -> Flows:
+def settle(plant: Plant, decision: Decision, hour: Inputs) -> Flows:
     """Cover what the storage left short, and export or dump what it left over."""
-    stored, decision = state
     exchange, shortfall, ev_waiting = decision.exchange, decision.shortfall, decision.ev_waiting
-    hybrid, reserves = decision.hybrid, decision.reserves
+    hybrid, (stored, reserves, device_flows) = decision.hybrid, decision.held
     grid, inverter, charger, battery = plant.grid, plant.inverter, plant.charger, plant.battery
     zero = jnp.zeros_like(shortfall)
 
     demand = shortfall + ev_waiting if buses.backup_reaches_evs(plant) else shortfall
-    powers, forced = backup.draw(plant, hour, demand, decision.request)
+    if decision.engines:
+        running = decision.engines.running
+    else:
+        running = backup.commit(plant, hour, demand, None, decision.for_reserve)
+    powers, forced = backup.draw(plant, hour, demand, running, decision.request)
     capacity = sum(backup.capacities(plant, hour))
     unmet = zero_if_rounding(shortfall - capacity, total_demand(hour))
     ev_unmet = zero
@@ -233,8 +218,14 @@ def settle(plant: Plant, state: State, hour: Inputs) -> Flows:
     imported = exported = zero
     if grid:
         imported = powers.pop(0) * (1 / grid.efficiency)
-        sold = jnp.minimum(surplus, backup.export_capacity(plant, hour))
-        exported, surplus = sold * grid.efficiency, surplus - sold
+        room = backup.export_capacity(plant, hour)
+        sold = jnp.minimum(surplus, room)
+        surplus = surplus - sold
+        if plant.generator_export:
+            room = jnp.where(imported > 0, 0, room - sold)
+            more = backup.for_export(plant, hour, running, powers, room)
+            powers, sold = list(map(jnp.add, powers, more)), sum(more, sold)
+        exported = sold * grid.efficiency
 
     flow, dumped_dc = exchange.inverter, exchange.stranded
     if inverter:
@@ -257,5 +248,7 @@ def settle(plant: Plant, state: State, hour: Inputs) -> Flows:
         level=stored + battery.size * battery.soc_min if battery else zero,
         hybrid=stores.with_levels(plant, hybrid, reserves) if hybrid and reserves else None,
         response=decision.response,
-        devices=decision.devices,
+        devices=device_flows,
+        running=running,
+        reserve_shortfall=operating_reserve.shortfall(hour, decision.for_reserve, running, unmet),
     )

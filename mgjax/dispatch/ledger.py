@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 
 from mgjax.arrays import Hourly, share, zero_if_rounding_signed
-from mgjax.dispatch import buses, devices
+from mgjax.dispatch import buses, devices, stores
 from mgjax.dispatch.devices import DeviceTotals
-from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.plant import Generator, Plant
+from mgjax.dispatch.stores import Held
 from mgjax.dispatch.year import Flows, Hybrid, Inputs, Response, Totals, total_demand, zeros_of
 from mgjax.physics import wear
 
@@ -29,6 +30,17 @@ def in_one_precision(plant: T, inputs: Inputs) -> tuple[T, Inputs]:
     """Both with every leaf an array of the widest float among them."""
     dtype = jnp.result_type(float, *jax.tree.leaves((plant, inputs)))
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), (plant, inputs))
+
+
+def with_device_series(plant: Plant, inputs: Inputs) -> Inputs:
+    """`inputs` with an entry of `device_series` for each device, even if none has any."""
+    series = inputs.device_series or ({},) * len(plant.devices)
+    if len(series) != len(plant.devices):
+        raise ValueError(
+            f"the plant has {len(plant.devices)} devices, but device_series has {len(series)} "
+            "entries; give one dict for each device"
+        )
+    return inputs._replace(device_series=series)
 
 
 def hour_of(inputs: Inputs, index: int) -> Inputs:
@@ -103,6 +115,12 @@ def _bill_peaks(ledger: Ledger, hour: Inputs, imported: Hourly) -> tuple[Ledger,
     ) * ends
 
 
+def _share_running(generator: Generator, running: Hourly) -> Hourly:
+    if generator.unit_size is None:
+        return (running > 0).astype(running.dtype)
+    return share(running, generator.size)
+
+
 def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
     """The ledger with one more hour in it."""
     added: dict[str, object] = {
@@ -112,8 +130,10 @@ def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
         "dumped": flows.dumped_dc + flows.dumped_ac,
         "throughput": jnp.abs(flows.battery),
         "generated": flows.generators,
-        "running_hours": tuple((power > 0).astype(power.dtype) for power in flows.generators),
+        "running_hours": tuple(map(_share_running, plant.generators, flows.running)),
     }
+    if flows.reserve_shortfall is not None:
+        added["reserve_shortfall"] = flows.reserve_shortfall
     if plant.charger:
         added |= {
             "ev_unmet": flows.ev_unmet,
@@ -145,12 +165,19 @@ def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
     return ledger if ledger.followers is None else _age(plant, ledger, hour, flows)
 
 
-def close_ledger(plant: Plant, inputs: Inputs, ledger: Ledger, stored: Hourly) -> Totals:
-    """The year's totals, given the energy that is `stored` above the floor at its end."""
+def close_ledger(plant: Plant, inputs: Inputs, ledger: Ledger, held: Held) -> Totals:
+    """The year's totals, given what is `held` in store at its end."""
     battery, totals = plant.battery, ledger.totals
+    if totals.hybrid and held.reserves:
+        first = stores.opening_reserves(plant, hour_of(inputs, 0))
+        totals = totals._replace(
+            hybrid=stores.with_gains(plant, totals.hybrid, first, held.reserves)
+        )
+    gains = map(devices.with_gain, plant.devices, totals.devices, held.devices)
+    totals = totals._replace(devices=tuple(gains))
     if battery is None:
         return totals
-    gain = stored - buses.closing_target(battery, hour_of(inputs, 0), hour_of(inputs, -1))
+    gain = held.stored - buses.closing_target(battery, hour_of(inputs, 0), hour_of(inputs, -1))
     totals = totals._replace(level_gain=zero_if_rounding_signed(gain, battery.size))
     if battery.ageing is None or ledger.followers is None:
         return totals

@@ -1,32 +1,32 @@
 """The operator's move in the demand-response market (Hydrogen, algorithm 1)."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from mgjax.arrays import Hourly, Scalar, share
-from mgjax.dispatch import backup
+from mgjax.arrays import Hourly, Scalar, share, zero_if_rounding
+from mgjax.dispatch import backup, buses
 from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.year import Inputs, Response
+from mgjax.dispatch.year import Inputs, Response, total_demand, zeros_of
 
 
 def _cover_cost(plant: Plant, hour: Inputs, deficit: Hourly, for_evs: Scalar) -> Hourly:
     """The cost of the grid and generators for `deficit` kW and the EVs, and of any lost load."""
     assert plant.market is not None
-    deficit, no_request = (
-        jnp.maximum(deficit, 0),
-        backup.ChargeRequest(0 * deficit, jnp.zeros((), bool)),
-    )
-    powers, _ = backup.draw(plant, hour, deficit + for_evs, no_request)
+    plant, hour = replace(plant, generator_export=False), hour._replace(shadow=None)
+    deficit = jnp.maximum(deficit, 0)
+    running = backup.commit(plant, hour, deficit + for_evs)
+    powers, _ = backup.draw(plant, hour, deficit + for_evs, running)
     lost = jnp.maximum(deficit - sum(backup.capacities(plant, hour)), 0)
     cost = plant.market.value_of_lost_load * lost
     if plant.grid:
         cost += backup.import_cost(plant, hour) * powers.pop(0)
-    for engine, power in zip(plant.generators, powers, strict=True):
-        idling, slope = backup.running_costs(plant, engine)
-        cost += slope * power + jnp.where(power > 0, idling * engine.size, 0)
+    for own, rated, power in zip(backup.generator_costs(plant, hour), running, powers, strict=True):
+        cost += own.marginal * power + own.idling * rated
     return cost
 
 
@@ -76,3 +76,19 @@ def clear(plant: Plant, hour: Inputs, deficit: Hourly, for_evs: Scalar) -> Respo
         none = cover(deficit), *[jnp.zeros_like(deficit)] * 4
         chosen = list(lax.scan(better, none, table)[0][1:])
     return Response._make([deficit, *chosen, cover(deficit), cover(deficit - chosen[1])])
+
+
+def respond(plant: Plant, hour: Inputs, most_output: Callable[[], Scalar]) -> Response:
+    """Clear the market on what the load would lack if the stores gave their `most_output` in kW."""
+
+    def in_a_peak() -> Response:
+        dc, ac, ev_waiting, on_ac = buses.balances(plant, hour)
+        planned = buses.plan(plant.inverter, dc, ac, on_ac)
+        power = jnp.maximum(planned.battery, -most_output())
+        lacking = -buses.correct(plant.inverter, planned, power, on_ac).residual
+        deficit = zero_if_rounding(lacking, total_demand(hour))
+        return clear(plant, hour, deficit, ev_waiting if buses.backup_reaches_evs(plant) else 0)
+
+    # The hour is the same for every design, so this is a real branch even under `vmap`.
+    closed = zeros_of(Response, jnp.zeros_like(hour.load))
+    return lax.cond(hour.required("peak") > 0, in_a_peak, lambda: closed)

@@ -6,8 +6,7 @@ offers too. The prices are the same for every design; only the amounts differ.
 """
 
 from collections import OrderedDict
-from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -15,7 +14,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from mgjax.arrays import UNLIMITED, Hourly, Scalar, between, larger, smaller, zero_if_rounding
-from mgjax.dispatch import backup, buses
+from mgjax.dispatch import backup, buses, commitment
+from mgjax.dispatch.commitment import Running
 from mgjax.dispatch.plant import Inverter, Plant
 from mgjax.dispatch.year import Flows, Inputs, renewable_power
 
@@ -36,28 +36,16 @@ class Offers(NamedTuple):
     wanted: Hourly  # by the load and the EVs
     prices: OrderedDict[str, Scalar]  # in the order that settles a tie, which JAX must not sort
     amounts: dict[str, Scalar]
-    idling: tuple[Scalar, ...]  # each generator's cost for an hour, per kW of its size
+    floors: tuple[Scalar, ...]  # each generator's minimum load, which is part of the free offer
     most_discharge: Scalar
     ev_lacking: Scalar  # at the vehicles, whatever the stack does
     scale: Scalar  # of the hour's rounding error
 
 
-def _backup_prices(plant: Plant, hour: Inputs) -> tuple[dict[str, Scalar], tuple[Scalar, ...]]:
-    """The price of a kWh from the grid and from each generator, and their `Offers.idling`."""
-    if shadow := hour.shadow:
-        plant = replace(plant, carbon_price=plant.carbon_price + shadow.carbon)
-        if plant.grid:
-            hour = hour._replace(import_price=hour.required("import_price") + shadow.imports)
-    prices: dict[str, Scalar] = {"import": backup.import_cost(plant, hour)} if plant.grid else {}
-    for index, generator in enumerate(plant.generators):
-        price = backup.full_load_cost(plant, generator)
-        prices[f"generator {index}"] = price + shadow.generation if shadow else price
-    return prices, tuple(backup.running_costs(plant, one)[0] for one in plant.generators)
-
-
 def dearest_price(plant: Plant, inputs: Inputs) -> Array:
     """The most that a kWh is ever worth, or 1 if everything is free."""
-    prices = list(_backup_prices(plant, inputs)[0].values())
+    prices = [own.at_full_load for own in backup.generator_costs(plant, inputs)]
+    prices += [backup.import_cost(plant, inputs)] if plant.grid else []
     prices += [inputs.required("export_price")] if plant.grid else []
     most = reduce(
         jnp.maximum, (jnp.abs(price).max() for price in prices), jnp.zeros_like(inputs.load[0])
@@ -66,9 +54,17 @@ def dearest_price(plant: Plant, inputs: Inputs) -> Array:
 
 
 def offers_of(
-    plant: Plant, hour: Inputs, dearest: Hourly, over_cap: Scalar | None = None
+    plant: Plant,
+    hour: Inputs,
+    dearest: Hourly,
+    over_cap: Scalar | None = None,
+    running: Running | None = None,
 ) -> Offers:
-    """The hour's offers. Imports beyond its cap cost `over_cap`, or by default come last."""
+    """The hour's offers. Imports beyond its cap cost `over_cap`, or by default come last.
+
+    A generator that is not yet known to be `running` offers any output at its cost at full load,
+    which is the convex stand-in that plans are made on.
+    """
     zero, charger, battery = jnp.zeros_like(hour.load), plant.charger, plant.battery
     inverter = plant.inverter or ONE_BUS
     dc, ac = (sum(supply, zero) for supply in buses.supplies(plant, hour))
@@ -89,12 +85,12 @@ def offers_of(
         else:
             dc, ev_lacking = left_dc, ev_lacking + waiting * charger.efficiency
 
-    limits, (costs, idling) = backup.capacities(plant, hour), _backup_prices(plant, hour)
+    limits = backup.capacities(plant, hour)
     if plant.grid:
-        sell = hour.required("export_price") * plant.grid.efficiency
+        sell = backup.export_value(plant, hour)
         # No more than could ever flow, so that a line with no limit does not swamp the sums.
         most_out = dc + ac + rate + sum(generator.size for generator in plant.generators)
-        prices |= {"export": larger(sell, 0), "import": costs["import"]}
+        prices |= {"export": larger(sell, 0), "import": backup.import_cost(plant, hour)}
         amounts["export"] = jnp.where(
             sell < 0, 0, smaller(backup.export_capacity(plant, hour), most_out)
         )
@@ -103,21 +99,25 @@ def offers_of(
             under = smaller(amounts["import"], hour.import_cap * plant.grid.efficiency)
             amounts |= {"import": under, "over cap": amounts["import"] - under}
             prices["over cap"] = OVER_CAP * dearest if over_cap is None else over_cap
-    for index, limit in enumerate(limits):
+    floors = tuple(map(commitment.min_output, plant.generators, running or ()))
+    for index, own in enumerate(backup.generator_costs(plant, hour)):
         name = f"generator {index}"
-        prices[name], amounts[name] = costs[name], limit
+        prices[name], amounts[name] = own.at_full_load, limits[index]
+        if running:
+            prices[name], amounts[name] = own.marginal, running[index] - floors[index]
+    amounts["free"] = sum(floors, ac)
     prices["load"], amounts["load"] = LOST_LOAD * dearest, zero + UNLIMITED
     scale = wanted + amounts.get("export", 0) + (4 * battery.size if battery else 0)
     # Prices only choose among schedules, so a small change in one moves no flow.
     return Offers(
-        dc, wanted, lax.stop_gradient(prices), amounts, idling, most_discharge, ev_lacking, scale
+        dc, wanted, lax.stop_gradient(prices), amounts, floors, most_discharge, ev_lacking, scale
     )
 
 
 def needs_of(offers: Offers, amounts: dict[str, Scalar]) -> dict[str, Hourly]:
     """What the inverter would have to give the AC bus for each offer to be just not needed."""
     asked = offers.wanted + amounts.get("export", 0)
-    left = backup.left_for_each(
+    left = commitment.left_for_each(
         asked, [amounts[name] for name in offers.prices], list(offers.prices.values())
     )
     return dict(zip(offers.prices, left, strict=True))
@@ -137,9 +137,6 @@ def _clear(plant: Plant, offers: Offers, amounts: dict[str, Scalar], power: Hour
     if "export" in taken:
         sold = zero_if_rounding(amounts["export"] - taken["export"], offers.scale)
     cost = sum(offers.prices[name] * (-sold if name == "export" else taken[name]) for name in taken)
-    for index, generator in enumerate(plant.generators):  # its price has only a full load's share
-        output = taken[f"generator {index}"]
-        cost += jnp.where(output > 0, offers.idling[index] * (generator.size - output), 0)
     dumped_ac = (
         amounts["free"] - taken["free"] + larger(flow - offers.wanted - amounts.get("export", 0), 0)
     )
@@ -148,28 +145,57 @@ def _clear(plant: Plant, offers: Offers, amounts: dict[str, Scalar], power: Hour
     return cost, {**taken, **more}
 
 
-def _better(one: _Cleared, other: _Cleared) -> _Cleared:
-    """Whichever loses less load and then, whichever costs less. A tie goes to `other`."""
+def _is_better(one: _Cleared, other: _Cleared) -> Array:
+    """Whether `one` loses less load or, if they lose alike, costs less."""
     first, second = (
         LOST_LOAD * way["load"] + LOST_EV * way.get("ev", 0) for _, way in (one, other)
     )
     alike = jnp.abs(first - second) <= 1e-4 * smaller(first, second)
-    keep = jnp.where(alike, one[0] < other[0], first < second)
-    return jax.tree.map(lambda old, new: jnp.where(keep, old, new), one, other)
+    return jnp.where(alike, one[0] < other[0], first < second)
 
 
-def settle(plant: Plant, offers: Offers, hour: Inputs, power: Hourly, level: Hourly) -> Flows:
-    """The hour's flows: the cheapest way to run it that never imports and exports at once."""
-    zero, grid = jnp.zeros_like(power), plant.grid
-    engines = [f"generator {index}" for index in range(len(plant.generators))]
-    imports = [name for name in ("import", "over cap") if name in offers.prices]
-    ways = [["export"], imports] if grid else [[]]
-    if grid and engines:  # for a small demand, idling can cost more than a dearer grid
-        ways += [[*shut, *engines] for shut in ways]
-    cleared = (
-        _clear(plant, offers, offers.amounts | dict.fromkeys(shut, zero), power) for shut in ways
+def _imports(offers: Offers) -> list[str]:
+    return [name for name in ("import", "over cap") if name in offers.prices]
+
+
+def _each_way(plant: Plant, offers: Offers, power: Hourly) -> tuple[_Cleared, _Cleared]:
+    """The hour with no export, and with no import."""
+    buying, selling = (
+        _clear(plant, offers, offers.amounts | dict.fromkeys(shut, 0.0), power)
+        for shut in (["export"], _imports(offers))
     )
-    _, taken = reduce(_better, cleared)
+    return buying, selling
+
+
+def one_way(plant: Plant, offers: Offers, power: Hourly) -> dict[str, Scalar]:
+    """The grid's amounts, with the worse way shut if it would pay to flow both ways at once."""
+    if plant.grid is None:
+        return {}
+    crossed, no = offers.prices["export"] > offers.prices["import"], jnp.zeros((), bool)
+    # Prices are usually the same for every design, so this is a real branch even under `vmap`.
+    buying = lax.cond(crossed, lambda: _is_better(*_each_way(plant, offers, power)), lambda: no)
+    shut = dict.fromkeys(_imports(offers), crossed & ~buying) | {"export": buying}
+    return {name: jnp.where(shut[name], 0, offers.amounts[name]) for name in shut}
+
+
+def settle(
+    plant: Plant,
+    offers: Offers,
+    hour: Inputs,
+    power: Hourly,
+    level: Hourly,
+    line: dict[str, Scalar] | None = None,
+) -> Flows:
+    """The hour's flows: the cheapest way to run it that never imports and exports at once.
+
+    The `offers` are those of the generators that run. `line` is from `one_way`, if that is known.
+    """
+    zero, grid, imports = jnp.zeros_like(power), plant.grid, _imports(offers)
+    if grid and line is None:
+        ways = _each_way(plant, offers, power)
+        taken = jax.tree.map(partial(jnp.where, _is_better(*ways)), ways[0][1], ways[1][1])
+    else:
+        taken = _clear(plant, offers, offers.amounts | (line or {}), power)[1]
     ev_unmet = offers.ev_lacking + taken.get("ev", zero) * (
         plant.charger.efficiency if plant.charger else 0
     )
@@ -181,7 +207,7 @@ def settle(plant: Plant, offers: Offers, hour: Inputs, power: Hourly, level: Hou
         if grid
         else zero,
         exported=taken["sold"] * grid.efficiency if grid else zero,
-        generators=tuple(taken[name] for name in engines),
+        generators=tuple(x + taken[f"generator {index}"] for index, x in enumerate(offers.floors)),
         dumped_dc=taken["dumped_dc"],
         dumped_ac=taken["dumped_ac"],
         unmet=taken["load"],

@@ -5,6 +5,7 @@ so the work grows only in proportion to the hours. Demand charges become `demand
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,9 +13,24 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from mgjax.arrays import Hourly, Scalar, share
-from mgjax.dispatch import buses, demand_caps, ledger, merit, peaks, planning, stages, thresholds
-from mgjax.dispatch.pieces import Pieces, pieces_of
-from mgjax.dispatch.planning import Thresholds
+from mgjax.dispatch import (
+    buses,
+    commitment,
+    daily_incentive,
+    demand_caps,
+    ledger,
+    merit,
+    peaks,
+    pieces,
+    planned_step,
+    planning,
+    repeating,
+    stages,
+    stores,
+    thresholds,
+)
+from mgjax.dispatch.planned_step import Step
+from mgjax.dispatch.planning import Plan, Thresholds
 from mgjax.dispatch.plant import Battery, Plant
 from mgjax.dispatch.year import Flows, Inputs, Totals
 
@@ -32,24 +48,41 @@ class _Planner(NamedTuple):
     dearest: Hourly
     thresholds: Thresholds
 
-    def pieces(self, hour: Inputs) -> Pieces:
-        return pieces_of(self.plant, merit.offers_of(self.plant, hour, self.dearest), hour)
+    def _offers(self, hour: Inputs, _: None = None) -> merit.Offers:
+        return pieces.convex(self.plant, merit.offers_of(self.plant, hour, self.dearest))
 
-    def _amounts(self, hour: Inputs) -> _Amounts:
-        pieces = self.pieces(hour)
-        return pieces.lowest, pieces.slopes, pieces.lengths
+    def _pieces(self, hour: Inputs, offers: merit.Offers) -> pieces.Pieces:
+        return pieces.pieces_from(self.plant, *pieces.spans_of(self.plant, offers, hour))[1]
 
-    def backward(self, targets: Thresholds, hours: Inputs) -> tuple[Thresholds, list[Hourly]]:
-        """The targets for the start of `hours` from those for their end, and each piece's own."""
+    def _amounts(self, hour: Inputs, offers: merit.Offers) -> _Amounts:
+        found = self._pieces(hour, offers)
+        return found.lowest, found.slopes, found.lengths
+
+    def _within_limits(self, levels: Thresholds, hour: Inputs) -> Thresholds:
+        """Only what has priority over the battery's reserve may draw on it."""
+        floor: Scalar = 0.0
+        if self.battery.soc_reserve is not None:
+            yields = self.thresholds < merit.RESERVE * self.dearest
+            floor = jnp.where(yields, planning.reserve_of(self.battery, hour), 0)
+        return jnp.minimum(jnp.maximum(levels, floor), buses.usable_energy(self.battery, hour))
+
+    def backward(self, targets: Thresholds, hours: Inputs) -> list[Hourly]:
+        """Each hour's `Plan.targets`, given the `targets` for the end of the `hours`."""
 
         def step(targets: Thresholds, hour: Inputs, amounts: _Amounts) -> tuple[Thresholds, Any]:
-            targets = jnp.clip(targets, 0, buses.usable_energy(self.battery, hour))
-            indices = (thresholds.nearest(self.thresholds, slope) for slope in amounts[1])
+            targets = self._within_limits(targets, hour)
+            slopes = amounts[1] + pieces.running_slopes(self.plant, hour, self.dearest)
+            indices = (thresholds.nearest(self.thresholds, slope) for slope in slopes)
             own = [lax.dynamic_index_in_dim(targets, index, keepdims=False) for index in indices]
             move = planning.move_at(self.thresholds, *amounts)
             return (targets - move) * (1 / self.battery.retention), own
 
-        return stages.scan(self._amounts, step, targets, hours, reverse=True)
+        return stages.scan([self._offers, self._amounts], step, targets, hours, reverse=True)[1]
+
+    def plan(self, hour: Inputs, targets: list[Hourly]) -> Plan:
+        """For an hour with these `targets`."""
+        found = self._pieces(hour, self._offers(hour))
+        return Plan(found.lowest, found.reaches, targets, buses.usable_energy(self.battery, hour))
 
     def warm_up(self, levels: Thresholds, hours: Inputs, sign: Array) -> Thresholds:
         """With a `sign` of 1, the levels that can be had after `hours` for each threshold's price.
@@ -63,9 +96,9 @@ class _Planner(NamedTuple):
 
         def step(levels: Thresholds, hour: Inputs, amounts: _Amounts) -> tuple[Thresholds, None]:
             levels = levels * kept + planning.move_at(self.thresholds, *amounts) * moved
-            return jnp.clip(levels, 0, buses.usable_energy(self.battery, hour)), None
+            return self._within_limits(levels, hour), None
 
-        return stages.scan(self._amounts, step, levels, hours)[0]
+        return stages.scan([self._offers, self._amounts], step, levels, hours)[0]
 
 
 def _opening_energy(planner: _Planner, inputs: Inputs) -> Hourly:
@@ -95,20 +128,32 @@ def _opening_energy(planner: _Planner, inputs: Inputs) -> Hourly:
     return lax.map(towards_new_year, jnp.array([1, -1], inputs.load.dtype)).min(0).max()
 
 
-def _schedule(planner: _Planner, inputs: Inputs, opening: Hourly) -> tuple[Hourly, Hourly]:
-    """The energy above the floor after each hour, and the power at the terminals in it."""
-    battery = planner.battery
+def _operate(
+    planner: _Planner | None, targets: Any, dearest: Hourly, inputs: Inputs, plant: Plant
+) -> tuple[Totals, Flows, stores.Held]:
+    """The forward pass, with the `targets` that the `planner` left."""
 
-    def hour(stored: Hourly, now: tuple[Inputs, Any]) -> tuple[Hourly, tuple[Hourly, Hourly]]:
-        room, pieces = buses.usable_energy(battery, now[0]), planner.pieces(now[0])
-        kept = stored * battery.retention
-        after, change = planning.follow(kept, pieces.lowest, pieces.reaches, now[1], room)
-        return after, (after, change)
+    def decide(last: Step, now: tuple[Inputs, Any]) -> Step:
+        plan = planner.plan(*now) if planner else None
+        return planned_step.decide(plant, dearest, last, now[0], plan)
 
-    closing = jnp.full_like(planner.thresholds, opening)
-    targets = planner.backward(closing, inputs)[1]
-    levels, changes = lax.scan(hour, opening, (inputs, targets))[1]
-    return levels, planning.power_for(battery, changes)
+    def one_way(now: tuple[Step, Inputs], _: None) -> dict[str, Scalar]:
+        return planned_step.one_way(plant, dearest, *now)
+
+    def settle(now: tuple[Step, Inputs], line: dict[str, Scalar]) -> Flows:
+        return planned_step.settle(plant, dearest, *now, line)
+
+    def record(book: ledger.Ledger, now: Any, flows: Flows) -> tuple[ledger.Ledger, Flows]:
+        return ledger.record(plant, book, now[1], flows), flows
+
+    start = planned_step.idle_step(plant, stores.opening(plant, ledger.hour_of(inputs, 0)))
+    inputs = daily_incentive.with_posted(
+        plant, inputs, lambda hours: stages.states(decide, start, (hours, targets))[1].response
+    )
+    last, steps = stages.states(decide, start, (inputs, targets))
+    book = ledger.open_ledger(plant, inputs)
+    book, flows = stages.scan([one_way, settle], record, book, (steps, inputs))
+    return ledger.close_ledger(plant, inputs, book, last.held), flows, last.held
 
 
 def optimal(
@@ -119,6 +164,9 @@ def optimal(
     The year repeats: the battery starts at the best level for that, whatever its `soc_initial`, and
     ends no lower. The cost includes `inputs.demand_charge` and `inputs.demand_windows`.
 
+    The plan takes each generator at its cost at full load, and sees no market and no store but the
+    battery. Each hour is then run for real, so with those the cost can be above the least.
+
     Args:
         plant: The equipment. Each of its numbers is a scalar.
         inputs: The series, each [hours]. Demand charges are for up to 12 months of whole days.
@@ -126,17 +174,10 @@ def optimal(
 
     Returns:
         The totals, each a scalar, and the flows, each [hours].
-
-    Raises:
-        ValueError: If the plant has any storage but the battery, biomass, a market, a `Device`, or
-            a generator with `min_load` or `charge_to`.
     """
-    planning.require_plannable(plant, "optimal")
-    plant, inputs = ledger.in_one_precision(plant, inputs)
-    dearest, zero = (
-        lax.stop_gradient(merit.dearest_price(plant, inputs)),
-        jnp.zeros_like(inputs.load),
-    )
+    plant, in_own_order = commitment.in_rank_order(plant)
+    plant, inputs = ledger.in_one_precision(plant, ledger.with_device_series(plant, inputs))
+    dearest = lax.stop_gradient(merit.dearest_price(plant, inputs))
     samples = thresholds.sample_hours(plant, inputs, threshold_count // 2)
     if plant.grid and inputs.demand_rates and (plant.battery or plant.generators):
         # Generators can shave a peak with no battery, so one of no size stands in.
@@ -146,9 +187,7 @@ def optimal(
         inputs = peaks.with_caps(inputs, demand_caps.best_caps(planned, inputs, samples, dearest))
         samples = samples._replace(import_cap=samples.load)
 
-    levels: Hourly = zero
-    powers: Hourly = zero
-    floor: Scalar = 0.0
+    planner = targets = None
     if battery := plant.battery:
         ladder = thresholds.for_schedule(plant, samples, dearest, threshold_count)
         planner = _Planner(plant, battery, dearest, ladder)
@@ -156,23 +195,8 @@ def optimal(
         filled = lax.stop_gradient(
             share(_opening_energy(*lax.stop_gradient((planner, inputs))), battery.size)
         )
-        battery = replace(battery, soc_initial=battery.soc_min + filled)
-        plant, opening = (
-            replace(plant, battery=battery),
-            buses.opening_energy(battery, ledger.hour_of(inputs, 0)),
-        )
-        levels, powers = _schedule(planner, inputs, opening)
-        floor = battery.size * battery.soc_min
-
-    def settle(now: tuple[Inputs, Hourly, Hourly]) -> Flows:
-        hour, power, level = now
-        return merit.settle(
-            plant, merit.offers_of(plant, hour, dearest), hour, power, level + floor
-        )
-
-    def record(book: ledger.Ledger, now: Any, flows: Flows) -> tuple[ledger.Ledger, Flows]:
-        return ledger.record(plant, book, now[0], flows), flows
-
-    book, hours = ledger.open_ledger(plant, inputs), (inputs, powers, levels)
-    book, flows = stages.scan(settle, record, book, hours)
-    return ledger.close_ledger(plant, inputs, book, levels[-1]), flows
+        plant = repeating.starting_at(plant, {"battery": battery.soc_min + filled})
+        opening = stores.opening(plant, ledger.hour_of(inputs, 0)).stored
+        targets = planner.backward(jnp.full_like(ladder, opening), inputs)
+    run = partial(_operate, planner, targets, dearest, inputs)
+    return in_own_order(repeating.until_it_repeats(run, plant))

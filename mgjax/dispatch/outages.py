@@ -1,91 +1,138 @@
 """How long a design lasts without its grid."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
+from jax.tree_util import register_dataclass
 from jaxtyping import Int
 
-from mgjax.arrays import Hourly, Scalar, share
-from mgjax.dispatch.greedy import greedy
+from mgjax.arrays import Hourly, Scalar, rounding_error, share, static
+from mgjax.dispatch import buses, commitment, ledger, repeating, stores
+from mgjax.dispatch.greedy_step import Decision, decide, idle_decision, settle
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Flows, Inputs, Totals
 
 
-class _Levels(NamedTuple):
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Outage:
+    """An outage of the grid that a design should ride through.
+
+    Attributes:
+        hours: How long it lasts.
+        critical_load: The share of the load that must be served.
+        fuel_litres: The fuel that the generators share, if it can run out.
+    """
+
+    hours: int = static(72)
+    critical_load: Scalar = 1.0
+    fuel_litres: Scalar | None = None
+
+
+class _Ride(NamedTuple):
+    """One outage so far."""
+
+    decision: Decision
+    litres: Hourly
+    hours: Int[Array, ""]  # survived
+
+
+def _held_each_hour(plant: Plant, inputs: Inputs, totals: Totals, flows: Flows) -> stores.Held:
     """What is in store at the start of each hour of the normal year."""
-
-    stores: dict[str, Hourly]  # by the store's field of the plant
-    devices: tuple[Hourly, ...]
-    feedstock: Hourly | None  # kg left for the day
-
-
-def _opening_levels(plant: Plant, inputs: Inputs, totals: Totals, flows: Flows) -> _Levels:
-    stores = {"battery": np.r_[totals.first_level, flows.level[:-1]]} if plant.battery else {}
+    levels: dict[str | int, tuple[Scalar, Hourly, Scalar]] = {}  # the size, closing levels, first
+    if plant.battery:
+        levels["battery"] = plant.battery.size, flows.level, totals.first_level
     for key in ("supercapacitor", "tank"):
         if store := getattr(plant, key):
-            closing = getattr(flows.hybrid, f"{key}_level")
-            stores[key] = np.r_[store.size * store.soc_initial, closing[:-1]]
-    devices = tuple(
-        np.r_[device.opening_level, flow.level[:-1]]
-        for device, flow in zip(plant.devices, flows.devices, strict=True)
-    )
-    feedstock = None
+            closing, gain = (getattr(one.hybrid, f"{key}_level") for one in (flows, totals))
+            levels[key] = store.size, closing, closing[-1] - gain
+    for index, device in enumerate(plant.devices):
+        closing = flows.devices[index].level
+        levels[index] = device.size, closing, closing[-1] - totals.devices[index].level_gain
+    shares = [share(jnp.append(first, ends[:-1]), size) for size, ends, first in levels.values()]
     if plant.biomass and flows.hybrid and inputs.feedstock is not None:
-        burnt = np.reshape(flows.hybrid.biomass / plant.biomass.kwh_per_kg, (-1, 24))
-        feedstock = inputs.feedstock - (burnt.cumsum(1) - burnt).ravel()
-    return _Levels(stores, devices, feedstock)
+        burnt = jnp.reshape(flows.hybrid.biomass / plant.biomass.kwh_per_kg, (-1, 24))
+        inputs = inputs._replace(feedstock=inputs.feedstock - (burnt.cumsum(1) - burnt).ravel())
 
-
-@partial(jax.jit, static_argnames="longest")
-def _survival(plant: Plant, inputs: Inputs, levels: _Levels, longest: int) -> Int[Array, " hours"]:
-    def outage(start: tuple[Int[Array, ""], _Levels]) -> Int[Array, ""]:
-        hour, held = start
-        window = (hour + jnp.arange(longest)) % len(inputs.load)
-        hours = jax.tree.map(lambda series: series[window], inputs)
-        if held.feedstock is not None:  # dispatch opens with the first hour's value
-            hours = hours._replace(feedstock=hours.feedstock.at[0].set(held.feedstock))
-        stores = {key: getattr(plant, key) for key in held.stores}
-        stores = {
-            key: replace(store, soc_initial=share(held.stores[key], store.size))
-            for key, store in stores.items()
-        }
-        devices = tuple(
-            replace(device, soc_initial=share(level, device.size))
-            for device, level in zip(plant.devices, held.devices, strict=True)
+    def of_hour(own: list[Hourly], hour: Inputs) -> stores.Held:
+        return stores.opening(
+            repeating.starting_at(plant, dict(zip(levels, own, strict=True))), hour
         )
-        _, flows = greedy(replace(plant, devices=devices, **stores), hours, time_parallel=False)
-        return jnp.where(flows.unmet > 0, jnp.arange(longest), longest).min()
 
-    # Batches of a twelfth of the year bound the memory.
-    return lax.map(outage, (jnp.arange(len(inputs.load)), levels), batch_size=730)
+    return jax.vmap(of_hour)(shares, inputs)
+
+
+def _islanded(plant: Plant, outage: Outage) -> Plant:
+    plant = commitment.in_rank_order(plant)[0]
+    if outage.fuel_litres is not None:  # to spare it, generators run only when the load needs them
+        engines = (replace(one, charge_to=None, min_up_hours=1) for one in plant.generators)
+        plant = replace(plant, generators=tuple(engines))
+    return replace(plant, grid=None, charger=None, market=None, reserve=None)
 
 
 def hours_survived(
-    plant: Plant, inputs: Inputs, totals: Totals, flows: Flows, longest: int, critical_load: Scalar
+    plant: Plant, inputs: Inputs, totals: Totals, flows: Flows, outage: Outage
 ) -> Int[Array, " hours"]:
-    """For an outage that starts in each hour, the whole hours before any load is lost.
+    """For an `outage` that starts in each hour, the whole hours before any load is lost.
 
-    `totals` and `flows` are those of the normal year, as NumPy arrays. The outage lasts `longest`
-    hours, in which only the share `critical_load` of the load is served.
-
-    It comes unannounced, so each store starts from its level in normal operation. Dispatch is then
-    plain greedy, EVs are not charged, no load is shed, and diesel does not run out.
+    `totals` and `flows` are those of the normal year. The outage comes unannounced, so each store
+    starts from its level in that. Dispatch is then plain greedy, EVs are not charged, and no load
+    is shed. On mean days, an outage runs on into the same day again.
     """
-    plant = replace(plant, grid=None, charger=None, market=None)
-    inputs = inputs._replace(load=inputs.load * critical_load, ev_load=None)
-    return _survival(plant, inputs, _opening_levels(plant, inputs, totals, flows), longest)
+    plant, inputs = ledger.in_one_precision(plant, ledger.with_device_series(plant, inputs))
+    plant, period = _islanded(plant, outage), len(inputs.load) if inputs.weight is None else 24
+    inputs = inputs._replace(load=inputs.load * outage.critical_load, ev_load=None)
+    longer = jax.tree.map(
+        lambda series: jnp.pad(series.reshape(-1, period), ((0, 0), (0, outage.hours)), "wrap"),
+        inputs,
+    )
+
+    def one_hour(elapsed: Array, ride: _Ride, hour: Inputs) -> _Ride:
+        decision = decide(plant, None, None, ride.decision, hour)
+        now, litres = settle(plant, decision, hour), ride.litres
+        alive = (ride.hours == elapsed) & (now.unmet <= 0)
+        if outage.fuel_litres is not None:
+            for one, rated, power in zip(
+                plant.generators, now.running, now.generators, strict=True
+            ):
+                litres = litres + one.fuel_intercept * rated + one.fuel_slope * power
+            alive &= litres <= outage.fuel_litres * (1 + rounding_error(litres))
+        return _Ride(decision, litres, ride.hours + alive)
+
+    # All the outages advance together, which fills the vector registers even for one design.
+    def every_start(rides: _Ride, elapsed: Array) -> tuple[_Ride, None]:
+        hours = jax.tree.map(
+            lambda x: lax.dynamic_slice_in_dim(x, elapsed, period, 1).ravel(), longer
+        )
+        return jax.vmap(partial(one_hour, elapsed))(rides, hours), None
+
+    decisions = jax.vmap(partial(idle_decision, plant))(
+        _held_each_hour(plant, inputs, totals, flows)
+    )
+    start = _Ride(decisions, 0 * inputs.load, jnp.zeros(len(inputs.load), jnp.int32))
+    return lax.scan(every_start, start, jnp.arange(outage.hours, dtype=jnp.int32))[0].hours
 
 
-def deliverable_energy(plant: Plant, inputs: Inputs) -> Scalar:
-    """The kWh that a full battery can give the load, whatever its power."""
+def autonomy(plant: Plant, inputs: Inputs) -> Scalar:
+    """The hours for which a full battery can serve the mean load.
+
+    It is zero if the battery or the inverter cannot give that many kW.
+    """
     if (battery := plant.battery) is None:
         return 0.0
-    losses = battery.discharge_efficiency * (plant.inverter.efficiency if plant.inverter else 1)
-    held = inputs.battery_capacity
-    capacity = 1 if held is None else inputs.total(held) / inputs.hours
-    return battery.size * jnp.maximum(capacity - battery.soc_min, 0) * losses
+
+    def mean(series: Scalar) -> Scalar:
+        return inputs.total(series) / inputs.hours if jnp.ndim(series) else series
+
+    load, power = mean(inputs.load), mean(buses.power_limit(battery, inputs))
+    capacity = 1 if inputs.battery_capacity is None else mean(inputs.battery_capacity)
+    energy = (
+        battery.size * jnp.maximum(capacity - battery.soc_min, 0) * battery.discharge_efficiency
+    )
+    if inverter := plant.inverter:
+        energy, power = energy * inverter.efficiency, inverter.ac_flow(power)
+    return jnp.where(power >= load * (1 - rounding_error(inputs.load)), share(energy, load), 0)

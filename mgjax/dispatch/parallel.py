@@ -13,7 +13,6 @@ import jax.numpy as jnp
 from jax import lax
 
 from mgjax.arrays import UNLIMITED, Hourly, Scalar
-from mgjax.dispatch import backup
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs, Totals
 
@@ -48,11 +47,6 @@ def enabled(choice: bool | None) -> bool:
 def totals_add_up(plant: Plant, inputs: Inputs) -> bool:
     """Whether a ledger can start afresh anywhere. A month's peak and a battery's cycles cannot."""
     return not inputs.demand_rates and not (plant.battery and plant.battery.ageing)
-
-
-def level_is_only_state(plant: Plant) -> bool:
-    """Whether only the battery's level is carried between hours, and it moves as a `Clamp`."""
-    return not (plant.hybrid or plant.devices or plant.market or backup.can_overproduce(plant))
 
 
 def stretches(series: T, length: int | None = None) -> T:

@@ -1,6 +1,6 @@
 """Each month's peak imports, and the hourly caps that hold a battery to them."""
 
-from functools import reduce
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -8,8 +8,7 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from mgjax.arrays import UNLIMITED, Hourly
-from mgjax.dispatch import buses, merit
-from mgjax.dispatch.greedy_step import balances
+from mgjax.dispatch import buses, merit, planned_step
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs
 
@@ -32,7 +31,7 @@ def month_of(inputs: Inputs) -> Int[Array, " hours"]:
 def net_import(plant: Plant, hour: Inputs) -> Hourly:
     """The kW at the meter that the load and EVs need beyond the renewables."""
     assert plant.grid is not None
-    dc, ac, waiting, _ = balances(plant, hour)
+    dc, ac, waiting, _ = buses.balances(plant, hour)
     lacking = -ac - (plant.inverter.ac_flow(dc) if plant.inverter else dc)
     lacking = lacking + waiting if buses.backup_reaches_evs(plant) else lacking
     return jnp.maximum(lacking, 0) / plant.grid.efficiency
@@ -63,10 +62,5 @@ def with_no_new_peak(plant: Plant, inputs: Inputs) -> Inputs:
     """
     if not (plant.grid and plant.battery and inputs.demand_rates):
         return inputs
-    dearest = merit.dearest_price(plant, inputs)
-
-    def at_rest(hour: Inputs) -> Hourly:
-        zero = jnp.zeros_like(hour.load)
-        return merit.settle(plant, merit.offers_of(plant, hour, dearest), hour, zero, zero).imported
-
-    return with_caps(inputs, monthly_peaks(inputs, jax.vmap(at_rest)(inputs)))
+    at_rest = partial(planned_step.at_rest, plant, merit.dearest_price(plant, inputs))
+    return with_caps(inputs, monthly_peaks(inputs, jax.vmap(at_rest)(inputs).imported))

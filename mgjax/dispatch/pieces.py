@@ -10,8 +10,8 @@ import jax.numpy as jnp
 
 from mgjax.arrays import Hourly, Scalar, between, smaller
 from mgjax.dispatch import buses
-from mgjax.dispatch.merit import ONE_BUS, Offers, needs_of
-from mgjax.dispatch.plant import Inverter, Plant
+from mgjax.dispatch.merit import ONE_BUS, Offers, needs_of, offers_of
+from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs
 
 CYCLING = 1e-6  # per kWh through the terminals, so that the battery rests when nothing is gained
@@ -53,15 +53,15 @@ class Leeway(NamedTuple):
     highest: Scalar
 
 
-def _convex(offers: Offers, inverter: Inverter) -> dict[str, Scalar]:
-    """The amounts, with one price for the grid in hours when export pays more than import costs.
+def convex(plant: Plant, offers: Offers) -> Offers:
+    """The `offers`, with one price for the grid in hours when export pays more than import costs.
 
     Doing both at once is forbidden, which makes such an hour's cost concave at the turn. The price
     of the side that the site is on, with the battery at rest, is right there and errs towards rest.
     """
-    amounts = offers.amounts
+    amounts, inverter = offers.amounts, plant.inverter or ONE_BUS
     if "export" not in amounts:
-        return amounts
+        return offers
     crossed, both = (
         offers.prices["export"] > offers.prices["import"],
         amounts["export"] + amounts["import"],
@@ -71,18 +71,19 @@ def _convex(offers: Offers, inverter: Inverter) -> dict[str, Scalar]:
     )
     gain = offers.prices["export"] * smaller(spare, amounts["export"])
     exporting = crossed & (spare > 0) & (gain > -offers.prices["import"] * offers.wanted)
-    return amounts | {
+    one_price = {
         "export": jnp.where(crossed, 0, amounts["export"]) + jnp.where(exporting, both, 0),
         "import": jnp.where(exporting, 0, amounts["import"]),
         "unsold": jnp.where(exporting, -amounts["import"], 0),
     }
+    return offers._replace(amounts=amounts | one_price)
 
 
 def spans_of(plant: Plant, offers: Offers, hour: Inputs) -> tuple[dict[str, Span], Leeway]:
-    """Each offer's span, by its name, and the DC bus's leeway."""
+    """The span of each of the `convex` offers, by its name, and the DC bus's leeway."""
     assert plant.battery is not None
     inverter = plant.inverter or ONE_BUS
-    amounts, spans = _convex(offers, inverter), {}
+    amounts, spans = offers.amounts, {}
     for name, need in needs_of(offers, amounts).items():
         first = need + amounts.get("unsold", 0)
         spans[name] = Span(offers.prices[name], first, first - amounts[name])
@@ -125,6 +126,20 @@ def pieces_from(plant: Plant, spans: dict[str, Span], leeway: Leeway) -> tuple[l
     return list(names), Pieces(leeway.lowest * level_per_kw, slopes, starts, ends)
 
 
+def named_pieces(plant: Plant, offers: Offers, hour: Inputs) -> tuple[list[str], Pieces]:
+    """The cost of the battery's move in an hour with these `offers`, as `pieces_from` gives it."""
+    return pieces_from(plant, *spans_of(plant, convex(plant, offers), hour))
+
+
 def pieces_of(plant: Plant, offers: Offers, hour: Inputs) -> Pieces:
-    """The cost of the battery's move in an hour with these `offers`."""
-    return pieces_from(plant, *spans_of(plant, offers, hour))[1]
+    """Without the names."""
+    return named_pieces(plant, offers, hour)[1]
+
+
+def running_slopes(plant: Plant, hour: Inputs, dearest: Hourly) -> tuple[Hourly, ...]:
+    """The slopes of the generators' pieces once they run. A plan keeps targets for these too."""
+    if not plant.generators:
+        return ()
+    offers = offers_of(plant, hour, dearest, running=(0 * hour.load,) * len(plant.generators))
+    names, pieces = named_pieces(plant, offers, hour)
+    return tuple(x for x, name in zip(pieces.slopes, names, strict=True) if "generator" in name)

@@ -9,26 +9,33 @@ own slope. The strategies differ in how far they look, and in which thresholds t
 
 from collections.abc import Iterable
 from functools import reduce
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from mgjax.arrays import Hourly
-from mgjax.dispatch import backup
-from mgjax.dispatch.plant import Battery, Plant
+from mgjax.arrays import Hourly, Scalar
+from mgjax.dispatch.plant import Battery
+from mgjax.dispatch.year import Inputs
 
 Thresholds = Float[Array, " thresholds"]  # money per kWh of level, or a kWh for each of those
 
 
-def require_plannable(plant: Plant, strategy: str) -> None:
-    """Refuse a plant whose hour is not a convex function of one battery's level."""
-    if backup.can_overproduce(plant):
-        raise ValueError(f"{strategy} dispatch cannot treat a generator's min_load or charge_to")
-    if plant.hybrid or plant.market:
-        raise ValueError(f"{strategy} dispatch can treat no store but the battery, and no market")
-    if plant.devices:
-        raise ValueError(f"{strategy} dispatch cannot treat a device of your own; use greedy")
+class Plan(NamedTuple):
+    """What the backward pass leaves for one hour."""
+
+    lowest: Hourly  # as in its `Pieces`, as are the reaches
+    reaches: Any  # one for each piece
+    targets: Any  # a closing level for each piece, and then for each of the `running_slopes`
+    room: Hourly  # the kWh that the battery can hold above its floor
+
+
+def reserve_of(battery: Battery, hour: Inputs) -> Scalar:
+    """The kWh above the floor that a plan keeps for an outage. In one, they may be spent."""
+    return (
+        battery.reserved_energy if hour.grid_up is None else battery.reserved_energy * hour.grid_up
+    )
 
 
 def move_at(
@@ -41,21 +48,8 @@ def move_at(
     return move
 
 
-def follow(
-    kept: Hourly, lowest: Hourly, reaches: Iterable[Hourly], targets: Iterable[Hourly], room: Hourly
-) -> tuple[Hourly, Hourly]:
-    """The energy above the floor at the hour's end, and the change that the battery is asked for.
-
-    `kept` is the energy that it starts with, `lowest` and `reaches` are those of its
-    `Pieces`, and `targets` has a closing level for each piece.
-    """
-    moves = (jnp.minimum(target - kept, end) for end, target in zip(reaches, targets, strict=True))
-    change = reduce(jnp.maximum, moves, jnp.maximum(lowest, -kept))
-    return jnp.minimum(kept + change, room), change
-
-
-def power_for(battery: Battery, change: Hourly) -> Hourly:
-    """The kW at the terminals that make a `change` of level."""
-    return jnp.maximum(
-        change * (1 / battery.charge_efficiency), change * battery.discharge_efficiency
-    )
+def move_from(kept: Hourly, plan: Plan) -> Hourly:
+    """The change of level that the `plan` asks of a battery with `kept` kWh above its floor."""
+    pairs = zip(plan.reaches, plan.targets, strict=False)
+    moves = (jnp.minimum(target - kept, end) for end, target in pairs)
+    return reduce(jnp.maximum, moves, jnp.maximum(plan.lowest, -kept))

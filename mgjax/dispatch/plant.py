@@ -70,16 +70,27 @@ class Battery(dc_equipment.Store):
         ageing: Its wear model, if any, which needs `Inputs.battery_air`.
         power: If given, the most kW at its terminals, in place of `c_rate`.
         cycling_cost: The money that a plan counts for each kWh discharged. It is not billed.
+        cyclic: Whether it starts at the level at which its year ends. `soc_initial` is then only a
+            first guess.
+        soc_reserve: The share of its size that it keeps for outages and refills from the grid.
     """
 
     ageing: Ageing | None = None
     power: Scalar | None = None
     cycling_cost: Scalar | None = None
+    soc_reserve: Scalar | None = None
 
     @property
     def rated_power(self) -> Scalar:
         """The most kW at its terminals."""
         return super().rated_power if self.power is None else self.power
+
+    @property
+    def reserved_energy(self) -> Scalar:
+        """The kWh above the floor that are kept for outages."""
+        if self.soc_reserve is None:
+            return 0.0
+        return self.size * larger(self.soc_reserve - self.soc_min, 0)
 
 
 @register_dataclass
@@ -132,17 +143,23 @@ class Grid:
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Generator:
-    """A fuelled engine on the AC bus, with a linear fuel curve.
+    """One or more like engines on the AC bus, with a linear fuel curve.
 
     Attributes:
-        size: kW.
-        fuel_intercept: Litres per kW of size, for each hour that it runs.
+        size: kW of them all.
+        fuel_intercept: Litres an hour for each kW that is running.
         fuel_slope: Litres per kWh.
         fuel_price: Money per litre.
-        om_per_hour: Money per kW of size, for each hour that it runs.
+        om_per_hour: Money an hour for each kW that is running.
         co2_per_litre: kg of CO2.
-        min_load: The share of its size below which it never runs, if any.
+        min_load: The share of the running kW below which its output never falls, if any.
         charge_to: If given, it runs on once started until the battery holds this share of its size.
+        wear_per_hour: As `om_per_hour`, for the life that running uses up. It counts in which
+            sources run, and is not billed.
+        unit_size: If given, it is made of units of this many kW, which start one by one.
+        most_units: The most units that it can have, which bounds the combinations that are tried.
+        min_up_hours: The hours for which a unit runs once it has started.
+        rank: Of generators that cost the same, the one of lowest rank runs first.
     """
 
     size: Scalar
@@ -153,6 +170,25 @@ class Generator:
     co2_per_litre: Scalar = 0.0
     min_load: Scalar | None = None
     charge_to: Scalar | None = None
+    wear_per_hour: Scalar = 0.0
+    unit_size: Scalar | None = None
+    most_units: int = static(1)
+    min_up_hours: int = static(1)
+    rank: int = static(0)
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class OperatingReserve:
+    """Spare power to hold in each hour, against a rise in the load and a fall in the renewables.
+
+    Attributes:
+        load: A share of the load.
+        renewables: A share of the output of each of `Plant.renewables`. It may be empty.
+    """
+
+    load: Scalar = 0.0
+    renewables: tuple[Scalar, ...] = ()
 
 
 @register_dataclass
@@ -185,6 +221,9 @@ class Plant:
             equipment on the DC bus.
         market: Demand response.
         devices: Your own, in the order in which they are offered power.
+        reserve: The operating reserve, for which generators are started if need be.
+        generator_export: Whether greedy dispatch runs generators to export where that pays. A plan
+            always does.
     """
 
     renewables: tuple[Renewable, ...] = ()
@@ -203,6 +242,8 @@ class Plant:
     biomass: dc_equipment.Biomass | None = None
     market: dc_equipment.Market | None = None
     devices: tuple[Device, ...] = ()
+    reserve: OperatingReserve | None = None
+    generator_export: bool = static(False)
 
     @property
     def hybrid(self) -> bool:

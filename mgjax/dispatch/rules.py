@@ -1,4 +1,7 @@
-"""Rules for the storage, a user's own or an import cap, and how far greedy follows them."""
+"""Rules for the storage, and how far greedy follows them.
+
+A rule is a user's own, an import cap, or a reserve that is kept for outages.
+"""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -7,7 +10,15 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from mgjax.arrays import Hourly, Scalar, as_scalar, rounding_error, share, zero_if_rounding_signed
+from mgjax.arrays import (
+    UNLIMITED,
+    Hourly,
+    Scalar,
+    as_scalar,
+    rounding_error,
+    share,
+    zero_if_rounding_signed,
+)
 from mgjax.dispatch import backup, buses
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs
@@ -38,12 +49,43 @@ def wanted_power(
     return jnp.where(wanted > most, most, jnp.where(wanted < least, least, wanted))
 
 
+def _power_with(plant: Plant, dc: Hourly, ac: Hourly, supply: Scalar) -> Hourly:
+    """The kW that are left for storage if backup gives the AC bus `supply` kW."""
+    return buses.plan(plant.inverter, dc, ac + jnp.maximum(supply, 0), True).battery
+
+
 def power_at_the_cap(plant: Plant, hour: Inputs, dc: Hourly, ac: Hourly, for_evs: Scalar) -> Hourly:
     """The kW into storage that take imports to the hour's cap. The arguments are as for `plan`."""
     assert plant.grid is not None
-    cap = hour.required("import_cap") * plant.grid.efficiency
-    allowed = jnp.minimum(cap, backup.capacities(plant, hour)[0])
-    return buses.plan(plant.inverter, dc, ac + jnp.maximum(allowed - for_evs, 0), True).battery
+    allowed = backup.capacities(plant, hour)[0]
+    if hour.import_cap is not None:
+        allowed = jnp.minimum(hour.import_cap * plant.grid.efficiency, allowed)
+    return _power_with(plant, dc, ac, allowed - for_evs)
+
+
+def keeps_a_reserve(plant: Plant) -> bool:
+    """Whether the battery holds energy back for an outage of the grid."""
+    return bool(plant.grid and plant.battery and plant.battery.soc_reserve is not None)
+
+
+def least_for_the_reserve(plant: Plant, hour: Inputs, stored: Hourly) -> Hourly:
+    """The least kW into the battery that keep its `soc_reserve`, or refill it.
+
+    The grid refills it, within any cap. It is spent in an outage, and on load that the grid and
+    the generators together cannot serve.
+    """
+    battery = plant.battery
+    assert battery is not None
+    dc, ac, ev_waiting, _ = buses.balances(plant, hour)
+    level = jnp.minimum(battery.reserved_energy, buses.usable_energy(battery, hour))
+    lacking = zero_if_rounding_signed(level - stored * battery.retention, battery.size)
+    wanted = jnp.minimum(buses.power_for(battery, lacking), buses.power_limit(battery, hour))
+    capped = hour if hour.refill_cap is None else hour._replace(import_cap=hour.refill_cap)
+    for_evs = ev_waiting if buses.backup_reaches_evs(plant) else 0.0
+    refill = power_at_the_cap(plant, capped, dc, ac, for_evs)
+    hold = jnp.minimum(_power_with(plant, dc, ac, sum(backup.capacities(plant, hour))), 0)
+    least = jnp.minimum(wanted, jnp.maximum(refill, hold))
+    return least if hour.grid_up is None else jnp.where(hour.grid_up > 0, least, -UNLIMITED)
 
 
 def plan(

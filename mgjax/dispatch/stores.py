@@ -5,6 +5,7 @@ their ranges allow. A strategy only decides how they share it. What they leave s
 the biomass plant, and then from the vehicles.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ from jaxtyping import Float
 from mgjax.arrays import UNLIMITED, Hourly, Scalar, zero_if_rounding, zero_if_rounding_signed
 from mgjax.dispatch import buses, filtering
 from mgjax.dispatch.dc_equipment import Filters, Machine, Store
+from mgjax.dispatch.devices import DeviceFlow, Limits
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Hybrid, Inputs, zeros_of
 
@@ -54,6 +56,14 @@ class Reserves(NamedTuple):
     memory: tuple[filtering.Memory, filtering.Memory]
 
 
+class Held(NamedTuple):
+    """What all the stores hold between two hours."""
+
+    stored: Hourly  # kWh above the battery's floor
+    reserves: Reserves | None = None
+    devices: tuple[DeviceFlow, ...] = ()  # each one's last hour, which has its level
+
+
 class _Available(NamedTuple):
     """What each store and source can do in an hour, once the station has been served."""
 
@@ -78,6 +88,16 @@ def opening_reserves(plant: Plant, first: Inputs) -> Reserves:
         UpTime(zero, zero),
         UpTime(zero, zero),
         ((zero, zero), (zero, zero)),
+    )
+
+
+def opening(plant: Plant, first: Inputs) -> Held:
+    """What is held before the `first` hour."""
+    zero = jnp.zeros_like(first.load)
+    return Held(
+        buses.opening_energy(plant.battery, first) if plant.battery else zero,
+        opening_reserves(plant, first) if plant.hybrid else None,
+        tuple(DeviceFlow(zero, zero + one.opening_level) for one in plant.devices),
     )
 
 
@@ -154,16 +174,10 @@ def _available(
     return _Available(*ranges, biomass, v2g, dispensed, kg, feedstock)
 
 
-def most_output(plant: Plant, stored: Hourly, reserves: Reserves | None, hour: Inputs) -> Scalar:
-    """The kW that the built-in stores and sources could together give the bus in this hour."""
-    if reserves is None:
-        return -_range(plant.battery, stored, hour)[0]
-    available = _available(plant, stored, reserves, hour, 0.0)
-    return (
-        available.biomass
-        + available.v2g
-        - (available.capacitor[0] + available.battery[0] + available.hydrogen[0])
-    )
+def most_output(plant: Plant, held: Held, limits: Sequence[Limits], hour: Inputs) -> Scalar:
+    """The kW that the stores, the fuelled sources and the devices could give the bus together."""
+    least = power_range(plant, held.stored, held.reserves, hour, 0.0)[0]
+    return sum((limit.output for limit in limits), -least)
 
 
 def power_range(

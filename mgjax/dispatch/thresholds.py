@@ -14,7 +14,7 @@ from jaxtyping import Float
 
 from mgjax.arrays import Hourly, Scalar
 from mgjax.dispatch import merit
-from mgjax.dispatch.pieces import pieces_from, spans_of
+from mgjax.dispatch.pieces import named_pieces, running_slopes
 from mgjax.dispatch.planning import Thresholds
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs
@@ -92,8 +92,10 @@ def _slopes(
 
     def of(hour: Inputs) -> tuple[Hourly, ...]:
         offers = merit.offers_of(plant, hour, dearest, over_cap)
-        names[:], pieces = pieces_from(plant, *spans_of(plant, offers, hour))
-        return pieces.slopes
+        names[:], pieces = named_pieces(plant, offers, hour)
+        running = running_slopes(plant, hour, dearest) if over_cap is None else ()
+        names.extend(["generator"] * len(running))
+        return pieces.slopes + running
 
     named = list(zip(map(jnp.asarray, jax.vmap(of)(samples)), names, strict=True))
     return _Slopes(

@@ -57,6 +57,8 @@ class Inputs(NamedTuple):
             covers, and 0 in the others. It is paid on each month's peak import in those hours.
         import_cap: The kW at the meter that the dispatch keeps under, where it can.
         shadow: What a plan adds to its prices, so as to keep to a limit.
+        refill_cap, battery_least: Greedy dispatch sets these itself, for a `soc_reserve`. They are
+            the most kW at the meter for a refill, and the least kW that the battery must take.
     """
 
     load: Hourly
@@ -84,6 +86,8 @@ class Inputs(NamedTuple):
     demand_windows: tuple[Hourly, ...] = ()
     import_cap: Hourly | None = None
     shadow: Shadow | None = None
+    refill_cap: Hourly | None = None
+    battery_least: Hourly | None = None
 
     @property
     def demand_rates(self) -> tuple[Hourly, ...]:
@@ -161,6 +165,8 @@ class Flows(NamedTuple):
         unmet, ev_unmet: What the load lacked, and what the vehicles lacked.
         level: kWh in the battery at the hour's end.
         hybrid, response, devices: The flows of that equipment, if the plant has it.
+        running: The rated kW of each generator's units that ran.
+        reserve_shortfall: What the operating reserve lacked, if the plant has one.
     """
 
     renewables: tuple[Hourly, ...]
@@ -177,6 +183,8 @@ class Flows(NamedTuple):
     hybrid: Hybrid | None = None
     response: Response | None = None
     devices: tuple[DeviceFlow, ...] = ()
+    running: tuple[Hourly, ...] = ()
+    reserve_shortfall: Hourly | None = None
 
 
 class Totals(NamedTuple):
@@ -189,7 +197,7 @@ class Totals(NamedTuple):
         imported, exported: kWh at the meter.
         grid_cost, demand_charges: Money. The first is purchases less sales.
         throughput: The battery's charge plus discharge, in kWh.
-        generated, running_hours: Each generator's kWh and hours.
+        generated, running_hours: Each generator's kWh, and the mean hours of its units.
         first_level, level_gain: The battery's first level, and its last less its first, in kWh.
         calendar_fade: The share of the battery's capacity lost to time.
         cycle_damage: The share of its life used by cycles.
@@ -199,6 +207,7 @@ class Totals(NamedTuple):
         response: The sums of the market's fields.
         devices: Each device's totals.
         imported_beyond_demand: The kWh of each hour's imports that exceed the demand served in it.
+        reserve_shortfall: The kWh that the operating reserve lacked.
     """
 
     unmet: Float[Array, ""]
@@ -224,6 +233,7 @@ class Totals(NamedTuple):
     response: Response | None = None
     devices: tuple[DeviceTotals, ...] = ()
     imported_beyond_demand: Scalar = 0.0
+    reserve_shortfall: Scalar = 0.0
 
 
 def renewable_power(source: Renewable, resource: Hourly) -> Hourly:

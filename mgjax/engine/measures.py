@@ -8,7 +8,7 @@ from jax import lax
 from mgjax import economics
 from mgjax.arrays import Scalar, share, zero_if_rounding
 from mgjax.components.interface import Measured, Year
-from mgjax.dispatch.outages import deliverable_energy
+from mgjax.dispatch import outages
 from mgjax.engine.model import Model
 from mgjax.errors import bad_input
 
@@ -30,6 +30,15 @@ def _size_sum(weights: Mapping[str, Scalar], year: Year, limit: Scalar) -> Scala
     return total - lax.stop_gradient(jnp.where(barely_over, total - limit, 0))
 
 
+def _survival(year: Year, outage: outages.Outage) -> Scalar:
+    """The share of the year's hours from which the whole `outage` is survived."""
+    plant, inputs, *operation = lax.stop_gradient(
+        (year.plant, year.inputs, year.totals, year.flows)
+    )
+    lost = outages.hours_survived(plant, inputs, *operation, outage) < outage.hours
+    return 1 - inputs.total(lost.astype(inputs.load.dtype)) / inputs.hours
+
+
 def measures_of(
     model: Model, year: Year, co2: Scalar, own: Mapping[str, Scalar]
 ) -> dict[str, Measured]:
@@ -41,7 +50,6 @@ def measures_of(
         imported = imported - model.ssr_up_to_demand * totals.imported_beyond_demand
     ssr = economics.ssr(imported, unmet, year.demanded)
     renewable = economics.renewable_fraction(sum(totals.generated), totals.imported, year.served)
-    autonomy = share(deliverable_energy(year.plant, inputs) * inputs.hours, load)
     found = {
         "lpsp_max": Measured(economics.lpsp(totals.unmet, load)),
         "elf_max": Measured(totals.unmet_shares / inputs.hours),
@@ -50,8 +58,11 @@ def measures_of(
         "renewable_min": Measured(renewable, 1.0 * (model.limits.get("renewable_min", 0) > 0)),
         "dump_max": Measured(economics.dump_share(totals.dumped, totals.renewable)),
         "co2_max": Measured(co2, year.per_kwh),
-        "autonomy_min": Measured(autonomy, 1 / 24),
+        "autonomy_min": Measured(outages.autonomy(year.plant, inputs), 1 / 24),
+        "reserve_shortfall_max": Measured(share(totals.reserve_shortfall, load)),
     }
+    if model.outage:
+        found["outage_survival_min"] = Measured(_survival(year, model.outage))
     for part in model.parts:
         found |= part.component.measures(part, year)
     for key, limit in model.limits.items():

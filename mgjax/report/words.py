@@ -23,6 +23,8 @@ MEASURES = {
     "dump": ("Renewable energy dumped", "%"),
     "co2": ("CO\N{SUBSCRIPT TWO} a year", "kg"),
     "autonomy": ("Battery autonomy", "h"),
+    "outage_survival": ("Outages survived", "%"),
+    "reserve_shortfall": ("Operating reserve lacking, against the load", "%"),
 }
 ENERGY = {
     "load": "Load",

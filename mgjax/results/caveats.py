@@ -6,6 +6,7 @@ from typing import Any
 
 from mgjax.arrays import UNLIMITED
 from mgjax.engine.exact import Outcome
+from mgjax.results.advice import advice
 from mgjax.study.study import Study
 
 
@@ -40,6 +41,7 @@ def caveats(
 ) -> Iterator[str]:
     """A result's `notes`, for the design that was `asked` for."""
     yield from study_caveats(study)
+    yield from advice(study, asked, outcome)
     yield from _about_sizes(study, asked, outcome)
     for part in outcome.model.parts:
         yield from study.components[part.name].caveats(part, outcome.year)

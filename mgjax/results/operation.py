@@ -39,6 +39,8 @@ def hourly_of(study: Study, outcome: Outcome) -> pd.DataFrame:
     if response := flows.response:
         columns["served"] = columns["served"] - response.reduced
         columns |= {key: getattr(response, key) for key in ("deficit", "incentive", "reduced")}
+    if flows.reserve_shortfall is not None:
+        columns["reserve_shortfall"] = flows.reserve_shortfall
     for rest in own.values():  # those that are already there keep their places
         columns |= rest
     return pd.DataFrame(columns, STAMPS) + 0.0  # which turns -0.0 into 0.0

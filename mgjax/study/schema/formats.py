@@ -7,7 +7,8 @@ The two differ only in defaults. To change one, change it in the schema and add 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from mgjax.components.store import half_full
+from mgjax.components.base import TYPES
+from mgjax.components.store import Store, half_full
 from mgjax.components.wind import SEA_LEVEL_DENSITY
 from mgjax.study.loading.study_file import Tables, dotted, override
 
@@ -35,11 +36,19 @@ def _lacks(tables: Tables, table: str, key: str) -> bool:
 
 
 def _stores_start_half_full(tables: Tables) -> OldKeys:
-    for name, keys in _components(tables, "battery", "supercapacitor", "hydrogen_tank"):
-        floor = keys.get("soc_min") if keys["type"] != "hydrogen_tank" else None
+    defaults = {name: kind.model_fields.get("soc_initial") for name, kind in TYPES.items()}
+    stores = (name for name, key in defaults.items() if key and key.default == "cyclic")
+    for name, keys in _components(tables, *stores):
+        floor = keys.get("soc_min") if issubclass(TYPES[keys["type"]], Store) else None
         floor = floor if isinstance(floor, float) and floor < 1 else 0.0
         if keys.get("soc_initial") is None:
             yield dotted("components", name, "soc_initial"), half_full(floor)
+
+
+def _units_run_together(tables: Tables) -> OldKeys:
+    for name, keys in _components(tables, "generator"):
+        if keys.get("unit_size") is not None and "commitment" not in keys:
+            yield dotted("components", name, "commitment"), "together"
 
 
 def _self_sufficiency_counts_all_imports(tables: Tables) -> OldKeys:
@@ -99,6 +108,7 @@ def _baseline_is_sized_to_the_peak(tables: Tables) -> OldKeys:
 
 OLD_DEFAULTS: list[Callable[[Tables], OldKeys]] = [
     _stores_start_half_full,
+    _units_run_together,
     _self_sufficiency_counts_all_imports,
     _series_are_matched_by_date,
     _windows_keep_standard_time,

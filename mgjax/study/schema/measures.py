@@ -25,7 +25,7 @@ class Measure(Registered):
     registry = MEASURES
     reserved_names = (
         *("lpsp", "elf", "ev_elf", "hydrogen_lpsp"),
-        *("ssr", "renewable", "dump", "co2", "autonomy"),
+        *("ssr", "renewable", "dump", "co2", "autonomy", "outage_survival", "reserve_shortfall"),
     )
 
     label: ClassVar[str] = ""  # in a report; by default, its name

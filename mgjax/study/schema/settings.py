@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, Tag
 
+from mgjax.components.base import TYPES
 from mgjax.errors import Problem, suggest
 from mgjax.schema import LARGEST, LIST_OR_ONE, Amount, Share, Table, Whole, shown
 from mgjax.series.zones import zone_problem
@@ -63,6 +64,8 @@ class Constraints(Table):
     dump_max: Share | None = None
     co2_max: Amount | None = None
     autonomy_min: Amount | None = None
+    outage_survival_min: Share | None = None
+    reserve_shortfall_max: Share | None = None
     terminal_soc: bool | None = None
     size_max: dict[str, SizeLimit] | None = Field(
         None, description='Name each limit: size_max.roof = { components = ["pv"], max = 50 }.'
@@ -83,12 +86,20 @@ class Dispatch(Table):
     model_config = ConfigDict(extra="allow")
 
     strategy: str = "greedy"
+    reserve: dict[str, Share] | None = Field(
+        None, description="Give shares of the load and of each type: { load = 0.1, pv = 0.25 }."
+    )
+    generator_export: bool = False
 
     def conflicts(self) -> Iterator[Problem]:
         if self.strategy not in STRATEGIES:
             message = f"{shown(self.strategy)} is not one of its choices"
             yield Problem("strategy", message, f"Use one of: {', '.join(STRATEGIES)}.")
-        known = ["strategy", *(key for kind in STRATEGIES.values() for key in kind.model_fields)]
+        known = [key for kind in (Dispatch, *STRATEGIES.values()) for key in kind.model_fields]
+        sources = [name for name, kind in TYPES.items() if kind.slot == "renewables"]
+        for key in (self.reserve or {}).keys() - {"load", *sources}:
+            message = "is neither the load nor a type of renewable source"
+            yield Problem(f"reserve.{key}", message, f"Use any of: load, {', '.join(sources)}.")
         for key in self.model_extra or ():
             if key not in known:
                 yield Problem(key, "unknown key", suggest(key, known))
@@ -97,6 +108,7 @@ class Dispatch(Table):
 class Resilience(Table):
     outage_hours: Whole = Field(72, ge=1, le=720)
     critical_load: Share = 1.0
+    fuel_litres: Amount | None = None
 
 
 class Settings(Table):
@@ -117,3 +129,11 @@ class Settings(Table):
     resilience: Resilience | None = None
     search: Search = Search()
     uncertainty: Uncertainty | None = None
+
+    def conflicts(self) -> Iterator[Problem]:
+        if self.constraints.outage_survival_min is not None and self.resilience is None:
+            mend = "Add [resilience], with outage_hours and critical_load."
+            yield Problem("constraints.outage_survival_min", "needs an outage to survive", mend)
+        if self.constraints.reserve_shortfall_max is not None and self.dispatch.reserve is None:
+            mend = "Add dispatch.reserve = { load = 0.1 }, or remove it."
+            yield Problem("constraints.reserve_shortfall_max", "needs a reserve to hold", mend)

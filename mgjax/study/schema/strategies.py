@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import Field
@@ -86,7 +85,7 @@ class Greedy(Strategy):
 class Planned(Strategy):
     """What day-ahead and optimal dispatch share: they plan one battery, knowing what is to come."""
 
-    runs_the_market, plans_ahead = False, True
+    plans_ahead = True
 
     follow_limits: bool = True
 
@@ -95,9 +94,6 @@ class Planned(Strategy):
         return self.follow_limits
 
     def refusals(self, components: Mapping[str, Component]) -> Iterator[str]:
-        planned = (None, "renewables", "battery", "inverter", "grid", "generators", "charger")
-        yield from (name for name, part in components.items() if part.slot not in planned)
-        yield from _keys_set(components, "min_load", "charge_to")
         parts = components.values()
         on_ac = any(isinstance(part, Source) and part.bus == "ac" for part in parts)
         if on_ac and any(part.slot == "inverter" for part in parts):
@@ -109,6 +105,13 @@ class Planned(Strategy):
         plant, inputs = year.plant, year.inputs
         if not (plant.battery and plant.battery.size):
             return
+        if dispatch.planned_step.has_others(plant):
+            yield (
+                "The plan steers the battery alone, as though there were no market and nothing "
+                "else on the DC bus. Those follow the load, so the cost may be above the least."
+            )
+        if any(one.charge_to is not None for one in plant.generators):
+            yield "charge_to has no effect here, as the plan decides how far generators charge."
         if dispatch.merit.dearest_price(plant, inputs) < 100 * dispatch.pieces.CYCLING:
             yield (
                 "Prices are so small that the plan takes real gains for ties, and leaves the "
@@ -124,12 +127,6 @@ class Planned(Strategy):
                 )
 
 
-def _with_plain_generators(plant: Plant) -> Plant:
-    """In a plan these two keys can only be zero, as any other value is refused."""
-    engines = tuple(replace(one, min_load=None, charge_to=None) for one in plant.generators)
-    return replace(plant, generators=engines)
-
-
 @register("day-ahead")
 class DayAhead(Planned):
     """Each day is run at its least cost, with that day known in advance."""
@@ -143,7 +140,6 @@ class DayAhead(Planned):
             end_of_day_soc=self.end_of_day_soc,
             restore="terminal_soc" in limits,
         )
-        plant = _with_plain_generators(plant)
         return dispatch.day_ahead(plant, inputs, horizon, time_parallel=self.time_parallel)
 
     def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
@@ -168,7 +164,6 @@ class Optimal(Planned):
     thresholds: Whole = Field(64, ge=16, le=512)
 
     def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
-        plant = _with_plain_generators(plant)
         return dispatch.optimal(plant, inputs, threshold_count=self.thresholds)
 
     def caveats(self, year: Year, limits: Limits) -> Iterator[str]:

@@ -1,0 +1,175 @@
+"""A year that repeats: each cyclic store starts at the level at which its own year ends.
+
+Once a store has been full or empty it has forgotten how it began, so a warm-up on December gives
+that level in most designs. The year is run from there, and again from its end until the two agree.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float
+
+from mgjax.arrays import rounding_error, share
+from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.stores import Held
+from mgjax.dispatch.year import Flows, Totals
+
+WARM_UP_HOURS = 31 * 24
+_MOST_RUNS = {4: 4, 8: 10}  # by the bytes in a float. A search's batch waits for its slowest.
+
+_Shares = Float[Array, " stores"]  # each cyclic store's level, as a share of its size
+_Key = str | int  # a store's field of the plant, or a device's index
+Run = Callable[[Plant], tuple[Totals, Flows, Held]]
+
+
+def _cyclic(plant: Plant) -> dict[_Key, Any]:
+    named = {key: getattr(plant, key) for key in ("battery", "supercapacitor", "tank")}
+    every = [*named.items(), *enumerate(plant.devices)]
+    return {key: store for key, store in every if store and store.cyclic}
+
+
+def starting_at(plant: Plant, shares: dict[_Key, Any]) -> Plant:
+    """The plant with those stores at those `shares` of their sizes, and no longer cyclic."""
+
+    def moved(key: _Key, store: Any) -> Any:
+        return replace(store, soc_initial=shares[key], cyclic=False) if key in shares else store
+
+    named = {key: moved(key, getattr(plant, key)) for key in shares if isinstance(key, str)}
+    return replace(
+        plant, devices=tuple(map(moved, range(len(plant.devices)), plant.devices)), **named
+    )
+
+
+def _shares(plant: Plant, held: Held, otherwise: _Shares) -> _Shares:
+    """Those that are `held`. A store of no size has any level, so it keeps the one `otherwise`."""
+    above: dict[_Key, Any] = {"battery": held.stored}
+    above |= {index: flow.level for index, flow in enumerate(held.devices)}
+    if held.reserves:
+        above |= {"supercapacitor": held.reserves.capacitor, "tank": held.reserves.hydrogen}
+    each = (
+        jnp.where(one.size > 0, getattr(one, "soc_min", 0) + share(above[key], one.size), own)
+        for (key, one), own in zip(_cyclic(plant).items(), otherwise, strict=True)
+    )
+    return jnp.stack(list(each))
+
+
+def _tolerance(like: Array) -> float:
+    return max(16 * rounding_error(like), 1e-9)
+
+
+def _with_no_gain(plant: Plant, totals: Totals, settled: Array) -> Totals:
+    """`totals` without the rounding error that is left in the gain of each `settled` store."""
+    devices = list(totals.devices)
+    for key, same in zip(_cyclic(plant), settled, strict=True):
+        cleared = partial(jnp.where, same, 0)
+        if isinstance(key, int):
+            devices[key] = devices[key]._replace(level_gain=cleared(devices[key].level_gain))
+        elif key == "battery":
+            totals = totals._replace(level_gain=cleared(totals.level_gain))
+        elif totals.hybrid:
+            gain = {f"{key}_level": cleared(getattr(totals.hybrid, f"{key}_level"))}
+            totals = totals._replace(hybrid=totals.hybrid._replace(**gain))
+    return totals._replace(devices=tuple(devices))
+
+
+class _Best(NamedTuple):
+    miss: Array
+    start: _Shares
+    year: Any
+
+
+class _Search(NamedTuple):
+    runs: Array
+    start: _Shares  # for the next run
+    before: _Shares  # that of the last one
+    drift: _Shares  # how much higher the last one ended than it began
+    best: _Best
+
+
+def _settled(
+    year_from: Callable[[_Shares], tuple[Any, _Shares]], guess: _Shares, bounds: tuple[Array, Array]
+) -> _Best:
+    """The year that ends where it began or, if none does, the nearest that ends no lower."""
+    tolerance = _tolerance(guess)
+
+    def again(search: _Search) -> _Search:
+        start = search.start
+        year, end = year_from(start)
+        drift = jnp.where(jnp.abs(end - start) > tolerance, end - start, 0)
+        miss = (jnp.abs(drift) + (drift < 0)).sum()
+        best = _Best(miss, start, year)
+        best = jax.tree.map(partial(jnp.where, ~(miss > search.best.miss)), best, search.best)
+        # A store that is never full or empty drifts on from year to year. So every second run
+        # jumps to where the last two say that the drift ends.
+        moved = start - search.before
+        easing = share((search.drift - drift) * jnp.sign(moved), jnp.abs(moved))
+        ahead = start + drift / jnp.clip(easing, tolerance, 1)
+        ahead = jnp.clip(ahead, jnp.minimum(bounds[0], end), jnp.maximum(bounds[1], end))
+        following = jnp.where((search.runs % 2 == 1) & (drift != 0), ahead, end)
+        return _Search(search.runs + 1, following, start, drift, best)
+
+    def unsettled(search: _Search) -> Array:
+        return (search.best.miss > 0) & (search.runs < _MOST_RUNS[guess.dtype.itemsize])
+
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(year_from, guess)[0])
+    nothing = _Best(jnp.array(jnp.inf, guess.dtype), guess, blank)
+    return lax.while_loop(
+        unsettled, again, _Search(jnp.int32(0), guess, guess, guess, nothing)
+    ).best
+
+
+def until_it_repeats(
+    run: Run, plant: Plant, warm_up: Callable[[Plant], Held] | None = None
+) -> tuple[Totals, Flows]:
+    """The year that `run` gives from the cyclic levels. `warm_up` runs only its last weeks."""
+    if not (cyclic := _cyclic(plant)):
+        return run(plant)[:2]
+    guess = jnp.stack([one.soc_initial for one in cyclic.values()])
+    low, high = (
+        jnp.stack([jnp.asarray(getattr(one, key, end), guess.dtype) for one in cyclic.values()])
+        for key, end in (("soc_min", 0), ("soc_max", 1))
+    )
+
+    def begun(start: _Shares) -> Plant:
+        return starting_at(plant, dict(zip(cyclic, start, strict=True)))
+
+    def year_from(start: _Shares) -> tuple[tuple[Totals, Flows], _Shares]:
+        totals, flows, held = run(begun(start))
+        end = _shares(plant, held, start)
+        return (_with_no_gain(plant, totals, jnp.abs(end - start) <= _tolerance(end)), flows), end
+
+    guess = jnp.clip(guess, low, high)
+    if warm_up and list(cyclic) == ["battery"]:  # a tank can remember for a whole year
+        guess = _shares(plant, warm_up(begun(guess)), guess)
+
+    # A derivative cannot pass back through the search, so the year is traced once, and all that it
+    # reads becomes an argument of a function with a derivative of its own.
+    traced, shapes = jax.make_jaxpr(year_from, return_shape=True)(guess)
+
+    def replay(numbers: list[Any], start: _Shares) -> Any:
+        leaves = jax.core.eval_jaxpr(traced.jaxpr, numbers, start)
+        return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+
+    @jax.custom_jvp
+    def repeating(numbers: list[Any], guess: _Shares, bounds: tuple[Array, Array]) -> Any:
+        return _settled(partial(replay, numbers), guess, bounds).year
+
+    @repeating.defjvp
+    def through_two_years(point: tuple[Any, ...], change: tuple[Any, ...]) -> Any:
+        start = lax.stop_gradient(_settled(partial(replay, point[0]), *point[1:]).start)
+
+        def second_year(numbers: list[Any]) -> Any:
+            def one(moved: _Shares, _: None) -> tuple[_Shares, Any]:
+                year, end = replay(numbers, start + moved)
+                return end - lax.stop_gradient(end), year
+
+            return jax.tree.map(lambda both: both[1], lax.scan(one, 0 * start, length=2)[1])
+
+        return jax.jvp(second_year, point[:1], change[:1])
+
+    return repeating(list(traced.consts), *lax.stop_gradient((guess, (low, high))))

@@ -1,0 +1,91 @@
+"""Why a design misses a limit, and which key would help."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from mgjax.components.battery import Battery
+from mgjax.engine.exact import Outcome
+from mgjax.study.study import Study
+
+# What helps with each limit, beside larger sizes.
+_MENDS = {
+    "lpsp_max": "Add a generator or a grid",
+    "elf_max": "Add a generator or a grid",
+    "ev_elf_max": "The battery never charges EVs: add a generator or a grid, or move their window",
+    "hydrogen_lpsp_max": "Allow a larger electrolyser, tank and station, and more renewables",
+    "ssr_min": "Allow more renewables and storage",
+    "renewable_min": "Allow more renewables and storage",
+    "co2_max": "Allow more renewables and storage",
+    "dump_max": "Allow more storage or export, or a lower min_load",
+    "autonomy_min": "Allow more kWh, and enough kW in the battery and inverter for the mean load",
+    "reserve_shortfall_max": "Allow a larger generator, grid, inverter or battery power",
+}
+_TERMINAL = 'Give the store soc_initial = "cyclic", or allow more generation'
+
+
+def _about_the_reserve(study: Study) -> str:
+    """The key that would leave the battery with more in hand when the grid fails."""
+    for name, battery in study.spec.of_type(Battery).items():
+        key = f"components.{name}.soc_reserve"
+        if battery.soc_reserve is None and study.spec.has("grid"):
+            return (
+                "Nothing keeps the battery charged for an outage: set "
+                f"{key} = {{ max = 1 }}, and the grid will refill it"
+            )
+        if study.spec.has("grid"):
+            return f"Allow a higher {key}, and more kWh and kW in the battery and any inverter"
+        return "Allow more kWh and kW in the battery and any inverter, or add a generator"
+    return "Add a battery with a soc_reserve, or a generator"
+
+
+def _lost_load(study: Study, outcome: Outcome) -> str | None:
+    """What the hours of unmet load have in common, if anything."""
+    _, plant, inputs, _, flows = outcome.year
+    lost = np.asarray(flows.unmet) > 0
+    if inputs.grid_up is not None and not (lost & (inputs.grid_up > 0)).any():
+        return f"Load is lost only in the grid's outages. {_about_the_reserve(study)}"
+    if plant.inverter and (flows.inverter[lost] >= 0.999 * plant.inverter.size).all():
+        return "Load is lost only while the inverter is at its size, so allow a larger one"
+    if (battery := plant.battery) and battery.size:
+        if (-flows.battery[lost] >= 0.999 * battery.rated_power).all():
+            return "Load is lost only at the battery's full power, so raise its c_rate or power"
+        first_hour = np.flatnonzero(lost)[-1] < 7 * 24 and not battery.cyclic
+        if first_hour:
+            return 'Load is lost only in the first week, so give the battery soc_initial = "cyclic"'
+    return None
+
+
+def _mend(key: str, study: Study, outcome: Outcome) -> str | None:
+    if key == "outage_survival_min":
+        keys = study.settings.resilience
+        fuel = keys and keys.fuel_litres is not None and study.spec.has("generator")
+        return _about_the_reserve(study) + ", or raise resilience.fuel_litres" * bool(fuel)
+    if key in ("lpsp_max", "elf_max") and (reason := _lost_load(study, outcome)):
+        return reason
+    return _TERMINAL if key.startswith("terminal_") else _MENDS.get(key)
+
+
+def advice(study: Study, design: Mapping[str, float], outcome: Outcome) -> Iterator[str]:
+    """A note for each limit that is missed, and for outages and reserve that no limit covers."""
+    found, bounds = outcome.assessment, study.bounds.items()
+    full = [x for x, (low, high) in bounds if low < high and design[x] >= high * (1 - 1e-4)]
+    missed = [key for key in study.limits if found.excesses[key] > 0]
+    for key in missed:
+        mend = _mend(key, study, outcome)
+        yield (
+            f"The design misses {key}, with {float(found.measures[key]):.4g} against "
+            f"{study.limits[key]:.4g}. " + (f"{mend}." if mend else "Loosen it, or widen a range.")
+        )
+    if missed and full:
+        yield f"These are at the max of their range, which may be too low: {', '.join(full)}."
+    _, _, inputs, _, flows = outcome.year
+    reliable = not {"lpsp_max", "elf_max"} & {*missed}
+    if inputs.grid_up is not None and reliable and (kwh := flows.unmet[inputs.grid_up == 0].sum()):
+        yield f"{kwh:,.4g} kWh are lost in the grid's outages. {_about_the_reserve(study)}."
+    lacking = flows.reserve_shortfall
+    if lacking is not None and lacking.any() and "reserve_shortfall_max" not in study.limits:
+        yield (
+            f"The operating reserve falls short in {np.count_nonzero(lacking):,} h, by up to "
+            f"{lacking.max():,.4g} kW. To size for it, set constraints.reserve_shortfall_max."
+        )
