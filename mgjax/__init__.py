@@ -72,6 +72,7 @@ _PACKAGES = (
     "physics",
     "plots",
     "search",
+    "tariffs",
     "uncertainty",
 )
 

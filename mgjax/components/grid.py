@@ -182,9 +182,6 @@ class Grid(Link):
         return max(minutes for minutes in range(1, min(asked, 60) + 1) if 60 % minutes == 0)
 
     def series_problems(self, context: Context, failed: Collection[str]) -> Iterator[Problem]:
-        if self.reading and not self.reading.tariff.is_plain:
-            message = "has tiers, a ratchet, a minimum or netting, which are not yet billed"
-            yield Problem(f"components.{context.name}.tariff", message, "Give a simpler one.")
         if self.reading and self.reading.tariff.nets_months and isinstance(self.export_price, str):
             yield Problem(
                 f"components.{context.name}.export_price",
@@ -235,7 +232,7 @@ class Grid(Link):
         elif "import_price" not in self.model_fields_set:
             yield f"components.{context.name} has no import_price, so imports are free."
         if billed := self._bills_peaks:
-            pass
+            yield from self._demand_notes(context)
         if billed and context.calendar.times(daylight_saving=False)[12].month == 12:
             yield (
                 "This year keeps its 29 February, so 31 December is the model's first day. Its "
@@ -267,6 +264,9 @@ class Grid(Link):
             found |= self._tariff_inputs(context, month, found)
         if "demand_charge" in found or found.get("demand_windows"):
             found["month_ends"] = 1.0 * (month != np.roll(month, -1))
+        swings = context.readings["load"].swings if "load" in context.readings else None
+        if swings and self._bills_peaks and self.minutes_of_demand < 60:
+            found["load_swing"] = swings.above_mean(self.minutes_of_demand)
         return found
 
     def _tariff_inputs(self, context: Context, month: Any, own: dict[str, Any]) -> dict[str, Any]:
@@ -293,7 +293,7 @@ class Grid(Link):
     def use(self, part: Part, year: Year) -> Use:
         totals, connected = year.totals, year.sizes[part.name] > 0
         use = Use(co2=totals.imported * part.device.co2_per_kwh)
-        if not hasattr(self, "metered_tariff"):
+        if totals.meters is None:
             return use._replace(
                 grid_cost=totals.grid_cost,
                 demand_charges=totals.demand_charges,
@@ -311,6 +311,13 @@ class Grid(Link):
         return {"import_price": year.inputs.import_price, "export_price": year.inputs.export_price}
 
     def caveats(self, part: Part, year: Year) -> Iterator[str]:
+        battery, swing = year.plant.battery, year.inputs.load_swing
+        if battery and battery.size > 0 and swing is not None and swing.any():
+            yield (
+                f"The load rises up to {swing.max():,.4g} kW above its hourly mean, and the "
+                "battery holds one power for each hour. One that follows the load by the minute "
+                "would shave those peaks with less energy, so this undervalues it."
+            )
         if (cap := year.inputs.import_cap) is None:
             return
         beyond = year.flows.imported - cap

@@ -170,11 +170,7 @@ def _planner(
 def _operate(plant: Plant, dearest: Hourly, last: Step, day: _Day) -> tuple[Step, Flows]:
     """The forward pass over any run of planned hours, and the last of them."""
     battery = plant.battery
-    if (
-        battery
-        and day.plan
-        and not (plant.generators or plant.reserve or planned_step.has_others(plant))
-    ):
+    if battery and day.plan and planned_step.is_as_planned(plant):
         # The plan is then the real hour, and this is the quicker way to follow it.
         levels, powers = _follow(battery, last.held.stored, day.plan)
         settle = jax.vmap(partial(merit.settle, plant))

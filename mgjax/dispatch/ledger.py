@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from mgjax.arrays import Hourly, share, zero_if_rounding_signed
-from mgjax.dispatch import buses, devices, stores
+from mgjax.dispatch import buses, devices, metering, stores
 from mgjax.dispatch.devices import DeviceTotals
 from mgjax.dispatch.plant import Generator, Plant
 from mgjax.dispatch.stores import Held
@@ -60,6 +60,7 @@ def open_ledger(plant: Plant, inputs: Inputs) -> Ledger:
         hybrid_hours=hybrid,
         response=response if plant.market else None,
         devices=(zeros_of(DeviceTotals, zero),) * len(plant.devices),
+        meters=metering.opened(inputs),
     )
     ledger = Ledger(totals, zero, window_charges=(zero,) * len(inputs.demand_windows))
     if battery is None:
@@ -156,11 +157,14 @@ def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
     if hour.weight is not None:
         added = jax.tree.map(lambda amount: amount * hour.weight, added)
     if hour.demand_rates:
-        ledger, added["demand_charges"] = _bill_peaks(ledger, hour, flows.imported)
+        demand = metering.billed_demand(plant, hour, flows)
+        ledger, added["demand_charges"] = _bill_peaks(ledger, hour, demand)
     sums = {
         key: jax.tree.map(jnp.add, getattr(ledger.totals, key), more) for key, more in added.items()
     }
     sums["inverter_peak"] = jnp.maximum(ledger.totals.inverter_peak, jnp.abs(flows.inverter))
+    if ledger.totals.meters:
+        sums["meters"] = metering.recorded(plant, ledger.totals.meters, hour, flows)
     ledger = ledger._replace(totals=ledger.totals._replace(**sums))
     return ledger if ledger.followers is None else _age(plant, ledger, hour, flows)
 

@@ -29,6 +29,7 @@ from mgjax.dispatch import (
     stores,
     thresholds,
 )
+from mgjax.dispatch.metering import at_highest_load
 from mgjax.dispatch.planned_step import Step
 from mgjax.dispatch.planning import Plan, Thresholds
 from mgjax.dispatch.plant import Battery, Plant
@@ -184,7 +185,8 @@ def optimal(
         planned, _ = ledger.in_one_precision(
             replace(plant, battery=plant.battery or Battery(size=0)), inputs
         )
-        inputs = peaks.with_caps(inputs, demand_caps.best_caps(planned, inputs, samples, dearest))
+        caps = demand_caps.best_caps(planned, at_highest_load(inputs), samples, dearest)
+        inputs = peaks.with_caps(plant, inputs, caps)
         samples = samples._replace(import_cap=samples.load)
 
     planner = targets = None

@@ -46,7 +46,7 @@ def enabled(choice: bool | None) -> bool:
 
 def totals_add_up(plant: Plant, inputs: Inputs) -> bool:
     """Whether a ledger can start afresh anywhere. A month's peak and a battery's cycles cannot."""
-    return not inputs.demand_rates and not (plant.battery and plant.battery.ageing)
+    return not (inputs.demand_rates or inputs.metering or (plant.battery and plant.battery.ageing))
 
 
 def stretches(series: T, length: int | None = None) -> T:

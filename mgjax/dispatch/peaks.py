@@ -1,14 +1,14 @@
 """Each month's peak imports, and the hourly caps that hold a battery to them."""
 
-from functools import partial, reduce
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from mgjax.arrays import UNLIMITED, Hourly
-from mgjax.dispatch import buses, merit, planned_step
+from mgjax.arrays import UNLIMITED, Hourly, larger
+from mgjax.dispatch import buses, merit, metering, planned_step
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs
 
@@ -47,10 +47,12 @@ def monthly_peaks(inputs: Inputs, imported: Hourly) -> Peaks:
     return jnp.stack([jnp.where(months, peak[:, None], 0).max(0) for peak in daily], 1)
 
 
-def with_caps(inputs: Inputs, caps: Peaks) -> Inputs:
+def with_caps(plant: Plant, inputs: Inputs, caps: Peaks) -> Inputs:
     """`inputs` with each hour's `import_cap` no higher than those of the `caps` that cover it."""
     pairs = zip(inputs.demand_rates, caps[month_of(inputs)].T, strict=True)
     covering = [jnp.where(rate > 0, cap, UNLIMITED) for rate, cap in pairs]
+    if inputs.load_swing is not None:  # the hour's mean must leave room for its highest minutes
+        covering = [larger(cap - metering.swing_at_meter(plant, inputs), 0) for cap in covering]
     given = [] if inputs.import_cap is None else [jnp.asarray(inputs.import_cap)]
     return inputs._replace(import_cap=reduce(jnp.minimum, covering + given))
 
@@ -62,5 +64,9 @@ def with_no_new_peak(plant: Plant, inputs: Inputs) -> Inputs:
     """
     if not (plant.grid and plant.battery and inputs.demand_rates):
         return inputs
-    at_rest = partial(planned_step.at_rest, plant, merit.dearest_price(plant, inputs))
-    return with_caps(inputs, monthly_peaks(inputs, jax.vmap(at_rest)(inputs).imported))
+    dearest = merit.dearest_price(plant, inputs)
+
+    def at_rest(hour: Inputs) -> Hourly:
+        return metering.billed_demand(plant, hour, planned_step.at_rest(plant, dearest, hour))
+
+    return with_caps(plant, inputs, monthly_peaks(inputs, jax.vmap(at_rest)(inputs)))

@@ -54,6 +54,11 @@ def has_others(plant: Plant) -> bool:
     return bool(plant.hybrid or plant.devices or plant.market)
 
 
+def is_as_planned(plant: Plant) -> bool:
+    """Whether a real hour is just what the plan takes it to be."""
+    return not (plant.generators or plant.reserve or has_others(plant))
+
+
 def idle_step(plant: Plant, held: Held) -> Step:
     """An hour in which nothing flows, and after which the stores have `held`."""
     zero = jnp.zeros_like(held.stored)

@@ -9,6 +9,7 @@ from jaxtyping import Float
 from mgjax.arrays import Hourly, Scalar
 from mgjax.dispatch.devices import DeviceFlow, DeviceTotals
 from mgjax.dispatch.plant import Renewable
+from mgjax.economics.meters import Metering, Meters
 from mgjax.physics import hydro_output
 
 _Record = TypeVar("_Record", bound=NamedTuple)
@@ -59,6 +60,10 @@ class Inputs(NamedTuple):
         shadow: What a plan adds to its prices, so as to keep to a limit.
         refill_cap, battery_least: Greedy dispatch sets these itself, for a `soc_reserve`. They are
             the most kW at the meter for a refill, and the least kW that the battery must take.
+        load_swing: The kW by which the load's highest minutes pass its mean for the hour. A demand
+            charge counts them.
+        metering: For a tariff that the prices and rates above cannot express, what its meters need.
+            They are then only what the dispatch goes by.
     """
 
     load: Hourly
@@ -88,6 +93,8 @@ class Inputs(NamedTuple):
     shadow: Shadow | None = None
     refill_cap: Hourly | None = None
     battery_least: Hourly | None = None
+    load_swing: Hourly | None = None
+    metering: Metering | None = None
 
     @property
     def demand_rates(self) -> tuple[Hourly, ...]:
@@ -208,6 +215,7 @@ class Totals(NamedTuple):
         devices: Each device's totals.
         imported_beyond_demand: The kWh of each hour's imports that exceed the demand served in it.
         reserve_shortfall: The kWh that the operating reserve lacked.
+        meters: Each month's readings, under `Inputs.metering`. Those are not scalars.
     """
 
     unmet: Float[Array, ""]
@@ -234,6 +242,7 @@ class Totals(NamedTuple):
     devices: tuple[DeviceTotals, ...] = ()
     imported_beyond_demand: Scalar = 0.0
     reserve_shortfall: Scalar = 0.0
+    meters: Meters | None = None
 
 
 def renewable_power(source: Renewable, resource: Hourly) -> Hourly:

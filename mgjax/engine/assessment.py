@@ -14,6 +14,7 @@ from mgjax.dispatch import Flows, Shadow, Totals
 from mgjax.economics.constraints import excesses
 from mgjax.engine import steering
 from mgjax.engine.costs import Account, account_of, part_account
+from mgjax.engine.marginal_prices import run_year
 from mgjax.engine.measures import measures_of, own_values
 from mgjax.engine.model import Model
 from mgjax.engine.searched_keys import with_values
@@ -49,7 +50,7 @@ class Assessment(NamedTuple):
 
 def _run(model: Model, sizes: dict[str, Scalar], shadow: Shadow | None = None) -> Operation:
     inputs = model.inputs._replace(shadow=shadow)
-    totals, flows = model.strategy.restore().operate(model.plant(sizes), inputs, model.limits)
+    totals, flows = run_year(model, sizes, inputs)
     return Operation(sizes, totals, flows, {})
 
 

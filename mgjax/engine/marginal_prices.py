@@ -6,6 +6,7 @@ times, each at the slopes of the best schedule so far. Each new schedule is blen
 far as lowers the real bill. This is the method of Frank and Wolfe.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -16,7 +17,8 @@ from jax import Array, lax
 
 from mgjax.arrays import Hourly, Scalar, share
 from mgjax.components.interface import Year
-from mgjax.dispatch import Flows, Inputs, Plant, Totals, ledger, merit, planning
+from mgjax.dispatch import Flows, Inputs, Plant, Totals, buses, ledger, merit, planned_step
+from mgjax.dispatch.stores import Held
 from mgjax.economics.billing import bill_from_meters
 from mgjax.economics.meters import Readings, readings_of
 from mgjax.engine.model import Model
@@ -81,15 +83,17 @@ def _priced(inputs: Inputs, slopes: Readings) -> Inputs:
     )
 
 
-def _followed(plant: Plant, inputs: Inputs, power: Hourly, level: Hourly) -> tuple[Any, Flows]:
-    """The ledger and the flows of a year in which the battery has this `power` and `level`."""
+def _recorded(
+    plant: Plant, inputs: Inputs, flows_of: Callable[..., Flows], *series: Hourly
+) -> tuple[ledger.Ledger, Flows]:
+    """The ledger and the flows of a year whose hours are `flows_of(dearest, hour, *values)`."""
     dearest = merit.dearest_price(plant, inputs)
 
     def hour(book: ledger.Ledger, now: Any) -> tuple[ledger.Ledger, Flows]:
-        flows = merit.settle(plant, merit.offers_of(plant, now[0], dearest), *now)
+        flows = flows_of(dearest, *now)
         return ledger.record(plant, book, now[0], flows), flows
 
-    return lax.scan(hour, ledger.open_ledger(plant, inputs), (inputs, power, level))
+    return lax.scan(hour, ledger.open_ledger(plant, inputs), (inputs, *series))
 
 
 def _as_real_year(plant: Plant, inputs: Inputs, blend: _Schedule) -> tuple[Totals, Flows]:
@@ -99,8 +103,13 @@ def _as_real_year(plant: Plant, inputs: Inputs, blend: _Schedule) -> tuple[Total
     plant = replace(
         plant, battery=replace(battery, soc_initial=share(totals.first_level, battery.size))
     )
-    book, flows = _followed(plant, inputs, planning.power_for(battery, blend.changes), flows.level)
-    closed = ledger.close_ledger(plant, inputs, book, flows.level[-1])
+
+    def followed(dearest: Hourly, hour: Inputs, power: Hourly, level: Hourly) -> Flows:
+        return merit.settle(plant, merit.offers_of(plant, hour, dearest), hour, power, level)
+
+    powers = buses.power_for(battery, blend.changes)
+    book, flows = _recorded(plant, inputs, followed, powers, flows.level)
+    closed = ledger.close_ledger(plant, inputs, book, Held(flows.level[-1]))
     return closed._replace(first_level=totals.first_level, level_gain=totals.level_gain), flows
 
 
@@ -108,7 +117,7 @@ def _replanned(model: Model, sizes: Any, inputs: Inputs, tariff: Tariff) -> tupl
     (plant, tariff), inputs = ledger.in_one_precision((model.plant(sizes), tariff), inputs)
     battery, zero = plant.battery, jnp.zeros_like(inputs.load)
     # Which generator runs depends on the prices too, so such schedules are chosen and not blended.
-    blends = battery is not None and not plant.generators
+    blends = battery is not None and planned_step.is_as_planned(plant)
     weights = jnp.linspace(0, 1, _BLENDS if blends else 2, dtype=zero.dtype)
 
     def planned(slopes: Readings) -> _Schedule:
@@ -139,7 +148,9 @@ def _replanned(model: Model, sizes: Any, inputs: Inputs, tariff: Tariff) -> tupl
         return _blend(old, new, weight), jax.tree.map(lambda x: x.mean(0), each)
 
     # The first prices are those with the battery at rest. That is no plan, as it may lose load.
-    at_rest = readings_of(_followed(plant, inputs, zero, zero)[0].totals.meters)
+    idle = _recorded(plant, inputs, partial(planned_step.at_rest, plant))[0].totals.meters
+    assert idle is not None
+    at_rest = readings_of(idle)
     slopes = _slopes(*lax.stop_gradient((tariff, at_rest)))
     empty = jax.tree.map(jnp.zeros_like, jax.eval_shape(planned, slopes))
     start = empty._replace(readings=at_rest), slopes

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from mgjax.report import finance, findings, words
+from mgjax.report import bill, finance, findings, words
 from mgjax.report.data import ComparisonData, ResultData
 from mgjax.report.svg import drawn
 
@@ -25,7 +25,7 @@ def _templates() -> jinja2.Environment:
     )
     forms = words.amount, words.money, words.percent, words.setting
     templates.filters |= {form.__name__: form for form in forms}
-    templates.globals |= {"words": words, "drawn": drawn}
+    templates.globals |= {"words": words, "bill": bill, "drawn": drawn}
     return templates
 
 

@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from mgjax.report import finance, words
+from mgjax.report.bill import bill_lines
 
 if TYPE_CHECKING:
     from mgjax.report.data import ResultData
@@ -209,6 +210,7 @@ def summary(result: "ResultData") -> RenderableType:
             ["constraint", "limit", "value", ""],
             (_constraint(result, key) for key in result.constraints),
         ),
+        *map(Text, bill_lines(result)),
         *map(Text, _appraisal(result)),
         *_scenarios(result),
         *(Text(line, "yellow") for line in warnings(result)),

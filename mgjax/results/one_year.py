@@ -15,6 +15,7 @@ from mgjax.engine.model import model_of, searched_model
 from mgjax.engine.searched_keys import study_at
 from mgjax.errors import bad_input
 from mgjax.results.baseline import simulate_baseline
+from mgjax.results.bill import bill_of
 from mgjax.results.caveats import caveats
 from mgjax.results.display import display_of
 from mgjax.results.finance import finance_of
@@ -134,5 +135,6 @@ def one_year(
         demand_response=response_of(study, outcome),
         reduced_year=_reduced_year(study, found, design),
         measures={name: float(value) for name, value in found.own_measures.items()} or None,
+        bill=bill_of(built, outcome, baseline),
         display=display_of(study),
     )
