@@ -30,6 +30,15 @@ def _size_sum(weights: Mapping[str, Scalar], year: Year, limit: Scalar) -> Scala
     return total - lax.stop_gradient(jnp.where(barely_over, total - limit, 0))
 
 
+def _survival(year: Year, outage: outages.Outage) -> Scalar:
+    """The share of the year's hours from which the whole `outage` is survived."""
+    plant, inputs, *operation = lax.stop_gradient(
+        (year.plant, year.inputs, year.totals, year.flows)
+    )
+    lost = outages.hours_survived(plant, inputs, *operation, outage) < outage.hours
+    return 1 - inputs.total(lost.astype(inputs.load.dtype)) / inputs.hours
+
+
 def measures_of(
     model: Model, year: Year, co2: Scalar, own: Mapping[str, Scalar]
 ) -> dict[str, Measured]:
@@ -52,6 +61,8 @@ def measures_of(
         "autonomy_min": Measured(outages.autonomy(year.plant, inputs), 1 / 24),
         "reserve_shortfall_max": Measured(share(totals.reserve_shortfall, load)),
     }
+    if model.outage:
+        found["outage_survival_min"] = Measured(_survival(year, model.outage))
     for part in model.parts:
         found |= part.component.measures(part, year)
     for key, limit in model.limits.items():

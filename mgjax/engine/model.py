@@ -16,7 +16,9 @@ from mgjax.arrays import UNLIMITED, Scalar, static
 from mgjax.components.base import Part, has_room_for_many
 from mgjax.components.interface import Outlay
 from mgjax.components.sizes import Product, Range
+from mgjax.dispatch.outages import Outage
 from mgjax.engine.market import market_inputs, market_of
+from mgjax.engine.operating_rules import outage_of, reserve_of
 from mgjax.engine.reduced_year import mean_days
 from mgjax.engine.searched_keys import Line, with_lines
 from mgjax.engine.tax import Tax, incentive_of, tax_of
@@ -47,6 +49,9 @@ class Model:
     inputs: dispatch.Inputs
     strategy: Traced[Strategy]
     market: dispatch.Market | None = None
+    reserve: dispatch.OperatingReserve | None = None
+    generator_export: bool = static(False)
+    outage: Outage | None = None  # if a constraint is on its survival
     measures: dict[str, Traced[Measure]]  # a user's own
     limits: dict[str, Scalar]
     size_sums: dict[str, dict[str, Scalar]]  # the components' weights, by the limit's key
@@ -83,7 +88,13 @@ class Model:
                 if limits := [sizes[x.name] for x in self.parts if x.component.clips == part.name]:
                     device = replace(device, output_limit=reduce(jnp.minimum, limits))
                 slots[slot] = (*slots.get(slot, ()), device) if has_room_for_many(slot) else device
-        return dispatch.Plant(**slots, carbon_price=self.carbon_price, market=self.market)
+        return dispatch.Plant(
+            **slots,
+            carbon_price=self.carbon_price,
+            market=self.market,
+            reserve=self.reserve,
+            generator_export=self.generator_export,
+        )
 
 
 def _prices(keys: Any, per: float = 1.0) -> Outlay:
@@ -164,6 +175,9 @@ def _model(study: Study) -> Model:
         inputs=mean_days(_inputs(study)) if project.mean_days else _inputs(study),
         strategy=study.spec.strategy.traced(),
         market=market_of(study),
+        reserve=reserve_of(study),
+        generator_export=study.settings.dispatch.generator_export,
+        outage=outage_of(study) if "outage_survival_min" in study.limits else None,
         measures={name: measure.traced() for name, measure in study.spec.measures.items()},
         limits=dict(study.limits),
         size_sums={size_limit_key(name): dict(one.weights) for name, one in size_limits.items()},

@@ -12,6 +12,7 @@ from mgjax.components.cost import CostItem
 from mgjax.components.ev_charger import EVCharger
 from mgjax.components.generator import Generator
 from mgjax.components.grid import Grid
+from mgjax.dispatch.metering import at_flat_prices
 from mgjax.engine.exact import Outcome, simulate_exactly
 from mgjax.engine.model import Model
 from mgjax.study.study import Study
@@ -49,10 +50,7 @@ def baseline_model(study: Study, model: Model) -> Model:
     """`model` with no market, and with any tariff of the baseline's own."""
     model = replace(model, market=None)
     if tariff := study.settings.finance.baseline_tariff:
-        prices: dict[str, Any] = {
-            key: np.full(len(model.inputs.load), price) for key, price in tariff
-        }
-        model = replace(model, inputs=model.inputs._replace(**prices))
+        model = replace(model, inputs=at_flat_prices(model.inputs, **dict(tariff)))
     return model
 
 

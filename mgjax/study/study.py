@@ -263,12 +263,14 @@ class Study:
         series, history = self._fetched.unscaled.series, self._fetched.history
         years = [x for own in history.entries.values() for x in own.values()] if history else ()
 
+        sources: list[Any] = [*series.values(), *self._fetched.tariffs.values()]
+
         def digest(name: str) -> str:
             arrays = (year[name].values.tobytes() for year in (series, *years) if name in year)
             return hashlib.sha256(b"".join(arrays)).hexdigest()
 
         return {
-            "files": dict(file for one in series.values() for file in one.files.items()),
+            "files": dict(file for one in sources for file in one.files.items()),
             "arrays": {
                 name: digest(name)
                 for name, one in series.items()

@@ -54,16 +54,17 @@ _COSTING = [
 
 _FIELDS: dict[type, str] = {
     Model: """variables salvage parts fixed inputs strategy limits years discount_rate carbon_price
-        carbon_escalation size_sums ssr_up_to_demand searched horizon""",
+        carbon_escalation size_sums ssr_up_to_demand searched horizon reserve generator_export
+        outage""",
     Part: "name index keys device prices life_years grant_share",
     dispatch.Inputs: """load resources ev_load import_price export_price embedded grid_up
         demand_charge month_ends battery_air battery_capacity battery_c_rate demand_windows
-        import_cap""",
+        import_cap load_swing""",
     dispatch.Renewable: "size efficiency bus run_of_river",
     dispatch.Battery: """size charge_efficiency discharge_efficiency c_rate soc_min soc_initial
-        self_discharge_per_day ageing power cycling_cost""",
+        self_discharge_per_day ageing power cycling_cost cyclic soc_reserve""",
     dispatch.Generator: """size fuel_intercept fuel_slope fuel_price om_per_hour co2_per_litre
-        min_load charge_to""",
+        min_load charge_to wear_per_hour unit_size most_units min_up_hours rank""",
     dispatch.Grid: """size efficiency power_factor export_limit co2_per_kwh
         export_at_negative_price""",
     dispatch.Inverter: "size efficiency",
@@ -72,11 +73,12 @@ _FIELDS: dict[type, str] = {
 # The study's key for each field that has another name.
 _KEYS = {
     "weight": "project.mean_days",
+    "metering": "a tariff with tiers, a ratchet, a minimum charge or netting of exports",
     "tax": "finance.tax_rate",
     "incentive": "production_incentive",
 }
 # A battery's power is a column. The others only steer the dispatch, which it leaves free.
-_SEARCHABLE = ("power", "cycling_cost", "import_cap", "charge_to", "min_load")
+_SEARCHABLE = ("power", "cycling_cost", "import_cap", "charge_to", "min_load", "soc_reserve")
 
 
 def _is_unset(value: Any, default: Any) -> bool:

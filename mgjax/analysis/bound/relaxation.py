@@ -6,6 +6,7 @@ costs no more here than in `assess`. A row may be added only if every strategy k
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -160,6 +161,8 @@ class Relaxation:
         for key in ("fuel_intercept", "om_per_hour"):
             if getattr(engine, key):
                 self._note(part, key, "is charged as though it always ran at full load")
+        if engine.min_up_hours > 1:
+            self._note(part, "min_up_hours", "is left out")
         for key in ("min_load", "charge_to"):
             if getattr(engine, key):
                 self._note(part, key, "is left out")
@@ -168,7 +171,7 @@ class Relaxation:
         battery, size, inputs = part.device, self.sizes[part.name], self.inputs
         capacity = 1 if inputs.battery_capacity is None else inputs.battery_capacity
         usable = np.maximum(np.full(self.hours, capacity) - battery.soc_min, 0)
-        repeats = self.model.strategy.kind is Optimal
+        repeats = battery.cyclic or self.model.strategy.kind is Optimal
         opening = min(battery.soc_initial - battery.soc_min, usable[0])
 
         # Off the grid it discharges for the load alone, so it cannot burn much in its own losses.
@@ -220,6 +223,9 @@ class Relaxation:
         buy, sell = self._series("import_price"), self._series("export_price")
         bill = (imported * buy - exported * sell).sum()
         programme.cost += (bill + self._demand_charges() + self._fixed_charges(part)) * yearly
+
+        if inputs.load_swing is not None:
+            self._note(part, "demand_minutes", "is taken as 60, which can only lower the bill")
 
         # Where it would pay to buy power only to sell or dump it, imports are held to what the site
         # can use. That keeps the programme bounded on a line with no limit.
@@ -333,8 +339,9 @@ class Relaxation:
         if not (self.model.ssr_up_to_demand and self.grid):
             return self.imported
         reaching = self.imported * self.grid.device.efficiency
-        # Greedy dispatch charges from the grid only to hold a cap.
+        # Greedy dispatch charges from the grid only to hold a cap or a reserve.
         from_the_grid = self.model.strategy.kind.plans_ahead or self.inputs.import_cap is not None
+        from_the_grid |= bool(self.battery and self.battery.device.soc_reserve is not None)
         if self.battery and from_the_grid:
             counted = self._hourly()
             self.programme.at_most(reaching - self.charge / self.crossing, counted)
@@ -382,6 +389,9 @@ class Relaxation:
             deliverable = self.sizes[self.battery.name] * (usable * losses)
         self.programme.at_most(limit * self.inputs.load.mean(), deliverable)
 
+    def _left_out(self, limit: float, key: str) -> None:
+        self.notes.append(f"constraints.{key} is left out.")
+
 
 LIMITS: dict[str, Callable[[Relaxation, float], None]] = {
     "lpsp_max": Relaxation._lpsp_max,
@@ -393,4 +403,6 @@ LIMITS: dict[str, Callable[[Relaxation, float], None]] = {
     "terminal_soc": Relaxation._terminal_soc,
     "co2_max": Relaxation._co2_max,
     "autonomy_min": Relaxation._autonomy_min,
+    "outage_survival_min": partial(Relaxation._left_out, key="outage_survival_min"),
+    "reserve_shortfall_max": partial(Relaxation._left_out, key="reserve_shortfall_max"),
 }
