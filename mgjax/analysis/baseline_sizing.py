@@ -129,7 +129,8 @@ def baseline_sizes(study: Study, design: Mapping[str, float]) -> dict[str, float
         held[name] = held[name] if sizes.get(one.component, 1) else one.min
     ends = [study.bounds[name] if name in free else (held[name],) * 2 for name in study.variables]
     units = np.asarray(Run.of(study).space.step) * np.isin(study.variables, free)
-    space = Space(*np.transpose(ends), units)
+    lower, upper = np.transpose(ends)
+    space = Space(lower, upper, units)
     models = [_model(study, year, sizes) for year in study.scenarios]
     if (key := _identity(study, models, space)) not in _found:
         with jax.enable_x64(True):

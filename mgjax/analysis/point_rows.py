@@ -12,11 +12,16 @@ def _uncertain(result: Result) -> Row:
         return {}
     costs, check = result.summary["npc"], result.uncertainty["check"]
     row = {f"npc_{key}": costs[key] for key in ("mean", "p5", "p95", "cvar") if key in costs}
-    # A limit binds in the worst year, so the mean would make it look slack.
-    binding = {key.rpartition("_")[0]: facts["value"] for key, facts in result.constraints.items()}
-    row |= {key: binding[key] for key in binding if key in (*result.reliability, "co2", "autonomy")}
-    row |= {f"measure_{key}": binding[key] for key in result.measures or () if key in binding}
     return row | ({"failure_rate": check["failure_rate"]} if check else {})
+
+
+def _in_the_worst_year(result: Result) -> Row:
+    """A limit binds in the worst year, so the mean or the first year would make it look slack."""
+    if not result.summary and result.years is None:
+        return {}
+    binding = {key.rpartition("_")[0]: facts["value"] for key, facts in result.constraints.items()}
+    row = {key: binding[key] for key in binding if key in (*result.reliability, "co2", "autonomy")}
+    return row | {f"measure_{key}": binding[key] for key in result.measures or () if key in binding}
 
 
 def row_of(result: Result, known: set[str]) -> Row:
@@ -39,6 +44,7 @@ def row_of(result: Result, known: set[str]) -> Row:
         **{f"measure_{name}": value for name, value in (result.measures or {}).items()},
         **({"lower_bound": bound["npc"]} if bound else {}),
         **_uncertain(result),
+        **_in_the_worst_year(result),
         **{f"reduced_{key}": reduced[key] for key in ("feasible", "npc") if reduced},
         **{f"full_years_{key}": value for key, value in full.items()},
         "evaluations": result.search["evaluations"] if result.search else 0,

@@ -11,9 +11,9 @@ import pandas as pd
 from mgjax import runtime
 from mgjax.analysis.keys import value_of
 from mgjax.analysis.simulation import checked_design, with_keys_fixed
-from mgjax.engine.assessment import assess
 from mgjax.engine.batch import off_zero
 from mgjax.engine.model import Model, model_of
+from mgjax.engine.project_years import assess_project
 from mgjax.errors import InputError, bad_input
 from mgjax.study.loading.study_file import dotted, steps_of
 from mgjax.study.study import Study
@@ -21,10 +21,18 @@ from mgjax.study.study import Study
 _PRICES = ("capital", "replacement", "om")
 
 
+def _size_keys(study: Study) -> dict[str, str]:
+    """The name in a design of each size and addition, by its dotted key."""
+    return {
+        dotted("components", owner, "size" if name == owner else name.rpartition(".")[2]): name
+        for name, owner in study.size_owners.items()
+    }
+
+
 def _sizes_and_prices(study: Study) -> Iterator[str]:
     parts = study.components
     sized = {name: part for name, part in parts.items() if part.size is not None}
-    yield from (dotted("components", name, "size") for name in sized)
+    yield from (key for key, size in _size_keys(study).items() if study.size_owners[size] in sized)
     for name, part in parts.items():
         priced = (name in sized or part.follows) and not part.products
         for key in (*(_PRICES if priced else ()), *part.running_prices):
@@ -61,7 +69,7 @@ def _direction(study: Study, key: str) -> Model:
 
 def _slopes(model: Model, change: Model) -> dict[str, Any]:
     def figures(model: Model) -> dict[str, Any]:
-        outcome = assess(model, {})
+        outcome = assess_project(model, {})
         return {"npc": outcome.npc} | {key: outcome.measures[key] for key in model.limits}
 
     return jax.jvp(figures, (model,), (change,))[1]
@@ -90,17 +98,13 @@ def gradients(
     if study.uncertain_years:
         mend = "Take them for each of study.scenarios, or remove that table."
         raise bad_input("uncertainty", "has many years, and gradients are for one", mend)
-    sizes: dict[str, Any] = {
-        part.name: np.float64(off_zero((model.fixed | design)[part.name]))
-        for part in model.parts
-        if not part.component.follows
-    }
+    given = model.fixed | design
+    sizes: dict[str, Any] = {x: np.float64(off_zero(given[x])) for x in study.size_owners}
     if keys is None:
         keys = [*_sizes_and_prices(study), *(dotted("components", *one[:2]) for one in searched)]
     rows = {}
     for key in dict.fromkeys([keys] if isinstance(keys, str) else keys):
-        top, name, *rest = [*steps_of(key), ""]
-        own = name if top == "components" and rest == ["size", ""] and name in sizes else None
+        own = _size_keys(study).get(dotted(*steps_of(key)))
         change = _direction(study, key) if own is None else jax.tree.map(np.zeros_like, model)
         moved: dict[str, Any] = {name: np.float64(name == own) for name in sizes}
         with jax.enable_x64(True):

@@ -8,7 +8,7 @@ from typing import Any
 from mgjax.analysis.baseline_sizing import baseline_notes, baseline_sizes
 from mgjax.components.cost import CostItem
 from mgjax.errors import InputError, Problem, bad_input, suggest
-from mgjax.results.finance import finance_notes
+from mgjax.results.finance import loan_notes
 from mgjax.results.foresight import with_causal_costs
 from mgjax.results.full_years import with_full_years
 from mgjax.results.old_defaults import old_default_notes
@@ -21,10 +21,10 @@ from mgjax.study.study import Study, require_study
 
 
 def _design_problems(study: Study, design: Mapping[str, Any]) -> Iterator[Problem]:
-    components = study.components
+    components, known = study.components, [*study.components, *study.size_owners, *study.variables]
     for name, size in design.items():
-        if name not in components and name not in study.variables:
-            mend = suggest(name, dict.fromkeys([*components, *study.variables]))
+        if name not in known:
+            mend = suggest(name, dict.fromkeys(known))
             if name.rpartition(".")[0] in components:
                 mend = f"Set components.{name} in the study, or give it a range there."
             yield Problem(f"design.{name}", "is not a component or a searched key", mend)
@@ -69,7 +69,7 @@ def with_keys_fixed(study: Study, design: Mapping[str, float]) -> Study:
 def with_checks(study: Study, result: Result, design: Mapping[str, float]) -> Result:
     """`result` with what other years, strategies and defaults make of its design."""
     result = with_full_years(study, with_causal_costs(study, result, design), design)
-    notes = [*finance_notes(study, result.finance), *baseline_notes(study, result, design)]
+    notes = [*loan_notes(result.finance), *baseline_notes(study, result, design)]
     return replace(result, notes=[*result.notes, *notes, *old_default_notes(study, design)])
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mgjax.analysis.keys import value_of
 from mgjax.analysis.sweep_points import Changes, Progress, rows_of, table_of
+from mgjax.components.sizes import Range
 from mgjax.counts import MOST_POINTS, short_list
 from mgjax.errors import bad_input, suggest
 from mgjax.study.loading.study_file import dotted, plain, steps_of
@@ -56,6 +57,15 @@ def _left_out(study: Study, names: list[str], changes: Changes) -> Changes:
     kept = {key: value for key, value in changes.items() if steps_of(key)[:3] not in sizes}
     following = [x for x in names if getattr(study.components[x], "follow_peak", False)]
     kept |= {dotted("components", name, "follow_peak"): False for name in following}
+    for name in names:
+        if additions := study.components[name].additions:
+            kept[dotted("components", name, "additions")] = [
+                {
+                    "after_years": one.after_years,
+                    "size": {"max": 0} if isinstance(one.size, Range) else 0,
+                }
+                for one in additions
+            ]
     return kept | {dotted(*key): {"max": 0} if key[1] in study.variables else 0 for key in sizes}
 
 

@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
+from mgjax.components.additions import Addition, addition_name
 from mgjax.components.funding import Depreciation, ProductionIncentive
-from mgjax.components.interface import Display, Incentive, Measured, Need, Outlay, Use, Year
+from mgjax.components.interface import (
+    Decline,
+    Display,
+    Incentive,
+    Measured,
+    Need,
+    Outlay,
+    Use,
+    Year,
+)
 from mgjax.components.lazy import dispatch, economics
 from mgjax.components.sizes import Product, Range, Size
 from mgjax.errors import Problem
@@ -52,6 +62,16 @@ class Context(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Added:
+    """One of a part's `additions`."""
+
+    name: str = field(metadata={"static": True})  # of its size, in a design
+    after_years: int = field(metadata={"static": True})
+    prices: Outlay
+    grant_share: Scalar | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Part:
     """One component of a study as arrays, which is the form that compiled code takes."""
 
@@ -65,6 +85,9 @@ class Part:
     life_years: Scalar | None  # `None` if only use wears it out
     grant_share: Scalar | None = None
     incentive: Incentive | None = None
+    additions: tuple[Added, ...] = ()
+    decline: Decline | None = None
+    health: Scalar | None = None  # in one project year, the share that `decline` has left
 
     @cached_property
     def component(self) -> Any:
@@ -95,6 +118,9 @@ class Component(Registered):
     om: Amount = 0.0
     life_years: Positive | None = None
     products: list[Product] | None = Field(None, min_length=1, max_length=20)
+    additions: list[Addition] | None = Field(
+        None, max_length=10, description="Write [{ after_years = 10, size = { max = 500 } }]."
+    )
     grant_share: Share | None = None
     production_incentive: ProductionIncentive | None = None
     depreciation: Depreciation | None = None
@@ -104,14 +130,33 @@ class Component(Registered):
     def conflicts(self) -> Iterator[Problem]:
         for key in self.changed("capital", "replacement", "om") if self.products else ():
             yield Problem(key, "has no effect beside products", "Give it for each product.")
-        if isinstance(self.size, Range) and self.unit_size:
-            lower, upper = self.size.whole(self.unit_size)
-            if lower > upper or upper == 0 < self.size.max:
-                yield Problem(
-                    "size",
-                    f"the range holds no whole unit of {self.unit_size:g} {self.unit}",
-                    f"Widen it: size is in {self.unit}, not in units.",
-                )
+        additions = {f"additions[{index}]": one for index, one in enumerate(self.additions or ())}
+        for key, size in (
+            {"size": self.size} | {f"{x}.size": y.size for x, y in additions.items()}
+        ).items():
+            if isinstance(size, Range) and self.unit_size:
+                lower, upper = size.whole(self.unit_size)
+                if lower > upper or upper == 0 < size.max:
+                    yield Problem(
+                        key,
+                        f"the range holds no whole unit of {self.unit_size:g} {self.unit}",
+                        f"Widen it: size is in {self.unit}, not in units.",
+                    )
+        if additions and self.size is None:
+            yield Problem("additions", "have no size to add to", "Give it a size, which may be 0.")
+        earlier = 0
+        for key, one in additions.items():
+            if one.after_years <= earlier:
+                mend = "List the additions in order, with one to a year."
+                yield Problem(f"{key}.after_years", f"is not later than {earlier}", mend)
+            if self.products and one.capital is not None:
+                yield Problem(f"{key}.capital", "has no effect beside products", "Remove it.")
+            earlier = one.after_years
+
+    def sizes(self, name: str) -> dict[str, float | Range | None]:
+        """Its size, and each addition's, by their names in a design. `name` is its own."""
+        added = enumerate(self.additions or ())
+        return {name: self.size} | {addition_name(name, index): one.size for index, one in added}
 
     def clashes(self, context: Context, declared: Collection[str]) -> Iterator[Problem]:
         """Faults that involve other components. `declared` names them all, even faulty ones."""
@@ -141,6 +186,11 @@ class Component(Registered):
                 f"components.{context.name} has no capital or om, "
                 "so little limits the size it is given."
             )
+        elif not (self.capital or self.products) and any(
+            x.capital is None for x in self.additions or ()
+        ):
+            place = f"components.{context.name}"
+            yield f"{place} has no capital, so an addition with none of its own is free."
 
     def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
         """The constraints on its own `measures` that are in force, with their default limits."""
@@ -164,6 +214,15 @@ class Component(Registered):
         """The years that it lasts however little it works, or `None` if time does not age it."""
         return self.life_years or project_years
 
+    def decline(self) -> Decline | None:
+        """What age and use take from it, where each of the project's years is simulated."""
+        return None
+
+    @property
+    def changes_by_year(self) -> bool:
+        """Whether it calls for each of the project's years to be simulated."""
+        return bool(self.additions or self.decline())
+
     # Costing one design. These are compiled, and float keys such as `self.capital` are arrays.
 
     @property
@@ -179,6 +238,10 @@ class Component(Registered):
     def following_size(self, leader: Part, size: Scalar) -> Scalar:
         """Its size, when the component that it `follows` has `size`."""
         return size
+
+    def declined(self, device: Any, health: Scalar) -> Any:
+        """Its `device`, when its `decline` has left the share `health`."""
+        return replace(device, size=device.size * health)
 
     def size_bought(self, size: Scalar, totals: dispatch.Totals) -> Scalar:
         """The size that is paid for, once the year is known."""

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
 from mgjax.components.base import Context, Part, device_from_keys
-from mgjax.components.interface import Display, Layer, Measured, Need, Outlay, Use, Year
+from mgjax.components.interface import Decline, Display, Layer, Measured, Need, Outlay, Use, Year
 from mgjax.components.lazy import dispatch, jnp, physics
 from mgjax.components.store import Store, first_level, store_power
 from mgjax.errors import Problem
@@ -97,6 +98,9 @@ class Battery(Store):
     power_om: Amount = 0.0
     cycling_cost: Amount | None = None
     soc_reserve: Share | None = None
+    capacity_fade: float | None = Field(
+        None, ge=0, le=0.6, description="If it ends its life at 80% of its size, write 0.2."
+    )
     wear: Annotated[Wear | None, BeforeValidator(_on_or_off)] = None
 
     def conflicts(self) -> Iterator[Problem]:
@@ -140,6 +144,20 @@ class Battery(Store):
         air = context.series("temp_air") if indoors is None else np.full(HOURS, indoors)
         return self.wear.climate(air)
 
+    def decline(self) -> Decline | None:
+        fade = self.capacity_fade
+        if fade is None and self.wear:
+            fade = min(self.wear.end_of_life_fade, 0.999)
+        return Decline(over_life=fade) if fade else None
+
+    @property
+    def changes_by_year(self) -> bool:
+        return bool(self.additions or self.capacity_fade)  # `wear` alone keeps to one year
+
+    def declined(self, device: Any, health: Scalar) -> Any:
+        """It holds less, but has the same power."""
+        return replace(device, size=device.size * health, c_rate=device.c_rate / health)
+
     def use(self, part: Part, year: Year) -> Use:
         totals, ageing = year.totals, part.device.ageing
         use = self.cycling(totals.throughput, year.sizes[part.name])
@@ -153,7 +171,8 @@ class Battery(Store):
         return {"terminal_soc": Measured(year.totals.level_gain, year.per_kwh)}
 
     def exact_totals(self, part: Part, year: Year) -> dispatch.Totals:
-        ageing, size = part.device.ageing, year.sizes[part.name]
+        assert year.plant.battery is not None
+        ageing, size = part.device.ageing, year.plant.battery.size
         if not (ageing and size and year.inputs.weight is None):  # mean days have no true cycles
             return year.totals
         soc = np.r_[year.totals.first_level, year.flows.level] / size

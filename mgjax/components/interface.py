@@ -37,6 +37,13 @@ class Incentive(NamedTuple):
     taxable: Scalar  # 1 or 0
 
 
+class Decline(NamedTuple):
+    """The share of its output or capacity that a component loses, until it is replaced."""
+
+    each_year: Scalar = 0.0  # of what is left
+    over_life: Scalar = 0.0  # in step with the share of its life that is used
+
+
 class Use(NamedTuple):
     """How hard a component works in a year, and what that costs in the first year."""
 

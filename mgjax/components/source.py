@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 
 from mgjax.components.base import Bus, Context, Part, Sized
 from mgjax.components.converter import Converter
-from mgjax.components.interface import Display, Layer, Need, Year, output_column
+from mgjax.components.interface import Decline, Display, Layer, Need, Year, output_column
 from mgjax.components.lazy import dispatch
 from mgjax.errors import Problem, bad_input
 from mgjax.schema import Efficiency
+
+if TYPE_CHECKING:
+    from mgjax.arrays import Scalar
 
 
 class Source(Sized):
@@ -28,6 +33,9 @@ class Source(Sized):
     bus: Bus = "dc"
     profile: str | None = None
     derating: Efficiency = 1.0
+    degradation: float | None = Field(
+        None, ge=0, le=0.2, description="For 0.5% a year, write 0.005."
+    )
 
     def resources(self) -> Iterator[Need]:
         """The series that its physical model reads."""
@@ -65,6 +73,12 @@ class Source(Sized):
             message = f"has an output of {output.min():g} in hour {output.argmin()}"
             raise bad_input(f"components.{context.name}", message, "Keep it at zero or more.")
         return {"resources": (output * self.derating,)}
+
+    def decline(self) -> Decline | None:
+        return Decline(each_year=self.degradation) if self.degradation else None
+
+    def declined(self, device: Any, health: Scalar) -> Any:
+        return replace(device, efficiency=device.efficiency * health)
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
         return {output_column(part.name): year.flows.renewables[part.index]}

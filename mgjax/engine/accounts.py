@@ -1,6 +1,6 @@
 """One row of a design's costs, in whichever way they were worked out."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jax import Array
 
@@ -29,7 +29,7 @@ class NetCost(NamedTuple):
         return self.om + self.fuel + self.grid + self.carbon + self.incentives
 
     @property
-    def npc(self) -> Scalar:
+    def npc(self) -> Any:
         """The net cost to the owner."""
         paid = self.capital + self.replacement + self.running - self.salvage
         return paid + (self.tax - self.grants - self.production_incentives)
@@ -43,6 +43,7 @@ class Account(NamedTuple):
     escalation: Scalar  # the yearly rise of its fuel cost and its grid bill
     replacements: Array  # how many the project needs
     cost: NetCost
+    wear_from_use: Scalar = 0.0  # `use.wear` is this or the wear from age, whichever is more
     # If it was costed year by year: its costs in each year from 0, and what tax writes off.
     yearly: NetCost | None = None
     depreciation: Array | None = None

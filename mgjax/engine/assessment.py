@@ -9,16 +9,16 @@ from jax import Array
 
 from mgjax import economics
 from mgjax.arrays import Scalar
-from mgjax.components.interface import Outlay, Use, Year
+from mgjax.components.interface import Year
 from mgjax.dispatch import Flows, Shadow, Totals
 from mgjax.economics.constraints import excesses
 from mgjax.engine import steering
-from mgjax.engine.costs import Account, account_of, part_account
+from mgjax.engine.accounts import Account
+from mgjax.engine.costs import accounts_of, objective_of
 from mgjax.engine.marginal_prices import run_year
 from mgjax.engine.measures import measures_of, own_values
 from mgjax.engine.model import Model
 from mgjax.engine.searched_keys import with_values
-from mgjax.study.schema.market import MARKET
 
 
 class Operation(NamedTuple):
@@ -92,15 +92,9 @@ def operate(model: Model, chosen: Mapping[str, Scalar]) -> Operation:
 
 def appraise(model: Model, operation: Operation) -> Assessment:
     """The costs and constraints of a design whose year has been run."""
-    year, totals = operation.year(model), operation.totals
-    accounts = {part.name: part_account(model, part, year) for part in model.parts}
-    if totals.response:
-        accounts[MARKET] = account_of(model, Use(incentives=totals.response.paid), Outlay())
+    year = operation.year(model)
     own = own_values(model, year)
-    for name, value in own.items():
-        prices = model.measures[name].restore()
-        outlay = Outlay(capital=prices.capital * value, om=prices.om * value)
-        accounts[name] = account_of(model, Use(), outlay)
+    accounts = accounts_of(model, year, own)
 
     zero = jnp.zeros_like(year.demanded)
     npc = sum((account.cost.npc for account in accounts.values()), zero)
@@ -111,8 +105,7 @@ def appraise(model: Model, operation: Operation) -> Assessment:
 
     return Assessment(
         npc=npc,
-        objective=npc
-        - sum(x.component.cost_after_search(accounts[x.name].cost) for x in model.parts),
+        objective=objective_of(model, npc, accounts),
         violation=sum(beyond.values(), zero),
         lcoe=economics.lcoe(npc, year.served, model.discount_rate, model.years),
         served=year.served,

@@ -10,8 +10,8 @@ from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import Float
 
 from mgjax import economics
-from mgjax.engine.assessment import assess
 from mgjax.engine.packing import Layout, Risk, Scenarios, unpack
+from mgjax.engine.project_years import assess_project
 from mgjax.engine.sharing import Scores, share_out
 
 _SMALLEST = 1e-3  # kW or kWh: the least size at which a slope is taken
@@ -24,7 +24,7 @@ def off_zero(sizes: Any) -> Any:
 
 def _score_one(layout: Layout, design: Array, numbers: Array, series: Array) -> Scores:
     model = unpack(layout, numbers, series)
-    outcome = assess(model, dict(zip(model.variables, design, strict=True)))
+    outcome = assess_project(model, dict(zip(model.variables, design, strict=True)))
     return outcome.objective, outcome.violation
 
 

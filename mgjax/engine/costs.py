@@ -1,5 +1,7 @@
 """What each part of a design costs over the project, if every year is like the one given."""
 
+from collections.abc import Mapping, Sequence
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -11,9 +13,8 @@ from mgjax.dispatch.year import renewable_power
 from mgjax.economics.cost import replacement_count
 from mgjax.engine.accounts import Account, NetCost
 from mgjax.engine.model import Model
-from mgjax.engine.yearly_costs import Purchase, Terms, yearly_account
-
-__all__ = ["Account", "account_of", "part_account", "terms_of", "use_of"]
+from mgjax.engine.yearly_costs import Item, Purchase, stacked, yearly_accounts
+from mgjax.study.schema.market import MARKET
 
 
 def _carbon_rises(model: Model) -> Scalar:
@@ -26,7 +27,11 @@ def _carbon_rises(model: Model) -> Scalar:
     return sum(rise * (until(model.years) - until(year)) for year, rise in model.carbon_steps or ())
 
 
-def _in_closed_form(model: Model, use: Use, outlay: Outlay, escalation: Scalar = 0.0) -> Account:
+def _in_closed_form(model: Model, item: Item, worked: Use) -> Account:
+    """For one purchase, whose life ends by age or by use, whichever comes first."""
+    ((_, outlay, grant_share),), escalation, use = item.purchases, item.escalation, worked
+    if item.life_years is not None:
+        use = use._replace(wear=jnp.maximum(1 / item.life_years, use.wear))
     cost = economics.present_cost(
         rate=model.discount_rate,
         years=model.years,
@@ -43,14 +48,10 @@ def _in_closed_form(model: Model, use: Use, outlay: Outlay, escalation: Scalar =
         salvage=model.salvage,
     )
     net = NetCost(*cost._replace(carbon=cost.carbon + use.co2 * _carbon_rises(model)))
-    return Account(use, outlay, escalation, replacement_count(model.years, use.wear), net)
-
-
-def account_of(model: Model, use: Use, outlay: Outlay) -> Account:
-    """The market's or a priced measure's: something bought for `outlay`, that never wears out."""
-    if model.horizon is None:
-        return _in_closed_form(model, use, outlay)
-    return yearly_account(model, Terms(), [Purchase(0, outlay)], use)
+    if grant_share is not None:
+        net = net._replace(grants=grant_share * outlay.capital)
+    count = replacement_count(model.years, use.wear)
+    return Account(use, outlay, escalation, count, net, worked.wear)
 
 
 def _paid_output(part: Part, year: Year) -> Scalar:
@@ -65,26 +66,36 @@ def _paid_output(part: Part, year: Year) -> Scalar:
     return offered * jnp.maximum(1 - share(year.totals.dumped, year.totals.renewable), 0)
 
 
-def use_of(part: Part, year: Year) -> Use:
+def _use_of(part: Part, year: Year) -> Use:
     """A component's year. Its `wear` is from use alone."""
     use = part.component.use(part, year)
     return use._replace(paid_output=_paid_output(part, year)) if part.incentive else use
 
 
-def terms_of(part: Part) -> Terms:
+def item_of(part: Part, purchases: Sequence[Purchase]) -> Item:
     """What costing a component year by year needs to know of it."""
-    return Terms(part.name, part.life_years, part.component.escalation, part.incentive)
+    return Item(purchases, part.life_years, part.component.escalation, part.incentive)
 
 
-def part_account(model: Model, part: Part, year: Year) -> Account:
-    """A component's. Its life ends by age or by use, whichever comes first."""
-    component, use = part.component, use_of(part, year)
-    outlay = component.outlay(part, year.sizes[part.name])
-    if model.horizon is not None:
-        return yearly_account(model, terms_of(part), [Purchase(0, outlay, part.grant_share)], use)
-    if part.life_years is not None:
-        use = use._replace(wear=jnp.maximum(1 / part.life_years, use.wear))
-    account = _in_closed_form(model, use, outlay, component.escalation)
-    if part.grant_share is None:
-        return account
-    return account._replace(cost=account.cost._replace(grants=part.grant_share * outlay.capital))
+def accounts_of(model: Model, year: Year, own: Mapping[str, Scalar]) -> dict[str, Account]:
+    """Each component's, the market's, and those of a user's `own` measures, given their values."""
+    items, uses = {}, {}
+    for part in model.parts:
+        outlay = part.component.outlay(part, year.sizes[part.name])
+        items[part.name] = item_of(part, [Purchase(0, outlay, part.grant_share)])
+        uses[part.name] = _use_of(part, year)
+    if year.totals.response:
+        items[MARKET], uses[MARKET] = Item(), Use(incentives=year.totals.response.paid)
+    for name, value in own.items():
+        prices = model.measures[name].restore()
+        outlay = Outlay(capital=prices.capital * value, om=prices.om * value)
+        items[name], uses[name] = Item([Purchase(0, outlay)]), Use()
+    if model.horizon is None:
+        return {name: _in_closed_form(model, item, uses[name]) for name, item in items.items()}
+    return yearly_accounts(model, items, stacked(list(uses.values()), model.inputs.load.dtype))
+
+
+def objective_of(model: Model, npc: Array, accounts: Mapping[str, Account]) -> Array:
+    """The NPC, less the running costs that a search leaves out and the tax that those save."""
+    later = sum(x.component.cost_after_search(accounts[x.name].cost) for x in model.parts)
+    return npc - (later if model.tax is None else later * (1 - model.tax.rate))

@@ -11,6 +11,15 @@ from mgjax.arrays import Scalar
 from mgjax.components.interface import Year
 from mgjax.engine.assessment import Assessment, appraise, operate
 from mgjax.engine.model import Model
+from mgjax.engine.project_years import (
+    Ages,
+    Summary,
+    ages_after,
+    model_in_year,
+    new_ages,
+    over_the_years,
+    summary_of,
+)
 from mgjax.engine.reduced_year import repeated
 from mgjax.engine.searched_keys import with_values
 from mgjax.series.year import Values
@@ -24,31 +33,75 @@ class Outcome(NamedTuple):
     assessment: Assessment
     shadow_prices: Mapping[str, Scalar]  # by the key of each limit that steered the plan
     design: Mapping[str, float]  # as it was asked for
+    # Each project year by itself, if they differ. `year` is then the first, and `assessment` is of
+    # them all.
+    years: tuple["Outcome", ...] = ()
 
     @property
     def sizes(self) -> dict[str, float]:
-        """What is bought of each component."""
-        return {name: float(size) for name, size in self.year.sizes.items()}
+        """What is bought of each component at the start, and in each addition."""
+        given = self.model.fixed | dict(self.design)
+        added = {x.name: given[x.name] for part in self.model.parts for x in part.additions}
+        return {name: float(size) for name, size in (dict(self.year.sizes) | added).items()}
 
     def by_year(self, figure: Callable[["Outcome"], Any]) -> Values:
         """That `figure` of each year of the project."""
+        if self.years:
+            return np.array([figure(one) for one in self.years], float)
         return np.full(int(self.model.years), float(figure(self)))
 
 
-def simulate_exactly(model: Model, design: Mapping[str, float]) -> Outcome:
-    """As `assess`, on the host, and with the year. `design` replaces any fixed size."""
-    model = with_values(model, {name: np.float64(value) for name, value in design.items()})
+def _one_year(model: Model, design: Mapping[str, Any]) -> Outcome:
     sizes = model.fixed | dict(design)
     # Every size is passed, so that each design of a study uses the same compiled code.
     chosen = {x.name: np.float64(sizes[x.name]) for x in model.parts if not x.component.follows}
-    with jax.enable_x64(True):
-        operation = jax.device_get(runtime.jit_fast_compile(operate)(model, chosen))
-        for part in model.parts:
-            totals = part.component.exact_totals(part, operation.year(model))
-            operation = operation._replace(totals=totals)
-        assessment = jax.device_get(runtime.jit_fast_compile(appraise)(model, operation))
+    operation = jax.device_get(runtime.jit_fast_compile(operate)(model, chosen))
+    for part in model.parts:
+        totals = part.component.exact_totals(part, operation.year(model))
+        operation = operation._replace(totals=totals)
+    assessment = jax.device_get(runtime.jit_fast_compile(appraise)(model, operation))
     year = operation.year(model)
     if model.inputs.weight is not None:
         inputs, flows = repeated((year.inputs._replace(weight=None), year.flows))
         year = year._replace(inputs=inputs, flows=flows)
     return Outcome(model, year, assessment, operation.shadow_prices, design)
+
+
+def _year_end(
+    model: Model, passed: Any, ages: Ages, sizes: Any, found: Assessment
+) -> tuple[Summary, Ages]:
+    summary = summary_of(model, passed, sizes, found)
+    return summary, ages_after(model, passed, ages, summary)
+
+
+def _every_year(model: Model, design: Mapping[str, float]) -> Outcome:
+    """The steps of `assess_project`, on the host, where each year's wear is counted exactly."""
+
+    def run(step: Callable[..., Any], *arguments: Any) -> Any:
+        return jax.device_get(runtime.jit_fast_compile(step)(model, *arguments))
+
+    given = model.fixed | dict(design)
+    names = [part.name for part in model.parts if not part.component.follows]
+    names += [one.name for part in model.parts for one in part.additions]
+    sizes = {name: np.float64(given[name]) for name in names}
+    ages, years, summaries = new_ages(model), [], []
+    for passed in np.arange(model.last_year):
+        years.append(one := _one_year(*run(model_in_year, sizes, passed, ages)))
+        summary, ages = run(_year_end, passed, ages, one.year.sizes, one.assessment)
+        summaries.append(summary)
+    stacked = jax.tree.map(lambda *each: np.stack(each), *summaries)
+    # An inverter that follows its peak is bought, at the start, for the highest of any year.
+    unstaged = (
+        x.name for x in model.parts if not model.part(x.component.follows or x.name).additions
+    )
+    first = dict(years[0].year.sizes) | {name: stacked.sizes[name].max() for name in unstaged}
+    prices = {key: max(one.shadow_prices[key] for one in years) for key in years[0].shadow_prices}
+    found = run(over_the_years, sizes, stacked)
+    return Outcome(model, years[0].year._replace(sizes=first), found, prices, design, tuple(years))
+
+
+def simulate_exactly(model: Model, design: Mapping[str, float]) -> Outcome:
+    """As `assess_project`, on the host, and with the hours. `design` replaces any fixed size."""
+    model = with_values(model, {name: np.float64(value) for name, value in design.items()})
+    with jax.enable_x64(True):
+        return (_one_year if model.growth is None else _every_year)(model, design)

@@ -27,14 +27,14 @@ class Age(NamedTuple):
 class Replacements(NamedTuple):
     """Those within one year."""
 
-    count: Purchases
+    times: Purchases
     first: Purchases  # the share of the year that has passed at the first
     interval: Purchases  # years from each to the next
 
     def at_year_end(self, rate: Scalar) -> Array:
         """The value at the year's end of 1 paid at each."""
-        later = payments(rate, jnp.maximum(self.count - 1, 0), self.interval)
-        return (self.count > 0) * (1 + later) * jnp.exp(jnp.log1p(rate) * (1 - self.first))
+        later = payments(rate, jnp.maximum(self.times - 1, 0), self.interval)
+        return (self.times > 0) * (1 + later) * jnp.exp(jnp.log1p(rate) * (1 - self.first))
 
 
 def after_a_year(age: Age, pace: Age, is_last: Array | bool = False) -> tuple[Age, Replacements]:

@@ -1,6 +1,6 @@
 """A study as one pytree, in which every number is a leaf and so can change without a recompile."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
@@ -13,17 +13,22 @@ from jax.tree_util import register_dataclass, register_static
 
 from mgjax import dispatch
 from mgjax.arrays import UNLIMITED, Scalar, static
-from mgjax.components.base import Part, has_room_for_many
+from mgjax.components.additions import addition_name
+from mgjax.components.base import Added, Component, Part, has_room_for_many
 from mgjax.components.interface import Outlay
 from mgjax.components.sizes import Product, Range
+from mgjax.components.source import Source
 from mgjax.dispatch.outages import Outage
+from mgjax.engine.growth import Growth, growth_of
 from mgjax.engine.market import market_inputs, market_of
 from mgjax.engine.operating_rules import outage_of, reserve_of
 from mgjax.engine.reduced_year import mean_days
 from mgjax.engine.searched_keys import Line, with_lines
 from mgjax.engine.tax import Tax, incentive_of, tax_of
+from mgjax.engine.year_sampling import Sampling, sampling
 from mgjax.errors import bad_input
 from mgjax.registry import Fixed, Traced
+from mgjax.series.units import WEATHER
 from mgjax.series.year import HOURS, STEP_OF_HOUR, mean_days_of
 from mgjax.study.schema.measures import Measure
 from mgjax.study.schema.settings import size_limit_key
@@ -31,6 +36,7 @@ from mgjax.study.schema.strategies import Strategy
 from mgjax.study.study import Study
 
 # These become pytrees here, as their own modules must load without JAX.
+register_dataclass(Added)
 register_dataclass(Part)
 register_dataclass(Traced)
 register_static(Fixed)
@@ -39,7 +45,7 @@ register_static(Fixed)
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """All that the compiled code knows of one year of a study."""
+    """All that the compiled code knows of a study, or of one of its scenarios."""
 
     variables: tuple[str, ...] = static(())  # the components being sized, and the searched keys
     salvage: str = static("discounted")
@@ -64,6 +70,10 @@ class Model:
     carbon_steps: tuple[tuple[Scalar, Scalar], ...] | None = None  # a year, and the rise after it
     tax: Tax | None = None
     horizon: int | None = static(None)  # `years` again, if costs are worked out year by year
+    # If the project's years differ: how the `inputs` change, and which years are simulated.
+    growth: Growth | None = None
+    sampling: Sampling | None = None
+    price_level: Scalar | None = None  # in one such year, the grid's prices over the first year's
 
     @property
     def last_year(self) -> int:
@@ -85,6 +95,8 @@ class Model:
         for part in self.parts:
             if slot := part.keys.kind.slot:
                 device = replace(part.device, size=sizes[part.name])
+                if part.health is not None:
+                    device = part.component.declined(device, part.health)
                 if limits := [sizes[x.name] for x in self.parts if x.component.clips == part.name]:
                     device = replace(device, output_limit=reduce(jnp.minimum, limits))
                 slots[slot] = (*slots.get(slot, ()), device) if has_room_for_many(slot) else device
@@ -103,6 +115,27 @@ def _prices(keys: Any, per: float = 1.0) -> Outlay:
     return Outlay(keys.capital / per, again / per, keys.om / per)
 
 
+def _additions(name: str, component: Component) -> Iterator[Added]:
+    for index, one in enumerate(component.additions or ()):
+        own = {} if one.capital is None else {"capital": one.capital}
+        yield Added(
+            name=addition_name(name, index),
+            after_years=one.after_years,
+            prices=_prices(component.model_copy(update=own), component.unit_size or 1.0),
+            grant_share=one.grant_share,
+        )
+
+
+def _fixed_outlay(study: Study, name: str) -> Outlay | None:
+    """It must serve in every year, and a series that grows is highest in the first or the last."""
+    component = study.components[name]
+    first = component.fixed_outlay(study.context(name))
+    if first is None or not study.growing_series:
+        return first
+    last = study.after_years(study.settings.project.years - 1)
+    return max(first, component.fixed_outlay(_averaged(last).context(name)) or first)
+
+
 def _part(study: Study, name: str) -> Part:
     component, context = study.components[name], study.context(name)
     products: list[Product] = sorted(component.products or (), key=lambda one: -one.size)
@@ -114,10 +147,12 @@ def _part(study: Study, name: str) -> Part:
         device=component.device(context),
         prices=_prices(component, component.unit_size or 1.0),
         products=tuple((one.size, _prices(one)) for one in products),
-        fixed_outlay=component.fixed_outlay(context),
+        fixed_outlay=_fixed_outlay(study, name),
         life_years=component.calendar_life(study.settings.project.years),
         grant_share=component.grant_share,
         incentive=incentive_of(study, component),
+        additions=tuple(_additions(name, component)),
+        decline=component.decline() if study.years_differ else None,
     )
 
 
@@ -132,16 +167,44 @@ def _check_series(name: str, supplied: Mapping[str, Any]) -> None:
             raise bad_input(f"components.{name}", message, "Check its keys and its equations.")
 
 
-def _inputs(study: Study) -> dispatch.Inputs:
+Supplied = dict[
+    str, Mapping[str, Any]
+]  # by component, the fields of `dispatch.Inputs` that it gives
+
+
+def _supplied(study: Study, known: Supplied) -> Supplied:
+    found = dict(known)
+    for name, component in study.components.items():
+        if name not in known:
+            found[name] = component.inputs(study.context(name))
+            _check_series(name, found[name])
+    return found
+
+
+def _inputs(study: Study, supplied: Supplied) -> dispatch.Inputs:
     load = study.readings["load"].values
     found: dict[str, Any] = {"load": np.maximum(load, 0)}
     if study.negative_load:
         found["embedded"] = np.maximum(-load, 0)
-    for name, component in study.components.items():
-        _check_series(name, supplied := component.inputs(study.context(name)))
-        for key, series in supplied.items():
+    for name in study.components:
+        for key, series in supplied[name].items():
             found[key] = found.get(key, ()) + series if isinstance(series, tuple) else series
-    return dispatch.Inputs(**found, **market_inputs(study))
+    inputs = dispatch.Inputs(**found, **market_inputs(study))
+    return mean_days(inputs) if study.settings.project.mean_days else inputs
+
+
+def _later_inputs(study: Study, first: Supplied) -> Iterator[dispatch.Inputs]:
+    """Each later year's. A source's output is slow to work out, and so is kept if it can be."""
+    growing = set(study.growing_series)
+    steady = {
+        name: first[name]
+        for name, source in study.spec.of_type(Source).items()
+        if growing.isdisjoint(need.series for need in source.needs_given(study.readings))
+        and growing.isdisjoint(WEATHER)
+    }
+    for passed in range(1, study.settings.project.years):
+        year = _averaged(study.after_years(passed))
+        yield _inputs(year, _supplied(year, steady))
 
 
 def _carbon_steps(study: Study) -> tuple[tuple[float, float], ...] | None:
@@ -163,16 +226,25 @@ def _averaged(study: Study) -> Study:
 def _model(study: Study) -> Model:
     project, size_limits = study.settings.project, study.settings.constraints.size_max or {}
     tax, incentives = tax_of(study), any(x.production_incentive for x in study.components.values())
+    supplied = _supplied(study, {})
+    inputs, growth = _inputs(study, supplied), None
+    if study.years_differ:
+        growth = (
+            growth_of(inputs, _later_inputs(study, supplied))
+            if study.growing_series
+            else Growth({}, {})
+        )
     return Model(
         variables=study.variables,
         salvage=project.salvage,
         parts=tuple(_part(study, name) for name in study.components),
         fixed={
-            name: UNLIMITED if part.size is None else part.size
+            variable: UNLIMITED if size is None else size
             for name, part in study.components.items()
-            if not isinstance(part.size, Range) and not part.follows
+            for variable, size in part.sizes(name).items()
+            if not isinstance(size, Range) and not part.follows
         },
-        inputs=mean_days(_inputs(study)) if project.mean_days else _inputs(study),
+        inputs=inputs,
         strategy=study.spec.strategy.traced(),
         market=market_of(study),
         reserve=reserve_of(study),
@@ -188,7 +260,9 @@ def _model(study: Study) -> Model:
         carbon_escalation=project.carbon_escalation,
         carbon_steps=_carbon_steps(study),
         tax=tax,
-        horizon=project.years if tax or incentives else None,
+        horizon=project.years if tax or incentives or growth else None,
+        growth=growth,
+        sampling=sampling(project.years) if growth else None,
     )
 
 
@@ -217,8 +291,14 @@ def searched_model(study: Study, in_full: bool = False) -> Model:
     if not model.ssr_up_to_demand:  # which spares the loop a total
         model = replace(model, ssr_up_to_demand=None)
     if study.settings.search.reduced_year and not in_full:
-        lines = jax.tree.map(
-            lambda x: mean_days_of(x) if x.shape == (HOURS,) else x, model.searched
-        )
-        model = replace(model, inputs=mean_days(model.inputs), searched=lines)
+
+        def reduced(array: Any) -> Any:
+            return (
+                np.apply_along_axis(mean_days_of, -1, array)
+                if array.shape[-1:] == (HOURS,)
+                else array
+            )
+
+        lines, growth = jax.tree.map(reduced, (model.searched, model.growth))
+        model = replace(model, inputs=mean_days(model.inputs), searched=lines, growth=growth)
     return model

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -15,7 +15,9 @@ from jax.tree_util import register_dataclass
 from jaxtyping import Float
 
 from mgjax.arrays import static
+from mgjax.engine.growth import with_the_same_rests
 from mgjax.engine.model import Model, searched_model
+from mgjax.engine.year_sampling import search_sampling
 from mgjax.errors import bad_input
 from mgjax.study.study import Study
 
@@ -87,8 +89,13 @@ def _risk(study: Study) -> tuple[tuple[float, ...], float, float]:
     return study.probabilities, level, keys.confidence
 
 
-def pack(studies: Sequence[Study], dtype: Any, mesh: Mesh | None = None) -> Scenarios:
-    """The models of `studies`, on the host or, given a `mesh`, on each of its devices."""
+def pack(
+    studies: Sequence[Study], dtype: Any, mesh: Mesh | None = None, year_step: int | None = 1
+) -> Scenarios:
+    """The models of `studies`, on the host or, given a `mesh`, on each of its devices.
+
+    `year_step` is as in `[search]`. With 1, every project year is simulated.
+    """
     first = structure_of(studies[0])
     for index, study in enumerate(studies):
         if index and structure_of(study) != first:
@@ -97,7 +104,13 @@ def pack(studies: Sequence[Study], dtype: Any, mesh: Mesh | None = None) -> Scen
                 "differs from study 0 in more than numbers and series",
                 "Give all of them the same components, variables, constraints and optional keys.",
             )
-    models = [searched_model(one) for study in studies for one in study.scenarios]
+    models = []
+    for study in studies:
+        own = [searched_model(one) for one in study.scenarios]
+        if year_step != 1 and study.years_differ:
+            fewer = search_sampling(study, year_step)
+            own = [replace(model, sampling=fewer) for model in own]
+        models += own
     return pack_models(models, studies, dtype, mesh)
 
 
@@ -105,9 +118,14 @@ def pack_models(
     models: Sequence[Model], studies: Sequence[Study], dtype: Any, mesh: Mesh | None = None
 ) -> Scenarios:
     """As `pack`, with `models` in the place of those of the studies' scenarios."""
+    if growths := [model.growth for model in models if model.growth]:
+        alike = zip(models, with_the_same_rests(growths), strict=True)
+        models = [replace(model, growth=growth) for model, growth in alike]
     layout, several = _layout_of(models[0]), len(models) > len(studies)
     leaves = [jax.tree.leaves(model) for model in models]
-    risks = zip(*map(_risk, studies), strict=True) if several else ()
+    risks: list[Any] = (
+        [np.array(x, dtype) for x in zip(*map(_risk, studies), strict=True)] if several else []
+    )
 
     def joined(hourly: bool, *row: int) -> Any:
         places = [place for place, kind in enumerate(layout.is_series) if kind == hourly]
@@ -119,7 +137,7 @@ def pack_models(
         mesh=mesh,
         numbers=joined(False),
         series=joined(True, len(models[0].inputs.load)),
-        risk=Risk(*(np.array(part, dtype) for part in risks)) if several else None,
+        risk=Risk(*risks) if several else None,
     )
     return jax.device_put(scenarios, NamedSharding(mesh, PartitionSpec())) if mesh else scenarios
 
@@ -155,11 +173,12 @@ def mesh_for(designs: int, scenarios: int = 1) -> Mesh:
 _placed: WeakKeyDictionary[Study, dict[Any, Scenarios]] = WeakKeyDictionary()
 
 
-def place(studies: Sequence[Study], dtype: Any, mesh: Mesh) -> Scenarios:
+def place(studies: Sequence[Study], dtype: Any, mesh: Mesh, year_step: int | None = 1) -> Scenarios:
     """As `pack`. A single study is kept on the devices for the next call."""
     if len(studies) > 1:
-        return pack(studies, dtype, mesh)
+        return pack(studies, dtype, mesh, year_step)
     copies = _placed.setdefault(studies[0], {})
-    if (dtype, mesh) not in copies:
-        copies[dtype, mesh] = pack(studies, dtype, mesh)
-    return copies[dtype, mesh]
+    key = dtype, mesh, year_step if year_step != 1 and studies[0].years_differ else 1
+    if key not in copies:
+        copies[key] = pack(studies, dtype, mesh, year_step)
+    return copies[key]

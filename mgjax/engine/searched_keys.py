@@ -25,7 +25,8 @@ class Line(NamedTuple):
     slopes: dict[str, Any]  # by the path of each array that the key moves
 
 
-def _arrays(model: Any) -> dict[str, Any]:
+def arrays_by_path(model: Any) -> dict[str, Any]:
+    """Each leaf of a pytree, by the text of its path."""
     return {jax.tree_util.keystr(path): x for path, x in jax.tree.leaves_with_path(model)}
 
 
@@ -69,9 +70,9 @@ def with_lines(study: Study, build: Callable[[Study], M]) -> M:
     if not searched:
         return build(study)
     base, lines = built({})[0], dict[str, Line]()
-    first, tried = _arrays(base), dict[str, float]()
+    first, tried = arrays_by_path(base), dict[str, float]()
     for name, one in searched.items():
-        last = _arrays(built({name: 1})[0])
+        last = arrays_by_path(built({name: 1})[0])
         moving = (x for x in first if x in last and not np.array_equal(first[x], last[x]))
         slopes = {x: np.asarray((last[x] - first[x]) / (one.max - one.min)) for x in moving}
         lines[name] = Line(np.asarray(one.min), slopes)
@@ -79,7 +80,7 @@ def with_lines(study: Study, build: Callable[[Study], M]) -> M:
         tried[name] = 0.37
         real, design = built(tried)
         guess = replace(with_values(replace(base, searched=lines), design), searched={})
-        pairs = (_arrays(real), _arrays(guess))
+        pairs = (arrays_by_path(real), arrays_by_path(guess))
         if not (first.keys() == last.keys() == pairs[0].keys()) or not all(
             np.allclose(pairs[0][x], pairs[1][x], rtol=1e-9, atol=1e-12) for x in first
         ):

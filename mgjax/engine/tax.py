@@ -23,9 +23,9 @@ class Tax(NamedTuple):
     write_offs: dict[str, WriteOff]  # by component
     usual_write_off: WriteOff  # for anything else that is bought, such as a priced measure
 
-    def write_off_of(self, component: str | None) -> WriteOff:
-        """A component's, or the usual one."""
-        return self.usual_write_off if component is None else self.write_offs[component]
+    def write_off_of(self, account: str) -> WriteOff:
+        """A component's own, or else the usual one."""
+        return self.write_offs.get(account, self.usual_write_off)
 
 
 def _write_off(shares: Values, inflation: float) -> WriteOff:

@@ -3,8 +3,11 @@
 Those are the ones with income tax or a production incentive, and those whose years differ.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import starmap
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +20,9 @@ from mgjax.components.interface import Incentive, Outlay, Use
 from mgjax.engine.accounts import Account, NetCost
 from mgjax.engine.lives import Age, through_the_years
 from mgjax.engine.model import Model
+from mgjax.engine.tax import WriteOff
+
+T = TypeVar("T")
 
 
 class Purchase(NamedTuple):
@@ -27,13 +33,36 @@ class Purchase(NamedTuple):
     grant_share: Scalar | None = None
 
 
-class Terms(NamedTuple):
-    """What an account's costs depend on, other than its purchases and its use."""
+class Item(NamedTuple):
+    """All that an account's costs depend on, other than its use."""
 
-    name: str | None = None  # the component's, if it is one
+    purchases: Sequence[Purchase] = (Purchase(0, Outlay()),)
     life_years: Scalar | None = None
     escalation: Scalar = 0.0
     incentive: Incentive | None = None
+    more_capital: Scalar = 0.0  # paid as each year begins, for something that never wears out
+
+
+class _Arrays(NamedTuple):
+    """An `Item` in a shape that all share. A purchase that it lacks costs nothing."""
+
+    bought: Float[Array, " purchases"]  # after how many years
+    outlay: Outlay  # [purchases]
+    grant_share: Float[Array, " purchases"]
+    ageing: Scalar  # the share of a life that a year's age takes
+    escalation: Scalar
+    incentive: Incentive
+    more_capital: Scalar
+    write_off: WriteOff | None
+
+
+def stacked(trees: Sequence[T], dtype: Any) -> T:
+    """Like pytrees as one, with a new first axis."""
+
+    def stack(*leaves: Any) -> Array:
+        return jnp.stack(jnp.broadcast_arrays(*(jnp.asarray(leaf, dtype) for leaf in leaves)))
+
+    return jax.tree.map(stack, *trees)
 
 
 def rising(rate: Scalar, years: Scalar) -> Array:
@@ -49,44 +78,51 @@ def discount_factors(model: Model) -> Float[Array, " years+1"]:
 def carbon_price_after(model: Model, years: Scalar) -> Array:
     """Money per kg in the year that starts once `years` have passed."""
     steps = sum(rise * (years >= after) for after, rise in model.carbon_steps or ())
-    return (model.carbon_price + steps) * rising(model.carbon_escalation, years)
+    return rising(model.carbon_escalation, years) * (model.carbon_price + steps)
 
 
-def pace_of(life_years: Scalar | None, wear: Scalar, in_service: Array) -> Age:
+def ageing_of(life_years: Scalar | None) -> Scalar:
+    """The share of a life that a year takes, however little work it has."""
+    return 0.0 if life_years is None else 1 / life_years
+
+
+def pace_of(ageing: Scalar, wear: Scalar, in_service: Array) -> Age:
     """The shares of a life that a year takes from each purchase, if it is `in_service` yet."""
-    by_use = jnp.asarray(wear)[..., None] * in_service
-    by_time = 0.0 if life_years is None else in_service / life_years
-    return Age(by_time + jnp.zeros_like(by_use), by_use)
+    return Age(in_service * ageing, jnp.asarray(wear)[..., None] * in_service)
 
 
-def _from_year_0(yearly: Array) -> Array:
+def _from_year_0(yearly: Scalar) -> Array:
     return jnp.pad(yearly, (1, 0))
 
 
-def yearly_account(model: Model, terms: Terms, purchases: Sequence[Purchase], use: Use) -> Account:
-    """The costs of `purchases` that share a `use`, whose fields are scalars or [years].
+def _with_tax(model: Model, item: _Arrays, account: Account, spent: Array) -> Account:
+    """`spent` is what may be written off, by the year of its purchase."""
+    assert model.tax is not None and item.write_off is not None and account.yearly is not None
+    flows, discount = account.yearly, discount_factors(model)
+    income = flows.production_incentives * item.incentive.taxable + flows.salvage - flows.running
+    depreciation = (spent * item.write_off).sum(1)
+    # Discounting the table first spares a search its product with each design's spending.
+    present = (income * discount - (item.write_off * discount[:, None]).sum(0) * spent).sum()
+    return account._replace(
+        yearly=flows._replace(tax=model.tax.rate * (income - depreciation)),
+        cost=account.cost._replace(tax=model.tax.rate * present),
+        depreciation=depreciation,
+    )
 
-    Its money is at the first year's prices, and its `wear` leaves out age.
-    """
+
+def _account(model: Model, item: _Arrays, use: Use) -> Account:
     last, discount = model.last_year, discount_factors(model)
     passed, year = np.arange(last), np.arange(last + 1)
-    use = Use(*(jnp.broadcast_to(jnp.asarray(x, discount.dtype), last) for x in use))
-    bought = np.array([one.after_years for one in purchases])
-    capital, replacement, om = (
-        jnp.stack([jnp.asarray(one.outlay[key], discount.dtype) for one in purchases])
-        for key in range(3)
-    )
-    granted = capital * jnp.stack(
-        [0.0 if x.grant_share is None else x.grant_share for x in purchases]
-    )
-    in_service, paid = jnp.asarray(passed[:, None] >= bought), year[:, None] == bought
-
-    paces = pace_of(terms.life_years, use.wear, in_service)
+    use = Use(*(jnp.broadcast_to(figure, last) for figure in use))
+    capital, replacement, om = item.outlay
+    in_service, paid = item.bought <= passed[:, None], item.bought == year[:, None]
+    paces = pace_of(item.ageing, use.wear, in_service)
     age, replaced = through_the_years(paces)
     salvage = (jnp.maximum(1 - age.used, 0) * replacement).sum() * (model.salvage != "none")
-    dearer, incentive = rising(terms.escalation, passed), terms.incentive
+    dearer = rising(item.escalation, passed)
     flows = NetCost(
-        capital=(paid * capital).sum(1),
+        capital=(paid * capital).sum(1)
+        + jnp.pad(jnp.broadcast_to(item.more_capital, last), (0, 1)),
         replacement=_from_year_0((replaced.at_year_end(model.discount_rate) * replacement).sum(1)),
         om=_from_year_0((in_service * om).sum(1) + use.running_cost),
         fuel=_from_year_0(use.fuel_cost * dearer),
@@ -94,36 +130,48 @@ def yearly_account(model: Model, terms: Terms, purchases: Sequence[Purchase], us
         carbon=_from_year_0(use.co2 * carbon_price_after(model, passed)),
         incentives=_from_year_0(use.incentives),
         salvage=salvage * (year == last),
-        grants=(paid * granted).sum(1),
-        production_incentives=_from_year_0(
-            use.paid_output * (incentive.prices if incentive else 0)
-        ),
+        grants=(paid * capital * item.grant_share).sum(1),
+        production_incentives=_from_year_0(use.paid_output * item.incentive.prices),
         tax=jnp.zeros_like(discount),
     )
-    cost = NetCost(*((flow * discount).sum() for flow in flows))
-    if model.salvage == "undiscounted":
-        cost = cost._replace(salvage=salvage)
-
-    depreciation = jnp.zeros_like(discount)
-    if model.tax is not None:
-        taxable = flows.production_incentives * (incentive.taxable if incentive else 0)
-        income = taxable + flows.salvage - flows.running
-        write_off = model.tax.write_off_of(terms.name)
-        spent = flows.capital - flows.grants + _from_year_0((replaced.count * replacement).sum(1))
-        depreciation = (write_off * spent).sum(1)
-        # Discounting the table first spares a search its product with each design's spending.
-        present = (income * discount - (write_off * discount[:, None]).sum(0) * spent).sum()
-        flows = flows._replace(tax=model.tax.rate * (income - depreciation))
-        cost = cost._replace(tax=model.tax.rate * present)
-
+    cost = NetCost(*(jnp.stack(flows) * discount).sum(1))
     first = jax.tree.map(lambda yearly: yearly[0], use)
-    mean_wear = jnp.maximum(*(pace[:, 0].mean() for pace in paces))
-    return Account(
-        use=first._replace(wear=mean_wear),
-        outlay=purchases[0].outlay,
-        escalation=terms.escalation,
-        replacements=replaced.count[:, 0].sum(),
-        cost=cost,
+    account = Account(
+        use=first._replace(wear=jnp.maximum(item.ageing, jnp.mean(use.wear))),
+        outlay=jax.tree.map(lambda each: each[0], item.outlay),
+        escalation=item.escalation,
+        replacements=replaced.times[:, 0].sum(),
+        cost=cost._replace(salvage=salvage) if model.salvage == "undiscounted" else cost,
         yearly=flows,
-        depreciation=depreciation,
     )
+    spent = _from_year_0((replaced.times * replacement).sum(1)) + flows.capital - flows.grants
+    return account if model.tax is None else _with_tax(model, item, account, spent)
+
+
+def yearly_accounts(model: Model, items: Mapping[str, Item], uses: Use) -> dict[str, Account]:
+    """Each item's, by name. They are costed as one batch, which compiles several times faster.
+
+    The fields of `uses` are [items] or [items, years]. Their money is at the first year's prices,
+    and their `wear` leaves out age.
+    """
+    dtype, most = model.inputs.load.dtype, max(len(one.purchases) for one in items.values())
+
+    def arrays(name: str, item: Item) -> _Arrays:
+        filled = [*item.purchases, *[Purchase(0, Outlay())] * (most - len(item.purchases))]
+        shared = [x._replace(grant_share=0.0) if x.grant_share is None else x for x in filled]
+        purchases: Any = stacked(shared, dtype)
+        return _Arrays(
+            bought=purchases.after_years,
+            outlay=purchases.outlay,
+            grant_share=purchases.grant_share,
+            ageing=ageing_of(item.life_years),
+            escalation=item.escalation,
+            incentive=item.incentive or Incentive(0.0, 0.0),
+            more_capital=item.more_capital,
+            write_off=None if model.tax is None else model.tax.write_off_of(name),
+        )
+
+    every = jax.vmap(partial(_account, model))(
+        stacked(list(starmap(arrays, items.items())), dtype), uses
+    )
+    return {name: jax.tree.map(itemgetter(index), every) for index, name in enumerate(items)}

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from mgjax.report import bill, finance, findings, words
+from mgjax.report import bill, finance, findings, words, years
 from mgjax.report.data import ComparisonData, ResultData
 from mgjax.report.svg import drawn
 
@@ -55,6 +55,7 @@ def result_page(result: ResultData) -> str:
         name=result.name,
         result=result,
         finance=finance,
+        years=years,
         standings={key: findings.standing(result, key) for key in result.constraints},
         stores=findings.stores(result),
         measures=words.Measures(result.display["measures"]),

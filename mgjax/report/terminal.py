@@ -8,7 +8,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from mgjax.report import finance, words
+from mgjax.report import finance, words, years
 from mgjax.report.bill import bill_lines
 
 if TYPE_CHECKING:
@@ -56,8 +56,13 @@ def _components(result: "ResultData") -> Iterator[list[str]]:
         products = (f"{n:g} x {key}" for key, n in facts.get("products", {}).items() if n)
         units = ", ".join(products) or (f"{facts['units']:g}" if "units" in facts else "")
         yield [name, sized, units, *money(cost)]
+        added = {one.variable: one for one in years.additions(result, name)}
         for key, value in searched_keys(result, name).items():
-            yield [f"{name}.{key}", size_text(value), *[""] * 5]
+            if one := added.get(f"{name}.{key}"):
+                when = f"{one.variable}\nafter year {one.after_years}"
+                yield [when, f"{size_text(value)} {facts['unit']}", *[""] * 5]
+            else:
+                yield [f"{name}.{key}", size_text(value), *[""] * 5]
     keys = next(iter(costs.values()))
     yield ["total", "", "", *money({key: sum(c[key] for c in costs.values()) for key in keys})]
 
@@ -205,12 +210,16 @@ def summary(result: "ResultData") -> RenderableType:
             ["component", "size", "units", "capital", "replacement", "running", "NPC"],
             _components(result),
         ),
-        table(["energy", "kWh a year", ""], _energy(result)),
+        table(
+            ["energy", "kWh a year" if result.years is None else "kWh in year 1", ""],
+            _energy(result),
+        ),
         table(
             ["constraint", "limit", "value", ""],
             (_constraint(result, key) for key in result.constraints),
         ),
         *map(Text, bill_lines(result)),
+        *([] if result.years is None else [table(*years.year_table(result, in_brief=True))]),
         *map(Text, _appraisal(result)),
         *_scenarios(result),
         *(Text(line, "yellow") for line in warnings(result)),

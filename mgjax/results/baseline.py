@@ -18,6 +18,7 @@ from mgjax.engine.model import Model
 from mgjax.study.study import Study
 
 _RELIABILITY = ("lpsp_max", "elf_max", "ev_elf_max")
+_OF_GENERATORS = ("outage_survival_min", "reserve_shortfall_max")  # no grid alone is sized by these
 
 
 def _sources(study: Study) -> dict[str, Any]:
@@ -40,17 +41,18 @@ def baseline_variables(study: Study) -> list[str]:
 
 
 def baseline_limits(study: Study) -> list[str]:
-    """The constraints that a baseline is sized under. No grid could meet one on outages."""
-    outages = ("outage_survival_min",) * (study.settings.finance.baseline == "diesel")
+    """The constraints that a baseline is sized under."""
+    backup = _OF_GENERATORS * (study.settings.finance.baseline == "diesel")
     sums = [key for key in study.limits if key.endswith("_size_max")]
-    return [key for key in study.limits if key in (*_RELIABILITY, *outages, *sums)]
+    return [key for key in study.limits if key in (*_RELIABILITY, *backup, *sums)]
 
 
 def baseline_model(study: Study, model: Model) -> Model:
     """`model` with no market, and with any tariff of the baseline's own."""
     model = replace(model, market=None)
     if tariff := study.settings.finance.baseline_tariff:
-        model = replace(model, inputs=at_flat_prices(model.inputs, **dict(tariff)))
+        growth = model.growth and model.growth.without("import_price", "export_price", "metering")
+        model = replace(model, inputs=at_flat_prices(model.inputs, **dict(tariff)), growth=growth)
     return model
 
 
@@ -143,5 +145,5 @@ def baseline_facts(study: Study, baseline: Outcome) -> dict[str, Any]:
         "lpsp": float(found.measures["lpsp_max"]),
         "unmet": float(totals.unmet + totals.ev_unmet),
         "hydrogen_lpsp": float(found.measures.get("hydrogen_lpsp_max", 0)),
-        "co2": float(found.measures["co2_max"]),
+        "co2": float(sum(account.use.co2 for account in found.accounts.values())),
     }

@@ -122,10 +122,9 @@ def _parts(study: Study, outcome: Outcome) -> dict[str, float]:
     v2g = float(sum(costs[name].fuel for name in study.spec.of_type(VehicleToGrid)))
     exports = 0.0
     for grid in study.spec.of_type(Grid).values():
+        rise = 0.0 if outcome.years else grid.price_escalation  # each year has its own prices
         exports = _over_the_years(
-            outcome,
-            lambda x: x.year.flows.exported @ x.year.inputs.export_price,
-            grid.price_escalation,
+            outcome, lambda x: x.year.flows.exported @ x.year.inputs.required("export_price"), rise
         )
     return {
         "equipment": total("capital") + total("replacement") + total("om") - total("salvage"),
@@ -170,25 +169,8 @@ def finance_of(
     return finance, flows
 
 
-def finance_notes(study: Study, finance: dict[str, Any]) -> Iterator[str]:
-    """What a reader must know before trusting a result's `finance`."""
-    keys, project = study.settings.finance, study.settings.project
-    if keys.tax_rate:
-        yield (
-            "The NPC and LCOE are after tax. They count each deduction in its own year, as for an "
-            "owner who has other income to set a loss against."
-        )
-    schedules = [name for name, part in study.components.items() if part.depreciation]
-    places = [f"components.{name}." for name in schedules] + ["finance."] * len(
-        keys.changed("depreciation")
-    )
-    for place in places if keys.tax_rate is None else ():
-        yield f"{place}depreciation has no effect without finance.tax_rate."
-    incentives = filter(None, (part.production_incentive for part in study.components.values()))
-    nominal = ["depreciation"] * bool(keys.tax_rate) + ["loan payments"] * bool(keys.loan)
-    nominal += ["incentives that are not indexed"] * any(not one.indexed for one in incentives)
-    if nominal and project.inflation is None:
-        yield f"project.inflation is not given, so it takes nothing from {' or '.join(nominal)}."
+def loan_notes(finance: dict[str, Any]) -> Iterator[str]:
+    """Where a result's `finance` has a loan that its income cannot pay."""
     cover = finance["loan"]["debt_cover"] if finance["loan"] else {}
     if short := [year for year, times in cover.items() if times < 1]:
         yield (

@@ -23,6 +23,7 @@ from mgjax.results.market import response_of
 from mgjax.results.operation import hourly_of, operation_of
 from mgjax.results.resilience import resilience_of
 from mgjax.results.result import Result
+from mgjax.results.years import dispensers_bought, year_notes, years_of
 from mgjax.study.study import Study
 from mgjax.version import VERSION
 
@@ -91,6 +92,7 @@ def one_year(
         for name, part in components.items()
         if (size := outcome.year.sizes[name]) != UNLIMITED
     }
+    sizes |= {name: size for name, size in outcome.sizes.items() if name not in components}
     sizes |= {name: float(design[name]) for name in study.spec.searched}
     built = study_at(study, design)  # in `study` itself, each searched key is at its max
     hourly = hourly_of(built, outcome)
@@ -121,13 +123,17 @@ def one_year(
             name: {key: float(value) for key, value in ({"npc": cost.npc} | cost._asdict()).items()}
             for name, cost in costs.items()
         },
-        operation={name: operation_of(built, name, outcome, hourly) for name in components},
+        operation={
+            name: operation_of(built, name, outcome, hourly)
+            | dispensers_bought(built, outcome, name)
+            for name in components
+        },
         finance=finance,
         resilience=resilience,
         constraints=_constraints(study, outcome),
         at_bound={},
         search=None,
-        notes=list(caveats(built, design, outcome, finance)),
+        notes=[*caveats(built, design, outcome, finance), *year_notes(built, outcome)],
         provenance=provenance(study),
         hourly=hourly,
         cash_flows=cash_flows,
@@ -136,5 +142,6 @@ def one_year(
         reduced_year=_reduced_year(study, found, design),
         measures={name: float(value) for name, value in found.own_measures.items()} or None,
         bill=bill_of(built, outcome, baseline),
+        years=years_of(built, outcome, cash_flows),
         display=display_of(study),
     )

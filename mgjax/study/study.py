@@ -34,6 +34,7 @@ from mgjax.study.loading.study_file import Tables, override, read, steps_of
 from mgjax.study.loading.weekday_notes import weekday_notes
 from mgjax.study.scenarios.sampling import check_years, drawn_once, year_name
 from mgjax.study.scenarios.years import UncertainYears, history_notes, uncertain_years
+from mgjax.study.schema.finance_notes import finance_notes, notes_on_years
 from mgjax.study.schema.formats import migrate
 from mgjax.study.schema.notes import notes, series_notes
 from mgjax.study.schema.parsing import parse
@@ -115,7 +116,7 @@ class Study:
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
-        """What is searched, in file order: a component's name for its size, or "NAME.key"."""
+        """What is searched, in file order: "NAME" for a size, "NAME.addition_1" or "NAME.key"."""
         return tuple(self.bounds)
 
     @property
@@ -123,20 +124,56 @@ class Study:
         """The least and greatest value of each variable, in whole units where it has them."""
         found = {}
         for name, part in self.components.items():
-            if isinstance(size := part.size, Range):
-                found[name] = size.whole(part.unit_size) if part.unit_size else (size.min, size.max)
+            for variable, size in part.sizes(name).items():
+                if isinstance(size, Range):
+                    unit = part.unit_size
+                    found[variable] = size.whole(unit) if unit else (size.min, size.max)
             searched = self.spec.searched.items()
             found |= {x: (one.min, one.max) for x, one in searched if one.component == name}
         return found
 
     @property
     def size_owners(self) -> dict[str, str]:
-        """The component that each size in a design belongs to. A size that follows is left out."""
-        return {name: name for name, part in self.components.items() if not part.follows}
+        """The component that each size in a design belongs to, additions included.
+
+        A size that follows another is left out.
+        """
+        parts = self.components.items()
+        return {x: name for name, part in parts if not part.follows for x in part.sizes(name)}
 
     def unit_size_of(self, variable: str) -> float | None:
         """The unit in which a variable is bought, if it has one."""
-        return self.components[variable].unit_size if variable in self.components else None
+        owner = self.size_owners.get(variable)
+        return None if owner is None else self.components[owner].unit_size
+
+    @cached_property
+    def growing_series(self) -> tuple[str, ...]:
+        """The series that have a `growth`, of their own or as a part of the weather."""
+        sources = self.spec.sources
+        if not any(source.growth for source in sources.values()):
+            return ()
+        entries = {x: sources.get(x) or sources.get("weather") for x in self.readings}
+        return tuple(name for name, entry in entries.items() if entry and entry.growth)
+
+    @property
+    def years_differ(self) -> bool:
+        """Whether each year of the project is simulated. If not, one year stands for them all."""
+        changing = any(part.changes_by_year for part in self.components.values())
+        return bool(changing or self.growing_series or self.settings.project.simulate_every_year)
+
+    @property
+    def speaks_of_years(self) -> bool:
+        """Whether its years differ, or it says that they do not with a rate of zero."""
+        rates = [source.growth for source in self.spec.sources.values()]
+        for key in ("degradation", "capacity_fade"):
+            rates += (getattr(part, key, None) for part in self.components.values())
+        return self.years_differ or any(rate is not None for rate in rates)
+
+    def after_years(self, passed: int) -> "Study":
+        """This study with its series as they are after `passed` years of growth."""
+        sources = {name: one.after_years(passed) for name, one in self.spec.sources.items()}
+        spec = self.spec._replace(sources=sources)
+        return replace(self, spec=spec, readings=scaled(spec, self._fetched.unscaled))
 
     @property
     def series(self) -> pd.DataFrame:
@@ -281,7 +318,8 @@ class Study:
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Study":
         """A new study with each dotted key set to its value, or removed if that is `None`.
 
-        Its files are read again only if a key, other than a `scale` or `offset`, bears on them.
+        Its files are read again only if a key, other than a `scale`, `offset` or `growth`, bears
+        on them.
         """
         same = not any(map(_bears_on_files, overrides))
         tables = override(self.tables, overrides)
@@ -298,7 +336,7 @@ class Study:
 def _bears_on_files(key: str) -> bool:
     steps = steps_of(key)
     if steps[0] == "series":
-        return steps[2:3] not in (["scale"], ["offset"])
+        return steps[2:3] not in (["scale"], ["offset"], ["growth"])
     return steps[0] == "site" and steps[1:] != ["elevation"]
 
 
@@ -330,7 +368,7 @@ def _assemble(tables: Tables, folder: Path, earlier: Fetched | None = None) -> S
     if problems:
         raise InputError(*dict.fromkeys(problems))
     contexts = (context_of(spec, got, name) for name in spec.components)
-    return Study(
+    study = Study(
         name=spec.settings.name or "study",
         notes=(
             *notes(spec),
@@ -348,6 +386,8 @@ def _assemble(tables: Tables, folder: Path, earlier: Fetched | None = None) -> S
         _folder=folder,
         _fetched=fetched,
     )
+    later = (*finance_notes(spec), *notes_on_years(spec, study.years_differ))
+    return replace(study, notes=(*study.notes, *later))
 
 
 def build_study(

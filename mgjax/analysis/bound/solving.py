@@ -85,6 +85,9 @@ def lower_bound(study: Study, *, time_limit: float = 300.0) -> Bound:
         raise bad_input("time_limit", f"is {time_limit!r}", "Give a number of seconds above 0.")
     if study.uncertain_years:
         return _no_bound("The linear programme covers one year, and not [uncertainty].")
+    if study.years_differ:
+        keys = "growth, degradation, capacity_fade, additions or project.simulate_every_year"
+        return _no_bound(f"The linear programme covers one year, and not {keys}.")
     bound = bound_of(model_of(study), study.bounds, float(min(time_limit, _FOR_EVER)))
     if bound.npc is None:
         return bound

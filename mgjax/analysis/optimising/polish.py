@@ -80,6 +80,15 @@ class Finisher:
                 break
         return (yield from self._settle(best))
 
+    def recheck(self, best: Designs, changed: bool) -> Steps[Designs]:
+        """If the scoring has `changed`, forget old scores, and polish `best` if it now fails."""
+        if not changed:
+            return best
+        before, self.scores = self.scores[tuple(best.tolist())][1], {}
+        if (yield from self._rank(best[None])).violation <= before * (1 + 1e-9):
+            return best
+        return (yield from self.polish(best, best[None]))
+
     def _rank(self, designs: Designs) -> Steps[_Ranking]:
         keys = list(map(tuple, designs.tolist()))
         # A cloud over whole units soon holds nothing new, and then costs nothing.

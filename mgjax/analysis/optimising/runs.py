@@ -12,6 +12,7 @@ from mgjax.analysis.evaluation import MAX_EVALUATIONS, evaluate
 from mgjax.analysis.optimising.descent import descend
 from mgjax.analysis.optimising.polish import BATCH, Designs, Finisher, Steps
 from mgjax.engine import batch, packing
+from mgjax.engine.year_sampling import skips_years
 from mgjax.errors import bad_input
 from mgjax.search.exhaustive import grid_shape
 from mgjax.study.schema.search import Search
@@ -51,8 +52,13 @@ class Run(NamedTuple):
     def kind(self) -> tuple[Any, ...]:
         """Runs of one kind can go side by side."""
         keys, structure = self.settings, jax.tree.structure(self.optimiser)
-        budget = keys.population, keys.iterations, keys.polish, keys.gradient_steps
+        budget = keys.population, keys.iterations, keys.polish, keys.gradient_steps, keys.year_step
         return type(self.optimiser), structure, packing.structure_of(self.study), *budget
+
+    @property
+    def year_step(self) -> int | None:
+        """As in `[search]`. An exhaustive search simulates every project year."""
+        return 1 if self.optimiser is None else self.settings.year_step
 
     @property
     def length(self) -> int:
@@ -91,7 +97,7 @@ def _scenarios(runs: Sequence[Run], dtype: str, designs: int) -> packing.Scenari
         studies, designs = studies[:1], designs * len(runs)
     years = sum(len(study.scenarios) for study in studies)
     mesh = packing.mesh_for(designs, years)
-    return packing.place(studies, np.dtype(dtype), mesh)
+    return packing.place(studies, np.dtype(dtype), mesh, runs[0].year_step)
 
 
 def _exhaust(run: Run, progress: Progress | None) -> search.Outcome:
@@ -172,11 +178,21 @@ def _proposals(runs: Sequence[Run], starts: list[Designs], walks: list[bool]) ->
     steps = runs[0].settings.gradient_steps or _GRADIENT_STEPS
     with jax.enable_x64(False):
         scenarios = packing.place(
-            [run.study for run in runs], np.dtype("float32"), packing.mesh_for(1)
+            [run.study for run in runs], np.dtype("float32"), packing.mesh_for(1), runs[0].year_step
         )
         paths = runtime.jit_tuned(descend, 1)(steps, np.array(starts, np.float32), space, scenarios)
     ways = zip(np.asarray(paths, float), starts, walks, strict=True)
     return [path if walked else start[None] for path, start, walked in ways]
+
+
+def _in_every_year(
+    runs: Sequence[Run], finishers: list[Finisher], bests: list[Designs], skips: list[bool]
+) -> list[Designs]:
+    """Check each design in the project years that its search skipped, and mend it if it fails."""
+    every = [
+        run._replace(settings=run.settings.model_copy(update={"year_step": 1})) for run in runs
+    ]
+    return _in_step(every, list(map(Finisher.recheck, finishers, bests, skips)))
 
 
 def _finish(runs: Sequence[Run], outcomes: Sequence[search.Outcome]) -> Iterator[Found]:
@@ -189,10 +205,16 @@ def _finish(runs: Sequence[Run], outcomes: Sequence[search.Outcome]) -> Iterator
     if runs[0].settings.polish:
         proposals = _proposals(runs, bests, list(map(_walks, runs, outcomes)))
         bests = _in_step(runs, list(map(Finisher.polish, finishers, bests, proposals)))
-    for run, best, outcome, finisher in zip(runs, bests, outcomes, finishers, strict=True):
+    tried = [len(finisher.scores) for finisher in finishers]
+    if any(skips := [skips_years(run.study, run.year_step) for run in runs]):
+        bests = _in_every_year(runs, finishers, bests, skips)
+        tried = [x + len(y.scores) * z for x, y, z in zip(tried, finishers, skips, strict=True)]
+    for run, best, outcome, finisher, count in zip(
+        runs, bests, outcomes, finishers, tried, strict=True
+    ):
         design = dict(zip(run.study.variables, best.tolist(), strict=True))
         npc, violation = finisher.scores[tuple(design.values())].tolist()
-        yield Found(design, npc, violation, outcome, len(finisher.scores))
+        yield Found(design, npc, violation, outcome, count)
 
 
 def even_width(count: int, most: int) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from mgjax.components.additions import addition_name
 from mgjax.components.base import Component, Context, has_room_for_many
 from mgjax.errors import Problem, suggest
 from mgjax.study.schema.market import MARKET
@@ -9,6 +10,8 @@ from mgjax.study.schema.spec import Spec
 from mgjax.study.schema.strategies import Filter
 
 Declared = Mapping[str, Component | None]  # `None` stands for a table that could not be read
+
+_MOST_GROWTH = 1e4
 
 
 def _among_components(spec: Spec, declared: Declared) -> Iterator[Problem]:
@@ -99,7 +102,9 @@ def _baseline_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
                 if not one.min <= baseline[name] <= one.max:
                     mend = f"Give a value from {one.min:g} to {one.max:g}, or widen its range."
                     yield Problem(place, "is outside the range that is searched", mend)
-            elif name not in declared:
+            elif name not in declared and not any(
+                name in y.sizes(x) for x, y in spec.components.items()
+            ):
                 yield Problem(
                     place, "is not a component", suggest(name, [*declared, *spec.searched])
                 )
@@ -123,6 +128,22 @@ def _funding_problems(spec: Spec) -> Iterator[Problem]:
             yield Problem(f"components.{name}.production_incentive", message, "Remove it.")
 
 
+def _later_year_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
+    years = spec.settings.project.years
+    for name, part in spec.components.items():
+        for index, one in enumerate(part.additions or ()):
+            if one.after_years >= years:
+                place = f"components.{name}.additions[{index}].after_years"
+                message = f"{one.after_years} leaves none of project.years, {years}"
+                yield Problem(place, message, "Buy it sooner, or remove it.")
+            if (taken := addition_name(name, index)) in declared:
+                yield Problem(f"components.{taken}", "has the name of an addition", "Rename it.")
+    for name, source in spec.sources.items():
+        if (grown := (1 + (source.growth or 0)) ** (years - 1)) > _MOST_GROWTH:
+            message = f"multiplies the series by {grown:.3g} in project.years"
+            yield Problem(f"series.{name}.growth", message, "For 5% a year, write 0.05.")
+
+
 def clashes(spec: Spec, declared: Declared) -> Iterator[Problem]:
     """Every one. `declared` has each component's table."""
     yield from _beyond_the_strategy(spec)
@@ -132,3 +153,4 @@ def clashes(spec: Spec, declared: Declared) -> Iterator[Problem]:
     yield from _market_problems(spec, declared)
     yield from _baseline_problems(spec, declared)
     yield from _funding_problems(spec)
+    yield from _later_year_problems(spec, declared)

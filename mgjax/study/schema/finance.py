@@ -33,7 +33,7 @@ class Finance(Table):
     retail_price: Amount = 0.0
     retail_escalation: Rate = 0.0
     reinvestment_rate: Rate | None = None
-    target_return: Rate | None = None
+    target_return: Rate | None = Field(None, description="For 15%, write 0.15.")
     tax_rate: float | None = Field(None, ge=0, lt=1, description="For 25%, write 0.25.")
     depreciation: Depreciation = "straight-line"
     loan: Loan | None = None

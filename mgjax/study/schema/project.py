@@ -22,13 +22,14 @@ def _real_rate(nominal: float, inflation: float) -> float:
 class Project(Table):
     years: Whole = Field(25, ge=1, le=200)
     discount_rate: Rate = 0.06
-    nominal_discount_rate: Rate | None = None
-    inflation: Rate | None = None
+    nominal_discount_rate: Rate | None = Field(None, description="For 9%, write 0.09.")
+    inflation: Rate | None = Field(None, description="For 2%, write 0.02.")
     currency: str = ""
     salvage: Literal["discounted", "undiscounted", "none"] = "discounted"
     carbon_price: Amount = 0.0
     carbon_escalation: Rate = 0.0
     carbon_steps: list[CarbonStep] = []
+    simulate_every_year: bool = False
     mean_days: bool = False
     ssr_imports: Literal["up-to-demand", "all"] = "up-to-demand"
     match_weekdays: bool = True

@@ -92,6 +92,7 @@ class Search(Table):
     gradient_steps: Whole | None = Field(None, ge=0, le=10_000)
     bound: bool = False
     reduced_year: bool = False
+    year_step: Whole | None = Field(None, ge=1, le=200)
     seed: Seed = 0
     mfo: MothFlame = MothFlame()
     levy_mfo: LevyMothFlame = Field(LevyMothFlame(), alias="levy-mfo")

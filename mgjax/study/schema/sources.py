@@ -13,6 +13,7 @@ from mgjax.schema import (
     Amount,
     Period,
     Positive,
+    Rate,
     Signed,
     Table,
     Whole,
@@ -77,6 +78,7 @@ class Source(Table):
         TABLE_OR_NUMBER,
     ] = 1.0
     offset: Signed = 0.0
+    growth: Rate | None = Field(None, description="For 5% a year, write 0.05.")
 
     column: Names | None = None
     where: dict[str, Names] | None = None
@@ -144,6 +146,15 @@ class Source(Table):
             return values if factor == 1 else values * factor
         values = values * factor + self.offset
         return values if quantity in SIGNED else values.clip(0)
+
+    def after_years(self, passed: int) -> "Source":
+        """The entry whose values are this one's after `passed` years of `growth`."""
+        grown, scale = (1 + (self.growth or 0)) ** passed, self.scale
+        if isinstance(scale, WeatherScale):
+            scale = scale.model_copy(update={key: part * grown for key, part in scale})
+        else:
+            scale = scale * grown
+        return self.model_copy(update={"scale": scale, "offset": self.offset * grown})
 
     def factor(self, name: str, is_weather: bool) -> float:
         """What `scale` multiplies the series `name` by. A weather's temperature is left alone."""
