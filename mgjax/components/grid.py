@@ -15,7 +15,7 @@ from mgjax.components.base import Context, Link, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Need, Use, Year
 from mgjax.components.lazy import dispatch, economics, jnp
 from mgjax.errors import Problem
-from mgjax.registry import Traced, register
+from mgjax.registry import Fixed, Traced, register
 from mgjax.schema import (
     NAME_OR_NUMBER,
     Amount,
@@ -95,6 +95,7 @@ class Grid(Link):
     running_prices = ("fixed_charge", "import_price", "export_price", "demand_charge")
 
     tariff: GivenTariff | None = None
+    tariff_passes: Whole | None = Field(None, ge=1, le=100)
     import_price: Price = 0.0
     export_price: Price = 0.0
     power_factor: Efficiency = 1.0
@@ -158,6 +159,7 @@ class Grid(Link):
             traced.values["fixed_charge"] = sum(tariff.fixed) / 12
             if not tariff.is_plain:
                 traced.values["metered_tariff"] = tariff
+                traced.values["tariff_passes"] = Fixed(self.tariff_passes)
         return traced
 
     def needs(self) -> Iterator[Need]:

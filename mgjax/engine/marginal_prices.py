@@ -2,8 +2,8 @@
 
 A plan needs a price for each hour. Under tiers, ratchets and net metering, that is the slope of the
 bill at the year's own meter readings, which the plan then moves. So the year is planned several
-times, each at the slopes of the best schedule so far. Each new schedule is blended with that one as
-far as lowers the real bill. This is the method of Frank and Wolfe.
+times, each at the mean of the slopes that the plans before it met. Each new schedule is blended
+with the best so far, as far as that lowers the real bill.
 """
 
 from collections.abc import Callable
@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from mgjax.arrays import Hourly, Scalar, share
+from mgjax.components.grid import Grid
 from mgjax.components.interface import Year
 from mgjax.dispatch import Flows, Inputs, Plant, Totals, buses, ledger, merit, planned_step
 from mgjax.dispatch.stores import Held
@@ -26,10 +27,10 @@ from mgjax.tariffs.rates import Tariff
 
 T = TypeVar("T")
 
-_PASSES = 4
 _BLENDS = 33  # that are tried in each pass, evenly from the old schedule to the new
-# The best blend is often at a corner of the bill. Slopes are averaged over blends this far from it.
-_AROUND = (-0.1, -0.03, 0.03, 0.1)
+# The first prices lie this far from those of a site that only imports, towards those with the
+# battery at rest. Either end alone makes a poor first plan under net metering.
+_TOWARDS_REST = 0.3
 # The least share of its usual rate that a peak is priced at. A free peak would have no cap at all.
 _LEAST_RATE = 0.3
 
@@ -60,6 +61,21 @@ def _slopes(tariff: Tariff, readings: Readings) -> Readings:
     return jax.grad(partial(_total, tariff))(
         readings._replace(import_steps=None, export_steps=None)
     )
+
+
+def _first_slopes(tariff: Tariff, at_rest: Readings) -> Readings:
+    importing = at_rest._replace(
+        imported=tuple(kwh + 1 for kwh in at_rest.imported),
+        exported=tuple(0 * kwh for kwh in at_rest.exported),
+    )
+    each = jax.vmap(lambda far: _slopes(tariff, _blend(importing, at_rest, far)))
+    ends = each(jnp.array([0, 1], at_rest.bought.dtype))
+    return jax.tree.map(lambda x: _blend(x[0], x[1], _TOWARDS_REST), ends)
+
+
+def _usual_passes(tariff: Tariff) -> int:
+    """Netting and ratchets tie the months together, and their prices take longer to settle."""
+    return 6 if tariff.nets_months or tariff.ratchet else 3
 
 
 def _priced(inputs: Inputs, slopes: Readings) -> Inputs:
@@ -113,8 +129,9 @@ def _as_real_year(plant: Plant, inputs: Inputs, blend: _Schedule) -> tuple[Total
     return closed._replace(first_level=totals.first_level, level_gain=totals.level_gain), flows
 
 
-def _replanned(model: Model, sizes: Any, inputs: Inputs, tariff: Tariff) -> tuple[Totals, Flows]:
-    (plant, tariff), inputs = ledger.in_one_precision((model.plant(sizes), tariff), inputs)
+def _replanned(model: Model, sizes: Any, inputs: Inputs, grid: Grid) -> tuple[Totals, Flows]:
+    given = model.plant(sizes), grid.metered_tariff
+    (plant, tariff), inputs = ledger.in_one_precision(given, inputs)
     battery, zero = plant.battery, jnp.zeros_like(inputs.load)
     # Which generator runs depends on the prices too, so such schedules are chosen and not blended.
     blends = battery is not None and planned_step.is_as_planned(plant)
@@ -137,24 +154,20 @@ def _replanned(model: Model, sizes: Any, inputs: Inputs, tariff: Tariff) -> tupl
         assert totals.meters is not None
         return _Schedule(readings_of(totals.meters), costs, changes, (totals, flows))
 
-    def once_more(old: _Schedule, slopes: Readings, first: Array) -> tuple[_Schedule, Readings]:
-        new = planned(slopes)
+    def once_more(state: tuple[_Schedule, Readings], done: Array) -> tuple[Any, None]:
+        old, new = state[0], planned(state[1])
         rates, *ends = lax.stop_gradient((tariff, old[:2], new[:2]))
         readings, costs = jax.vmap(partial(_blend, *ends))(weights)
         costs += jax.vmap(partial(_total, rates))(readings)
-        weight = jnp.where(first, 1, weights[costs.argmin()])
-        near = jnp.clip(weight + jnp.array(_AROUND, zero.dtype), 0, 1)
-        each = jax.vmap(lambda x: _slopes(rates, _blend(*ends, x)[0]))(near)
-        return _blend(old, new, weight), jax.tree.map(lambda x: x.mean(0), each)
+        best = _blend(old, new, jnp.where(done > 0, weights[costs.argmin()], 1))
+        return (best, _blend(state[1], _slopes(rates, ends[1][0]), 1 / (done + 2))), None
 
-    # The first prices are those with the battery at rest. That is no plan, as it may lose load.
     idle = _recorded(plant, inputs, partial(planned_step.at_rest, plant))[0].totals.meters
     assert idle is not None
-    at_rest = readings_of(idle)
-    slopes = _slopes(*lax.stop_gradient((tariff, at_rest)))
+    slopes = _first_slopes(*lax.stop_gradient((tariff, readings_of(idle))))
     empty = jax.tree.map(jnp.zeros_like, jax.eval_shape(planned, slopes))
-    start = empty._replace(readings=at_rest), slopes
-    best = lax.scan(lambda x, n: (once_more(*x, n == 0), None), start, jnp.arange(_PASSES))[0][0]
+    passes = jnp.arange(grid.tariff_passes or _usual_passes(tariff), dtype=zero.dtype)
+    best = lax.scan(once_more, (empty, slopes), passes)[0][0]
     return _as_real_year(plant, inputs, best) if blends else best.year
 
 
@@ -162,7 +175,7 @@ def run_year(model: Model, sizes: dict[str, Scalar], inputs: Inputs) -> tuple[To
     """A design's year under the model's strategy. It is replanned if the tariff needs that."""
     plant, strategy = model.plant(sizes), model.strategy.restore()
     if inputs.metering and strategy.plans_ahead and (plant.battery or plant.generators):
-        tariff = model.in_slot("grid")[0].component.metered_tariff
-        if tariff.prices_move:
-            return _replanned(model, sizes, inputs, tariff)
+        grid = model.in_slot("grid")[0].component
+        if grid.metered_tariff.prices_move:
+            return _replanned(model, sizes, inputs, grid)
     return strategy.operate(plant, inputs, model.limits)

@@ -21,6 +21,19 @@ def _path(file: str, folder: Path, place: str) -> Path:
     return next(iter(paths.values()))
 
 
+def _with_note_on_plans(spec: Spec, grid: Grid) -> Grid:
+    reading = grid.reading
+    if not (
+        reading and reading.tariff.prices_move and spec.strategy.plans_ahead and spec.has("battery")
+    ):
+        return grid
+    note = (
+        "its prices depend on what is used, so a plan only nears the least bill, and may miss a "
+        "few percent of the battery's saving. More tariff_passes on the grid come nearer."
+    )
+    return grid.with_reading(reading._replace(notes=(*reading.notes, note)))
+
+
 def read_tariffs(
     spec: Spec, folder: Path, problems: list[Problem], earlier: TariffFiles
 ) -> TariffFiles:
@@ -42,5 +55,6 @@ def read_tariffs(
         except InputError as error:
             problems.extend(error.problems)
         else:
-            spec.components[name] = grid.with_reading(keys.applied_to(source))
+            grid = grid.with_reading(keys.applied_to(source))
+            spec.components[name] = _with_note_on_plans(spec, grid)
     return files
