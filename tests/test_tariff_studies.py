@@ -1,0 +1,215 @@
+"""Tariffs in whole studies: under the dispatch, in the search, and in results."""
+
+import json
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+import tariff_plans
+from sam import OPTIONS, random_record, sam_bills, site
+from systems import study
+
+import mgjax
+from mgjax.dispatch.peaks import with_no_new_peak
+from mgjax.engine.assessment import assess
+from mgjax.engine.exact import simulate_exactly
+from mgjax.engine.model import model_of
+
+CENT = 0.005
+LOAD, SUN = site(np.random.default_rng(0), 1 / 300)
+RECORD = random_record(np.random.default_rng(1))
+DESIGN = {"pv": 300, "battery": 150}
+
+
+def office(tariff, grid=None, **tables):
+    components = {
+        "pv": {"profile": "sun", "size": {"max": 500}, "capital": 900},
+        "battery": {"size": {"max": 500}, "capital": 200, "soc_initial": 0.5},
+        "grid": {"tariff": tariff} | (grid or {}),
+    }
+    return study(components, LOAD, {"terminal_soc": False}, {"sun": SUN}, format=2, **tables)
+
+
+def sam_for(result, record, metering):
+    net = (result.hourly["imported"] - result.hourly["exported"]).to_numpy()
+    return sam_bills(record, LOAD, LOAD - net, ur_metering_option=OPTIONS[metering])
+
+
+@pytest.fixture(scope="module")
+def tiered():
+    one = office(RECORD | {"metering": "net-billing"}, finance={"baseline": "grid"})
+    return one, mgjax.simulate(one, DESIGN)
+
+
+def test_a_design_and_its_baseline_have_sams_bills(tiered):
+    result = tiered[1]
+    own, theirs = result.bill["design"], result.bill["baseline"]
+    assert own["total"] == pytest.approx(sam_for(result, RECORD, "net-billing"), abs=CENT)
+    assert theirs["total"] == pytest.approx(
+        sam_bills(RECORD, LOAD, 0 * LOAD, ur_metering_option=2), abs=CENT
+    )
+    parts = {
+        "grid_cost": ("energy", "export_credit", "true_up"),
+        "demand_charges": ("flat_demand", "window_demand"),
+        "fixed_charges": ("fixed", "minimum"),
+    }
+    for key, charges in parts.items():
+        assert result.annual[key] == pytest.approx(sum(sum(own[x]) for x in charges))
+
+
+def test_a_search_has_the_same_bill_and_keeps_no_hours(tiered):
+    one, result = tiered
+    model, designs = model_of(one), np.tile(np.float32([300, 150]), (64, 1))
+    npc = jax.vmap(
+        lambda sizes, model: assess(model, dict(zip(DESIGN, sizes, strict=True))).npc, (0, None)
+    )
+    compiled = jax.jit(npc).lower(designs, model).compile()
+    assert compiled(designs, model)[0] == pytest.approx(result.npc, rel=2e-5)
+    assert compiled.memory_analysis().temp_size_in_bytes < len(designs) * 8760 * 4
+
+
+def test_the_bill_is_saved_and_shown(tiered, tmp_path):
+    result = tiered[1]
+    result.save(tmp_path)
+    assert mgjax.load_result(tmp_path).bill == result.bill
+    total = f"{sum(result.bill['baseline']['total']):,.0f}"
+    assert total in (tmp_path / "report.html").read_text("utf-8").partition('id="bill"')[2]
+
+
+def test_a_baseline_tariff_replaces_only_the_energy_rates(tiered):
+    keys = {"finance.baseline_tariff": {"import_price": 0.5}}
+    bill = mgjax.simulate(tiered[0].with_overrides(keys), DESIGN).bill["baseline"]
+    assert sum(bill["energy"]) == pytest.approx(0.5 * LOAD.sum())
+    assert bill["window_demand"] == pytest.approx(tiered[1].bill["baseline"]["window_demand"])
+
+
+def test_scenarios_give_the_mean_bill(tiered, tmp_path):
+    for number, scale in enumerate((0.6, 1.2)):
+        np.savetxt(tmp_path / f"load{number}.txt", LOAD * scale)
+    keys = {
+        "series.load": str(tmp_path / "load*.txt"),
+        "uncertainty": {"method": "history", "check": 0},
+    }
+    bill = mgjax.simulate(tiered[0].with_overrides(keys), DESIGN).bill["baseline"]
+    each = [sam_bills(RECORD, LOAD * x, 0 * LOAD, ur_metering_option=2) for x in (0.6, 1.2)]
+    assert bill["total"] == pytest.approx(np.mean(each, 0), abs=CENT)
+
+
+def test_the_lower_bound_declines_a_metered_tariff_by_name(tiered):
+    bound = mgjax.lower_bound(tiered[0])
+    assert bound.npc is None and "a tariff with tiers" in " ".join(bound.notes)
+
+
+def test_a_plain_tariff_is_just_the_grids_own_keys():
+    evening = {"hours": [16, 21], "days": "weekdays"}
+    demand = [
+        {"rate": 9},
+        {"rate": 20, "months": [6, 7]} | evening,
+        {"rate": 5, "months": [1]} | evening,
+    ]
+    tariff = {"energy": [{"rate": 0.2, "sell": 0.05}], "demand": demand, "fixed_per_month": 30}
+    keys = {"import_price": 0.2, "export_price": 0.05, "demand_charge": 9, "fixed_charge": 30}
+    keys["demand_windows"] = [
+        {"value": x["rate"], "months": x["months"]} | evening for x in demand[1:]
+    ]
+    ours, theirs = model_of(office(tariff)), model_of(office(None, keys))
+    (window,) = ours.inputs.demand_windows
+    assert np.array_equal(window, sum(theirs.inputs.demand_windows))
+    alike = [(x.parts, x.inputs._replace(demand_windows=())) for x in (ours, theirs)]
+    assert jax.tree.all(jax.tree.map(np.array_equal, *alike))
+
+
+def test_buy_all_sell_all_has_sams_bills():
+    pv = {"profile": "sun", "size": 300}
+    one = study(
+        {"pv": pv, "grid": {"tariff": RECORD | {"dgrules": "Buy All Sell All"}}},
+        LOAD,
+        series={"sun": SUN},
+    )
+    theirs = sam_bills(RECORD, LOAD, 300 * SUN, ur_metering_option=4)
+    assert mgjax.simulate(one).bill["design"]["total"] == pytest.approx(theirs, abs=CENT)
+
+
+def test_mean_days_bill_a_repeating_day_exactly():
+    tiers = [{"rate": 0.1, "up_to": 200}, {"rate": 0.3}]
+    tariff = {
+        "energy": [{"tiers": tiers, "tier_unit": "kWh daily"}],
+        "demand": [{"rate": 7, "hours": [6, 12], "days": "weekdays"}],
+        "minimum_per_month": 1,
+    }
+    one = study({"grid": {"tariff": tariff}}, np.arange(8760) % 24)
+    model = model_of(one.with_overrides({"project.mean_days": True}))
+    use = simulate_exactly(model, {}).assessment.accounts["grid"].use
+    assert (use.grid_cost, use.demand_charges) == pytest.approx((365 * (20 + 76 * 0.3), 12 * 77))
+
+
+@pytest.mark.parametrize(("year", "energy", "demand"), [(2023, 2.8, 180.5), (2024, 3.6, 280.5)])
+def test_reopts_leap_year(reference_data, year, energy, demand):
+    load = {"values": 10.0 * (np.arange(1, 8761) == 1528), "start": f"{year}-01-01"}
+    grid = {"tariff": str(reference_data / "tariffs/reopt_leap_year.json"), "export_price": 0}
+    annual = mgjax.simulate(study({"grid": grid}, series={"load": load})).annual
+    assert (annual["grid_cost"], annual["demand_charges"]) == pytest.approx((energy, demand))
+
+
+def test_reopts_tiers(reference_data):
+    path = reference_data / "tariffs/reopt_tiered_tou_demand.json"
+    record = json.loads(path.read_text())["ElectricTariff"]["urdb_response"]
+    annual = mgjax.simulate(study({"grid": {"tariff": record}}, 1e6 / 8760)).annual
+    assert annual["demand_charges"] == pytest.approx(9_238.36, abs=CENT)
+
+
+def test_optimal_dispatch_nears_the_least_bill_under_net_metering():
+    """At the retail price alone, the battery exports for nothing, and the bill is 2.9% higher."""
+    least, one = tariff_plans.least_bill(tariff_plans.net_metering, tariff_plans.DESIGNS[1])
+    outcome = simulate_exactly(model_of(one), {})
+    assert least * (1 - 1e-6) <= outcome.assessment.accounts["grid"].use.grid_bill <= least * 1.005
+    power, level = outcome.year.flows.battery, outcome.year.flows.level
+    change = np.where(power > 0, power * 0.95, power / 0.95)
+    assert np.diff(level, prepend=outcome.year.totals.first_level) == pytest.approx(
+        change, abs=1e-6
+    )
+    assert any("tariff_passes" in note for note in one.notes)
+
+
+def spiky(grid, others=None, **entry):
+    """20 kW, and 100 kW for the quarter of an hour from 9 a.m."""
+    times = pd.date_range("2023-01-01", periods=4 * 8760, freq="15min")
+    load = pd.Series(np.where((times.hour == 9) & (times.minute == 0), 100.0, 20), times)
+    return study(
+        {"grid": grid} | (others or {}), series={"load": {"values": load} | entry}, format=2
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "scale", "peak"),
+    [
+        ({}, 1, 100),
+        ({}, 2, 200),
+        ({"demand_minutes": 5}, 1, 100),
+        ({"demand_minutes": 30}, 1, 60),
+        ({"demand_minutes": 60}, 1, 40),
+        ({"tariff": {"fixedmonthlycharge": 1, "demandwindow": 30, "usenetmetering": False}}, 1, 60),
+    ],
+)
+def test_demand_is_billed_on_the_loads_real_peaks(keys, scale, peak):
+    result = mgjax.simulate(spiky({"import_price": 0.1, "demand_charge": 15} | keys, scale=scale))
+    assert result.annual["demand_charges"] == pytest.approx(peak * 15 * 12)
+    assert result.bill["design"]["peak_kw"] == pytest.approx([peak] * 12)
+    assert any("all else steady" in note for note in result.notes) == (peak != 40)
+
+
+def test_a_gap_makes_no_peak():
+    times = pd.date_range("2023-07-01", periods=6 * 8784, freq="10min")
+    load = pd.Series(5.0, times)
+    load["2024-02-29 12:00"], load["2024-03-01 12:10"], load["2023-09-01 12:10"] = 99, 35, np.nan
+    entry = {"values": load, "fill": "interpolate"}
+    swings = study({"grid": {}}, series={"load": entry}).readings["load"].swings.above_mean(15)
+    # The ten minutes lie half in each of two blocks, and 29 February is dropped.
+    assert dict(zip(np.flatnonzero(swings), swings[swings > 0], strict=True)) == {59 * 24 + 12: 5}
+
+
+def test_a_cap_leaves_room_for_the_loads_real_peaks():
+    model = model_of(spiky({"import_price": 0.1, "demand_charge": 15}, {"battery": {"size": 50}}))
+    cap = jax.jit(lambda x: with_no_new_peak(x.plant(x.fixed), x.inputs).import_cap)(model)
+    assert cap[8:11] == pytest.approx([100, 40, 100])
