@@ -234,3 +234,22 @@ def test_a_study_with_a_nominal_rate_can_be_rebuilt_from_its_result():
     project = taxed().spec.resolved()["project"]
     assert project["discount_rate"] == pytest.approx(1.09 / 1.025 - 1)
     assert solar(project=project).settings.project == taxed().settings.project
+
+
+def test_a_loan_with_no_revenue_is_repaid_from_the_saving():
+    finance = {"baseline": "grid", "loan": {"share": 0.5, "rate": 0.05, "years": 10}}
+    site = solar({"grant_share": 0.3}, {"grant_share": 0.5}, finance=finance, format=2)
+    found = mgjax.simulate(site, {"pv": 10}).finance
+    payment = -npf.pmt(0.05, 10, 18_500)
+    assert found["loan"]["least_debt_cover"] == pytest.approx((3 * SUN.sum() - 200) / payment)
+    # A loan at the discount rate is worth nothing in itself.
+    assert found["loan"]["returns"]["npv"] == pytest.approx(found["baseline"]["returns"]["npv"])
+
+
+def test_biomass_earns_its_incentive_and_a_search_leaves_out_its_feedstock_after_tax():
+    keys = {"size": 12, "efficiency": 0.3, "feedstock_price": 50, "feedstock_in_objective": False}
+    keys["production_incentive"] = {"price": 0.01, "taxable": False}
+    site = study({"biomass": keys}, finance={"tax_rate": 0.3})
+    result, earned = mgjax.simulate(site), -npf.pv(0.05, 20, 876)
+    assert result.npc == pytest.approx(0.7 * result.components["biomass"]["fuel"] - earned)
+    assert mgjax.evaluate(site, []).npc == pytest.approx(-earned, rel=1e-4)

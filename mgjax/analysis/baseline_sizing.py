@@ -55,7 +55,8 @@ def _model(study: Study, year: Study, sizes: Mapping[str, float]) -> Model:
 
 def _identity(study: Study, models: list[Model], space: Space) -> bytes:
     """A hash of the question, which leaves out the equipment that the baseline lacks."""
-    digest = hashlib.sha256(repr((study.settings.uncertainty, study.settings.search.seed)).encode())
+    keys = study.settings.uncertainty, study.settings.search.seed, study.spec.extensions()
+    digest = hashlib.sha256(repr(keys).encode())
     most = models[0].fixed | dict(zip(study.variables, space.upper, strict=True))
     built = {owner for name, owner in study.size_owners.items() if most[name]}
     for model in models:

@@ -6,6 +6,7 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from mgjax.components.additions import addition_name
 from mgjax.components.base import Component
 from mgjax.components.grid import Grid
 from mgjax.components.sizes import Range
@@ -133,6 +134,12 @@ def overview(study: Study) -> RenderableType:
         [name, part.type, _size(part), f"{part.unit_size:g} {part.unit}" if part.unit_size else ""]
         for name, part in study.components.items()
     ]
+    for name, part in study.components.items():
+        for index, added in enumerate(part.additions or ()):
+            size = _size(part.model_copy(update={"size": added.size}))
+            components.append(
+                [addition_name(name, index), f"after year {added.after_years}", size, ""]
+            )
     for name, one in study.spec.searched.items():
         components.append([name, "", f"{size_text(one.min)} to {size_text(one.max)}", ""])
     limits = (

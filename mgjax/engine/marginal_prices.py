@@ -136,9 +136,10 @@ def _replanned(model: Model, sizes: Any, inputs: Inputs, grid: Grid) -> tuple[To
     # Which generator runs depends on the prices too, so such schedules are chosen and not blended.
     blends = battery is not None and planned_step.is_as_planned(plant)
     weights = jnp.linspace(0, 1, _BLENDS if blends else 2, dtype=zero.dtype)
+    level = 1.0 if model.price_level is None else model.price_level  # `tariff` is the first year's
 
     def planned(slopes: Readings) -> _Schedule:
-        priced = _priced(inputs, slopes)
+        priced = _priced(inputs, jax.tree.map(lambda slope: slope * level, slopes))
         totals, flows = model.strategy.restore().operate(plant, priced, model.limits)
         year = Year(sizes, plant, inputs, totals, flows)
         uses = [part.component.use(part, year) for part in model.parts]
@@ -152,7 +153,7 @@ def _replanned(model: Model, sizes: Any, inputs: Inputs, grid: Grid) -> tuple[To
             if battery.cycling_cost is not None:
                 costs += battery.cycling_cost * totals.throughput / 2
         assert totals.meters is not None
-        return _Schedule(readings_of(totals.meters), costs, changes, (totals, flows))
+        return _Schedule(readings_of(totals.meters), costs / level, changes, (totals, flows))
 
     def once_more(state: tuple[_Schedule, Readings], done: Array) -> tuple[Any, None]:
         old, new = state[0], planned(state[1])

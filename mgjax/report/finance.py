@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from mgjax.report.words import COSTS, amount
+from mgjax.report.years import additions
 
 if TYPE_CHECKING:
     from mgjax.report.data import ResultData
@@ -54,13 +55,11 @@ def _returns(returns: dict[str, Any]) -> str:
 
 def baseline_in_words(result: "ResultData") -> str:
     """What the baseline is, and its sizes. A result from an earlier release has only the sizes."""
-    baseline, units = (
-        result.finance["baseline"],
-        {x: y["unit"] for x, y in result.operation.items()},
-    )
-    sizes = (
-        f"{x} {amount(size)} {units.get(x, '')}".rstrip() for x, size in baseline["design"].items()
-    )
+    baseline = result.finance["baseline"]
+    units = {name: facts["unit"] for name, facts in result.operation.items()}
+    units |= {one.variable: units[name] for name in units for one in additions(result, name)}
+    named = baseline["design"].items()
+    sizes = (f"{name} {amount(size)} {units.get(name, '')}".rstrip() for name, size in named)
     sentences = baseline.get("description"), baseline["design"] and f"It has {', '.join(sizes)}."
     return " ".join(filter(None, sentences))
 

@@ -115,6 +115,9 @@ def over_scenarios(study: Study, each: Iterable[Result]) -> Result:
         binding = _must_hold(study, reduced, lambda one: not one["feasible"])
         holds = all(one["feasible"] for one in binding)
         means["reduced_year"] = mean_of(reduced, weights) | {"feasible": holds}
+    if hardest.years is not None:
+        tables: list[Any] = [one.years for one in results]
+        means["years"] = sum(x.astype(float) * w for x, w in zip(tables, weights, strict=True))
     top = replace(
         hardest,
         **means,
