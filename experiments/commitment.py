@@ -1,9 +1,10 @@
 """How far each strategy's running cost is above the least, for diesel sets that start one by one.
 
 The least is found by scipy's HiGHS, as a mixed-integer programme for a week that repeats. A whole
-year is beyond it. Run this file to print the table in docs/generators.md.
+year is beyond it. Run this file to print the tables in docs/generators.md.
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -90,8 +91,27 @@ def cost_under(strategy: str, plant: dispatch.Plant, inputs: dispatch.Inputs) ->
     return np.inf if totals.unmet > 0 else float(cost)
 
 
+def many_generators(count: int) -> str:
+    """A row: the seconds to compile `count` unlike sets, and to evaluate 100 designs with them."""
+    random = np.random.default_rng(0)
+    fuel = {"type": "generator", "fuel_slope": 0.25, "fuel_price": 1, "min_load": 0.3}
+    parts = {
+        f"set{n}": fuel | {"size": random.uniform(0.5, 2) * 1500 / count, "fuel_intercept": idling}
+        for n, idling in enumerate(random.uniform(0.03, 0.08, count))
+    }
+    parts["battery"] = {"type": "battery", "size": {"max": 1000}, "capital": 300}
+    load = mgjax.load_study("sand-point").series.load
+    study = mgjax.build_study({"format": 2, "series": {"load": load}, "components": parts})
+    times = []
+    for _ in range(2):
+        began = time.perf_counter()
+        jax.block_until_ready(mgjax.evaluate(study, np.linspace(0, 1000, 100)[:, None]))
+        times.append(time.perf_counter() - began)
+    return f"| {count} | {times[0] - times[1]:.1f} | {times[1]:.3f} |"
+
+
 def main() -> None:
-    mgjax.configure()
+    mgjax.configure(cache=False)
     sizes = (1, 4)
     weeks = [[island(hours, week) for week in (2, 15, 28, 41)] for hours in sizes]
     least = [sum(least_cost(*week, 0.002) for week in four) for four in weeks]
@@ -99,6 +119,9 @@ def main() -> None:
     for name in STRATEGIES:
         costs = [sum(cost_under(name, *week) for week in four) for four in weeks]
         print(f"| {name} |", " | ".join(f"{x:.1%}" for x in np.divide(costs, least) - 1), "|")
+    print("\n| generators | seconds to compile | seconds for 100 designs |")
+    for count in (2, 4, 8, 20, 30):
+        print(many_generators(count), flush=True)
 
 
 if __name__ == "__main__":

@@ -34,6 +34,8 @@ _CPU_OPTIONS = {
     "xla_cpu_copy_insertion_use_region_analysis": True,
     # A library call for a sum would split the kernel that holds it.
     "xla_cpu_experimental_ynn_fusion_type": "",
+    # The older code generator is as fast here, and takes a third less time to compile.
+    "xla_cpu_use_fusion_emitters": False,
 }
 # A third of the time to compile, for up to twice the time to run.
 _FAST_COMPILE = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}

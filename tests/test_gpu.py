@@ -92,8 +92,8 @@ def test_a_whole_search_lowers_for_cuda_with_full_precision(as_a_gpu):
         kind, tasks = driver._tasks(OPTIMISERS[name](), runs.Run.of(site).space, [0, 1], 9)
 
         def search(tasks, scenarios):
-            started = driver._start(kind, 20, 9, tasks)
-            return driver._advance(kind, objective, (scenarios,), tasks, started, 9).points
+            started = driver._start(kind, 20, tasks)
+            return driver._update(kind, 9, tasks, started, objective(started.points, scenarios))
 
         return for_cuda(search, tasks, scenarios)
 

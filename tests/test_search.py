@@ -228,4 +228,4 @@ def test_optimisers_with_like_settings_never_share_compiled_code():
     # Many, as whether two are mistaken for each other hangs on where they lie in memory.
     for sign in (1, -1) * 30:
         kind, tasks = driver._tasks(stepper(sign), Space(0, 1), [0], 1)
-        assert tracing.cached_jit(driver._start, 3, ())(kind, 4, 2, tasks).state == sign
+        assert tracing.cached_jit(driver._start, 2, ())(kind, 4, tasks).state == sign

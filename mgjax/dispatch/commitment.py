@@ -21,6 +21,8 @@ from mgjax.dispatch.plant import Generator, Plant
 from mgjax.dispatch.year import Flows, Totals
 
 MOST_COMBINATIONS = 256
+# More sources than this are compared as a matrix, which runs slower but compiles far sooner.
+_MOST_WRITTEN_OUT = 10
 
 Running = tuple[Hourly, ...]  # the rated kW of each generator's units that run
 _Year = tuple[Totals, Flows]
@@ -116,6 +118,12 @@ def left_for_each(
     The order changes with the hour, and a sort would stop XLA from compiling the year as one
     kernel, so the sources are compared in pairs.
     """
+    if len(limits) > _MOST_WRITTEN_OUT:
+        amounts, prices = (jnp.stack(jnp.broadcast_arrays(*each)) for each in (limits, costs))
+        earlier, own = np.tri(len(limits), k=-1, dtype=bool), prices[:, None]
+        return list(
+            demand - jnp.where((prices < own) | (earlier & (prices == own)), amounts, 0).sum(1)
+        )
     remainders = []
     for i in range(len(limits)):
         left = demand

@@ -1,16 +1,19 @@
-"""The compiled loop that runs any optimiser, for one search or for many side by side."""
+"""The loop that runs any optimiser, for one search or for many side by side.
+
+The objective and the optimiser are compiled apart, so that each optimiser, and the polish, can use
+the same compiled objective. JAX queues the calls, and Python waits for them only now and then.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
-from jaxtyping import Bool, Float, Int, UInt32
+from jaxtyping import Float, Int, UInt32
 
 from mgjax import tracing
 from mgjax.search.interface import (
@@ -28,11 +31,10 @@ from mgjax.search.interface import (
 from mgjax.search.levy_moth_flame import LevyMothFlame
 
 T = TypeVar("T")
-_History: TypeAlias = Float[Array, "iterations+1 ..."]
 _ByRun: TypeAlias = Float[np.ndarray, " runs"]
 
-# The loop comes back to Python this often, for the progress bar and for Ctrl-C.
-_ITERATIONS_PER_CALL = 10
+# The loop waits for its answers this often, for the progress bar and for Ctrl-C.
+_ITERATIONS_PER_WAIT = 10
 _MOST_POINTS = 20_000_000  # in all the runs' populations, and likewise in their histories
 
 
@@ -42,11 +44,11 @@ class _Run(NamedTuple):
     key: UInt32[Array, " words"]  # as plain numbers, which can be sent to other processes' devices
     state: Any  # the optimiser's own pytree
     positions: Positions
-    done: Count  # iterations, until it stopped
-    idle: Count  # iterations since the best improved
-    # The best so far, by iteration. Row 0 is for before the first.
-    points: Float[Array, "iterations+1 variables"]
-    scores: Score
+    points: Float[Array, "population variables"]  # the positions in the box, which are scored next
+    now: Count  # iterations so far
+    done: Count  # those until it stopped
+    idle: Count  # those since the best improved
+    best: Float[Array, " variables+2"]  # the best point so far, its cost and its violation
 
 
 class _Task(NamedTuple):
@@ -58,61 +60,62 @@ class _Task(NamedTuple):
     patience: Int[Array | np.ndarray, ""]
 
 
-def _start(kind: type, population: int, iterations: int, tasks: _Task) -> _Run:
+def _start(kind: type, population: int, tasks: _Task) -> _Run:
     def one(task: _Task) -> _Run:
         key, first = jax.random.split(jax.random.key(task.seed))
-        lower = task.space.lower
+        lower, none = task.space.lower, jnp.zeros((), jnp.int32)
         positions = jax.random.uniform(first, (population, len(lower)), lower.dtype)
-        none, worst = jnp.zeros((), jnp.int32), jnp.full(iterations + 1, jnp.inf, lower.dtype)
-        state, points = task.optimiser.init(positions), jnp.tile(lower, (iterations + 1, 1))
-        scores = Score(worst, worst)
-        return _Run(jax.random.key_data(key), state, positions, none, none, points, scores)
+        return _Run(
+            key=jax.random.key_data(key),
+            state=task.optimiser.init(positions),
+            positions=positions,
+            points=task.space.decode(positions),
+            now=none,
+            done=none,
+            idle=none,
+            best=jnp.append(lower, jnp.full(2, jnp.inf, lower.dtype)),
+        )
 
     return jax.vmap(one)(tasks)
 
 
-def _update_run(
-    now: Count, task: _Task, run: _Run, points: Float[Array, "population variables"], score: Score
-) -> _Run:
-    """One run after iteration `now`. Once out of patience, it records nothing more."""
-    going, leader = run.idle < task.patience, score.order()[0]
-    better = going & score.take(leader).beats(run.scores.take(now - 1))
-    key, total = jax.random.fold_in(jax.random.wrap_key_data(run.key), now), len(run.points) - 1
-    with jax.default_matmul_precision("highest"):  # a GPU would keep only ten bits
-        state, positions = task.optimiser.update(run.state, key, run.positions, score, now, total)
+def _update(kind: type, iterations: int, tasks: _Task, runs: _Run, answer: Answer) -> _Run:
+    """The runs once their points have that `answer`. One out of patience records nothing more."""
 
-    def record(history: _History, new: Float[Array, "population ..."]) -> _History:
-        best = jnp.where(better, new[leader], history[now - 1])
-        return lax.dynamic_update_index_in_dim(history, best, now, 0)
+    def one(task: _Task, run: _Run, score: Score) -> _Run:
+        going, leader, now = run.idle < task.patience, score.order()[0], run.now + 1
+        better = going & score.take(leader).beats(Score(*run.best[-2:]))
+        key = jax.random.fold_in(jax.random.wrap_key_data(run.key), now)
+        with jax.default_matmul_precision("highest"):  # a GPU would keep only ten bits
+            state, positions = task.optimiser.update(
+                run.state, key, run.positions, score, now, iterations
+            )
+        positions = jnp.clip(positions, 0, 1).astype(run.points.dtype)
+        leading = jnp.append(run.points[leader], jnp.stack(score.take(leader)))
+        return _Run(
+            key=run.key,
+            state=state,
+            positions=positions,
+            points=task.space.decode(positions),
+            now=now,
+            done=run.done + going,
+            idle=jnp.where(better, 0, run.idle + 1),
+            best=jnp.where(better, leading, run.best),
+        )
 
-    return _Run(
-        key=run.key,
-        state=state,
-        positions=jnp.clip(positions, 0, 1).astype(points.dtype),
-        done=run.done + going,
-        idle=jnp.where(better, 0, run.idle + 1),
-        points=record(run.points, points),
-        scores=jax.tree.map(record, run.scores, score),
-    )
+    return jax.vmap(one)(tasks, runs, as_score(answer, runs.points))
 
 
-def _advance(
-    kind: type,
-    objective: Objective,
-    args: tuple[Any, ...],
-    tasks: _Task,
-    runs: _Run,
-    until: Count,
-) -> _Run:
-    def iterate(runs: _Run) -> _Run:
-        points = jax.vmap(Space.decode)(tasks.space, runs.positions)
-        score = as_score(objective(points, *args), points)
-        return jax.vmap(partial(_update_run, runs.done.max() + 1))(tasks, runs, points, score)
+def beside(arrays: T, args: Any) -> T:
+    """`arrays` on the devices that hold `args`. From anywhere else, a call would compile again."""
+    for leaf in jax.tree.leaves(args)[:1]:
+        if isinstance(sharding := getattr(leaf, "sharding", None), jax.NamedSharding):
+            return jax.device_put(jax.device_get(arrays), jax.NamedSharding(sharding.mesh, jax.P()))
+    return jax.device_put(arrays)
 
-    def unfinished(runs: _Run) -> Bool[Array, ""]:
-        return (runs.done.max() < until) & (runs.idle < tasks.patience).any()
 
-    return lax.while_loop(unfinished, iterate, runs)
+def _on_a_device(leaf: Any) -> Any:
+    return jnp.asarray(leaf) if isinstance(leaf, np.ndarray) else leaf
 
 
 def _tasks(
@@ -156,7 +159,7 @@ def minimise_each(
     progress: Callable[[int, _ByRun, _ByRun], None] | None = None,
     compiler_options: Iterable[tuple[str, bool | int | str]] = (),
 ) -> list[Outcome]:
-    """As `minimise`, once for each seed, with all the runs in one compiled loop.
+    """As `minimise`, once for each seed, with all the runs in each compiled call.
 
     Args:
         objective: Takes [runs, population, variables] and `args`, and answers [runs, population].
@@ -184,24 +187,27 @@ def minimise_each(
         seeds,
         iterations if patience is None else patience,
     )
-    advance = tracing.cached_jit(_advance, 2, tuple(compiler_options))
-    runs = tracing.cached_jit(_start, 3, ())(kind, population, iterations, tasks)
-    # Start on the devices that hold `args`, or the second call would compile again.
-    for leaf in jax.tree.leaves(args)[:1]:
-        if isinstance(sharding := getattr(leaf, "sharding", None), jax.NamedSharding):
-            runs = jax.device_put(jax.device_get(runs), jax.NamedSharding(sharding.mesh, jax.P()))
-    now, going = 0, True
-    while now < iterations and going:
-        until = min(now + _ITERATIONS_PER_CALL, iterations)
-        runs = advance(kind, objective, args, tasks, runs, until)
-        done, idle, (costs, violations) = jax.device_get((runs.done, runs.idle, runs.scores))
-        now, going = int(done.max()), (idle < tasks.patience).any()
-        if progress:
-            progress(now, costs[:, now], violations[:, now])
-    histories = zip(np.asarray(runs.points), costs, violations, strict=True)
+    options = tuple(compiler_options)
+    score = tracing.cached_jit(objective, 0, options)
+    update, limits = tracing.cached_jit(_update, 2, options), tasks.patience
+    runs = tracing.cached_jit(_start, 2, ())(kind, population, tasks)
+    runs, tasks, args = *beside((runs, tasks), args), jax.tree.map(_on_a_device, args)
+    bests: list[Any] = []
+    left = int(limits.max())  # the fewest iterations after which every run can have stopped
+    while len(bests) < iterations and left > 0:
+        to_the_wait = _ITERATIONS_PER_WAIT - len(bests) % _ITERATIONS_PER_WAIT
+        queued = []
+        for _ in range(min(left, to_the_wait, iterations - len(bests))):
+            runs = update(kind, iterations, tasks, runs, score(runs.points, *args))
+            queued.append(runs.best)
+        bests += jax.device_get(queued)
+        left, now = int((limits - np.asarray(runs.idle)).max()), len(bests)
+        if progress and (now % _ITERATIONS_PER_WAIT == 0 or now == iterations or left <= 0):
+            progress(now, *bests[-1].T[-2:])
+    histories = zip(np.stack(bests, 1), np.asarray(runs.done).tolist(), strict=True)
     return [
-        Outcome(points[1 : end + 1], cost[1 : end + 1], violation[1 : end + 1], end * population)
-        for (points, cost, violation), end in zip(histories, done.tolist(), strict=True)
+        Outcome(best[:end, :-2], best[:end, -2], best[:end, -1], end * population)
+        for best, end in histories
     ]
 
 
@@ -230,7 +236,7 @@ def minimise(
 ) -> Outcome:
     """Search a box for the feasible point with the least cost.
 
-    New bounds, settings, seeds or `args` reuse the compiled loop.
+    New bounds, settings, seeds or `args` reuse the compiled code.
 
     Args:
         objective: `objective(points, *args)` takes [population, variables] and returns the costs,
@@ -243,7 +249,7 @@ def minimise(
         patience: If given, it stops after this many iterations with no improvement.
         seed: That of the random numbers.
         progress: Called now and then with the iterations done, and the best cost and violation.
-        compiler_options: Names and values of XLA options for the loop.
+        compiler_options: Names and values of XLA options for the objective and the optimiser.
 
     Returns:
         The best point, and its score, after each iteration.
