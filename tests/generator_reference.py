@@ -13,11 +13,10 @@ def plain_plant(engines, battery, grid, series, reserve):
     for load, pv, buy, up in zip(*(series[x] for x in ("load", "pv", "buy", "up")), strict=True):
         line, most_out = grid["size"] * up, min(rate, (level - floor) * out)
         most_in, capacity = min(rate, (size - level) / into), sum(x["size"] for x in engines)
-        least = -most_out
-        if up:  # the grid refills the reserve, which only load that would be lost may draw on
-            to_reserve = min((kept - level) / into if level < kept else (kept - level) * out, rate)
-            possible = max(pv - load + line, min(pv - load + line + capacity, 0))
-            least = max(least, min(to_reserve, possible))
+        # The grid refills the reserve, which only load that would be lost may draw on.
+        to_reserve = min((kept - level) / into if level < kept else (kept - level) * out, rate)
+        possible = max(pv - load + line, min(pv - load + line + capacity, 0))
+        least = max(-most_out, min(to_reserve, possible))
         power = np.clip(pv - load, least, most_in)
         wanted = load - pv + power
 

@@ -61,7 +61,7 @@ def clinic():
     }
     parts["battery"]["soc_reserve"] = {"max": 1}
     parts["diesel"] |= {"fuel_intercept": 0.08, "fuel_slope": 0.25, "fuel_price": 1.5}
-    keys = {"outage_hours": 12, "critical_load": 0.7, "fuel_litres": 15}
+    keys = {"outage_hours": 12, "critical_load": 0.7, "fuel_litres": 15, "generators_first": False}
     limits = {"outage_survival_min": 0.9}
     site = study(parts, 10.0, limits, series, format=2, resilience=keys, search=SMALL)
     return parts, series, site
@@ -95,6 +95,30 @@ def test_the_search_buys_just_enough_to_survive(clinic):
     grid = np.stack(np.meshgrid(np.linspace(0, 150, 16), np.linspace(0, 1, 8)), -1).reshape(-1, 2)
     scores = mgjax.evaluate(site, grid)
     assert result.npc <= scores.npc[scores.violation == 0].min()
+
+
+@pytest.mark.parametrize(("fuel", "hours"), [(None, 10), (80, 5), (30, 2)])
+def test_a_generator_below_the_load_is_topped_up_by_the_battery(fuel, hours):
+    # Each hour the generator burns 20 L for 80 kW, and the battery's 200 kWh give the other 20.
+    diesel = {"type": "generator", "size": 80, "fuel_slope": 0.25, "fuel_price": 1}
+    parts = {
+        "diesel": diesel,
+        "battery": {"size": 200, "soc_reserve": 1},
+        "grid": {"import_price": 0.1},
+    }
+    keys = {"outage_hours": 12, "fuel_litres": fuel}
+    new, old = (one_year(study(parts, 100, resilience=keys, format=x), {}) for x in (2, 1))
+    assert new.resilience["outages"]["least_hours"] == hours
+    assert old.hourly.outage_hours_survived.iloc[100] == 2
+
+
+def test_a_refill_balances_beside_another_store():
+    parts = {"battery": {"size": 100, "soc_reserve": 1, "c_rate": 0.2}, "grid": GRID}
+    hourly = one_year(study(parts | {"supercapacitor": {"size": 10}}, format=2), {}).hourly
+    stored = hourly.charge + hourly.supercapacitor_charge
+    drawn = hourly.discharge + hourly.supercapacitor_discharge
+    np.testing.assert_allclose(hourly.imported + drawn, hourly.served + stored, atol=1e-9)
+    assert hourly.charge.max() == 20
 
 
 def test_autonomy_needs_the_power_to_serve_the_mean_load():

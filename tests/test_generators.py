@@ -131,6 +131,14 @@ def test_wear_counts_in_which_source_runs(strategy):
     assert result.npc == pytest.approx(plain_npc(2e4, 2e4, yearly, 10_000 / HOURS, 20, 0.05))
 
 
+def test_wear_that_the_calendar_makes_free_is_noted():
+    diesel = DIESEL | {"size": 40, "capital": 500, "life_hours": 10_000, "life_years": 1}
+    parts = {"diesel": diesel, "grid": {"import_price": 0.37}}
+    old, new = (one_year(study(parts, 40, format=number), {}) for number in (1, 2))
+    assert (old.energy["imported"], old.notes) == (0, [])
+    assert "count_wear = false" in new.notes[0]
+
+
 @pytest.mark.parametrize("keys", [{"generator_export": True}, {"strategy": "day-ahead"}], ids=str)
 def test_units_run_for_export_where_that_pays(keys):
     gas = DIESEL | {"size": 60, "unit_size": 20, "fuel_price": 0.2}  # 0.016 idling, 0.05 a kWh
@@ -166,6 +174,17 @@ def test_many_generators_start_in_merit_order_and_the_result_says_so():
         assert result.operation[name]["running_hours"] == (load > cheaper).sum()
     assert result.feasible
     assert any("over 256 combinations" in note for note in result.notes)
+
+
+def test_the_choice_hangs_on_the_design_and_not_on_its_range():
+    parts = {
+        "big": DIESEL | {"size": {"max": 5000}, "unit_size": 500, "fuel_slope": 0.24},
+        "small": DIESEL | {"size": {"max": 5000}, "unit_size": 100},
+    }
+    site = study(parts, 80, format=2)
+    designs = [[500, 100], [500, 9000], [5000, 5000]]  # with 4, 182 and 561 combinations
+    fuel = mgjax.evaluate(site, np.array(designs, float)).npc / plain_npc(0, 0, HOURS, 20, 20, 0.05)
+    np.testing.assert_allclose(fuel, [8 + 20, 8 + 20, 40 + 19.2], rtol=1e-3)
 
 
 def test_the_reserve_starts_units_and_its_shortfall_can_be_limited():

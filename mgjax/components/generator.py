@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -14,7 +13,6 @@ from mgjax.components.battery import Battery
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
 from mgjax.components.lazy import dispatch
 from mgjax.components.machine import WornByTheHour
-from mgjax.components.sizes import Range
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Amount, Rate, Share, Whole
@@ -39,6 +37,7 @@ class Generator(WornByTheHour):
     min_load: Share | None = None
     charge_to: Share | None = None
     commitment: Literal["by-unit", "together"] = "by-unit"
+    count_wear: bool = True
     min_up_hours: Whole = Field(1, ge=1, le=24)
     fuel_escalation: Rate = 0.0
     co2_per_litre: Amount = 2.68
@@ -68,12 +67,7 @@ class Generator(WornByTheHour):
         keys: Any = max(self.products, key=lambda one: one.size) if self.products else self
         price = keys.capital if keys.replacement is None else keys.replacement
         each = keys.size if self.products else self.unit_size or 1.0
-        return 0.0 if self.life_hours is None else price / each / self.life_hours
-
-    def _most_units(self) -> int:
-        sizes = [self.size, *(one.size for one in getattr(self, "additions", None) or ())]
-        largest = sum(size.max if isinstance(size, Range) else size for size in sizes)
-        return max(math.ceil(largest / (self.unit_size or math.inf) - 1e-9), 1)
+        return price / each / self.life_hours if self.life_hours and self.count_wear else 0.0
 
     def device(self, context: Context) -> dispatch.Generator:
         names = sorted(context.of_type(Generator))  # so that the order of the tables is no matter
@@ -82,7 +76,6 @@ class Generator(WornByTheHour):
             self,
             wear_per_hour=self._wear_per_hour(),
             unit_size=self.unit_size if self.runs_by_unit else None,
-            most_units=self._most_units() if self.runs_by_unit and len(names) > 1 else 1,
             rank=names.index(context.name),
         )
 
@@ -115,11 +108,23 @@ class Generator(WornByTheHour):
 
     def caveats(self, part: Part, year: Year) -> Iterator[str]:
         yield from super().caveats(part, year)
-        if part.index == 0 and not dispatch.commitment.is_exact(year.plant.generators):
+        plant, hours = year.plant, year.totals.running_hours[part.index]
+        chosen = self.count_wear and year.sizes[part.name] and (plant.grid or plant.generators[1:])
+        if chosen and self.life_years and hours * self.life_years < (self.life_hours or 0):
+            yield (
+                f"{part.name} reaches its life_years before its life_hours, so an hour more would "
+                "cost no wear. Yet wear counts in which source runs: try count_wear = false."
+            )
+        count = dispatch.commitment.combinations(year.plant.generators)
+        if (
+            part.index == 0
+            and len(year.plant.generators) > 1
+            and count > dispatch.commitment.MOST_COMBINATIONS
+        ):
             yield (
                 f"The generators' units have over {dispatch.commitment.MOST_COMBINATIONS} "
-                "combinations, so they start in the order of their cost at full load. The cheapest "
-                "combination in each hour would cost a little less."
+                "combinations, so they start in the order of their cost at full load. That can "
+                "start a large set for a small load, and so overstate the fuel."
             )
 
     @classmethod

@@ -4,11 +4,10 @@ A choice is the rated kW of each generator that is running. The cheapest is foun
 combination of units. Beyond `MOST_COMBINATIONS`, units start in merit order instead.
 """
 
-import itertools
-import math
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -16,7 +15,6 @@ import numpy as np
 from jax import Array, lax
 
 from mgjax.arrays import UNLIMITED, Hourly, Scalar, between, larger, rounding_error, smaller
-from mgjax.dispatch import stages
 from mgjax.dispatch.plant import Generator, Plant
 from mgjax.dispatch.year import Flows, Totals
 
@@ -91,10 +89,15 @@ def in_rank_order(plant: Plant) -> tuple[Plant, Callable[[_Year], _Year]]:
     return replace(plant, generators=tuple(plant.generators[index] for index in order)), restore
 
 
-def is_exact(generators: Sequence[Generator]) -> bool:
-    """Whether every combination of their units is tried."""
-    count = math.prod(one.most_units + 1 for one in generators)
-    return len(generators) < 2 or count <= MOST_COMBINATIONS
+def _unit_count(generator: Generator) -> Scalar:
+    return (
+        1 if generator.unit_size is None else jnp.ceil(generator.size / generator.unit_size - 1e-4)
+    )
+
+
+def combinations(generators: Sequence[Generator]) -> Scalar:
+    """The count of ways in which their units can be on or off, with like units not told apart."""
+    return reduce(operator.mul, (_unit_count(one) + 1 for one in generators))
 
 
 def whole_units(generator: Generator, power: Scalar) -> Hourly:
@@ -196,39 +199,40 @@ def _units_of_one(generator: Generator, task: Task) -> Hourly:
 
 
 def _best_of(
-    generators: Sequence[Generator], task: Task, codes: Array, choice: Callable[[Array], Running]
+    generators: Sequence[Generator], task: Task, count: Scalar, choice: Callable[[Array], Running]
 ) -> Running:
-    """The `choice` of the first of the `codes` that costs least."""
+    """The first of `choice(0)`, ... `choice(count - 1)` that costs least."""
+    fixed, (zero, worst) = (
+        lax.stop_gradient(task),
+        (jnp.full_like(task.ways[0].demand, value) for value in (0, UNLIMITED)),
+    )
 
-    def better(best: tuple[Hourly, Array], code: Array, cost: Hourly) -> tuple[object, None]:
-        cheaper = _is_cheaper(cost, best[0])
-        return (jnp.where(cheaper, cost, best[0]), jnp.where(cheaper, code, best[1])), None
+    # A choice is judged a turn after it is costed, or XLA would cost it once for each field.
+    def turn(index: Array, state: tuple[Hourly, ...]) -> tuple[Hourly, ...]:
+        code, (cost, least_cost, best) = index.astype(zero.dtype), state
+        cheaper = _is_cheaper(cost, least_cost)
+        following = lax.stop_gradient(_score(generators, fixed, choice(code)))
+        return following, jnp.where(cheaper, cost, least_cost), jnp.where(cheaper, code - 1, best)
 
-    def cost(code: Array, _: None) -> Hourly:
-        return lax.stop_gradient(_score(generators, task, choice(code)))
-
-    start = jnp.full_like(task.ways[0].demand, UNLIMITED), codes[-1]
-    return choice(stages.scan([cost], better, start, codes)[0][1])
+    turns = count + 1 if isinstance(count, int) else jnp.asarray(count + 1, jnp.int32)
+    start = worst, worst, lax.stop_gradient(zero + count - 1)
+    return choice(lax.fori_loop(0, turns, turn, start)[2])
 
 
-def _best_combination(generators: Sequence[Generator], task: Task) -> Running:
-    """A combination's code has each generator's count of units in bits of its own."""
-    widths = [one.most_units.bit_length() for one in generators]
-    shifts = [0, *itertools.accumulate(widths[:-1])]
-    every = itertools.product(*(range(one.most_units + 1) for one in generators))
-    # The fewest units come first, and then the earliest generators, so as to settle a tie.
-    ordered = sorted(every, key=lambda counts: (sum(counts), counts[::-1]))
+def _best_combination(generators: Sequence[Generator], task: Task, count: Scalar) -> Running:
+    """A combination's code has a digit for each generator, which is its count of units."""
+    bases = [lax.stop_gradient(_unit_count(one) + 1.0) for one in generators]
 
     def choice(code: Array) -> Running:
         running = []
-        for one, least, width, shift in zip(generators, task.least, widths, shifts, strict=True):
-            count = (code >> shift) & (2**width - 1)
-            some = 0 if one.unit_size is None else smaller(count * one.unit_size, one.size)
-            running.append(larger(jnp.where(count == one.most_units, one.size, some), least))
+        for one, least, base in zip(generators, task.least, bases, strict=True):
+            rest = jnp.floor((code + 0.5) * (1 / base))
+            units, code = code - rest * base, rest
+            some = 0 if one.unit_size is None else units * one.unit_size
+            running.append(larger(jnp.where(units == base - 1, one.size, some), least))
         return tuple(running)
 
-    codes = np.left_shift(ordered, shifts).sum(1)
-    return _best_of(generators, task, jnp.asarray(codes, jnp.int32), choice)
+    return _best_of(generators, task, count, choice)
 
 
 def _in_merit_order(generators: Sequence[Generator], task: Task) -> Running:
@@ -255,14 +259,26 @@ def _in_merit_order(generators: Sequence[Generator], task: Task) -> Running:
     def choice(code: Array) -> Running:
         return tuple(jnp.where(code == 0, *pair) for pair in zip(first, last, strict=True))
 
-    return _best_of(generators, task, jnp.arange(2), choice)
+    return _best_of(generators, task, 2, choice)
 
 
 def cheapest(generators: Sequence[Generator], task: Task) -> Running:
     """The choice that serves the demand and holds the reserve, as far as any can, at least cost."""
     if len(generators) < 2:
         return tuple(_units_of_one(one, task) for one in generators)
-    return (_best_combination if is_exact(generators) else _in_merit_order)(generators, task)
+    count = combinations(generators)
+    if isinstance(count, int):  # single sets, so it is the same for every design
+        exact = count <= MOST_COMBINATIONS
+        return (
+            _best_combination(generators, task, count)
+            if exact
+            else _in_merit_order(generators, task)
+        )
+    if 2 ** sum(one.unit_size is None for one in generators) > MOST_COMBINATIONS:
+        return _in_merit_order(generators, task)
+    few = jnp.less_equal(count, MOST_COMBINATIONS)
+    best = _best_combination(generators, task, jnp.where(few, count, 0))
+    return tuple(map(partial(jnp.where, few), best, _in_merit_order(generators, task)))
 
 
 class Engines(NamedTuple):

@@ -38,8 +38,8 @@ def aims(
         assert battery is not None and set_point is not None
         level = battery.size * jnp.maximum(set_point - battery.soc_min, 0)
         level = jnp.minimum(level, buses.usable_energy(battery, hour))
-        lacking = (level - stored * battery.retention) / battery.charge_efficiency
-        power = jnp.clip(lacking, 0, buses.power_limit(battery, hour))
+        lacking = zero_if_rounding(level - stored * battery.retention, battery.size)
+        power = jnp.minimum(lacking / battery.charge_efficiency, buses.power_limit(battery, hour))
         flow = inverter.ac_flow(dc - power) if inverter else dc - power
         supply = zero_if_rounding(jnp.where(power > 0, -(ac + flow), 0), total_demand(hour))
         found[index] = Aim(level, jnp.where(supply > 0, supply + for_evs, 0))
@@ -74,9 +74,8 @@ def request(aims: dict[int, Aim], running: Running) -> Hourly | None:
 
 def still_charging(aims: dict[int, Aim], running: Running, before: Hourly, after: Hourly) -> Flags:
     """A charger stops at its set point, or when the battery's level does not rise."""
+    rising = zero_if_rounding(after - before, after) > 0
     return {
-        index: (running[index] > 0)
-        & (after > before)
-        & (zero_if_rounding(level - after, level) > 0)
+        index: (running[index] > 0) & rising & (zero_if_rounding(level - after, level) > 0)
         for index, (level, _) in aims.items()
     }

@@ -14,6 +14,7 @@ from mgjax.arrays import Hourly, Scalar, rounding_error, share, static
 from mgjax.dispatch import buses, commitment, ledger, repeating, stores
 from mgjax.dispatch.greedy_step import Decision, decide, idle_decision, settle
 from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.rules import Rule
 from mgjax.dispatch.year import Flows, Inputs, Totals
 
 
@@ -26,11 +27,14 @@ class Outage:
         hours: How long it lasts.
         critical_load: The share of the load that must be served.
         fuel_litres: The fuel that the generators share, if it can run out.
+        generators_first: Whether the stores are kept for what the generators cannot give. With
+            limited fuel, spending the stores first is tried too, and the longer ride counts.
     """
 
     hours: int = static(72)
     critical_load: Scalar = 1.0
     fuel_litres: Scalar | None = None
+    generators_first: bool = static(False)
 
 
 class _Ride(NamedTuple):
@@ -74,13 +78,39 @@ def _islanded(plant: Plant, outage: Outage) -> Plant:
     return replace(plant, grid=None, charger=None, market=None, reserve=None)
 
 
+def _ride_on(
+    plant: Plant, rule: Rule | None, fuel: Scalar | None, elapsed: Array, ride: _Ride, hour: Inputs
+) -> _Ride:
+    """One more hour. In one that the `fuel` would not last, the generators stay off."""
+
+    def run(plant: Plant) -> _Ride:
+        decision = decide(plant, None, rule, ride.decision, hour)
+        now, litres = settle(plant, decision, hour), ride.litres
+        for one, rated, power in zip(plant.generators, now.running, now.generators, strict=True):
+            litres = litres + one.fuel_intercept * rated + one.fuel_slope * power
+        # Under a rule, generators stop just short of their size, and the stores make that up.
+        slack = 0 if rule is None else (elapsed + 1) * rounding_error(now.unmet) * hour.load
+        return _Ride(
+            decision, litres, ride.hours + ((ride.hours == elapsed) & (now.unmet <= slack))
+        )
+
+    fuelled = run(plant)
+    if fuel is None or not plant.generators:
+        return fuelled
+    dry = run(
+        replace(plant, generators=tuple(replace(x, size=0 * x.size) for x in plant.generators))
+    )
+    enough = fuelled.litres <= fuel * (1 + rounding_error(fuelled.litres))
+    return jax.tree.map(partial(jnp.where, enough), fuelled, dry)
+
+
 def hours_survived(
     plant: Plant, inputs: Inputs, totals: Totals, flows: Flows, outage: Outage
 ) -> Int[Array, " hours"]:
     """For an `outage` that starts in each hour, the whole hours before any load is lost.
 
     `totals` and `flows` are those of the normal year. The outage comes unannounced, so each store
-    starts from its level in that. Dispatch is then plain greedy, EVs are not charged, and no load
+    starts from its level in that. Dispatch then has no forecast, EVs are not charged, and no load
     is shed. On mean days, an outage runs on into the same day again.
     """
     plant, inputs = ledger.in_one_precision(plant, ledger.with_device_series(plant, inputs))
@@ -91,30 +121,27 @@ def hours_survived(
         inputs,
     )
 
-    def one_hour(elapsed: Array, ride: _Ride, hour: Inputs) -> _Ride:
-        decision = decide(plant, None, None, ride.decision, hour)
-        now, litres = settle(plant, decision, hour), ride.litres
-        alive = (ride.hours == elapsed) & (now.unmet <= 0)
-        if outage.fuel_litres is not None:
-            for one, rated, power in zip(
-                plant.generators, now.running, now.generators, strict=True
-            ):
-                litres = litres + one.fuel_intercept * rated + one.fuel_slope * power
-            alive &= litres <= outage.fuel_litres * (1 + rounding_error(litres))
-        return _Ride(decision, litres, ride.hours + alive)
+    held = _held_each_hour(plant, inputs, totals, flows)
+    decisions = jax.vmap(partial(idle_decision, plant))(held)
+    start = _Ride(decisions, 0 * inputs.load, jnp.zeros(len(inputs.load), jnp.int32))
 
     # All the outages advance together, which fills the vector registers even for one design.
-    def every_start(rides: _Ride, elapsed: Array) -> tuple[_Ride, None]:
-        hours = jax.tree.map(
-            lambda x: lax.dynamic_slice_in_dim(x, elapsed, period, 1).ravel(), longer
-        )
-        return jax.vmap(partial(one_hour, elapsed))(rides, hours), None
+    def survived(rule: Rule | None) -> Int[Array, " hours"]:
+        def advance(rides: _Ride, elapsed: Array) -> tuple[_Ride, None]:
+            hours = jax.tree.map(
+                lambda series: lax.dynamic_slice_in_dim(series, elapsed, period, 1).ravel(), longer
+            )
+            one_hour = partial(_ride_on, plant, rule, outage.fuel_litres, elapsed)
+            return jax.vmap(one_hour)(rides, hours), None
 
-    decisions = jax.vmap(partial(idle_decision, plant))(
-        _held_each_hour(plant, inputs, totals, flows)
-    )
-    start = _Ride(decisions, 0 * inputs.load, jnp.zeros(len(inputs.load), jnp.int32))
-    return lax.scan(every_start, start, jnp.arange(outage.hours, dtype=jnp.int32))[0].hours
+        return lax.scan(advance, start, jnp.arange(outage.hours, dtype=jnp.int32))[0].hours
+
+    stores_power = plant.battery or plant.hybrid or plant.devices
+    if not (outage.generators_first and plant.generators and stores_power):
+        return survived(None)
+    if outage.fuel_litres is None:  # spare kW recharge the stores for the next peak
+        return survived(lambda *_: jnp.inf)
+    return jnp.maximum(survived(None), survived(lambda _, surplus, __: jnp.maximum(surplus, 0)))
 
 
 def autonomy(plant: Plant, inputs: Inputs) -> Scalar:

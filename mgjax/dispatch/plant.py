@@ -157,7 +157,6 @@ class Generator:
         wear_per_hour: As `om_per_hour`, for the life that running uses up. It counts in which
             sources run, and is not billed.
         unit_size: If given, it is made of units of this many kW, which start one by one.
-        most_units: The most units that it can have, which bounds the combinations that are tried.
         min_up_hours: The hours for which a unit runs once it has started.
         rank: Of generators that cost the same, the one of lowest rank runs first.
     """
@@ -172,7 +171,6 @@ class Generator:
     charge_to: Scalar | None = None
     wear_per_hour: Scalar = 0.0
     unit_size: Scalar | None = None
-    most_units: int = static(1)
     min_up_hours: int = static(1)
     rank: int = static(0)
 

@@ -11,7 +11,6 @@ from jax import Array
 from jaxtyping import Float
 
 from mgjax.arrays import (
-    UNLIMITED,
     Hourly,
     Scalar,
     as_scalar,
@@ -71,8 +70,8 @@ def keeps_a_reserve(plant: Plant) -> bool:
 def least_for_the_reserve(plant: Plant, hour: Inputs, stored: Hourly) -> Hourly:
     """The least kW into the battery that keep its `soc_reserve`, or refill it.
 
-    The grid refills it, within any cap. It is spent in an outage, and on load that the grid and
-    the generators together cannot serve.
+    The grid refills it, within any cap. It is spent only on load that the grid and the generators
+    together cannot serve.
     """
     battery = plant.battery
     assert battery is not None
@@ -84,8 +83,7 @@ def least_for_the_reserve(plant: Plant, hour: Inputs, stored: Hourly) -> Hourly:
     for_evs = ev_waiting if buses.backup_reaches_evs(plant) else 0.0
     refill = power_at_the_cap(plant, capped, dc, ac, for_evs)
     hold = jnp.minimum(_power_with(plant, dc, ac, sum(backup.capacities(plant, hour))), 0)
-    least = jnp.minimum(wanted, jnp.maximum(refill, hold))
-    return least if hour.grid_up is None else jnp.where(hour.grid_up > 0, least, -UNLIMITED)
+    return jnp.minimum(wanted, jnp.maximum(refill, hold))
 
 
 def plan(

@@ -235,7 +235,9 @@ def operate(
     if filters:
         memory, slow, middle = filtering.split(filters, memory, jnp.asarray(wanted))
     hydrogen = jnp.clip(slow, least, most)
-    power = jnp.clip(middle + slow - hydrogen, *available.battery) if filters else zero
+    power = zero
+    if filters or hour.battery_least is not None:  # a refill puts zero outside its range
+        power = jnp.clip(middle + slow - hydrogen if filters else zero, *available.battery)
     ranges = [available.capacitor, available.battery, (least, most)]
     fast, power, hydrogen = _allocate(taken - power - hydrogen, [zero, power, hydrogen], ranges)
     # Rounding error must not start a machine.

@@ -19,5 +19,8 @@ def outage_of(study: Study) -> Outage | None:
     if (keys := study.settings.resilience) is None:
         return None
     return Outage(
-        hours=keys.outage_hours, critical_load=keys.critical_load, fuel_litres=keys.fuel_litres
+        hours=keys.outage_hours,
+        critical_load=keys.critical_load,
+        fuel_litres=keys.fuel_litres,
+        generators_first=keys.generators_first,
     )

@@ -33,9 +33,8 @@ def _about_the_reserve(study: Study) -> str:
                 "Nothing keeps the battery charged for an outage: set "
                 f"{key} = {{ max = 1 }}, and the grid will refill it"
             )
-        if study.spec.has("grid"):
-            return f"Allow a higher {key}, and more kWh and kW in the battery and any inverter"
-        return "Allow more kWh and kW in the battery and any inverter, or add a generator"
+        higher = f"a higher {key}, " * (battery.soc_reserve not in (None, 1))
+        return f"Allow {higher}more kWh and kW in the battery and any inverter, or more generation"
     return "Add a battery with a soc_reserve, or a generator"
 
 

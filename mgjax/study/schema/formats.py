@@ -51,6 +51,18 @@ def _units_run_together(tables: Tables) -> OldKeys:
             yield dotted("components", name, "commitment"), "together"
 
 
+def _wear_is_free_within_a_calendar_life(tables: Tables) -> OldKeys:
+    for name, keys in _components(tables, "generator"):
+        if keys.get("life_years") and keys.get("life_hours") and "count_wear" not in keys:
+            yield dotted("components", name, "count_wear"), False
+
+
+def _outages_spend_the_stores_first(tables: Tables) -> OldKeys:
+    asked = "resilience" in tables and any(_components(tables, "generator"))
+    if asked and _lacks(tables, "resilience", "generators_first"):
+        yield "resilience.generators_first", False
+
+
 def _self_sufficiency_counts_all_imports(tables: Tables) -> OldKeys:
     if any(_components(tables, "grid")) and _lacks(tables, "project", "ssr_imports"):
         yield "project.ssr_imports", "all"
@@ -109,6 +121,8 @@ def _baseline_is_sized_to_the_peak(tables: Tables) -> OldKeys:
 OLD_DEFAULTS: list[Callable[[Tables], OldKeys]] = [
     _stores_start_half_full,
     _units_run_together,
+    _wear_is_free_within_a_calendar_life,
+    _outages_spend_the_stores_first,
     _self_sufficiency_counts_all_imports,
     _series_are_matched_by_date,
     _windows_keep_standard_time,
