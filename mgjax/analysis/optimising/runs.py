@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -10,12 +11,15 @@ import numpy as np
 from mgjax import runtime, search
 from mgjax.analysis.evaluation import MAX_EVALUATIONS, evaluate
 from mgjax.analysis.optimising.descent import descend
-from mgjax.analysis.optimising.polish import BATCH, Designs, Finisher, Steps
+from mgjax.analysis.optimising.polish import FRUGAL, THOROUGH, Designs, Finisher, Steps
 from mgjax.engine import batch, packing
+from mgjax.engine.exact_scores import score_exactly
 from mgjax.engine.year_sampling import skips_years
 from mgjax.errors import bad_input
+from mgjax.search.driver import beside
 from mgjax.search.exhaustive import grid_shape
 from mgjax.study.schema.search import Search
+from mgjax.study.schema.strategies import Optimal
 from mgjax.study.study import Study
 
 T = TypeVar("T")
@@ -137,14 +141,14 @@ def search_all(runs: Sequence[Run], progress: Progress | None = None) -> list[se
 
 
 def _in_step(runs: Sequence[Run], tasks: Sequence[Steps[T]]) -> list[T]:
-    """Do each run's task, with one float64 call for a round of them all."""
-    shape = len(runs), BATCH, len(runs[0].study.variables)
+    """Do each run's task, with one call of the search's own compiled code for a round of all."""
+    shape = len(runs), runs[0].settings.population, len(runs[0].study.variables)
     answers: dict[int, T] = {}
     scores: Any = [None] * len(runs)
-    with jax.enable_x64(True):
-        scenarios = _scenarios(runs, "float64", BATCH)
+    with jax.enable_x64(False):
+        scenarios = _scenarios(runs, "float32", shape[1])
         while True:
-            asked = np.full(shape, np.nan)
+            asked = np.full(shape, np.nan, np.float32)
             for index, task in enumerate(tasks):
                 if index not in answers:
                     try:
@@ -153,13 +157,15 @@ def _in_step(runs: Sequence[Run], tasks: Sequence[Steps[T]]) -> list[T]:
                         answers[index] = end.value
             if len(answers) == len(tasks):
                 return [answers[index] for index in range(len(tasks))]
-            scores = np.stack(runtime.jit_tuned(batch.score_runs)(asked, scenarios), -1)
+            scores = runtime.jit_tuned(batch.score_runs)(beside(asked, scenarios), scenarios)
+            scores = np.stack(scores, -1, dtype=float)
 
 
 def _walks(run: Run, outcome: search.Outcome) -> bool:
     """Whether to follow the gradient, which takes seconds to compile.
 
-    After a search that had settled, the rest of the polish does as well without it.
+    After a search that had settled, the rest of the polish does as well without it. Through a
+    plan, it takes longer to compile than the whole search takes to run.
     """
     lower, upper, unit = run.space
     if run.settings.gradient_steps == 0 or not ((unit == 0) & (lower < upper)).any():
@@ -167,7 +173,9 @@ def _walks(run: Run, outcome: search.Outcome) -> bool:
     costs = outcome.costs
     gained = abs(costs[max(len(costs) - 1 - _SETTLING, 0)] - costs[-1])
     settled = len(costs) > _SETTLING and gained <= 1e-3 * abs(costs[-1])
-    return run.settings.gradient_steps is not None or not settled
+    return run.settings.gradient_steps is not None or not (
+        settled or run.study.spec.strategy.plans_ahead
+    )
 
 
 def _proposals(runs: Sequence[Run], starts: list[Designs], walks: list[bool]) -> list[Designs]:
@@ -185,36 +193,30 @@ def _proposals(runs: Sequence[Run], starts: list[Designs], walks: list[bool]) ->
     return [path if walked else start[None] for path, start, walked in ways]
 
 
-def _in_every_year(
-    runs: Sequence[Run], finishers: list[Finisher], bests: list[Designs], skips: list[bool]
-) -> list[Designs]:
-    """Check each design in the project years that its search skipped, and mend it if it fails."""
-    every = [
-        run._replace(settings=run.settings.model_copy(update={"year_step": 1})) for run in runs
-    ]
-    return _in_step(every, list(map(Finisher.recheck, finishers, bests, skips)))
-
-
-def _finish(runs: Sequence[Run], outcomes: Sequence[search.Outcome]) -> Iterator[Found]:
-    finishers = [Finisher(run.space, run.settings.seed) for run in runs]
-    confirming = [
-        finisher.confirm(outcome.points.astype(float), outcome.violations[-1] == 0)
-        for finisher, outcome in zip(finishers, outcomes, strict=True)
-    ]
-    bests = _in_step(runs, confirming)
+def _finish(
+    runs: Sequence[Run], outcomes: Sequence[search.Outcome], wanted: int
+) -> Iterator[Found]:
+    """The first `wanted` of the `runs`. The rest only keep the batch's shape."""
+    effort = FRUGAL if isinstance(runs[0].study.spec.strategy, Optimal) else THOROUGH
+    finishers = [Finisher(x.space, x.settings.seed, x.settings.population, effort) for x in runs]
+    paths = [x.tidy(y.points.astype(float)) for x, y in zip(finishers, outcomes, strict=True)]
+    bests = [path[-1] for path in paths]
     if runs[0].settings.polish:
         proposals = _proposals(runs, bests, list(map(_walks, runs, outcomes)))
         bests = _in_step(runs, list(map(Finisher.polish, finishers, bests, proposals)))
-    tried = [len(finisher.scores) for finisher in finishers]
     if any(skips := [skips_years(run.study, run.year_step) for run in runs]):
-        bests = _in_every_year(runs, finishers, bests, skips)
-        tried = [x + len(y.scores) * z for x, y, z in zip(tried, finishers, skips, strict=True)]
-    for run, best, outcome, finisher, count in zip(
-        runs, bests, outcomes, finishers, tried, strict=True
-    ):
+        # Each design is checked in the project years that its search skipped, and mended.
+        runs = [x._replace(settings=x.settings.model_copy(update={"year_step": 1})) for x in runs]
+        bests = _in_step(runs, list(map(Finisher.recheck, finishers, bests, skips)))
+    exact = [partial(score_exactly, run.study) for run in runs[:wanted]]
+    confirmed = _in_step(runs, list(map(Finisher.confirm, finishers, bests, paths, exact)))
+    each = zip(runs, confirmed, outcomes, finishers, paths, strict=False)
+    for run, (best, (npc, violation)), outcome, finisher, path in each:
+        if run.optimiser is None and (outcome.violations[-1], outcome.costs[-1]) < (violation, npc):
+            # An exhaustive search is in float64, and may find a design that float32 misjudges.
+            best, (npc, violation) = path[-1], score_exactly(run.study, path[-1])
         design = dict(zip(run.study.variables, best.tolist(), strict=True))
-        npc, violation = finisher.scores[tuple(design.values())].tolist()
-        yield Found(design, npc, violation, outcome, count)
+        yield Found(design, float(npc), float(violation), outcome, finisher.tried)
 
 
 def even_width(count: int, most: int) -> int:
@@ -228,11 +230,13 @@ def _filled(items: Sequence[T], width: int) -> list[T]:
 
 
 def solve(runs: Sequence[Run], progress: Progress | None = None, width: int = 0) -> list[Found]:
-    """Search `runs` of one kind as a batch at least `width` wide, then confirm and polish them."""
+    """Search `runs` of one kind as a batch at least `width` wide, then polish and confirm them."""
     wanted, runs = len(runs), _filled(runs, width if runs[0].optimiser is not None else 0)
     outcomes, found = search_all(runs, progress), list[Found]()
     width = even_width(len(runs), _MOST_FINISHERS)
     for first in range(0, wanted, width):
         chunk = slice(first, first + width)
-        found += _finish(_filled(runs[chunk], width), _filled(outcomes[chunk], width))
+        found += _finish(
+            _filled(runs[chunk], width), _filled(outcomes[chunk], width), wanted - first
+        )
     return found[:wanted]

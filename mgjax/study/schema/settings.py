@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, Tag
+from pydantic import ConfigDict, Field, Tag, model_validator
 
 from mgjax.components.base import TYPES
 from mgjax.errors import Problem, suggest
@@ -109,6 +109,7 @@ class Resilience(Table):
     outage_hours: Whole = Field(72, ge=1, le=720)
     critical_load: Share = 1.0
     fuel_litres: Amount | None = None
+    generators_first: bool = True
 
 
 class Settings(Table):
@@ -129,6 +130,17 @@ class Settings(Table):
     resilience: Resilience | None = None
     search: Search = Search()
     uncertainty: Uncertainty | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _search_less_under_optimal_dispatch(cls, tables: Any) -> Any:
+        """Its cost is slow to find, and so nearly convex that the polish can do the rest."""
+        dispatch, search = tables.get("dispatch"), tables.get("search", {})
+        if not (isinstance(dispatch, dict) and isinstance(search, dict)):
+            return tables
+        if dispatch.get("strategy") != "optimal" or search.get("polish") is False:
+            return tables
+        return {**tables, "search": {"population": 32, "iterations": 25} | search}
 
     def conflicts(self) -> Iterator[Problem]:
         if self.constraints.outage_survival_min is not None and self.resilience is None:
