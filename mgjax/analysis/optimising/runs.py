@@ -12,6 +12,7 @@ from mgjax import runtime, search
 from mgjax.analysis.evaluation import MAX_EVALUATIONS, evaluate
 from mgjax.analysis.optimising.descent import descend
 from mgjax.analysis.optimising.polish import FRUGAL, THOROUGH, Designs, Finisher, Steps
+from mgjax.analysis.optimising.rehearsal import rehearsing
 from mgjax.engine import batch, packing
 from mgjax.engine.exact_scores import score_exactly
 from mgjax.engine.year_sampling import skips_years
@@ -232,7 +233,8 @@ def _filled(items: Sequence[T], width: int) -> list[T]:
 def solve(runs: Sequence[Run], progress: Progress | None = None, width: int = 0) -> list[Found]:
     """Search `runs` of one kind as a batch at least `width` wide, then polish and confirm them."""
     wanted, runs = len(runs), _filled(runs, width if runs[0].optimiser is not None else 0)
-    outcomes, found = search_all(runs, progress), list[Found]()
+    with rehearsing(runs[0].study):
+        outcomes, found = search_all(runs, progress), list[Found]()
     width = even_width(len(runs), _MOST_FINISHERS)
     for first in range(0, wanted, width):
         chunk = slice(first, first + width)
