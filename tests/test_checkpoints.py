@@ -12,7 +12,7 @@ from mgjax.analysis import sweep_points
 from mgjax.analysis.checkpoint import NAME, fingerprint
 
 GENERATOR = {"type": "generator", "size": 10, "fuel_slope": 0.25, "fuel_price": 1}
-# Their fuel costs the same, so the first in the file runs, and only one of them wears out.
+# Their fuel costs the same, so the one that does not wear out runs.
 PARTS = {
     "durable": GENERATOR | {"capital": 100},
     "frail": GENERATOR | {"capital": 100, "life_hours": 8760},
@@ -67,7 +67,7 @@ def test_the_order_of_components_is_part_of_a_point(age, tmp_path):
     second, reused = resume(other, tmp_path)
     assert not reused
     assert first.npc == pytest.approx(2000 + 60_000 + FUEL * 0.75)
-    assert second.npc == pytest.approx(first.npc + 9 * 1000)  # nine replacements
+    assert second.npc == pytest.approx(first.npc)
     for study, row in ((one, first), (other, second)):
         again, reused = resume(study, tmp_path)
         assert reused

@@ -201,6 +201,21 @@ def test_the_reserve_starts_units_and_its_shortfall_can_be_limited():
     assert [one_year(limited, {"diesel": kw}).feasible for kw in (60, 80)] == [False, True]
 
 
+@pytest.mark.parametrize("strategy", ["day-ahead", "optimal"])
+def test_a_plan_keeps_the_reserve_in_the_battery_so_that_no_set_idles(strategy):
+    day = (HOUR % 24 >= 8) & (HOUR % 24 < 16)
+    parts = {
+        "pv": {"size": 11, "profile": "sun"},
+        "battery": {"size": 8},
+        "diesel": DIESEL | {"size": 20},
+    }
+    keys = {"strategy": strategy, "reserve": {"pv": 0.5}}
+    result = one_year(study(parts, series={"sun": 1.0 * day}, format=2, dispatch=keys), {})
+    hourly = result.hourly
+    assert result.operation["diesel"]["running_hours"] == (hourly.output_diesel[~day] > 0).sum()
+    assert hourly.level[day].min() >= 4.5 and not hourly.reserve_shortfall.any()
+
+
 def test_faulty_keys_are_named():
     many = {f"set{n}": DIESEL | {"size": 5} for n in range(51)}
     assert "unit_size" in problems(study, many)["components.set50"]

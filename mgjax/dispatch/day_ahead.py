@@ -156,8 +156,8 @@ def _planner(
             nightly, final = _reserves(battery, inputs, horizon)
             reserve = nightly * (inside & (clock % 24 == 0))
             reserve = reserve if repeats else jnp.where(clock == total, final, reserve)
-            if battery.soc_reserve is not None:
-                reserve = jnp.maximum(reserve, inside * planning.reserve_of(battery, hours))
+            if hours.reserved is not None:
+                reserve = jnp.maximum(reserve, inside * hours.reserved)
             # Spending energy early lets generators stop, and leaves room for them to run flat out.
             reserve, early = reserve.astype(room.dtype), bool(plant.generators)
             targets = _targets(pieces, battery.retention, room, reserve, dearest, early)
@@ -247,7 +247,8 @@ def day_ahead(
         raise ValueError("day-ahead dispatch needs whole days of 24 hours")
     plant, in_own_order = commitment.in_rank_order(plant)
     plant, inputs = ledger.in_one_precision(plant, ledger.with_device_series(plant, inputs))
-    inputs, at_once = peaks.with_no_new_peak(plant, inputs), parallel.enabled(time_parallel)
+    inputs = planning.with_reserves(plant, peaks.with_no_new_peak(plant, inputs))
+    at_once = parallel.enabled(time_parallel)
     keys = horizon or Horizon(), bool(plant.battery and plant.battery.cyclic)
     december = len(inputs.load) - repeating.WARM_UP_HOURS
 

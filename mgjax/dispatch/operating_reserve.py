@@ -1,13 +1,14 @@
 """Operating reserve: the spare power that running generators, the stores and the grid hold."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import jax.numpy as jnp
 
-from mgjax.arrays import Hourly, Scalar, zero_if_rounding
-from mgjax.dispatch import backup, devices, stores
+from mgjax.arrays import UNLIMITED, Hourly, Scalar, rounding_error, zero_if_rounding
+from mgjax.dispatch import backup, buses, devices, stores
 from mgjax.dispatch.commitment import Running
-from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.plant import Inverter, OperatingReserve, Plant
 from mgjax.dispatch.year import Inputs, renewable_power, total_demand
 
 
@@ -30,6 +31,24 @@ def left_for_generators(
     firm = firm if hour.embedded is None else firm + hour.embedded
     firm = firm + backup.capacities(plant, hour)[0] if plant.grid else firm
     return jnp.maximum(hour.load * (1 + reserve.load) - firm, 0)
+
+
+def energy_to_hold(plant: Plant, hour: Inputs) -> Hourly:
+    """The kWh above the floor that the battery must hold beyond the hour's own needs.
+
+    It is zero where the battery could not hold the reserve by itself.
+    """
+    battery, empty = plant.battery, stores.Held(0 * hour.load)
+    needed, net = (
+        left_for_generators(replace(plant, battery=None, reserve=one), hour, empty, ())
+        for one in (plant.reserve, OperatingReserve())
+    )
+    assert battery and needed is not None and net is not None
+    inverter = plant.inverter or Inverter(size=UNLIMITED)
+    per_kwh = 1 / (inverter.efficiency * battery.discharge_efficiency)
+    enough = needed <= inverter.ac_flow(buses.power_limit(battery, hour))
+    enough &= needed * per_kwh <= buses.usable_energy(battery, hour)
+    return jnp.where(enough, (needed - net) * per_kwh * (1 + 16 * rounding_error(needed)), 0)
 
 
 def shortfall(

@@ -62,9 +62,9 @@ class _Planner(NamedTuple):
     def _within_limits(self, levels: Thresholds, hour: Inputs) -> Thresholds:
         """Only what has priority over the battery's reserve may draw on it."""
         floor: Scalar = 0.0
-        if self.battery.soc_reserve is not None:
+        if hour.reserved is not None:
             yields = self.thresholds < merit.RESERVE * self.dearest
-            floor = jnp.where(yields, planning.reserve_of(self.battery, hour), 0)
+            floor = jnp.where(yields, hour.reserved, 0)
         return jnp.minimum(jnp.maximum(levels, floor), buses.usable_energy(self.battery, hour))
 
     def backward(self, targets: Thresholds, hours: Inputs) -> list[Hourly]:
@@ -193,6 +193,7 @@ def optimal(
     if battery := plant.battery:
         ladder = thresholds.for_schedule(plant, samples, dearest, threshold_count)
         planner = _Planner(plant, battery, dearest, ladder)
+        inputs = planning.with_reserves(plant, inputs)
         # As a share of the size, so that it keeps up with the size in a derivative.
         filled = lax.stop_gradient(
             share(_opening_energy(*lax.stop_gradient((planner, inputs))), battery.size)

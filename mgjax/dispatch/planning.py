@@ -15,8 +15,9 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from mgjax.arrays import Hourly, Scalar
-from mgjax.dispatch.plant import Battery
+from mgjax.arrays import Hourly
+from mgjax.dispatch import operating_reserve
+from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs
 
 Thresholds = Float[Array, " thresholds"]  # money per kWh of level, or a kWh for each of those
@@ -31,11 +32,16 @@ class Plan(NamedTuple):
     room: Hourly  # the kWh that the battery can hold above its floor
 
 
-def reserve_of(battery: Battery, hour: Inputs) -> Scalar:
-    """The kWh above the floor that a plan keeps for an outage. In one, they may be spent."""
-    return (
-        battery.reserved_energy if hour.grid_up is None else battery.reserved_energy * hour.grid_up
-    )
+def with_reserves(plant: Plant, inputs: Inputs) -> Inputs:
+    """`inputs` with the `reserved` energy, if the battery keeps any."""
+    battery, kept = plant.battery, list[Hourly]()
+    if battery and battery.soc_reserve is not None:  # in an outage, it may be spent
+        up = jnp.ones_like(inputs.load) if inputs.grid_up is None else inputs.grid_up
+        kept.append(battery.reserved_energy * up)
+    if battery and plant.reserve and plant.generators:  # from each hour's start to its end
+        held = operating_reserve.energy_to_hold(plant, inputs)
+        kept += [held, jnp.roll(held, -1)]
+    return inputs._replace(reserved=reduce(jnp.maximum, kept) if kept else None)
 
 
 def move_at(

@@ -60,6 +60,8 @@ class Inputs(NamedTuple):
         shadow: What a plan adds to its prices, so as to keep to a limit.
         refill_cap, battery_least: Greedy dispatch sets these itself, for a `soc_reserve`. They are
             the most kW at the meter for a refill, and the least kW that the battery must take.
+        reserved: A plan sets this itself. It is the kWh above the battery's floor that are kept
+            at the hour's end, for an outage or as operating reserve.
         load_swing: The kW by which the load's highest minutes pass its mean for the hour. A demand
             charge counts them.
         metering: For a tariff that the prices and rates above cannot express, what its meters need.
@@ -93,6 +95,7 @@ class Inputs(NamedTuple):
     shadow: Shadow | None = None
     refill_cap: Hourly | None = None
     battery_least: Hourly | None = None
+    reserved: Hourly | None = None
     load_swing: Hourly | None = None
     metering: Metering | None = None
 

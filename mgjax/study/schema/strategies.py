@@ -110,6 +110,11 @@ class Planned(Strategy):
                 "The plan steers the battery alone, as though there were no market and nothing "
                 "else on the DC bus. Those follow the load, so the cost may be above the least."
             )
+        if plant.reserve and plant.generators:
+            yield (
+                "The plan keeps energy for dispatch.reserve by a rule of thumb, so its cost is not "
+                "the least. Compare greedy dispatch with charge_to, above all for a small battery."
+            )
         if any(one.charge_to is not None for one in plant.generators):
             yield "charge_to has no effect here, as the plan decides how far generators charge."
         if dispatch.merit.dearest_price(plant, inputs) < 100 * dispatch.pieces.CYCLING:
