@@ -129,8 +129,11 @@ def pack_models(
 
     def joined(hourly: bool, *row: int) -> Any:
         places = [place for place, kind in enumerate(layout.is_series) if kind == hourly]
-        each = (np.array([one[place] for one in leaves], dtype) for place in places)
-        return np.concatenate([leaf.reshape(len(models), -1, *row) for leaf in each], 1)
+        width = sum(math.prod(layout.shapes[place]) for place in places)
+        rows = np.empty((len(models), width), dtype)
+        for own, one in zip(rows, leaves, strict=True):
+            np.concatenate([one[place] for place in places], None, out=own, casting="same_kind")
+        return rows.reshape(len(models), -1, *row)
 
     scenarios = Scenarios(
         layout=layout,
