@@ -47,7 +47,8 @@ def _report(result: "Result", out: Path | None, as_json: bool) -> None:
     if out:
         with writing(out):
             result.save(out)
-        say(f"Wrote report.html, result.json, hourly.csv and cash_flows.csv in {out}")
+        years = "" if result.years is None else ", years.csv"
+        say(f"Wrote report.html, result.json, hourly.csv{years} and cash_flows.csv in {out}")
 
 
 def _version(wanted: bool) -> None:
