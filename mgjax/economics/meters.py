@@ -153,6 +153,8 @@ def record(
 
 def readings_of(meters: Meters) -> Readings:
     """Each month's readings so far."""
+    # Under `vmap` this is a scatter, so the loop is not one kernel. A mask over the twelve months
+    # keeps it as one, but ran ten times slower on a CPU.
     return jax.tree.map(
         lambda months, now: lax.dynamic_update_index_in_dim(months, now, meters.month, 0),
         meters.months,
