@@ -18,7 +18,7 @@ from mgjax.engine.model import model_of
 
 CENT = 0.005
 LOAD, SUN = site(np.random.default_rng(0), 1 / 300)
-RECORD = random_record(np.random.default_rng(1))
+RECORD = random_record(np.random.default_rng(1)) | {"mincharge": 2000, "minchargeunits": "$/month"}
 DESIGN = {"pv": 300, "battery": 150}
 
 
@@ -49,6 +49,7 @@ def test_a_design_and_its_baseline_have_sams_bills(tiered):
     assert theirs["total"] == pytest.approx(
         sam_bills(RECORD, LOAD, 0 * LOAD, ur_metering_option=2), abs=CENT
     )
+    assert 0 < np.count_nonzero(own["minimum"]) < 12
     parts = {
         "grid_cost": ("energy", "export_credit", "true_up"),
         "demand_charges": ("flat_demand", "window_demand"),

@@ -114,7 +114,7 @@ def open_meters(metering: Metering, zero: Array, in_order: bool = True) -> Meter
         zero if x and in_order else None for x in (metering.import_steps, metering.export_steps)
     )
     now = Readings(each, each, (zero,) * len(metering.windows), zero, zero, *steps)
-    return Meters(jnp.int32(0), now, jax.tree.map(lambda x: jnp.full(12, x), now))
+    return Meters(zero, now, jax.tree.map(lambda x: jnp.full(12, x), now))
 
 
 def _stepped(so_far: Array | None, steps: Steps, before: Any, after: Any) -> Array | None:
@@ -128,7 +128,7 @@ def record(
     meters: Meters, hour: Metering, imported: Scalar, exported: Scalar, demand: Scalar
 ) -> Meters:
     """The meters after one more hour, with its kWh each way and its highest kW."""
-    month = jnp.round(hour.month).astype(jnp.int32)
+    month = jnp.round(hour.month)  # a mean day's is not quite whole in a leap year
     old = jax.tree.map(lambda x: jnp.where(month == meters.month, x, 0), meters.now)
     imports, exports = (
         tuple(x + energy * counts for x, counts in zip(registers, hour.registers, strict=True))
@@ -155,8 +155,9 @@ def readings_of(meters: Meters) -> Readings:
     """Each month's readings so far."""
     # Under `vmap` this is a scatter, so the loop is not one kernel. A mask over the twelve months
     # keeps it as one, but ran ten times slower on a CPU.
+    month = jnp.round(meters.month).astype(jnp.int32)
     return jax.tree.map(
-        lambda months, now: lax.dynamic_update_index_in_dim(months, now, meters.month, 0),
+        lambda months, now: lax.dynamic_update_index_in_dim(months, now, month, 0),
         meters.months,
         meters.now,
     )

@@ -45,10 +45,7 @@ class _Schedule(NamedTuple):
 
 
 def _blend(old: T, new: T, weight: Scalar) -> T:
-    def of(a: Array, b: Array) -> Array:
-        return a * (1 - weight) + b * weight if jnp.issubdtype(a.dtype, jnp.floating) else b
-
-    return jax.tree.map(of, old, new)
+    return jax.tree.map(lambda a, b: a * (1 - weight) + b * weight, old, new)
 
 
 def _total(tariff: Tariff, readings: Readings) -> Array:
