@@ -132,7 +132,7 @@ def bill_of(study: mgjax.Study, design: dict[str, float] | None = None) -> float
     return sum(bill["design"]["total"])
 
 
-DESIGNS = [
+DESIGNS: list[dict[str, float]] = [
     {"pv": 600, "energy": 600, "power": 150},
     {"pv": 1500, "energy": 2000, "power": 500},
     {"pv": 2500, "energy": 3000, "power": 800},

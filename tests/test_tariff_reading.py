@@ -219,3 +219,8 @@ def test_the_file_is_beside_the_study_and_is_part_of_its_fingerprint(tmp_path):
     changed = first.with_overrides({"components.grid.tariff.true_up_month": 3})
     tariff = changed.components["grid"].whole_tariff()
     assert (tariff.true_up_month, tariff.fixed[0]) == (3, 30)
+
+
+def test_a_load_that_the_tariff_is_not_for_is_noted():
+    notes = with_tariff(RECORD | {"mindemand": 500, "maxdemand": "n/a"}).notes
+    assert any("at least 500 kW, and this load's is 10 kW" in note for note in notes)

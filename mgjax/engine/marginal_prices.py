@@ -154,11 +154,11 @@ def _replanned(model: Model, sizes: Any, inputs: Inputs, grid: Grid) -> tuple[To
 
     def once_more(state: tuple[_Schedule, Readings], done: Array) -> tuple[Any, None]:
         old, new = state[0], planned(state[1])
-        rates, *ends = lax.stop_gradient((tariff, old[:2], new[:2]))
-        readings, costs = jax.vmap(partial(_blend, *ends))(weights)
+        rates, before, after = lax.stop_gradient((tariff, old[:2], new[:2]))
+        readings, costs = jax.vmap(partial(_blend, before, after))(weights)
         costs += jax.vmap(partial(_total, rates))(readings)
         best = _blend(old, new, jnp.where(done > 0, weights[costs.argmin()], 1))
-        return (best, _blend(state[1], _slopes(rates, ends[1][0]), 1 / (done + 2))), None
+        return (best, _blend(state[1], _slopes(rates, after[0]), 1 / (done + 2))), None
 
     idle = _recorded(plant, inputs, partial(planned_step.at_rest, plant))[0].totals.meters
     assert idle is not None

@@ -30,6 +30,9 @@ def monthly_bill(study: Study, outcome: Outcome) -> dict[str, list[float]] | Non
     def peaks(hourly: Any) -> Any:
         return np.maximum.reduceat(hourly, starts)
 
+    def charged(demand: Any, rates: tuple[Any, ...]) -> Any:
+        return sum((peaks(demand * rate) for rate in rates), np.zeros(12))
+
     with jax.enable_x64(True):
         if year.totals.meters:
             readings = readings_of(year.totals.meters)
@@ -37,14 +40,14 @@ def monthly_bill(study: Study, outcome: Outcome) -> dict[str, list[float]] | Non
             bill = runtime.jit_fast_compile(bill_from_meters)(tariff, readings)
             metered = sum(readings.imported), sum(readings.exported), readings.peaks[0]
         else:
-            demand, none = np.asarray(billed_demand(year.plant, inputs, flows)), np.zeros(12)
+            demand = np.asarray(billed_demand(year.plant, inputs, flows))
             flat = () if inputs.demand_charge is None else (inputs.demand_charge,)
             fixed: Any = np.array(grid.whole_tariff().fixed)
             bill = Bill(
-                sums(flows.imported * inputs.import_price),
-                -sums(flows.exported * inputs.export_price),
-                sum((peaks(demand * rate) for rate in flat), none),
-                sum((peaks(demand * rate) for rate in inputs.demand_windows), none),
+                sums(flows.imported * inputs.required("import_price")),
+                -sums(flows.exported * inputs.required("export_price")),
+                charged(demand, flat),
+                charged(demand, inputs.demand_windows),
                 fixed,
                 minimum=0 * fixed,
                 true_up=0 * fixed,

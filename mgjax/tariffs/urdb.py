@@ -255,7 +255,9 @@ def from_urdb(record: Mapping[str, Any], place: str) -> Reading:
     title = ": ".join(
         " ".join(str(fields.get(x)).split()) for x in ("utility", "name") if x in fields
     )
-    least, most = fields.number("peakkwcapacitymin"), fields.number("peakkwcapacitymax", 0, np.inf)
+    # These only say whom it is for, so nothing is refused on their account.
+    ends = (fields.get(name) for name in ("peakkwcapacitymin", "peakkwcapacitymax"))
+    least, most = (kw if isinstance(kw, int | float) and 0 < kw < LARGEST else 0 for kw in ends)
     minutes = round(fields.number("demandwindow", 0, 1440))
     return Reading(
         Tariff(**keys),
