@@ -53,7 +53,7 @@ def test_whole_units_are_all_tried_and_a_sweep_does_not_ask_again(monkeypatch):
     site = village({"size": {"max": 64}, "unit_size": 16, "capital": 6400}, {"size": {"max": 0}})
     design = {"pv": 50, "old": 64, "new": 0}
     assert mgjax.simulate(site, design).finance["baseline"]["design"] == {"old": 48}
-    monkeypatch.setattr(baseline_sizing, "_cheapest", lambda *_: np.array([0, 32, 0]))
+    monkeypatch.setattr(baseline_sizing, "_searched", lambda *_: np.array([0, 32, 0]))
     for key, value, size in [("pv.capital", 500, 48), ("old.fuel_price", 2, 32)]:
         changed = site.with_overrides({f"components.{key}": value})
         assert baseline_sizing.baseline_sizes(changed, design)["old"] == size

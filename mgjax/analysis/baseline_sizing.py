@@ -1,20 +1,19 @@
 """Sizing the generators or the grid of a baseline, where the study gives them ranges.
 
 A baseline is the study's own model with most sizes at zero and most limits out of reach. It is
-scored in the batches that finish a search, and so after a search there is nothing to compile.
+scored in batches of the search's own shape, and so after a search there is nothing to compile.
 """
 
 import hashlib
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import jax
 import numpy as np
 
 from mgjax import runtime
-from mgjax.analysis.optimising.polish import BATCH, Designs, Finisher
+from mgjax.analysis.optimising.polish import Designs, Finisher, Steps
 from mgjax.analysis.optimising.runs import Run
 from mgjax.engine import batch, packing
 from mgjax.engine.exact import simulate_exactly
@@ -29,22 +28,21 @@ from mgjax.results.baseline import (
 )
 from mgjax.results.old_defaults import MATTERS, old_default_note
 from mgjax.results.result import Result
+from mgjax.results.spread import quantile
 from mgjax.schema import LARGEST
 from mgjax.search import Space
+from mgjax.search.driver import beside
 from mgjax.study.study import Study
 
-Score = Callable[[Designs], Designs]  # [BATCH, variables] to [BATCH, (NPC, violation)]
-
+_MOST_COMBINATIONS = 1024
+_LEVELS, _ZOOMS = 99, 4  # which narrow a range to under a millionth
 _RULE = "finance.baseline_sizing"
 _MOST_KEPT = 256
 _found: dict[bytes, dict[str, float]] = {}  # as most points of a sweep have the same baseline
 
 
-def _model(study: Study, year: Study, sizes: Mapping[str, float]) -> Model:
-    model, binding = (
-        baseline_model(study, searched_model(year, in_full=True)),
-        baseline_limits(study),
-    )
+def _model(study: Study, model: Model, sizes: Mapping[str, float]) -> Model:
+    model, binding = baseline_model(study, model), baseline_limits(study)
     lifted = {x: np.float64(LARGEST if x.endswith("_max") else -LARGEST) for x in model.limits}
     return replace(
         model,
@@ -69,13 +67,11 @@ def _identity(study: Study, models: list[Model], space: Space) -> bytes:
     return digest.digest()
 
 
-def _best_of(score: Score, designs: Designs) -> Designs:
-    starts = range(0, len(designs), BATCH)
-    batches = (
-        np.resize(designs[first : first + BATCH], (BATCH, designs.shape[1])) for first in starts
-    )
-    npc, violation = np.vstack(list(map(score, batches)))[: len(designs)].T
-    return designs[np.lexsort((npc, violation))[0]]
+def _best_of(designs: Designs, width: int) -> Steps[Designs]:
+    scores = []
+    for first in range(0, len(designs), width):
+        scores.append((yield np.resize(designs[first : first + width], (width, designs.shape[1]))))
+    return designs[np.lexsort(np.vstack(scores)[: len(designs)].T)[0]]
 
 
 def _levels(low: float, high: float, unit: float, most: int) -> list[float]:
@@ -85,33 +81,59 @@ def _levels(low: float, high: float, unit: float, most: int) -> list[float]:
     return np.unique(np.clip(tidy, low, high)).tolist()
 
 
-def _cheapest(score: Score, space: Space, seed: int) -> Designs:
-    """Try a grid, and then finer grids round its best. Few whole units are all tried at once."""
-    lower, upper, units = (np.asarray(part, float) for part in space)
-    free = int((lower < upper).sum())
-    counts = (
-        np.where(units > 0, (upper - lower) / np.where(units > 0, units, 1), np.inf).round() + 1
-    )
-    if np.prod(counts[lower < upper]) <= 8 * BATCH:
-        every = map(_levels, lower, upper, units, np.where(lower < upper, counts, 1).astype(int))
-        return _best_of(score, np.array(list(itertools.product(*every))))
-    if free == 1:
-        best = upper
-        for _ in range(4):
-            axes = list(map(_levels, lower, upper, units, itertools.repeat(BATCH - 1)))
-            best = _best_of(score, np.array([*itertools.product(*axes), best]))
-            places = [np.searchsorted(axis, size) for axis, size in zip(axes, best, strict=True)]
-            lower = np.array([x[max(n - 1, 0)] for x, n in zip(axes, places, strict=True)])
-            upper = np.array([x[min(n + 1, len(x) - 1)] for x, n in zip(axes, places, strict=True)])
-        return best
-    # Several sizes trade against each other along a ridge, which a grid cannot follow.
-    scattered = np.random.default_rng(seed).uniform(lower, upper, (4 * BATCH, len(lower)))
-    steps, scores = Finisher(space, seed).polish(upper, scattered), None
-    try:
-        while True:
-            scores = score(steps.send(scores))  # type: ignore[arg-type]
-    except StopIteration as end:
-        return end.value
+def _cheapest(finisher: Finisher) -> Steps[Designs]:
+    """Few whole units are all tried. One size is tried on ever finer grids round the best."""
+    lower, upper, units = (np.asarray(part, float) for part in finisher.space)
+    free, whole = lower < upper, units > 0
+    counts = np.where(whole, (upper - lower) / np.where(whole, units, 1), np.inf).round() + 1
+    if np.prod(counts[free]) <= _MOST_COMBINATIONS:
+        every = map(_levels, lower, upper, units, np.where(free, counts, 1).astype(int))
+        return (yield from _best_of(np.array(list(itertools.product(*every))), finisher.batch))
+    if free.sum() > 1:  # they trade against each other along a ridge, which a grid cannot follow
+        scattered = finisher.random.uniform(lower, upper, (_MOST_COMBINATIONS // 2, len(lower)))
+        return (yield from finisher.polish(upper, scattered))
+    best = upper
+    for _ in range(_ZOOMS):
+        axes = list(map(_levels, lower, upper, units, itertools.repeat(_LEVELS)))
+        best = yield from _best_of(np.array([*itertools.product(*axes), best]), finisher.batch)
+        places = [np.searchsorted(axis, size) for axis, size in zip(axes, best, strict=True)]
+        lower = np.array([x[max(n - 1, 0)] for x, n in zip(axes, places, strict=True)])
+        upper = np.array([x[min(n + 1, len(x) - 1)] for x, n in zip(axes, places, strict=True)])
+    return best
+
+
+def _searched(
+    study: Study, models: list[Model], space: Space, sizes: Mapping[str, float]
+) -> Designs:
+    """The best design for `models` in float32, moved if float64 shows that it misses a limit."""
+    keys = study.settings.search
+    finisher = Finisher(space, keys.seed, keys.population)
+
+    def exact(values: Designs) -> tuple[float, float]:
+        design = dict(zip(study.variables, values.tolist(), strict=True))
+        years = (_model(study, model_of(year), sizes) for year in study.scenarios)
+        each = [simulate_exactly(model, design).assessment for model in years]
+        confidence = packing.risk_of(study)[2] if len(each) > 1 else 1.0
+        missed = quantile([one.violation for one in each], study.probabilities, confidence)
+        return float(np.dot(study.probabilities, [one.objective for one in each])), missed
+
+    def steps() -> Steps[Designs]:
+        best = yield from _cheapest(finisher)
+        larger = np.linspace(best, space.upper, keys.population)
+        return (yield from finisher.confirm(best, larger, exact))[0]
+
+    task, scores = steps(), None
+    with jax.enable_x64(False):
+        mesh = packing.mesh_for(keys.population, len(models))
+        scenarios = packing.pack_models(models, [study], np.dtype("float32"), mesh)
+        try:
+            while True:
+                asked = beside(task.send(scores)[None].astype(np.float32), scenarios)  # type: ignore[arg-type]
+                scores = np.stack(
+                    runtime.jit_tuned(batch.score_runs)(asked, scenarios), -1, dtype=float
+                )[0]
+        except StopIteration as end:
+            return end.value
 
 
 def baseline_sizes(study: Study, design: Mapping[str, float]) -> dict[str, float]:
@@ -132,18 +154,9 @@ def baseline_sizes(study: Study, design: Mapping[str, float]) -> dict[str, float
     units = np.asarray(Run.of(study).space.step) * np.isin(study.variables, free)
     lower, upper = np.transpose(ends)
     space = Space(lower, upper, units)
-    models = [_model(study, year, sizes) for year in study.scenarios]
+    models = [_model(study, searched_model(x, in_full=True), sizes) for x in study.scenarios]
     if (key := _identity(study, models, space)) not in _found:
-        with jax.enable_x64(True):
-            mesh = packing.mesh_for(BATCH, len(models))
-            scenarios = packing.pack_models(models, [study], np.dtype("float64"), mesh)
-
-            def score(designs: Designs) -> Any:
-                return np.stack(runtime.jit_tuned(batch.score_runs)(designs[None], scenarios), -1)[
-                    0
-                ]
-
-            best = _cheapest(score, space, study.settings.search.seed)
+        best = _searched(study, models, space, sizes)
         if len(_found) == _MOST_KEPT:
             del _found[next(iter(_found))]
         _found[key] = {

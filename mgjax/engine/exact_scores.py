@@ -8,7 +8,7 @@ import numpy as np
 from mgjax import economics
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of, searched_model
-from mgjax.engine.packing import _risk as risk_of
+from mgjax.engine.packing import risk_of
 from mgjax.study.study import Study
 
 

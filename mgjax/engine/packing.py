@@ -82,7 +82,8 @@ def structure_of(study: Study) -> tuple[Layout, int]:
     return _layout_of(searched_model(study.scenarios[0])), len(study.scenarios)
 
 
-def _risk(study: Study) -> tuple[tuple[float, ...], float, float]:
+def risk_of(study: Study) -> tuple[tuple[float, ...], float, float]:
+    """Its fields of `Risk`."""
     keys = study.settings.uncertainty
     assert keys is not None
     level = keys.cvar_level if keys.objective == "cvar" else 0
@@ -124,7 +125,7 @@ def pack_models(
     layout, several = _layout_of(models[0]), len(models) > len(studies)
     leaves = [jax.tree.leaves(model) for model in models]
     risks: list[Any] = (
-        [np.array(x, dtype) for x in zip(*map(_risk, studies), strict=True)] if several else []
+        [np.array(x, dtype) for x in zip(*map(risk_of, studies), strict=True)] if several else []
     )
 
     def joined(hourly: bool, *row: int) -> Any:

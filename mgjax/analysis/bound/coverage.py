@@ -64,7 +64,7 @@ _FIELDS: dict[type, str] = {
     dispatch.Battery: """size charge_efficiency discharge_efficiency c_rate soc_min soc_initial
         self_discharge_per_day ageing power cycling_cost cyclic soc_reserve""",
     dispatch.Generator: """size fuel_intercept fuel_slope fuel_price om_per_hour co2_per_litre
-        min_load charge_to wear_per_hour unit_size most_units min_up_hours rank""",
+        min_load charge_to wear_per_hour unit_size min_up_hours rank""",
     dispatch.Grid: """size efficiency power_factor export_limit co2_per_kwh
         export_at_negative_price""",
     dispatch.Inverter: "size efficiency",
