@@ -30,6 +30,7 @@ def running_cost(engine: dispatch.Generator, running: Any, output: Any) -> Any:
 def least_cost(plant: dispatch.Plant, inputs: dispatch.Inputs, gap: float) -> float:
     """A proven bound within `gap` of the least, for one source, a battery and a generator."""
     battery, (engine,), (source,) = plant.battery, plant.generators, plant.renewables
+    assert battery and engine.unit_size is not None and engine.min_load is not None
     hours, unit = len(inputs.load), engine.unit_size
     one = sparse.eye(hours, format="csr")
     stored = one - one[np.arange(hours) - 1]
@@ -58,8 +59,13 @@ def island(battery_hours: float, week: int) -> tuple[dispatch.Plant, dispatch.In
     """A week of Sand Point's load and sun, with four sets and that many hours of storage."""
     series = mgjax.load_study("sand-point").series
     load, sun = series.load.to_numpy() / series.load.mean() * 100, series.ghi.to_numpy() / 1000
-    losses = {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}
-    fuel = {"fuel_intercept": 0.08, "fuel_slope": 0.25, "fuel_price": 1.0, "om_per_hour": 0.02}
+    losses: dict[str, Any] = {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}
+    fuel: dict[str, Any] = {
+        "fuel_intercept": 0.08,
+        "fuel_slope": 0.25,
+        "fuel_price": 1.0,
+        "om_per_hour": 0.02,
+    }
     plant = dispatch.Plant(
         renewables=(dispatch.Renewable(size=300.0),),
         battery=dispatch.Battery(size=100.0 * battery_hours, soc_min=0.1, cyclic=True, **losses),

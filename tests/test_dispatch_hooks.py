@@ -342,4 +342,4 @@ def test_an_outage_starts_from_the_levels_of_normal_operation():
     assert len(set(expected)) > 10
     outage = Outage(hours=30, critical_load=0.7)
     np.testing.assert_array_equal(hours_survived(plant, inputs, totals, flows, outage), expected)
-    assert autonomy(plant, inputs) == pytest.approx(60 * 0.9 / inputs.load.mean())
+    assert autonomy(plant, inputs._replace(load=np.full(HOURS, 10.0))) == pytest.approx(6 * 0.9)

@@ -116,7 +116,7 @@ def test_new_numbers_compile_nothing(site, caplog):
             mgjax.size(one)
         return [record.message for record in caplog.records if "Compiling" in record.message]
 
-    assert sum("score_runs" in message for message in compilations(small)) == 1
+    assert sum("(_update)" in message for message in compilations(small)) == 1
     assert compilations(small.with_overrides(changes)) == []
 
 

@@ -85,7 +85,7 @@ def test_a_long_sweep_compiles_its_search_once(site, caplog, monkeypatch):
     with jax.log_compiles():
         table = mgjax.sweep(site, {"components.pv.capital": range(100, 800, 100)})
     compiled = [record.message for record in caplog.records if "Compiling" in record.message]
-    assert sum("score_runs" in message for message in compiled) == 1
+    assert sum("score_runs" in message for message in compiled) == 2  # one for each precision
     np.testing.assert_allclose(table.npc, [cheapest(100 * n) for n in range(1, 8)], rtol=1e-6)
 
 

@@ -212,7 +212,6 @@ def test_a_device_keeps_the_terminal_level_and_rides_through_outages():
         ({"dispatch.charge_bellow": 0.1}, "dispatch.charge_bellow", '"charge_below"'),
         ({"dispatch.charge_below": "low"}, "dispatch.charge_below", "a number"),
         ({"dispatch.strategy": "thresh"}, "dispatch.strategy", "threshold"),
-        ({"dispatch.strategy": "day-ahead"}, "components.flywheel", "cannot be treated"),
         ({"constraints.lnd_max": 1}, "constraints.lnd_max", '"land_max"'),
         ({"constraints.land_max": "big"}, "constraints.land_max", "not a limit"),
         ({"measures.land": None}, "measures.land.area", "is missing"),

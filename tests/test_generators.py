@@ -152,6 +152,18 @@ def test_units_run_for_export_where_that_pays(keys):
     np.testing.assert_allclose(hourly.output_gas, hourly.exported + 10)
 
 
+def test_notes_name_the_key_that_a_generator_lacks():
+    parts = {
+        "gas": DIESEL | {"size": 8},
+        "grid": {"export_price": 0.5, "import_price": 1, "size": 1},
+    }
+    lost, unsold = one_year(study(parts, format=2), {}).notes
+    assert "only with gas at full output" in lost
+    assert "in 8,760 h" in unsold and "dispatch.generator_export" in unsold
+    parts = {"gas": DIESEL | {"size": 8, "charge_to": 0.2}, "battery": {"size": 1, "soc_min": 0.3}}
+    assert "gas.charge_to has no effect" in study(parts).notes[0]
+
+
 def test_a_surplus_is_curtailed_at_a_negative_price_from_format_2():
     parts = {"pv": {"size": 50, "profile": "sun"}, "grid": {"export_price": "feed"}}
     series = {"sun": year(1, 1), "feed": year(0.05, -0.05)}

@@ -108,6 +108,16 @@ class Battery(Store):
         for key in self.changed("c_rate") if self.power is not None else ():
             yield Problem(key, "has no effect beside power", "Remove it, or remove power.")
 
+    def notes(self, context: Context) -> Iterator[str]:
+        yield from super().notes(context)
+        for name, one in context.components.items():
+            for key in ("soc_reserve", "charge_to"):
+                if 0 < (getattr(one, key, None) or 0) < self.soc_min:
+                    yield (
+                        f"components.{name}.{key} has no effect, as it is below the battery's "
+                        "soc_min. Both are shares of its whole size."
+                    )
+
     def clashes(self, context: Context, declared: Collection[str]) -> Iterator[Problem]:
         yield from super().clashes(context, declared)
         whole = len(declared) == len(context.components)  # a faulty table may be the grid's

@@ -121,8 +121,8 @@ def draw(
     floors = list(map(commitment.min_output, generators, running))
     if request is not None:
         chargers = [index for index, one in enumerate(generators) if one.charge_to is not None]
-        spare, prices = zip(*((running[x] - floors[x], marginal[x]) for x in chargers), strict=True)
-        more = _in_merit_order(hour, request - sum(floors), spare, prices)
+        spare, own = zip(*((running[x] - floors[x], marginal[x]) for x in chargers), strict=True)
+        more = _in_merit_order(hour, request - sum(floors), spare, own)
         for index, power in zip(chargers, more, strict=True):
             floors[index] = floors[index] + power
 

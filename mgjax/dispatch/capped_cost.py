@@ -192,7 +192,7 @@ def least_cost(
             found.append(_Pass(wanted, lacking, old.paid + paid))
         return (found, capped(hour.backup)), None
 
-    hours = month._replace(weight=None, room=month.room if jnp.ndim(month.room) else None)
+    hours = jax.tree.map(lambda part: part if jnp.ndim(part) else None, month)
     zero = _Pass(jnp.zeros_like(levels), jnp.zeros_like(levels), jnp.zeros_like(levels[0]))
     start = [zero._replace(wanted=levels * battery.size), *[zero] * len(caps)]
     blank = jax.eval_shape(capped, jax.tree.map(lambda series: series[0], month.backup))

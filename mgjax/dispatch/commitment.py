@@ -8,8 +8,9 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -22,6 +23,7 @@ MOST_COMBINATIONS = 256
 # More sources than this are compared as a matrix, which runs slower but compiles far sooner.
 _MOST_WRITTEN_OUT = 10
 
+T = TypeVar("T")
 Running = tuple[Hourly, ...]  # the rated kW of each generator's units that run
 _Year = tuple[Totals, Flows]
 
@@ -75,16 +77,16 @@ def in_rank_order(plant: Plant) -> tuple[Plant, Callable[[_Year], _Year]]:
     """The plant with its generators sorted, and a function that gives a year's their own order."""
     order = sorted(range(len(plant.generators)), key=lambda index: plant.generators[index].rank)
 
-    def unsorted(each: tuple[Array, ...]) -> tuple[Array, ...]:
+    def unsorted(each: tuple[T, ...]) -> tuple[T, ...]:
         return tuple(each[order.index(index)] for index in range(len(order)))
 
     def restore(year: _Year) -> _Year:
-        keys = ("generated", "running_hours"), ("generators", "running")
-        totals, flows = (
-            part._replace(**{key: unsorted(getattr(part, key)) for key in own})
-            for part, own in zip(year, keys, strict=True)
+        totals, flows = year
+        hours, running = unsorted(totals.running_hours), unsorted(flows.running)
+        return (
+            totals._replace(generated=unsorted(totals.generated), running_hours=hours),
+            flows._replace(generators=unsorted(flows.generators), running=running),
         )
-        return totals, flows
 
     return replace(plant, generators=tuple(plant.generators[index] for index in order)), restore
 
@@ -174,7 +176,7 @@ def _score(generators: Sequence[Generator], task: Task, running: Running) -> Hou
 
 
 def _is_cheaper(cost: Hourly, best: Hourly) -> Array:
-    return cost < best - rounding_error(cost) * jnp.abs(best)
+    return jnp.less(cost, best - rounding_error(cost) * jnp.abs(best))
 
 
 def _units_of_one(generator: Generator, task: Task) -> Hourly:
@@ -199,7 +201,7 @@ def _units_of_one(generator: Generator, task: Task) -> Hourly:
 
 
 def _best_of(
-    generators: Sequence[Generator], task: Task, count: Scalar, choice: Callable[[Array], Running]
+    generators: Sequence[Generator], task: Task, count: Scalar, choice: Callable[[Hourly], Running]
 ) -> Running:
     """The first of `choice(0)`, ... `choice(count - 1)` that costs least."""
     fixed, (zero, worst) = (
@@ -215,7 +217,9 @@ def _best_of(
         return following, jnp.where(cheaper, cost, least_cost), jnp.where(cheaper, code - 1, best)
 
     turns = count + 1 if isinstance(count, int) else jnp.asarray(count + 1, jnp.int32)
-    start = worst, worst, lax.stop_gradient(zero + count - 1)
+    start: tuple[Hourly, ...] = worst, worst, lax.stop_gradient(zero + count - 1)
+    if isinstance(turns, int) and count <= 4:  # a loop in each hour would slow a GPU severalfold
+        return choice(reduce(lambda state, n: turn(jnp.int32(n), state), range(turns), start)[2])
     return choice(lax.fori_loop(0, turns, turn, start)[2])
 
 
@@ -223,7 +227,7 @@ def _best_combination(generators: Sequence[Generator], task: Task, count: Scalar
     """A combination's code has a digit for each generator, which is its count of units."""
     bases = [lax.stop_gradient(_unit_count(one) + 1.0) for one in generators]
 
-    def choice(code: Array) -> Running:
+    def choice(code: Hourly) -> Running:
         running = []
         for one, least, base in zip(generators, task.least, bases, strict=True):
             rest = jnp.floor((code + 0.5) * (1 / base))
@@ -256,7 +260,7 @@ def _in_merit_order(generators: Sequence[Generator], task: Task) -> Running:
     if len(task.ways) == 1:
         return first
 
-    def choice(code: Array) -> Running:
+    def choice(code: Hourly) -> Running:
         return tuple(jnp.where(code == 0, *pair) for pair in zip(first, last, strict=True))
 
     return _best_of(generators, task, 2, choice)
@@ -278,7 +282,7 @@ def cheapest(generators: Sequence[Generator], task: Task) -> Running:
         return _in_merit_order(generators, task)
     few = jnp.less_equal(count, MOST_COMBINATIONS)
     best = _best_combination(generators, task, jnp.where(few, count, 0))
-    return tuple(map(partial(jnp.where, few), best, _in_merit_order(generators, task)))
+    return jax.tree.map(partial(jnp.where, few), best, _in_merit_order(generators, task))
 
 
 class Engines(NamedTuple):

@@ -58,7 +58,7 @@ def held_on(
         fuel = reduce(jnp.minimum, (x.marginal for x in backup.generator_costs(plant, hour)))
         enough = jnp.greater_equal(backup.capacities(plant, hour)[0], demand)
         undercut = enough & (backup.import_cost(plant, hour) < fuel)
-    found = {}
+    found: dict[int, Hourly] = {}
     for index, aim in aims.items():
         request = aim.request * (1 - rounding_error(aim.request))
         useful = smaller(commitment.whole_units(plant.generators[index], request), last[index])
@@ -76,6 +76,8 @@ def still_charging(aims: dict[int, Aim], running: Running, before: Hourly, after
     """A charger stops at its set point, or when the battery's level does not rise."""
     rising = zero_if_rounding(after - before, after) > 0
     return {
-        index: (running[index] > 0) & rising & (zero_if_rounding(level - after, level) > 0)
+        index: jnp.greater(running[index], 0)
+        & rising
+        & (zero_if_rounding(level - after, level) > 0)
         for index, (level, _) in aims.items()
     }

@@ -99,10 +99,12 @@ def _shift(pricing: Pricing, months: Month, found: _Found) -> peaks.Peaks:
 
 def best_caps(plant: Plant, inputs: Inputs, samples: Inputs, dearest: Hourly) -> peaks.Peaks:
     """The caps, in kW at the meter, that give the least bill. `samples` span the year's prices."""
-    assert plant.grid and plant.battery
-    if (kept := plant.battery.soc_reserve) is not None:  # no peak is shaved with the reserve
+    if (
+        plant.battery and (kept := plant.battery.soc_reserve) is not None
+    ):  # no peak is shaved with the reserve
         battery = replace(plant.battery, soc_min=jnp.maximum(plant.battery.soc_min, kept))
         plant = replace(plant, battery=battery)
+    assert plant.grid is not None
     months = _months(inputs)
     rates = jnp.stack([(rate * months.inside).max(1) for rate in months.hours.demand_rates], 1)
     per_kwh = rates.sum(1).max() / (1 if inputs.weight is None else inputs.weight.min())

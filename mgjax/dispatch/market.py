@@ -16,8 +16,8 @@ from mgjax.dispatch.year import Inputs, Response, total_demand, zeros_of
 
 def _cover_cost(plant: Plant, hour: Inputs, deficit: Hourly, for_evs: Scalar) -> Hourly:
     """The cost of the grid and generators for `deficit` kW and the EVs, and of any lost load."""
-    assert plant.market is not None
     plant, hour = replace(plant, generator_export=False), hour._replace(shadow=None)
+    assert plant.market is not None
     deficit = jnp.maximum(deficit, 0)
     running = backup.commit(plant, hour, deficit + for_evs)
     powers, _ = backup.draw(plant, hour, deficit + for_evs, running)

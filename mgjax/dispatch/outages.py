@@ -62,7 +62,7 @@ def _held_each_hour(plant: Plant, inputs: Inputs, totals: Totals, flows: Flows) 
         burnt = jnp.reshape(flows.hybrid.biomass / plant.biomass.kwh_per_kg, (-1, 24))
         inputs = inputs._replace(feedstock=inputs.feedstock - (burnt.cumsum(1) - burnt).ravel())
 
-    def of_hour(own: list[Hourly], hour: Inputs) -> stores.Held:
+    def of_hour(own: list[Array], hour: Inputs) -> stores.Held:
         return stores.opening(
             repeating.starting_at(plant, dict(zip(levels, own, strict=True))), hour
         )
@@ -153,7 +153,7 @@ def autonomy(plant: Plant, inputs: Inputs) -> Scalar:
         return 0.0
 
     def mean(series: Scalar) -> Scalar:
-        return inputs.total(series) / inputs.hours if jnp.ndim(series) else series
+        return inputs.total(jnp.asarray(series)) / inputs.hours if jnp.ndim(series) else series
 
     load, power = mean(inputs.load), mean(buses.power_limit(battery, inputs))
     capacity = 1 if inputs.battery_capacity is None else mean(inputs.battery_capacity)

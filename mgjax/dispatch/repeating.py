@@ -20,7 +20,9 @@ from mgjax.dispatch.stores import Held
 from mgjax.dispatch.year import Flows, Totals
 
 WARM_UP_HOURS = 31 * 24
-_MOST_RUNS = {4: 4, 8: 10}  # by the bytes in a float. A search's batch waits for its slowest.
+_MOST_RUNS = 10
+# Enough for one store in float32, where a search's batch waits for its slowest design.
+_FEW_RUNS = 4
 
 _Shares = Float[Array, " stores"]  # each cyclic store's level, as a share of its size
 _Key = str | int  # a store's field of the plant, or a device's index
@@ -29,7 +31,7 @@ Run = Callable[[Plant], tuple[Totals, Flows, Held]]
 
 def _cyclic(plant: Plant) -> dict[_Key, Any]:
     named = {key: getattr(plant, key) for key in ("battery", "supercapacitor", "tank")}
-    every = [*named.items(), *enumerate(plant.devices)]
+    every: list[tuple[_Key, Any]] = [*named.items(), *enumerate(plant.devices)]
     return {key: store for key, store in every if store and store.cyclic}
 
 
@@ -66,7 +68,7 @@ def _with_no_gain(plant: Plant, totals: Totals, settled: Array) -> Totals:
     """`totals` without the rounding error that is left in the gain of each `settled` store."""
     devices = list(totals.devices)
     for key, same in zip(_cyclic(plant), settled, strict=True):
-        cleared = partial(jnp.where, same, 0)
+        cleared: Callable[[Any], Any] = partial(jnp.where, same, 0)
         if isinstance(key, int):
             devices[key] = devices[key]._replace(level_gain=cleared(devices[key].level_gain))
         elif key == "battery":
@@ -96,6 +98,7 @@ def _settled(
 ) -> _Best:
     """The year that ends where it began or, if none does, the nearest that ends no lower."""
     tolerance = _tolerance(guess)
+    most = _FEW_RUNS if len(guess) == 1 and guess.dtype == jnp.float32 else _MOST_RUNS
 
     def again(search: _Search) -> _Search:
         start = search.start
@@ -114,7 +117,7 @@ def _settled(
         return _Search(search.runs + 1, following, start, drift, best)
 
     def unsettled(search: _Search) -> Array:
-        return (search.best.miss > 0) & (search.runs < _MOST_RUNS[guess.dtype.itemsize])
+        return (search.best.miss > 0) & (search.runs < most)
 
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(year_from, guess)[0])
     nothing = _Best(jnp.array(jnp.inf, guess.dtype), guess, blank)

@@ -23,7 +23,7 @@ _Values = Float[Array, " values"]
 
 
 class _Choice(NamedTuple):
-    count: Array  # of the levels that have been chosen. The last of them fills the rest.
+    chosen: Array  # how many of the levels. The last of them fills the rest.
     levels: _Values
     distance: Hourly  # from each price to the nearest level
     furthest: Array
@@ -46,15 +46,15 @@ def _price_levels(prices: Hourly, count: int) -> _Values:
     place = offset * lax.rsqrt(jnp.abs(offset) + jnp.abs(offset).mean() + 1e-30)
 
     def farthest(state: _Choice) -> _Choice:
-        chosen = state.distance == state.furthest
-        at, price = (_highest(jnp.where(chosen, part, -jnp.inf)) for part in (place, prices))
+        here = state.distance == state.furthest
+        at, price = (_highest(jnp.where(here, part, -jnp.inf)) for part in (place, prices))
         distance = jnp.minimum(state.distance, jnp.abs(place - at))
-        levels = jnp.where(jnp.arange(count) >= state.count, price, state.levels)
-        return _Choice(state.count + 1, levels, distance, _highest(distance))
+        levels = jnp.where(jnp.arange(count) >= state.chosen, price, state.levels)
+        return _Choice(state.chosen + 1, levels, distance, _highest(distance))
 
     far = jnp.full_like(prices, jnp.inf)
     start = _Choice(jnp.int32(0), jnp.zeros(count, prices.dtype), far, far[0])
-    return lax.while_loop(lambda x: (x.count < count) & (x.furthest > 0), farthest, start).levels
+    return lax.while_loop(lambda x: (x.chosen < count) & (x.furthest > 0), farthest, start).levels
 
 
 def sample_hours(plant: Plant, inputs: Inputs, count: int) -> Inputs:

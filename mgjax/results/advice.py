@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from mgjax.components.battery import Battery
+from mgjax.components.generator import Generator
 from mgjax.engine.exact import Outcome
 from mgjax.study.study import Study
 
 # What helps with each limit, beside larger sizes.
 _MENDS = {
-    "lpsp_max": "Add a generator or a grid",
-    "elf_max": "Add a generator or a grid",
+    "lpsp_max": "Allow more generation or storage, or add a generator or a grid",
+    "elf_max": "Allow more generation or storage, or add a generator or a grid",
     "ev_elf_max": "The battery never charges EVs: add a generator or a grid, or move their window",
     "hydrogen_lpsp_max": "Allow a larger electrolyser, tank and station, and more renewables",
     "ssr_min": "Allow more renewables and storage",
@@ -21,7 +22,7 @@ _MENDS = {
     "autonomy_min": "Allow more kWh, and enough kW in the battery and inverter for the mean load",
     "reserve_shortfall_max": "Allow a larger generator, grid, inverter or battery power",
 }
-_TERMINAL = 'Give the store soc_initial = "cyclic", or allow more generation'
+_TERMINAL = 'Allow more generation or, if the store has a fixed soc_initial, make it "cyclic"'
 
 
 def _about_the_reserve(study: Study) -> str:
@@ -35,13 +36,17 @@ def _about_the_reserve(study: Study) -> str:
             )
         higher = f"a higher {key}, " * (battery.soc_reserve not in (None, 1))
         return f"Allow {higher}more kWh and kW in the battery and any inverter, or more generation"
-    return "Add a battery with a soc_reserve, or a generator"
+    return "Add a battery with a soc_reserve, or more generation"
 
 
 def _lost_load(study: Study, outcome: Outcome) -> str | None:
     """What the hours of unmet load have in common, if anything."""
     _, plant, inputs, _, flows = outcome.year
     lost = np.asarray(flows.unmet) > 0
+    engines = [name for name in study.spec.of_type(Generator) if outcome.year.sizes[name]]
+    rated = sum(one.size for one in plant.generators)
+    if engines and not plant.battery and (np.sum(flows.generators, 0) >= 0.999 * rated)[lost].all():
+        return f"Load is lost only with {' and '.join(engines)} at full output, so allow more kW"
     if inputs.grid_up is not None and not (lost & (inputs.grid_up > 0)).any():
         return f"Load is lost only in the grid's outages. {_about_the_reserve(study)}"
     if plant.inverter and (flows.inverter[lost] >= 0.999 * plant.inverter.size).all():

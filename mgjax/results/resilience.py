@@ -22,6 +22,7 @@ def resilience_of(study: Study, outcome: Outcome) -> tuple[dict[str, Any], NDArr
         return found | {"outages": None}, None
     with jax.enable_x64(True):
         survived = np.asarray(runtime.jit_tuned(hours_survived)(plant, inputs, totals, flows, keys))
+    survived = survived.astype(int)
     outages = {
         "mean_hours": float(survived.mean()),
         "least_hours": int(survived.min()),

@@ -39,7 +39,8 @@ class Effort(NamedTuple):
     patience: int  # the rounds with no gain after which a cloud is given up
 
 
-THOROUGH = Effort(cloud=96, tolerance=1e-7, patience=15)
+FINE = Effort(cloud=96, tolerance=1e-8, patience=15)  # for float64
+THOROUGH = Effort(cloud=96, tolerance=1e-6, patience=15)
 # For a dispatch that takes a hundred times as long as greedy's, and is itself only this accurate.
 FRUGAL = Effort(cloud=32, tolerance=1e-4, patience=6)
 
@@ -65,9 +66,7 @@ def _tidy(designs: Designs, space: Space) -> Designs:
 class Finisher:
     """Moves a design only to a better one. `scores` has the NPC and violation of each one tried."""
 
-    def __init__(
-        self, space: Space, seed: int, batch: int = BATCH, effort: Effort = THOROUGH
-    ) -> None:
+    def __init__(self, space: Space, seed: int, batch: int = BATCH, effort: Effort = FINE) -> None:
         self.space, self.batch, self.effort = space, batch, effort
         self.scores: dict[tuple[float, ...], Designs] = {}
         self.random = np.random.default_rng(seed)
@@ -126,6 +125,10 @@ class Finisher:
                 break
         return (yield from self._settle(best))
 
+    def refine(self, best: Designs) -> Steps[Designs]:
+        """Find the last digits of a design that was polished in float32."""
+        return (yield from self._settle((yield from self._descend(best, self.space, 3e-4))))
+
     def recheck(self, best: Designs, changed: bool) -> Steps[Designs]:
         """If the scoring has `changed`, forget old scores, and polish `best` if it now fails."""
         if not changed:
@@ -146,7 +149,7 @@ class Finisher:
         self.tried += len(new)
         found = np.array([self.scores[key] for key in keys])
         order = np.lexsort(found.T)
-        return _Ranking(order, *found[order[0]], found[order])
+        return _Ranking(order, found[order[0], 0], found[order[0], 1], found[order])
 
     def _spread(self, best: Designs, space: Space, reach: float) -> Designs:
         width = reach * np.maximum(best, 0.02 * (space.upper - space.lower))

@@ -15,6 +15,11 @@ from mgjax.study.study import Study
 _rehearsed: set[Any] = set()  # the structures of the studies whose reports have been compiled
 
 
+def is_slow_to_compile(study: Study) -> bool:
+    """Whether each compilation of its dispatch takes several seconds."""
+    return study.spec.strategy.plans_ahead or study.years_differ
+
+
 def _report_on_any_design(study: Study) -> None:
     design = {name: most for name, (_, most) in study.bounds.items()}
     with suppress(Exception):  # the real report will meet any fault again, and say so
@@ -24,7 +29,7 @@ def _report_on_any_design(study: Study) -> None:
 @contextmanager
 def rehearsing(study: Study) -> Iterator[None]:
     """Do so during the block, if the report is slow to compile. It changes no result."""
-    slow = study.spec.strategy.plans_ahead or study.years_differ
+    slow = is_slow_to_compile(study)
     spare = jax.local_device_count() > 1 and jax.process_count() == 1
     # A user's own code may not be safe to run in two threads.
     if not (slow and spare) or study.spec.extensions() or structure_of(study) in _rehearsed:

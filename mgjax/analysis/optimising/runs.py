@@ -11,8 +11,16 @@ import numpy as np
 from mgjax import runtime, search
 from mgjax.analysis.evaluation import MAX_EVALUATIONS, evaluate
 from mgjax.analysis.optimising.descent import descend
-from mgjax.analysis.optimising.polish import FRUGAL, THOROUGH, Designs, Finisher, Steps
-from mgjax.analysis.optimising.rehearsal import rehearsing
+from mgjax.analysis.optimising.polish import (
+    FINE,
+    FRUGAL,
+    THOROUGH,
+    Designs,
+    Effort,
+    Finisher,
+    Steps,
+)
+from mgjax.analysis.optimising.rehearsal import is_slow_to_compile, rehearsing
 from mgjax.engine import batch, packing
 from mgjax.engine.exact_scores import score_exactly
 from mgjax.engine.year_sampling import skips_years
@@ -141,15 +149,15 @@ def search_all(runs: Sequence[Run], progress: Progress | None = None) -> list[se
         )
 
 
-def _in_step(runs: Sequence[Run], tasks: Sequence[Steps[T]]) -> list[T]:
-    """Do each run's task, with one call of the search's own compiled code for a round of all."""
+def _in_step(runs: Sequence[Run], tasks: Sequence[Steps[T]], dtype: str = "float32") -> list[T]:
+    """Do each run's task, with one call for a round of all. In float32 it is the search's own."""
     shape = len(runs), runs[0].settings.population, len(runs[0].study.variables)
     answers: dict[int, T] = {}
     scores: Any = [None] * len(runs)
-    with jax.enable_x64(False):
-        scenarios = _scenarios(runs, "float32", shape[1])
+    with jax.enable_x64(dtype == "float64"):
+        scenarios = _scenarios(runs, dtype, shape[1])
         while True:
-            asked = np.full(shape, np.nan, np.float32)
+            asked = np.full(shape, np.nan, dtype)
             for index, task in enumerate(tasks):
                 if index not in answers:
                     try:
@@ -198,19 +206,31 @@ def _finish(
     runs: Sequence[Run], outcomes: Sequence[search.Outcome], wanted: int
 ) -> Iterator[Found]:
     """The first `wanted` of the `runs`. The rest only keep the batch's shape."""
-    effort = FRUGAL if isinstance(runs[0].study.spec.strategy, Optimal) else THOROUGH
-    finishers = [Finisher(x.space, x.settings.seed, x.settings.population, effort) for x in runs]
+
+    def finishers_with(effort: Effort) -> list[Finisher]:
+        return [Finisher(x.space, x.settings.seed, x.settings.population, effort) for x in runs]
+
+    frugal, dtype = isinstance(runs[0].study.spec.strategy, Optimal), "float32"
+    finishers = finishers_with(FRUGAL if frugal else THOROUGH)
     paths = [x.tidy(y.points.astype(float)) for x, y in zip(finishers, outcomes, strict=True)]
     bests = [path[-1] for path in paths]
     if runs[0].settings.polish:
         proposals = _proposals(runs, bests, list(map(_walks, runs, outcomes)))
         bests = _in_step(runs, list(map(Finisher.polish, finishers, bests, proposals)))
+        if not is_slow_to_compile(runs[0].study):
+            earlier, finishers = finishers, finishers_with(FINE)
+            for new, old in zip(finishers, earlier, strict=True):
+                new.tried = old.tried
+            bests, dtype = (
+                _in_step(runs, list(map(Finisher.refine, finishers, bests)), "float64"),
+                "float64",
+            )
     if any(skips := [skips_years(run.study, run.year_step) for run in runs]):
         # Each design is checked in the project years that its search skipped, and mended.
         runs = [x._replace(settings=x.settings.model_copy(update={"year_step": 1})) for x in runs]
         bests = _in_step(runs, list(map(Finisher.recheck, finishers, bests, skips)))
     exact = [partial(score_exactly, run.study) for run in runs[:wanted]]
-    confirmed = _in_step(runs, list(map(Finisher.confirm, finishers, bests, paths, exact)))
+    confirmed = _in_step(runs, list(map(Finisher.confirm, finishers, bests, paths, exact)), dtype)
     each = zip(runs, confirmed, outcomes, finishers, paths, strict=False)
     for run, (best, (npc, violation)), outcome, finisher, path in each:
         if run.optimiser is None and (outcome.violations[-1], outcome.costs[-1]) < (violation, npc):

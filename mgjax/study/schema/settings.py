@@ -95,7 +95,10 @@ class Dispatch(Table):
         if self.strategy not in STRATEGIES:
             message = f"{shown(self.strategy)} is not one of its choices"
             yield Problem("strategy", message, f"Use one of: {', '.join(STRATEGIES)}.")
-        known = [key for kind in (Dispatch, *STRATEGIES.values()) for key in kind.model_fields]
+        known = [
+            *Dispatch.model_fields,
+            *(x for one in STRATEGIES.values() for x in one.model_fields),
+        ]
         sources = [name for name, kind in TYPES.items() if kind.slot == "renewables"]
         for key in (self.reserve or {}).keys() - {"load", *sources}:
             message = "is neither the load nor a type of renewable source"

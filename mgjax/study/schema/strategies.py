@@ -71,6 +71,19 @@ def _unshaved_peaks(year: Year) -> Iterator[str]:
         )
 
 
+def _unsold_generation(year: Year) -> Iterator[str]:
+    plant, inputs, backup = year.plant, year.inputs, dispatch.backup
+    if plant.generator_export or not (plant.grid and plant.grid.size and plant.grid.export_limit):
+        return
+    each = zip(plant.generators, backup.generator_costs(plant, inputs), strict=True)
+    cheapest = min((own.at_full_load for one, own in each if one.size), default=float("inf"))
+    if hours := (backup.export_value(plant, inputs) > cheapest).sum():
+        yield (
+            f"A generator could export at a profit in {hours:,} h. To let it, set "
+            "dispatch.generator_export = true."
+        )
+
+
 @register("greedy")
 class Greedy(Strategy):
     """Load following: each hour is settled in a fixed order, with no view of the next."""
@@ -79,7 +92,8 @@ class Greedy(Strategy):
         return dispatch.greedy(plant, inputs, time_parallel=self.time_parallel)
 
     def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
-        return _unshaved_peaks(year)
+        yield from _unshaved_peaks(year)
+        yield from _unsold_generation(year)
 
 
 class Planned(Strategy):
