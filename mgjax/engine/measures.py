@@ -32,10 +32,10 @@ def _size_sum(weights: Mapping[str, Scalar], year: Year, limit: Scalar) -> Scala
 
 def _survival(year: Year, outage: outages.Outage) -> Scalar:
     """The share of the year's hours from which the whole `outage` is survived."""
-    plant, inputs, *operation = lax.stop_gradient(
+    plant, inputs, totals, flows = lax.stop_gradient(
         (year.plant, year.inputs, year.totals, year.flows)
     )
-    lost = outages.hours_survived(plant, inputs, *operation, outage) < outage.hours
+    lost = outages.hours_survived(plant, inputs, totals, flows, outage) < outage.hours
     return 1 - inputs.total(lost.astype(inputs.load.dtype)) / inputs.hours
 
 
