@@ -253,3 +253,10 @@ def test_biomass_earns_its_incentive_and_a_search_leaves_out_its_feedstock_after
     result, earned = mgjax.simulate(site), -npf.pv(0.05, 20, 876)
     assert result.npc == pytest.approx(0.7 * result.components["biomass"]["fuel"] - earned)
     assert mgjax.evaluate(site, []).npc == pytest.approx(-earned, rel=1e-4)
+
+
+def test_equipment_that_a_grant_makes_profitable_in_itself_is_noted():
+    for share, noted in ((0.9, True), (0.5, False)):
+        site = solar({"grant_share": share, "om": 0, "life_years": 40}, {"grant_share": 1})
+        notes = mgjax.simulate(site, {"pv": 10}).notes
+        assert sum("stands idle" in note for note in notes) == noted

@@ -237,6 +237,26 @@ def test_scenarios_give_the_mean_of_their_years():
     assert years.feasible.tolist() == [0.5] * 3
 
 
+@pytest.mark.parametrize("salvage", ["discounted", "undiscounted"])
+def test_an_idle_addition_is_not_sold_for_a_profit(salvage):
+    later = [{"after_years": 9, "size": 1000, "capital": 300}]
+    idle = {"type": "pv", "profile": "sun", "size": 1, "capital": 900, "replacement": 700}
+    parts = {"idle": idle | {"life_years": 15, "additions": later}}
+    project = {"years": YEARS, "discount_rate": RATE, "salvage": salvage}
+    site = steady(parts, project=project)
+    found, without = mgjax.simulate(site), mgjax.simulate(site, {"idle.addition_1": 0})
+    assert found.npc - without.npc == pytest.approx(300_000 * (1.08**-9 - 0.8 * 1.08**-12))
+    assert found.cash_flows.discounted_cost.sum() == pytest.approx(found.npc, rel=1e-12)
+
+
+def test_a_baseline_that_falls_short_only_later_is_noted():
+    site = growing(**{"finance.baseline": {"generator": 16}})
+    found = mgjax.simulate(site, DESIGN | {"generator": 30})
+    lost = sum(np.maximum(LOAD * 1.05**passed - 16, 0).sum() for passed in range(YEARS))
+    assert found.finance["baseline"]["unmet"] == 0
+    assert f"{lost:,.0f} kWh more unmet than this design, first in year 2" in " ".join(found.notes)
+
+
 def test_the_years_between_follow_a_parabola_and_never_cross_a_purchase():
     chosen = sampling(20, [10], 5)
     assert np.flatnonzero(chosen.simulated).tolist() == [0, 4, 9, 10, 14, 19]

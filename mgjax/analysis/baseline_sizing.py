@@ -166,13 +166,21 @@ def baseline_sizes(study: Study, design: Mapping[str, float]) -> dict[str, float
 
 
 def baseline_notes(study: Study, result: Result, design: Mapping[str, float]) -> Iterator[str]:
-    """Where a range holds the baseline back, or where format 1's rule gives another baseline."""
+    """Where the baseline falls short, or where format 1's rule gives another one."""
     if not (baseline := result.finance["baseline"]):
         return
     for name in baseline_variables(study):
         least, most = study.bounds[name]
         if least < most <= baseline["design"].get(name, 0):
             yield f"The baseline has {name} at its max, {most:g}: a wider range may improve it."
+    if result.years is not None and "unmet_by_year" in baseline:
+        more = baseline["unmet_by_year"] - result.years["unmet"]
+        if more.sum() > len(more):  # a kWh a year
+            yield (
+                f"Over the project, the baseline leaves {more.sum():,.0f} kWh more unmet than this "
+                f"design, first in year {(more > 1).idxmax()}. It is a lesser service, and saves "
+                "the cost of that energy."
+            )
     if _RULE in study.old_defaults:
         # Where each scenario has its own design, the result is that of the study's own year.
         if study.uncertain_years and "hourly" not in (result.uncertainty or {}):

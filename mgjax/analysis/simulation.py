@@ -8,7 +8,7 @@ from typing import Any
 from mgjax.analysis.baseline_sizing import baseline_notes, baseline_sizes
 from mgjax.components.cost import CostItem
 from mgjax.errors import InputError, Problem, bad_input, suggest
-from mgjax.results.finance import loan_notes
+from mgjax.results.finance import grant_notes, loan_notes
 from mgjax.results.foresight import with_causal_costs
 from mgjax.results.full_years import with_full_years
 from mgjax.results.old_defaults import old_default_notes
@@ -69,7 +69,12 @@ def with_keys_fixed(study: Study, design: Mapping[str, float]) -> Study:
 def with_checks(study: Study, result: Result, design: Mapping[str, float]) -> Result:
     """`result` with what other years, strategies and defaults make of its design."""
     result = with_full_years(study, with_causal_costs(study, result, design), design)
-    notes = [*loan_notes(result.finance), *baseline_notes(study, result, design)]
+    sized = {x: cost for x, cost in result.components.items() if x in study.variables}
+    notes = [
+        *loan_notes(result.finance),
+        *grant_notes(sized),
+        *baseline_notes(study, result, design),
+    ]
     return replace(result, notes=[*result.notes, *notes, *old_default_notes(study, design)])
 
 

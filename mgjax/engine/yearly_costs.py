@@ -118,7 +118,10 @@ def _account(model: Model, item: _Arrays, use: Use) -> Account:
     in_service, paid = item.bought <= passed[:, None], item.bought == year[:, None]
     paces = pace_of(item.ageing, use.wear, in_service)
     age, replaced = through_the_years(paces)
-    salvage = (jnp.maximum(1 - age.used, 0) * replacement).sum() * (model.salvage != "none")
+    # An addition is never worth more than was paid for it, or a search would buy one to sell it.
+    as_bought = (item.bought > 0) & (replaced.times.sum(0) == 0)
+    worth = jnp.where(as_bought, jnp.minimum(capital, replacement), replacement)
+    salvage = jnp.maximum(1 - age.used, 0) * worth * (model.salvage != "none")
     dearer = rising(item.escalation, passed)
     flows = NetCost(
         capital=(paid * capital).sum(1)
@@ -129,19 +132,21 @@ def _account(model: Model, item: _Arrays, use: Use) -> Account:
         grid=_from_year_0(use.grid_bill * dearer),
         carbon=_from_year_0(use.co2 * carbon_price_after(model, passed)),
         incentives=_from_year_0(use.incentives),
-        salvage=salvage * (year == last),
+        salvage=salvage.sum() * (year == last),
         grants=(paid * capital * item.grant_share).sum(1),
         production_incentives=_from_year_0(use.paid_output * item.incentive.prices),
         tax=jnp.zeros_like(discount),
     )
     cost = NetCost(*(jnp.stack(flows) * discount).sum(1))
+    if model.salvage == "undiscounted":  # but not an addition's, whose cost is discounted
+        cost = cost._replace(salvage=salvage[0] + salvage[1:].sum() * discount[-1])
     first = jax.tree.map(lambda yearly: yearly[0], use)
     account = Account(
         use=first._replace(wear=jnp.maximum(item.ageing, jnp.mean(use.wear))),
         outlay=jax.tree.map(lambda each: each[0], item.outlay),
         escalation=item.escalation,
         replacements=replaced.times[:, 0].sum(),
-        cost=cost._replace(salvage=salvage) if model.salvage == "undiscounted" else cost,
+        cost=cost,
         yearly=flows,
     )
     spent = _from_year_0((replaced.times * replacement).sum(1)) + flows.capital - flows.grants

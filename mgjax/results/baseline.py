@@ -131,7 +131,8 @@ def _description(study: Study) -> str:
 
 def baseline_facts(study: Study, baseline: Outcome) -> dict[str, Any]:
     """A result's `finance.baseline`, less its returns."""
-    found, totals = baseline.assessment, baseline.year.totals
+    found = baseline.assessment
+    unmet = baseline.by_year(lambda one: one.year.totals.unmet + one.year.totals.ev_unmet)
     sized = {name: size for name, size in baseline.sizes.items() if 0 < size < UNLIMITED}
     searched = study.spec.searched.items()
     sized |= {
@@ -143,7 +144,7 @@ def baseline_facts(study: Study, baseline: Outcome) -> dict[str, Any]:
         "npc": float(found.npc),
         "lcoe": float(found.lcoe) if np.isfinite(found.lcoe) else None,
         "lpsp": float(found.measures["lpsp_max"]),
-        "unmet": float(totals.unmet + totals.ev_unmet),
+        "unmet": float(unmet[0]),
         "hydrogen_lpsp": float(found.measures.get("hydrogen_lpsp_max", 0)),
         "co2": float(sum(account.use.co2 for account in found.accounts.values())),
-    }
+    } | ({"unmet_by_year": unmet.tolist()} if baseline.years else {})

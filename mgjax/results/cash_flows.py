@@ -82,7 +82,8 @@ def cash_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
         kept = kept - flows["revenue_tax"]
     flows["net"] = kept - flows["cost"]
     discount = (1 + float(model.discount_rate)) ** -year
-    at_face = flows["salvage"] * (1 - discount) * (model.salvage == "undiscounted")
+    credited = sum(float(account.cost.salvage) for account in accounts) * (year == year[-1])
+    at_face = (credited - flows["salvage"] * discount) * (model.salvage == "undiscounted")
     flows["discounted_cost"] = flows["cost"] * discount - at_face
     flows["discounted_net"] = kept * discount - flows["discounted_cost"]
     if model.tax is not None:

@@ -1,6 +1,6 @@
 """A design as an investment: its returns, its loan, and its gain over a baseline."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -177,3 +177,14 @@ def loan_notes(finance: dict[str, Any]) -> Iterator[str]:
             f"The income does not cover the loan's payment in {len(short)} of its years, "
             f"first in year {short[0]}."
         )
+
+
+def grant_notes(costs: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
+    """Where a grant and salvage together pay for a component, given a result's `components`."""
+    for name, cost in costs.items():
+        paid = cost["capital"] + cost["replacement"] + cost["om"] + cost["tax"]
+        if cost["grants"] and cost["grants"] + cost["salvage"] > paid * (1 + 1e-9):
+            yield (
+                f"The grant for {name} and its salvage are worth more than it costs, so it pays to "
+                "buy it even if it stands idle. Lower its grant_share, or its range."
+            )
