@@ -36,6 +36,7 @@ ROOT = Path(__file__).parents[1]
         "docs/optimisers.md",
         "docs/exploring.md",
         "docs/lower-bound.md",
+        "docs/tariffs.md",
     ],
 )
 def test_the_examples_run(page, monkeypatch):
@@ -101,6 +102,7 @@ def test_every_link_leads_to_a_heading():
             [x for x in vars(components).values() if ismodule(x)],
         ),
         ("demand-response", [market]),
+        ("tariffs", [mgjax.tariffs.keys]),
         ("uncertainty", [uncertainty]),
         ("input-data project-years", [sources, synthesis]),
     ],

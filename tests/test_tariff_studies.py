@@ -3,6 +3,7 @@
 import json
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +12,7 @@ from sam import OPTIONS, random_record, sam_bills, site
 from systems import study
 
 import mgjax
-from mgjax.dispatch.peaks import with_no_new_peak
+from mgjax.dispatch.peaks import with_caps, with_no_new_peak
 from mgjax.engine.assessment import assess
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
@@ -214,3 +215,5 @@ def test_a_cap_leaves_room_for_the_loads_real_peaks():
     model = model_of(spiky({"import_price": 0.1, "demand_charge": 15}, {"battery": {"size": 50}}))
     cap = jax.jit(lambda x: with_no_new_peak(x.plant(x.fixed), x.inputs).import_cap)(model)
     assert cap[8:11] == pytest.approx([100, 40, 100])
+    lowest = jax.jit(lambda x: with_caps(x.plant(x.fixed), x.inputs, jnp.zeros((12, 1))).import_cap)
+    assert lowest(model)[8:11] == pytest.approx([60, 0, 60])  # a lower one would save nothing

@@ -1,6 +1,6 @@
 """Each month's peak imports, and the hourly caps that hold a battery to them."""
 
-from functools import reduce
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -49,6 +49,10 @@ def monthly_peaks(inputs: Inputs, imported: Hourly) -> Peaks:
 
 def with_caps(plant: Plant, inputs: Inputs, caps: Peaks) -> Inputs:
     """`inputs` with each hour's `import_cap` no higher than those of the `caps` that cover it."""
+    if inputs.load_swing is not None:  # no cap on imports can remove this much of a peak
+        highest = jax.vmap(partial(net_import, plant))(metering.at_highest_load(inputs))
+        least = jnp.minimum(highest, metering.swing_at_meter(plant, inputs))
+        caps = jnp.maximum(caps, monthly_peaks(inputs, least))
     pairs = zip(inputs.demand_rates, caps[month_of(inputs)].T, strict=True)
     covering = [jnp.where(rate > 0, cap, UNLIMITED) for rate, cap in pairs]
     if inputs.load_swing is not None:  # the hour's mean must leave room for its highest minutes
