@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import numpy_financial as npf
+import pandas as pd
 import pytest
 from systems import SUN, problems, study
 
@@ -260,3 +261,48 @@ def test_equipment_that_a_grant_makes_profitable_in_itself_is_noted():
         site = solar({"grant_share": share, "om": 0, "life_years": 40}, {"grant_share": 1})
         notes = mgjax.simulate(site, {"pv": 10}).notes
         assert sum("stands idle" in note for note in notes) == noted
+
+
+def test_land_is_taxed_only_on_its_gain():
+    land = {"depreciation": "none", "life_years": 1e12, "om": 0, "grant_share": 0}
+    found = mgjax.simulate(taxed(land | {"production_incentive": {"price": 0}}), {"pv": 10})
+    gain = 20_000 * (1.025**20 - 1)  # inflation alone
+    assert found.components["pv"]["tax"] == pytest.approx(0.25 * gain / 1.09**20)
+    assert found.cash_flows.discounted_cost.sum() == pytest.approx(found.npc, rel=1e-12)
+
+
+def diesel(load, tables=None, **finance):
+    engine = {"type": "generator", "size": 30, "capital": 100, "fuel_slope": 0.25, "fuel_price": 1}
+    return mgjax.build_study(
+        {
+            "project": {"years": 20},
+            "series": {"load": load},
+            "components": {"diesel": engine},
+            "finance": {"target_return": 0.15} | finance,
+        },
+        tables,
+    )
+
+
+def test_of_two_irrs_the_target_is_given_and_both_are_noted():
+    rising = {"components.diesel.fuel_escalation": 0.003}
+    asked = mgjax.simulate(diesel({"values": 20}, rising))
+    found = mgjax.simulate(
+        diesel({"values": 20}, rising, retail_price=asked.finance["required_tariff"])
+    )
+    assert npf.irr(found.cash_flows.net) < 0.1
+    assert found.finance["returns"]["irr"] == pytest.approx(0.15)
+    for result in (asked, found):
+        assert sum("and 15.0%. Go by the NPV" in note for note in result.notes) == 1
+
+
+def test_scenarios_share_one_tariff_and_the_worst_sets_the_debt_cover():
+    hours = pd.date_range("2021-01-01", periods=2 * 8760, freq="h")
+    load = {"values": pd.Series(np.repeat([4.0, 10.0], 8760), hours)}
+    years = {"uncertainty": {"method": "history", "series": ["load"], "check": 0}}
+    found = mgjax.simulate(diesel(load, years, loan={"share": 0.9, "rate": 0.1, "years": 20}))
+    margin = -npf.pmt(0.15, 20, 3000) / (7 * 8760)
+    assert found.finance["required_tariff"] == pytest.approx(0.25 + margin)
+    loan = found.finance["loan"]
+    assert loan["least_debt_cover"] == pytest.approx(4 * 8760 * margin / -npf.pmt(0.1, 20, 2700))
+    assert any("with a probability of 0.5." in note for note in found.notes)

@@ -257,6 +257,13 @@ def test_a_baseline_that_falls_short_only_later_is_noted():
     assert f"{lost:,.0f} kWh more unmet than this design, first in year 2" in " ".join(found.notes)
 
 
+def test_a_baseline_without_a_component_has_none_of_its_additions():
+    fixed = {"components.pv.additions": [{"after_years": 6, "size": 20}]}
+    site = growing(**fixed, finance={"baseline": {"pv": 0}})
+    found = mgjax.simulate(site, DESIGN).finance["baseline"]
+    assert found["design"] == {"generator": 12}
+
+
 def test_the_years_between_follow_a_parabola_and_never_cross_a_purchase():
     chosen = sampling(20, [10], 5)
     assert np.flatnonzero(chosen.simulated).tolist() == [0, 4, 9, 10, 14, 19]

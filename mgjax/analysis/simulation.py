@@ -8,9 +8,10 @@ from typing import Any
 from mgjax.analysis.baseline_sizing import baseline_notes, baseline_sizes
 from mgjax.components.cost import CostItem
 from mgjax.errors import InputError, Problem, bad_input, suggest
-from mgjax.results.finance import grant_notes, loan_notes
+from mgjax.results.finance import grant_notes
 from mgjax.results.foresight import with_causal_costs
 from mgjax.results.full_years import with_full_years
+from mgjax.results.investment import investment_notes, with_one_tariff
 from mgjax.results.old_defaults import old_default_notes
 from mgjax.results.one_year import one_year, provenance
 from mgjax.results.result import Result
@@ -71,7 +72,7 @@ def with_checks(study: Study, result: Result, design: Mapping[str, float]) -> Re
     result = with_full_years(study, with_causal_costs(study, result, design), design)
     sized = {x: cost for x, cost in result.components.items() if x in study.variables}
     notes = [
-        *loan_notes(result.finance),
+        *investment_notes(study, result),
         *grant_notes(sized),
         *baseline_notes(study, result, design),
     ]
@@ -95,6 +96,13 @@ def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
     if study.uncertain_years is None:
         result = one_year(study, design, baseline)
     else:
-        each = (one_year(scenario, design, baseline) for scenario in study.scenarios)
-        result = replace(over_scenarios(study, each), provenance=provenance(study))
+        flows = []
+
+        def each() -> Iterator[Result]:
+            for scenario in study.scenarios:
+                yield (one := one_year(scenario, design, baseline))
+                flows.append(one.cash_flows)
+
+        result = replace(over_scenarios(study, each()), provenance=provenance(study))
+        result = with_one_tariff(study, result, flows)
     return with_checks(study, result, design)

@@ -4,6 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 
+def every_irr(flows: ArrayLike) -> list[float]:
+    """Each yearly rate at which the present value of `flows`, [years + 1], is zero."""
+    roots = np.roots(np.asarray(flows, float)[::-1])
+    return (1 / roots[(roots.imag == 0) & (roots.real > 0)].real - 1).tolist()
+
+
 def irr(flows: ArrayLike) -> float | None:
     """The internal rate of return: the rate at which the flows' present value is zero.
 
@@ -13,9 +19,7 @@ def irr(flows: ArrayLike) -> float | None:
     Returns:
         A share per year, or `None` if there is no such rate. Of several, the one nearest zero.
     """
-    roots = np.roots(np.asarray(flows, float)[::-1])
-    rates = 1 / roots[(roots.imag == 0) & (roots.real > 0)].real - 1
-    return float(rates[np.abs(rates).argmin()]) if len(rates) else None
+    return min(every_irr(flows), key=abs, default=None)
 
 
 def mirr(flows: ArrayLike, finance_rate: float, reinvestment_rate: float) -> float | None:

@@ -12,8 +12,12 @@ from mgjax.components.interface import Incentive
 from mgjax.series.year import Values
 from mgjax.study.study import Study
 
-# What may be deducted in each year (the row) for 1 that was spent in each year (the column).
-WriteOff = Float[np.ndarray, "years+1 years+1"]
+
+class WriteOff(NamedTuple):
+    """What may be deducted for 1 that was spent in each year, which is the last axis."""
+
+    yearly: Float[np.ndarray, "years+1 years+1"]  # in each year
+    from_salvage: Float[np.ndarray, " years+1"]  # the book value that the schedule leaves for ever
 
 
 class Tax(NamedTuple):
@@ -37,7 +41,8 @@ def _write_off(shares: Values, inflation: float) -> WriteOff:
     age = year[:, None] - year
     table = np.where(age > 0, shares[np.maximum(age - 1, 0)], 0)
     table[-1] += shares.sum() - table.sum(0)
-    return table / (1 + inflation) ** np.maximum(age, 0)
+    worth = (1 + inflation) ** -np.maximum(age, 0.0)
+    return WriteOff(table * worth, max(1 - shares.sum(), 0) * worth[-1])
 
 
 def tax_of(study: Study) -> Tax | None:

@@ -95,14 +95,23 @@ def _from_year_0(yearly: Scalar) -> Array:
     return jnp.pad(yearly, (1, 0))
 
 
-def _with_tax(model: Model, item: _Arrays, account: Account, spent: Array) -> Account:
-    """`spent` is what may be written off, by the year of its purchase."""
+def _with_tax(
+    model: Model, item: _Arrays, account: Account, times: Array, salvage: Array
+) -> Account:
+    """`times` counts each purchase's replacements in each year, and `salvage` is each one's."""
     assert model.tax is not None and item.write_off is not None and account.yearly is not None
-    flows, discount = account.yearly, discount_factors(model)
+    flows, discount, table = account.yearly, discount_factors(model), item.write_off.yearly
+    (capital, replacement, _), year = item.outlay, np.arange(model.last_year + 1)
+    spent = _from_year_0((times * replacement).sum(1)) + flows.capital - flows.grants
+    # Only the gain over its book value is taxed when something that is not depreciated is sold.
+    newest = jnp.maximum(((times > 0) * year[1:, None]).max(0), item.bought)
+    paid = jnp.where(times.sum(0) > 0, replacement, capital * (1 - item.grant_share))
+    book = paid * ((newest[:, None] == year) * item.write_off.from_salvage).sum(1)
+    sold = jnp.minimum(book, salvage).sum() * (year == model.last_year)
     income = flows.production_incentives * item.incentive.taxable + flows.salvage - flows.running
-    depreciation = (spent * item.write_off).sum(1)
+    depreciation = (spent * table).sum(1) + sold
     # Discounting the table first spares a search its product with each design's spending.
-    present = (income * discount - (item.write_off * discount[:, None]).sum(0) * spent).sum()
+    present = ((income - sold) * discount - (table * discount[:, None]).sum(0) * spent).sum()
     return account._replace(
         yearly=flows._replace(tax=model.tax.rate * (income - depreciation)),
         cost=account.cost._replace(tax=model.tax.rate * present),
@@ -149,8 +158,9 @@ def _account(model: Model, item: _Arrays, use: Use) -> Account:
         cost=cost,
         yearly=flows,
     )
-    spent = _from_year_0((replaced.times * replacement).sum(1)) + flows.capital - flows.grants
-    return account if model.tax is None else _with_tax(model, item, account, spent)
+    return (
+        account if model.tax is None else _with_tax(model, item, account, replaced.times, salvage)
+    )
 
 
 def yearly_accounts(model: Model, items: Mapping[str, Item], uses: Use) -> dict[str, Account]:

@@ -98,7 +98,10 @@ def simulate_baseline(
     if baseline is None:
         return None
     if isinstance(baseline, dict):
-        design = {name: 0.0 for name in study.variables if name in study.size_owners} | baseline
+        owners = study.size_owners.items()
+        design = {
+            x: 0.0 for x, owner in owners if x in study.variables or owner in baseline
+        } | baseline
     else:
         design = kept_sizes(study, outcome.model, outcome.design) | dict(searched or {})
         design |= _peak_size(study, outcome) if _is_sized_to_the_peak(study) else {}

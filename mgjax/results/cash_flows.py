@@ -51,7 +51,7 @@ def _spread_out(model: Model, account: Account) -> NetCost:
     )
 
 
-def sales(study: Study, outcome: Outcome) -> Values:
+def _sales(study: Study, outcome: Outcome) -> Values:
     """Each year's revenue, from year 0, for a `retail_price` of 1."""
     escalation = study.settings.finance.retail_escalation
     served = outcome.by_year(lambda one: one.assessment.served)
@@ -76,7 +76,8 @@ def cash_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
     columns = {key: flow for key, flow in total._asdict().items() if has.get(key, True)}
     flows = pd.DataFrame(columns, pd.Index(year, name="year"))
     flows["cost"] = total.npc
-    flows["revenue"] = kept = study.settings.finance.retail_price * sales(study, outcome)
+    keys, sales = study.settings.finance, _sales(study, outcome)
+    flows["revenue"] = kept = keys.retail_price * sales
     if model.tax is not None:
         flows["revenue_tax"] = kept * model.tax.rate
         kept = kept - flows["revenue_tax"]
@@ -88,6 +89,8 @@ def cash_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
     flows["discounted_net"] = kept * discount - flows["discounted_cost"]
     if model.tax is not None:
         flows["depreciation"] = sum(np.asarray(account.depreciation) for account in accounts)
+    if keys.loan or keys.target_return is not None:
+        flows["sales"] = sales
     return flows + 0.0
 
 
