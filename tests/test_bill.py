@@ -202,5 +202,7 @@ def test_times_must_fit():
     tariff, two_years = read_tariff({"fixed_per_day": 1}), pd.date_range("2021", "2023", freq="h")
     with pytest.raises(ValueError, match="one value for each of its 8,760"):
         economics.bill(tariff, np.ones(24))
+    with pytest.raises(ValueError, match="an hour apart"):
+        economics.bill(tariff, np.ones(96), times=pd.date_range("2021", periods=96, freq="15min"))
     with pytest.raises(ValueError, match="at most one year"):
         economics.bill(tariff, np.ones(len(two_years)), times=two_years)

@@ -72,7 +72,8 @@ def test_every_form_of_file_gives_what_is_typed(tmp_path, text, encoding):
 
 
 def test_a_record_can_be_typed_and_keys_beside_it_take_its_place():
-    assert read_tariff(RECORD) == read_tariff(TYPED)
+    arrays = RECORD | {"energyweekdayschedule": np.array(EVENING)}
+    assert read_tariff(RECORD) == read_tariff(arrays) == read_tariff(TYPED)
     changed = read_tariff(RECORD | {"metering": "net-metering", "demand": [], "fixed_per_day": 2})
     assert (changed.metering, changed.demand, changed.fixed[1]) == ("net-metering", (), 56)
 
@@ -101,6 +102,14 @@ def test_version_7_has_its_own_fixed_and_minimum_charges():
         (
             {"flatdemandstructure": [[{"rate": 1, "max": 9}, {"rate": 2, "max": 5}, {"rate": 3}]]},
             "flatdemandstructure[0][1].max",
+        ),
+        (
+            {
+                "energyratestructure": [
+                    [{"rate": 2, "max": 9}, {"rate": 1, "unit": "kWh/kW"}, {"rate": 3}]
+                ]
+            },
+            "energyratestructure[0]",
         ),
         ({"flatdemandmonths": [1] * 12}, "flatdemandmonths[0]"),
         ({"flatdemandunit": "MW"}, "flatdemandunit"),
@@ -143,6 +152,10 @@ def test_a_file_with_no_one_tariff_is_refused(tmp_path, text, words):
         ({"energy": [{"rate": 1, "days": "weekdays"}]}, ".energy"),
         ({"energy": [{"value": 1}]}, ".energy[0].value"),
         ({"energy": [{"tiers": [{"rate": 1, "up_to": 5}]}]}, ".energy[0].tiers"),
+        ({"energy": [{"rate": 4, "hours": [16, 21]}, {"rate": 1}]}, ".energy[0]"),
+        ({"demand": [{"rate": 1, "hours": [17, 17]}]}, ".demand[0].hours"),
+        ({"energy": [{"rate": 1}], "credit_expires": True}, ".credit_expires"),
+        ({"energy": [{"rate": 1}], "daylight_saving": True}, ".daylight_saving"),
         ({"demand": [{"rate": 1, "days": ["monday"]}]}, ".demand[0].days[0]"),
         ({"demand": [{"rate": 1}], "ratchet": {"share": 80}}, ".ratchet.share"),
     ],
@@ -216,11 +229,19 @@ def test_the_file_is_beside_the_study_and_is_part_of_its_fingerprint(tmp_path):
 
     first = load(RECORD)
     assert fingerprint(first) == fingerprint(load(RECORD)) != fingerprint(load(OTHER))
-    changed = first.with_overrides({"components.grid.tariff.true_up_month": 3})
+    changed = first.with_overrides({"components.grid.tariff.minimum_per_year": 3})
     tariff = changed.components["grid"].whole_tariff()
-    assert (tariff.true_up_month, tariff.fixed[0]) == (3, 30)
+    assert (tariff.yearly_minimum, tariff.fixed[0]) == (3, 30)
 
 
 def test_a_load_that_the_tariff_is_not_for_is_noted():
     notes = with_tariff(RECORD | {"mindemand": 500, "maxdemand": "n/a"}).notes
     assert any("at least 500 kW, and this load's is 10 kW" in note for note in notes)
+
+
+def test_free_energy_and_a_dropped_rate_are_warned_of():
+    assert any("kWh are free" in x for x in with_tariff({"demand": [{"rate": 10}]}).notes)
+    assert not with_tariff({"fixedmonthlycharge": 5, "energy": [{"rate": 0.1}]}).notes
+    tiers = [{"rate": 0.2, "max": 200, "unit": "kWh/kW"}, {"rate": 0.1, "max": 50, "unit": "kWh"}]
+    notes = with_tariff({"energyratestructure": [[*tiers, {"rate": 0.05}]]}).notes
+    assert any("the rate 0.2 of a kWh/kW tier is left out" in note for note in notes)

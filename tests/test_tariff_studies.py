@@ -133,6 +133,39 @@ def test_buy_all_sell_all_has_sams_bills():
     assert mgjax.simulate(one).bill["design"]["total"] == pytest.approx(theirs, abs=CENT)
 
 
+def test_under_buy_all_sell_all_a_battery_leaves_the_loads_charges_alone():
+    tariff = {"energy": [{"rate": 0.3, "sell": 0.05}], "demand": [{"rate": 20}]}
+    grid = {"tariff": tariff | {"metering": "buy-all-sell-all"}, "import_cap": 60}
+    battery = {"size": 100, "soc_initial": 0.0, "charge_efficiency": 1.0}  # it fills from the grid
+    bill = mgjax.simulate(study({"grid": grid, "battery": battery}, format=2)).bill["design"]
+    charges = [sum(bill[key]) for key in ("energy", "flat_demand", "export_credit")]
+    assert charges == pytest.approx([26_280, 2_400, 100 * 0.05])
+
+
+def test_the_grids_own_demand_charge_leaves_a_ratchet_on_a_window_alone():
+    tariff = {"demand": [{"rate": 20, "hours": [16, 21]}], "ratchet": {"share": 0.8}}
+    load = 10 + 90 * (np.arange(8760) == 24 * 182 + 18)
+    result = mgjax.simulate(study({"grid": {"tariff": tariff, "demand_charge": 1}}, load))
+    assert result.annual["demand_charges"] == pytest.approx(20 * (100 + 11 * 80) + 210)
+
+
+def test_a_month_that_only_sets_the_ratchet_has_a_rate_for_the_plan():
+    ratchet = {"share": 0.8, "months": [1, 7]}
+    tariff = {"demand": [{"rate": 20, "months": [7]}], "ratchet": ratchet}
+    rates = model_of(study({"grid": {"tariff": tariff}})).inputs.demand_charge
+    assert np.flatnonzero(rates[360::730]).tolist() == [0, 6]
+
+
+def test_a_growing_load_climbs_the_tiers_at_rising_prices():
+    tiers = [{"rate": 0.1, "up_to": 5000}, {"rate": 0.3}]
+    tariff = {"energy": [{"tiers": tiers}], "demand": [{"rate": 10}], "fixed_per_month": 10}
+    grid, load = {"tariff": tariff, "price_escalation": 0.02}, {"values": 10.0, "growth": 0.03}
+    result = mgjax.simulate(study({"grid": grid}, series={"load": load}, format=2))
+    kw, years = 10 * 1.03 ** np.arange(20), np.arange(20)
+    bills = (6000 + 0.3 * (8760 * kw - 60_000) + 120 * kw + 120) * 1.02**years
+    assert result.npc == pytest.approx((bills / 1.05 ** (years + 1)).sum())
+
+
 def test_mean_days_bill_a_repeating_day_exactly():
     tiers = [{"rate": 0.1, "up_to": 200}, {"rate": 0.3}]
     tariff = {
@@ -199,6 +232,11 @@ def test_demand_is_billed_on_the_loads_real_peaks(keys, scale, peak):
     assert result.annual["demand_charges"] == pytest.approx(peak * 15 * 12)
     assert result.bill["design"]["peak_kw"] == pytest.approx([peak] * 12)
     assert any("all else steady" in note for note in result.notes) == (peak != 40)
+
+
+def test_a_peak_beyond_the_connection_is_warned_of():
+    notes = mgjax.simulate(spiky({"import_price": 0.1, "demand_charge": 15, "size": 45})).notes
+    assert any("imports reach 100 kW, which is more than the 45 kW" in note for note in notes)
 
 
 def test_a_gap_makes_no_peak():

@@ -34,7 +34,7 @@ from mgjax.tariffs.keys import GivenTariff, covered
 from mgjax.tariffs.layout import Hours
 from mgjax.tariffs.notes import tariff_notes
 from mgjax.tariffs.prices import dispatch_series
-from mgjax.tariffs.rates import DemandCharge, Reading, Schedule, Tariff, Tier
+from mgjax.tariffs.rates import DemandCharge, Reading, Schedule, Tariff, Tier, under_ratchet
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -146,7 +146,8 @@ class Grid(Link):
             own += [(x, covered(None, "all", [n])) for n, x in enumerate(self.demand_charge, 1)]
         elif self.demand_charge is not None:
             own.append((self.demand_charge, covered(None, "all", None)))
-        charges += [DemandCharge(tiers=(Tier(x),), hours=Schedule.of(hours)) for x, hours in own]
+        added = [DemandCharge(tiers=(Tier(x),), hours=Schedule.of(hours)) for x, hours in own]
+        charges += added if charges else under_ratchet(added)
         fixed = tuple(amount + self.fixed_charge for amount in tariff.fixed)
         priced = "export_price" in self.model_fields_set and not isinstance(self.export_price, str)
         tariff = replace(tariff, demand=tuple(charges), fixed=fixed)
@@ -173,7 +174,7 @@ class Grid(Link):
         return weekly or any(window.days != "all" for window in self.demand_windows or ())
 
     @property
-    def _bills_peaks(self) -> bool:
+    def bills_peaks(self) -> bool:
         tariff = self.whole_tariff()
         return bool(tariff.demand) or tariff.has_tiers_per_kw
 
@@ -184,7 +185,16 @@ class Grid(Link):
         return max(minutes for minutes in range(1, min(asked, 60) + 1) if 60 % minutes == 0)
 
     def series_problems(self, context: Context, failed: Collection[str]) -> Iterator[Problem]:
-        if self.reading and self.reading.tariff.nets_months and isinstance(self.export_price, str):
+        if not (self.tariff and self.reading):
+            return
+        place, metering = f"components.{context.name}.tariff", self.reading.tariff.metering
+        if metering in ("net-billing", "buy-all-sell-all"):
+            for key in self.tariff.changed("true_up_month", "credit_expires"):
+                mend = "Remove it, or choose a metering that carries credit over."
+                yield Problem(f"{place}.{key}", f'has no effect under "{metering}"', mend)
+        if self.tariff.daylight_saving and context.calendar.zone is None and not failed:
+            yield Problem(f"{place}.daylight_saving", "needs a time zone", "Set site.timezone.")
+        if self.reading.tariff.nets_months and isinstance(self.export_price, str):
             yield Problem(
                 f"components.{context.name}.export_price",
                 "is a series, but net metering pays for a month's or a year's surplus",
@@ -204,6 +214,8 @@ class Grid(Link):
             "demand_windows": tariff.demand,
             "fixed_charge": any(tariff.fixed),
         }
+        if not doubled["import_price"] and "import_price" not in self.model_fields_set:
+            yield "WARNING: it has no energy rates and the grid no import_price, so kWh are free."
         for key in self.changed(*filter(doubled.get, doubled)):
             yield f"the grid's {key} is added to its own."
         if self.power_factor == 1 and any(charge.unit == "kVA" for charge in tariff.demand):
@@ -214,7 +226,7 @@ class Grid(Link):
         asked = self.demand_minutes or (self.reading and self.reading.demand_minutes)
         if asked and asked != minutes:
             yield f"Demand is billed on {minutes} minutes, and not on the tariff's {asked}."
-        if swings and minutes < 60:
+        if swings and max(minutes, swings.step) < 60:
             yield (
                 f"Demand is billed on the load's highest {max(minutes, swings.step)} minutes, with "
                 "all else steady within each hour. If the utility averages over another time, set "
@@ -233,7 +245,7 @@ class Grid(Link):
             yield from (f"components.{context.name}.tariff: {note}" for note in said)
         elif "import_price" not in self.model_fields_set:
             yield f"components.{context.name} has no import_price, so imports are free."
-        if billed := self._bills_peaks:
+        if billed := self.bills_peaks:
             yield from self._demand_notes(context)
         if billed and context.calendar.times(daylight_saving=False)[12].month == 12:
             yield (
@@ -267,7 +279,7 @@ class Grid(Link):
         if "demand_charge" in found or found.get("demand_windows"):
             found["month_ends"] = 1.0 * (month != np.roll(month, -1))
         swings = context.readings["load"].swings if "load" in context.readings else None
-        if swings and self._bills_peaks and self.minutes_of_demand < 60:
+        if swings and self.bills_peaks and self.minutes_of_demand < 60:
             found["load_swing"] = swings.above_mean(self.minutes_of_demand)
         return found
 
@@ -313,6 +325,13 @@ class Grid(Link):
         return {"import_price": year.inputs.import_price, "export_price": year.inputs.export_price}
 
     def caveats(self, part: Part, year: Year) -> Iterator[str]:
+        if year.inputs.load_swing is not None:
+            peak = dispatch.metering.billed_demand(year.plant, year.inputs, year.flows).max()
+            if peak > (most := year.sizes[part.name] * self.power_factor) * (1 + 1e-9):
+                yield (
+                    f"Within the hour, imports reach {peak:,.4g} kW, which is more than the "
+                    f"{most:,.4g} kW of components.{part.name}. Its size limits only hourly means."
+                )
         battery, swing = year.plant.battery, year.inputs.load_swing
         if battery and battery.size > 0 and swing is not None and swing.any():
             yield (

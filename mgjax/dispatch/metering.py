@@ -58,11 +58,12 @@ def recorded(plant: Plant, so_far: meters.Meters, hour: Inputs, flows: Flows) ->
     """The meters with one more hour in them."""
     assert hour.metering is not None
     imported, exported, demand = flows.imported, flows.exported, billed_demand(plant, hour, flows)
-    if hour.metering.sells_all:  # what the site uses of its own power is sold and bought back
+    if hour.metering.sells_all:  # the system's meter runs backwards while a battery takes power
+        assert plant.grid is not None
         served = total_demand(hour) - flows.unmet - flows.ev_unmet
         served -= flows.response.reduced if flows.response else 0
-        own = larger(served - imported, 0) * (1 if hour.grid_up is None else hour.grid_up)
-        imported, exported = imported + own, exported + own
-        demand = imported + swing_at_meter(plant, hour)
+        bought = served * (1 if hour.grid_up is None else hour.grid_up) / plant.grid.efficiency
+        imported, exported = bought, exported - imported + bought
+        demand = bought + swing_at_meter(plant, hour)
     weight = 1 if hour.weight is None else hour.weight
     return meters.record(so_far, hour.metering, imported * weight, exported * weight, demand)

@@ -84,10 +84,11 @@ def _demand(tariff: Tariff, readings: Readings) -> tuple[Monthly, Monthly]:
     if not (charges := tariff.demand):
         return jnp.zeros_like(readings.bought), jnp.zeros_like(readings.bought)
     flat = np.array([[charge.is_flat] for charge in charges])
+    ratcheted = np.array([[charge.ratcheted] for charge in charges])
     peaks = jnp.stack(readings.peaks)[Windows.of(tariff).of_charge, np.arange(12)]
     # A flat rate for the winter looks back to the summer's peak too.
     peaks = jnp.where(flat | np.array([charge.months for charge in charges]), peaks, 0)
-    billed = jnp.where(flat | ~flat.any(), _ratcheted(tariff.ratchet, peaks), peaks)
+    billed = jnp.where(ratcheted, _ratcheted(tariff.ratchet, peaks), peaks)
     rates, limits = (_stacked([x.tiers for x in charges], key, peaks) for key in ("rate", "limit"))
     money = _tiered(billed, rates[:, None], limits[:, None])
     money *= np.array([charge.times_paid for charge in charges])
@@ -229,6 +230,8 @@ def bill(
     )
     if any(jnp.shape(flow) != (len(times),) for flow in flows):
         raise ValueError(f"a bill needs one value for each of its {len(times):,} times")
+    if len(times) > 1 and (times[1:] - times[:-1]).median() != pd.Timedelta(hours=1):
+        raise ValueError("times must be an hour apart; give finer peaks as each hour's demand")
     hours = Hours.at(times)
     if np.count_nonzero(np.diff(hours.month)) >= len(np.unique(hours.month)):
         raise ValueError("times come back to a month that has been billed; give at most one year")

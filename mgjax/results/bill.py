@@ -59,6 +59,14 @@ def monthly_bill(study: Study, outcome: Outcome) -> dict[str, list[float]] | Non
     return {key: (np.asarray(values) * connected + 0.0).tolist() for key, values in table.items()}
 
 
+def export_earnings(study: Study, outcome: Outcome) -> float:
+    """What the year's exports are paid, at that year's prices."""
+    year, level = outcome.year, outcome.model.price_level
+    if year.totals.meters and (bill := monthly_bill(study, outcome)):
+        return -sum(bill["export_credit"] + bill["true_up"]) * float(1 if level is None else level)
+    return float(year.flows.exported @ year.inputs.required("export_price"))
+
+
 def bill_of(study: Study, outcome: Outcome, baseline: Outcome | None) -> dict[str, Any] | None:
     """That of a design and that of its `baseline`."""
     own = monthly_bill(study, outcome)

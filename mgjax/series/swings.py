@@ -41,8 +41,10 @@ class Swings:
 
     @property
     def step(self) -> int:
-        """The minutes that most of its rows last."""
-        return int(np.median(self.parts[0].lengths))
+        """The minutes that most of this year's rows last."""
+        starts, lengths, _ = self.parts[0]
+        own = (starts >= self.hours.min()) & (starts <= self.hours.max())
+        return int(np.median(lengths[own])) if own.any() else 60
 
     def above_mean(self, minutes: int) -> Values:
         """For each hour, the kW by which its highest block of `minutes` passes its mean.

@@ -76,6 +76,7 @@ def rows_of(tariff: Tariff) -> Iterator[tuple[str, str, str]]:
         yield "fuel adjustment", "by month", f"{_monthly(tariff.adjustments)}/kWh more"
     for charge in tariff.demand:
         terms = _prices(charge.tiers, charge.unit) + ", each day" * charge.daily
+        terms += ", under the ratchet" * bool(tariff.ratchet and charge.ratcheted)
         yield "demand", when(charge.hours.table), terms
     if ratchet := tariff.ratchet:
         percents = [100 * share for share in ratchet.shares if share]

@@ -23,6 +23,7 @@ from mgjax.tariffs.rates import (
     Tariff,
     Tier,
     Tiers,
+    under_ratchet,
 )
 from mgjax.tariffs.urdb import ENERGY_UNITS, MOST_PERIODS, MOST_TIERS, demand_charge, from_urdb
 from mgjax.tariffs.urdb_fields import CHARGES, api_name
@@ -78,6 +79,8 @@ class _Rate(Table):
             yield Problem("rate", "is missing", "Add it, or tiers.")
         elif self.rate is not None and self.tiers is not None:
             yield Problem("tiers", "cannot stand beside rate", "Remove one of them.")
+        if self.hours and self.hours[0] == self.hours[1]:
+            yield Problem("hours", "end where they start", "For the whole day, remove them.")
         *limits, last = [tier.up_to for tier in self.tiers or ()] or [None]
         if last is not None or None in limits or limits != sorted(set(limits)):
             mend = "Give each tier but the last an up_to, counted from zero."
@@ -161,6 +164,9 @@ class TariffKeys(Table):
             for month, day, hour in np.argwhere(self._schedule() < 0)[:1]:
                 message = f"has no rate for {DAYS[day].title()} {hour:02}:00 in {MONTHS[month]}"
                 yield Problem("energy", message, "Cover every hour; a first rate can be the usual.")
+            for index in np.setdiff1d(range(len(self.energy)), self._schedule()):
+                message = "is overruled in all its hours by the rates after it"
+                yield Problem(f"energy[{index}]", message, "Put the usual rate first.")
 
     def _schedule(self) -> NDArray[np.intp]:
         """The last of the energy rates that holds each hour, or -1."""
@@ -180,9 +186,10 @@ class TariffKeys(Table):
             found["energy"] = tuple(self.energy[index].as_tiers() for index in used)
             found |= {"schedule": Schedule.of(schedule.reshape(WEEK_SHAPE)), "adjustments": None}
         if self.demand is not None:
-            found["demand"] = tuple(
-                demand_charge(x.as_tiers(), x.covers, x.unit) for x in self.demand
-            )
+            charges = [demand_charge(x.as_tiers(), x.covers, x.unit) for x in self.demand]
+            flat = [x for x in charges if x.is_flat and any(tier.rate for tier in x.tiers)]
+            rest = tuple(x for x in charges if x not in flat)
+            found["demand"] = under_ratchet(flat) + rest if flat else under_ratchet(rest)
         if self.ratchet:
             found["ratchet"] = self.ratchet.as_ratchet()
         if self.changed("fixed_per_month", "fixed_per_day"):

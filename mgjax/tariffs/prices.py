@@ -51,6 +51,10 @@ def _demand_rates(tariff: Tariff, hours: Hours, load: Values) -> list[Values]:
             # A free tier must not tempt the battery to make a peak in the next one.
             rate = rate if rate > 0 else max(0, *(float(tier.rate) for tier in charge.tiers))
             rates[own[month], month] += rate * charge.times_paid[month]
+    if tariff.ratchet and any(charge.ratcheted and charge.is_flat for charge in tariff.demand):
+        # A month with no rate of its own can still set the ratchet, so its peak needs a cap too.
+        unbilled = (rates[0] == 0) & (np.array(tariff.ratchet.shares) > 0)
+        rates[0, unbilled] = 0.1 * rates[0].max()
     return [x[hours.month] * covers[hours] for x, covers in zip(rates, windows.covers, strict=True)]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -68,12 +69,14 @@ class DemandCharge:
         hours: 1 in the hours that it covers, else 0.
         daily: Whether its rates are paid for each day of the month.
         unit: What its rates and limits are in: "kW" or "kVA".
+        ratcheted: Whether the tariff's ratchet, if it has one, applies to it.
     """
 
     tiers: Tiers
     hours: Schedule = field(metadata=_STATIC)
     daily: bool = field(default=False, metadata=_STATIC)
     unit: str = field(default="kW", metadata=_STATIC)
+    ratcheted: bool = field(default=False, metadata=_STATIC)
 
     @property
     def months(self) -> NDArray[np.bool_]:
@@ -99,6 +102,11 @@ class DemandCharge:
         return replace(self, tiers=tiers, unit="kW")
 
 
+def under_ratchet(charges: Iterable[DemandCharge]) -> tuple[DemandCharge, ...]:
+    """The same charges, each `ratcheted`."""
+    return tuple(replace(charge, ratcheted=True) for charge in charges)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Ratchet:
     """A floor on billed demand, set by the peaks of earlier months.
@@ -121,7 +129,7 @@ class Tariff:
         schedule: Which of those periods each hour is in.
         adjustments: For each month, money per kWh that is added to every rate but `sell`.
         demand: The demand charges, which add up.
-        ratchet: It applies to the flat demand charges or, if there are none, to the others.
+        ratchet: It applies to tiers per kW, and to the demand charges that are `ratcheted`.
         fixed: Money in each month.
         minimum, yearly_minimum: The least bill for each month, and for the year.
         metering: How exports are set against imports.

@@ -17,6 +17,7 @@ from mgjax.tariffs.rates import (
     Tariff,
     Tier,
     Tiers,
+    under_ratchet,
 )
 from mgjax.tariffs.urdb_fields import CHARGES, Fields
 
@@ -116,8 +117,16 @@ def _energy_tiers(fields: Fields, entries: list[_Entry]) -> Tiers:
             found.append(tier._replace(limit_per_kw=block))
         elif nested and not next_per_kw:
             block = tier.limit
+            if tier.rate:
+                fields.notes.append(
+                    f"WARNING: the rate {tier.rate:g} of a kWh/kW tier is left out. As in SAM, it "
+                    "only heads the kWh tiers after it. If it is a price, type the energy rates."
+                )
         else:
             found.append(tier._replace(limit=None, limit_per_kw=tier.limit))
+    if any(tier.limit is tier.limit_per_kw is None for tier in found[:-1]):
+        path = entries[0][0].rpartition("[")[0]
+        raise fields.fault(path, "has a tier with no max", "Only the last tier may have none.")
     return tuple(found)
 
 
@@ -142,7 +151,6 @@ def _energy(fields: Fields) -> dict[str, Any]:
     if "energyweekdayschedule" in fields:
         fields.needed("energyratestructure", "energyweekdayschedule")
     if "energyratestructure" not in fields:
-        fields.notes.append("WARNING: it has no energyratestructure, so it bills no energy.")
         return found
     periods = [_energy_tiers(fields, x) for x in _entries(fields, "energyratestructure")]
     used, schedule = np.unique(_schedule(fields, "energy"), return_inverse=True)
@@ -175,8 +183,10 @@ def _charges(fields: Fields, name: str, unit_field: str) -> Iterator[DemandCharg
 
 def _demand(fields: Fields) -> dict[str, Any]:
     units = {"flatdemandstructure": "flatdemandunit", "demandratestructure": "demandrateunit"}
-    given = (_charges(fields, name, unit) for name, unit in units.items() if name in fields)
-    return {"demand": tuple(charge for charges in given for charge in charges)}
+    flat, timed = (
+        tuple(_charges(fields, *one)) if one[0] in fields else () for one in units.items()
+    )
+    return {"demand": under_ratchet(flat) + timed if flat else under_ratchet(timed)}
 
 
 def _as_shares(fields: Fields, name: str, values: Any) -> tuple[float, ...]:

@@ -73,6 +73,13 @@ def _says_something(value: Any) -> bool:
     return any(map(_says_something, value)) if isinstance(value, list) else bool(value)
 
 
+def _as_lists(value: Any, depth: int = 3) -> Any:
+    """A program's arrays and tuples as JSON would have them."""
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    nested = depth and isinstance(value, list | tuple)
+    return [_as_lists(item, depth - 1) for item in value] if nested else value
+
+
 class Fields:
     """One record. It keeps track of what has been read, so that the rest can be named."""
 
@@ -81,6 +88,7 @@ class Fields:
         self.values: dict[str, Any] = {}
         self.spelt: dict[str, str] = {}  # as in the record
         for key, value in record.items():
+            value = _as_lists(value)
             if value is None or (isinstance(value, str | list) and not value):
                 continue
             if self.values.setdefault(name := api_name(key), value) != value and name in self.spelt:

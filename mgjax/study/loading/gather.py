@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mgjax.components.base import Context
+from mgjax.components.grid import Grid
 from mgjax.components.interface import Need
 from mgjax.components.pv import PV
 from mgjax.components.wind import Wind
@@ -31,6 +32,11 @@ from mgjax.study.loading.one_calendar import (
 from mgjax.study.loading.site import find_site
 from mgjax.study.loading.tariff_files import TariffFiles, read_tariffs
 from mgjax.study.schema.spec import Spec
+
+_SWINGS = (
+    "where its years are averaged or blended, the peaks within each hour are those of one year "
+    "alone, and a year of hourly rows has none, so demand charges may be too low"
+)
 
 
 class Gathered(NamedTuple):
@@ -140,6 +146,9 @@ def _with_warnings(spec: Spec, got: Gathered) -> Iterator[tuple[str, Series]]:
             more += plausibility.sunshine_warnings(one.values, got.place, name == "ghi")
         if one.files and name == "load":
             more += plausibility.idle_warnings(one.values)
+        if one.swings and (spec.settings.uncertainty or spec.sources[name].is_mean):
+            grids = spec.of_type(Grid).values()
+            more += [_SWINGS] * any(x.bills_peaks and x.minutes_of_demand < 60 for x in grids)
         yield name, replace(one, warnings=(*one.warnings, *more))
 
 
