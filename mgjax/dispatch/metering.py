@@ -44,14 +44,16 @@ def at_flat_prices(inputs: Inputs, import_price: float, export_price: float) -> 
     }
     if (old := inputs.metering) is None:
         return inputs._replace(**prices)
-    none = {"registers": (zero,) * len(old.registers), "import_steps": (), "export_steps": ()}
-    return inputs._replace(metering=replace(old, sells_all=False, **none | prices), **prices)
+    new = replace(old, registers=(zero,) * len(old.registers), import_steps=(), export_steps=())
+    return inputs._replace(metering=replace(new, sells_all=False, **prices), **prices)
 
 
 def opened(inputs: Inputs) -> meters.Meters | None:
     """The meters before the first hour, if the tariff needs any."""
+    if inputs.metering is None:
+        return None
     zero = jnp.zeros_like(inputs.load[0])
-    return inputs.metering and meters.open_meters(inputs.metering, zero, inputs.weight is None)
+    return meters.open_meters(inputs.metering, zero, inputs.weight is None)
 
 
 def recorded(plant: Plant, so_far: meters.Meters, hour: Inputs, flows: Flows) -> meters.Meters:

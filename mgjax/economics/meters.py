@@ -119,7 +119,9 @@ def open_meters(metering: Metering, zero: Array, in_order: bool = True) -> Meter
 
 def _stepped(so_far: Array | None, steps: Steps, before: Any, after: Any) -> Array | None:
     """`so_far` with the hour's money, given the registers `before` and `after` it."""
-    for start, rise in () if so_far is None else steps:
+    if so_far is None:
+        return None
+    for start, rise in steps:
         so_far += rise * (larger(sum(after) - start, 0) - larger(sum(before) - start, 0))
     return so_far
 

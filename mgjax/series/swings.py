@@ -25,7 +25,7 @@ class Intervals(NamedTuple):
             sums = np.cumsum(np.c_[np.zeros(len(amounts)), amounts])
             return np.diff(np.interp(edges, knots, sums))
 
-        span, covered = np.diff(edges), between_edges(1.0 * lengths)
+        span, covered = np.diff(edges), between_edges(lengths.astype(float))
         energy = between_edges(self.values[known] * lengths)
         return np.where(np.isclose(covered, span), energy / span, np.nan)
 

@@ -102,8 +102,9 @@ class EnergyRate(_Rate):
             Tier(
                 block.rate,
                 self.sell if block.sell is None else block.sell,
-                *((None, block.up_to) if per_kw else (block.up_to, None)),
-                float(daily),
+                limit=None if per_kw else block.up_to,
+                limit_per_kw=block.up_to if per_kw else None,
+                daily=float(daily),
             )
             for block in self.tiers or [EnergyBlock(rate=self.rate or 0.0)]
         )

@@ -81,7 +81,7 @@ class DemandCharge:
     @property
     def months(self) -> NDArray[np.bool_]:
         """Whether it applies in each month."""
-        return self.hours.table.any(1)
+        return self.hours.table.max(1) > 0
 
     @property
     def is_flat(self) -> bool:

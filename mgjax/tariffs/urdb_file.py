@@ -41,7 +41,7 @@ def read_json(path: Path, place: str) -> tuple[Any, str]:
     if len(data) > _MOST_BYTES or data.startswith((b"\x1f\x8b", b"PK")):
         message = f"is compressed, or over {_MOST_BYTES // 10**6} MB"
         raise bad_input(place, message, "Copy your tariff's record into a JSON file of its own.")
-    text, found, at = _text(data), [], 0
+    text, found, at = _text(data), list[Any](), 0
     decoder = json.JSONDecoder(object_pairs_hook=_table, strict=False)
     try:
         while not found or at < len(text):
