@@ -173,7 +173,7 @@ def test_a_summed_size_must_exist(member, words):
 
 def test_self_sufficiency_leaves_out_what_is_bought_to_sell_again():
     price = np.where(HOUR % 24 < 2, 0.05, 0.3)
-    parts = {"pv": {"profile": "sun", "size": 30}, "battery": {"size": 200}}
+    parts = {"pv": {"profile": "sun", "size": 30}, "battery": {"size": 200, "soc_initial": 0.5}}
     parts["grid"] = {"import_price": "price", "export_price": "price"}
     tables = {"series": {"sun": SUN, "price": price}, "dispatch": {"strategy": "day-ahead"}}
     new = mgjax.simulate(site := study(parts, format=2, constraints={"ssr_min": 0.35}, **tables))

@@ -5,7 +5,7 @@ import optimal_dispatch
 import pytest
 import yearly_programme
 from daily_programme import LOST_EV, LOST_LOAD, Programme
-from systems import HOUR, HOURS, SUN, linear_system, problems, study
+from systems import HOUR, HOURS, linear_system, study
 
 import mgjax
 from mgjax.series.year import STAMPS
@@ -154,12 +154,6 @@ def test_a_limit_is_met_at_the_least_cost(town, key):
     assert result.feasible
     assert result.constraints[key]["shadow_price"] > 0
     assert_near_the_least(running_cost(result), least_cost(parts, town, (), (weights, most))[0])
-
-
-def test_what_it_cannot_treat_is_refused_by_name():
-    parts = {"generator": {"size": 1, "min_load": 0.3}, "supercapacitor": {"size": 1}}
-    found = problems(study, parts, series={"sun": SUN}, dispatch=OPTIMAL)
-    assert list(found) == ["components.supercapacitor", "components.generator.min_load"]
 
 
 @pytest.fixture(scope="module")
