@@ -285,12 +285,13 @@ def diesel(load, tables=None, **finance):
 
 
 def test_of_two_irrs_the_target_is_given_and_both_are_noted():
-    rising = {"components.diesel.fuel_escalation": 0.003}
+    rising = {"components.diesel.fuel_escalation": 0.002}
     asked = mgjax.simulate(diesel({"values": 20}, rising))
     found = mgjax.simulate(
         diesel({"values": 20}, rising, retail_price=asked.finance["required_tariff"])
     )
-    assert npf.irr(found.cash_flows.net) < 0.1
+    net = found.cash_flows.net
+    assert npf.npv(-0.1, net) < 0 < npf.npv(0.1, net)  # so a second IRR lies between
     assert found.finance["returns"]["irr"] == pytest.approx(0.15)
     for result in (asked, found):
         assert sum("and 15.0%. Go by the NPV" in note for note in result.notes) == 1

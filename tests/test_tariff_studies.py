@@ -51,6 +51,8 @@ def test_a_design_and_its_baseline_have_sams_bills(tiered):
         sam_bills(RECORD, LOAD, 0 * LOAD, ur_metering_option=2), abs=CENT
     )
     assert 0 < np.count_nonzero(own["minimum"]) < 12
+    earned = sum(own["export_credit"]) * (1 - 1.05**-20) / 0.05
+    assert result.finance["parts"]["exports"] == pytest.approx(earned)
     parts = {
         "grid_cost": ("energy", "export_credit", "true_up"),
         "demand_charges": ("flat_demand", "window_demand"),

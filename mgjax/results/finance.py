@@ -11,6 +11,7 @@ from mgjax.components.v2g import VehicleToGrid
 from mgjax.engine.exact import Outcome
 from mgjax.engine.market import kwh_per_kg
 from mgjax.results.baseline import baseline_facts, simulate_baseline
+from mgjax.results.bill import export_earnings
 from mgjax.results.cash_flows import cash_flows, operating_cost
 from mgjax.results.investment import loan_of, present, required_tariff, returns_on
 from mgjax.study.study import Study
@@ -42,10 +43,10 @@ def _parts(study: Study, outcome: Outcome) -> dict[str, float]:
     v2g = float(sum(costs[name].fuel for name in study.spec.of_type(VehicleToGrid)))
     exports = 0.0
     for grid in study.spec.of_type(Grid).values():
-        rise = 0.0 if outcome.years else grid.price_escalation  # each year has its own prices
-        exports = _over_the_years(
-            outcome, lambda x: x.year.flows.exported @ x.year.inputs.required("export_price"), rise
-        )
+        # A project year has its own prices, but meters are billed at the first year's rates.
+        risen = outcome.years and outcome.model.inputs.metering is None
+        rise = 0.0 if risen else grid.price_escalation
+        exports = _over_the_years(outcome, lambda x: export_earnings(study, x), rise)
     return {
         "equipment": total("capital") + total("replacement") + total("om") - total("salvage"),
         "incentives": total("incentives"),
