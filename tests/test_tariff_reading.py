@@ -245,3 +245,10 @@ def test_free_energy_and_a_dropped_rate_are_warned_of():
     tiers = [{"rate": 0.2, "max": 200, "unit": "kWh/kW"}, {"rate": 0.1, "max": 50, "unit": "kWh"}]
     notes = with_tariff({"energyratestructure": [[*tiers, {"rate": 0.05}]]}).notes
     assert any("the rate 0.2 of a kWh/kW tier is left out" in note for note in notes)
+
+
+def test_an_undated_year_changes_its_clocks_by_todays_rules():
+    calendar = study({"grid": {}}, site={"timezone": "America/Los_Angeles"}).calendar
+    times = calendar.times(daylight_saving=True)
+    summer = times[times != calendar.times(daylight_saving=False)]
+    assert [f"{summer[end]:%a %d %b}" for end in (0, -1)] == ["Sun 11 Mar", "Sun 04 Nov"]

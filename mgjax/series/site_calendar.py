@@ -9,11 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mgjax.series import zones
-from mgjax.series.year import HOURS, STAMPS, Minutes, as_minutes, as_times, window_of
+from mgjax.series.year import HOURS, STAMPS, Minutes, as_minutes, as_times, minute_of, window_of
 
 Hours = NDArray[np.intp]  # places in the model's year, from 0 to 8,759
 
 _STAND_IN = as_minutes(STAMPS)
+# The stand-in year changes its clocks by today's rules. 2029 has the same weekdays.
+_TO_TODAYS_RULES = minute_of(2029) - minute_of(STAMPS.year[0])
 
 
 def on_the_wall(minutes: Minutes, zone: str | None) -> Minutes:
@@ -36,7 +38,8 @@ class Calendar:
     @cached_property
     def wall(self) -> Minutes:
         """What the site's clocks show at the start of each hour."""
-        return on_the_wall(self.minutes, self.zone)
+        ahead = _TO_TODAYS_RULES if self.minutes is _STAND_IN else 0
+        return on_the_wall(self.minutes + ahead, self.zone) - ahead
 
     def times(self, daylight_saving: bool | None = None) -> pd.DatetimeIndex:
         """Each hour's date and time as a tariff sees it. `daylight_saving` overrules the clock."""
