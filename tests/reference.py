@@ -13,7 +13,8 @@ TINY = 1e-9
 def hourly_costs(engine):
     """For each kW that runs, and for each kWh."""
     price = engine.get("replacement", engine.get("capital", 0)) / engine.get("unit_size", 1)
-    wear, litre = price / engine.get("life_hours", np.inf), engine["fuel_price"]
+    wear = price / engine.get("life_hours", np.inf) if engine.get("count_wear", True) else 0
+    litre = engine["fuel_price"]
     idling = engine.get("fuel_intercept", 0) * litre + engine.get("om_per_hour", 0) + wear
     return idling, engine["fuel_slope"] * litre
 

@@ -114,6 +114,7 @@ def random_system(seed):
                 "fuel_price": between(0.5, 1.5),
                 "om_per_hour": between(0, 0.03),
                 "life_hours": between(5000, 50000),
+                "count_wear": seed % 3 > 0,
             } | ({"min_load": between(0, 0.8)} if maybe(0.6) else {})
     if maybe(0.6):
         parts["chargers"] = {"type": "ev_charger", "load": "ev", "size": between(10, 40)}
