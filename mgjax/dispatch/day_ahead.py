@@ -7,19 +7,20 @@ so each plan is the exact optimum.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import register_dataclass
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
-from mgjax.arrays import Hourly, Scalar, rounding_error, static
+from mgjax.arrays import Hourly, Scalar, static
 from mgjax.dispatch import (
     buses,
     commitment,
     daily_incentive,
+    day_targets,
     ledger,
     merit,
     parallel,
@@ -30,15 +31,14 @@ from mgjax.dispatch import (
     stages,
     stores,
 )
-from mgjax.dispatch.pieces import pieces_of, running_slopes
+from mgjax.dispatch.day_targets import InView
+from mgjax.dispatch.pieces import convex, pieces_from, running_slopes, spans_of
 from mgjax.dispatch.planned_step import Step
 from mgjax.dispatch.planning import Plan
 from mgjax.dispatch.plant import Battery, Plant
 from mgjax.dispatch.year import Flows, Inputs, Totals
 
 _Hour: TypeAlias = Int[Array, ""]  # counted from the start of the inputs
-_Targets: TypeAlias = Float[Array, "hours pieces"]
-_Levels: TypeAlias = Float[Array, " pieces"]  # a target for each piece
 _Carry: TypeAlias = tuple[Step, ledger.Ledger]  # the last hour, and the totals
 
 
@@ -61,61 +61,6 @@ class Horizon:
     restore: bool = static(False)
 
 
-class _Stacked(NamedTuple):
-    """`Pieces` as arrays."""
-
-    lowest: Hourly
-    slopes: _Targets  # with the `running_slopes` after them
-    lengths: _Targets
-    reaches: _Targets
-
-
-def _stacked(plant: Plant, dearest: Hourly, offers: merit.Offers, hour: Inputs) -> _Stacked:
-    """One hour's. Stacking the starts and ends first lets XLA keep them in its quickest layout."""
-    lowest, own, *parts = pieces_of(plant, offers, hour)
-    slopes, starts, ends = map(jnp.stack, (own + running_slopes(plant, hour, dearest), *parts))
-    return _Stacked(lowest, slopes, ends - starts, jnp.where(ends > starts, ends, -jnp.inf))
-
-
-def _targets(
-    pieces: _Stacked, keep: Scalar, room: Hourly, reserve: Hourly, dearest: Hourly, early: bool
-) -> _Targets:
-    """For each hour and piece, the closing level up to which the piece is worth taking.
-
-    Among hours of one price, the battery discharges late or, if asked, `early`.
-    """
-    hours, count = pieces.slopes.shape
-    # A kWh that is stored longer has more time to leak away.
-    slopes = pieces.slopes * keep ** jnp.arange(hours)[:, None]
-    every = slopes.ravel()
-    every = every + 16 * rounding_error(every) * jnp.abs(every) if early else every
-    yields = every < merit.RESERVE * dearest
-
-    def earlier(target: _Levels, hour: tuple[Hourly, ...]) -> tuple[_Levels, _Levels]:
-        index, own, lengths, lowest, room, reserve = hour
-        target = jnp.minimum(jnp.maximum(target, jnp.where(yields, reserve, 0)), room)
-        move = planning.move_at(every, lowest, own[: len(lengths)], lengths)
-        return (target - move) / keep, lax.dynamic_slice_in_dim(target, index * count, count)
-
-    # Energy left at the end is worth nothing.
-    last = jnp.where(every < 0, room[-1], 0)
-    steps = jnp.arange(hours), slopes, pieces.lengths, pieces.lowest, room, reserve
-    return lax.scan(earlier, last, steps, reverse=True)[1]
-
-
-def _follow(battery: Battery, stored: Hourly, plan: Plan) -> tuple[Hourly, Hourly]:
-    """The energy above the floor after each hour, and the power at the terminals in it."""
-
-    def hour(stored: Hourly, plan: Plan) -> tuple[Hourly, tuple[Hourly, Hourly]]:
-        change = planning.move_from(kept := battery.retention * stored, plan)
-        after = jnp.minimum(kept + change, plan.room)
-        return after, (after, change)
-
-    hourly: tuple[Hourly, Hourly] = lax.scan(hour, stored, plan)[1]
-    levels, changes = hourly
-    return levels, buses.power_for(battery, changes)
-
-
 def _reserves(battery: Battery, inputs: Inputs, horizon: Horizon) -> tuple[Hourly, Hourly]:
     """The energy to hold at each midnight, and at the last one."""
     nightly = battery.size * jnp.maximum(horizon.end_of_day_soc - battery.soc_min, 0)
@@ -127,7 +72,6 @@ class _Day(NamedTuple):
     """A day's 24 hours, with the plan for them. It does not depend on the battery's level."""
 
     hours: Inputs
-    offers: merit.Offers
     plan: Plan | None
 
 
@@ -143,45 +87,53 @@ def _planner(
 
     def day(start: _Hour) -> _Day:
         hours = jax.tree.map(lambda series: lax.dynamic_slice_in_dim(series, start, span), padded)
-        offers, plan = jax.vmap(lambda hour: merit.offers_of(plant, hour, dearest))(hours), None
-        if battery:
-            pieces = jax.vmap(partial(_stacked, plant, dearest))(offers, hours)
-            # Past the end of a year that does not repeat, nothing can be done or is asked.
-            clock = start + jnp.arange(1, span + 1)
-            inside = (clock <= total) | repeats
-            pieces = pieces._replace(
-                lowest=pieces.lowest * inside, lengths=pieces.lengths * inside[:, None]
-            )
-            room = jnp.where(inside, buses.usable_energy(battery, hours), battery.size)
-            nightly, final = _reserves(battery, inputs, horizon)
+        if battery is None:
+            return _Day(jax.tree.map(lambda series: series[:24], hours), None)
+        # Past the end of a year that does not repeat, nothing can be done or is asked.
+        clock = start + jnp.arange(1, span + 1)
+        inside = (clock <= total) | repeats
+        nightly, final = _reserves(battery, inputs, horizon)
+
+        def priced(now: tuple[Inputs, Array, Array, merit.Offers]) -> tuple[InView, Any]:
+            hour, clock, inside, offers = now
+            found = pieces_from(plant, *spans_of(plant, offers, hour))[1]
+            room = jnp.where(inside, buses.usable_energy(battery, hour), battery.size)
             reserve = nightly * (inside & (clock % 24 == 0))
             reserve = reserve if repeats else jnp.where(clock == total, final, reserve)
-            if hours.reserved is not None:
-                reserve = jnp.maximum(reserve, inside * hours.reserved)
-            # Spending energy early lets generators stop, and leaves room for them to run flat out.
-            reserve, early = reserve.astype(room.dtype), bool(plant.generators)
-            targets = _targets(pieces, battery.retention, room, reserve, dearest, early)
-            plan = Plan(pieces.lowest, pieces.reaches, targets, room)
-        return jax.tree.map(lambda part: part[:24], _Day(hours, offers, plan))
+            if hour.reserved is not None:
+                reserve = jnp.maximum(reserve, inside * hour.reserved)
+            view = InView(
+                lowest=found.lowest * inside,
+                lengths=tuple(length * inside for length in found.lengths),
+                slopes=found.slopes + running_slopes(plant, hour, dearest),
+                room=room,
+                reserve=reserve.astype(room.dtype),
+            )
+            return view, found.reaches
+
+        offers = lax.map(lambda hour: convex(plant, merit.offers_of(plant, hour, dearest)), hours)
+        view, reaches = lax.map(priced, (hours, clock, inside, offers))
+        # Spending energy early lets generators stop, and leaves room for them to run flat out.
+        targets = day_targets.targets(view, battery.retention, dearest, bool(plant.generators))
+        plan = Plan(view.lowest, reaches, targets, view.room)
+        return jax.tree.map(lambda part: part[:24], _Day(hours, plan))
 
     return day
 
 
 def _operate(plant: Plant, dearest: Hourly, last: Step, day: _Day) -> tuple[Step, Flows]:
-    """The forward pass over any run of planned hours, and the last of them."""
-    battery = plant.battery
-    if battery and day.plan and planned_step.is_as_planned(plant):
-        # The plan is then the real hour, and this is the quicker way to follow it.
-        levels, powers = _follow(battery, last.held.stored, day.plan)
-        settle = jax.vmap(partial(merit.settle, plant))
-        flows = settle(day.offers, day.hours, powers, levels + battery.size * battery.soc_min)
-        return planned_step.idle_step(plant, stores.Held(levels[-1])), flows
+    """The forward pass over any run of planned hours, and the last of them.
 
-    def decide(last: Step, now: tuple[Inputs, Plan | None]) -> Step:
+    A CPU is three times as quick with a loop over the hours, here and above, as with `vmap`.
+    """
+
+    def decide(last: Step, now: _Day) -> Step:
         return planned_step.decide(plant, dearest, last, *now)
 
-    last, steps = stages.states(decide, last, (day.hours, day.plan))
-    return last, jax.vmap(partial(planned_step.settle, plant, dearest))(steps, day.hours)
+    last, steps = stages.states(decide, last, day)
+    each = steps, day.hours
+    lines = lax.map(lambda now: planned_step.one_way(plant, dearest, *now), each)
+    return last, lax.map(lambda now: planned_step.settle(plant, dearest, *now), (*each, lines))
 
 
 def _record(plant: Plant, book: ledger.Ledger, hours: Inputs, flows: Flows) -> ledger.Ledger:

@@ -131,11 +131,6 @@ def named_pieces(plant: Plant, offers: Offers, hour: Inputs) -> tuple[list[str],
     return pieces_from(plant, *spans_of(plant, convex(plant, offers), hour))
 
 
-def pieces_of(plant: Plant, offers: Offers, hour: Inputs) -> Pieces:
-    """Without the names."""
-    return named_pieces(plant, offers, hour)[1]
-
-
 def running_slopes(plant: Plant, hour: Inputs, dearest: Hourly) -> tuple[Hourly, ...]:
     """The slopes of the generators' pieces once they run. A plan keeps targets for these too."""
     if not plant.generators:

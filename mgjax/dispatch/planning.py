@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from mgjax.arrays import Hourly
 from mgjax.dispatch import operating_reserve
@@ -48,10 +48,47 @@ def move_at(
     thresholds: Thresholds, lowest: Hourly, slopes: Iterable[Hourly], lengths: Iterable[Hourly]
 ) -> Thresholds:
     """The hour's best change of level at each threshold, with no regard to full or empty."""
-    move = jnp.broadcast_to(lowest, thresholds.shape)
+    move = lowest + jnp.zeros_like(thresholds)
     for slope, length in zip(slopes, lengths, strict=True):
         move = jnp.where(slope < thresholds, move + length, move)  # one masked instruction
     return move
+
+
+class Moves(NamedTuple):
+    """`move_at` for many hours, with the designs on the last axis (`designs_last`).
+
+    If all the designs have the same prices, a threshold only picks a row of each hour's `table`.
+    That is one load from memory, in place of a comparison and an addition for every piece.
+    """
+
+    lowest: Float[Array, "hours designs"]
+    slopes: Float[Array, "hours pieces designs"]
+    lengths: tuple[Float[Array, "hours designs"], ...]
+    table: Float[Array, "hours pieces+1 designs"] | None  # the move that takes so many pieces
+    rows: Int[Array, "hours thresholds"] | None = None
+
+    @classmethod
+    def of(cls, lowest: Any, slopes: Array, lengths: tuple[Any, ...]) -> "Moves":
+        if slopes.shape[-1] > 1:
+            return cls(lowest, slopes, lengths, None)
+        cheaper = (slopes[:, None, :, 0] < slopes).sum(2)  # how many are cheaper than each piece
+        counts = jnp.arange(len(lengths) + 1)[:, None]
+        taken = (cheaper[..., None, None] < counts).astype(slopes.dtype)
+        parts = (taken[:, index] * length[:, None] for index, length in enumerate(lengths))
+        return cls(lowest, slopes, lengths, sum(parts, lowest[:, None]))
+
+    def looked_up(self, thresholds: Float[Array, "thresholds designs"]) -> "Moves":
+        """With the row of each of the `thresholds` in each hour, if there is one."""
+        if self.table is None or thresholds.shape[-1] > 1:
+            return self
+        each = (slope < thresholds[:, 0] for slope in self.slopes.swapaxes(0, 1))
+        return self._replace(rows=sum(below.astype(jnp.int32) for below in each))
+
+    def at(self, thresholds: Float[Array, "thresholds designs"]) -> Array:
+        """For a single hour."""
+        if self.rows is None or self.table is None:
+            return move_at(thresholds, self.lowest, list(self.slopes), self.lengths)
+        return self.table.at[self.rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def move_from(kept: Hourly, plan: Plan) -> Hourly:

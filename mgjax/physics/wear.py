@@ -13,6 +13,7 @@ ZERO_CELSIUS = 273.15
 # Ranges at which the damage law is sampled. Each is 1.26 times the last.
 _KNOTS = np.r_[0, np.geomspace(0.002, 1, 28)]
 BANDS = _KNOTS[:-1]
+_FOLLOWED = np.pad(BANDS, (0, 4))  # 32 fill whole vector registers, and take half as long as 28
 
 
 def relative_capacity(temp_air: ArrayLike, coefficients: tuple[ArrayLike, ...]) -> Array:
@@ -133,12 +134,12 @@ class Followers(NamedTuple):
 
     @classmethod
     def at(cls, soc: Float[Array, ""]) -> "Followers":
-        half = jnp.asarray(BANDS / 2, soc.dtype)
+        half = jnp.asarray(_FOLLOWED / 2, soc.dtype)
         return cls(soc - half, soc + half, jnp.zeros_like(half))
 
     def follow(self, soc: Float[Array, ""], repeats: ArrayLike = 1) -> "Followers":
         low, high, _ = self.at(soc)
-        step = jnp.maximum(low - self.high, 0) + jnp.maximum(self.low - high, 0)
+        step = jnp.maximum(jnp.maximum(low - self.high, self.low - high), 0)
         return Followers(
             jnp.clip(self.low, low, high),
             jnp.clip(self.high, low, high),
@@ -151,4 +152,5 @@ class Followers(NamedTuple):
         slopes = jnp.diff(jnp.pad(knots[1:] ** exponent, (1, 0))) / jnp.diff(knots)
         # The lines lie above the curve by up to this share, so half of it is taken off.
         bulge = exponent * (exponent - 1) * np.log(_KNOTS[-1] / _KNOTS[-2]) ** 2 / 8
-        return (jnp.diff(slopes, prepend=0) * self.moved).sum() / 2 * coefficient / (1 + bulge / 2)
+        moved = self.moved[: len(BANDS)]
+        return (jnp.diff(slopes, prepend=0) * moved).sum() / 2 * coefficient / (1 + bulge / 2)
