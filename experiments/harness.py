@@ -21,6 +21,7 @@ FIXED_CASES = Path(__file__).parent.parent / "tests" / "release_1" / "cases"
 Cause = Literal["the paper is inconsistent", "depends on something unstated", "unexplained"]
 
 _QUICK = {"search.population": 16, "search.iterations": 5, "search.polish": False}
+_SEEDS_AT_ONCE = 5  # each batch is saved as it ends, so an interrupted script loses little
 
 
 class Experiment:
@@ -62,24 +63,40 @@ class Experiment:
             task = bar.add_task(title, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
 
+    def _saved(self, file: Path, study: mgjax.Study) -> bool:
+        """Whether --resume may take what is in `file`, as it came from the same `study`."""
+        if not (self.resume and file.is_file()):
+            return False
+        keys = json.loads(json.dumps(provenance(study)["study"]))
+        return bool(json.loads(file.read_text())["provenance"]["study"] == keys)
+
     def size(self, name: str, study: mgjax.Study) -> mgjax.Result:
         """Size `study`, and save its result and report in the folder `name`."""
-        if self.resume and (self.out / name / "result.json").is_file():
-            saved = mgjax.load_result(self.out / name)
-            if saved.provenance["study"] == json.loads(json.dumps(provenance(study)["study"])):
-                return saved
+        if self._saved(self.out / name / "result.json", study):
+            return mgjax.load_result(self.out / name)
         with self.progress(name) as tell:
             result = mgjax.size(study, progress=lambda done, *_: tell(done, None))
         result.save(self.out / name)
         return result
 
-    def runs_of(self, name: str, study: mgjax.Study) -> list[mgjax.Result]:
-        """`study` sized with each of `--runs` seeds, or with one if quick. The best comes first."""
-        results = [
-            self.size(f"{name}/seed-{seed}", study.with_overrides({"search.seed": seed}))
-            for seed in range(1 if self.quick else self.runs)
-        ]
-        return sorted(results, key=lambda result: (not result.feasible, result.npc))
+    def runs_of(self, name: str, study: mgjax.Study) -> pd.DataFrame:
+        """The best cost so far of `--runs` unpolished runs: a row an iteration, a column a seed.
+
+        The best run comes first, and a cost is missing until its run has a feasible design.
+        """
+        keys, count, batches = study.settings.search, self.runs, []
+        study = study.with_overrides({"search.polish": False, "search.patience": keys.iterations})
+        for first in range(0, count, _SEEDS_AT_ONCE):
+            seeds = range(first, first + max(2, min(_SEEDS_AT_ONCE, count - first)))
+            folder = self.out / name / f"seeds-{first}-to-{seeds[-1]}"
+            if not self._saved(folder / "comparison.json", study):
+                with self.progress(f"{name}, from seed {first}") as tell:
+                    mgjax.compare(study, keys.algorithm, seeds=seeds, progress=tell).save(folder)
+            batches.append(pd.read_csv(folder / "convergence.csv"))
+        steps = pd.concat(batches).query("seed < @count")
+        steps = steps.assign(npc=steps["npc"].where(steps["violation"] == 0))
+        curves = steps.pivot(index="iteration", columns="seed", values="npc")
+        return curves.sort_values(curves.index[-1], axis="columns")
 
     def compare(self, name: str, study: mgjax.Study, algorithms: Any) -> mgjax.Comparison:
         with self.progress(name) as tell:

@@ -1,6 +1,8 @@
 """Hengam (2019): four optimisers, stochastic against deterministic sizing, and sensitivities."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 import numpy as np
@@ -28,9 +30,26 @@ SCALES = {
 # The paper does not say how its wind and load vary by month, and its dump limit makes that matter
 # most. So everything is done again with the same yearly means, and no seasons in either.
 NO_SEASONS = {"series.weather.synthetic.wind_speed": 6.24, "series.load.synthetic.monthly": 1}
+# Nor does it give their levels. The case infers them from the paper's own answer, so everything is
+# done at other levels too. Each is a factor on some keys of the recipes.
+WIND = ["weather.synthetic.wind_speed"]
+DEMAND = ["load.synthetic.daily_energy", "station.synthetic.daily_energy"]
+LEVELS = {"less-wind": (0.75, WIND), "more-wind": (1.25, WIND), "half-demand": (0.5, DEMAND)}
 CASE = "seasonal"
 
 Studies = Mapping[str, mgjax.Study]
+
+
+def unstated_settings(study: mgjax.Study) -> Studies:
+    """The case, with and without seasons, and each of those at the other `LEVELS`."""
+    studies = {}
+    for seasons, site in {CASE: study, "steady": study.with_overrides(NO_SEASONS)}.items():
+        studies[seasons], series = site, site.spec.resolved()["series"]
+        for level, (factor, keys) in LEVELS.items():
+            values = {key: reduce(getitem, key.split("."), series) for key in keys}
+            scaled = {f"series.{key}": np.multiply(factor, x).tolist() for key, x in values.items()}
+            studies[f"{seasons}-{level}"] = site.with_overrides(scaled)
+    return studies
 
 
 def in_units(npc: float, sizes: Mapping[str, float], prefix: str = "") -> dict[str, float]:
@@ -158,7 +177,8 @@ def sensitivities(run: Experiment, studies: Studies) -> None:
         spans = (costs[setting].max() - costs[setting].min()).sort_values(ascending=False)
         orders[setting] = list(spans.index)
         words[setting] = ", ".join(f"{name} {span:,.0f}" for name, span in spans.items())
-    run.figure("figure-6-sensitivities", paper_figures.sensitivities(costs, "USD"))
+    shown = {setting: costs[setting] for setting in (CASE, "steady") if setting in costs}
+    run.figure("figure-6-sensitivities", paper_figures.sensitivities(shown, "USD"))
     claims = {
         "The load moves the cost most": orders[CASE][0] == "load",
         "Wind moves it more than sunshine": (
@@ -179,7 +199,7 @@ def sensitivities(run: Experiment, studies: Studies) -> None:
 def main() -> None:
     run = Experiment("hengam", __doc__, runs=20)
     study = averaged_study(run, "hengam", "weather", "load")
-    studies = {CASE: study} | ({} if run.quick else {"steady": study.with_overrides(NO_SEASONS)})
+    studies = {CASE: study} if run.quick else unstated_settings(study)
     titles = {
         "ghi": "Sunshine, W/m²",
         "wind_speed": "Wind, m/s",

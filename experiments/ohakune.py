@@ -34,17 +34,24 @@ CASES = {"best": "normal_p5", "most likely": "mean", "worst": "normal_p95"}
 
 PROBABILISTIC = {"uncertainty": {"method": "discretised", "objective": "per-scenario", "check": 0}}
 CASCADE = {"components.hydro.cascade": True}
+WIDER_LIMITS = {f"components.{name}.size": {"max": 13_500} for name in ("pv", "wind")}
 # Other readings of what the paper leaves unstated.
 READINGS: dict[str, dict[str, Any]] = {
     "bins kept for a week": {"uncertainty.hold_hours": 168},
     "bins drawn each hour": {"uncertainty.hold_hours": 1},
+    "wind the same in every scenario": {"uncertainty.series": ["flow", "load", "spot"]},
     "SSR of 95%": {"constraints.ssr_min": 0.95},
-    "wind of 4.6 m/s": {"series.weather.scale": {"wind_speed": 0.58}},
-    "most load and wind": {  # the top of the range that table IV allows
-        "series.load.scale": 1.054,
-        "series.weather.scale": {"wind_speed": 1.11},
-    },
+    "SSR of 99%": {"constraints.ssr_min": 0.99},
+    "SSR of 99% and wider limits": {"constraints.ssr_min": 0.99} | WIDER_LIMITS,
     "cascade of up to 500 kW": CASCADE | {"components.hydro.size": {"max": 500}},
+}
+# The case's wind is the least that table IV allows, which is a choice. These factors on it run from
+# a mean of 4.1 m/s, the one speed that the paper prints, to the wind that balances table IV if the
+# turbines share the river.
+READINGS |= {
+    f"wind times {factor}": {"series.weather.scale": {"wind_speed": factor}}
+    | (WIDER_LIMITS if factor < 1 else {})
+    for factor in (0.515, 0.75, 1.11, 1.3, 1.6)
 }
 # Table III's spreads are far narrower than real weather's. These are the recipes' defaults.
 ORDINARY_WEATHER = {
@@ -119,8 +126,9 @@ def outline(result: mgjax.Result) -> dict[str, float]:
     median = np.quantile(rows.npc, 0.5, weights=rows.probability, method="inverted_cdf")
     return (
         {"NPC": result.npc}
-        | {case: npc[key] / result.npc - 1 for case, key in CASES.items()}
-        | {"mean over median": npc["mean"] / median - 1, "feasible": rows.feasible.mean()}
+        | {case: (npc[key] - result.npc) / abs(result.npc) for case, key in CASES.items()}
+        | {"mean over median": (npc["mean"] - median) / abs(median)}
+        | {"feasible": rows.feasible.mean()}
         | result.design
     )
 
@@ -214,12 +222,12 @@ def main() -> None:
         one.name: mgjax.size(one.with_overrides({"search.polish": False}))
         for one in (() if run.quick else uncertain.scenarios)
     }
-    run.figure("figure-3", figures.convergence({"deterministic": result} | searches))
+    curves = {x: figures.best_so_far(y) for x, y in ({"deterministic": result} | searches).items()}
+    run.figure("figure-3", figures.convergence(curves))
 
     outlines = {"the case": outline(result)}
     for name, changes in ({} if run.quick else READINGS).items():
-        folder = "readings/" + name.replace("/", " per ")
-        outlines[name] = outline(run.size(folder, uncertain.with_overrides(changes)))
+        outlines[name] = outline(run.size(f"readings/{name}", uncertain.with_overrides(changes)))
     run.table("readings", readings := pd.DataFrame(outlines).T)
     cost_findings(run, readings)
     method_findings(run, result, cases)

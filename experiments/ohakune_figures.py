@@ -10,14 +10,19 @@ from matplotlib.figure import Figure
 import mgjax
 
 
-def convergence(results: Mapping[str, mgjax.Result]) -> Figure:
+def best_so_far(result: mgjax.Result) -> pd.Series:
+    """A search's best feasible cost after each iteration."""
+    assert result.search is not None
+    history = pd.DataFrame(result.search["history"])
+    return history.npc.where(history.violation == 0).set_axis(history.index + 1)
+
+
+def convergence(curves: Mapping[str, pd.Series]) -> Figure:
     """Each search's best feasible cost so far: Ohakune's figure 3 and the hydrogen paper's 14."""
     figure = Figure(layout="constrained")
     axes = figure.add_subplot(xlabel="iteration", ylabel="best feasible NPC, millions")
-    for name, result in results.items():
-        assert result.search is not None
-        history = pd.DataFrame(result.search["history"])
-        axes.plot(history.index + 1, history.npc.where(history.violation == 0) / 1e6, label=name)
+    for name, curve in curves.items():
+        axes.plot(curve / 1e6, label=name)
     axes.legend()
     return figure
 

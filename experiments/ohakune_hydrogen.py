@@ -3,6 +3,7 @@
 from typing import Any
 
 import backup_sales  # noqa: F401  (it registers the strategy "filter-with-sales")
+import grid_on_dc
 import ohakune_figures as figures
 import ohakune_hydrogen_tables as tables
 import pandas as pd
@@ -20,7 +21,12 @@ Results = dict[str, mgjax.Result]  # by market
 SHORT = {"search.iterations": 150, "search.patience": 150}
 READINGS: dict[str, dict[str, Any]] = {
     "table 10's transformer": {"components.grid.size": {"max": 329}},
-    "wind of 4.6 at 10 m": {"series.weather.scale": {"wind_speed": 0.58}},
+    # The case's wind is the least that tables 8 to 10 allow, which is a choice. These are the one
+    # speed that the Ohakune paper prints, and the wind that balances those tables with their
+    # exports, if the turbines share the river.
+    "a mean wind of 4.1": {"series.weather.scale": {"wind_speed": 0.515}},
+    "a mean wind of 5.7": {"series.weather.scale": {"wind_speed": 0.72}},
+    "a mean wind of 8.8": {"series.weather.scale": {"wind_speed": 1.1}},
 }
 SALES = {"dispatch.strategy": "filter-with-sales"}
 INPUTS = {
@@ -78,6 +84,47 @@ def published_designs(run: Experiment, study: mgjax.Study) -> Results:
         evidence=TRANSFORMER,
     )
     return results["shared"]
+
+
+def best_of_the_runs(run: Experiment, study: mgjax.Study, given: Results) -> Results:
+    """Figure 14, and each market's best run, polished.
+
+    Each search compiles anew, so a quick run searches once and returns the `given` designs.
+    """
+    best, ends, rows = dict(given), {}, {}
+    for market in list(TABLE_9)[: 1 if run.quick else None]:
+        site = in_market(study, market)
+        curves = run.runs_of(f"runs/{market}", site)
+        if not run.quick:
+            seed = {"search.seed": int(curves.columns[0])}
+            best[market] = run.size(market, site.with_overrides(seed))
+        ends |= {f"{market}, best": curves.iloc[:, 0], f"{market}, worst": curves.iloc[:, -1]}
+        gaps = curves.iloc[-1] / best[market].npc - 1
+        rows[market] = {
+            "runs": len(gaps),
+            "polished NPC": best[market].npc,
+            "best run's excess": gaps.min(),
+            "median's": gaps.median(),
+            "worst run's": gaps.max(),
+            "runs within 1%": (gaps < 0.01).sum(),
+            "most gained in the last fifth": (
+                1 - curves.iloc[-1] / curves.iloc[len(curves) * 4 // 5 - 1]
+            ).max(),
+        }
+    run.figure("figure-14", figures.convergence(ends))
+    run.table("runs", table := pd.DataFrame(rows).T)
+    most = table.max()
+    excess, late = most["best run's excess"], most["most gained in the last fifth"]
+    run.finding(
+        "The best of 30 runs of 100 moths and 500 iterations is enough",
+        paper="the best and the worst run level off, and the best is taken as the optimum",
+        ours=f"no run gains over {late:.2%} in its last fifth, and the best are within "
+        f"{excess:.2%} of their polished designs",
+        holds=late < 0.01 and excess < 0.01,
+        evidence=f"One run is not enough: {table['runs within 1%'].sum():.0f} of "
+        f"{table['runs'].sum():.0f} end within 1%.",
+    )
+    return best
 
 
 def outline(results: Results) -> dict[str, float]:
@@ -211,27 +258,13 @@ def main() -> None:
     given = published_designs(run, study)
     compare_markets(run, study)
 
-    # Each market's search compiles anew, so a quick run keeps the other two's published designs.
-    runs = {x: run.runs_of(x, in_market(study, x)) for x in list(TABLE_9)[: 1 if run.quick else 3]}
-    best = given | {market: results[0] for market, results in runs.items()}
+    best = best_of_the_runs(run, study, given)
     run.beside("table-9", {market: tables.costs(x) for market, x in best.items()}, TABLE_9)
     run.beside("table-10", {market: result.design for market, result in best.items()}, TABLE_10)
-    ends = {
-        f"{market}, {end}": results[index]
-        for market, results in runs.items()
-        for end, index in list({"best": 0, "worst": -1}.items())[: len(results)]
-    }
-    run.figure("figure-14", figures.convergence(ends))
-    gap = max(x.search["history"]["npc"][-1] / x.npc - 1 for x in ends.values() if x.search)
-    run.finding(
-        "100 moths and 500 iterations are enough",
-        paper="the best and worst runs converge",
-        ours=f"they end up to {gap:.2%} above their polished designs",
-        holds=gap < 0.01,
-    )
 
     outlines = {"the case": outline(best)}
-    for name, changes in ({} if run.quick else READINGS).items():
+    others = READINGS | {"grid on the DC bus": grid_on_dc.keys_for(study)}
+    for name, changes in ({} if run.quick else others).items():
         site = study.with_overrides(changes | SHORT)
         sized = {x: run.size(f"readings/{name}/{x}", in_market(site, x)) for x in TABLE_9}
         outlines[name] = outline(sized)

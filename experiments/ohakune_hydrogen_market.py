@@ -17,6 +17,11 @@ TABLE_6_MISPRICED = (
     "Table 6's fixed rows all pay 0.21 for imports. At that price its game's 1,419 and 3,522 kWh "
     "cost 298 and 740, not 51 and 77, so the game's days cost 864 and 2,067, against 782 and 1,818."
 )
+TABLE_7_IMPOSSIBLE = (
+    "A payment is the incentive times the load shed, which is all but constant. Table 7's winter "
+    "mornings so have a mean payment of 0.128 x 802 = 103 and a median of 0.120 x 804 = 96. That "
+    "is skewed upwards, as the imports are. It prints 77.0 and 78.3."
+)
 
 
 def with_table_6s_customers(study: mgjax.Study) -> mgjax.Study:
@@ -100,7 +105,7 @@ def extreme_days(
 def findings(run: Experiment, readings: pd.DataFrame, seasons: dict[str, Any]) -> None:
     """`readings` has a column of `measures` for table 5's customers, and one for table 6's."""
 
-    def judge(claim: str, paper: dict[str, float], why: str, cause: Cause = INCONSISTENT) -> None:
+    def judge(claim: str, paper: dict[str, float], why: str) -> None:
         """It holds if each measure is within a fifth of the paper's, or is a greater saving."""
         own, other = (readings.iloc[:, column][list(paper)] for column in (0, -1))
         met = (
@@ -112,7 +117,7 @@ def findings(run: Experiment, readings: pd.DataFrame, seasons: dict[str, Any]) -
             paper=", ".join(f"{x:g}" for x in paper.values()),
             ours=", ".join(f"{x:.3g}" for x in own),
             holds=all(met),
-            cause=cause,
+            cause=INCONSISTENT,
             evidence=f"{why} With table 6's customers: {', '.join(f'{x:.3g}' for x in other)}.",
         )
 
@@ -134,8 +139,7 @@ def findings(run: Experiment, readings: pd.DataFrame, seasons: dict[str, Any]) -
     judge(
         "Payments and import costs are oppositely skewed in all eight peaks",
         {"peaks with opposite skews": 8},
-        "The shape of the deficits is not given.",
-        "unexplained",
+        TABLE_7_IMPOSSIBLE,
     )
     events = {name: season["events"] for name, season in seasons.items()}
     run.finding(

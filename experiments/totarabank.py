@@ -7,6 +7,7 @@ from harness import Experiment
 from mean_years import averaged_study, compare_with_full_years, within
 
 import mgjax
+from mgjax.results.one_year import one_year
 
 SIZES = ("pv", "wind", "battery", "inverter")
 # The best and the mean NPC, in the order of the paper's ranks.
@@ -48,6 +49,7 @@ TABLE_4 = {
 }
 TABLE_8 = {"published": [-0.02, 0.054, 1.43, 1.43, 10], "existing PV": [0.39, 0.022, 1.09]}
 GREEDY = {"dispatch.strategy": "greedy"}
+LOSSLESS = {"components.inverter.efficiency": 1, "components.grid.efficiency": 1}
 # The mean price that each part of the paper implies.
 PRICES = {"table 4": 0.158, "table 4, if not discounted": 0.123, "the turbines' payback": 0.08}
 
@@ -112,15 +114,6 @@ def published_designs(run: Experiment, study: mgjax.Study) -> mgjax.Result:
         evidence=f"At 92% each way, 76% of 23,098 kWh loses {0.76 * 23_098 * (0.92**-2 - 1):,.0f} "
         "kWh. Section 4.3 has the battery lose 1,132.",
     )
-    assert own.full_years is not None
-    shares = [1 - year["constraints"]["ssr_min"] for year in own.full_years["years"]]
-    run.finding(
-        "Imports meet 20% of its load",
-        paper=0.2,
-        ours=round(1 - flows["self-sufficiency"], 3),
-        holds=within(1 - flows["self-sufficiency"], 0.2),
-        evidence=f"In the single years, imports meet {min(shares):.1%} to {max(shares):.1%}.",
-    )
     gain = (own_greedy.npc - own.npc) / abs(own.npc)
     run.finding(
         "On that design, day-ahead dispatch gains on greedy",
@@ -139,6 +132,34 @@ def published_designs(run: Experiment, study: mgjax.Study) -> mgjax.Result:
         "Table 4 has it generate 2% less, and export 20% less.",
     )
     return own
+
+
+def share_imported(run: Experiment, study: mgjax.Study) -> None:
+    """Section 4.3's 20%, under each reading of the plan, and each way to count imports."""
+    unlimited = PUBLISHED | {"inverter": study.bounds["inverter"][1]}
+    lossless = study.with_overrides(LOSSLESS)
+    plans = {
+        "the case": (study, PUBLISHED),
+        "no limit from the inverter": (study, unlimited),
+        "no losses": (lossless, PUBLISHED),
+        "neither, as in equation 13": (lossless, unlimited),
+    }
+    rows = {}
+    for name, (site, design) in plans.items():
+        hours = one_year(site, design).hourly
+        counted = {"up to the load": hours.imported.clip(upper=hours.load), "all": hours.imported}
+        rows[name] = {how: kwh.sum() / hours.load.sum() for how, kwh in counted.items()}
+    run.table("share-imported", shares := pd.DataFrame(rows).T)
+    own, least, most = shares.iloc[0, 0], shares.min().min(), shares.max().max()
+    run.finding(
+        "Imports meet 20% of the published design's load",
+        paper=0.2,
+        ours=round(own, 3),
+        holds=within(own, 0.2),
+        cause="depends on something unstated" if least <= 0.2 <= most else "unexplained",
+        evidence=f"From {least:.1%} to {most:.1%}, by whether imports that charge the battery "
+        "count, and whether the plan sees the inverter's limit and the losses.",
+    )
 
 
 def published_rivals(run: Experiment, study: mgjax.Study) -> None:
@@ -258,7 +279,8 @@ def optimisers(run: Experiment, study: mgjax.Study) -> None:
         f"{beaten} differ from the first at p < 0.05",
         holds=ours.index[0] == "levy-mfo" and beaten == len(ours) - 1,
         cause="the paper is inconsistent",
-        evidence="Its ranks do not follow from its own designs: see table-7-published.csv.",
+        evidence="Its ranks do not follow from its own designs: see table-7-published.csv. Table 7 "
+        "also gives one design three costs of trade, from -176,960 to -187,899.",
     )
 
 
@@ -274,6 +296,8 @@ def self_sufficiency(run: Experiment, study: mgjax.Study) -> None:
         paper="62% with no limit",
         ours=f"{free['ssr']:.1%} with no limit",
         holds=free["ssr"] >= 0.6,
+        cause="depends on something unstated",
+        evidence="It turns on which imports count: see share-imported.csv.",
     )
     rise = (whole["npc"] - free["npc"]) / abs(free["npc"])
     run.finding(
@@ -281,6 +305,9 @@ def self_sufficiency(run: Experiment, study: mgjax.Study) -> None:
         paper="14%",
         ours=f"{rise:.1%}" if whole["feasible"] else "no feasible design was found",
         holds=whole["feasible"] and rise <= 0.14,
+        cause="the paper is inconsistent",
+        evidence="Section 4.6 goes from 90% to 100% with 0.7 kWh of battery. To give 2,310 kWh a "
+        f"year, that must cycle {2_310 / 365 / (0.7 * 0.9 * 0.92):.0f} times a day; C/2 allows 6.",
     )
 
 
@@ -298,6 +325,7 @@ def main() -> None:
     run.figure("figure-10-inputs", paper_figures.mean_days(inputs))
 
     published = published_designs(run, study)
+    share_imported(run, study)
     published_rivals(run, study)
     investment(run, study, published)
     best = best_designs(run, study, published)
