@@ -35,6 +35,8 @@ PUBLIC = read_json(RECORDED / "public_names.json")
 COMMANDS = read_json(RECORDED / "command_line.json")
 COMPONENTS = read_json(RECORDED / "case_components.json")
 RUNS = read_json(RECORDED / "case_results.json")
+# A corrected result: this battery's 525 kW cannot serve the mean load of 1,828 kW for any time.
+RUNS["ohakune-hydrogen"]["simulation"]["result"]["resilience"]["autonomy_hours"] = 0.0
 CHECKPOINTS = read_json(RECORDED / "checkpoints/calls.json")
 
 

@@ -63,21 +63,22 @@ def _in_blocks(function: Callable[..., Any], most: int, unit: int, *arrays: Arra
 
 
 def _on_a_cpu(row: Row, most: int, sizes: Array, numbers: Array, series: Array) -> Scores:
-    """One scenario after another, but none whose own designs are NaN, as a finished run's are."""
+    """One scenario after another. Blocks of NaN designs, such as a finished run's, are skipped."""
+
+    def unless_idle(function: Callable[..., Any], own: Array, *rest: Array) -> Any:
+        idle = tuple(jnp.full_like(own[:, 0], worst) for worst in (jnp.nan, jnp.inf))
+        return lax.cond(jnp.isnan(own).all(), lambda: idle, lambda: function(own, *rest))
 
     def scenario(own: Array, numbers: Array, series: Array) -> Scores:
-        unit = VECTOR if len(own) > most else 1
-        return _in_blocks(lambda some: row(some, numbers, series), most, unit, own)
-
-    def unless_idle(arguments: tuple[Array, Array, Array]) -> Any:
-        idle = tuple(jnp.full_like(arguments[0][:, 0], worst) for worst in (jnp.nan, jnp.inf))
-        return lax.cond(jnp.isnan(arguments[0]).all(), lambda: idle, lambda: scenario(*arguments))
+        if len(own) <= most:
+            return row(own, numbers, series)
+        return _in_blocks(lambda some: unless_idle(row, some, numbers, series), most, VECTOR, own)
 
     if len(numbers) == 1:
         npc, violation = scenario(sizes[0] if sizes.ndim == 3 else sizes, numbers[0], series[0])
         return npc[None], violation[None]
     if sizes.ndim == 3:
-        return lax.map(unless_idle, (sizes, numbers, series))
+        return lax.map(lambda each: unless_idle(scenario, *each), (sizes, numbers, series))
     return lax.map(lambda each: scenario(sizes, *each), (numbers, series))
 
 

@@ -29,6 +29,7 @@ from mgjax.search.interface import (
     checked,
 )
 from mgjax.search.levy_moth_flame import LevyMothFlame
+from mgjax.search.remembered import Remembered
 
 T = TypeVar("T")
 _ByRun: TypeAlias = Float[np.ndarray, " runs"]
@@ -146,8 +147,21 @@ def _tasks(
     return type(optimisers[0]), jax.tree.map(lambda *leaves: np.stack(leaves), *tasks)
 
 
+def _scorer(objective: Objective | Remembered, options: tracing.Options) -> Objective:
+    """The `objective`, compiled."""
+    if not isinstance(objective, Remembered):
+        return tracing.cached_jit(objective, 0, options)
+    compiled = _scorer(objective.objective, options)
+
+    def score(points: Array, *args: Any) -> Answer:
+        found = objective.answer(lambda new: compiled(beside(new, args), *args), np.asarray(points))
+        return beside(found, args)
+
+    return score
+
+
 def minimise_each(
-    objective: Objective,
+    objective: Objective | Remembered,
     space: Space | list[Space],
     optimiser: Optimiser | list[Optimiser] | None = None,
     *,
@@ -188,7 +202,7 @@ def minimise_each(
         iterations if patience is None else patience,
     )
     options = tuple(compiler_options)
-    score = tracing.cached_jit(objective, 0, options)
+    score = _scorer(objective, options)
     update, limits = tracing.cached_jit(_update, 2, options), tasks.patience
     runs = tracing.cached_jit(_start, 2, ())(kind, population, tasks)
     runs, tasks, args = *beside((runs, tasks), args), jax.tree.map(_on_a_device, args)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
@@ -27,6 +28,8 @@ from mgjax.engine.year_sampling import skips_years
 from mgjax.errors import bad_input
 from mgjax.search.driver import beside
 from mgjax.search.exhaustive import grid_shape
+from mgjax.search.interface import Objective
+from mgjax.search.remembered import Remembered
 from mgjax.study.schema.search import Search
 from mgjax.study.schema.strategies import Optimal
 from mgjax.study.study import Study
@@ -124,6 +127,18 @@ def _exhaust(run: Run, progress: Progress | None) -> search.Outcome:
         )
 
 
+_remembered: WeakKeyDictionary[Study, Remembered] = WeakKeyDictionary()
+
+
+def _objective(run: Run, scenarios: packing.Scenarios) -> Objective | Remembered:
+    """Many searches of one study share their scores, if its sizes are whole and its plans slow."""
+    lower, upper, unit = run.space
+    whole = np.all((unit > 0) | (lower == upper))
+    if not (run.reseeded and whole and run.study.spec.strategy.plans_ahead):
+        return batch.score_runs
+    return _remembered.setdefault(run.study, Remembered(batch.score_runs, scenarios.mesh.size))
+
+
 def search_all(runs: Sequence[Run], progress: Progress | None = None) -> list[search.Outcome]:
     """The searches of `runs` of one kind, unfinished. `progress` follows the first."""
     if runs[0].optimiser is None:
@@ -135,12 +150,13 @@ def search_all(runs: Sequence[Run], progress: Progress | None = None) -> list[se
 
     keys, optimisers = runs[0].settings, [run.optimiser for run in runs]
     with jax.enable_x64(False):  # so that the result does not hang on the caller's setting
+        scenarios = _scenarios(runs, "float32", keys.population)
         return search.minimise_each(
-            batch.score_runs,
+            _objective(runs[0], scenarios),
             [run.space for run in runs],
             [one for one in optimisers if one is not None],
             seeds=[run.settings.seed for run in runs],
-            args=(_scenarios(runs, "float32", keys.population),),
+            args=(scenarios,),
             population=keys.population,
             iterations=keys.iterations,
             patience=[run.settings.patience for run in runs],
