@@ -183,7 +183,7 @@ def least_cost(
         found = []
         for index, (old, (lengths, paid)) in enumerate(zip(passes, changes, strict=True)):
             if index == 0:
-                wanted = between(last, 0, room) * hour.retention + hour.moves
+                wanted = between(last, 0, room) * hour.retention + hour.moves[: len(levels)]
             else:
                 wanted = jnp.where(inside, old.wanted * hour.retention, 0)
             for (low, high), length in zip(slopes, lengths, strict=True):
@@ -200,3 +200,21 @@ def least_cost(
     widths = jnp.diff(pricing.edges)
     cost, *gradient = ((x.paid + (widths * x.lacking).sum()) * month.weight for x in passes)
     return jnp.asarray(cost), jnp.stack(gradient), share(passes[0].wanted, battery.size)
+
+
+def least_cost_in_few_bands(
+    pricing: Pricing, month: Prepared, levels: Thresholds, caps: Caps
+) -> tuple[Array, Caps, Thresholds]:
+    """As `least_cost`, and quicker if the upper half of the bands have no width.
+
+    That is so for a tariff with up to three prices.
+    """
+    half = len(levels) // 2
+
+    def lower_half() -> tuple[Array, Caps, Thresholds]:
+        fewer = pricing._replace(edges=pricing.edges[: half + 1])
+        cost, gradient, after = least_cost(fewer, month, levels[:half], caps)
+        return cost, gradient, jnp.concatenate([after, levels[half:]])
+
+    few = pricing.edges[half] == pricing.edges[-1]
+    return lax.cond(few, lower_half, lambda: least_cost(pricing, month, levels, caps))

@@ -31,10 +31,9 @@ from mgjax.dispatch import (
     stages,
     stores,
 )
-from mgjax.dispatch.day_targets import InView
 from mgjax.dispatch.pieces import convex, pieces_from, running_slopes, spans_of
 from mgjax.dispatch.planned_step import Step
-from mgjax.dispatch.planning import Plan
+from mgjax.dispatch.planning import InView, Plan
 from mgjax.dispatch.plant import Battery, Plant
 from mgjax.dispatch.year import Flows, Inputs, Totals
 

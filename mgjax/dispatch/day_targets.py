@@ -2,28 +2,18 @@
 
 from functools import partial
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from mgjax.arrays import Hourly, Scalar, rounding_error
-from mgjax.dispatch import merit, planning
-from mgjax.dispatch.designs_last import designs_last
+from mgjax.dispatch import designs_last, planning
+from mgjax.dispatch.planning import InView
 
 # An hour's thresholds are not needed before it. Dropping them at these hours saves a third.
 _DROPPED_AT = (16, 8)
-
-
-class InView(NamedTuple):
-    """The hours that a plan looks at. The first axis of each field is the hour."""
-
-    lowest: Hourly  # as in their `Pieces`, as are the lengths
-    lengths: tuple[Hourly, ...]
-    slopes: tuple[Hourly, ...]  # with the `running_slopes` after them
-    room: Hourly  # the kWh that the battery can hold above its floor
-    reserve: Hourly  # the kWh that it should hold at the hour's end
 
 
 def _backward(early: bool, view: InView, keep: Array, dearest: Array) -> list[Array]:
@@ -38,8 +28,7 @@ def _backward(early: bool, view: InView, keep: Array, dearest: Array) -> list[Ar
 
     def earlier(thresholds: Array, target: Array, hour: Any) -> tuple[Array, list[Array]]:
         index, room, reserve, move = hour
-        floor = jnp.where(thresholds < merit.RESERVE * dearest, reserve, 0)
-        target = jnp.minimum(jnp.maximum(target, floor), room)
+        target = planning.within_limits(target, thresholds, room, reserve, dearest)
         own = [lax.dynamic_index_in_dim(target, index * count + n, 0, False) for n in range(count)]
         return (target - move.at(thresholds)) * (1 / keep), own
 
@@ -66,4 +55,4 @@ def targets(view: InView, keep: Scalar, dearest: Hourly, early: bool) -> list[Ho
 
     Among hours of one price, the battery discharges late or, if asked, `early`.
     """
-    return designs_last(partial(_backward, early))(view, keep, dearest)
+    return designs_last.call(partial(_backward, early), view, keep, dearest)

@@ -14,7 +14,14 @@ from jax import Array, lax
 
 from mgjax.arrays import Hourly, share, slope_only
 from mgjax.dispatch import cutting_planes, merit, peaks, thresholds
-from mgjax.dispatch.capped_cost import Caps, Month, Pricing, least_cost, prepared
+from mgjax.dispatch.capped_cost import (
+    Caps,
+    Month,
+    Pricing,
+    least_cost,
+    least_cost_in_few_bands,
+    prepared,
+)
 from mgjax.dispatch.planning import Thresholds
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs
@@ -49,7 +56,10 @@ class _Found(NamedTuple):
 
 
 def _search(
-    pricing: Pricing, before: tuple[Thresholds, Caps], given: tuple[Month, Caps, Caps]
+    pricing: Pricing,
+    skips_bands: bool,
+    before: tuple[Thresholds, Caps],
+    given: tuple[Month, Caps, Caps],
 ) -> tuple[tuple[Thresholds, Caps], _Found]:
     """One month's best caps, given its rates and its peaks with the battery at rest.
 
@@ -68,7 +78,8 @@ def _search(
     scale = (rates * jnp.maximum(idle, 0.1 * spans)).sum()
 
     def trial(point: Caps) -> tuple[Array, Caps, Thresholds]:
-        energy, gradient, after = least_cost(pricing, hours, levels, lowest + spans * point)
+        cost = least_cost_in_few_bands if skips_bands else least_cost
+        energy, gradient, after = cost(pricing, hours, levels, lowest + spans * point)
         total = energy + (rates * spans * point).sum()
         return share(total, scale), share((gradient + rates) * spans, scale), after
 
@@ -120,6 +131,8 @@ def best_caps(plant: Plant, inputs: Inputs, samples: Inputs, dearest: Hourly) ->
     # The year repeats, so December is run first too, for January's opening levels.
     given = jax.tree.map(lambda part: jnp.concatenate([part[-1:], part]), given)
     start = jnp.ones_like(edges[1:]), jnp.full_like(rates[0], 0.4)
-    found = lax.scan(partial(_search, fixed), start, given)[1]
+    # Under `vmap`, a branch on prices that differ by design would run both ways.
+    alike = not (inputs.shadow or inputs.metering or plant.generators)
+    found = lax.scan(partial(_search, fixed, alike), start, given)[1]
     found = jax.tree.map(lambda part: part[1:], found)
     return found.caps + slope_only(_shift, found.caps, pricing, months, found)

@@ -1,19 +1,48 @@
-"""Running a loop over short vectors with the designs, not those vectors, in a CPU's registers.
+"""Keeping the designs on the last axis, where they fill a CPU's vector registers.
 
-`vmap` puts the designs on a loop's first axis. That suits single numbers, but with a vector of
-thresholds for each design, all that the designs share is worked out again for every one of them.
+`vmap` puts them straight after a loop's own axis. That suits a loop over single numbers. If each
+turn has a vector of thresholds, or a day of hours, all that the designs share is worked out again
+for each of them, and arrays are turned round one number at a time.
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.custom_batching import custom_vmap
 
+State = TypeVar("State")
 
-def designs_last(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` as one of a single design, which `vmap` then runs for many in one call.
+
+def _batched_by(alone: Callable[..., Any], together: Callable[..., Any]) -> Callable[..., Any]:
+    """`alone`, which `vmap` replaces by `together(designs, differ, *arguments)`.
+
+    In `differ`, each array of the arguments has True if it has a last axis of designs. The second
+    thing that `together` returns says the same of the first.
+    """
+
+    def turned(source: int, target: int, arrays: Any, differ: Any) -> Any:
+        return jax.tree.map(
+            lambda x, d: jnp.moveaxis(x, source, target) if d else x, arrays, differ
+        )
+
+    def rule(designs: int, differ: list[Any], *arguments: Any) -> tuple[Any, Any]:
+        found, differ = together(designs, differ, *turned(0, -1, list(arguments), differ))
+        return turned(-1, 0, found, differ), differ
+
+    batching = custom_vmap(alone)
+    batching.def_vmap(rule)
+    # `jax.grad` cannot pass back through a `custom_vmap`.
+    either = jax.custom_jvp(lambda *arguments: batching(*arguments))
+    either.defjvp(lambda point, change: jax.jvp(alone, point, change))
+    return either
+
+
+def call(function: Callable[..., Any], *arguments: Any) -> Any:
+    """`function` of one design's `arguments`, which `vmap` then runs for many in one call.
 
     `function` is given every array with an extra last axis: the designs, or 1 if they all share
     that array. Its results must have that axis too. It must get all that is traced as arguments.
@@ -24,18 +53,62 @@ def designs_last(function: Callable[..., Any]) -> Callable[..., Any]:
         return jax.tree.map(lambda x: x[..., 0], found)
 
     def together(designs: int, differ: list[Any], *arguments: Any) -> tuple[Any, Any]:
-        def turned(x: Any, differs: bool) -> Any:
-            return jnp.moveaxis(x, 0, -1) if differs else jnp.asarray(x)[..., None]
+        given = jax.tree.map(lambda x, d: x if d else jnp.expand_dims(x, -1), [*arguments], differ)
+        found = function(*given)
+        widened = jax.tree.map(lambda x: jnp.broadcast_to(x, (*x.shape[:-1], designs)), found)
+        return widened, jax.tree.map(lambda _: True, found)
 
-        def turned_back(x: Any) -> Any:
-            return jnp.moveaxis(jnp.broadcast_to(x, (*x.shape[:-1], designs)), -1, 0)
+    return _batched_by(alone, together)(*arguments)
 
-        found = function(*jax.tree.map(turned, list(arguments), differ))
-        return jax.tree.map(turned_back, found), jax.tree.map(lambda _: True, found)
 
-    batching = custom_vmap(alone)
-    batching.def_vmap(together)
-    # `jax.grad` cannot pass back through a `custom_vmap`.
-    either = jax.custom_jvp(lambda *arguments: batching(*arguments))
-    either.defjvp(lambda point, change: jax.jvp(alone, point, change))
-    return either
+def _axes(differ: Any) -> Any:
+    return jax.tree.map(lambda differs: -1 if differs else None, differ)
+
+
+def _results_differ(function: Callable[..., Any], differ: list[Any], *arguments: Any) -> Any:
+    """Which of its results depend on the design, if the arguments that `differ` do."""
+    seen = []
+
+    def watch(_: int, differ: list[Any], *results: Any) -> tuple[Any, Any]:
+        seen.append(differ[0])
+        return results[0], differ[0]
+
+    watched = custom_vmap(lambda results, _: results)
+    watched.def_vmap(watch)
+    # The arguments go along so that it is called even if no result differs.
+    jax.eval_shape(jax.vmap(lambda *x: watched(function(*x), x), _axes(differ)), *arguments)
+    return seen[-1]
+
+
+def scan(
+    step: Callable[[State, Any], tuple[State, Any]],
+    first: State,
+    series: Any,
+    reverse: bool = False,
+) -> tuple[State, Any]:
+    """As `lax.scan`, for `series` whose entries are arrays, such as days of hours."""
+    one = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), series)
+    traced, shapes = jax.make_jaxpr(step, return_shape=True)(first, one)
+    program = traced.jaxpr
+
+    def replay(fixed: list[Any], state: State, now: Any) -> Any:
+        leaves = jax.core.eval_jaxpr(program, fixed, *jax.tree.leaves((state, now)))
+        return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+
+    def alone(fixed: list[Any], state: State, series: Any) -> Any:
+        return lax.scan(partial(replay, fixed), state, series, reverse=reverse)
+
+    def together(designs: int, differ: list[Any], fixed: list[Any], state: Any, series: Any) -> Any:
+        def widened(x: Any, did: bool, does: bool) -> Any:
+            return jnp.repeat(jnp.expand_dims(x, -1), designs, -1) if does and not did else x
+
+        now, own = jax.tree.map(lambda x: x[0], series), differ[1]
+        while True:  # a part of the state can start alike for all the designs, and come to differ
+            later, outputs = _results_differ(replay, [differ[0], own, differ[2]], fixed, state, now)
+            if (later := jax.tree.map(max, own, later)) == own:
+                break
+            state, own = jax.tree.map(widened, state, own, later), later
+        every = jax.vmap(replay, _axes([differ[0], own, differ[2]]), _axes((own, outputs)))
+        return lax.scan(partial(every, fixed), state, series, reverse=reverse), (own, outputs)
+
+    return _batched_by(alone, together)(list(traced.consts), first, series)

@@ -6,20 +6,23 @@ so the work grows only in proportion to the hours. Demand charges become `demand
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from mgjax.arrays import Hourly, Scalar, share
+from mgjax.arrays import Hourly, share
 from mgjax.dispatch import (
     buses,
     commitment,
     daily_incentive,
     demand_caps,
+    designs_last,
+    following,
     ledger,
     merit,
+    parallel,
     peaks,
     pieces,
     planned_step,
@@ -28,17 +31,24 @@ from mgjax.dispatch import (
     stages,
     stores,
     thresholds,
+    year_targets,
 )
 from mgjax.dispatch.metering import at_highest_load
-from mgjax.dispatch.planned_step import Step
 from mgjax.dispatch.planning import Plan, Thresholds
 from mgjax.dispatch.plant import Battery, Plant
 from mgjax.dispatch.year import Flows, Inputs, Totals
+
+T = TypeVar("T")
 
 THRESHOLDS = 64
 _WARM_UP = 14  # times the hours that the battery takes to empty, and at least this many half days
 
 _Amounts = tuple[Hourly, tuple[Hourly, ...], tuple[Hourly, ...]]  # as `planning.move_at` takes
+
+
+def _days(series: T) -> T:
+    """Each of `series` as [day, hour]. A day's work stays in a CPU's cache."""
+    return parallel.stretches(series, 1 if len(jax.tree.leaves(series)[0]) % 24 else 24)
 
 
 class _Planner(NamedTuple):
@@ -60,25 +70,24 @@ class _Planner(NamedTuple):
         return found.lowest, found.slopes, found.lengths
 
     def _within_limits(self, levels: Thresholds, hour: Inputs) -> Thresholds:
-        """Only what has priority over the battery's reserve may draw on it."""
-        floor: Scalar = 0.0
-        if hour.reserved is not None:
-            yields = self.thresholds < merit.RESERVE * self.dearest
-            floor = jnp.where(yields, hour.reserved, 0)
-        return jnp.minimum(jnp.maximum(levels, floor), buses.usable_energy(self.battery, hour))
+        room = buses.usable_energy(self.battery, hour)
+        return planning.within_limits(levels, self.thresholds, room, hour.reserved, self.dearest)
 
-    def backward(self, targets: Thresholds, hours: Inputs) -> list[Hourly]:
-        """Each hour's `Plan.targets`, given the `targets` for the end of the `hours`."""
+    def backward(self, last: Hourly, hours: Inputs) -> list[Hourly]:
+        """Each hour's `Plan.targets`, if the `hours` must end with `last` kWh above the floor."""
 
-        def step(targets: Thresholds, hour: Inputs, amounts: _Amounts) -> tuple[Thresholds, Any]:
-            targets = self._within_limits(targets, hour)
-            slopes = amounts[1] + pieces.running_slopes(self.plant, hour, self.dearest)
-            indices = (thresholds.nearest(self.thresholds, slope) for slope in slopes)
-            own = [lax.dynamic_index_in_dim(targets, index, keepdims=False) for index in indices]
-            move = planning.move_at(self.thresholds, *amounts)
-            return (targets - move) * (1 / self.battery.retention), own
+        def in_view(now: tuple[Inputs, merit.Offers]) -> planning.InView:
+            (lowest, slopes, lengths), hour = self._amounts(*now), now[0]
+            slopes += pieces.running_slopes(self.plant, hour, self.dearest)
+            room = jnp.asarray(buses.usable_energy(self.battery, hour))
+            return planning.InView(lowest, lengths, slopes, room, hour.reserved)
 
-        return stages.scan([self._offers, self._amounts], step, targets, hours, reverse=True)[1]
+        def day_before(targets: Thresholds, day: Inputs) -> tuple[Thresholds, list[Hourly]]:
+            view, keep = lax.map(in_view, (day, lax.map(self._offers, day))), self.battery.retention
+            return year_targets.targets(view, targets, self.thresholds, keep, self.dearest)
+
+        targets = jnp.full_like(self.thresholds, last)
+        return parallel.joined(designs_last.scan(day_before, targets, _days(hours), True)[1])
 
     def plan(self, hour: Inputs, targets: list[Hourly]) -> Plan:
         """For an hour with these `targets`."""
@@ -133,27 +142,17 @@ def _operate(
     planner: _Planner | None, targets: Any, dearest: Hourly, inputs: Inputs, plant: Plant
 ) -> tuple[Totals, Flows, stores.Held]:
     """The forward pass, with the `targets` that the `planner` left."""
+    plan_of = planner.plan if planner else lambda *_: None
+    next_day = partial(following.follow, plant, dearest, plan_of)
 
-    def decide(last: Step, now: tuple[Inputs, Any]) -> Step:
-        plan = planner.plan(*now) if planner else None
-        return planned_step.decide(plant, dearest, last, now[0], plan)
+    def year(hours: Inputs) -> tuple[following.SoFar, Flows]:
+        start = planned_step.idle_step(plant, stores.opening(plant, ledger.hour_of(hours, 0)))
+        so_far = start, ledger.open_ledger(plant, hours)
+        so_far, flows = designs_last.scan(next_day, so_far, _days((hours, targets)))
+        return so_far, parallel.joined(flows)
 
-    def one_way(now: tuple[Step, Inputs], _: None) -> dict[str, Scalar]:
-        return planned_step.one_way(plant, dearest, *now)
-
-    def settle(now: tuple[Step, Inputs], line: dict[str, Scalar]) -> Flows:
-        return planned_step.settle(plant, dearest, *now, line)
-
-    def record(book: ledger.Ledger, now: Any, flows: Flows) -> tuple[ledger.Ledger, Flows]:
-        return ledger.record(plant, book, now[1], flows), flows
-
-    start = planned_step.idle_step(plant, stores.opening(plant, ledger.hour_of(inputs, 0)))
-    inputs = daily_incentive.with_posted(
-        plant, inputs, lambda hours: stages.states(decide, start, (hours, targets))[1].response
-    )
-    last, steps = stages.states(decide, start, (inputs, targets))
-    book = ledger.open_ledger(plant, inputs)
-    book, flows = stages.scan([one_way, settle], record, book, (steps, inputs))
+    inputs = daily_incentive.with_posted(plant, inputs, lambda hours: year(hours)[1].response)
+    (last, book), flows = year(inputs)
     return ledger.close_ledger(plant, inputs, book, last.held), flows, last.held
 
 
@@ -200,6 +199,6 @@ def optimal(
         )
         plant = repeating.starting_at(plant, {"battery": battery.soc_min + filled})
         opening = stores.opening(plant, ledger.hour_of(inputs, 0)).stored
-        targets = planner.backward(jnp.full_like(ladder, opening), inputs)
+        targets = planner.backward(opening, inputs)
     run = partial(_operate, planner, targets, dearest, inputs)
     return in_own_order(repeating.until_it_repeats(run, plant))

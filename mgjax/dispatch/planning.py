@@ -15,8 +15,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int
 
-from mgjax.arrays import Hourly
-from mgjax.dispatch import operating_reserve
+from mgjax.arrays import Hourly, Scalar
+from mgjax.dispatch import merit, operating_reserve
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs
 
@@ -32,6 +32,16 @@ class Plan(NamedTuple):
     room: Hourly  # the kWh that the battery can hold above its floor
 
 
+class InView(NamedTuple):
+    """The hours that a plan looks at. The first axis of each field is the hour."""
+
+    lowest: Hourly  # as in their `Pieces`, as are the lengths
+    lengths: tuple[Hourly, ...]
+    slopes: tuple[Hourly, ...]  # with the `running_slopes` after them
+    room: Hourly  # the kWh that the battery can hold above its floor
+    reserve: Hourly | None  # the kWh that it should hold at the hour's end
+
+
 def with_reserves(plant: Plant, inputs: Inputs) -> Inputs:
     """`inputs` with the `reserved` energy, if the battery keeps any."""
     battery, kept = plant.battery, list[Hourly]()
@@ -42,6 +52,14 @@ def with_reserves(plant: Plant, inputs: Inputs) -> Inputs:
         held = operating_reserve.energy_to_hold(plant, inputs)
         kept += [held, jnp.roll(held, -1)]
     return inputs._replace(reserved=reduce(jnp.maximum, kept) if kept else None)
+
+
+def within_limits(
+    levels: Array, thresholds: Array, room: Scalar, reserve: Hourly | None, dearest: Hourly
+) -> Array:
+    """Each threshold's level, as the battery can hold it. Only a priority may use the `reserve`."""
+    floor = 0 if reserve is None else jnp.where(thresholds < merit.RESERVE * dearest, reserve, 0)
+    return jnp.minimum(jnp.maximum(levels, floor), room)
 
 
 def move_at(

@@ -6,11 +6,14 @@ the next, and carried. A stage takes the hour, and what the stage before gave or
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
+
+from mgjax.dispatch import designs_last
 
 Carry = TypeVar("Carry")
 Stage = Callable[[Any, Any], Any]
@@ -46,10 +49,16 @@ def scan(
     return carry, outputs
 
 
+def _moved_up(series: Array, last: Array) -> Array:
+    designs = max(series.shape[-1], last.shape[-1])
+    parts = (jnp.broadcast_to(x, (*x.shape[:-1], designs)) for x in (series[1:], last[None]))
+    return jnp.concatenate(list(parts))
+
+
 def states(step: Callable[[Carry, Any], Carry], state: Carry, hours: Any) -> tuple[Carry, Carry]:
     """The last state of `step(state, hour)`, and the state after each of the `hours`.
 
     Each is stored a turn late, from the carry, so that the step is not repeated to store it.
     """
     last, before = lax.scan(lambda state, hour: (step(state, hour), state), state, hours)
-    return last, jax.tree.map(lambda x, end: jnp.concatenate([x[1:], end[None]]), before, last)
+    return last, designs_last.call(partial(jax.tree.map, _moved_up), before, last)

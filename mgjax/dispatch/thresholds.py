@@ -5,6 +5,7 @@ prices have thousands, and each piece takes the target of the threshold nearest 
 """
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from mgjax.arrays import Hourly, Scalar
+from mgjax.arrays import UNLIMITED, Hourly, Scalar
 from mgjax.dispatch import merit
 from mgjax.dispatch.pieces import named_pieces, running_slopes
 from mgjax.dispatch.planning import Thresholds
@@ -80,6 +81,7 @@ def _spread(values: _Values, count: int) -> _Values:
 
 class _Slopes(NamedTuple):
     varying: _Values  # from the grid's prices, and from free energy
+    cheapest_import: Scalar
     generators: list[Array]
     priorities: dict[str, _Values]
 
@@ -100,6 +102,7 @@ def _slopes(
     named = list(zip(map(jnp.asarray, jax.vmap(of)(samples)), names, strict=True))
     return _Slopes(
         jnp.concatenate([x for x, name in named if name in ("free", "export", "import")]),
+        reduce(jnp.minimum, (x.min() for x, name in named if name == "import"), UNLIMITED),
         [slopes[jnp.array([0, -1])] for slopes, name in named if name.startswith("generator")],
         {
             priority: jnp.stack([slopes[0] for slopes, name in named if name == priority])
@@ -134,14 +137,17 @@ def for_schedule(plant: Plant, samples: Inputs, dearest: Hourly, count: int) -> 
 def band_edges(
     plant: Plant, samples: Inputs, dearest: Hourly, over_cap: Scalar, count: int
 ) -> _Values:
-    """The edges of `count` bands of thresholds, from zero to well above the price `over_cap`.
+    """The edges of `count` bands of thresholds. Any that are not needed come last, with no width.
 
-    In the last band, stored energy is worth more than a higher peak, as it is for an outage.
+    A cap changes nothing for a threshold below the cheapest import, so they start there. In the top
+    band, stored energy is worth more than a higher peak, as it is for an outage.
     """
     found = _slopes(plant, samples, dearest, over_cap)
-    above = found.priorities["over cap"]
-    inner = jnp.maximum(_priced(found, count - len(above)), 0)
-    return jnp.sort(jnp.concatenate([inner, above, 2 * above.max(keepdims=True)]))
+    above, least = found.priorities["over cap"], jnp.maximum(found.cheapest_import, 0)
+    found = found._replace(varying=jnp.maximum(found.varying, least))
+    inner, top = jnp.maximum(_priced(found, count - len(above)), least), 2 * above.max()
+    edges = jnp.sort(jnp.concatenate([inner, above, top[None]]))
+    return jnp.sort(jnp.where(jnp.diff(edges, prepend=-1) > 0, edges, top))
 
 
 def nearest(thresholds: Thresholds, slope: Hourly) -> Array:

@@ -7,8 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from mgjax.arrays import Hourly, Scalar
-from mgjax.dispatch import parallel, planning
-from mgjax.dispatch.designs_last import designs_last
+from mgjax.dispatch import designs_last, planning
 from mgjax.dispatch.planning import InView, Thresholds
 
 
@@ -21,7 +20,6 @@ def _own_target(targets: Array, index: Array) -> Array:
 
 def _backward(view: InView, last: Array, thresholds: Array, keep: Array, dearest: Array) -> Any:
     """As `targets`, with the designs last."""
-    between = (thresholds[1:] + thresholds[:-1]) / 2
 
     def earlier(target: Array, hour: Any) -> tuple[Array, list[Array]]:
         room, reserve, move, indices = hour
@@ -29,23 +27,20 @@ def _backward(view: InView, last: Array, thresholds: Array, keep: Array, dearest
         own = [_own_target(target, index) for index in indices]
         return (target - move.at(thresholds)) * (1 / keep), own
 
-    def day_before(target: Array, day: InView) -> tuple[Array, list[Array]]:
-        slopes = jnp.stack(jnp.broadcast_arrays(*day.slopes[: len(day.lengths)]), 1)
-        moves = planning.Moves.of(day.lowest, slopes, day.lengths).looked_up(thresholds)
-        nearest = [(between < slope[:, None]).sum(1, dtype=jnp.int32) for slope in day.slopes]
-        return lax.scan(earlier, target, (day.room, day.reserve, moves, nearest), reverse=True)
-
+    slopes = jnp.stack(jnp.broadcast_arrays(*view.slopes[: len(view.lengths)]), 1)
+    moves = planning.Moves.of(view.lowest, slopes, view.lengths).looked_up(thresholds)
+    between = (thresholds[1:] + thresholds[:-1]) / 2
+    nearest = [(between < slope[:, None]).sum(1, dtype=jnp.int32) for slope in view.slopes]
     designs = max(x.shape[-1] for x in jax.tree.leaves((view, last, thresholds, keep, dearest)))
     start = jnp.broadcast_to(last, (len(thresholds), designs))
-    days = parallel.stretches(view, 24)
-    return parallel.joined(lax.scan(day_before, start, days, reverse=True)[1])
+    return lax.scan(earlier, start, (view.room, view.reserve, moves, nearest), reverse=True)
 
 
 def targets(
-    view: InView, last: Hourly, thresholds: Thresholds, keep: Scalar, dearest: Hourly
-) -> list[Hourly]:
-    """Each hour's `Plan.targets`, if the year must end with `last` kWh above the floor.
+    view: InView, last: Thresholds, thresholds: Thresholds, keep: Scalar, dearest: Hourly
+) -> tuple[Thresholds, list[Hourly]]:
+    """The targets before the hours in `view`, from the `last` ones, and their `Plan.targets`.
 
     Each piece takes the target of the one of `thresholds`, which are in order, nearest its slope.
     """
-    return designs_last(_backward)(view, last, thresholds, keep, dearest)
+    return designs_last.call(_backward, view, last, thresholds, keep, dearest)
