@@ -261,6 +261,9 @@ def best_designs(run: Experiment, study: mgjax.Study, published: mgjax.Result) -
 
 def optimisers(run: Experiment, study: mgjax.Study) -> None:
     """Tables 6 and 7, and figure 15."""
+    # The paper's plan does not see the limit on self-sufficiency, which it checks afterwards
+    # (section 2.6). That also spares each of these three million designs up to 14 plans.
+    study = study.with_overrides({"dispatch.follow_limits": False})
     found = run.compare("optimisers", study, run.some(list(TABLE_6)))
     paper = pd.DataFrame(TABLE_6, ["paper best", "paper mean"]).T
     ours = found.summary[["rank", "feasible", "best", "mean", "sd", "p_value"]]
