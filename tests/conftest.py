@@ -9,9 +9,26 @@ from forms import Folder
 
 import mgjax
 import mgjax.cli
+from mgjax.analysis import simulation
+from mgjax.analysis.optimising import rehearsal
 
 # Two devices on any machine, so that the sharded path is always tested.
 mgjax.configure("cpu", cores=2, cache=False)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """A result also runs its design under other strategies and defaults, to word some notes.
+
+    Each of those compiles again, so tests that read no such note are marked `side_runs(False)`.
+    """
+    marker = item.get_closest_marker("side_runs")
+    with pytest.MonkeyPatch.context() as patch:
+        if marker and not marker.args[0]:
+            patch.setattr(simulation, "old_default_notes", lambda *_: ())
+            for module in (simulation, rehearsal):
+                patch.setattr(module, "with_causal_costs", lambda _, result, __: result)
+        return (yield)
 
 
 @pytest.fixture(autouse=True)

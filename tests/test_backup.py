@@ -8,6 +8,8 @@ from systems import HOUR, HOURS, SUN, problems, study
 import mgjax
 from mgjax.results.one_year import one_year
 
+pytestmark = pytest.mark.side_runs(False)
+
 STRATEGIES = ["greedy", "filter", "day-ahead", "optimal"]
 GRID = {"import_price": 0.2, "outages": [{"start": "07-14 22:00", "hours": 5}]}
 FIRST = 194 * 24 + 22  # that outage's hour

@@ -8,6 +8,8 @@ import mgjax
 from mgjax.analysis import baseline_sizing
 from mgjax.report.finance import lines
 
+pytestmark = pytest.mark.side_runs(False)
+
 LOAD = np.random.default_rng(0).uniform(5, 50, HOURS)
 DIESEL = {"type": "generator", "capital": 400, "fuel_slope": 0.25, "fuel_price": 1.2}
 NETWORK = {"type": "cost", "capital": 9000, "om": 100, "grant_share": 0.5}

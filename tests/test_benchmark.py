@@ -6,6 +6,8 @@ import pytest
 
 import mgjax
 
+pytestmark = pytest.mark.side_runs(False)
+
 
 @pytest.mark.parametrize("tied", [True, False])
 def test_the_benchmark_runs_and_its_loops_agree(tied):

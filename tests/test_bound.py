@@ -18,6 +18,8 @@ from mgjax.components.hydrogen_tank import HydrogenTank
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 
+pytestmark = pytest.mark.side_runs(False)
+
 ANNUITY = (1 - 1.05**-20) / 0.05
 
 

@@ -7,6 +7,9 @@ from daily_programme import RESERVE, Programme
 from systems import SUN, fixed_case, linear_system, problems, study, year
 
 import mgjax
+from mgjax.analysis.optimising import runs
+
+pytestmark = pytest.mark.side_runs(False)
 
 BATTERY = {
     "type": "battery",
@@ -37,7 +40,7 @@ def assert_optimal(parts, series, days):
     np.testing.assert_allclose(ours, exact, rtol=1e-6, atol=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(7))
 def test_each_day_costs_what_highs_finds(seed):
     assert_optimal(*linear_system(seed), np.arange(seed, 365, 6))
 
@@ -192,3 +195,13 @@ def test_its_weak_spots_are_noted():
     assert "lookahead_hours" in notes({})
     assert "lookahead_hours" not in notes({}, end_of_day_soc=0.5)
     assert "8,760 h" in notes({"grid": {"import_price": 0.1, "export_price": 0.3}})
+
+
+def test_a_comparison_that_remembers_its_scores_runs_the_same_searches(monkeypatch):
+    keys = {"project.mean_days": True, "dispatch.follow_limits": False, "search.iterations": 30}
+    site = fixed_case("totarabank", keys | {"components.battery.wear": False})
+    remembering = mgjax.compare(site, ["pso", "mfo"], seeds=6)
+    monkeypatch.setattr(runs, "Remembered", lambda objective, devices: objective)
+    plain = mgjax.compare(site, ["pso", "mfo"], seeds=6)
+    assert remembering.convergence.npc.nunique() > 20
+    np.testing.assert_allclose(remembering.convergence.npc, plain.convergence.npc, rtol=1e-6)

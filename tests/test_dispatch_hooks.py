@@ -13,6 +13,8 @@ from mgjax.arrays import UNLIMITED
 from mgjax.dispatch import Battery, Device, Generator, Grid, Inputs, Inverter, Plant, Renewable
 from mgjax.dispatch.outages import Outage, autonomy, hours_survived
 
+pytestmark = pytest.mark.side_runs(False)
+
 HOURS = 240
 SUN = np.maximum(np.sin(2 * np.pi * (np.arange(HOURS) - 6) / 24), 0)
 

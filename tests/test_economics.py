@@ -5,6 +5,8 @@ from reference import plain_npc
 
 from mgjax import economics
 
+pytestmark = pytest.mark.side_runs(False)
+
 
 @pytest.mark.parametrize("salvage", ["discounted", "undiscounted", "none"])
 @pytest.mark.parametrize("rate", [0, 1e-9, 2e-5, 0.06, -0.02])

@@ -15,6 +15,8 @@ from mgjax.cache_folder import CacheFolder
 from mgjax.engine import batch, packing
 from mgjax.engine.model import model_of
 
+pytestmark = pytest.mark.side_runs(False)
+
 SIZES = np.array([[40.0, 200.0], [5.0, 0.0], [0.0, 0.0], [35.0, 300.0]])
 
 

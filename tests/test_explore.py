@@ -19,6 +19,8 @@ from mgjax.analysis.checkpoint import Checkpoint, Identity, fingerprint
 from mgjax.analysis.keys import value_of
 from mgjax.cli.ranges import read_values
 
+pytestmark = pytest.mark.side_runs(False)
+
 SITE = f"""
 name = "site"
 project = {{ years = 20, discount_rate = 0.05 }}

@@ -17,6 +17,8 @@ from mgjax.analysis.checkpoint import fingerprint
 from mgjax.cache_folder import CacheFolder
 from mgjax.engine import batch, packing
 
+pytestmark = pytest.mark.side_runs(False)
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 ANNUITY = (1 - 1.05**-20) / 0.05
 TIDE = 3 * abs(np.sin(2 * np.pi * HOUR / 12.42))

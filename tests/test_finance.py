@@ -9,6 +9,8 @@ from systems import HOUR, SUN, fixed_case, problems, random_system, study, year
 import mgjax
 from mgjax import economics
 
+pytestmark = pytest.mark.side_runs(False)
+
 DIESEL = {"size": 20, "fuel_slope": 0.25, "fuel_price": 1.2}
 
 

@@ -11,6 +11,8 @@ import mgjax
 from mgjax.components.funding import depreciation_shares
 from mgjax.report.pages import result_page
 
+pytestmark = pytest.mark.side_runs(False)
+
 NETWORK = {"type": "cost", "capital": 60_000, "replacement": 20_000, "om": 1200, "life_years": 15}
 
 

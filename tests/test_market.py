@@ -9,6 +9,8 @@ import mgjax
 from mgjax.demand import Customers, best_rates
 from mgjax.engine.market import books_of
 
+pytestmark = pytest.mark.side_runs(False)
+
 LOAD = np.random.default_rng(0).uniform(500, 6000, 8760)
 PRICE = np.random.default_rng(1).uniform(-0.02, 0.4, 8760)
 GENERATOR = {"size": 3000, "fuel_intercept": 0.02, "fuel_slope": 0.25, "fuel_price": 1}

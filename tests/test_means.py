@@ -8,6 +8,8 @@ from systems import HOUR, SUN, problems, study
 import mgjax
 from mgjax.series.year import STAMPS
 
+pytestmark = pytest.mark.side_runs(False)
+
 YEARS = (2017, 2018, 2019)
 CELLS = [STAMPS.month, STAMPS.hour]
 ANNUITY = (1 - 1.05**-20) / 0.05
@@ -171,6 +173,7 @@ def test_a_summed_size_must_exist(member, words):
     assert words in found["constraints.size_max.roof.components"]
 
 
+@pytest.mark.side_runs(True)
 def test_self_sufficiency_leaves_out_what_is_bought_to_sell_again():
     price = np.where(HOUR % 24 < 2, 0.05, 0.3)
     parts = {"pv": {"profile": "sun", "size": 30}, "battery": {"size": 200, "soc_initial": 0.5}}

@@ -10,6 +10,8 @@ from systems import HOUR, HOURS, linear_system, study
 import mgjax
 from mgjax.series.year import STAMPS
 
+pytestmark = pytest.mark.side_runs(False)
+
 OPTIMAL = {"strategy": "optimal"}
 WEEKDAY = HOUR // 24 % 7 < 5
 EVENING = WEEKDAY & (HOUR % 24 >= 16) & (HOUR % 24 < 21)
@@ -102,6 +104,11 @@ def test_a_time_of_use_tariff(town, grid, rates):
     kept = (hourly.level.iloc[-1] - 90) * (1 - 0.003 / 24)
     assert hourly.level.iloc[0] == pytest.approx(90 + kept + first_move)  # the year repeats
 
+
+@pytest.mark.side_runs(True)
+def test_a_result_gives_the_cost_without_foresight(town):
+    grid = {"demand_charge": 18}
+    result = mgjax.simulate(study(shop(**grid), series=town, dispatch=OPTIMAL))
     others = result.without_foresight
     assert result.npc < others["day-ahead"]["npc"] < others["greedy"]["npc"]
     assert "perfect foresight" in result.notes[0]
@@ -120,6 +127,7 @@ def test_real_load_and_spot_prices(reference_data):
     assert_near_the_least(running_cost(result), least_cost(parts, series)[0], 3e-3)
 
 
+@pytest.mark.side_runs(True)
 def test_a_seasonal_battery_starts_the_year_full_enough():
     """All the sun comes in the second half of the year, which has to carry the first."""
     parts = {"pv": {"profile": "sun", "size": 3}, "battery": {"size": 5000, "soc_initial": 0}}

@@ -8,6 +8,8 @@ import mgjax
 from mgjax import physics
 from mgjax.demand import fleet_load
 
+pytestmark = pytest.mark.side_runs(False)
+
 SAND_POINT = {"weather": "pvlib:703165TY.csv"}
 
 

@@ -12,6 +12,8 @@ from mgjax.analysis.sweeping import _left_out
 from mgjax.engine.lives import Age, through_the_years
 from mgjax.engine.year_sampling import sampling
 
+pytestmark = pytest.mark.side_runs(False)
+
 RANDOM = np.random.default_rng(0)
 LOAD = RANDOM.uniform(4, 16, HOURS)
 SERIES = {"sun": SUN * np.repeat(RANDOM.uniform(0.3, 1, 365), 24)}

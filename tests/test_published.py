@@ -9,6 +9,8 @@ from systems import study, year
 import mgjax
 from mgjax import economics
 
+pytestmark = pytest.mark.side_runs(False)
+
 
 def test_ouessant_as_in_microgrids_jl(reference_data):
     path = reference_data.parent / "studies" / "ouessant.toml"

@@ -11,6 +11,8 @@ from systems import HOUR, SUN, fixed_case, problems, study
 
 import mgjax
 
+pytestmark = pytest.mark.side_runs(False)
+
 LEVELS = {2013: 10.0, 2014: 14.0, 2015: 11.0, 2016: 12.0}
 ANNUITY = (1 - 1.05**-20) / 0.05
 

@@ -10,6 +10,8 @@ from systems import HOUR, SUN, problems, study
 
 import mgjax
 
+pytestmark = pytest.mark.side_runs(False)
+
 PARTS = {
     "pv": {
         "size": {"max": 90},

@@ -10,6 +10,8 @@ from systems import SUN, study
 import mgjax
 from mgjax.analysis.optimising import runs
 
+pytestmark = pytest.mark.side_runs(False)
+
 
 @pytest.fixture(scope="module")
 def island():

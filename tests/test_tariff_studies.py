@@ -17,6 +17,8 @@ from mgjax.engine.assessment import assess
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 
+pytestmark = pytest.mark.side_runs(False)
+
 CENT = 0.005
 LOAD, SUN = site(np.random.default_rng(0), 1 / 300)
 RECORD = random_record(np.random.default_rng(1)) | {"mincharge": 2000, "minchargeunits": "$/month"}

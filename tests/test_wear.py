@@ -10,6 +10,8 @@ import mgjax
 from mgjax import physics
 from mgjax.physics.wear import Followers
 
+pytestmark = pytest.mark.side_runs(False)
+
 
 def tally(ranges, counts):
     return sorted((span, sum(counts[ranges == span])) for span in set(ranges))
