@@ -6,6 +6,7 @@ the same compiled objective. JAX queues the calls, and Python waits for them onl
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
@@ -111,7 +112,12 @@ def beside(arrays: T, args: Any) -> T:
     """`arrays` on the devices that hold `args`. From anywhere else, a call would compile again."""
     for leaf in jax.tree.leaves(args)[:1]:
         if isinstance(sharding := getattr(leaf, "sharding", None), jax.NamedSharding):
-            return jax.device_put(jax.device_get(arrays), jax.NamedSharding(sharding.mesh, jax.P()))
+            everywhere = jax.NamedSharding(sharding.mesh, jax.P())
+            if sharding.mesh.is_multi_process:
+                # `device_put` would compare the processes' copies, and take NaN for a difference.
+                copied = partial(jax.make_array_from_process_local_data, everywhere)
+                return jax.tree.map(copied, jax.device_get(arrays))
+            return jax.device_put(jax.device_get(arrays), everywhere)
     return jax.device_put(arrays)
 
 
