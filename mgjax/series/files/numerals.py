@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -46,8 +47,14 @@ def is_number(cell: str) -> bool:
 
 def _proven_marks(cells: Iterable[str]) -> list[str]:
     """The decimal mark of each number that can be read with only one."""
-    fits = ([mark for mark, form in _STRICT.items() if form.fullmatch(cell)] for cell in cells)
+    marked = (cell for cell in cells if "." in cell or "," in cell)
+    fits = ([mark for mark, form in _STRICT.items() if form.fullmatch(cell)] for cell in marked)
     return [marks[0] for marks in fits if len(marks) == 1]
+
+
+@lru_cache(maxsize=1)  # every column of whole numbers asks about the same ones
+def _marks_among(neighbours: tuple[str, ...]) -> list[str]:
+    return _proven_marks(map(_bare, filter(is_number, neighbours)))
 
 
 def decimal_mark(
@@ -59,10 +66,9 @@ def decimal_mark(
     remarks: list[str],
 ) -> str:
     """Whether a column's decimal mark is "." or ",". In "1,234" alone it could be either."""
-    for evidence in (cells, map(_bare, filter(is_number, neighbours))):
-        if marks := _proven_marks(evidence):
-            known.prove("decimal", mark := max(".,", key=marks.count))
-            return mark
+    if marks := _proven_marks(cells) or _marks_among(tuple(neighbours)):
+        known.prove("decimal", mark := max(".,", key=marks.count))
+        return mark
     doubtful = next(filter(None, map(_EITHER.fullmatch, cells)), None)
     if doubtful is None:
         return "."
