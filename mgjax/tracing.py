@@ -66,21 +66,34 @@ class CachedJit:
         self.calls: dict[Any, tuple[Callable[..., Any], Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
+        if (kept := self._kept(arguments)) is None:
+            return self.plain(*arguments)
+        call, result, leaves = kept
+        return jax.tree.unflatten(result, call(*leaves))
+
+    def trace(self, *arguments: Any) -> None:
+        """Do the part of a first call that is in Python, which no other thread can overlap."""
+        if (kept := self._kept(arguments)) is None:
+            self.plain.lower(*arguments)
+        else:
+            kept[0].lower(*kept[2])
+
+    def _kept(self, arguments: tuple[Any, ...]) -> tuple[Any, Any, list[Any]] | None:
+        """If its trace can be kept: the call, the structure of its result, and what it is given."""
         fixed = arguments[: self.statics]
         names = tuple(map(_name, (self.function, *fixed)))
         if folder is None or None in names or loaded_code.digest() is None:
-            return self.plain(*arguments)
+            return None
         leaves, tree = jax.tree.flatten(arguments[self.statics :])
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
-            return self.plain(*arguments)
+            return None
         key = names, tree, tuple(map(jax.typeof, leaves)), jax.config.values["jax_enable_x64"]
         if key not in self.calls:
             words = repr((loaded_code.digest(), _libraries(), key, jax.config.values))
             name = f"trace-{hashlib.sha256(words.encode()).hexdigest()}"
             exported, result = _stored(folder, name, lambda: self._trace(fixed, tree, leaves))
             self.calls[key] = jax.jit(exported.call, compiler_options=self.options), result
-        call, result = self.calls[key]
-        return jax.tree.unflatten(result, call(*leaves))
+        return *self.calls[key], leaves
 
     def _trace(self, fixed: tuple[Any, ...], tree: Any, leaves: list[Any]) -> tuple[Any, Any]:
         results = []

@@ -76,6 +76,14 @@ def score_runs(sizes: Float[Array, "runs designs variables"], scenarios: Scenari
     return lax.with_sharding_constraint((npc, violation), everywhere)
 
 
+def score_nothing(sizes: Array, scenarios: Scenarios) -> Scores:
+    """Zeros in the form of `score_runs`, against which an optimiser can be compiled."""
+    zeros = lax.with_sharding_constraint(
+        0 * sizes[..., 0], NamedSharding(scenarios.mesh, PartitionSpec())
+    )
+    return zeros, zeros
+
+
 def slope_runs(sizes: Array, directions: Array, scenarios: Scenarios) -> Scores:
     """The slopes of `score` along `directions`, [study, design, variable], storing no hour.
 

@@ -1,18 +1,22 @@
-"""Compiling a design's report on a spare core, while its search is being compiled on another."""
+"""Compiling the rest of a run on a spare core, while its objective is being compiled on another.
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from threading import Thread
+Each part is compiled by running it once on made-up numbers. None of this changes a result.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Any
 
 import jax
 
-from mgjax.engine.packing import structure_of
 from mgjax.results.foresight import with_causal_costs
 from mgjax.results.one_year import one_year
 from mgjax.study.study import Study
 
-_rehearsed: set[Any] = set()  # the structures of the studies whose reports have been compiled
+Job = Callable[[], Any]
+
+_rehearsed: set[Any] = set()
 
 
 def is_slow_to_compile(study: Study) -> bool:
@@ -20,25 +24,35 @@ def is_slow_to_compile(study: Study) -> bool:
     return study.spec.strategy.plans_ahead or study.years_differ
 
 
-def _report_on_any_design(study: Study) -> None:
+def is_due(study: Study, kind: Any) -> bool:
+    """Whether there is a spare core, and no run of this `kind` has been rehearsed before."""
+    spare = jax.local_device_count() > 1 and jax.process_count() == 1
+    # A user's own code may not be safe to run in two threads.
+    if not spare or study.spec.extensions() or kind in _rehearsed:
+        return False
+    _rehearsed.add(kind)
+    return True
+
+
+def report_on_any_design(study: Study) -> None:
+    """Make the result of its largest design."""
     design = {name: most for name, (_, most) in study.bounds.items()}
-    with suppress(Exception):  # the real report will meet any fault again, and say so
-        with_causal_costs(study, one_year(study, design), design)
+    with_causal_costs(study, one_year(study, design), design)
 
 
 @contextmanager
-def rehearsing(study: Study) -> Iterator[None]:
-    """Do so during the block, if the report is slow to compile. It changes no result."""
-    slow = is_slow_to_compile(study)
-    spare = jax.local_device_count() > 1 and jax.process_count() == 1
-    # A user's own code may not be safe to run in two threads.
-    if not (slow and spare) or study.spec.extensions() or structure_of(study) in _rehearsed:
-        yield
-        return
-    _rehearsed.add(structure_of(study))
-    thread = Thread(target=_report_on_any_design, args=(study.scenarios[0],))
-    thread.start()
-    try:
-        yield
-    finally:
-        thread.join()
+def rehearsing(here: Job, beside: Job, later: Sequence[Job]) -> Iterator[None]:
+    """Do one job `here` and one `beside` it before the block, and the `later` ones during it.
+
+    The second thread's faults are dropped, as the real run will meet them again and say so.
+    """
+    with ThreadPoolExecutor(1) as thread:
+        first, *rest = (thread.submit(job) for job in (beside, *later))
+        try:
+            here()
+            wait([first])
+            yield
+        except BaseException:
+            for job in rest:
+                job.cancel()
+            raise

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
@@ -11,6 +12,7 @@ import numpy as np
 
 from mgjax import runtime, search
 from mgjax.analysis.evaluation import MAX_EVALUATIONS, evaluate
+from mgjax.analysis.optimising import rehearsal
 from mgjax.analysis.optimising.descent import descend
 from mgjax.analysis.optimising.polish import (
     FINE,
@@ -21,7 +23,7 @@ from mgjax.analysis.optimising.polish import (
     Finisher,
     Steps,
 )
-from mgjax.analysis.optimising.rehearsal import is_slow_to_compile, rehearsing
+from mgjax.analysis.optimising.rehearsal import is_slow_to_compile
 from mgjax.engine import batch, packing
 from mgjax.engine.exact_scores import score_exactly
 from mgjax.engine.year_sampling import skips_years
@@ -139,7 +141,9 @@ def _objective(run: Run, scenarios: packing.Scenarios) -> Objective | Remembered
     return _remembered.setdefault(run.study, Remembered(batch.score_runs, scenarios.mesh.size))
 
 
-def search_all(runs: Sequence[Run], progress: Progress | None = None) -> list[search.Outcome]:
+def search_all(
+    runs: Sequence[Run], progress: Progress | None = None, objective: Objective | None = None
+) -> list[search.Outcome]:
     """The searches of `runs` of one kind, unfinished. `progress` follows the first."""
     if runs[0].optimiser is None:
         return [_exhaust(run, progress) for run in runs]
@@ -152,7 +156,7 @@ def search_all(runs: Sequence[Run], progress: Progress | None = None) -> list[se
     with jax.enable_x64(False):  # so that the result does not hang on the caller's setting
         scenarios = _scenarios(runs, "float32", keys.population)
         return search.minimise_each(
-            _objective(runs[0], scenarios),
+            objective or _objective(runs[0], scenarios),
             [run.space for run in runs],
             [one for one in optimisers if one is not None],
             seeds=[run.settings.seed for run in runs],
@@ -266,10 +270,32 @@ def _filled(items: Sequence[T], width: int) -> list[T]:
     return [*items, *[items[-1]] * (width - len(items))]
 
 
+def _rehearsing(runs: Sequence[Run]) -> AbstractContextManager[None]:
+    """Compile the objective, and beside it the optimiser and all that follows the search."""
+    run, score = runs[0], runtime.jit_tuned(batch.score_runs)
+    built_in = type(run.optimiser) in search.OPTIMISERS.values()
+    if not (built_in and rehearsal.is_due(run.study, (run.kind, len(runs)))):
+        return nullcontext()
+
+    def with_blanks(function: Callable[..., Any], dtype: str) -> None:
+        with jax.enable_x64(dtype == "float64"):
+            scenarios = _scenarios(runs, dtype, run.settings.population)
+            shape = len(runs), run.settings.population, len(run.study.variables)
+            function(beside(np.full(shape, np.nan, dtype), scenarios), scenarios)
+
+    brief = [x._replace(settings=x.settings.model_copy(update={"patience": 1})) for x in runs]
+    later = [partial(rehearsal.report_on_any_design, run.study.scenarios[0])]
+    if run.settings.polish and not is_slow_to_compile(run.study) and len(runs) <= _MOST_FINISHERS:
+        later.insert(0, partial(with_blanks, score, "float64"))
+    with_blanks(score.trace, "float32")
+    optimiser = partial(search_all, brief, None, batch.score_nothing)
+    return rehearsal.rehearsing(partial(with_blanks, score, "float32"), optimiser, later)
+
+
 def solve(runs: Sequence[Run], progress: Progress | None = None, width: int = 0) -> list[Found]:
     """Search `runs` of one kind as a batch at least `width` wide, then polish and confirm them."""
     wanted, runs = len(runs), _filled(runs, width if runs[0].optimiser is not None else 0)
-    with rehearsing(runs[0].study):
+    with _rehearsing(runs):
         outcomes, found = search_all(runs, progress), list[Found]()
     width = even_width(len(runs), _MOST_FINISHERS)
     for first in range(0, wanted, width):
