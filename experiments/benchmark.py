@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import case_costs
 import jax
 import microgrids
 import numpy as np
@@ -258,6 +259,7 @@ def main() -> None:
     times = f"mgjax {1e3 * ours:.3f} ms, HiGHS {1e3 * highs:,.0f} ms ({highs / ours:,.0f}x)"
     print(f"\nDay-ahead, per design-year, in a population of 100: {times}")
     optimal_dispatch.report(series["buy"], partial(seconds, rounds=few), arguments.quick)
+    case_costs.report(partial(seconds, rounds=few**2))
     one, many = many_seeds(series, 30, few).values()
     times = f"one run {one:.2f} µs, 30 seeds side by side {many:.2f} µs ({many / one:.2f}x)"
     print(f"\nA whole search, per evaluation: {times}")
@@ -270,9 +272,10 @@ def main() -> None:
     print("\n| to within 0.1% of the optimum | seconds |\n|---|--:|")
     for name, taken in whole_runs.sizing(slowest, few).items():
         print(f"| {name} | {taken:.1f} |")
-    helping, first, second = whole_runs.start_up(few).values()
-    times = f"{first:.1f} s, then {second:.1f} s ({second / first:.2f}x)"
-    print(f"\nmgjax --help: {helping:.2f} s. mgjax size sand-point: {times}")
+    commands = whole_runs.start_up(few)
+    print("\n| command | seconds | times the imports |\n|---|--:|--:|")
+    for name, taken in commands.items():
+        print(f"| {name} | {taken:.1f} | {taken / next(iter(commands.values())):.1f} |")
 
 
 if __name__ == "__main__":

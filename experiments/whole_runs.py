@@ -91,15 +91,22 @@ def _output(command: list[str], **variables: str) -> str:
 
 
 def start_up(rounds: int) -> dict[str, float]:
-    """Seconds from start to exit, with an empty cache and then with a full one."""
-    commands = {"--help": "--help", "first": "size sand-point", "second": "size sand-point"}
-    times: dict[str, list[float]] = {name: [] for name in commands}
+    """Seconds from start to exit: the bare imports, then an empty cache, and then a full one."""
+    times: dict[str, list[float]] = {}
     for _ in range(rounds):
-        with tempfile.TemporaryDirectory() as cache:
+        with tempfile.TemporaryDirectory() as folder:
+            size = ["-m", "mgjax", "size", "sand-point"]
+            commands = {
+                'python -c "import jax, pandas, pydantic"': ["-c", "import jax, pandas, pydantic"],
+                "mgjax --help": ["-m", "mgjax", "--help"],
+                "mgjax size sand-point, the first time": size,
+                "the same again": size,
+                "the same, with its report and files": [*size, "--out", f"{folder}/out"],
+            }
             for name, words in commands.items():
                 began = time.perf_counter()
-                _output([sys.executable, "-m", "mgjax", *words.split()], XDG_CACHE_HOME=cache)
-                times[name].append(time.perf_counter() - began)
+                _output([sys.executable, *words], XDG_CACHE_HOME=folder)
+                times.setdefault(name, []).append(time.perf_counter() - began)
     return {name: statistics.median(taken) for name, taken in times.items()}
 
 

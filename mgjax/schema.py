@@ -189,7 +189,8 @@ def validate(schema: type[T], value: Any, place: str, problems: list[Problem]) -
         )
     except ValidationError:
         return None
-    for key, message, mend in partial.conflicts():
+    # At the top level, a spoiled table would be taken for a missing one.
+    for key, message, mend in partial.conflicts() if place else ():
         if key not in spoiled:
             problems.append(Problem(f"{place}.{key}", message, mend))
     return partial

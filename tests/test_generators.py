@@ -241,6 +241,10 @@ def test_faulty_keys_are_named():
     assert "dispatch.reserve.load" in problems(study, diesel, dispatch={"reserve": {"load": 10}})
     found = problems(study, diesel, constraints={"reserve_shortfall_max": 0})
     assert "dispatch.reserve" in found["constraints.reserve_shortfall_max"]
+    faulty = {"constraints": {"reserve_shortfall_max": 0}, "dispatch": {"reserve": {"load": -1}}}
+    assert list(problems(study, diesel, **faulty)) == ["dispatch.reserve.load"]
+    idle = study(diesel, dispatch={"reserve": {"wind": 0.5}})
+    assert any("reserve.wind has no effect" in note for note in idle.notes)
 
 
 @pytest.mark.parametrize("strategy", ["optimal", "day-ahead, with 24 hours' lookahead"])

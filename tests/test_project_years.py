@@ -303,3 +303,11 @@ def test_the_bound_declines_by_name():
     bound = mgjax.lower_bound(growing())
     assert bound.npc is None
     assert "growth" in bound.notes[0]
+
+
+def test_the_slope_of_a_growth_of_zero():
+    series = {"load": {"values": 10, "growth": 0.0}}
+    project = {"years": 3, "discount_rate": 0.05}
+    site = study({"grid": {"import_price": 0.2}}, series=series, project=project, format=2)
+    slope = mgjax.gradients(site, keys="series.load.growth").npc.item()
+    assert slope == pytest.approx(87_600 * 0.2 * (1 / 1.05**2 + 2 / 1.05**3), rel=1e-4)

@@ -46,8 +46,8 @@ def _sizes_and_prices(study: Study) -> Iterator[str]:
     yield "project.carbon_price"
 
 
-def _direction(study: Study, key: str) -> Model:
-    """The change in each of the model's numbers for a unit of `key`.
+def _direction(study: Study, key: str) -> tuple[Model, Model]:
+    """The model, and the change in each of its numbers for a unit of `key`.
 
     Prices enter them linearly, so for a price this difference is exact.
     """
@@ -64,7 +64,9 @@ def _direction(study: Study, key: str) -> Model:
     (low, before), (high, after) = ends
     if low == high or len({*map(jax.tree.structure, (before, after))}) > 1:
         raise bad_input(key, "cannot change by a little in this study", "Drop it.")
-    return jax.tree.map(lambda old, new: (new - old) / (high - low), before, after)
+    if jax.tree.structure(model) != jax.tree.structure(after):  # as with a growth of exactly zero
+        model = jax.tree.map(lambda old, new: (old + new) / 2, before, after)
+    return model, jax.tree.map(lambda old, new: (new - old) / (high - low), before, after)
 
 
 def _slopes(model: Model, change: Model) -> dict[str, Any]:
@@ -105,11 +107,12 @@ def gradients(
     rows = {}
     for key in dict.fromkeys([keys] if isinstance(keys, str) else keys):
         own = _size_keys(study).get(dotted(*steps_of(key)))
-        change = _direction(study, key) if own is None else jax.tree.map(np.zeros_like, model)
+        still = model, jax.tree.map(np.zeros_like, model)
+        point, change = _direction(study, key) if own is None else still
         moved: dict[str, Any] = {name: np.float64(name == own) for name in sizes}
         with jax.enable_x64(True):
             slopes = runtime.jit_fast_compile(_slopes)(
-                replace(model, fixed=sizes), replace(change, fixed=moved)
+                replace(point, fixed=sizes), replace(change, fixed=moved)
             )
         rows[key] = [float(slopes[column]) + 0.0 for column in ("npc", *study.limits)]
     columns = [key.removesuffix("_max").removesuffix("_min") for key in study.limits]

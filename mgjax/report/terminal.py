@@ -187,8 +187,10 @@ def summary(result: "ResultData") -> RenderableType:
         verdict = "feasible on the 288-hour year, but NOT FEASIBLE on the full one"
     money = f" {result.currency}".rstrip()
     lcoe = "none, as nothing is served" if result.lcoe is None else f"{result.lcoe:.4f}{money}/kWh"
+    names = {"renewable": "renewable fraction", "reserve_shortfall": "reserve shortfall"}
     reliability = ", ".join(
-        f"{key.upper().replace('_', ' ')} {value:.3%}" for key, value in result.reliability.items()
+        f"{names.get(key, key.upper().replace('_', ' '))} {value:.3%}"
+        for key, value in result.reliability.items()
     )
     lines = [f"Net present cost {result.npc:,.0f}{money}, LCOE {lcoe}", reliability]
     if search := result.search:

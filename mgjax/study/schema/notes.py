@@ -19,6 +19,9 @@ def notes(spec: Spec) -> Iterator[str]:
             *(key for key in type(strategy).model_fields if key not in own)
         ):
             yield f'dispatch.{key} has no effect unless the strategy is "{name}".'
+    for kind in spec.settings.dispatch.reserve or ():
+        if kind != "load" and not spec.has(kind):
+            yield f"dispatch.reserve.{kind} has no effect, as no component is of that type."
     if (
         market.market == "none"
         and market.model_fields_set
