@@ -332,7 +332,8 @@ def main() -> None:
     published_rivals(run, study)
     investment(run, study, published)
     best = best_designs(run, study, published)
-    compare_with_full_years(run, "full-years", best, study)
+    # The paper's own plan. One that follows the limit makes this search many times as long.
+    compare_with_full_years(run, "full-years", best, study, {"dispatch.follow_limits": False})
     optimisers(run, study)
     self_sufficiency(run, study)
 
