@@ -18,11 +18,11 @@ import jax
 import microgrids
 import numpy as np
 import optimal_dispatch
+import steps
 import whole_runs
 from compiled_loops import Constants, scalar_loop, vector_loop
 from daily_programme import Programme
 from harness import FIXED_CASES
-from steps import sequential_steps
 
 import mgjax
 
@@ -218,13 +218,6 @@ def scaling(series: dict[str, Any], rounds: int) -> Iterator[str]:
         yield f"| {strategy} | {count:,} | {years} | {figures} | {megabytes:.2f} |"
 
 
-def steps(series: dict[str, Any], strategy: str, time_parallel: bool) -> int:
-    keys = {"dispatch": {"strategy": strategy, "time_parallel": time_parallel}}
-    study = study_of(series, True).with_overrides(keys)
-    traced = jax.make_jaxpr(partial(mgjax.evaluate, study))(np.ones((1, len(LARGEST))))
-    return sequential_steps(traced.jaxpr)
-
-
 def evaluation_table(series: dict[str, Any], counts: list[int], rounds: int) -> float:
     """Print it, and return the seconds that Microgrids.py takes for a design."""
     print("\nns per design-hour and, in brackets, that time over mgjax's\n")
@@ -266,9 +259,7 @@ def main() -> None:
 
     print("\n| strategy | designs | scenarios | ms | ns per design-hour | working MB |")
     print("|---|--:|--:|--:|--:|--:|", *scaling(series, few), sep="\n")
-    print("\n| strategy | sequential steps, in order | time-parallel |\n|---|--:|--:|")
-    for name in ("greedy", "day-ahead"):
-        print(f"| {name} | {steps(series, name, False):,} | {steps(series, name, True):,} |")
+    steps.report(steps.studies(arguments.quick), arguments.quick)
     print("\n| to within 0.1% of the optimum | seconds |\n|---|--:|")
     for name, taken in whole_runs.sizing(slowest, few).items():
         print(f"| {name} | {taken:.1f} |")

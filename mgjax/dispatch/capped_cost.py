@@ -5,16 +5,19 @@ the energy that a greedy pass at that threshold wants from an empty battery. So 
 is one pass that stores nothing, and all that the caps leave alone is worked out beforehand.
 """
 
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.tree_util import register_dataclass
 from jaxtyping import Float
 
-from mgjax.arrays import UNLIMITED, Hourly, Scalar, between, larger, share, smaller
-from mgjax.dispatch import buses, merit, planning, stages
+from mgjax.arrays import UNLIMITED, Hourly, Scalar, between, larger, share, smaller, static
+from mgjax.dispatch import buses, merit, parallel, planning, stages
+from mgjax.dispatch.parallel import Clamp
 from mgjax.dispatch.pieces import Leeway, Span, convex, pieces_from, spans_of
 from mgjax.dispatch.planning import Thresholds
 from mgjax.dispatch.plant import Plant
@@ -23,13 +26,16 @@ from mgjax.dispatch.year import Inputs
 Caps = Float[Array, " charges"]  # kW at the meter, for each of `Inputs.demand_rates`
 
 
-class Pricing(NamedTuple):
+@register_dataclass
+@dataclass(frozen=True)
+class Pricing:
     """What all the months share."""
 
     plant: Plant
     dearest: Hourly
     over_cap: Hourly  # per kWh beyond a cap: so much that a higher cap is always cheaper
     edges: Float[Array, " bands+1"]  # of the bands of thresholds
+    at_once: bool = static(False)  # whether to take all of a month's hours together, for a GPU
 
     @property
     def middles(self) -> Thresholds:
@@ -122,7 +128,10 @@ def prepared(pricing: Pricing, month: Month) -> Prepared:
         return None, (planning.move_at(pricing.middles, *given[0]) * now.inside, given[1])
 
     hours = month._replace(hours=month.hours._replace(import_price=price))
-    moves, backup = stages.scan([offers, amounts], store, None, hours)[1]
+    if pricing.at_once:
+        moves, backup = jax.vmap(lambda x: store(None, x, amounts(x, offers(x, None)))[1])(hours)
+    else:
+        moves, backup = stages.scan([offers, amounts], store, None, hours)[1]
     room, weights = buses.usable_energy(battery, month.hours), month.hours.weight
     return Prepared(
         moves=moves,
@@ -150,6 +159,42 @@ def _repriced(plant: Plant, backup: _Backup, cap: Hourly) -> tuple[Any, Any]:
     )
     paid = sum((x.dearer - x.price) * between(x.last + over - flow, 0, over) for x in each.values())
     return (before.lengths, paid), list(zip(before.slopes, after.slopes, strict=True))
+
+
+def _less_repriced(move: Thresholds, middles: Thresholds, slopes: Any, lengths: Any) -> Thresholds:
+    """`move` without the pieces that a cap makes dearer than each threshold."""
+    for (low, high), length in zip(slopes, lengths, strict=True):
+        move = jnp.where((low < middles) & (middles <= high), move - length, move)
+    return move
+
+
+def _passes_at_once(
+    month: Prepared, middles: Thresholds, first: Thresholds, capped: Any
+) -> list[_Pass]:
+    """The passes of `least_cost` from the levels `first`, in 20 steps, as each hour is a `Clamp`.
+
+    `capped` is what the caps change in each hour of `month.backup`.
+    """
+    slopes, changes = parallel.handed_on(
+        jax.tree.map(lambda x: jnp.zeros_like(x[0]), capped), capped
+    )
+    less = jax.vmap(_less_repriced, (0, None, 0, 0))
+    move = less(month.moves[:, : len(first)], middles, slopes, changes[0][0])
+    room, kept = jnp.reshape(month.room, (-1, 1)), month.retention[:, None]
+    wanted = parallel.levels_after(first, Clamp(kept, move, move, room * kept + move).like(move))
+    last = parallel.handed_on(first, wanted)
+
+    def finished(before: Array, after: Array, paid: Hourly) -> _Pass:
+        return _Pass(after[-1], -jnp.where(last < 0, before, 0).sum(0), paid.sum())
+
+    def derivative(lengths: Any, paid: Hourly) -> _Pass:
+        gain = jnp.where((last >= 0) & (last <= room), kept, 0)
+        maps = Clamp(gain, less(jnp.zeros_like(move), middles, slopes, lengths)).like(move)
+        after = parallel.levels_after(zero := jnp.zeros_like(first), maps)
+        return finished(parallel.handed_on(zero, after), after, paid)
+
+    each = jax.vmap(derivative)(*jax.tree.map(lambda *x: jnp.stack(x), *changes[1:]))
+    return [finished(last, wanted, changes[0][1]), *map(_Pass, *each)]
 
 
 def least_cost(
@@ -186,8 +231,7 @@ def least_cost(
                 wanted = between(last, 0, room) * hour.retention + hour.moves[: len(levels)]
             else:
                 wanted = jnp.where(inside, old.wanted * hour.retention, 0)
-            for (low, high), length in zip(slopes, lengths, strict=True):
-                wanted = jnp.where((low < middles) & (middles <= high), wanted - length, wanted)
+            wanted = _less_repriced(wanted, middles, slopes, lengths)
             lacking = jnp.where(empty, old.lacking - old.wanted, old.lacking)
             found.append(_Pass(wanted, lacking, old.paid + paid))
         return (found, capped(hour.backup)), None
@@ -195,8 +239,11 @@ def least_cost(
     hours = jax.tree.map(lambda part: part if jnp.ndim(part) else None, month)
     zero = _Pass(jnp.zeros_like(levels), jnp.zeros_like(levels), jnp.zeros_like(levels[0]))
     start = [zero._replace(wanted=levels * battery.size), *[zero] * len(caps)]
-    blank = jax.eval_shape(capped, jax.tree.map(lambda series: series[0], month.backup))
-    passes = lax.scan(turn, (start, jax.tree.map(jnp.zeros_like, blank)), hours)[0][0]
+    if pricing.at_once:
+        passes = _passes_at_once(month, middles, start[0].wanted, jax.vmap(capped)(month.backup))
+    else:
+        blank = jax.eval_shape(capped, jax.tree.map(lambda series: series[0], month.backup))
+        passes = lax.scan(turn, (start, jax.tree.map(jnp.zeros_like, blank)), hours)[0][0]
     widths = jnp.diff(pricing.edges)
     cost, *gradient = ((x.paid + (widths * x.lacking).sum()) * month.weight for x in passes)
     return jnp.asarray(cost), jnp.stack(gradient), share(passes[0].wanted, battery.size)
@@ -212,7 +259,7 @@ def least_cost_in_few_bands(
     half = len(levels) // 2
 
     def lower_half() -> tuple[Array, Caps, Thresholds]:
-        fewer = pricing._replace(edges=pricing.edges[: half + 1])
+        fewer = replace(pricing, edges=pricing.edges[: half + 1])
         cost, gradient, after = least_cost(fewer, month, levels[:half], caps)
         return cost, gradient, jnp.concatenate([after, levels[half:]])
 

@@ -6,7 +6,6 @@ so each plan is the exact optimum.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import jax
@@ -21,6 +20,7 @@ from mgjax.dispatch import (
     commitment,
     daily_incentive,
     day_targets,
+    following,
     ledger,
     merit,
     parallel,
@@ -28,17 +28,14 @@ from mgjax.dispatch import (
     planned_step,
     planning,
     repeating,
-    stages,
     stores,
 )
 from mgjax.dispatch.pieces import convex, pieces_from, running_slopes, spans_of
-from mgjax.dispatch.planned_step import Step
 from mgjax.dispatch.planning import InView, Plan
 from mgjax.dispatch.plant import Battery, Plant
 from mgjax.dispatch.year import Flows, Inputs, Totals
 
 _Hour: TypeAlias = Int[Array, ""]  # counted from the start of the inputs
-_Carry: TypeAlias = tuple[Step, ledger.Ledger]  # the last hour, and the totals
 
 
 @register_dataclass
@@ -74,12 +71,18 @@ class _Day(NamedTuple):
     plan: Plan | None
 
 
+def _all_at_once(function: Callable[[Any], Any], hours: Any) -> Any:
+    """As `lax.map`, in one step."""
+    return jax.vmap(function)(hours)
+
+
 def _planner(
-    plant: Plant, inputs: Inputs, horizon: Horizon, repeats: bool
+    plant: Plant, inputs: Inputs, horizon: Horizon, repeats: bool, at_once: bool
 ) -> Callable[[_Hour], _Day]:
     """The backward pass, as a function of the hour at which a day starts."""
     battery, dearest = plant.battery, merit.dearest_price(plant, inputs)
     total, span = len(inputs.load), 24 + horizon.lookahead_hours
+    each = _all_at_once if at_once else lax.map
     padded = jax.tree.map(
         lambda series: jnp.pad(series, (0, span - 24), "wrap" if repeats else "constant"), inputs
     )
@@ -110,8 +113,8 @@ def _planner(
             )
             return view, found.reaches
 
-        offers = lax.map(lambda hour: convex(plant, merit.offers_of(plant, hour, dearest)), hours)
-        view, reaches = lax.map(priced, (hours, clock, inside, offers))
+        offers = each(lambda hour: convex(plant, merit.offers_of(plant, hour, dearest)), hours)
+        view, reaches = each(priced, (hours, clock, inside, offers))
         # Spending energy early lets generators stop, and leaves room for them to run flat out.
         targets = day_targets.targets(view, battery.retention, dearest, bool(plant.generators))
         plan = Plan(view.lowest, reaches, targets, view.room)
@@ -120,52 +123,24 @@ def _planner(
     return day
 
 
-def _operate(plant: Plant, dearest: Hourly, last: Step, day: _Day) -> tuple[Step, Flows]:
-    """The forward pass over any run of planned hours, and the last of them.
-
-    A CPU is three times as quick with a loop over the hours, here and above, as with `vmap`.
-    """
-
-    def decide(last: Step, now: _Day) -> Step:
-        return planned_step.decide(plant, dearest, last, *now)
-
-    last, steps = stages.states(decide, last, day)
-    each = steps, day.hours
-    lines = lax.map(lambda now: planned_step.one_way(plant, dearest, *now), each)
-    return last, lax.map(lambda now: planned_step.settle(plant, dearest, *now), (*each, lines))
-
-
-def _record(plant: Plant, book: ledger.Ledger, hours: Inputs, flows: Flows) -> ledger.Ledger:
-    steps = hours, flows
-    return lax.scan(lambda old, now: (ledger.record(plant, old, *now), None), book, steps)[0]
-
-
 def _run(
     inputs: Inputs, horizon: Horizon, repeats: bool, at_once: bool, first_hour: int, plant: Plant
 ) -> tuple[Totals, Flows, stores.Held]:
     """The days from `first_hour` to the end, with the stores at their opening levels."""
-    plan = _planner(plant, inputs, horizon, repeats)
-    operate = partial(_operate, plant, merit.dearest_price(plant, inputs))
+    plan = _planner(plant, inputs, horizon, repeats, at_once)
+    given = plant, merit.dearest_price(plant, inputs), lambda _, plan: plan
     last = planned_step.idle_step(plant, stores.opening(plant, ledger.hour_of(inputs, first_hour)))
     book, starts = ledger.open_ledger(plant, inputs), jnp.arange(first_hour, len(inputs.load), 24)
 
-    def next_day(carry: _Carry, start: _Hour) -> tuple[_Carry, Flows]:
-        last, flows = operate(carry[0], day := plan(start))
-        return (last, _record(plant, carry[1], day.hours, flows)), flows
+    def next_day(so_far: following.SoFar, start: _Hour) -> tuple[following.SoFar, Flows]:
+        return following.follow(*given, so_far, plan(start))
 
-    if not at_once:
-        (last, book), daily = lax.scan(next_day, (last, book), starts)
-        return (
-            ledger.close_ledger(plant, inputs, book, last.held),
-            parallel.joined(daily),
-            last.held,
-        )
-    last, flows = operate(last, parallel.joined(jax.vmap(plan)(starts)))
-    if parallel.totals_add_up(plant, inputs):
-        books = jax.vmap(partial(_record, plant, book))(*parallel.stretches((inputs, flows), 24))
-        book = book._replace(totals=parallel.summed(books.totals))
+    if at_once:
+        days = parallel.joined(jax.vmap(plan)(starts))
+        (last, book), flows = following.follow_at_once(*given, last, days)
     else:
-        book = _record(plant, book, inputs, flows)
+        (last, book), daily = lax.scan(next_day, (last, book), starts)
+        flows = parallel.joined(daily)
     return ledger.close_ledger(plant, inputs, book, last.held), flows, last.held
 
 
@@ -188,7 +163,7 @@ def day_ahead(
         plant: The equipment. Each of its numbers is a scalar.
         inputs: The series, each [hours], in whole days of 24 hours.
         horizon: How far each plan looks, and what it must leave. By default, to midnight.
-        time_parallel: Whether to plan all the days at once, which holds the year's plans in memory.
+        time_parallel: Whether to run all the days at once, which holds the year's plans in memory.
             That is the default on anything but a CPU.
 
     Returns:
@@ -210,7 +185,7 @@ def day_ahead(
         return _run(hours, *keys, at_once, 0, plant)
 
     def warm_up(plant: Plant) -> stores.Held:
-        return _run(inputs, *keys, False, december, plant)[2]
+        return _run(inputs, *keys, at_once, december, plant)[2]
 
     long = december > repeating.WARM_UP_HOURS
     return in_own_order(repeating.until_it_repeats(run, plant, warm_up if long else None))

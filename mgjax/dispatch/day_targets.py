@@ -35,7 +35,7 @@ def _backward(early: bool, view: InView, keep: Array, dearest: Array) -> list[Ar
     # Energy left at the end is worth nothing.
     target = jnp.where(every < 0, view.room[-1], 0)
     designs = max(part.shape[-1] for part in jax.tree.leaves((view, keep, dearest)))
-    target, found = jnp.broadcast_to(target, (len(every), designs)), []
+    target, found = jnp.broadcast_to(target, (len(every), designs)), list[list[Array]]()
     for end, start in zip((hours, *_DROPPED_AT), (*_DROPPED_AT, 0), strict=True):
         thresholds = every[: end * count]
         given = jnp.arange(hours), view.room, view.reserve, moves

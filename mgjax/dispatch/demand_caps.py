@@ -108,7 +108,13 @@ def _shift(pricing: Pricing, months: Month, found: _Found) -> peaks.Peaks:
     return lax.map(one, (months, found))
 
 
-def best_caps(plant: Plant, inputs: Inputs, samples: Inputs, dearest: Hourly) -> peaks.Peaks:
+def best_caps(
+    plant: Plant,
+    inputs: Inputs,
+    samples: Inputs,
+    dearest: Hourly,
+    at_once: bool = False,
+) -> peaks.Peaks:
     """The caps, in kW at the meter, that give the least bill. `samples` span the year's prices."""
     if (
         plant.battery and (kept := plant.battery.soc_reserve) is not None
@@ -124,7 +130,7 @@ def best_caps(plant: Plant, inputs: Inputs, samples: Inputs, dearest: Hourly) ->
     edges = thresholds.band_edges(
         plant, samples, dearest, over_cap, _BANDS * (2 if plant.generators else 1)
     )
-    pricing = Pricing(plant, dearest, over_cap, edges)
+    pricing = Pricing(plant, dearest, over_cap, edges, at_once)
     idle = peaks.monthly_peaks(inputs, jax.vmap(partial(peaks.net_import, plant))(inputs))
 
     fixed, given = lax.stop_gradient((pricing, (months, rates, idle)))

@@ -1,24 +1,34 @@
-"""The forward pass over one day of a plan, for day-ahead and optimal dispatch."""
+"""The forward pass of a plan, for day-ahead and optimal dispatch."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 from jax import lax
 
 from mgjax.arrays import Hourly
-from mgjax.dispatch import ledger, planned_step, stages
+from mgjax.dispatch import ledger, parallel_ledger, planned_step, rounds, stages
 from mgjax.dispatch.planned_step import Step
 from mgjax.dispatch.planning import Plan
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Flows, Inputs
 
 SoFar = tuple[Step, ledger.Ledger]  # the last hour, and the totals
+_PlanOf = Callable[[Inputs, Any], Plan | None]
+
+
+def _decide(
+    plant: Plant, dearest: Hourly, plan_of: _PlanOf, last: Step, now: tuple[Inputs, Any]
+) -> Step:
+    return planned_step.decide(plant, dearest, last, now[0], plan_of(*now))
 
 
 def follow(
     plant: Plant,
     dearest: Hourly,
-    plan_of: Callable[[Inputs, Any], Plan | None],
+    plan_of: _PlanOf,
     so_far: SoFar,
     day: tuple[Inputs, Any],
 ) -> tuple[SoFar, Flows]:
@@ -28,14 +38,26 @@ def follow(
     Each stage is a loop over the hours, as a CPU takes three times as long with `vmap`.
     """
 
-    def decide(last: Step, now: tuple[Inputs, Any]) -> Step:
-        return planned_step.decide(plant, dearest, last, now[0], plan_of(*now))
-
     def record(book: ledger.Ledger, now: tuple[Inputs, Flows]) -> tuple[ledger.Ledger, None]:
         return ledger.record(plant, book, *now), None
 
-    last, steps = stages.states(decide, so_far[0], day)
+    last, steps = stages.states(partial(_decide, plant, dearest, plan_of), so_far[0], day)
     each = steps, day[0]
     lines = lax.map(lambda now: planned_step.one_way(plant, dearest, *now), each)
     flows = lax.map(lambda now: planned_step.settle(plant, dearest, *now), (*each, lines))
     return (last, lax.scan(record, so_far[1], (day[0], flows))[0]), flows
+
+
+def follow_at_once(
+    plant: Plant, dearest: Hourly, plan_of: _PlanOf, start: Step, year: tuple[Inputs, Any]
+) -> tuple[SoFar, Flows]:
+    """As `follow` for every day of a `year`, from an empty ledger, with the days run at once."""
+    decide = partial(_decide, plant, dearest, plan_of)
+    if rounds.can_gain(plant):
+        sizes = jax.tree.map(jnp.zeros_like, start)
+        sizes = sizes._replace(kept=plant.battery.size) if plant.battery else None
+        last, steps = rounds.scan(lambda *given: (decide(*given),) * 2, start, year, sizes=sizes)
+    else:
+        last, steps = stages.states(decide, start, year)
+    flows = jax.vmap(partial(planned_step.settle, plant, dearest))(steps, year[0])
+    return (last, parallel_ledger.of_flows(plant, year[0], flows)), flows

@@ -1,19 +1,24 @@
 """Greedy (load-following) dispatch: the loop over the hours, in order or time-parallel."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
+from mgjax.arrays import Hourly
 from mgjax.dispatch import (
     buses,
     commitment,
+    cycle_charging,
     daily_incentive,
     ledger,
     parallel,
+    parallel_ledger,
     peaks,
     repeating,
+    rounds,
     rules,
     stores,
 )
@@ -51,34 +56,60 @@ def _run_sequential(
     return add(book, last, ledger.hour_of(inputs, -1)), last.held, flows
 
 
-def _run_time_parallel(
-    plant: Plant, inputs: Inputs, start: Held
-) -> tuple[ledger.Ledger, Held, Flows]:
-    """As `_run_sequential`, in about 270 steps for a year."""
-    battery, zero, parts = plant.battery, jnp.zeros_like(start.stored), parallel.stretches(inputs)
-
-    def extend(before: Clamp, hour: Inputs) -> tuple[Clamp, None]:
-        if battery is None:
-            return before, None
-        dc, ac, _, on_ac = buses.balances(plant, hour)
-        _, change = buses.unbounded_step(
-            battery, buses.plan(plant.inverter, dc, ac, on_ac).battery, hour
-        )
-        step = Clamp(battery.retention, change, zero, buses.usable_energy(battery, hour))
-        return before.then(step), None
-
-    maps = jax.vmap(lambda hours: lax.scan(extend, Clamp.identity(zero), hours)[0])(parts)
-    end, starts = parallel.opening_levels(start.stored, maps)
-    books, _, flows = jax.vmap(partial(_run_sequential, plant, None, None))(parts, Held(starts))
-    return ledger.Ledger(parallel.summed(books.totals), zero), Held(end), parallel.joined(flows)
-
-
 def _level_is_only_state(plant: Plant, inputs: Inputs) -> bool:
     """Whether only the battery's level is carried between hours, and it moves as a `Clamp`."""
     ruled = inputs.import_cap is not None or rules.keeps_a_reserve(plant)
     return not (
         plant.hybrid or plant.devices or plant.market or generators_remember(plant) or ruled
     )
+
+
+def _composed_starts(plant: Plant, parts: Inputs, start: Held) -> Decision:
+    """What each of the `parts` begins with, if the `_level_is_only_state`."""
+    battery, zero = plant.battery, jnp.zeros_like(start.stored)
+    levels: Hourly = jnp.zeros_like(parts.load[:, 0])
+    if battery:
+
+        def extend(before: Clamp, hour: Inputs) -> tuple[Clamp, None]:
+            dc, ac, _, on_ac = buses.balances(plant, hour)
+            wanted = buses.plan(plant.inverter, dc, ac, on_ac).battery
+            change = buses.unbounded_step(battery, wanted, hour)[1]
+            room = buses.usable_energy(battery, hour)
+            return before.then(Clamp(battery.retention, change, zero, room)), None
+
+        maps = jax.vmap(lambda hours: lax.scan(extend, Clamp().like(zero), hours)[0])(parts)
+        levels = parallel.handed_on(start.stored, parallel.levels_after(start.stored, maps))
+    return jax.vmap(partial(idle_decision, plant))(Held(levels))
+
+
+def _sizes(plant: Plant, held: Held) -> Decision | None:
+    """For `rounds.starts_of`. Under cycle charging the level jumps too often to be extrapolated."""
+    if plant.battery is None or cycle_charging.chargers(plant):
+        return None
+    nothing = jax.tree.map(jnp.zeros_like, held)
+    return idle_decision(plant, nothing._replace(stored=plant.battery.size))
+
+
+def _run_time_parallel(
+    plant: Plant, filters: Filters | None, rule: Rule | None, inputs: Inputs, start: Held
+) -> tuple[ledger.Ledger, Held, Flows]:
+    """As `_run_sequential`, with all the stretches of the year at once."""
+    step, parts = partial(decide, plant, filters, rule), parallel.stretches(inputs, rounds.LENGTH)
+    if rule is None and _level_is_only_state(plant, inputs):
+        starts = _composed_starts(plant, parts, start)
+    else:
+        starts = rounds.starts_of(step, idle_decision(plant, start), parts, _sizes(plant, start))
+
+    def turn(carry: _Carry, hour: Inputs) -> tuple[_Carry, Flows]:
+        flows = settle(plant, decided := step(carry[0], hour), hour)
+        return (decided, ledger.record(plant, carry[1], hour, flows)), flows
+
+    def keep(book: ledger.Ledger, hours: Inputs, last: Decision) -> tuple[ledger.Ledger, Any]:
+        (last, book), flows = lax.scan(turn, (last, book), hours)
+        return book, (last.held, flows)
+
+    book, (ends, flows) = parallel_ledger.kept(plant, parts, keep, starts)
+    return book, parallel.last_of(ends), parallel.joined(flows)
 
 
 def greedy(
@@ -106,8 +137,8 @@ def greedy(
         inputs: The series, each [hours].
         filters: If given, hydrogen, the battery and the super-capacitor share the mismatch by its
             speed, and not in a fixed order.
-        time_parallel: Whether to run stretches of the year at once, where the plant allows it and
-            there is no `rule`. That is the default on anything but a CPU.
+        time_parallel: Whether to run stretches of the year at once, unless there is a hydrogen
+            tank. That is the default on anything but a CPU.
         rule: `rule(hour, surplus, soc)` returns the kW wanted into storage: negative to discharge,
             and infinite for as much as possible. `hour` is that hour's `Inputs`, less any load that
             the market shed. `surplus` is the kW on the DC bus that plain greedy would ask of the
@@ -127,25 +158,20 @@ def greedy(
         inputs = peaks.with_no_new_peak(plant, inputs)
     elif rules.keeps_a_reserve(plant):
         inputs = inputs._replace(refill_cap=peaks.with_no_new_peak(plant, inputs).import_cap)
-    separable = _level_is_only_state(plant, inputs) and parallel.totals_add_up(plant, inputs)
-    at_once = separable and rule is None and parallel.enabled(time_parallel)
+    at_once = parallel.enabled(time_parallel) and rounds.can_gain(plant)
+    loop = _run_time_parallel if at_once else _run_sequential
 
     def run(hours: Inputs, plant: Plant) -> tuple[Totals, Flows, Held]:
         start = stores.opening(plant, ledger.hour_of(hours, 0))
         hours = daily_incentive.with_posted(
-            plant,
-            hours,
-            lambda hours: _run_sequential(plant, filters, rule, hours, start)[2].response,
+            plant, hours, lambda hours: loop(plant, filters, rule, hours, start)[2].response
         )
-        if at_once:
-            book, end, flows = _run_time_parallel(plant, hours, start)
-        else:
-            book, end, flows = _run_sequential(plant, filters, rule, hours, start)
+        book, end, flows = loop(plant, filters, rule, hours, start)
         return ledger.close_ledger(plant, hours, book, end), flows, end
 
     def warm_up(plant: Plant) -> Held:
         return run(jax.tree.map(lambda x: x[-repeating.WARM_UP_HOURS :], inputs), plant)[2]
 
-    long = len(inputs.load) > 2 * repeating.WARM_UP_HOURS and not at_once
+    long = len(inputs.load) > 2 * repeating.WARM_UP_HOURS
     year = repeating.until_it_repeats(partial(run, inputs), plant, warm_up if long else None)
     return in_own_order(year)

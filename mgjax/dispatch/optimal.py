@@ -28,6 +28,7 @@ from mgjax.dispatch import (
     planned_step,
     planning,
     repeating,
+    rounds,
     stages,
     stores,
     thresholds,
@@ -73,7 +74,15 @@ class _Planner(NamedTuple):
         room = buses.usable_energy(self.battery, hour)
         return planning.within_limits(levels, self.thresholds, room, hour.reserved, self.dearest)
 
-    def backward(self, last: Hourly, hours: Inputs) -> list[Hourly]:
+    def _in_rounds(
+        self, step: Any, levels: Thresholds, hours: Inputs, reverse: bool = False
+    ) -> tuple[Thresholds, Any]:
+        """As `lax.scan` of `step(levels, hour, amounts)`, with the days run at once."""
+        amounts = jax.vmap(lambda hour: self._amounts(hour, self._offers(hour)))(hours)
+        sizes = jnp.full_like(levels, self.battery.size)
+        return rounds.scan(lambda x, now: step(x, *now), levels, (hours, amounts), reverse, sizes)
+
+    def backward(self, last: Hourly, hours: Inputs, at_once: bool) -> list[Hourly]:
         """Each hour's `Plan.targets`, if the `hours` must end with `last` kWh above the floor."""
 
         def in_view(now: tuple[Inputs, merit.Offers]) -> planning.InView:
@@ -86,7 +95,18 @@ class _Planner(NamedTuple):
             view, keep = lax.map(in_view, (day, lax.map(self._offers, day))), self.battery.retention
             return year_targets.targets(view, targets, self.thresholds, keep, self.dearest)
 
+        def hour_before(
+            targets: Thresholds, hour: Inputs, amounts: _Amounts
+        ) -> tuple[Thresholds, Any]:
+            targets = self._within_limits(targets, hour)
+            slopes = amounts[1] + pieces.running_slopes(self.plant, hour, self.dearest)
+            own = [targets[thresholds.nearest(self.thresholds, slope)] for slope in slopes]
+            move = planning.move_at(self.thresholds, *amounts)
+            return (targets - move) * (1 / self.battery.retention), own
+
         targets = jnp.full_like(self.thresholds, last)
+        if at_once:
+            return self._in_rounds(hour_before, targets, hours, reverse=True)[1]
         return parallel.joined(designs_last.scan(day_before, targets, _days(hours), True)[1])
 
     def plan(self, hour: Inputs, targets: list[Hourly]) -> Plan:
@@ -94,7 +114,9 @@ class _Planner(NamedTuple):
         found = self._pieces(hour, self._offers(hour))
         return Plan(found.lowest, found.reaches, targets, buses.usable_energy(self.battery, hour))
 
-    def warm_up(self, levels: Thresholds, hours: Inputs, sign: Array) -> Thresholds:
+    def warm_up(
+        self, levels: Thresholds, hours: Inputs, sign: Array, at_once: bool = False
+    ) -> Thresholds:
         """With a `sign` of 1, the levels that can be had after `hours` for each threshold's price.
 
         With -1, and with the hours reversed, it gives the targets before them.
@@ -108,10 +130,12 @@ class _Planner(NamedTuple):
             levels = levels * kept + planning.move_at(self.thresholds, *amounts) * moved
             return self._within_limits(levels, hour), None
 
+        if at_once:
+            return self._in_rounds(step, levels, hours)[0]
         return stages.scan([self._offers, self._amounts], step, levels, hours)[0]
 
 
-def _opening_energy(planner: _Planner, inputs: Inputs) -> Hourly:
+def _opening_energy(planner: _Planner, inputs: Inputs, at_once: bool) -> Hourly:
     """The best energy above the floor for the turn of the year.
 
     It is the most that the old year can store for less than the new year would pay. A battery soon
@@ -132,14 +156,25 @@ def _opening_energy(planner: _Planner, inputs: Inputs) -> Hourly:
 
             return lax.while_loop(lambda state: state[0], once, (now[0] <= days, levels))[1], None
 
-        left = jnp.arange(len(ordered.load), 0, -1)
-        return lax.scan(next_day, jnp.zeros_like(planner.thresholds), (left, ordered))[0]
+        left, empty = jnp.arange(len(ordered.load), 0, -1), jnp.zeros_like(planner.thresholds)
+        if not at_once:
+            return lax.scan(next_day, empty, (left, ordered))[0]
+        # A battery that can hold nothing stays empty through the days that are not needed.
+        year, needed = parallel.joined(ordered), (left <= days).repeat(day).astype(empty.dtype)
+        capacity = needed * (1 if year.battery_capacity is None else year.battery_capacity)
+        return planner.warm_up(empty, year._replace(battery_capacity=capacity), sign, at_once)
 
-    return lax.map(towards_new_year, jnp.array([1, -1], inputs.load.dtype)).min(0).max()
+    both = jax.vmap(towards_new_year) if at_once else partial(lax.map, towards_new_year)
+    return both(jnp.array([1, -1], inputs.load.dtype)).min(0).max()
 
 
 def _operate(
-    planner: _Planner | None, targets: Any, dearest: Hourly, inputs: Inputs, plant: Plant
+    planner: _Planner | None,
+    targets: Any,
+    dearest: Hourly,
+    inputs: Inputs,
+    at_once: bool,
+    plant: Plant,
 ) -> tuple[Totals, Flows, stores.Held]:
     """The forward pass, with the `targets` that the `planner` left."""
     plan_of = planner.plan if planner else lambda *_: None
@@ -147,6 +182,8 @@ def _operate(
 
     def year(hours: Inputs) -> tuple[following.SoFar, Flows]:
         start = planned_step.idle_step(plant, stores.opening(plant, ledger.hour_of(hours, 0)))
+        if at_once:
+            return following.follow_at_once(plant, dearest, plan_of, start, (hours, targets))
         so_far = start, ledger.open_ledger(plant, hours)
         so_far, flows = designs_last.scan(next_day, so_far, _days((hours, targets)))
         return so_far, parallel.joined(flows)
@@ -157,7 +194,11 @@ def _operate(
 
 
 def optimal(
-    plant: Plant, inputs: Inputs, *, threshold_count: int = THRESHOLDS
+    plant: Plant,
+    inputs: Inputs,
+    *,
+    threshold_count: int = THRESHOLDS,
+    time_parallel: bool | None = None,
 ) -> tuple[Totals, Flows]:
     """Operate one design at the least cost for the whole year, all of which is known in advance.
 
@@ -171,6 +212,8 @@ def optimal(
         plant: The equipment. Each of its numbers is a scalar.
         inputs: The series, each [hours]. Demand charges are for up to 12 months of whole days.
         threshold_count: How finely prices are told apart, from 16. The time is in proportion.
+        time_parallel: Whether to run all the days at once. That is the default on anything but a
+            CPU.
 
     Returns:
         The totals, each a scalar, and the flows, each [hours].
@@ -178,13 +221,14 @@ def optimal(
     plant, in_own_order = commitment.in_rank_order(plant)
     plant, inputs = ledger.in_one_precision(plant, ledger.with_device_series(plant, inputs))
     dearest = lax.stop_gradient(merit.dearest_price(plant, inputs))
-    samples = thresholds.sample_hours(plant, inputs, threshold_count // 2)
+    at_once = parallel.enabled(time_parallel)
+    samples = thresholds.sample_hours(plant, inputs, threshold_count // 2, at_once)
     if plant.grid and inputs.demand_rates and (plant.battery or plant.generators):
         # Generators can shave a peak with no battery, so one of no size stands in.
         planned, _ = ledger.in_one_precision(
             replace(plant, battery=plant.battery or Battery(size=0)), inputs
         )
-        caps = demand_caps.best_caps(planned, at_highest_load(inputs), samples, dearest)
+        caps = demand_caps.best_caps(planned, at_highest_load(inputs), samples, dearest, at_once)
         inputs = peaks.with_caps(plant, inputs, caps)
         samples = samples._replace(import_cap=samples.load)
 
@@ -195,10 +239,10 @@ def optimal(
         inputs = planning.with_reserves(plant, inputs)
         # As a share of the size, so that it keeps up with the size in a derivative.
         filled = lax.stop_gradient(
-            share(_opening_energy(*lax.stop_gradient((planner, inputs))), battery.size)
+            share(_opening_energy(*lax.stop_gradient((planner, inputs)), at_once), battery.size)
         )
         plant = repeating.starting_at(plant, {"battery": battery.soc_min + filled})
         opening = stores.opening(plant, ledger.hour_of(inputs, 0)).stored
-        targets = planner.backward(opening, inputs)
-    run = partial(_operate, planner, targets, dearest, inputs)
+        targets = planner.backward(opening, inputs, at_once)
+    run = partial(_operate, planner, targets, dearest, inputs, at_once)
     return in_own_order(repeating.until_it_repeats(run, plant))

@@ -1,42 +1,45 @@
 """Cutting the year into stretches that run at once.
 
-A GPU launches its kernels anew at each step of a loop, so the count of steps sets its time. The
-battery's hour, x -> clip(a x + b, low, high), composes into a map of the same form. So each stretch
-is composed by itself, the stretches' maps give each one's opening level, and then all are replayed.
+A GPU launches its kernels anew at each step of a loop, so the count of steps sets its time. All
+the stretches can take their steps together once the state at the start of each is known. Where an
+hour is a `Clamp`, as a plain battery's is, those states follow from composing the hours. For any
+other step, `rounds` finds them by trial.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
 
-from mgjax.arrays import UNLIMITED, Hourly, Scalar
-from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.year import Inputs, Totals
+from mgjax.arrays import UNLIMITED, Hourly, Scalar, between
 
 T = TypeVar("T")
 
 
 class Clamp(NamedTuple):
-    """x -> clip(`gain` x + `shift`, `low`, `high`), with a gain above zero."""
+    """x -> clip(`gain` x + `shift`, `low`, `high`), with a gain from 0 to 1.
 
-    gain: Scalar
-    shift: Hourly
-    low: Hourly
-    high: Hourly
+    One of these after another is one of these again.
+    """
 
-    def of(self, x: Hourly) -> Hourly:
-        return jnp.clip(self.gain * x + self.shift, self.low, self.high)
+    gain: Scalar = 1.0
+    shift: Scalar = 0.0
+    low: Scalar = -UNLIMITED
+    high: Scalar = UNLIMITED
+
+    def of(self, x: Scalar) -> Array:
+        return between(self.gain * x + self.shift, self.low, self.high)
 
     def then(self, later: "Clamp") -> "Clamp":
         shift = later.gain * self.shift + later.shift
         return Clamp(later.gain * self.gain, shift, later.of(self.low), later.of(self.high))
 
-    @classmethod
-    def identity(cls, zero: Hourly) -> "Clamp":
-        return cls(zero + 1, zero, zero, zero + UNLIMITED)
+    def like(self, x: Hourly) -> "Clamp":
+        """With each field in the shape and the precision of `x`."""
+        return Clamp(*(jnp.full_like(x, field) for field in self))
 
 
 def enabled(choice: bool | None) -> bool:
@@ -44,16 +47,10 @@ def enabled(choice: bool | None) -> bool:
     return jax.default_backend() != "cpu" if choice is None else choice
 
 
-def totals_add_up(plant: Plant, inputs: Inputs) -> bool:
-    """Whether a ledger can start afresh anywhere. A month's peak and a battery's cycles cannot."""
-    return not (inputs.demand_rates or inputs.metering or (plant.battery and plant.battery.ageing))
-
-
-def stretches(series: T, length: int | None = None) -> T:
-    """Each of `series`, [hour], as [stretch, hour]. The default length makes the fewest steps."""
+def stretches(series: T, longest: int) -> T:
+    """Each of `series`, [hour], as [stretch, hour], in even stretches of up to `longest` hours."""
     hours = len(jax.tree.leaves(series)[0])
-    divisors = (n for n in range(1, math.isqrt(2 * hours) + 1) if hours % n == 0)
-    length = length or min(divisors, key=lambda n: 2 * n + hours // n)
+    length = max(n for n in range(1, longest + 1) if hours % n == 0)
     return jax.tree.map(lambda x: x.reshape(-1, length, *x.shape[1:]), series)
 
 
@@ -62,12 +59,27 @@ def joined(series: T) -> T:
     return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), series)
 
 
-def opening_levels(start: Hourly, maps: Clamp) -> tuple[Hourly, Hourly]:
-    """The level after all of `maps`, and the level before each."""
-    return lax.scan(lambda level, one: (one.of(level), level), start, maps)
+def last_of(series: T) -> T:
+    """The last entry of each of `series`."""
+    return jax.tree.map(lambda x: x[-1], series)
 
 
-def summed(each: Totals) -> Totals:
-    """The year's totals from those of its stretches."""
-    totals = jax.tree.map(lambda part: part.sum(0), each)
-    return totals._replace(inverter_peak=each.inverter_peak.max(), first_level=each.first_level[0])
+def handed_on(start: T, ends: T) -> T:
+    """What each stretch begins with, if the first has `start` and they have these `ends`."""
+    return jax.tree.map(lambda x, rest: jnp.concatenate([x[None], rest[:-1]]), start, ends)
+
+
+def levels_after(start: Hourly, maps: Clamp) -> Array:
+    """What `start` has become after each of the `maps`, whose fields are [map, ...].
+
+    Each map is composed with the one before it, then with the two before those, then with four,
+    and so on. So 365 maps take 9 steps.
+    """
+    count = len(jnp.asarray(maps.gain))
+    index = jnp.arange(count).reshape(-1, *[1] * jnp.ndim(start))
+
+    def doubled(maps: Clamp, reach: Array) -> tuple[Clamp, None]:
+        earlier = jax.tree.map(lambda x: jnp.roll(x, reach, 0), maps)
+        return jax.tree.map(partial(jnp.where, index >= reach), earlier.then(maps), maps), None
+
+    return lax.scan(doubled, maps, 2 ** jnp.arange(math.ceil(math.log2(count))))[0].of(start)

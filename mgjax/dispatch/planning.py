@@ -69,7 +69,7 @@ def move_at(
     move = lowest + jnp.zeros_like(thresholds)
     for slope, length in zip(slopes, lengths, strict=True):
         move = jnp.where(slope < thresholds, move + length, move)  # one masked instruction
-    return move
+    return jnp.asarray(move)
 
 
 class Moves(NamedTuple):
@@ -100,7 +100,7 @@ class Moves(NamedTuple):
         if self.table is None or thresholds.shape[-1] > 1:
             return self
         each = (slope < thresholds[:, 0] for slope in self.slopes.swapaxes(0, 1))
-        return self._replace(rows=sum(below.astype(jnp.int32) for below in each))
+        return self._replace(rows=jnp.asarray(sum(below.astype(jnp.int32) for below in each)))
 
     def at(self, thresholds: Float[Array, "thresholds designs"]) -> Array:
         """For a single hour."""

@@ -6,7 +6,7 @@ prices have thousands, and each piece takes the target of the threshold nearest 
 
 import math
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -37,28 +37,29 @@ def _highest(series: Hourly) -> Array:
     return lax.scan(lambda most, row: (jnp.maximum(most, row), None), rows[0], rows)[0].max()
 
 
-def _price_levels(prices: Hourly, count: int) -> _Values:
+def _price_levels(prices: Hourly, count: int, at_once: bool = False) -> _Values:
     """`count` of the `prices`, each as far as can be from those before it.
 
     That takes every distinct price if there are no more than `count`, and needs no sort of the
     year. Distances shrink away from the mean, so that a few spikes do not take all the levels.
     """
+    highest = jnp.max if at_once else _highest
     offset = prices - prices.mean()
     place = offset * lax.rsqrt(jnp.abs(offset) + jnp.abs(offset).mean() + 1e-30)
 
     def farthest(state: _Choice) -> _Choice:
         here = state.distance == state.furthest
-        at, price = (_highest(jnp.where(here, part, -jnp.inf)) for part in (place, prices))
+        at, price = (highest(jnp.where(here, part, -jnp.inf)) for part in (place, prices))
         distance = jnp.minimum(state.distance, jnp.abs(place - at))
         levels = jnp.where(jnp.arange(count) >= state.chosen, price, state.levels)
-        return _Choice(state.chosen + 1, levels, distance, _highest(distance))
+        return _Choice(state.chosen + 1, levels, distance, highest(distance))
 
     far = jnp.full_like(prices, jnp.inf)
     start = _Choice(jnp.int32(0), jnp.zeros(count, prices.dtype), far, far[0])
     return lax.while_loop(lambda x: (x.chosen < count) & (x.furthest > 0), farthest, start).levels
 
 
-def sample_hours(plant: Plant, inputs: Inputs, count: int) -> Inputs:
+def sample_hours(plant: Plant, inputs: Inputs, count: int, at_once: bool = False) -> Inputs:
     """Made-up hours whose prices span the year's, `count` of them for each shadow price."""
     inputs = lax.stop_gradient(inputs)
     # A shadow price takes one value until some hour, and another after it.
@@ -67,7 +68,7 @@ def sample_hours(plant: Plant, inputs: Inputs, count: int) -> Inputs:
         lambda series: jnp.repeat(series[ends], count if plant.grid else 1), inputs
     )
     keys = ("import_price", "export_price") if plant.grid else ()
-    levels = {key: _price_levels(inputs.required(key), count) for key in keys}
+    levels = {key: _price_levels(inputs.required(key), count, at_once) for key in keys}
     return hours._replace(**{key: jnp.tile(one, len(ends)) for key, one in levels.items()})
 
 
@@ -100,9 +101,10 @@ def _slopes(
         return pieces.slopes + running
 
     named = list(zip(map(jnp.asarray, jax.vmap(of)(samples)), names, strict=True))
+    imports: list[Any] = [UNLIMITED, *(x.min() for x, name in named if name == "import")]
     return _Slopes(
         jnp.concatenate([x for x, name in named if name in ("free", "export", "import")]),
-        reduce(jnp.minimum, (x.min() for x, name in named if name == "import"), UNLIMITED),
+        reduce(jnp.minimum, imports),
         [slopes[jnp.array([0, -1])] for slopes, name in named if name.startswith("generator")],
         {
             priority: jnp.stack([slopes[0] for slopes, name in named if name == priority])
