@@ -11,6 +11,7 @@ from optimal_dispatch import Timer
 import mgjax
 
 HOURS, DESIGNS = 8760, 768
+_ITERATIONS = 200  # all of the case's own
 _UNITS = {"format": 2, "components.diesel.min_up_hours": 2}
 _CASES: dict[str, tuple[str, dict[str, Any]]] = {
     "`ohakune`: greedy, on a grid": ("ohakune", {}),
@@ -34,10 +35,10 @@ def report(timer: Timer) -> None:
         lower, upper = np.transpose(list(study.bounds.values()))
         sizes = np.random.default_rng(0).uniform(lower, upper, (DESIGNS, len(lower)))
         calls[name] = partial(_evaluate, study, sizes)
-    plain = mgjax.load_study(FIXED_CASES / "ohakune.toml", {"search.patience": 200})
+    plain = mgjax.load_study(FIXED_CASES / "ohakune.toml", {"search.patience": _ITERATIONS})
     *each, sizing = timer(calls | {"size": partial(mgjax.size, plain)}).values()
     print("\n| system | ns per design-hour | times the first |\n|---|--:|--:|")
     for name, taken in zip(_CASES, each, strict=True):
         print(f"| {name} | {1e9 * taken / DESIGNS / HOURS:.2f} | {taken / each[0]:.1f} |")
-    bare = each[0] / DESIGNS * mgjax.size(plain).search["evaluations"]
+    bare = each[0] / DESIGNS * plain.settings.search.population * _ITERATIONS
     print(f"\nSizing ohakune, compiled: {sizing:.2f} s, {sizing / bare:.1f}x its search's designs")

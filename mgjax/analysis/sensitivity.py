@@ -64,7 +64,7 @@ def _direction(study: Study, key: str) -> tuple[Model, Model]:
     (low, before), (high, after) = ends
     if low == high or len({*map(jax.tree.structure, (before, after))}) > 1:
         raise bad_input(key, "cannot change by a little in this study", "Drop it.")
-    if jax.tree.structure(model) != jax.tree.structure(after):  # as with a growth of exactly zero
+    if len({*map(jax.tree.structure, (model, after))}) > 1:  # as with a growth of exactly zero
         model = jax.tree.map(lambda old, new: (old + new) / 2, before, after)
     return model, jax.tree.map(lambda old, new: (new - old) / (high - low), before, after)
 

@@ -16,8 +16,9 @@ from mgjax.engine.packing import AXIS, VECTOR, Scenarios
 Scores = tuple[Float[Array, "... designs"], Float[Array, "... designs"]]  # NPC and violation
 Row = Callable[[Array, Array, Array], Scores]  # designs, and one scenario's numbers and series
 
-# Designs times scenarios that a device works on at once. A CPU's should stay in its cache.
-_CPU_BLOCK, _GPU_BLOCK = 384, 65_536
+# Designs times scenarios that a device works on at once. A CPU's should stay in its cache,
+# and a GPU holds the state of every day for each.
+_CPU_BLOCK, _GPU_BLOCK = 384, 16_384
 _CPU_PLANS, _GPU_PLANS = 64, 1024  # a year of plans takes up to megabytes for each design
 
 

@@ -183,7 +183,9 @@ class Optimal(Planned):
     thresholds: Whole = Field(64, ge=16, le=512)
 
     def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
-        return dispatch.optimal(plant, inputs, threshold_count=self.thresholds)
+        return dispatch.optimal(
+            plant, inputs, threshold_count=self.thresholds, time_parallel=self.time_parallel
+        )
 
     def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
         yield from super().caveats(year, limits)
