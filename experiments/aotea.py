@@ -37,9 +37,11 @@ CHARGING: dict[str, dict[str, Any]] = {
     "no EVs": {f"components.chargers.fleet.{kind}.vehicles": 0 for kind in ("private", "utility")},
 }
 # What the paper does not state, with the case's own value first. The smaller load is about the
-# most that Tryphena's published design can serve.
+# most that Tryphena's published design can serve. The second height is the hub's, which makes the
+# wind there 22% slower.
 LOAD, RATED_SPEED = "series.load.scale", "components.wind.rated_speed"
-UNSTATED: dict[str, list[float]] = {LOAD: [1, 0.3], RATED_SPEED: [11, 9, 13]}
+HEIGHT = "components.wind.measurement_height"
+UNSTATED: dict[str, list[float]] = {LOAD: [1, 0.3], RATED_SPEED: [11, 9, 13], HEIGHT: [10, 34]}
 DAILY_SHAPES: dict[str, dict[str, Any]] = {
     "the case's": {},
     "wind by night": {"series.weather.synthetic.wind_peak_hour": 3},
@@ -213,7 +215,8 @@ def scenario_findings(run: Experiment, table: pd.DataFrame) -> None:
             holds=held.iloc[0],
             cause="depends on something unstated" if held.any() else "unexplained",
             evidence=f"From {rises.min():+.1%} to {rises.max():+.1%} over the load, the "
-            f"rated wind speed and the daily shapes. It holds in {held.sum()} of {len(held)}.",
+            "rated wind speed, the anemometer's height and the daily shapes. "
+            f"It holds in {held.sum()} of {len(held)}.",
         )
     dark = own.loc["night", "no wind"]
     run.finding(

@@ -39,7 +39,7 @@ WIDER_LIMITS = {f"components.{name}.size": {"max": 13_500} for name in ("pv", "w
 READINGS: dict[str, dict[str, Any]] = {
     "bins kept for a week": {"uncertainty.hold_hours": 168},
     "bins drawn each hour": {"uncertainty.hold_hours": 1},
-    "wind the same in every scenario": {"uncertainty.series": ["flow", "load", "spot"]},
+    "the same weather in every scenario": {"uncertainty.series": ["flow", "load", "spot"]},
     "SSR of 95%": {"constraints.ssr_min": 0.95},
     "SSR of 99%": {"constraints.ssr_min": 0.99},
     "SSR of 99% and wider limits": {"constraints.ssr_min": 0.99} | WIDER_LIMITS,

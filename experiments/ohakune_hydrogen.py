@@ -25,7 +25,6 @@ READINGS: dict[str, dict[str, Any]] = {
     # speed that the Ohakune paper prints, and the wind that balances those tables with their
     # exports, if the turbines share the river.
     "a mean wind of 4.1": {"series.weather.scale": {"wind_speed": 0.515}},
-    "a mean wind of 5.7": {"series.weather.scale": {"wind_speed": 0.72}},
     "a mean wind of 8.8": {"series.weather.scale": {"wind_speed": 1.1}},
 }
 SALES = {"dispatch.strategy": "filter-with-sales"}
