@@ -42,7 +42,6 @@ READINGS: dict[str, dict[str, Any]] = {
     "the same weather in every scenario": {"uncertainty.series": ["flow", "load", "spot"]},
     "SSR of 95%": {"constraints.ssr_min": 0.95},
     "SSR of 99%": {"constraints.ssr_min": 0.99},
-    "SSR of 99% and wider limits": {"constraints.ssr_min": 0.99} | WIDER_LIMITS,
     "cascade of up to 500 kW": CASCADE | {"components.hydro.size": {"max": 500}},
 }
 # The case's wind is the least that table IV allows, which is a choice. These factors on it run from

@@ -21,10 +21,11 @@ Results = dict[str, mgjax.Result]  # by market
 SHORT = {"search.iterations": 150, "search.patience": 150}
 READINGS: dict[str, dict[str, Any]] = {
     "table 10's transformer": {"components.grid.size": {"max": 329}},
-    # The case's wind is the least that tables 8 to 10 allow, which is a choice. These are the one
-    # speed that the Ohakune paper prints, and the wind that balances those tables with their
-    # exports, if the turbines share the river.
+    # The case's wind is the least that tables 8 to 10 allow, which is a choice. These run from
+    # the one speed that the Ohakune paper prints to the wind that balances those tables with
+    # their exports, if the turbines share the river.
     "a mean wind of 4.1": {"series.weather.scale": {"wind_speed": 0.515}},
+    "a mean wind of 4.6": {"series.weather.scale": {"wind_speed": 0.58}},
     "a mean wind of 8.8": {"series.weather.scale": {"wind_speed": 1.1}},
 }
 SALES = {"dispatch.strategy": "filter-with-sales"}
