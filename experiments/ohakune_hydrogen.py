@@ -91,7 +91,8 @@ def best_of_the_runs(run: Experiment, study: mgjax.Study, given: Results) -> Res
 
     Each search compiles anew, so a quick run searches once and returns the `given` designs.
     """
-    best, ends, rows = dict(given), {}, {}
+    best, rows = dict(given), {}
+    ends: dict[str, pd.Series] = {}
     for market in list(TABLE_9)[: 1 if run.quick else None]:
         site = in_market(study, market)
         curves = run.runs_of(f"runs/{market}", site)
