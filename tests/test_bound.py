@@ -17,6 +17,7 @@ from mgjax.analysis.bound.solving import Bound, bound_of, lower_bound
 from mgjax.components.hydrogen_tank import HydrogenTank
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
+from mgjax.study.schema.strategies import Optimal
 
 pytestmark = pytest.mark.side_runs(False)
 
@@ -38,9 +39,10 @@ def bound(site):
 
 def limits_just_met(model, outcome):
     """`model` with every limit at the value that `outcome` reached, so that each of them binds."""
-    return replace(
-        model, limits={key: float(value) for key, value in outcome.assessment.measures.items()}
-    )
+    limits = {key: float(value) for key, value in outcome.assessment.measures.items()}
+    if model.strategy.kind is Optimal:  # its year repeats, and no study can ask that it gain
+        limits["terminal_soc"] = min(limits["terminal_soc"], 0)
+    return replace(model, limits=limits)
 
 
 @pytest.mark.parametrize("lpsp_max", [0.02, 0])
