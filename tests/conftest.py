@@ -42,6 +42,20 @@ def room_for_compiled_code():
 
 
 @pytest.fixture
+def compiled(caplog):
+    """A function that lists what has been compiled since it was last called, in any thread."""
+
+    def since_last_asked():
+        found = [record.message for record in caplog.records if "Compiling" in record.message]
+        caplog.clear()
+        return found
+
+    jax.config.update("jax_log_compiles", True)
+    yield since_last_asked
+    jax.config.update("jax_log_compiles", False)
+
+
+@pytest.fixture
 def reference_data():
     """The folder of public data sets that cannot be shipped with the project."""
     folder = os.environ.get("MGJAX_REFERENCE_DATA")

@@ -96,7 +96,7 @@ def test_bad_sizes_are_refused_or_marked(site):
         assert not traced.feasible
 
 
-def test_new_numbers_compile_nothing(site, caplog):
+def test_new_numbers_compile_nothing(site, compiled):
     small = site.with_overrides({"search.population": 32, "search.iterations": 25})
     changes = {
         "components.pv.capital": 1,
@@ -112,11 +112,9 @@ def test_new_numbers_compile_nothing(site, caplog):
     }
 
     def compilations(one):
-        caplog.clear()
-        with jax.log_compiles():
-            mgjax.evaluate(one, SIZES[:3])
-            mgjax.size(one)
-        return [record.message for record in caplog.records if "Compiling" in record.message]
+        mgjax.evaluate(one, SIZES[:3])
+        mgjax.size(one)
+        return compiled()
 
     assert sum("(_update)" in message for message in compilations(small)) == 1
     assert compilations(small.with_overrides(changes)) == []

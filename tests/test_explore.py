@@ -82,12 +82,10 @@ def test_an_optimisers_settings_are_swept_as_if_sized_alone(site):
     assert first.npc[1] == pytest.approx(alone.npc, rel=1e-6)
 
 
-def test_a_long_sweep_compiles_its_search_once(site, caplog, monkeypatch):
+def test_a_long_sweep_compiles_its_search_once(site, compiled, monkeypatch):
     monkeypatch.setitem(mgjax.analysis.sizing._CHUNK, "cpu", 3 * 16)
-    with jax.log_compiles():
-        table = mgjax.sweep(site, {"components.pv.capital": range(100, 800, 100)})
-    compiled = [record.message for record in caplog.records if "Compiling" in record.message]
-    assert sum("score_runs" in message for message in compiled) == 2  # one for each precision
+    table = mgjax.sweep(site, {"components.pv.capital": range(100, 800, 100)})
+    assert sum("score_runs" in message for message in compiled()) == 2  # one for each precision
     np.testing.assert_allclose(table.npc, [cheapest(100 * n) for n in range(1, 8)], rtol=1e-6)
 
 

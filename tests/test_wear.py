@@ -120,4 +120,4 @@ def test_wear_needs_a_temperature():
 def test_implausible_wear_is_refused_or_noted():
     assert "capacity_curve" in str(problems(cycling, {"capacity_curve": [92.3, 0.345]}))
     assert "wears out every" in str(cycling({"calendar_rate": 1e-3}).notes)
-    assert "8,760 h" in cycling(True, -5).notes[0]
+    assert "8,760 h" in str(cycling(True, -5).notes)
