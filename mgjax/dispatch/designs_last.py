@@ -128,21 +128,34 @@ def scan(
     return found
 
 
-def to_the_end(
-    step: Callable[[State, Any], State], first: State, series: Any, count: Array, backwards: Array
-) -> State:
-    """The state after the last `count` entries of `series`, which may be taken `backwards`.
+def after_both_ends(
+    step: Callable[[State, Any], tuple[State, Any]], first: State, series: Any, count: Array
+) -> tuple[State, Any]:
+    """As `scan` in reverse, after two short laps whose outputs are dropped. It has no derivative.
 
+    Lap 0 goes forwards through the last `count` entries, lap 1 backwards through the first `count`,
+    and lap 2 backwards through them all. `step` takes the state, and the lap, index and entry.
     All the designs take the highest `count` among them, so the extra entries must change nothing.
     """
     total = len(jax.tree.leaves(series)[0])
 
-    def loop(step: Any, state: State, series: Any, count: Array, backwards: Array) -> Any:
-        def turn(index: Array, state: State) -> Any:
-            index = jnp.where(backwards, total - 1 - index, index)
-            return step(state, jax.tree.map(lambda x: x[index], series))[0]
+    def loop(step: Any, state: State, series: Any, count: Array) -> Any:
+        def at(number: Array) -> Any:
+            lap = (number >= count).astype(number.dtype) + (number >= 2 * count)
+            index = jnp.where(lap == 0, total - count + number, (2 * count - 1 - number) % total)
+            entry = partial(lax.dynamic_index_in_dim, index=index, keepdims=False)
+            return lap, index, jax.tree.map(entry, series[2])
 
-        return lax.fori_loop(jnp.maximum(total - count, 0), total, turn, state), None
+        def turn(number: Array, so_far: tuple[State, Any]) -> tuple[State, Any]:
+            state, outputs = step(so_far[0], now := at(number))
+            stored = partial(lax.dynamic_update_index_in_dim, index=now[1], axis=0)
+            return state, jax.tree.map(stored, so_far[1], outputs)
 
-    last: State = _looped(loop, lambda *x: (step(*x), None), first, series, count, backwards)[0]
-    return last
+        step = jax.jit(step)  # so that it is traced once
+        shapes = jax.eval_shape(step, state, at(count))[1]
+        blank = jax.tree.map(lambda x: jnp.zeros((total, *x.shape), x.dtype), shapes)
+        return lax.fori_loop(0 * count, 2 * count + total, turn, (state, blank))
+
+    numbers = jnp.zeros(total, count.dtype)  # they give the form of a lap and an index
+    found: tuple[State, Any] = _looped(loop, step, first, (numbers, numbers, series), count)
+    return found
