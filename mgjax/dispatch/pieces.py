@@ -105,6 +105,19 @@ def slopes_at(plant: Plant, price: Scalar) -> tuple[Scalar, ...]:
     return (price * eta - cycling) * battery.discharge_efficiency, *charging
 
 
+def _offers_slopes(plant: Plant, name: str, price: Scalar) -> tuple[Scalar, ...]:
+    """Those of `slopes_at` for which the offer `name` has a piece."""
+    slopes = slopes_at(plant, price)
+    # Free energy is only worth storing, and shedding load to charge could only shed more.
+    return {"free": slopes[1:2], "load": slopes[:1]}.get(name, slopes)
+
+
+def named_slopes(plant: Plant, offers: Offers) -> list[tuple[str, Hourly]]:
+    """The name and slope of each of `named_pieces`, without the work of finding their lengths."""
+    each = ((name, _offers_slopes(plant, name, price)) for name, price in offers.prices.items())
+    return [(name, jnp.asarray(slope)) for name, slopes in each for slope in slopes]
+
+
 def pieces_from(plant: Plant, spans: dict[str, Span], leeway: Leeway) -> tuple[list[str], Pieces]:
     """The pieces of those `spans`, and the name of the offer behind each."""
     battery, inverter = plant.battery, plant.inverter or ONE_BUS
@@ -118,14 +131,14 @@ def pieces_from(plant: Plant, spans: dict[str, Span], leeway: Leeway) -> tuple[l
         return slope, *(between(x, leeway.lowest, 0) * level_per_kw for x in powers)
 
     def of_offer(name: str, price: Scalar, first: Scalar, last: Scalar) -> list[tuple[Scalar, ...]]:
-        slopes = slopes_at(plant, price)
+        slopes = _offers_slopes(plant, name, price)
         if name == "free":
             start, end = -inverter.dc_draw(first), leeway.dc - inverter.dc_draw(last)
-            return [charging(slopes[1], start, end)]
+            return [charging(slopes[0], start, end)]
         dc = jnp.where(price < 0, 0, leeway.dc)  # being paid to import beats even free renewables
         start, end = dc - inverter.dc_draw(first), dc - inverter.dc_draw(last)
         found = [discharging(slopes[0], start, end)]
-        if name == "load":  # shedding load to charge the battery could only shed more
+        if name == "load":
             return found
         if plant.inverter is None:
             return [*found, charging(slopes[1], start, end)]
@@ -148,5 +161,4 @@ def running_slopes(plant: Plant, hour: Inputs, dearest: Hourly) -> tuple[Hourly,
     if not plant.generators:
         return ()
     offers = offers_of(plant, hour, dearest, running=(0 * hour.load,) * len(plant.generators))
-    names, pieces = named_pieces(plant, offers, hour)
-    return tuple(x for x, name in zip(pieces.slopes, names, strict=True) if "generator" in name)
+    return tuple(slope for name, slope in named_slopes(plant, offers) if "generator" in name)

@@ -15,7 +15,7 @@ from jaxtyping import Float
 
 from mgjax.arrays import UNLIMITED, Hourly, Scalar
 from mgjax.dispatch import merit
-from mgjax.dispatch.pieces import named_pieces, running_slopes
+from mgjax.dispatch.pieces import named_slopes, running_slopes
 from mgjax.dispatch.planning import Thresholds
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Inputs
@@ -108,10 +108,10 @@ def _slopes(
 
     def of(hour: Inputs) -> tuple[Hourly, ...]:
         offers = merit.offers_of(plant, hour, dearest, over_cap)
-        names[:], pieces = named_pieces(plant, offers, hour)
+        names[:], slopes = zip(*named_slopes(plant, offers), strict=True)
         running = running_slopes(plant, hour, dearest) if over_cap is None else ()
         names.extend(["generator"] * len(running))
-        return pieces.slopes + running
+        return slopes + running
 
     named = list(zip(map(jnp.asarray, jax.vmap(of)(samples)), names, strict=True))
     imports: list[Any] = [UNLIMITED, *(x.min() for x, name in named if name == "import")]
