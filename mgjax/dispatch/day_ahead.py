@@ -124,22 +124,31 @@ def _planner(
 
 
 def _run(
-    inputs: Inputs, horizon: Horizon, repeats: bool, at_once: bool, first_hour: int, plant: Plant
+    inputs: Inputs, horizon: Horizon, repeats: bool, at_once: bool, first_hour: Any, plant: Plant
 ) -> tuple[Totals, Flows, stores.Held]:
-    """The days from `first_hour` to the end, with the stores at their opening levels."""
+    """The days from `first_hour` to the end, with the stores at their opening levels.
+
+    If `first_hour` is traced, the days before it are skipped, and their flows are zeros.
+    """
     plan = _planner(plant, inputs, horizon, repeats, at_once)
     given = plant, merit.dearest_price(plant, inputs), lambda _, plan: plan
     last = planned_step.idle_step(plant, stores.opening(plant, ledger.hour_of(inputs, first_hour)))
-    book, starts = ledger.open_ledger(plant, inputs), jnp.arange(first_hour, len(inputs.load), 24)
+    book, known = ledger.open_ledger(plant, inputs), isinstance(first_hour, int)
+    starts = jnp.arange(first_hour if known else 0, len(inputs.load), 24)
 
+    @jax.jit  # so that it is traced once
     def next_day(so_far: following.SoFar, start: _Hour) -> tuple[following.SoFar, Flows]:
         return following.follow(*given, so_far, plan(start))
+
+    def unless_skipped(so_far: following.SoFar, start: _Hour) -> tuple[following.SoFar, Flows]:
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(next_day, so_far, start)[1])
+        return lax.cond(start < first_hour, lambda *_: (so_far, blank), next_day, so_far, start)
 
     if at_once:
         days = parallel.joined(jax.vmap(plan)(starts))
         (last, book), flows = following.follow_at_once(*given, last, days)
     else:
-        (last, book), daily = lax.scan(next_day, (last, book), starts)
+        (last, book), daily = lax.scan(next_day if known else unless_skipped, (last, book), starts)
         flows = parallel.joined(daily)
     return ledger.close_ledger(plant, inputs, book, last.held), flows, last.held
 
@@ -178,14 +187,17 @@ def day_ahead(
     keys = horizon or Horizon(), bool(plant.battery and plant.battery.cyclic)
     december = len(inputs.load) - repeating.WARM_UP_HOURS
 
-    def run(plant: Plant) -> tuple[Totals, Flows, stores.Held]:
-        hours = daily_incentive.with_posted(
-            plant, inputs, lambda hours: _run(hours, *keys, at_once, 0, plant)[1].response
-        )
-        return _run(hours, *keys, at_once, 0, plant)
+    def run(plant: Plant, first_hour: Any = 0) -> tuple[Totals, Flows, stores.Held]:
+        def year(hours: Inputs) -> tuple[Totals, Flows, stores.Held]:
+            return _run(hours, *keys, at_once, first_hour, plant)
+
+        return year(daily_incentive.with_posted(plant, inputs, lambda x: year(x)[1].response))
 
     def warm_up(plant: Plant) -> stores.Held:
         return _run(inputs, *keys, at_once, december, plant)[2]
 
-    long = december > repeating.WARM_UP_HOURS
-    return in_own_order(repeating.until_it_repeats(run, plant, warm_up if long else None))
+    if december <= repeating.WARM_UP_HOURS:
+        return in_own_order(repeating.until_it_repeats(run, plant))
+    if at_once:
+        return in_own_order(repeating.until_it_repeats(run, plant, warm_up))
+    return in_own_order(repeating.until_it_repeats(run, plant, warm_up_from=december))

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
@@ -26,7 +27,8 @@ _FEW_RUNS = 4
 
 _Shares = Float[Array, " stores"]  # each cyclic store's level, as a share of its size
 _Key = str | int  # a store's field of the plant, or a device's index
-Run = Callable[[Plant], tuple[Totals, Flows, Held]]
+# It takes the plant and, if it can skip days, the hour to start from.
+Run = Callable[..., tuple[Totals, Flows, Held]]
 
 
 def _cyclic(plant: Plant) -> dict[_Key, Any]:
@@ -93,12 +95,20 @@ class _Search(NamedTuple):
     best: _Best
 
 
-def _settled(
-    year_from: Callable[[_Shares], tuple[Any, _Shares]], guess: _Shares, bounds: tuple[Array, Array]
-) -> _Best:
-    """The year that ends where it began or, if none does, the nearest that ends no lower."""
+def _searched(
+    year_from: Callable[[_Shares], tuple[Any, _Shares]],
+    guess: _Shares,
+    bounds: tuple[Array, Array],
+    blank: Any,
+    once: Array | bool = False,
+) -> _Search:
+    """Find the year that ends where it began or, if none does, the nearest that ends no lower.
+
+    `blank` has the form of a year. With `once`, it stops after the first run.
+    """
     tolerance = _tolerance(guess)
     most = _FEW_RUNS if len(guess) == 1 and guess.dtype == jnp.float32 else _MOST_RUNS
+    most_runs = jnp.where(once, 1, most)
 
     def again(search: _Search) -> _Search:
         start = search.start
@@ -117,19 +127,23 @@ def _settled(
         return _Search(search.runs + 1, following, start, drift, best)
 
     def unsettled(search: _Search) -> Array:
-        return (search.best.miss > 0) & (search.runs < most)
+        return (search.best.miss > 0) & (search.runs < most_runs)
 
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(year_from, guess)[0])
     nothing = _Best(jnp.array(jnp.inf, guess.dtype), guess, blank)
-    return lax.while_loop(
-        unsettled, again, _Search(jnp.int32(0), guess, guess, guess, nothing)
-    ).best
+    return lax.while_loop(unsettled, again, _Search(jnp.int32(0), guess, guess, guess, nothing))
 
 
 def until_it_repeats(
-    run: Run, plant: Plant, warm_up: Callable[[Plant], Held] | None = None
+    run: Run,
+    plant: Plant,
+    warm_up: Callable[[Plant], Held] | None = None,
+    warm_up_from: int | None = None,
 ) -> tuple[Totals, Flows]:
-    """The year that `run` gives from the cyclic levels. `warm_up` runs only its last weeks."""
+    """The year that `run` gives from the cyclic levels.
+
+    To warm up, either `warm_up` runs only the last weeks, or `run` itself is given the hour
+    `warm_up_from`. The second way compiles the year once and not twice.
+    """
     if not (cyclic := _cyclic(plant)):
         return run(plant)[:2]
     guess = jnp.stack([one.soc_initial for one in cyclic.values()])
@@ -141,34 +155,50 @@ def until_it_repeats(
     def begun(start: _Shares) -> Plant:
         return starting_at(plant, dict(zip(cyclic, start, strict=True)))
 
-    def year_from(start: _Shares) -> tuple[tuple[Totals, Flows], _Shares]:
-        totals, flows, held = run(begun(start))
+    if list(cyclic) != ["battery"]:  # a tank can remember for a whole year
+        warm_up = warm_up_from = None
+
+    def year_from(first_hour: Array, start: _Shares) -> tuple[tuple[Totals, Flows], _Shares]:
+        totals, flows, held = run(begun(start), *[first_hour] * (warm_up_from is not None))
         end = _shares(plant, held, start)
         return (_with_no_gain(plant, totals, jnp.abs(end - start) <= _tolerance(end)), flows), end
 
     guess = jnp.clip(guess, low, high)
-    if warm_up and list(cyclic) == ["battery"]:  # a tank can remember for a whole year
+    if warm_up:
         guess = _shares(plant, warm_up(begun(guess)), guess)
 
     # A derivative cannot pass back through the search, so the year is traced once, and all that it
     # reads becomes an argument of a function with a derivative of its own.
-    traced, shapes = jax.make_jaxpr(year_from, return_shape=True)(guess)
+    traced, shapes = jax.make_jaxpr(year_from, return_shape=True)(new_year := np.int32(0), guess)
 
-    def replay(numbers: list[Any], start: _Shares) -> Any:
-        leaves = jax.core.eval_jaxpr(traced.jaxpr, numbers, start)
+    def replay(numbers: list[Any], first_hour: Any, start: _Shares) -> Any:
+        leaves = jax.core.eval_jaxpr(traced.jaxpr, numbers, first_hour, start)
         return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+
+    def settled(numbers: list[Any], guess: _Shares, bounds: tuple[Array, Array]) -> _Best:
+        blank = jax.tree.map(jnp.zeros_like, shapes[0])
+        if warm_up_from is None:
+            return _searched(partial(replay, numbers, new_year), guess, bounds, blank).best
+
+        def stage(last: tuple[_Shares, _Best], first_hour: Array) -> tuple[Any, None]:
+            part = partial(replay, numbers, first_hour)
+            search = _searched(part, last[0], bounds, blank, once=first_hour > 0)
+            return (search.start, search.best), None
+
+        nothing = _Best(jnp.zeros_like(guess[0]), guess, blank)
+        return lax.scan(stage, (guess, nothing), jnp.array([warm_up_from, 0], jnp.int32))[0][1]
 
     @jax.custom_jvp
     def repeating(numbers: list[Any], guess: _Shares, bounds: tuple[Array, Array]) -> Any:
-        return _settled(partial(replay, numbers), guess, bounds).year
+        return settled(numbers, guess, bounds).year
 
     @repeating.defjvp
     def through_two_years(point: tuple[Any, ...], change: tuple[Any, ...]) -> Any:
-        start = lax.stop_gradient(_settled(partial(replay, point[0]), *point[1:]).start)
+        start = lax.stop_gradient(settled(*point).start)
 
         def second_year(numbers: list[Any]) -> Any:
             def one(moved: _Shares, _: None) -> tuple[_Shares, Any]:
-                year, end = replay(numbers, start + moved)
+                year, end = replay(numbers, new_year, start + moved)
                 return end - lax.stop_gradient(end), year
 
             return jax.tree.map(lambda both: both[1], lax.scan(one, 0 * start, length=2)[1])
