@@ -37,8 +37,14 @@ _CPU_OPTIONS = {
     # The older code generator is as fast here, and takes a third less time to compile.
     "xla_cpu_use_fusion_emitters": False,
 }
-# A third of the time to compile, for up to twice the time to run.
-_FAST_COMPILE = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+# A quarter of the time to compile, for up to twice the time to run.
+_FAST_COMPILE = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+    # The second takes a long sum in parts, which only float32 needs.
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion,tree_reduction_rewriter",
+}
 
 
 def configure(
@@ -150,5 +156,5 @@ def jit_tuned(function: Callable[..., Any], statics: int = 0) -> tracing.CachedJ
 
 
 def jit_fast_compile(function: Callable[..., Any]) -> tracing.CachedJit:
-    """As `jit_tuned`, for work so small that compiling it takes longer than running it."""
+    """As `jit_tuned`, for work in float64 that takes longer to compile than to run."""
     return tracing.cached_jit(function, 0, _accepted(**_FAST_COMPILE))

@@ -42,14 +42,18 @@ class Offers(NamedTuple):
     scale: Scalar  # of the hour's rounding error
 
 
+def energy_prices(plant: Plant, inputs: Inputs) -> list[Scalar]:
+    """What a kWh costs from each generator and the grid, and what the grid pays for one."""
+    prices = [own.at_full_load for own in backup.generator_costs(plant, inputs)]
+    if plant.grid:
+        prices += [backup.import_cost(plant, inputs), inputs.required("export_price")]
+    return prices
+
+
 def dearest_price(plant: Plant, inputs: Inputs) -> Array:
     """The most that a kWh is ever worth, or 1 if everything is free."""
-    prices = [own.at_full_load for own in backup.generator_costs(plant, inputs)]
-    prices += [backup.import_cost(plant, inputs)] if plant.grid else []
-    prices += [inputs.required("export_price")] if plant.grid else []
-    most = reduce(
-        jnp.maximum, (jnp.abs(price).max() for price in prices), jnp.zeros_like(inputs.load[0])
-    )
+    each = (jnp.abs(price).max() for price in energy_prices(plant, inputs))
+    most = reduce(jnp.maximum, each, jnp.zeros_like(inputs.load[0]))
     return jnp.where(most > 0, most, 1)
 
 

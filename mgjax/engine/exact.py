@@ -1,6 +1,7 @@
 """One design's year in float64, with exact values for what a search only estimates."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -23,6 +24,7 @@ from mgjax.engine.project_years import (
 from mgjax.engine.reduced_year import repeated
 from mgjax.engine.searched_keys import with_values
 from mgjax.series.year import Values
+from mgjax.study.schema.strategies import Greedy, Strategy
 
 
 class Outcome(NamedTuple):
@@ -66,7 +68,10 @@ def _one_year(model: Model, design: Mapping[str, Any]) -> Outcome:
     for part in model.parts:
         totals = part.component.exact_totals(part, operation.year(model))
         operation = operation._replace(totals=totals)
-    assessment = jax.device_get(runtime.jit_fast_compile(appraise)(model, operation))
+    # The costs do not depend on the strategy, so every strategy shares their compiled code.
+    any_strategy: Strategy = Greedy()
+    costed = replace(model, strategy=any_strategy.traced())
+    assessment = jax.device_get(runtime.jit_fast_compile(appraise)(costed, operation))
     year = operation.year(model)
     if model.inputs.weight is not None:
         inputs, flows = repeated((year.inputs._replace(weight=None), year.flows))

@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from mgjax.components.base import Component
@@ -140,7 +141,8 @@ class Planned(Strategy):
             )
         if any(one.charge_to is not None for one in plant.generators):
             yield "charge_to has no effect here, as the plan decides how far generators charge."
-        if dispatch.merit.dearest_price(plant, inputs) < 100 * dispatch.pieces.CYCLING:
+        prices = dispatch.merit.energy_prices(plant, inputs)
+        if 0 < max((np.abs(x).max() for x in prices), default=0) < 100 * dispatch.pieces.CYCLING:
             yield (
                 "Prices are so small that the plan takes real gains for ties, and leaves the "
                 "battery idle too often. Give all money in a smaller unit."
