@@ -8,6 +8,7 @@ That is possible only where `loaded_code` knows the code. Anywhere else this is 
 import hashlib
 import pickle
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -64,6 +65,7 @@ class CachedJit:
         self.function, self.statics, self.options = function, statics, dict(options)
         self.plain = jax.jit(function, static_argnums=range(statics), compiler_options=self.options)
         self.calls: dict[Any, tuple[Callable[..., Any], Any]] = {}
+        self.locks: dict[Any, threading.Lock] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         if (kept := self._kept(arguments)) is None:
@@ -88,11 +90,12 @@ class CachedJit:
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
             return None
         key = names, tree, tuple(map(jax.typeof, leaves)), jax.config.values["jax_enable_x64"]
-        if key not in self.calls:
-            words = repr((loaded_code.digest(), _libraries(), key, jax.config.values))
-            name = f"trace-{hashlib.sha256(words.encode()).hexdigest()}"
-            exported, result = _stored(folder, name, lambda: self._trace(fixed, tree, leaves))
-            self.calls[key] = jax.jit(exported.call, compiler_options=self.options), result
+        with self.locks.setdefault(key, threading.Lock()):  # or two threads would both compile it
+            if key not in self.calls:
+                words = repr((loaded_code.digest(), _libraries(), key, jax.config.values))
+                name = f"trace-{hashlib.sha256(words.encode()).hexdigest()}"
+                exported, result = _stored(folder, name, lambda: self._trace(fixed, tree, leaves))
+                self.calls[key] = jax.jit(exported.call, compiler_options=self.options), result
         return *self.calls[key], leaves
 
     def _trace(self, fixed: tuple[Any, ...], tree: Any, leaves: list[Any]) -> tuple[Any, Any]:

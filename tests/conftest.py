@@ -11,6 +11,7 @@ import mgjax
 import mgjax.cli
 from mgjax.analysis import simulation
 from mgjax.analysis.optimising import rehearsal
+from mgjax.results import foresight
 
 # Two devices on any machine, so that the sharded path is always tested.
 mgjax.configure("cpu", cores=2, cache=False)
@@ -26,8 +27,8 @@ def pytest_runtest_protocol(item):
     with pytest.MonkeyPatch.context() as patch:
         if marker and not marker.args[0]:
             patch.setattr(simulation, "old_default_notes", lambda *_: ())
-            for module in (simulation, rehearsal):
-                patch.setattr(module, "with_causal_costs", lambda _, result, __: result)
+            for module in (foresight, rehearsal):
+                patch.setattr(module, "causal_costs", lambda *_: {})
         return (yield)
 
 

@@ -6,11 +6,12 @@ Each part is compiled by running it once on made-up numbers. None of this change
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import jax
 
-from mgjax.results.foresight import with_causal_costs
+from mgjax.results.foresight import causal_costs
 from mgjax.results.one_year import one_year
 from mgjax.study.study import Study
 
@@ -34,20 +35,21 @@ def take_turn(study: Study, kind: Any) -> bool:
     return True
 
 
-def report_on_any_design(study: Study) -> None:
-    """Make the result of its largest design."""
+def parts_of_a_result(study: Study) -> list[Job]:
+    """Those that can be compiled side by side. They are made for its largest design."""
     design = {name: most for name, (_, most) in study.bounds.items()}
-    with_causal_costs(study, one_year(study, design), design)
+    return [partial(one_year, study, design), partial(causal_costs, study, design)]
 
 
 @contextmanager
 def rehearsing(here: Job, beside: Job, later: Sequence[Job]) -> Iterator[None]:
     """Do one job `here` and one `beside` it before the block, and the `later` ones during it.
 
-    The second thread's faults are dropped, as the real run will meet them again and say so.
+    With only one more thread, its last jobs would leave a core idle after the block. The threads'
+    faults are dropped, as the real run will meet them again and say so.
     """
-    with ThreadPoolExecutor(1) as thread:
-        first, *rest = (thread.submit(job) for job in (beside, *later))
+    with ThreadPoolExecutor(2) as threads:
+        first, *rest = (threads.submit(job) for job in (beside, *later))
         try:
             here()
             wait([first])

@@ -293,7 +293,7 @@ def _rehearsing(runs: Sequence[Run]) -> AbstractContextManager[None]:
             function(beside(np.full(shape, np.nan, dtype), scenarios), scenarios)
 
     brief = [x._replace(settings=x.settings.model_copy(update={"patience": 1})) for x in runs]
-    later = [partial(rehearsal.report_on_any_design, run.study.scenarios[0])]
+    later = rehearsal.parts_of_a_result(run.study.scenarios[0])
     if run.settings.polish and not is_slow_to_compile(run.study) and len(runs) <= _MOST_FINISHERS:
         later.insert(0, partial(with_blanks, score, "float64"))
     with_blanks(score.trace, "float32")
