@@ -111,6 +111,24 @@ def test_the_tornado_is_what_a_simulation_gives_over_scenarios():
         assert swings[label] == pytest.approx(again.npc, rel=1e-10)
 
 
+@pytest.mark.parametrize("expires", [False, True])
+def test_the_tornado_takes_a_urdb_tariff_with_spare_credit_whole_as_the_load_grows(expires):
+    def priced(k):
+        rates = {"energyratestructure": [[{"rate": 0.2 * k, "sell": 0.15 * k}]]}
+        record = rates | {"fixedmonthlycharge": 50 * k, "dgrules": "Net Billing Hourly"}
+        parts = {
+            "pv": {"profile": "sun", "size": 90},
+            "grid": {"tariff": record | {"credit_expires": expires}},
+        }
+        series = {"sun": SUN, "load": {"values": 10.0, "growth": 0.1}}
+        return mgjax.simulate(study(parts, series=series, format=2))
+
+    swings = {one.label: [one.lower, one.higher] for one in tornado.swings(priced(1))}
+    assert "export price" not in swings
+    again = [priced(k).npc for k in (0.8, 1.2)]
+    assert swings["the grid's whole tariff"] == pytest.approx(again, rel=1e-10)
+
+
 def test_the_baselines_column_is_a_simulation_of_it(result):
     sizes = dict.fromkeys(PARTS, 0) | result.finance["baseline"]["design"]
     alone = mgjax.simulate(SITE, sizes)

@@ -28,7 +28,12 @@ def _grid_parts(result: ResultData) -> Iterator[tuple[str, float]]:
     parts, bill = result.finance["parts"], (result.bill or {}).get("design") or {}
     grids = (keys for keys in result.provenance["study"]["components"].values() if "tariff" in keys)
     tariffs = (keys["tariff"] for keys in grids if isinstance(keys["tariff"], dict))
-    carried = any(one.get("metering", "net-billing") != "net-billing" for one in tariffs)
+    # A URDB record's own metering is not among the keys. Its credit shows in the true-up, unless
+    # it expires.
+    carried = any(
+        one.get("metering", "net-billing") != "net-billing" or one.get("credit_expires")
+        for one in tariffs
+    )
     # Under a minimum bill, or credit that is carried over, only the whole bill is in proportion.
     if carried or any(any(bill.get(charge, ())) for charge in ("minimum", "true_up")):
         yield "the grid's whole tariff", parts["imports"] + parts["exports"]
