@@ -6,6 +6,7 @@ from reference import plain_dispatch, plain_npc
 from systems import HOUR, HOURS, SUN, problems, study
 
 import mgjax
+from mgjax.report import terminal
 from mgjax.results.one_year import one_year
 
 pytestmark = pytest.mark.side_runs(False)
@@ -142,6 +143,37 @@ def test_a_design_that_falls_short_names_what_holds_it_back():
     assert "misses lpsp_max, with 0.2 against 0" in notes[0]
     assert "while the inverter is at its size" in notes[0]
     assert notes[1].endswith("may be too low: pv.")
+
+
+@pytest.mark.parametrize(
+    ("plan", "key", "value"),
+    [
+        ({}, "lookahead_hours", 12),
+        ({"lookahead_hours": 12, "follow_limits": False}, "follow_limits", True),
+    ],
+)
+def test_a_limit_that_the_plan_misses_is_met_by_the_key_that_the_note_names(plan, key, value):
+    parts = {
+        "pv": {"size": 200, "profile": "sun"},
+        "battery": {"size": 1000, "charge_efficiency": 0.9},
+        "grid": {"import_price": 0.2, "export_price": 0.2},
+    }
+    tables = {"format": 2, "dispatch": {"strategy": "day-ahead"} | plan}
+    site = study(parts, constraints={"ssr_min": 0.99}, series={"sun": SUN}, **tables)
+    (note,) = (note for note in one_year(site, {}).notes if "misses ssr_min" in note)
+    assert f"dispatch.{key}" in note
+    assert one_year(site.with_overrides({f"dispatch.{key}": value}), {}).feasible
+
+
+def test_a_narrow_miss_is_shown_with_enough_digits(tmp_path):
+    grid = {"import_price": 0.2, "co2_per_kwh": 1}
+    site = study({"grid": grid}, constraints={"co2_max": 87_599.6})
+    result = one_year(site, {})
+    assert "misses co2_max, with 87,600 against 87,599.6" in result.notes[0]
+    assert "87,600 kg against a limit of 87,599.6 kg" in next(terminal.warnings(result))
+    result.save(tmp_path / "out")
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert "at most 87,599.6 kg</td><td>87,600 kg" in page
 
 
 def test_faulty_keys_are_named():

@@ -98,8 +98,9 @@ def _energy(result: "ResultData") -> Iterator[list[str]]:
 def _constraint(result: "ResultData", key: str) -> list[str]:
     facts, unit = result.constraints[key], words.Measures(result.display["measures"]).unit(key)
     unit = "" if unit in ("%", "") else f" {unit}" + " gained" * key.startswith("terminal_")
-    values = (figure(facts[part]) + unit for part in ("limit", "value"))
-    return [key, *values, "met" if facts["met"] else "MISSED"]
+    both = facts["limit"], facts["value"]
+    values = map(figure, both) if facts["met"] else words.told_apart(*both)
+    return [key, *(value + unit for value in values), "met" if facts["met"] else "MISSED"]
 
 
 def _appraisal(result: "ResultData") -> Iterator[str]:

@@ -102,6 +102,18 @@ def share(value: float | None) -> str:
     return text.replace("-", "\N{MINUS SIGN}") + "%"
 
 
+def told_apart(value: float, limit: float) -> tuple[str, str]:
+    """Each to about four significant digits, or to as many more as show that they differ."""
+    for digits in range(4, 18):
+        one, other = (
+            f"{x:,.0f}" if abs(x) >= 10 ** (digits - 1) else f"{x:,.{digits}g}"
+            for x in (value, limit)
+        )
+        if one != other or value == limit:
+            break
+    return one, other
+
+
 def renewable_share(value: float) -> str:
     """The fraction is below zero where generators dump or store more than renewables give."""
     return share(max(value, 0))
@@ -187,6 +199,15 @@ class Measures:
         """`value` with its unit."""
         unit = self.unit(key)
         return percent(value) if unit == "%" else f"{amount(value)} {unit}".rstrip()
+
+    def beside_its_limit(self, key: str, facts: Mapping[str, Any]) -> tuple[str, str]:
+        """A constraint's value and limit, with their unit. If it is missed, the two differ."""
+        value, limit = (self.text(key, facts[part]) for part in ("value", "limit"))
+        if value != limit or facts["met"]:
+            return value, limit
+        scale, unit = (100, "%") if self.unit(key) == "%" else (1, f" {self.unit(key)}".rstrip())
+        value, limit = told_apart(scale * facts["value"], scale * facts["limit"])
+        return value + unit, limit + unit
 
 
 def case_name(without: Any) -> str:

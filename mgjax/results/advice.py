@@ -7,6 +7,8 @@ import numpy as np
 from mgjax.components.battery import Battery
 from mgjax.components.generator import Generator
 from mgjax.engine.exact import Outcome
+from mgjax.report.words import told_apart
+from mgjax.study.schema.strategies import DayAhead, Planned
 from mgjax.study.study import Study
 
 # What helps with each limit, beside larger sizes.
@@ -60,6 +62,21 @@ def _lost_load(study: Study, outcome: Outcome) -> str | None:
     return None
 
 
+def _about_the_plan(study: Study, outcome: Outcome) -> str | None:
+    """Why a plan may draw on the grid or a generator, however large the battery."""
+    strategy, battery = study.spec.strategy, outcome.year.plant.battery
+    if not (isinstance(strategy, Planned) and battery and battery.size):
+        return None
+    if not strategy.follow_limits:
+        return "The plan heeds only prices, so set dispatch.follow_limits = true"
+    if isinstance(strategy, DayAhead):
+        return (
+            "Each day's plan keeps nothing for the hours beyond its view, so raise "
+            "dispatch.lookahead_hours or dispatch.end_of_day_soc"
+        )
+    return None
+
+
 def _mend(key: str, study: Study, outcome: Outcome) -> str | None:
     if key == "outage_survival_min":
         keys = study.settings.resilience
@@ -67,6 +84,8 @@ def _mend(key: str, study: Study, outcome: Outcome) -> str | None:
         return _about_the_reserve(study) + ", or raise resilience.fuel_litres" * bool(fuel)
     if key in ("lpsp_max", "elf_max") and (reason := _lost_load(study, outcome)):
         return reason
+    if key in ("ssr_min", "renewable_min", "co2_max") and (plan := _about_the_plan(study, outcome)):
+        return f"{_MENDS[key]}. That may not be enough. {plan}"
     return _TERMINAL if key.startswith("terminal_") else _MENDS.get(key)
 
 
@@ -88,11 +107,9 @@ def advice(study: Study, design: Mapping[str, float], outcome: Outcome) -> Itera
     full = [x for x, (low, high) in bounds if low < high and design[x] >= high * (1 - 1e-4)]
     missed = [key for key in study.limits if found.excesses[key] > 0]
     for key in missed:
-        mend = _mend(key, study, outcome)
-        yield (
-            f"The design misses {key}, with {float(found.measures[key]):.4g} against "
-            f"{study.limits[key]:.4g}. " + (f"{mend}." if mend else "Loosen it, or widen a range.")
-        )
+        mend = _mend(key, study, outcome) or "Loosen it, or widen a range"
+        value, limit = told_apart(float(found.measures[key]), study.limits[key])
+        yield f"The design misses {key}, with {value} against {limit}. {mend}."
     if missed and full:
         yield f"These are at the max of their range, which may be too low: {', '.join(full)}."
     _, _, inputs, _, flows = outcome.year

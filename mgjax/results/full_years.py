@@ -8,6 +8,7 @@ import pandas as pd
 
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
+from mgjax.report.words import told_apart
 from mgjax.results.result import Result
 from mgjax.results.spread import spread
 from mgjax.study.study import Study
@@ -65,7 +66,7 @@ def _in_words(study: Study, trial: Mapping[str, Any]) -> str:
         if rate := trial["failure_rates"][key]:
             worst = (max if key.endswith("_max") else min)(row["constraints"][key] for row in rows)
             often = f" in {round(rate * count)} (at worst " if count > 1 else " ("
-            misses.append(f"{key}{often}{worst:,.4g} against {limit:,.4g})")
+            misses.append(f"{key}{often}{' against '.join(told_apart(worst, limit))})")
     costs = " to ".join(
         dict.fromkeys(f"{pick(x['npc'] for x in rows):,.0f}" for pick in (min, max))
     )
