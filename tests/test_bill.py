@@ -16,29 +16,36 @@ from mgjax.tariffs import Tariff, read_tariff
 CENT = 0.005
 
 
-def bills(given, load, generated=0.0, **more):
-    """The bills of a site with no storage."""
+def biller(given):
+    """A function from a site's load and generation, with no storage, to its bills."""
     with warnings.catch_warnings(action="ignore"):
         tariff = given if isinstance(given, Tariff) else read_tariff(given)
-    flows = np.maximum(load - generated, 0), np.maximum(generated - load, 0)
-    flows = (load, generated + 0 * load) if tariff.metering == "buy-all-sell-all" else flows
-    with jax.enable_x64(True):
-        quick = {"xla_backend_optimization_level": 0}
-        call = jax.jit(partial(economics.bill, tariff, **more), compiler_options=quick)
-        return jax.device_get(call(*flows))
+    quick = {"xla_backend_optimization_level": 0}
+    call = jax.jit(partial(economics.bill, tariff), compiler_options=quick)
+
+    def bills_of(load, generated):
+        flows = np.maximum(load - generated, 0), np.maximum(generated - load, 0)
+        flows = (load, generated + 0 * load) if tariff.metering == "buy-all-sell-all" else flows
+        with jax.enable_x64(True):
+            return jax.device_get(call(*flows))
+
+    return bills_of
+
+
+def bills(given, load, generated=0.0):
+    return biller(given)(load, generated)
 
 
 @pytest.mark.parametrize("metering", OPTIONS)
-@pytest.mark.parametrize("unit", ["kWh", "kWh daily"])
+@pytest.mark.parametrize("unit", ["kWh", "kWh daily", "kWh/kW", "kWh/kW daily"])
 def test_random_tariffs_equal_sam(metering, unit):
     rng = np.random.default_rng([OPTIONS[metering], len(unit)])
     record = random_record(rng, unit)
+    bills_of = biller(record | {"metering": metering})
     for pv_share in (0, 0.7, 1.5):
         load, pv = site(rng, pv_share)
         theirs = sam_bills(record, load, pv, ur_metering_option=OPTIONS[metering])
-        assert bills(record | {"metering": metering}, load, pv).total == pytest.approx(
-            theirs, abs=CENT
-        )
+        assert bills_of(load, pv).total == pytest.approx(theirs, abs=CENT)
 
 
 def test_the_true_up_pays_for_the_years_surplus_as_in_sam():
@@ -134,11 +141,12 @@ def test_real_tariffs_equal_sam(reference_data, name):
     path = reference_data / f"tariffs/{name}.json"
     load = 2e6 * np.loadtxt(reference_data / "doe_medium_office_san_francisco.txt")
     sun, record = site(np.random.default_rng(4), 1)[1], _as_version_8(path)
+    bills_of = biller(path)
     for pv_share in (0, 0.5, 1.2):
         pv = sun * pv_share * load.sum() / sun.sum()
         if name == "sce_tou_8_d" and pv_share > 1:  # SAM drops a surplus in its weekend period
             pv = np.where((TIMES.day_of_week >= 5) & (TIMES.hour >= 16), 0, pv)
-        ours, theirs = bills(path, load, pv), sam_bills(record, load, pv)
+        ours, theirs = bills_of(load, pv), sam_bills(record, load, pv)
         # SAM spreads a daily charge evenly over the months.
         assert ours.total - ours.fixed + ours.fixed.mean() == pytest.approx(theirs, abs=CENT)
 
@@ -159,6 +167,12 @@ def test_a_surplus_in_a_weekend_period_rolls_over():
     weekend = np.asarray(TIMES.day_of_week >= 5)
     load, pv = 1.0 * weekend * (TIMES.month == 2), 0.5 * weekend * (TIMES.month == 1)
     assert bills(tariff, load, pv).total.sum() == pytest.approx(0.3 * (load.sum() - pv.sum()))
+
+
+def test_a_negative_energy_charge_is_paid_out_under_net_metering():
+    """SAM bills it as zero."""
+    tariff = {"energy": [{"rate": 0.1}, {"rate": -0.02, "months": [4]}], "metering": "net-metering"}
+    assert bills(tariff, np.ones(8760)).total[3] == pytest.approx(-0.02 * 720)
 
 
 def test_credit_that_expires_caps_what_exports_earn():

@@ -75,6 +75,15 @@ def test_a_search_has_the_same_bill_and_keeps_no_hours(tiered):
     assert compiled.memory_analysis().temp_size_in_bytes < len(designs) * 8760 * 4
 
 
+def test_tiers_per_kw_are_billed_in_the_order_of_time_in_a_result_and_in_a_search():
+    record = random_record(np.random.default_rng(7), "kWh/kW")
+    one = office(record | {"metering": "net-billing"})
+    result = mgjax.simulate(one, DESIGN)
+    theirs = sam_for(result, record, "net-billing")
+    assert result.bill["design"]["total"] == pytest.approx(theirs, abs=CENT)
+    assert mgjax.evaluate(one, [*DESIGN.values()]).npc == pytest.approx(result.npc, rel=2e-5)
+
+
 def test_the_bill_is_saved_and_shown(tiered, tmp_path):
     result = tiered[1]
     result.save(tmp_path)
@@ -236,6 +245,15 @@ def test_demand_is_billed_on_the_loads_real_peaks(keys, scale, peak):
     assert result.annual["demand_charges"] == pytest.approx(peak * 15 * 12)
     assert result.bill["design"]["peak_kw"] == pytest.approx([peak] * 12)
     assert any("all else steady" in note for note in result.notes) == (peak != 40)
+
+
+def test_a_load_in_quarters_of_an_hour_has_sams_bills_under_net_metering():
+    load = LOAD.repeat(4) * np.random.default_rng(2).uniform(0.6, 1.4, 4 * 8760)
+    times = pd.date_range("2001-01-01", periods=len(load), freq="15min")
+    parts = {"pv": {"profile": "sun", "size": 200}, "grid": {"tariff": RECORD}}
+    one = study(parts, series={"load": pd.Series(load, times), "sun": SUN})
+    theirs = sam_bills(RECORD, load, 200 * SUN.repeat(4))
+    assert mgjax.simulate(one).bill["design"]["total"] == pytest.approx(theirs, abs=CENT)
 
 
 def test_a_peak_beyond_the_connection_is_warned_of():

@@ -56,16 +56,22 @@ def opened(inputs: Inputs) -> meters.Meters | None:
     return meters.open_meters(inputs.metering, zero, inputs.weight is None)
 
 
+def at_the_meter(plant: Plant, hour: Inputs, flows: Flows) -> tuple[Hourly, Hourly, Hourly]:
+    """The kW that are billed as imports, as exports and as demand, in one hour or in each."""
+    assert hour.metering is not None
+    if not hour.metering.sells_all:
+        return flows.imported, flows.exported, billed_demand(plant, hour, flows)
+    assert plant.grid is not None
+    served = total_demand(hour) - flows.unmet - flows.ev_unmet
+    served -= flows.response.reduced if flows.response else 0
+    bought = served * (1 if hour.grid_up is None else hour.grid_up) / plant.grid.efficiency
+    # The system's meter runs backwards while a battery takes power.
+    return bought, flows.exported - flows.imported + bought, bought + swing_at_meter(plant, hour)
+
+
 def recorded(plant: Plant, so_far: meters.Meters, hour: Inputs, flows: Flows) -> meters.Meters:
     """The meters with one more hour in them."""
     assert hour.metering is not None
-    imported, exported, demand = flows.imported, flows.exported, billed_demand(plant, hour, flows)
-    if hour.metering.sells_all:  # the system's meter runs backwards while a battery takes power
-        assert plant.grid is not None
-        served = total_demand(hour) - flows.unmet - flows.ev_unmet
-        served -= flows.response.reduced if flows.response else 0
-        bought = served * (1 if hour.grid_up is None else hour.grid_up) / plant.grid.efficiency
-        imported, exported = bought, exported - imported + bought
-        demand = bought + swing_at_meter(plant, hour)
+    imported, exported, demand = at_the_meter(plant, hour, flows)
     weight = 1 if hour.weight is None else hour.weight
     return meters.record(so_far, hour.metering, imported * weight, exported * weight, demand)

@@ -12,7 +12,17 @@ from jax.tree_util import register_dataclass
 from jaxtyping import Float
 
 from mgjax.arrays import UNLIMITED, Hourly, larger, share, smaller
-from mgjax.economics.meters import Readings, metering_of, open_meters, readings_of, record
+from mgjax.economics.meters import (
+    Metering,
+    Meters,
+    MonthlyTiers,
+    Readings,
+    metering_of,
+    open_meters,
+    readings_of,
+    record,
+    with_steps,
+)
 from mgjax.tariffs.layout import Hours, Registers, Windows
 from mgjax.tariffs.rates import MONTH_DAYS, DemandCharge, Ratchet, Tariff, Tiers
 
@@ -95,28 +105,48 @@ def _demand(tariff: Tariff, readings: Readings) -> tuple[Monthly, Monthly]:
     return jnp.where(flat, money, 0).sum(0), jnp.where(flat, 0, money).sum(0)
 
 
-def _priced(tariff: Tariff, readings: Readings, energy: Array, price: str) -> Monthly:
-    """The money for `energy`, [month, register], at each tier's "rate" or its "sell".
-
-    Tiers count the month's whole energy, and every period has its share of each.
-    """
-    periods = Registers.of(tariff.schedule).periods
+def _energy_tiers(tariff: Tariff, readings: Readings, price: str) -> MonthlyTiers:
+    """Each tier's "rate" or its "sell", and the month's kWh at which it ends."""
+    periods, like = Registers.of(tariff.schedule).periods, readings.bought
     rates, limits, per_kw, daily = (
-        _stacked(tariff.energy, key, energy)[periods]
+        _stacked(tariff.energy, key, like)[periods]
         for key in (price, "limit", "limit_per_kw", "daily")
     )
     if price == "rate" and tariff.adjustments:
-        rates += jnp.array(tariff.adjustments, energy.dtype)[:, None, None]
+        rates += jnp.array(tariff.adjustments, like.dtype)[:, None, None]
+    demand = _ratcheted(tariff.ratchet, readings.peaks[0])[:, None, None]
+    limits = smaller(limits, jnp.where(per_kw < UNLIMITED, per_kw * demand, UNLIMITED))
+    return MonthlyTiers(rates, limits * (1 + daily * (MONTH_DAYS[:, None, None] - 1)))
+
+
+def _priced(tariff: Tariff, readings: Readings, energy: Array, price: str) -> Monthly:
+    """The money for `energy`, [month, register], at each tier's "rate" or its "sell".
+
+    Tiers count the month's whole energy. Unless they were metered in the order of time, every
+    period has its share of each.
+    """
+    rates, limits = _energy_tiers(tariff, readings, price)
     steps = readings.import_steps if price == "rate" else readings.export_steps
     if steps is not None or rates.shape[-1] == 1:
         return (energy * rates[..., 0]).sum(1) + (0 if steps is None else steps)
-    demand = _ratcheted(tariff.ratchet, readings.peaks[0])[:, None, None]
-    limits = smaller(limits, jnp.where(per_kw < UNLIMITED, per_kw * demand, UNLIMITED))
-    limits *= 1 + daily * (MONTH_DAYS[:, None, None] - 1)
     whole = energy.sum(1, keepdims=True)
     # In a month with none, the first kWh would have the first tier's rate.
     mean = jnp.where(whole > 0, share(_tiered(whole, rates, limits), whole), rates[..., 0])
     return (energy * mean).sum(1)
+
+
+def with_tiers_per_kw(
+    tariff: Tariff, meters: Meters, metering: Metering, imported: Hourly, exported: Hourly
+) -> Meters:
+    """The year's `meters`, with any tiers per kW billed in the order of time, as SAM does.
+
+    Their limits are known only once the peaks are, so the hours are metered a second time. The
+    order matters only where a month has several periods and is not netted. Else no hour is read.
+    """
+    if tariff.nets_months or not tariff.has_tiers_per_kw or len(metering.registers) == 1:
+        return meters
+    tiers = (_energy_tiers(tariff, readings_of(meters), price) for price in ("rate", "sell"))
+    return with_steps(meters, metering, imported, exported, *tiers)
 
 
 def _through_the_year(tariff: Tariff, step: Any, opening: Any, *series: Array) -> tuple[Any, Array]:
@@ -216,7 +246,8 @@ def bill(
         exported: Likewise, or by default none. Under buy all, sell all it is all that is generated.
         demand: The highest kW in each hour, if that is more than `imported`.
         times: When each hour starts, on the tariff's clock, with each month's hours together. By
-            default they are 8,760 from a Monday, 1 January, as in SAM.
+            default they are 8,760 from a Monday, 1 January, as in SAM. Whatever they are, fixed and
+            minimum charges fall in all twelve months, and February counts as 28 days.
 
     Returns:
         The money in each month, by charge.
@@ -240,4 +271,4 @@ def bill(
     )
     opening = open_meters(series[0], jnp.zeros_like(imported[0]))
     meters = lax.scan(lambda old, hour: (record(old, *hour), None), opening, series)[0]
-    return bill_from_meters(tariff, readings_of(meters))
+    return bill_from_meters(tariff, readings_of(with_tiers_per_kw(tariff, meters, *series[:3])))

@@ -1,6 +1,6 @@
 """A utility's meters, kept hour by hour. They hold twelve months' readings, and never the hours."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.tree_util import register_dataclass
+from jaxtyping import Float
 
 from mgjax.arrays import UNLIMITED, Hourly, Scalar, larger, static
 from mgjax.tariffs.layout import Hours, Registers, Windows
@@ -72,6 +73,13 @@ class Meters(NamedTuple):
     months: Readings
 
 
+class MonthlyTiers(NamedTuple):
+    """The price in each tier of energy, and the month's kWh at which the tier ends."""
+
+    rates: Float[Array, "12 registers tiers"]
+    limits: Float[Array, "12 registers tiers"]
+
+
 def _steps(tariff: Tariff, hours: Hours, price: str) -> Steps:
     """As in SAM, net billing puts each kWh in the tier that the month has reached by that hour."""
     if tariff.nets_months or tariff.has_tiers_per_kw:
@@ -107,14 +115,16 @@ def metering_of(
     )
 
 
-def open_meters(metering: Metering, zero: Array, in_order: bool = True) -> Meters:
-    """The meters before the first hour. Mean days are not `in_order`, and so have no steps."""
-    each = (zero,) * len(metering.registers)
-    steps = (
-        zero if x and in_order else None for x in (metering.import_steps, metering.export_steps)
-    )
+def _at_zero(metering: Metering, zero: Array, *has_steps: bool) -> Meters:
+    each, steps = (zero,) * len(metering.registers), (zero if has else None for has in has_steps)
     now = Readings(each, each, (zero,) * len(metering.windows), zero, zero, *steps)
     return Meters(zero, now, jax.tree.map(lambda x: jnp.full(12, x), now))
+
+
+def open_meters(metering: Metering, zero: Array, in_order: bool = True) -> Meters:
+    """The meters before the first hour. Mean days are not `in_order`, and so have no steps."""
+    steps = metering.import_steps, metering.export_steps
+    return _at_zero(metering, zero, *(in_order and bool(own) for own in steps))
 
 
 def _stepped(so_far: Array | None, steps: Steps, before: Any, after: Any) -> Array | None:
@@ -163,3 +173,31 @@ def readings_of(meters: Meters) -> Readings:
         meters.months,
         meters.now,
     )
+
+
+def with_steps(
+    meters: Meters,
+    metering: Metering,
+    imported: Hourly,
+    exported: Hourly,
+    import_tiers: MonthlyTiers,
+    export_tiers: MonthlyTiers,
+) -> Meters:
+    """A year's `meters`, with the steps of tiers that were not known while it ran."""
+    tables = [(lax.cummax(x.limits, 2), jnp.diff(x.rates)) for x in (import_tiers, export_tiers)]
+
+    def one_hour(old: Meters, now: tuple[Metering, Scalar, Scalar]) -> tuple[Meters, None]:
+        hour, register = now[0], sum(n * counts for n, counts in enumerate(now[0].registers))
+        cell = tuple(jnp.round(x).astype(jnp.int32) for x in (hour.month, register))
+        imports, exports = (
+            tuple(zip(starts[cell], rises[cell], strict=False)) for starts, rises in tables
+        )
+        hour = replace(hour, import_steps=imports, export_steps=exports)
+        return record(old, hour, *now[1:], demand=0), None
+
+    def steps_from(source: Readings, rest: Readings) -> Readings:
+        return rest._replace(import_steps=source.import_steps, export_steps=source.export_steps)
+
+    opening = _at_zero(metering, jnp.zeros_like(imported[0]), True, True)
+    again = lax.scan(one_hour, opening, (metering, imported, exported))[0]
+    return Meters(meters.month, *map(steps_from, again[1:], meters[1:]))

@@ -19,8 +19,9 @@ from mgjax.arrays import Hourly, Scalar, share
 from mgjax.components.grid import Grid
 from mgjax.components.interface import Year
 from mgjax.dispatch import Flows, Inputs, Plant, Totals, buses, ledger, merit, planned_step
+from mgjax.dispatch.metering import at_the_meter
 from mgjax.dispatch.stores import Held
-from mgjax.economics.billing import bill_from_meters
+from mgjax.economics.billing import bill_from_meters, with_tiers_per_kw
 from mgjax.economics.meters import Readings, readings_of
 from mgjax.engine.model import Model
 from mgjax.tariffs.rates import Tariff
@@ -172,8 +173,17 @@ def _replanned(model: Model, sizes: Any, inputs: Inputs, grid: Grid) -> tuple[To
 def run_year(model: Model, sizes: dict[str, Scalar], inputs: Inputs) -> tuple[Totals, Flows]:
     """A design's year under the model's strategy. It is replanned if the tariff needs that."""
     plant, strategy = model.plant(sizes), model.strategy.restore()
-    if inputs.metering and strategy.plans_ahead and (plant.battery or plant.generators):
-        grid = model.in_slot("grid")[0].component
-        if grid.metered_tariff.prices_move:
-            return _replanned(model, sizes, inputs, grid)
-    return strategy.operate(plant, inputs, model.limits)
+    if inputs.metering is None:
+        return strategy.operate(plant, inputs, model.limits)
+    grid = model.in_slot("grid")[0].component
+    tariff, can_shift = grid.metered_tariff, plant.battery or plant.generators
+    if strategy.plans_ahead and can_shift and tariff.prices_move:
+        totals, flows = _replanned(model, sizes, inputs, grid)
+    else:
+        totals, flows = strategy.operate(plant, inputs, model.limits)
+    if inputs.weight is not None:  # mean days have no order in time
+        return totals, flows
+    assert totals.meters is not None
+    imported, exported, _ = at_the_meter(plant, inputs, flows)
+    meters = with_tiers_per_kw(tariff, totals.meters, inputs.metering, imported, exported)
+    return totals._replace(meters=meters), flows
