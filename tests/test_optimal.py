@@ -113,6 +113,7 @@ def test_a_result_gives_the_cost_without_foresight(town):
     assert result.npc < others["day-ahead"]["npc"] < others["greedy"]["npc"]
     assert "perfect foresight" in result.notes[0]
     assert f"{others['greedy']['npc']:,.0f}" in result.notes[0]
+    assert "Neither aims the battery at the demand charges" in result.notes[0]
     greedy = mgjax.simulate(study(shop(**grid), series=town))
     assert others["greedy"]["npc"] == pytest.approx(greedy.npc)
 
@@ -136,6 +137,7 @@ def test_a_seasonal_battery_starts_the_year_full_enough():
     assert result.energy["unmet"] == 0
     assert result.hourly.level.iloc[-1] == pytest.approx(HOURS // 2)
     assert result.without_foresight["greedy"]["missed"] == ["lpsp_max"]
+    assert "demand charges" not in result.notes[0]
 
 
 def test_a_price_on_cycling_keeps_the_battery_from_small_gains(town):

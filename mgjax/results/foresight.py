@@ -41,6 +41,13 @@ def causal_costs(study: Study, design: Mapping[str, float]) -> dict[str, dict[st
     return {name: _under(strategy, study, design) for name, strategy in strategies.items()}
 
 
+def _only_foresight_shaves_peaks(study: Study, result: Result) -> bool:
+    inputs = model_of(study.scenarios[0]).inputs
+    peaks_are_billed = inputs.demand_charge is not None or bool(inputs.demand_windows)
+    battery_works = "discharge" in result.hourly and result.hourly["discharge"].any()
+    return bool(peaks_are_billed and battery_works and inputs.import_cap is None)
+
+
 def with_causal_costs(study: Study, result: Result, design: Mapping[str, float]) -> Result:
     """`result` with its `without_foresight` and a note on that, if its dispatch is optimal."""
     if not (found := causal_costs(study, design)):
@@ -54,4 +61,9 @@ def with_causal_costs(study: Study, result: Result, design: Mapping[str, float])
         "Optimal dispatch assumes perfect foresight of the whole year, which no controller has. "
         f"The same design costs {'; and '.join(costs)}."
     )
+    if _only_foresight_shaves_peaks(study, result):
+        note += (
+            " Neither aims the battery at the demand charges, as a real controller could. To see "
+            "what that saves, give the grid an import_cap."
+        )
     return replace(result, without_foresight=found, notes=[note, *result.notes])
