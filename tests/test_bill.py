@@ -69,15 +69,17 @@ def test_a_true_up_in_spring_equals_sams_later_years(metering):
     assert ours == pytest.approx(theirs, abs=CENT)
 
 
-@pytest.mark.parametrize("unit", ["kWh/kW", "kWh/kW daily"])
+@pytest.mark.parametrize(
+    ("unit", "metering"), [("kWh/kW", "net-metering"), ("kWh/kW daily", "net-billing")]
+)
 @pytest.mark.parametrize(
     "lookback", [{"lookbackrange": 4}, {"lookbackmonths": [n in (5, 6, 7) for n in range(12)]}]
 )
-def test_ratchets_and_tiers_per_kw_equal_sams_later_years(unit, lookback):
+def test_ratchets_and_tiers_per_kw_equal_sams_later_years(unit, metering, lookback):
     rng = np.random.default_rng(len(unit))
     record, (load, pv) = random_record(rng, unit), site(rng, 0.4)
     record = {key: value for key, value in record.items() if not key.startswith(("dem", "min"))}
-    ours = bills(record | lookback | {"lookbackpercent": 0.9}, load, pv)
+    ours = bills(record | lookback | {"lookbackpercent": 0.9, "metering": metering}, load, pv)
     # PySAM's converter loses the months, and bills only a share of the month's own peak.
     ratchet = {
         "ur_enable_billing_demand": 1,
@@ -90,7 +92,7 @@ def test_ratchets_and_tiers_per_kw_equal_sams_later_years(unit, lookback):
     }
     # Where SAM looks back into the year before, it goes a month further than it is asked to.
     alike = slice(lookback.get("lookbackrange", -1) + 1, None)
-    theirs = sam_bills(record, load, pv, 2, **ratchet)
+    theirs = sam_bills(record, load, pv, 2, ur_metering_option=OPTIONS[metering], **ratchet)
     assert ours.total[alike] == pytest.approx(theirs[alike], abs=CENT)
     assert ours.flat_demand.sum() > bills(record, load, pv).flat_demand.sum() + 100
 
