@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from mgjax.arrays import Hourly, larger
 from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.year import Flows, Inputs, total_demand
+from mgjax.dispatch.year import Flows, Inputs
 from mgjax.economics import meters
 
 
@@ -36,7 +36,7 @@ def at_highest_load(inputs: Inputs) -> Inputs:
 
 
 def at_flat_prices(inputs: Inputs, import_price: float, export_price: float) -> Inputs:
-    """`inputs` with these prices in place of every rate per kWh. Charges on peaks stay."""
+    """`inputs` with these prices per kWh. Meters then need `Tariff.without_energy_rates` too."""
     zero = 0 * inputs.load
     prices: dict[str, Any] = {
         "import_price": zero + import_price,
@@ -44,8 +44,8 @@ def at_flat_prices(inputs: Inputs, import_price: float, export_price: float) -> 
     }
     if (old := inputs.metering) is None:
         return inputs._replace(**prices)
-    new = replace(old, registers=(zero,) * len(old.registers), import_steps=(), export_steps=())
-    return inputs._replace(metering=replace(new, sells_all=False, **prices), **prices)
+    new = replace(old, import_steps=(), export_steps=(), sells_all=False, **prices)
+    return inputs._replace(metering=new, **prices)
 
 
 def opened(inputs: Inputs) -> meters.Meters | None:
@@ -62,7 +62,9 @@ def at_the_meter(plant: Plant, hour: Inputs, flows: Flows) -> tuple[Hourly, Hour
     if not hour.metering.sells_all:
         return flows.imported, flows.exported, billed_demand(plant, hour, flows)
     assert plant.grid is not None
-    served = total_demand(hour) - flows.unmet - flows.ev_unmet
+    served = hour.load - flows.unmet
+    if plant.charger:
+        served += (hour.required("ev_load") - flows.ev_unmet) / plant.charger.efficiency
     served -= flows.response.reduced if flows.response else 0
     bought = served * (1 if hour.grid_up is None else hour.grid_up) / plant.grid.efficiency
     # The system's meter runs backwards while a battery takes power.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mgjax.arrays import UNLIMITED
+from mgjax.components.base import Part
 from mgjax.components.cost import CostItem
 from mgjax.components.ev_charger import EVCharger
 from mgjax.components.generator import Generator
@@ -47,12 +48,21 @@ def baseline_limits(study: Study) -> list[str]:
     return [key for key in study.limits if key in (*_RELIABILITY, *backup, *sums)]
 
 
+def _without_energy_rates(part: Part) -> Part:
+    if part.keys.kind.slot != "grid" or "metered_tariff" not in part.keys.values:
+        return part
+    free = {"metered_tariff": part.component.metered_tariff.without_energy_rates()}
+    return replace(part, keys=replace(part.keys, values=part.keys.values | free))
+
+
 def baseline_model(study: Study, model: Model) -> Model:
     """`model` with no market, and with any tariff of the baseline's own."""
     model = replace(model, market=None)
     if tariff := study.settings.finance.baseline_tariff:
         growth = model.growth and model.growth.without("import_price", "export_price", "metering")
-        model = replace(model, inputs=at_flat_prices(model.inputs, **dict(tariff)), growth=growth)
+        inputs = at_flat_prices(model.inputs, **dict(tariff))
+        parts = tuple(map(_without_energy_rates, model.parts))
+        model = replace(model, inputs=inputs, parts=parts, growth=growth)
     return model
 
 

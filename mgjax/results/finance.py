@@ -43,9 +43,7 @@ def _parts(study: Study, outcome: Outcome) -> dict[str, float]:
     v2g = float(sum(costs[name].fuel for name in study.spec.of_type(VehicleToGrid)))
     exports = 0.0
     for grid in study.spec.of_type(Grid).values():
-        # A project year has its own prices, but meters are billed at the first year's rates.
-        risen = outcome.years and outcome.model.inputs.metering is None
-        rise = 0.0 if risen else grid.price_escalation
+        rise = 0.0 if outcome.years else grid.price_escalation  # a project year has its own prices
         exports = _over_the_years(outcome, lambda x: export_earnings(study, x), rise)
     return {
         "equipment": total("capital") + total("replacement") + total("om") - total("salvage"),

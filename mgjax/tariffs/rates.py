@@ -157,11 +157,16 @@ class Tariff:
         return self.metering in ("net-metering", "net-metering-money")
 
     @property
-    def prices_move(self) -> bool:
-        """Whether what one more kWh or kW costs, apart from any minimum, depends on the others."""
-        tiered = any(len(x) > 1 for x in (*self.energy, *(one.tiers for one in self.demand)))
-        moving = tiered or self.metering != "net-billing" or bool(self.ratchet and self.demand)
+    def energy_prices_move(self) -> bool:
+        """Whether what one more kWh costs, apart from any minimum, depends on the others."""
+        moving = any(len(tiers) > 1 for tiers in self.energy) or self.metering != "net-billing"
         return moving and self.metering != "buy-all-sell-all"
+
+    @property
+    def prices_move(self) -> bool:
+        """Likewise for one more kWh or kW."""
+        peaks = any(len(one.tiers) > 1 or self.ratchet for one in self.demand)
+        return self.energy_prices_move or (peaks and self.metering != "buy-all-sell-all")
 
     @property
     def has_tiers_per_kw(self) -> bool:
@@ -184,6 +189,14 @@ class Tariff:
         """Whether any rate differs from one day of the week to another."""
         schedules = self.schedule, *(charge.hours for charge in self.demand)
         return any(np.ptp(one.table.reshape(WEEK_SHAPE), axis=1).any() for one in schedules)
+
+    def without_energy_rates(self) -> Tariff:
+        """The same charges on peaks, fixed charges and minimums, with no netting and no credit."""
+        free = tuple(
+            tuple(x._replace(rate=0 * x.rate, sell=0 * x.sell) for x in tiers)
+            for tiers in self.energy
+        )
+        return replace(self, energy=free, adjustments=None, metering="net-billing")
 
     def with_export_price(self, price: float | None) -> Tariff:
         """The tariff at a grid that has this `export_price`, or none.
