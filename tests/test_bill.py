@@ -177,6 +177,17 @@ def test_a_negative_energy_charge_is_paid_out_under_net_metering():
     assert bills(tariff, np.ones(8760)).total[3] == pytest.approx(-0.02 * 720)
 
 
+def test_a_month_in_credit_pays_the_minimum_and_keeps_its_credit_as_in_sam():
+    record = {"energyratestructure": [[{"rate": 0.1, "sell": 0.1, "unit": "kWh"}]]}
+    for days in ("weekday", "weekend"):
+        record[f"energy{days}schedule"] = np.zeros((12, 24), int).tolist()
+    record |= {"mincharge": 50, "minchargeunits": "$/month"}
+    load, pv = site(np.random.default_rng(6), 1.5)
+    ours = bills(record | {"metering": "net-billing"}, load, pv)
+    assert (ours.minimum[5], ours.total[5] < 0) == (50, True)
+    assert ours.total == pytest.approx(sam_bills(record, load, pv, ur_metering_option=2), abs=CENT)
+
+
 def test_credit_that_expires_caps_what_exports_earn():
     load, pv = site(np.random.default_rng(5), 3)
     tariff = {"energy": [{"rate": 0.2}], "metering": "net-metering-money"}

@@ -99,6 +99,71 @@ def test_a_baseline_tariff_replaces_only_the_energy_rates(tiered):
     assert bill["window_demand"] == pytest.approx(tiered[1].bill["baseline"]["window_demand"])
 
 
+def midday_sun(tariff, pv, others=None, grid=None, series=None, **tables):
+    """A load of 10 kW, and PV that gives its whole size for six hours a day."""
+    parts = {"pv": {"profile": "sun", "size": pv}, "grid": {"tariff": tariff} | (grid or {})}
+    series = {"sun": 1.0 * (np.arange(8760) % 24 // 6 == 2)} | (series or {})
+    return mgjax.simulate(study(parts | (others or {}), series=series, format=2, **tables))
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"metering": "net-metering-money", "credit_expires": True},
+        {"metering": "buy-all-sell-all"},
+    ],
+)
+def test_a_baseline_tariff_has_none_of_the_main_tariffs_metering(rules):
+    prices = {"import_price": 0.2, "export_price": 0.05}
+    finance = {"baseline": {"pv": 30}, "baseline_tariff": prices}
+    tariff = {"energy": [{"rate": 0.3, "sell": 0.1}]} | rules
+    bill = midday_sun(tariff, 30, finance=finance).bill["baseline"]
+    keys = "imported_kwh", "exported_kwh", "energy", "export_credit", "total"
+    expected = [65_700, 43_800, 13_140, -2_190, 10_950]
+    assert [sum(bill[key]) for key in keys] == pytest.approx(expected)
+
+
+def test_export_earnings_rise_once_when_every_year_is_simulated():
+    tiers = [{"rate": 0.2, "up_to": 500}, {"rate": 0.3}]
+    project = {"years": 20, "discount_rate": 0.05, "simulate_every_year": True}
+    tariff, grid = {"energy": [{"tiers": tiers, "sell": 0.1}]}, {"price_escalation": 0.03}
+    parts = midday_sun(tariff, 30, grid=grid, project=project).finance["parts"]
+    earned = sum(4_380 * 1.03**year / 1.05 ** (year + 1) for year in range(20))
+    assert parts["exports"] == pytest.approx(-earned)
+
+
+def test_under_buy_all_sell_all_a_chargers_losses_are_bought():
+    tariff = {"energy": [{"rate": 0.3, "sell": 0.05}], "metering": "buy-all-sell-all"}
+    charger = {"ev_charger": {"load": "ev", "efficiency": 0.8}}
+    bill = midday_sun(tariff, 5, charger, series={"ev": np.full(8760, 10.0)}).bill["design"]
+    assert sum(bill["energy"]) == pytest.approx(0.3 * 8760 * (10 + 10 / 0.8))
+    assert sum(bill["exported_kwh"]) == pytest.approx(5 * 6 * 365)
+    assert bill["peak_kw"] == pytest.approx([22.5] * 12)
+
+
+@pytest.mark.parametrize(("fuel_price", "wasted"), [(1, True), (2, False)])
+def test_fuel_that_may_save_nothing_is_warned_of(fuel_price, wasted):
+    """The PV's surplus already cancels every import, and the bill is at its minimum."""
+    tariff = {"energy": [{"rate": 0.4}], "metering": "net-metering", "minimum_per_month": 5}
+    generator = {"size": 20, "fuel_slope": 0.3, "fuel_price": fuel_price}
+    result = midday_sun(tariff, 45, {"generator": generator})
+    assert sum(result.bill["design"]["total"]) == pytest.approx(60)
+    assert (result.annual["fuel_cost"] > 0) == wasted
+    for words in ("fuel may be wasted", "fuel that saves nothing", "if the tariff pays in full"):
+        assert any(words in note for note in result.notes) == wasted
+
+
+@pytest.mark.parametrize(
+    ("peak_at", "warned"),
+    [("2021-06-01 00:00", True), ("2021-06-01 01:00", False), ("2021-02-01 00:00", False)],
+)
+def test_a_peak_that_summer_time_puts_in_another_month_is_warned_of(peak_at, warned):
+    load = pd.Series(10.0, pd.date_range("2021", periods=8760, freq="h", tz="America/Los_Angeles"))
+    load[peak_at] = 100
+    notes = study({"grid": {"demand_charge": 20}}, series={"load": load}, format=2).notes
+    assert any("out by up to 90 kW" in note for note in notes) == warned
+
+
 def test_scenarios_give_the_mean_bill(tiered, tmp_path):
     for number, scale in enumerate((0.6, 1.2)):
         np.savetxt(tmp_path / f"load{number}.txt", LOAD * scale)

@@ -86,6 +86,21 @@ def billing_months(calendar: Calendar) -> Any:
     return np.repeat(month, 24)
 
 
+def _peaks_at_midnight(calendar: Calendar, wall_clock: bool | None, load: Values) -> Iterator[str]:
+    """A note if the load's peaks would differ, were months to end at midnight in summer time."""
+    month, times = billing_months(calendar), calendar.times(wall_clock)
+    early = times.month != calendar.times(daylight_saving=False).month
+    billed, real = (
+        pd.Series(load).groupby(months).max()
+        for months in (month, np.where(early, np.roll(month, -1), month))
+    )
+    if (worst := (billed - real).abs().max()) > 0.02 * load.max():
+        yield (
+            "WARNING: in summer time, a month's first hour is billed with the month before. The "
+            f"load peaks in such an hour, so a month's demand is out by up to {worst:,.4g} kW."
+        )
+
+
 @register("grid")
 class Grid(Link):
     """A transformer of `size` kVA. Prices and limits apply at the meter, on its far side."""
@@ -247,6 +262,8 @@ class Grid(Link):
             yield f"components.{context.name} has no import_price, so imports are free."
         if billed := self.bills_peaks:
             yield from self._demand_notes(context)
+            wall_clock = self.tariff.daylight_saving if self.tariff else None
+            yield from _peaks_at_midnight(context.calendar, wall_clock, context.series("load"))
         if billed and context.calendar.times(daylight_saving=False)[12].month == 12:
             yield (
                 "This year keeps its 29 February, so 31 December is the model's first day. Its "

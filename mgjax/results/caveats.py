@@ -7,6 +7,7 @@ from typing import Any
 from mgjax.arrays import UNLIMITED
 from mgjax.engine.exact import Outcome
 from mgjax.results.advice import advice
+from mgjax.results.tariff_caveats import fuel_caveats
 from mgjax.study.study import Study
 
 
@@ -46,5 +47,6 @@ def caveats(
     for part in outcome.model.parts:
         yield from study.components[part.name].caveats(part, outcome.year)
     yield from study.spec.strategy.caveats(outcome.year, study.limits)
+    yield from fuel_caveats(study, outcome)
     if finance["baseline"]:
         yield from _about_the_baseline(finance["baseline"], outcome)

@@ -88,8 +88,9 @@ def _unsold_generation(year: Year) -> Iterator[str]:
     each = zip(plant.generators, backup.generator_costs(plant, inputs), strict=True)
     cheapest = min((own.at_full_load for one, own in each if one.size), default=float("inf"))
     if hours := (backup.export_value(plant, inputs) > cheapest).sum():
+        proviso = ", if the tariff pays in full for more exports" * (inputs.metering is not None)
         yield (
-            f"A generator could export at a profit in {hours:,} h. To let it, set "
+            f"A generator could export at a profit in {hours:,} h{proviso}. To let it, set "
             "dispatch.generator_export = true."
         )
 
