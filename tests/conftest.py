@@ -15,6 +15,8 @@ from mgjax.results import foresight
 
 # Two devices on any machine, so that the sharded path is always tested.
 mgjax.configure("cpu", cores=2, cache=False)
+# As in the command: tracing makes many lasting objects, which the collector would walk too often.
+gc.set_threshold(100_000)
 
 
 @pytest.hookimpl(wrapper=True)
