@@ -43,9 +43,8 @@ def causal_costs(study: Study, design: Mapping[str, float]) -> dict[str, dict[st
 
 def _only_foresight_shaves_peaks(study: Study, result: Result) -> bool:
     inputs = model_of(study.scenarios[0]).inputs
-    peaks_are_billed = inputs.demand_charge is not None or bool(inputs.demand_windows)
     battery_works = "discharge" in result.hourly and result.hourly["discharge"].any()
-    return bool(peaks_are_billed and battery_works and inputs.import_cap is None)
+    return bool(inputs.demand_rates and battery_works and inputs.import_cap is None)
 
 
 def with_causal_costs(study: Study, result: Result, design: Mapping[str, float]) -> Result:
