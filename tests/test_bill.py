@@ -14,6 +14,9 @@ from mgjax import economics
 from mgjax.tariffs import Tariff, read_tariff
 
 CENT = 0.005
+ONE_PERIOD = {
+    f"energy{days}schedule": np.zeros((12, 24), int).tolist() for days in ("weekday", "weekend")
+}
 
 
 def biller(given):
@@ -70,7 +73,8 @@ def test_a_true_up_in_spring_equals_sams_later_years(metering):
 
 
 @pytest.mark.parametrize(
-    ("unit", "metering"), [("kWh/kW", "net-metering"), ("kWh/kW daily", "net-billing")]
+    ("unit", "metering"),
+    [("kWh/kW", "net-metering"), ("kWh/kW daily", "net-metering"), ("kWh/kW daily", "net-billing")],
 )
 @pytest.mark.parametrize(
     "lookback", [{"lookbackrange": 4}, {"lookbackmonths": [n in (5, 6, 7) for n in range(12)]}]
@@ -101,9 +105,7 @@ def test_steps_within_blocks_per_kw_equal_sam():
     tiers = [(0, 200, "kWh/kW"), (0.14, 3_000, "kWh"), (0.12, 20_000, "kWh"), (0.1, 1e38, "kWh")]
     tiers += [(0.05, 400, "kWh/kW"), (0.03, 1e38, "kWh/kW")]
     record = {"energyratestructure": [[{"rate": r, "max": m, "unit": u} for r, m, u in tiers]]}
-    record |= {
-        f"energy{days}schedule": np.zeros((12, 24), int).tolist() for days in ("weekday", "weekend")
-    }
+    record |= ONE_PERIOD
     load, pv = site(np.random.default_rng(3), 0)
     assert bills(record, load).total == pytest.approx(sam_bills(record, load, pv), abs=CENT)
 
@@ -178,9 +180,7 @@ def test_a_negative_energy_charge_is_paid_out_under_net_metering():
 
 
 def test_a_month_in_credit_pays_the_minimum_and_keeps_its_credit_as_in_sam():
-    record = {"energyratestructure": [[{"rate": 0.1, "sell": 0.1, "unit": "kWh"}]]}
-    for days in ("weekday", "weekend"):
-        record[f"energy{days}schedule"] = np.zeros((12, 24), int).tolist()
+    record = {"energyratestructure": [[{"rate": 0.1, "sell": 0.1, "unit": "kWh"}]]} | ONE_PERIOD
     record |= {"mincharge": 50, "minchargeunits": "$/month"}
     load, pv = site(np.random.default_rng(6), 1.5)
     ours = bills(record | {"metering": "net-billing"}, load, pv)
