@@ -14,6 +14,7 @@ from mgjax.components.pv import PV
 from mgjax.components.source import Source
 from mgjax.components.wind import Wind
 from mgjax.registry import register
+from mgjax.schema import Key
 from mgjax.study.schema.measures import Measure
 from mgjax.study.schema.strategies import BatteryRule, Strategy
 
@@ -26,6 +27,7 @@ __all__ = [
     "Device",
     "Display",
     "Generator",
+    "Key",
     "Layer",
     "Measure",
     "Measured",

@@ -47,9 +47,9 @@ Monthly = Annotated[
     | Annotated[list[Amount], Field(min_length=12, max_length=12), Tag("<list>")],
     LIST_OR_ONE,
 ]
+Window = Annotated[list[Annotated[Whole, Field(ge=0, le=24)]], Field(min_length=2, max_length=2)]
 Windows = Annotated[
-    list[Annotated[list[Annotated[Whole, Field(ge=0, le=24)]], Field(min_length=2, max_length=2)]],
-    Field(min_length=1, description="For two peaks, write [[6, 10], [17, 21]]."),
+    list[Window], Field(min_length=1, description="For two peaks, write [[6, 10], [17, 21]].")
 ]
 
 _BOUNDS = {
@@ -70,6 +70,27 @@ _FORMS = {
     "dict": "a table of keys",
     "model": "a table of keys",
 }
+
+
+def Key(
+    default: Any, label: str = "", unit: str = "", *, omit: Any = None, hint: str = "", **field: Any
+) -> Any:
+    """Declare a key with its label and unit, as in `drag: float = Key(0.03, "hourly loss", "%")`.
+
+    Args:
+        default: Its value if the study gives none, or `...` if it is required.
+        label: What a report calls it. By default that is its own name, in words.
+        unit: "%" shows a fraction as a percentage. "$" is the study's currency, "{size}" the unit
+            of the component's size, and "{each}" what its costs are for, as in "${each} a year".
+        omit: A value at which it has no effect, so that a report leaves it out.
+        hint: A sentence that is added to any error about it.
+        **field: Further arguments of `pydantic.Field`, such as the limits `ge` and `le`.
+
+    Returns:
+        The field, to assign to the key in the body of its class.
+    """
+    field |= {"description": hint} if hint else {}
+    return Field(default, title=label, json_schema_extra={"unit": unit, "omit": omit}, **field)
 
 
 def shown(value: Any) -> str:
@@ -155,10 +176,10 @@ class Period(Table):
     """A value that holds in some hours of the day, days of the week and months."""
 
     value: Signed
-    hours: list[Annotated[Whole, Field(ge=0, le=24)]] | None = Field(
-        None, min_length=2, max_length=2, description="For 5 p.m. until 9 p.m., write [17, 21]."
+    hours: Window | None = Key(
+        None, "hours of the day", hint="For 5 p.m. until 9 p.m., write [17, 21]."
     )
-    days: Literal["all", "weekdays", "weekends"] = "all"
+    days: Literal["all", "weekdays", "weekends"] = Key("all", omit="all")
     months: list[Annotated[Whole, Field(ge=1, le=12)]] | None = Field(None, min_length=1)
 
 

@@ -1,18 +1,18 @@
 """The keys of a later purchase of a component."""
 
-from pydantic import Field
-
 from mgjax.components.sizes import Size
-from mgjax.schema import Amount, Share, Table, Whole
+from mgjax.schema import Amount, Key, Share, Table, Whole
 
 
 class Addition(Table):
     """More of a component, bought at the end of the year `after_years`."""
 
-    after_years: Whole = Field(ge=1, le=199)
-    size: Size = Field(description="A number is a fixed size; { max = ... } is searched.")
-    capital: Amount | None = None
-    grant_share: Share | None = None
+    after_years: Whole = Key(..., "after year", ge=1, le=199)
+    size: Size = Key(
+        ..., unit="{size}", hint="A number is a fixed size; { max = ... } is searched."
+    )
+    capital: Amount | None = Key(None, "capital cost", "${each}", omit=0)
+    grant_share: Share | None = Key(None, "capital paid by a grant", "%")
 
 
 def addition_name(component: str, index: int) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
@@ -25,7 +25,7 @@ from mgjax.components.lazy import dispatch, economics
 from mgjax.components.sizes import Product, Range, Size
 from mgjax.errors import Problem
 from mgjax.registry import Registered, Traced
-from mgjax.schema import Amount, Efficiency, Positive, Share
+from mgjax.schema import Amount, Efficiency, Key, Positive, Share
 from mgjax.series.reading import Series
 from mgjax.series.site_calendar import MONDAY_FIRST, STANDARD_TIME, Calendar, Clock
 from mgjax.series.sun import Place
@@ -111,17 +111,17 @@ class Component(Registered):
     reliability: ClassVar[tuple[str, ...]] = ()  # those of its measures that are always reported
 
     type: str
-    size: Size | None = None
-    unit_size: Positive | None = None
-    capital: Amount = 0.0
-    replacement: Amount | None = None
-    om: Amount = 0.0
-    life_years: Positive | None = None
-    products: list[Product] | None = Field(None, min_length=1, max_length=20)
-    additions: list[Addition] | None = Field(
-        None, max_length=10, description="Write [{ after_years = 10, size = { max = 500 } }]."
+    size: Size | None = Key(None, unit="{size}")
+    unit_size: Positive | None = Key(None, "size of a unit", "{size}")
+    capital: Amount = Key(0.0, "capital cost", "${each}", omit=0)
+    replacement: Amount | None = Key(None, "replacement cost", "${each}")
+    om: Amount = Key(0.0, "O&M cost", "${each} a year", omit=0)
+    life_years: Positive | None = Key(None, "life", "years")
+    products: list[Product] | None = Key(None, "models to buy", min_length=1, max_length=20)
+    additions: Annotated[list[Addition], Field(max_length=10)] | None = Key(
+        None, "added later", hint="Write [{ after_years = 10, size = { max = 500 } }]."
     )
-    grant_share: Share | None = None
+    grant_share: Share | None = Key(None, "capital paid by a grant", "%")
     production_incentive: ProductionIncentive | None = None
     depreciation: Depreciation | None = None
 
@@ -309,13 +309,13 @@ class Component(Registered):
 class Sized(Component):
     """A component that must have a size."""
 
-    size: Size = Field(description="A number is a fixed size; { max = ... } is searched.")
+    size: Size = Key(..., hint="A number is a fixed size; { max = ... } is searched.")
 
 
 class Link(Component):
     """A component that has no limit if it has no size."""
 
-    efficiency: Efficiency = 1.0
+    efficiency: Efficiency = Key(1.0, unit="%", omit=1)
 
     def conflicts(self) -> Iterator[Problem]:
         yield from super().conflicts()

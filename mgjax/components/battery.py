@@ -15,7 +15,7 @@ from mgjax.components.lazy import dispatch, jnp, physics
 from mgjax.components.store import Store, first_level, store_power
 from mgjax.errors import Problem
 from mgjax.registry import register
-from mgjax.schema import Amount, Positive, Share, Signed, Table
+from mgjax.schema import Amount, Key, Positive, Share, Signed, Table
 from mgjax.series.year import HOURS, Values
 
 if TYPE_CHECKING:
@@ -25,20 +25,22 @@ if TYPE_CHECKING:
 class Wear(Table):
     """The defaults are the Totarabank paper's, for a lithium-ion pack of 1 kWh."""
 
-    temperature: float | None = Field(None, ge=-100, le=100, description="It is in °C.")
-    capacity_curve: list[Signed] = Field([0.923, 3.45e-3, -3.75e-5], min_length=1, max_length=6)
-    temperature_min: Signed = 0.0
-    temperature_max: Signed = 60.0
-    voltage: Positive = 3.7
-    resistance: Amount = 3.6e-4
-    mass: Positive = 9.08
-    specific_heat: Positive = 800.0
-    conductance: Positive = 10.0
-    calendar_rate: Amount = 2.28e-6
-    calendar_activation: Amount = 0.0
-    cycle_coefficient: float = Field(1.44e-4, ge=0, le=1)
-    cycle_exponent: float = Field(1.79, ge=1, le=3)
-    end_of_life_fade: float = Field(0.2, ge=0.01, le=1)
+    temperature: float | None = Key(None, unit="°C", ge=-100, le=100, hint="It is in °C.")
+    capacity_curve: list[Signed] = Key(
+        [0.923, 3.45e-3, -3.75e-5], "capacity as a polynomial in °C", min_length=1, max_length=6
+    )
+    temperature_min: Signed = Key(0.0, "works from", "°C")
+    temperature_max: Signed = Key(60.0, "works up to", "°C")
+    voltage: Positive = Key(3.7, unit="V")
+    resistance: Amount = Key(3.6e-4, unit="Ω")
+    mass: Positive = Key(9.08, unit="kg/kWh")
+    specific_heat: Positive = Key(800.0, unit="J/(kg K)")
+    conductance: Positive = Key(10.0, unit="W/K")
+    calendar_rate: Amount = Key(2.28e-6, "calendar fade", "an hour")
+    calendar_activation: Amount = Key(0.0, "activation temperature", "K", omit=0)
+    cycle_coefficient: float = Key(1.44e-4, "life used by a full cycle", "%", ge=0, le=1)
+    cycle_exponent: float = Key(1.79, "exponent of a cycle's depth", ge=1, le=3)
+    end_of_life_fade: float = Key(0.2, "replaced at a fade of", "%", ge=0.01, le=1)
 
     def conflicts(self) -> Iterator[Problem]:
         usual = sum(term * 25.0**power for power, term in enumerate(self.capacity_curve))
@@ -92,16 +94,19 @@ class Battery(Store):
     slot = "battery"
     traced_keys = ("life_cycles", "power_capital", "power_replacement", "power_om")
 
-    power: Amount | None = None
-    power_capital: Amount = 0.0
-    power_replacement: Amount | None = None
-    power_om: Amount = 0.0
-    cycling_cost: Amount | None = None
-    soc_reserve: Share | None = None
-    capacity_fade: float | None = Field(
-        None, ge=0, le=0.6, description="If it ends its life at 80% of its size, write 0.2."
+    power: Amount | None = Key(None, unit="kW")
+    power_capital: Amount = Key(0.0, "capital cost of power", "$/kW", omit=0)
+    power_replacement: Amount | None = Key(None, "replacement cost of power", "$/kW")
+    power_om: Amount = Key(0.0, "O&M cost of power", "$/kW a year", omit=0)
+    cycling_cost: Amount | None = Key(None, "cost of cycling, in plans", "$/kWh")
+    soc_reserve: Share | None = Key(None, "charge kept for outages", "%")
+    capacity_fade: Annotated[float, Field(ge=0, le=0.6)] | None = Key(
+        None,
+        "capacity lost over its life",
+        "%",
+        hint="If it ends its life at 80% of its size, write 0.2.",
     )
-    wear: Annotated[Wear | None, BeforeValidator(_on_or_off)] = None
+    wear: Annotated[Wear | None, BeforeValidator(_on_or_off)] = Key(None, "wear model", omit=False)
 
     def conflicts(self) -> Iterator[Problem]:
         yield from super().conflicts()

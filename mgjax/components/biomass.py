@@ -5,14 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import Field
 
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
 from mgjax.components.lazy import dispatch, economics
 from mgjax.components.machine import Machine
 from mgjax.registry import register
-from mgjax.schema import Amount, Efficiency, Monthly, Positive, Windows
+from mgjax.schema import Amount, Efficiency, Key, Monthly, Positive, Windows
 from mgjax.series.year import STAMPS
 
 if TYPE_CHECKING:
@@ -27,13 +26,13 @@ class Biomass(Machine):
     traced_keys = ("life_hours", "feedstock_in_objective")
     running_prices = ("om_per_hour", "feedstock_price")
 
-    efficiency: Efficiency = Field(description="It is electricity over the feedstock's energy.")
-    calorific_value: Positive = 5.07
-    feedstock: Monthly | None = None
-    feedstock_price: Amount = 0.0
-    feedstock_in_objective: bool = True
-    co2_per_kg: Amount = 0.0
-    hours: Windows | None = None
+    efficiency: Efficiency = Key(..., hint="It is electricity over the feedstock's energy.")
+    calorific_value: Positive = Key(5.07, unit="kWh/kg")
+    feedstock: Monthly | None = Key(None, unit="t a month")
+    feedstock_price: Amount = Key(0.0, unit="$/t")
+    feedstock_in_objective: bool = Key(True, "the search counts feedstock", omit=True)
+    co2_per_kg: Amount = Key(0.0, "CO₂ of feedstock", "kg/kg", omit=0)
+    hours: Windows | None = Key(None, "hours of the day")
 
     def device(self, context: Context) -> dispatch.Biomass:
         return device_from_keys(dispatch.Biomass, self)

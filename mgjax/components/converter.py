@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING
 
-from pydantic import Field
-
 from mgjax.components.base import Component, Context, Part
 from mgjax.components.lazy import economics
 from mgjax.components.store import store_power
 from mgjax.errors import Problem, suggest
 from mgjax.registry import register
-from mgjax.schema import Efficiency
+from mgjax.schema import Efficiency, Key
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -24,8 +22,8 @@ class Converter(Component):
 
     traced_keys = ("serves", "size", "unit_size")
 
-    serves: str = Field(description="It is the name of the component whose size it follows.")
-    efficiency: Efficiency = 1.0
+    serves: str = Key(..., hint="It is the name of the component whose size it follows.")
+    efficiency: Efficiency = Key(1.0, unit="%", omit=1)
 
     def clashes(self, context: Context, declared: Collection[str]) -> Iterator[Problem]:
         place, served = f"components.{context.name}", context.components.get(self.serves)

@@ -12,6 +12,7 @@ from mgjax.components.base import Context, Part, Sized
 from mgjax.components.interface import Display, Layer, Measured, Use, Year, output_column
 from mgjax.components.lazy import dispatch
 from mgjax.components.store import FirstLevel, first_level
+from mgjax.schema import Key
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -32,7 +33,7 @@ class Device(Sized):
     colour: ClassVar[str] = "#AA4499"
     is_store: ClassVar[bool] = True  # false if its level means nothing, as for a fuelled source
 
-    soc_initial: FirstLevel = "cyclic"
+    soc_initial: FirstLevel = Key("cyclic", "charge at the year's start", "%")
 
     @abstractmethod
     def power_limits(

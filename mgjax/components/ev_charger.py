@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
 
 from mgjax.components.base import Bus, Context, Link, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Measured, Need, Year
@@ -14,7 +13,7 @@ from mgjax.components.lazy import dispatch, economics
 from mgjax.demand.fleet import fleet_load, window_hours
 from mgjax.errors import Problem
 from mgjax.registry import register
-from mgjax.schema import Amount, Positive, Table, Whole
+from mgjax.schema import Amount, Key, Positive, Table, Window
 from mgjax.series.year import HOURS
 
 
@@ -22,8 +21,12 @@ class Vehicles(Table):
     """A group of like vehicles."""
 
     vehicles: Amount
-    daily_energy: Amount = Field(description="It is the kWh that one vehicle needs each day.")
-    max_power: Positive = Field(description="It is the kW that one vehicle accepts.")
+    daily_energy: Amount = Key(
+        ..., "energy a day", "kWh", hint="It is the kWh that one vehicle needs each day."
+    )
+    max_power: Positive = Key(
+        ..., "charging power", "kW", hint="It is the kW that one vehicle accepts."
+    )
 
 
 @register("ev_charger")
@@ -35,11 +38,11 @@ class EVCharger(Link):
     reliability = ("ev_elf_max", "ev_lpsp_max")
 
     bus: Bus = "ac"
-    from_storage: bool = True
-    load: str | None = None
+    from_storage: bool = Key(True, "supplied from storage")
+    load: str | None = Key(None, "demand")
     fleet: dict[str, Vehicles] = {}
-    window: list[Annotated[Whole, Field(ge=0, le=24)]] | None = Field(
-        None, min_length=2, max_length=2, description="For 9 p.m. to 5 a.m., write [21, 5]."
+    window: Window | None = Key(
+        None, "hours plugged in", hint="For 9 p.m. to 5 a.m., write [21, 5]."
     )
     charging: Literal["spread", "arrival"] = "spread"
 

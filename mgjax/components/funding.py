@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, Tag
 from pydantic_core import PydanticCustomError
 
-from mgjax.schema import LIST_OR_ONE, Amount, Rate, Share, Table, Whole, shown
+from mgjax.schema import LIST_OR_ONE, Amount, Key, Rate, Share, Table, Whole, shown
 from mgjax.series.year import Values
 
 # The percentages of the US general depreciation system, with its half-year convention.
@@ -72,10 +72,10 @@ def depreciation_shares(schedule: str | list[float], life_years: float, years: i
 class ProductionIncentive(Table):
     """A payment for each kWh that a source delivers, in the project's first `years`."""
 
-    price: Amount = Field(description="It is money per kWh.")
-    years: Whole | None = Field(None, ge=1, le=200)
-    escalation: Rate = 0.0
-    indexed: bool = True
+    price: Amount = Key(..., unit="$/kWh", hint="It is money per kWh.")
+    years: Whole | None = Key(None, "paid for", "years", ge=1, le=200)
+    escalation: Rate = Key(0.0, "yearly rise", "%", omit=0)
+    indexed: bool = Key(True, "rises with inflation")
     taxable: bool = True
 
     def real_prices(self, years: int, inflation: float) -> Values:

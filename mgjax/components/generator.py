@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from pydantic import Field
 
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.battery import Battery
@@ -15,7 +14,7 @@ from mgjax.components.lazy import dispatch
 from mgjax.components.machine import WornByTheHour
 from mgjax.errors import Problem
 from mgjax.registry import register
-from mgjax.schema import Amount, Rate, Share, Whole
+from mgjax.schema import Amount, Key, Rate, Share, Whole
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -31,16 +30,16 @@ class Generator(WornByTheHour):
     traced_keys = ("life_hours", "fuel_escalation")
     running_prices = ("fuel_price", "om_per_hour")
 
-    fuel_intercept: Amount = 0.0
-    fuel_slope: Amount = 0.0
-    fuel_price: Amount = 0.0
-    min_load: Share | None = None
-    charge_to: Share | None = None
-    commitment: Literal["by-unit", "together"] = "by-unit"
-    count_wear: bool = True
-    min_up_hours: Whole = Field(1, ge=1, le=24)
-    fuel_escalation: Rate = 0.0
-    co2_per_litre: Amount = 2.68
+    fuel_intercept: Amount = Key(0.0, "fuel use with no load", "L/h per kW")
+    fuel_slope: Amount = Key(0.0, "fuel use for output", "L/kWh")
+    fuel_price: Amount = Key(0.0, unit="$/L")
+    min_load: Share | None = Key(None, "minimum load", "%", omit=0)
+    charge_to: Share | None = Key(None, "cycle-charging set point", "%")
+    commitment: Literal["by-unit", "together"] = Key("by-unit", "units start")
+    count_wear: bool = Key(True, "wear counts in dispatch", omit=True)
+    min_up_hours: Whole = Key(1, "minimum running time", "h", omit=1, ge=1, le=24)
+    fuel_escalation: Rate = Key(0.0, "yearly rise in the fuel price", "%", omit=0)
+    co2_per_litre: Amount = Key(2.68, "CO₂ emitted", "kg/L")
 
     def clashes(self, context: Context, declared: Collection[str]) -> Iterator[Problem]:
         yield from super().clashes(context, declared)

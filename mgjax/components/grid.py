@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, PrivateAttr, Tag, model_serializer
+from pydantic import PrivateAttr, Tag, model_serializer
 
 from mgjax.components.base import Context, Link, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Need, Use, Year
@@ -20,6 +20,7 @@ from mgjax.schema import (
     NAME_OR_NUMBER,
     Amount,
     Efficiency,
+    Key,
     Monthly,
     Period,
     Rate,
@@ -45,8 +46,8 @@ Price = Annotated[
 
 
 class Outage(Table):
-    start: str = Field(description='For 6 p.m. on 14 July, write "07-14 18:00".')
-    hours: Whole = Field(ge=1, le=8760)
+    start: str = Key(..., "starting on", hint='For 6 p.m. on 14 July, write "07-14 18:00".')
+    hours: Whole = Key(..., "lasting", "h", ge=1, le=8760)
 
     def first_hour(self) -> int:
         """The hour of the year at which it starts, if the clock shows standard time."""
@@ -66,7 +67,7 @@ class Outage(Table):
 class DemandWindow(Period):
     """A time-of-use demand charge. Its `value` is per kW of each month's peak in its hours."""
 
-    value: Amount
+    value: Amount = Key(..., "charge", "$/kW a month")
 
     def rates(self, times: pd.DatetimeIndex, month: Any) -> Values:
         """Its value in the hours that it covers, else 0. `month` is that of each hour's bill."""
@@ -110,20 +111,24 @@ class Grid(Link):
     running_prices = ("fixed_charge", "import_price", "export_price", "demand_charge")
 
     tariff: GivenTariff | None = None
-    tariff_passes: Whole | None = Field(None, ge=1, le=100)
-    import_price: Price = 0.0
-    export_price: Price = 0.0
-    power_factor: Efficiency = 1.0
-    export_limit: Amount | None = None
-    export_at_negative_price: bool = False
-    fixed_charge: Amount = 0.0
-    demand_charge: Monthly | None = None
-    demand_windows: list[DemandWindow] | None = Field(None, min_length=1, max_length=8)
-    demand_minutes: Literal[1, 5, 10, 15, 20, 30, 60] | None = None
-    import_cap: Monthly | None = None
-    price_escalation: Rate = 0.0
-    co2_per_kwh: Amount = 0.0
-    outages: list[Outage] | None = None
+    tariff_passes: Whole | None = Key(None, "plans made under the tariff", ge=1, le=100)
+    import_price: Price = Key(0.0, unit="$/kWh", omit=0)
+    export_price: Price = Key(0.0, unit="$/kWh", omit=0)
+    power_factor: Efficiency = Key(1.0, omit=1)
+    export_limit: Amount | None = Key(None, unit="kW")
+    export_at_negative_price: bool = Key(False, "exports at a negative price", omit=False)
+    fixed_charge: Amount = Key(0.0, unit="$ a month", omit=0)
+    demand_charge: Monthly | None = Key(None, unit="$/kW a month")
+    demand_windows: list[DemandWindow] | None = Key(
+        None, "time-of-use demand charges", min_length=1, max_length=8
+    )
+    demand_minutes: Literal[1, 5, 10, 15, 20, 30, 60] | None = Key(
+        None, "demand is averaged over", "minutes"
+    )
+    import_cap: Monthly | None = Key(None, "target for peak imports", "kW")
+    price_escalation: Rate = Key(0.0, "yearly rise in prices", "%", omit=0)
+    co2_per_kwh: Amount = Key(0.0, "CO₂ of imports", "kg/kWh", omit=0)
+    outages: list[Outage] | None = Key(None, "outages each year")
 
     _reading: Reading | None = PrivateAttr(None)  # its `tariff`, once the study has read that
 

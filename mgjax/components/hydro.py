@@ -14,7 +14,7 @@ from mgjax.components.lazy import dispatch, physics
 from mgjax.components.source import Source
 from mgjax.errors import Problem
 from mgjax.registry import register
-from mgjax.schema import Amount, Efficiency, Positive
+from mgjax.schema import Amount, Efficiency, Key, Positive
 
 
 @register("hydro")
@@ -28,11 +28,11 @@ class Hydro(Source):
     colour, order = "#0072B2", 10
     physics = ("flow", "head", "efficiency", "reserved_flow", "cascade")
 
-    flow: str = "flow"
-    head: Positive | None = None
-    efficiency: Efficiency = 1.0
-    reserved_flow: Amount = 0.0
-    cascade: bool = False
+    flow: str = Key("flow", "river flow")
+    head: Positive | None = Key(None, unit="m")
+    efficiency: Efficiency = Key(1.0, unit="%", omit=1)
+    reserved_flow: Amount = Key(0.0, "flow left in the river", "m³/s", omit=0)
+    cascade: bool = Key(False, "each unit has the whole river", omit=False)
 
     def resources(self) -> Iterator[Need]:
         yield Need("flow", self.flow, "flow")

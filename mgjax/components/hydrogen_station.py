@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from pydantic import Field
-
 from mgjax.components.base import Context, Part, Sized, device_from_keys
 from mgjax.components.interface import Display, Measured, Need, Outlay, Use, Year
 from mgjax.components.lazy import dispatch, economics
 from mgjax.demand import dispensers
 from mgjax.errors import bad_input
 from mgjax.registry import register
-from mgjax.schema import Amount, Efficiency, Positive
+from mgjax.schema import Amount, Efficiency, Key, Positive
 
 
 @register("hydrogen_station")
@@ -25,12 +23,12 @@ class HydrogenStation(Sized):
     reliability = ("hydrogen_lpsp_max",)
     unit = "kg/h"
 
-    load: str = "hydrogen"
-    efficiency: Efficiency = 1.0
-    fill_kg: Positive = 5.0
-    fill_minutes: float = Field(5.0, ge=0.01, le=600)
-    max_wait_minutes: Positive = 5.0
-    dispenser_capital: Amount = 0.0
+    load: str = Key("hydrogen", "demand")
+    efficiency: Efficiency = Key(1.0, unit="%", omit=1)
+    fill_kg: Positive = Key(5.0, "a vehicle's fill", "kg")
+    fill_minutes: float = Key(5.0, "time for a fill", "minutes", ge=0.01, le=600)
+    max_wait_minutes: Positive = Key(5.0, "longest mean wait", "minutes")
+    dispenser_capital: Amount = Key(0.0, "cost of a dispenser", "$", omit=0)
 
     def needs(self) -> Iterator[Need]:
         yield Need("load", self.load, "hydrogen")

@@ -11,7 +11,7 @@ from mgjax.components.lazy import dispatch
 from mgjax.components.store import FirstLevel, first_level
 from mgjax.errors import Problem
 from mgjax.registry import register
-from mgjax.schema import Efficiency, Positive, Share
+from mgjax.schema import Efficiency, Key, Positive, Share
 
 _TERMINAL = "terminal_hydrogen"
 
@@ -24,11 +24,11 @@ class HydrogenTank(Sized):
     traced_keys = ()
     unit = "kg"
 
-    efficiency: Efficiency = 1.0
-    soc_min: Share = 0.05
-    soc_max: Share = 0.95
-    soc_initial: FirstLevel = "cyclic"
-    kwh_per_kg: Positive = 39.4
+    efficiency: Efficiency = Key(1.0, unit="%", omit=1)
+    soc_min: Share = Key(0.05, "lowest charge", "%")
+    soc_max: Share = Key(0.95, "highest charge", "%")
+    soc_initial: FirstLevel = Key("cyclic", "charge at the year's start", "%")
+    kwh_per_kg: Positive = Key(39.4, "heating value", "kWh/kg")
 
     def conflicts(self) -> Iterator[Problem]:
         yield from super().conflicts()

@@ -10,6 +10,7 @@ from mgjax.components.interface import Year
 from mgjax.components.lazy import arrays, dispatch, jnp
 from mgjax.errors import Problem
 from mgjax.registry import register
+from mgjax.schema import Key
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -22,7 +23,7 @@ class Inverter(Link):
     slot = "inverter"
     traced_keys = ("follow_peak",)
 
-    follow_peak: bool = False
+    follow_peak: bool = Key(False, "sized to its peak flow", omit=False)
 
     def conflicts(self) -> Iterator[Problem]:
         yield from super().conflicts()

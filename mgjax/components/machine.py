@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
-
-from pydantic import Field
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from mgjax.components.base import Part, Sized
 from mgjax.components.interface import Use, Year
-from mgjax.schema import Amount, Efficiency, Positive, Whole
+from mgjax.schema import Amount, Efficiency, Key, Positive, Whole
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -19,8 +17,8 @@ class WornByTheHour(Sized):
 
     running_prices: ClassVar[tuple[str, ...]] = ("om_per_hour",)
 
-    om_per_hour: Amount = 0.0  # per kW rated
-    life_hours: Positive | None = None
+    om_per_hour: Amount = Key(0.0, "running cost", "$/h per kW", omit=0)  # per kW rated
+    life_hours: Positive | None = Key(None, "running life", "h")
 
     def calendar_life(self, project_years: int) -> float | None:
         return self.life_years if self.life_hours else super().calendar_life(project_years)
@@ -40,8 +38,8 @@ class WornByTheHour(Sized):
 class Machine(WornByTheHour):
     """One on the DC bus, which once started must run for `min_up_hours`."""
 
-    efficiency: Efficiency = 1.0
-    min_up_hours: Annotated[Whole, Field(ge=1, le=168)] | None = None
+    efficiency: Efficiency = Key(1.0, unit="%", omit=1)
+    min_up_hours: Whole | None = Key(None, "minimum running time", "h", omit=1, ge=1, le=168)
 
     def use(self, part: Part, year: Year) -> Use:
         hours = getattr(year.totals.hybrid_hours, str(self.slot))

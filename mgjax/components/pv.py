@@ -1,6 +1,7 @@
 """`pv`: solar panels."""
 
 from collections.abc import Collection, Iterator
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from mgjax.components.lazy import physics
 from mgjax.components.source import Source
 from mgjax.errors import Problem
 from mgjax.registry import register
-from mgjax.schema import Share
+from mgjax.schema import Key, Share
 from mgjax.series.sun import plane_irradiance
 from mgjax.series.year import Values
 
@@ -25,14 +26,16 @@ class PV(Source):
     colour, order = "#F0E442", 12
     physics = ("irradiance", "tilt", "azimuth", "albedo", "temperature_coefficient", "noct")
 
-    irradiance: str | None = None
-    tilt: float = Field(0.0, ge=0, le=90)
-    azimuth: float | None = Field(None, ge=0, le=360, description="North is 0 and south is 180.")
-    albedo: Share = 0.2
-    temperature_coefficient: float = Field(
-        0.0, ge=-0.02, le=0, description="For -0.4% per degree, write -0.004."
+    irradiance: str | None = Key(None, "sunshine on the panels")
+    tilt: float = Key(0.0, unit="degrees", ge=0, le=90)
+    azimuth: float | None = Key(
+        None, "azimuth, from north", "degrees", ge=0, le=360, hint="North is 0 and south is 180."
     )
-    noct: float = Field(45.0, ge=20, le=80)
+    albedo: Share = Key(0.2, "ground reflectance", "%")
+    temperature_coefficient: Annotated[float, Field(ge=-0.02, le=0)] = Key(
+        0.0, "change in output for each °C", "%", omit=0, hint="For -0.4% per degree, write -0.004."
+    )
+    noct: float = Key(45.0, "nominal cell temperature", "°C", ge=20, le=80)
 
     def resources(self) -> Iterator[Need]:
         yield Need("irradiance", self.irradiance or "ghi", "irradiance")

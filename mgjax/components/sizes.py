@@ -4,17 +4,17 @@ import math
 from collections.abc import Iterator
 from typing import Annotated
 
-from pydantic import Field, Tag
+from pydantic import Tag
 
 from mgjax.errors import Problem
-from mgjax.schema import TABLE_OR_NUMBER, Amount, Positive, Table
+from mgjax.schema import TABLE_OR_NUMBER, Amount, Key, Positive, Table
 
 
 class Range(Table):
     """The sizes to search among."""
 
     min: Amount = 0.0
-    max: Amount = Field(description="It is the largest size to try.")
+    max: Amount = Key(..., hint="It is the largest size to try.")
 
     def conflicts(self) -> Iterator[Problem]:
         if self.min > self.max:
@@ -29,10 +29,10 @@ class Range(Table):
 class Product(Table):
     """One model of a component. Its costs are for each one."""
 
-    size: Positive
-    capital: Amount = 0.0
-    replacement: Amount | None = None
-    om: Amount = 0.0
+    size: Positive = Key(..., unit="{size}")
+    capital: Amount = Key(0.0, unit="$")
+    replacement: Amount | None = Key(None, unit="$")
+    om: Amount = Key(0.0, "O&M", "$ a year", omit=0)
 
 
 Size = Annotated[

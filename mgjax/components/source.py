@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
 
 from mgjax.components.base import Bus, Context, Part, Sized
 from mgjax.components.converter import Converter
 from mgjax.components.interface import Decline, Display, Layer, Need, Year, output_column
 from mgjax.components.lazy import dispatch
 from mgjax.errors import Problem, bad_input
-from mgjax.schema import Efficiency
+from mgjax.schema import Efficiency, Key
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -31,10 +30,10 @@ class Source(Sized):
     order: ClassVar[int] = 15
 
     bus: Bus = "dc"
-    profile: str | None = None
-    derating: Efficiency = 1.0
-    degradation: float | None = Field(
-        None, ge=0, le=0.2, description="For 0.5% a year, write 0.005."
+    profile: str | None = Key(None, "output for each kW")
+    derating: Efficiency = Key(1.0, "derating factor", "%", omit=1)
+    degradation: float | None = Key(
+        None, "output lost each year", "%", ge=0, le=0.2, hint="For 0.5% a year, write 0.005."
     )
 
     def resources(self) -> Iterator[Need]:

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field, Tag
+from pydantic import Tag
 
 from mgjax.components.base import Part, Sized
 from mgjax.components.interface import Use, Year
 from mgjax.components.lazy import arrays
 from mgjax.errors import Problem
-from mgjax.schema import NAME_OR_NUMBER, Efficiency, Positive, Share
+from mgjax.schema import NAME_OR_NUMBER, Efficiency, Key, Positive, Share
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -44,13 +44,13 @@ class Store(Sized):
 
     unit = "kWh"
 
-    charge_efficiency: Efficiency = 1.0
-    discharge_efficiency: Efficiency = 1.0
-    c_rate: Positive = 1.0
-    soc_min: float = Field(0.0, ge=0, lt=1, description="For 20%, write 0.2.")
-    soc_initial: FirstLevel | None = "cyclic"
-    self_discharge_per_day: Share = 0.0
-    life_cycles: Positive | None = None
+    charge_efficiency: Efficiency = Key(1.0, "charging efficiency", "%")
+    discharge_efficiency: Efficiency = Key(1.0, "discharging efficiency", "%")
+    c_rate: Positive = Key(1.0, "power (C-rate)", "kW/kWh")
+    soc_min: float = Key(0.0, "lowest charge", "%", ge=0, lt=1, hint="For 20%, write 0.2.")
+    soc_initial: FirstLevel | None = Key("cyclic", "charge at the year's start", "%")
+    self_discharge_per_day: Share = Key(0.0, "self-discharge a day", "%", omit=0)
+    life_cycles: Positive | None = Key(None, "cycle life", "full cycles")
 
     def conflicts(self) -> Iterator[Problem]:
         yield from super().conflicts()

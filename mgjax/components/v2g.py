@@ -8,7 +8,7 @@ from mgjax.components.base import Context, Part, Sized, device_from_keys
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
 from mgjax.components.lazy import dispatch
 from mgjax.registry import register
-from mgjax.schema import Amount, Efficiency, Share
+from mgjax.schema import Amount, Efficiency, Key, Share
 
 
 @register("v2g")
@@ -19,9 +19,9 @@ class VehicleToGrid(Sized):
     traced_keys = ()
     running_prices = ("tariff",)
 
-    efficiency: Efficiency = 1.0
-    available_share: Share = 0.25
-    tariff: Amount = 0.0
+    efficiency: Efficiency = Key(1.0, unit="%", omit=1)
+    available_share: Share = Key(0.25, "share of demand offered back", "%")
+    tariff: Amount = Key(0.0, "payment to vehicles", "$/kWh")
 
     def device(self, context: Context) -> dispatch.VehicleToGrid:
         return device_from_keys(dispatch.VehicleToGrid, self)

@@ -14,7 +14,7 @@ from mgjax.components.lazy import physics
 from mgjax.components.source import Source
 from mgjax.errors import Problem
 from mgjax.registry import register
-from mgjax.schema import Amount, Positive, Share
+from mgjax.schema import Amount, Key, Positive, Share
 from mgjax.series.record import About
 
 SEA_LEVEL_DENSITY = 1.225  # kg/m³, at which makers give their power curves
@@ -38,18 +38,20 @@ class Wind(Source):
         "air_density",
     )
 
-    wind_speed: str = "wind_speed"
-    curve: Literal["ratio-of-cubes", "cube-of-ratio"] = "ratio-of-cubes"
-    cut_in: Amount = 3.0
-    rated_speed: Positive = 12.0
-    cut_out: Positive = 25.0
-    power_curve: list[Annotated[list[Amount], Field(min_length=2, max_length=2)]] | None = Field(
-        None, min_length=2, description="It is a list of [m/s, kW] pairs."
+    wind_speed: str = Key("wind_speed", omit="wind_speed")
+    curve: Literal["ratio-of-cubes", "cube-of-ratio"] = Key(
+        "ratio-of-cubes", "shape of the power curve"
     )
-    hub_height: Positive | None = None
-    measurement_height: Positive | None = None
-    shear_exponent: Share = 1 / 7
-    air_density: float | None = Field(None, ge=0.4, le=1.7, description="It is in kg/m³.")
+    cut_in: Amount = Key(3.0, "cut-in speed", "m/s")
+    rated_speed: Positive = Key(12.0, unit="m/s")
+    cut_out: Positive = Key(25.0, "cut-out speed", "m/s")
+    power_curve: list[Annotated[list[Amount], Field(min_length=2, max_length=2)]] | None = Key(
+        None, "power curve, in m/s and kW", min_length=2, hint="It is a list of [m/s, kW] pairs."
+    )
+    hub_height: Positive | None = Key(None, unit="m")
+    measurement_height: Positive | None = Key(None, "height of the wind data", "m")
+    shear_exponent: Share = Key(1 / 7, "wind shear exponent")
+    air_density: float | None = Key(None, unit="kg/m³", ge=0.4, le=1.7, hint="It is in kg/m³.")
 
     def resources(self) -> Iterator[Need]:
         yield Need("wind_speed", self.wind_speed, "speed")

@@ -12,7 +12,18 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, Tag
 
 from mgjax.errors import InputError, Problem
-from mgjax.schema import LIST_OR_ONE, Amount, Positive, Share, Signed, Table, Whole, validate
+from mgjax.schema import (
+    LIST_OR_ONE,
+    Amount,
+    Key,
+    Positive,
+    Share,
+    Signed,
+    Table,
+    Whole,
+    Window,
+    validate,
+)
 from mgjax.tariffs.rates import (
     MONTH_DAYS,
     WEEK_SHAPE,
@@ -60,7 +71,7 @@ class Block(Table):
 
 
 class EnergyBlock(Block):
-    sell: Signed | None = None
+    sell: Signed | None = Key(None, "export rate", "$/kWh", omit=0)
 
 
 class _Rate(Table):
@@ -68,10 +79,10 @@ class _Rate(Table):
 
     rate: Signed | None = None
     tiers: Any = None
-    hours: list[Annotated[Whole, Field(ge=0, le=24)]] | None = Field(
-        None, min_length=2, max_length=2, description="For 5 p.m. until 9 p.m., write [17, 21]."
+    hours: Window | None = Key(
+        None, "hours of the day", hint="For 5 p.m. until 9 p.m., write [17, 21]."
     )
-    days: Days = "all"
+    days: Days = Key("all", omit="all")
     months: list[Month] | None = Field(None, min_length=1)
 
     def conflicts(self) -> Iterator[Problem]:
@@ -92,9 +103,12 @@ class _Rate(Table):
 
 
 class EnergyRate(_Rate):
+    rate: Signed | None = Key(None, unit="$/kWh")
     tiers: list[EnergyBlock] | None = Field(None, min_length=1, max_length=MOST_TIERS)
-    sell: Signed = 0.0
-    tier_unit: Literal["kWh", "kWh daily", "kWh/kW", "kWh/kW daily"] = "kWh"
+    sell: Signed = Key(0.0, "export rate", "$/kWh", omit=0)
+    tier_unit: Literal["kWh", "kWh daily", "kWh/kW", "kWh/kW daily"] = Key(
+        "kWh", "tiers are in", omit="kWh"
+    )
 
     def as_tiers(self) -> Tiers:
         per_kw, daily = ENERGY_UNITS[self.tier_unit]
@@ -111,8 +125,9 @@ class EnergyRate(_Rate):
 
 
 class DemandRate(_Rate):
+    rate: Signed | None = Key(None, unit="$/kW")
     tiers: list[Block] | None = Field(None, min_length=1, max_length=MOST_TIERS)
-    unit: Literal["kW", "kVA", "hp", "kW daily", "kVA daily", "hp daily"] = "kW"
+    unit: Literal["kW", "kVA", "hp", "kW daily", "kVA daily", "hp daily"] = Key("kW", omit="kW")
 
     def as_tiers(self) -> Tiers:
         blocks = self.tiers or [Block(rate=self.rate or 0.0)]
@@ -120,9 +135,11 @@ class DemandRate(_Rate):
 
 
 class RatchetKeys(Table):
-    share: Share
+    share: Share = Key(..., "share of the peak", "%")
     months: list[Month] | None = Field(None, min_length=1)
-    lookback: Whole = Field(11, ge=1, le=11, description="The year repeats, so 11 is all of it.")
+    lookback: Whole = Key(
+        11, "looks back", "months", ge=1, le=11, hint="The year repeats, so 11 is all of it."
+    )
 
     def as_ratchet(self) -> Ratchet | None:
         shares = tuple(self.share * (n in (self.months or [n])) for n in range(1, 13))
@@ -142,14 +159,14 @@ class TariffKeys(Table):
     energy: list[EnergyRate] | None = Field(None, min_length=1, max_length=MOST_PERIODS)
     demand: list[DemandRate] | None = Field(None, max_length=MOST_PERIODS)
     ratchet: RatchetKeys | None = None
-    fixed_per_month: Signed | None = None
-    fixed_per_day: Signed | None = None
-    minimum_per_month: Amount | None = None
-    minimum_per_day: Amount | None = None
-    minimum_per_year: Amount | None = None
+    fixed_per_month: Signed | None = Key(None, "fixed charge", "$ a month", omit=0)
+    fixed_per_day: Signed | None = Key(None, "fixed charge", "$ a day", omit=0)
+    minimum_per_month: Amount | None = Key(None, "minimum bill", "$ a month")
+    minimum_per_day: Amount | None = Key(None, "minimum bill", "$ a day")
+    minimum_per_year: Amount | None = Key(None, "minimum bill", "$ a year")
     metering: Metering | None = None
-    true_up_month: Month = 12
-    credit_expires: bool = False
+    true_up_month: Month = Key(12, "credit is settled in month", omit=12)
+    credit_expires: bool = Key(False, omit=False)
     daylight_saving: bool | None = None
 
     def conflicts(self) -> Iterator[Problem]:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, Tag
 
 from mgjax.errors import Problem
-from mgjax.schema import NAME_OR_NUMBER, Amount, Positive, Seed, Share, Table, Whole, Windows
+from mgjax.schema import NAME_OR_NUMBER, Amount, Key, Positive, Seed, Share, Table, Whole, Windows
 from mgjax.series.year import Values
 
 Span = Annotated[list[Amount], Field(min_length=2, max_length=2, description="It is [low, high].")]
@@ -22,13 +22,13 @@ _MOST_INCENTIVES = 64
 
 class Aggregator(Table):
     customers: Whole = Field(ge=1, le=2000)
-    elasticity: Share = 0.0
-    quadratic: Span
-    linear: Span = [0.0, 0.0]
+    elasticity: Share = Key(0.0, unit="%")
+    quadratic: Span = Key(..., unit="$/kWh²")
+    linear: Span = Key([0.0, 0.0], unit="$/kWh")
     full_load: Span
     flexible_load: Span
-    max_discomfort: Positive | None = None
-    load: Literal["electric", "hydrogen"] = "electric"
+    max_discomfort: Positive | None = Key(None, unit="$")
+    load: Literal["electric", "hydrogen"] = Key("electric", "demand")
 
     def conflicts(self) -> Iterator[Problem]:
         for key in ("quadratic", "full_load"):
@@ -51,15 +51,15 @@ _TABLE_5: dict[str, tuple[Any, ...]] = {
 class DemandResponse(Table):
     market: Literal["none", "fixed", "game"] = "none"
     peak_hours: Windows = [[6, 10], [17, 21]]
-    incentive_min: Amount = 0.02
-    incentive_max: Amount = 0.32
-    incentive_step: Positive = 0.02
-    retail_min: Amount = 0.02
-    incentive: Incentive = Field(0.1, description="Or give the money per kWh.")
-    retail_share: Share = 0.45
-    value_of_lost_load: Amount = 10.0
-    max_discomfort: Positive | None = None  # for the aggregators that give none
-    seed: Seed = 0
+    incentive_min: Amount = Key(0.02, "lowest incentive", "$/kWh")
+    incentive_max: Amount = Key(0.32, "highest incentive", "$/kWh")
+    incentive_step: Positive = Key(0.02, "step between incentives", "$/kWh")
+    retail_min: Amount = Key(0.02, "lowest rate paid to customers", "$/kWh")
+    incentive: Incentive = Key(0.1, unit="$/kWh", hint="Or give the money per kWh.")
+    retail_share: Share = Key(0.45, "share passed on to customers", "%")
+    value_of_lost_load: Amount = Key(10.0, unit="$/kWh")
+    max_discomfort: Positive | None = Key(None, unit="$")  # for the aggregators that give none
+    seed: Seed = Key(0, "random seed", omit=0)
     aggregators: dict[str, Aggregator] | None = Field(None, min_length=1)
 
     @property

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from mgjax.components.interface import Year
 from mgjax.registry import Registered
-from mgjax.schema import Signed
+from mgjax.schema import Key, Signed
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -31,8 +31,8 @@ class Measure(Registered):
     label: ClassVar[str] = ""  # in a report; by default, its name
     unit: ClassVar[str] = ""  # "%" shows a share as a percentage
 
-    capital: Signed = 0.0
-    om: Signed = 0.0
+    capital: Signed = Key(0.0, "capital cost", "${each}", omit=0)
+    om: Signed = Key(0.0, "O&M cost", "${each} a year", omit=0)
 
     @abstractmethod
     def value(self, year: Year) -> Scalar:

@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator
 from typing import Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from mgjax.errors import Problem
-from mgjax.schema import Amount, Rate, Table, Whole
+from mgjax.schema import Amount, Key, Rate, Table, Whole
 
 
 class CarbonStep(Table):
-    after_years: Whole = Field(ge=1, le=200)
-    price: Amount
+    after_years: Whole = Key(..., "after year", ge=1, le=200)
+    price: Amount = Key(..., unit="$/t")
 
 
 def _real_rate(nominal: float, inflation: float) -> float:
@@ -20,21 +20,25 @@ def _real_rate(nominal: float, inflation: float) -> float:
 
 
 class Project(Table):
-    years: Whole = Field(25, ge=1, le=200)
-    discount_rate: Rate = 0.06
-    nominal_discount_rate: Rate | None = Field(None, description="For 9%, write 0.09.")
-    inflation: Rate | None = Field(None, description="For 2%, write 0.02.")
+    years: Whole = Key(25, "project life", "years", ge=1, le=200)
+    discount_rate: Rate = Key(0.06, "real discount rate", "%")
+    nominal_discount_rate: Rate | None = Key(None, unit="%", hint="For 9%, write 0.09.")
+    inflation: Rate | None = Key(None, unit="%", hint="For 2%, write 0.02.")
     currency: str = ""
-    salvage: Literal["discounted", "undiscounted", "none"] = "discounted"
-    carbon_price: Amount = 0.0
-    carbon_escalation: Rate = 0.0
-    carbon_steps: list[CarbonStep] = []
-    simulate_every_year: bool = False
-    mean_days: bool = False
-    ssr_imports: Literal["up-to-demand", "all"] = "up-to-demand"
-    match_weekdays: bool = True
-    wind_nearest_hub: bool = True
-    window_clock: Literal["tariff", "standard"] = "tariff"
+    salvage: Literal["discounted", "undiscounted", "none"] = Key("discounted", "salvage value")
+    carbon_price: Amount = Key(0.0, unit="$/t", omit=0)
+    carbon_escalation: Rate = Key(0.0, "yearly rise in the carbon price", "%", omit=0)
+    carbon_steps: list[CarbonStep] = Key([], "later carbon prices")
+    simulate_every_year: bool = Key(False, "every year is simulated", omit=False)
+    mean_days: bool = Key(False, "the year is twelve mean days", omit=False)
+    ssr_imports: Literal["up-to-demand", "all"] = Key(
+        "up-to-demand", "imports that count against self-sufficiency", omit="up-to-demand"
+    )
+    match_weekdays: bool = Key(True, "series are matched by weekday", omit=True)
+    wind_nearest_hub: bool = Key(True, "wind data nearest the hub is read", omit=True)
+    window_clock: Literal["tariff", "standard"] = Key(
+        "tariff", "clock of daily windows", omit="tariff"
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, Tag, model_validator
 
 from mgjax.components.base import TYPES
 from mgjax.errors import Problem, suggest
-from mgjax.schema import LARGEST, LIST_OR_ONE, Amount, Share, Table, Whole, shown
+from mgjax.schema import LARGEST, LIST_OR_ONE, Amount, Key, Share, Table, Whole, shown
 from mgjax.series.zones import zone_problem
 from mgjax.study.schema.finance import Finance
 from mgjax.study.schema.market import DemandResponse
@@ -19,10 +19,10 @@ from mgjax.study.schema.uncertainty import Uncertainty
 
 
 class Site(Table):
-    latitude: float | None = Field(None, ge=-90, le=90)
-    longitude: float | None = Field(None, ge=-180, le=180)
-    elevation: float | None = Field(None, ge=-500, le=9000, description="It is in metres.")
-    timezone: str | None = None
+    latitude: float | None = Key(None, unit="degrees", ge=-90, le=90)
+    longitude: float | None = Key(None, unit="degrees", ge=-180, le=180)
+    elevation: float | None = Key(None, unit="m", ge=-500, le=9000, hint="It is in metres.")
+    timezone: str | None = Key(None, "time zone")
 
     def conflicts(self) -> Iterator[Problem]:
         return zone_problem(self.timezone)
@@ -55,17 +55,19 @@ class Constraints(Table):
 
     model_config = ConfigDict(extra="allow")
 
-    lpsp_max: Share | None = None
-    elf_max: Share | None = None
-    ev_elf_max: Share | None = None
-    hydrogen_lpsp_max: Share | None = None
-    ssr_min: Share | None = None
-    renewable_min: Share | None = None
-    dump_max: Share | None = None
-    co2_max: Amount | None = None
-    autonomy_min: Amount | None = None
-    outage_survival_min: Share | None = None
-    reserve_shortfall_max: Share | None = None
+    lpsp_max: Share | None = Key(None, unit="%")
+    elf_max: Share | None = Key(None, unit="%")
+    ev_elf_max: Share | None = Key(None, unit="%")
+    hydrogen_lpsp_max: Share | None = Key(None, unit="%")
+    ssr_min: Share | None = Key(None, unit="%")
+    renewable_min: Share | None = Key(None, unit="%")
+    dump_max: Share | None = Key(None, unit="%")
+    co2_max: Amount | None = Key(None, unit="kg")
+    autonomy_min: Amount | None = Key(None, unit="h")
+    outage_survival_min: Share | None = Key(None, unit="%")
+    reserve_shortfall_max: Share | None = Key(
+        None, "Operating reserve lacking, against the load", "%"
+    )
     terminal_soc: bool | None = None
     size_max: dict[str, SizeLimit] | None = Field(
         None, description='Name each limit: size_max.roof = { components = ["pv"], max = 50 }.'
@@ -86,10 +88,13 @@ class Dispatch(Table):
     model_config = ConfigDict(extra="allow")
 
     strategy: str = "greedy"
-    reserve: dict[str, Share] | None = Field(
-        None, description="Give shares of the load and of each type: { load = 0.1, pv = 0.25 }."
+    reserve: dict[str, Share] | None = Key(
+        None,
+        "operating reserve, as a share of",
+        "%",
+        hint="Give shares of the load and of each type: { load = 0.1, pv = 0.25 }.",
     )
-    generator_export: bool = False
+    generator_export: bool = Key(False, "generators may export", omit=False)
 
     def conflicts(self) -> Iterator[Problem]:
         if self.strategy not in STRATEGIES:
@@ -109,10 +114,10 @@ class Dispatch(Table):
 
 
 class Resilience(Table):
-    outage_hours: Whole = Field(72, ge=1, le=720)
-    critical_load: Share = 1.0
-    fuel_litres: Amount | None = None
-    generators_first: bool = True
+    outage_hours: Whole = Key(72, "length of an outage", "h", ge=1, le=720)
+    critical_load: Share = Key(1.0, "load served in an outage", "%")
+    fuel_litres: Amount | None = Key(None, "fuel in store", "L")
+    generators_first: bool = Key(True, "generators run before storage", omit=True)
 
 
 class Settings(Table):

@@ -11,6 +11,7 @@ from mgjax.schema import (
     NAME_OR_NUMBER,
     TABLE_OR_NUMBER,
     Amount,
+    Key,
     Period,
     Positive,
     Rate,
@@ -76,25 +77,25 @@ class Source(Table):
     scale: Annotated[
         Annotated[Amount, Tag("<number>")] | Annotated[WeatherScale, Tag("<table>")],
         TABLE_OR_NUMBER,
-    ] = 1.0
-    offset: Signed = 0.0
-    growth: Rate | None = Field(None, description="For 5% a year, write 0.05.")
+    ] = Key(1.0, "multiplied by", omit=1)
+    offset: Signed = Key(0.0, "plus", omit=0)
+    growth: Rate | None = Key(None, "yearly growth", "%", hint="For 5% a year, write 0.05.")
 
     column: Names | None = None
     where: dict[str, Names] | None = None
     sheet: str | None = None
     unit: str | None = None
-    capacity: Positive | None = None
+    capacity: Positive | None = Key(None, "metered on a plant of", "kW")
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first", "year-first"] | None = None
-    timezone: str | None = None
+    timezone: str | None = Key(None, "time zone")
     daylight_saving: bool | None = None
     stamps: Literal["start", "middle", "end"] | None = None
-    step_minutes: Whole | None = Field(None, ge=1, le=1440)
+    step_minutes: Whole | None = Key(None, "in steps of", "minutes", ge=1, le=1440)
     cumulative: bool | None = None
     year: YearOrMean | None = None
-    start: Annotated[date, BeforeValidator(_as_date)] | None = None
-    fill: Literal["nearest-week", "interpolate", "zero"] | None = None
+    start: Annotated[date, BeforeValidator(_as_date)] | None = Key(None, "starting on")
+    fill: Literal["nearest-week", "interpolate", "zero"] | None = Key(None, "gaps filled by")
 
     @property
     def options(self) -> Options:

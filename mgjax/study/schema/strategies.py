@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from mgjax.components.base import Component
 from mgjax.components.ev_charger import EVCharger
@@ -17,7 +16,7 @@ from mgjax.components.lazy import dispatch
 from mgjax.components.source import Source
 from mgjax.errors import Problem
 from mgjax.registry import Registered, register
-from mgjax.schema import Share, Whole
+from mgjax.schema import Key, Share, Whole
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
@@ -112,7 +111,7 @@ class Planned(Strategy):
 
     plans_ahead = True
 
-    follow_limits: bool = True
+    follow_limits: bool = Key(True, "limits steer the plan", omit=True)
 
     @property
     def heeds_shadow_prices(self) -> bool:
@@ -149,8 +148,8 @@ class Planned(Strategy):
 class DayAhead(Planned):
     """Each day is run at its least cost, with that day known in advance."""
 
-    lookahead_hours: Whole = Field(0, ge=0, le=144)
-    end_of_day_soc: Share = 0.0
+    lookahead_hours: Whole = Key(0, "plans look past midnight by", "h", omit=0, ge=0, le=144)
+    end_of_day_soc: Share = Key(0.0, "charge held at midnight", "%", omit=0)
 
     def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
         horizon = dispatch.Horizon(
@@ -191,7 +190,7 @@ class DayAhead(Planned):
 class Optimal(Planned):
     """A year that repeats is run at its least cost, with all of it known in advance."""
 
-    thresholds: Whole = Field(64, ge=16, le=512)
+    thresholds: Whole = Key(64, "price levels in a plan", omit=64, ge=16, le=512)
 
     def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
         return dispatch.optimal(
@@ -218,9 +217,11 @@ class Optimal(Planned):
 class Filter(Strategy):
     """As greedy, but the stores share their work by its speed (hydrogen paper, equation 15)."""
 
-    hydrogen_period_hours: float = Field(168.0, ge=2.1, le=8760)
-    battery_period_hours: float = Field(4.0, ge=2.1, le=8760)
-    quality: float = Field(0.5**0.5, ge=0.1, le=10)
+    hydrogen_period_hours: float = Key(
+        168.0, "period of the hydrogen's filter", "h", ge=2.1, le=8760
+    )
+    battery_period_hours: float = Key(4.0, "period of the battery's filter", "h", ge=2.1, le=8760)
+    quality: float = Key(0.5**0.5, "quality factor of the filters", ge=0.1, le=10)
 
     def conflicts(self) -> Iterator[Problem]:
         if self.battery_period_hours >= self.hydrogen_period_hours:

@@ -11,7 +11,18 @@ from pydantic import Discriminator, Field, Tag
 
 from mgjax import uncertainty
 from mgjax.errors import Problem, bad_input
-from mgjax.schema import LIST_OR_ONE, Amount, Monthly, Positive, Seed, Share, Signed, Table, Whole
+from mgjax.schema import (
+    LIST_OR_ONE,
+    Amount,
+    Key,
+    Monthly,
+    Positive,
+    Seed,
+    Share,
+    Signed,
+    Table,
+    Whole,
+)
 from mgjax.series import synthetic
 from mgjax.series.sun import Place, split_irradiance
 from mgjax.series.year import STAMPS, Values
@@ -66,9 +77,9 @@ class Recipe(Table):
     quantity: ClassVar[str]
 
     kind: str
-    seed: Seed = 0
-    years: Whole = Field(1, ge=1, le=100)
-    year_noise: float = Field(0.0, ge=0, le=0.5)
+    seed: Seed = Key(0, "random seed", omit=0)
+    years: Whole = Key(1, "for", "years", omit=1, ge=1, le=100)
+    year_noise: float = Key(0.0, unit="%", ge=0, le=0.5)
     known_hours: list[KnownHour] = []
     _year: int = 0
 
@@ -134,15 +145,15 @@ class Recipe(Table):
 class Weather(Recipe):
     quantity = "weather"
 
-    irradiation: Monthly | None = None
-    cloud_memory_hours: Positive = 30.0
-    cloud_spread: float | None = Field(None, ge=0.01, le=1)
-    temperature: SignedMonthly | None = None
-    temperature_range: Amount = 8.0
-    temperature_spread: float | None = Field(None, ge=0, le=15)
-    wind_speed: Monthly | None = None
+    irradiation: Monthly | None = Key(None, "sunshine", "kWh/m² a day")
+    cloud_memory_hours: Positive = Key(30.0, "cloud memory", "h")
+    cloud_spread: float | None = Key(None, unit="%", ge=0.01, le=1)
+    temperature: SignedMonthly | None = Key(None, unit="°C")
+    temperature_range: Amount = Key(8.0, unit="°C")
+    temperature_spread: float | None = Key(None, unit="°C", ge=0, le=15)
+    wind_speed: Monthly | None = Key(None, "mean wind speed", "m/s")
     weibull_shape: float = Field(2.0, ge=1, le=10)
-    wind_memory_hours: Positive = 20.0
+    wind_memory_hours: Positive = Key(20.0, "wind memory", "h")
     wind_peak_hour: float = Field(15.0, ge=0, le=24)
 
     def parts(self) -> list[str | None]:
@@ -190,9 +201,9 @@ class Weather(Recipe):
 class River(Recipe):
     quantity = "flow"
 
-    mean: Monthly
-    base_share: Share = 0.5
-    recession_days: Positive = 4.0
+    mean: Monthly = Key(..., "mean flow", "m³/s")
+    base_share: Share = Key(0.5, unit="%")
+    recession_days: Positive = Key(4.0, "recession", "days")
 
     def make(self, name: str, place: Place | None) -> Mapping[str, Values]:
         random, means = self.random(name), self.swing(name) * self.mean
@@ -201,11 +212,11 @@ class River(Recipe):
 
 
 class Shaped(Recipe):
-    daily: Daily = "flat"
+    daily: Daily = Key("flat", "daily shape")
     monthly: Monthly = 1.0
-    day_noise: Share = 0.0
-    hour_noise: Share = 0.0
-    memory_hours: Positive = 24.0
+    day_noise: Share = Key(0.0, unit="%")
+    hour_noise: Share = Key(0.0, unit="%")
+    memory_hours: Positive = Key(24.0, "memory", "h")
 
     def conflicts(self) -> Iterator[Problem]:
         yield from super().conflicts()
@@ -234,7 +245,7 @@ def _regenerated(first: bytes, count: int, seed: int) -> Values:
 class Load(Shaped):
     quantity = "power"
 
-    daily_energy: Amount = Field(description="It is the mean kWh a day.")
+    daily_energy: Amount = Key(..., "energy a day", "kWh", hint="It is the mean kWh a day.")
     later_years: Literal["afresh", "markov"] = "afresh"
 
     def shaped(self, name: str, mean: float) -> Values:
@@ -250,7 +261,7 @@ class Load(Shaped):
 class Hydrogen(Shaped):
     quantity = "hydrogen"
 
-    daily_mass: Amount = Field(description="It is the mean kg a day.")
+    daily_mass: Amount = Key(..., "hydrogen a day", "kg", hint="It is the mean kg a day.")
 
     def make(self, name: str, place: Place | None) -> Mapping[str, Values]:
         return self.with_mean(name, self.daily_mass / 24)
@@ -259,7 +270,7 @@ class Hydrogen(Shaped):
 class Price(Shaped):
     quantity = "price"
 
-    mean: Amount = Field(description="It is the mean price per kWh.")
+    mean: Amount = Key(..., "mean price", "$/kWh", hint="It is the mean price per kWh.")
 
     def make(self, name: str, place: Place | None) -> Mapping[str, Values]:
         return self.with_mean(name, self.mean)

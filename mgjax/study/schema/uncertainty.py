@@ -1,12 +1,12 @@
 """The schema of `[uncertainty]`."""
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from mgjax.errors import Problem
-from mgjax.schema import Seed, Table, Whole
+from mgjax.schema import Key, Seed, Table, Whole
 from mgjax.study.schema.sources import Names
 
 MOST_SCENARIOS = 2000
@@ -22,20 +22,22 @@ _REDUCTIONS = {
 class Uncertainty(Table):
     method: Literal["history", "monte-carlo", "discretised"] = "history"
     objective: Literal["per-scenario", "expected", "cvar"] = "expected"
-    series: Names | None = None
-    withhold: list[Whole] = []
-    samples: Whole | None = Field(None, ge=1, le=MOST_SCENARIOS)
+    series: Names | None = Key(None, "uncertain series")
+    withhold: list[Whole] = Key([], "years withheld for a check")
+    samples: Whole | None = Key(None, "years sampled", ge=1, le=MOST_SCENARIOS)
     scenarios: Whole | None = Field(None, ge=1, le=MOST_SCENARIOS)
     reduction: Literal["k-means", "medoids", "fixed", "exact", "milp"] | None = None
     bins: Whole = Field(7, ge=2, le=15)
-    hold_hours: Whole | None = Field(None, ge=1, le=8760)
-    block_days: Whole = Field(14, ge=1, le=365)
-    pool_days: Whole | None = Field(None, ge=0, le=45)
-    markov_years: Whole | None = Field(None, ge=2, le=100)
-    confidence: float = Field(1.0, gt=0, le=1)
-    cvar_level: float = Field(0.95, ge=0, le=0.9999, description="For the worst 5%, write 0.95.")
-    check: Whole = Field(100, ge=0, le=10_000)
-    seed: Seed = 0
+    hold_hours: Whole | None = Key(None, "a draw holds for", "h", ge=1, le=8760)
+    block_days: Whole = Key(14, "years are resampled in blocks of", "days", ge=1, le=365)
+    pool_days: Whole | None = Key(None, "days pooled either side", ge=0, le=45)
+    markov_years: Whole | None = Key(None, "load extended to", "years", ge=2, le=100)
+    confidence: float = Key(1.0, "chance of meeting the limits", "%", gt=0, le=1)
+    cvar_level: Annotated[float, Field(ge=0, le=0.9999)] = Key(
+        0.95, "level of the conditional value at risk", "%", hint="For the worst 5%, write 0.95."
+    )
+    check: Whole = Key(100, "years for a check", omit=0, ge=0, le=10_000)
+    seed: Seed = Key(0, "random seed", omit=0)
 
     @property
     def drawn(self) -> int | None:
