@@ -15,10 +15,10 @@ from systems import fixed_case, linear_system, study
 from mgjax import dispatch, runtime
 from mgjax.analysis.optimising import runs
 from mgjax.dispatch import ledger, rounds
-from mgjax.economics.meters import readings_of
 from mgjax.engine import batch, packing, sharing
 from mgjax.engine.model import model_of
 from mgjax.search import OPTIMISERS, driver
+from mgjax.tariffs.meters import readings_of
 
 
 @pytest.fixture

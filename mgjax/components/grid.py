@@ -13,7 +13,7 @@ from pydantic import PrivateAttr, Tag, model_serializer
 
 from mgjax.components.base import Context, Link, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Need, Use, Year
-from mgjax.components.lazy import dispatch, economics, jnp
+from mgjax.components.lazy import dispatch, jnp
 from mgjax.errors import Problem
 from mgjax.registry import Fixed, Traced, register
 from mgjax.schema import (
@@ -318,7 +318,9 @@ class Grid(Link):
         found["import_price"] = found["import_price"] + buy
         found["export_price"] = found["export_price"] + sell
         if not tariff.is_plain:
-            found["metering"] = economics.meters.metering_of(tariff, hours, buy, sell)
+            from mgjax.tariffs.meters import metering_of  # it loads JAX, which a check must not
+
+            found["metering"] = metering_of(tariff, hours, buy, sell)
         if tariff.metering == "buy-all-sell-all":  # the system can neither lower nor shift a bill
             found["import_price"] = found["export_price"]
             for key in ("demand_charge", "demand_windows"):
@@ -338,8 +340,9 @@ class Grid(Link):
                 demand_charges=totals.demand_charges,
                 fixed_charges=jnp.where(connected, 12 * self.fixed_charge, 0),
             )
-        readings = economics.meters.readings_of(totals.meters)
-        bill = economics.billing.bill_from_meters(self.metered_tariff, readings)
+        from mgjax.tariffs import billing, meters
+
+        bill = billing.bill_from_meters(self.metered_tariff, meters.readings_of(totals.meters))
         return use._replace(
             grid_cost=connected * (bill.energy + bill.export_credit + bill.true_up).sum(),
             demand_charges=connected * (bill.flat_demand + bill.window_demand).sum(),

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from mgjax.arrays import Hourly, larger
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Flows, Inputs
-from mgjax.economics import meters
+from mgjax.tariffs import meters
 
 
 def swing_at_meter(plant: Plant, hour: Inputs) -> Hourly | float:

@@ -20,8 +20,8 @@ from mgjax.dispatch.ledger import Ledger
 from mgjax.dispatch.parallel import Clamp
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.year import Flows, Inputs, Totals
-from mgjax.economics.meters import Meters, readings_of
 from mgjax.physics import wear
+from mgjax.tariffs.meters import Meters, readings_of
 
 # From a stretch's opening ledger, its hours and what else it needs, to its closing ledger and more.
 Keep = Callable[[Ledger, Inputs, Any], tuple[Ledger, Any]]

@@ -9,8 +9,8 @@ from jaxtyping import Float
 from mgjax.arrays import Hourly, Scalar
 from mgjax.dispatch.devices import DeviceFlow, DeviceTotals
 from mgjax.dispatch.plant import Renewable
-from mgjax.economics.meters import Metering, Meters
 from mgjax.physics import hydro_output
+from mgjax.tariffs.meters import Metering, Meters
 
 _Record = TypeVar("_Record", bound=NamedTuple)
 

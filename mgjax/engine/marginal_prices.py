@@ -21,9 +21,9 @@ from mgjax.components.interface import Year
 from mgjax.dispatch import Flows, Inputs, Plant, Totals, buses, ledger, merit, planned_step
 from mgjax.dispatch.metering import at_the_meter
 from mgjax.dispatch.stores import Held
-from mgjax.economics.billing import bill_from_meters, with_tiers_per_kw
-from mgjax.economics.meters import Readings, readings_of
 from mgjax.engine.model import Model
+from mgjax.tariffs.billing import bill_from_meters, with_tiers_per_kw
+from mgjax.tariffs.meters import Readings, readings_of
 from mgjax.tariffs.rates import Tariff
 
 T = TypeVar("T")

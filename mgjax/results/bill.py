@@ -8,11 +8,11 @@ import numpy as np
 from mgjax import runtime
 from mgjax.components.grid import Grid, billing_months
 from mgjax.dispatch.metering import billed_demand
-from mgjax.economics.billing import Bill, bill_from_meters
-from mgjax.economics.meters import readings_of
 from mgjax.engine.exact import Outcome
 from mgjax.series.year import STAMPS
 from mgjax.study.study import Study
+from mgjax.tariffs.billing import Bill, bill_from_meters
+from mgjax.tariffs.meters import readings_of
 
 
 def monthly_bill(study: Study, outcome: Outcome) -> dict[str, list[float]] | None:
