@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from reference import plain_dispatch, plain_npc
 from systems import HOUR, HOURS, SUN, problems, study
 
 import mgjax
 from mgjax.report import terminal
 from mgjax.results.one_year import one_year
+from tests.oracles.reference import plain_dispatch, plain_npc
 
 pytestmark = pytest.mark.side_runs(False)
 

@@ -8,10 +8,10 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from sam import OPTIONS, TIMES, random_record, sam_bills, site
 
 from mgjax import economics
 from mgjax.tariffs import Tariff, read_tariff
+from tests.oracles.sam import OPTIONS, TIMES, random_record, sam_bills, site
 
 CENT = 0.005
 ONE_PERIOD = {

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import jax
 import numpy as np
 import pytest
-from benchmark import BATTERY
-from reference import cheapest_off_grid, plain_npc
 from systems import HOUR, HOURS, SUN, linear_system, random_system, study
 
 import mgjax
+from experiments.benchmarks.speed import BATTERY
 from mgjax import dispatch
 from mgjax.analysis.bound import wear_cost
 from mgjax.analysis.bound.solving import Bound, bound_of, lower_bound
@@ -18,6 +17,7 @@ from mgjax.components.hydrogen_tank import HydrogenTank
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 from mgjax.study.schema.strategies import Optimal
+from tests.oracles.reference import cheapest_off_grid, plain_npc
 
 pytestmark = pytest.mark.side_runs(False)
 

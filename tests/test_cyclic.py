@@ -5,7 +5,6 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
-from hybrid_reference import hybrid_system
 from scipy import sparse
 from scipy.optimize import linprog
 from systems import HOUR, HOURS, SUN, study
@@ -13,6 +12,7 @@ from systems import HOUR, HOURS, SUN, study
 import mgjax
 from mgjax import dispatch
 from mgjax.results.one_year import one_year
+from tests.oracles.hybrid_reference import hybrid_system
 
 SEASONAL_SUN = SUN * (1 - 0.7 * np.cos(2 * np.pi * HOUR / HOURS)) / 1.7
 

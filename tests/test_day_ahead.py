@@ -3,11 +3,11 @@
 import jax
 import numpy as np
 import pytest
-from daily_programme import RESERVE, Programme
 from systems import SUN, fixed_case, linear_system, problems, study, year
 
 import mgjax
 from mgjax.analysis.optimising import runs
+from tests.oracles.daily_programme import RESERVE, Programme
 
 pytestmark = pytest.mark.side_runs(False)
 

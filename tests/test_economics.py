@@ -1,9 +1,9 @@
 import jax
 import numpy as np
 import pytest
-from reference import plain_npc
 
 from mgjax import economics
+from tests.oracles.reference import plain_npc
 
 pytestmark = pytest.mark.side_runs(False)
 

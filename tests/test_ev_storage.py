@@ -5,7 +5,6 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
-from commitment_programme import cost_of, least_cost
 from random_plants import random_plant
 from systems import HOUR, SUN, study
 
@@ -13,6 +12,7 @@ import mgjax
 from mgjax import dispatch
 from mgjax.dispatch.plant import Convex
 from mgjax.report.decision import headline
+from tests.oracles.commitment_programme import cost_of, least_cost
 
 VANS = 90.0 * np.isin(HOUR % 24, [17, 18, 19])
 PRICE = np.where(np.isin(HOUR % 24, range(15, 21)), 0.4, 0.12)

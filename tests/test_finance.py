@@ -3,11 +3,11 @@
 import numpy as np
 import numpy_financial as npf
 import pytest
-from reference import plain_dispatch
 from systems import HOUR, SUN, fixed_case, problems, random_system, study, year
 
 import mgjax
 from mgjax import economics
+from tests.oracles.reference import plain_dispatch
 
 pytestmark = pytest.mark.side_runs(False)
 

@@ -2,17 +2,17 @@
 
 import itertools
 
-import commitment
 import jax
 import numpy as np
 import pytest
-from generator_reference import plain_plant
-from reference import cheapest_units, hourly_costs, plain_npc, shared_out
 from systems import HOUR, HOURS, SUN, problems, study, year
 
 import mgjax
+from experiments.benchmarks import commitment
 from mgjax import dispatch
 from mgjax.results.one_year import one_year
+from tests.oracles.generator_reference import plain_plant
+from tests.oracles.reference import cheapest_units, hourly_costs, plain_npc, shared_out
 
 pytestmark = pytest.mark.side_runs(False)
 

@@ -7,11 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from hybrid_reference import hybrid_system
 from jax import lax
-from steps import counter, random_batches, with_steps
 from systems import fixed_case, linear_system, study
 
+from experiments.benchmarks.steps import counter, random_batches, with_steps
 from mgjax import dispatch, runtime
 from mgjax.analysis.optimising import runs
 from mgjax.dispatch import ledger, rounds
@@ -19,6 +18,7 @@ from mgjax.engine import batch, packing, sharing
 from mgjax.engine.model import model_of
 from mgjax.search import OPTIMISERS, driver
 from mgjax.tariffs.meters import readings_of
+from tests.oracles.hybrid_reference import hybrid_system
 
 
 @pytest.fixture

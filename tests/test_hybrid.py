@@ -5,13 +5,13 @@ import math
 import jax
 import numpy as np
 import pytest
-from hybrid_reference import PEAK, hybrid_system, plain_hybrid
-from reference import plain_npc
 from scipy import signal
 from systems import HOUR, SUN, problems, random_system, study
 
 import mgjax
 from mgjax.engine.model import model_of
+from tests.oracles.hybrid_reference import PEAK, hybrid_system, plain_hybrid
+from tests.oracles.reference import plain_npc
 
 pytestmark = pytest.mark.side_runs(False)
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from hybrid_reference import PEAK
 from systems import SUN, problems, study
 
 import mgjax
 from mgjax.demand import Customers, best_rates
 from mgjax.engine.market import books_of
+from tests.oracles.hybrid_reference import PEAK
 
 pytestmark = pytest.mark.side_runs(False)
 

@@ -1,14 +1,14 @@
 """Optimal dispatch against HiGHS on the whole year's programme."""
 
 import numpy as np
-import optimal_dispatch
 import pytest
-import yearly_programme
-from daily_programme import LOST_EV, LOST_LOAD, Programme
 from systems import HOUR, HOURS, linear_system, study
 
 import mgjax
+from experiments.benchmarks import optimal_dispatch
 from mgjax.series.year import STAMPS
+from tests.oracles import yearly_programme
+from tests.oracles.daily_programme import LOST_EV, LOST_LOAD, Programme
 
 pytestmark = pytest.mark.side_runs(False)
 

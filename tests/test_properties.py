@@ -3,13 +3,13 @@
 import jax
 import numpy as np
 import pytest
-from reference import plain_dispatch, plain_npc
 from systems import linear_system, random_system, study
 
 import mgjax
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 from mgjax.results.one_year import one_year
+from tests.oracles.reference import plain_dispatch, plain_npc
 
 pytestmark = pytest.mark.side_runs(False)
 

@@ -6,7 +6,6 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from commitment_programme import cost_of, least_cost
 from random_plants import KINDS, random_plant
 from systems import HOUR, HOURS, SUN, study
 
@@ -15,6 +14,7 @@ from mgjax import dispatch
 from mgjax.dispatch.plant import Convex
 from mgjax.engine.convexity import with_convexity
 from mgjax.engine.model import model_of
+from tests.oracles.commitment_programme import cost_of, least_cost
 
 pytestmark = pytest.mark.side_runs(False)
 

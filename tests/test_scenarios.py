@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from storage_bias import village
 from systems import HOUR, SUN, fixed_case, problems, study
 
 import mgjax
+from experiments.benchmarks.storage_bias import village
 
 pytestmark = pytest.mark.side_runs(False)
 

@@ -5,10 +5,10 @@ import json
 import jax
 import numpy as np
 import pytest
-from reference import plain_npc
 from systems import HOUR, SUN, problems, study
 
 import mgjax
+from tests.oracles.reference import plain_npc
 
 pytestmark = pytest.mark.side_runs(False)
 

@@ -3,12 +3,12 @@ import itertools
 import jax
 import numpy as np
 import pytest
-from benchmark import BATTERY
-from reference import cheapest_off_grid
 from systems import SUN, study
 
 import mgjax
+from experiments.benchmarks.speed import BATTERY
 from mgjax.analysis.optimising import runs
+from tests.oracles.reference import cheapest_off_grid
 
 pytestmark = pytest.mark.side_runs(False)
 

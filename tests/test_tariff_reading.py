@@ -4,7 +4,6 @@ import json
 
 import numpy as np
 import pytest
-from sam import random_record
 from systems import problems, study
 
 import mgjax
@@ -12,6 +11,7 @@ from mgjax.analysis.checkpoint import fingerprint
 from mgjax.cli.overview import facts
 from mgjax.tariffs import Tier, read_tariff
 from mgjax.tariffs.layout import Windows
+from tests.oracles.sam import random_record
 
 EVENING = [[int(16 <= hour < 21) for hour in range(24)]] * 12
 RECORD = {

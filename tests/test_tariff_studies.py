@@ -7,15 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-import tariff_plans
-from sam import OPTIONS, random_record, sam_bills, site
 from systems import study
 
 import mgjax
+from experiments.benchmarks import tariff_plans
 from mgjax.dispatch.peaks import with_caps, with_no_new_peak
 from mgjax.engine.assessment import assess
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
+from tests.oracles.sam import OPTIONS, random_record, sam_bills, site
 
 pytestmark = pytest.mark.side_runs(False)
 

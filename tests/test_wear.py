@@ -3,12 +3,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import rainflow
-from reference import plain_npc
 from systems import HOUR, HOURS, SUN, linear_system, problems, study
 
 import mgjax
 from mgjax import physics
 from mgjax.physics.wear import Followers
+from tests.oracles.reference import plain_npc
 
 pytestmark = pytest.mark.side_runs(False)
 

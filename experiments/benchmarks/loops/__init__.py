@@ -1,0 +1,1 @@
+"""The same hourly rules as numba loops, against which mgjax is timed."""

@@ -1,0 +1,1 @@
+"""One script for each paper, which reruns its experiments and judges its findings."""

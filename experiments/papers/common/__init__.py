@@ -1,0 +1,1 @@
+"""What the papers' scripts share: flags, verdicts, averaged years and figures."""

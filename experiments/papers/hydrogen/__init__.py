@@ -1,0 +1,1 @@
+"""The hydrogen paper's markets, tables and two dispatch strategies."""

@@ -1,0 +1,38 @@
+"""The benchmark's rivals must compute what mgjax does, or its ratios mean nothing."""
+
+import numpy as np
+import pytest
+
+import mgjax
+from experiments.benchmarks import speed
+from experiments.benchmarks.loops import case_loops
+
+pytestmark = pytest.mark.side_runs(False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tied", [True, False])
+def test_the_benchmark_runs_and_its_loops_agree(tied):
+    times = speed.compare(speed.ohakune_series(), tied, count=20, rounds=1)
+    assert list(times) == ["mgjax", "scalar", "vectorised", "Microgrids.py"]
+
+
+def test_a_loop_that_disagrees_stops_the_benchmark():
+    sizes = np.ones((1, 3))
+    ours = mgjax.Evaluation(np.array([1135 + 1290 + 901]), np.array([0.5]))
+    speed.check_agreement(ours, np.array([[50], [0], [0]]), sizes, 100)
+    with pytest.raises(AssertionError):
+        speed.check_agreement(ours, np.array([[51], [0], [0]]), sizes, 100)
+
+
+@pytest.mark.parametrize("wrong", [[8746, 0], [8760, 10], [8760, np.nan]])
+def test_a_case_loop_may_be_out_by_rounding_and_switching_but_no_more(wrong):
+    ours = {"running hours": np.array([8760.0, 0])}
+    case_loops.check_totals(ours, np.array([[8747], [8]]))
+    with pytest.raises(AssertionError, match="running hours"):
+        case_loops.check_totals(ours, np.array(wrong)[:, None])
+
+
+@pytest.mark.slow
+def test_the_day_ahead_benchmark_runs_and_highs_agrees():
+    assert list(speed.day_ahead(speed.ohakune_series(), 4, 1)) == ["mgjax", "HiGHS"]
