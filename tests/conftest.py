@@ -9,9 +9,8 @@ from forms import Folder
 
 import mgjax
 import mgjax.cli
-from mgjax.analysis import simulation
+from mgjax.analysis import cross_checks, simulation
 from mgjax.analysis.optimising import rehearsal
-from mgjax.results import foresight
 
 # Two devices on any machine, so that the sharded path is always tested.
 mgjax.configure("cpu", cores=2, cache=False)
@@ -29,7 +28,7 @@ def pytest_runtest_protocol(item):
     with pytest.MonkeyPatch.context() as patch:
         if marker and not marker.args[0]:
             patch.setattr(simulation, "old_default_notes", lambda *_: ())
-            for module in (foresight, rehearsal):
+            for module in (cross_checks, rehearsal):
                 patch.setattr(module, "causal_costs", lambda *_: {})
         return (yield)
 

@@ -145,7 +145,7 @@ def busy(*_):
     hashlib.pbkdf2_hmac("sha256", b"", b"", 2**31 - 1)  # as deaf to signals as a compilation
 
 def saving(*_):
-    from mgjax.results.atomic import _uninterrupted
+    from mgjax.results.saving import _uninterrupted
     with _uninterrupted():
         print("busy", flush=True)
         time.sleep(2.5)

@@ -9,13 +9,11 @@ and leave the data alone. The one exception is a result that the release got wro
 numbers alone, and say why.
 """
 
-import gzip
 import importlib
 import json
 import math
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -24,7 +22,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from releases import describe
-from releases.describe import RELEASES, folder_of
+from releases.describe import RELEASES, folder_of, unpacked
 
 import mgjax
 
@@ -80,15 +78,6 @@ def assert_none(breaks):
 
 def assert_order_kept(old, new):
     assert [name for name in new if name in old] == list(old)
-
-
-def unpacked(release, name, tmp_path):
-    """A copy of a recorded folder, with each .gz file as it was before it was packed."""
-    folder = shutil.copytree(folder_of(release) / name, tmp_path / name)
-    for packed in list(folder.glob("*.gz")):
-        packed.with_suffix("").write_bytes(gzip.decompress(packed.read_bytes()))
-        packed.unlink()
-    return folder
 
 
 # Public names

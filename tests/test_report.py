@@ -24,8 +24,8 @@ from systems import SUN, study
 import mgjax
 from mgjax import plots
 from mgjax.analysis.ranking import summarise
-from mgjax.report import findings, pages
-from mgjax.results.atomic import write_all
+from mgjax.report import pages
+from mgjax.results.saving import write_all
 
 HOSTILE, MATHS = "<img src=x onerror=alert(1)>", r"_$\nope$ 風"
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
@@ -155,7 +155,7 @@ def test_a_character_that_the_font_lacks_comes_from_another(result):
 )
 def test_which_constraints_bind(result, key, limit, value, expected):
     facts = {key: {"limit": limit, "value": value, "met": True}}
-    assert findings.standing(replace(result, constraints=facts), key) == expected
+    assert pages.standing(replace(result, constraints=facts), key) == expected
 
 
 def test_the_answer_comes_first_with_all_that_qualifies_it(result, folder):

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 from mgjax import economics, uncertainty
-from mgjax.results import spread
+from mgjax.results import scenarios
 
 KNOWN = {
     "beta": (stats.beta(2.5, 4, scale=900), (2.5, 4)),
@@ -170,6 +170,6 @@ def test_cvar_and_quantiles_equal_those_of_the_weights_written_out(level):
     listed = np.sort(np.repeat(costs, counts))
     tail = listed[round(20 * level) :].mean()
     assert economics.cvar(costs, counts / 20, level) == pytest.approx(tail, rel=1e-5)
-    for quantile in (economics.quantile, spread.quantile):
+    for quantile in (economics.quantile, scenarios.quantile):
         assert quantile(costs, counts / 20, level) == listed[max(round(20 * level) - 1, 0)]
         assert quantile(np.array([1.0, 2]), np.array([1, 1e-11]), 1) == 2

@@ -15,7 +15,7 @@ from experiments.papers.printed import ohakune as printed
 from experiments.papers.printed.ohakune import TABLE_3, TABLE_4
 from mgjax import uncertainty
 from mgjax.results.one_year import one_year
-from mgjax.results.spread import spread
+from mgjax.results.scenarios import spread
 
 SIZES = ["pv", "wind", "hydro", "battery", "inverter", "grid"]
 # The paper's percentiles are those of a fitted normal.

@@ -26,7 +26,7 @@ from mgjax.engine.exact_scores import score_exactly
 from mgjax.engine.model import model_of
 from mgjax.engine.packing import risk_of
 from mgjax.results.one_year import design_of
-from mgjax.results.spread import mean_of, quantile
+from mgjax.results.scenarios import mean_of, quantile
 from mgjax.study.study import Study
 
 Row = dict[str, Any]

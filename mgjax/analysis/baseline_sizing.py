@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from mgjax import runtime
+from mgjax.analysis.cross_checks import MATTERS, old_default_note
 from mgjax.analysis.optimising.polish import Designs, Finisher, Steps
 from mgjax.analysis.optimising.runs import Run
 from mgjax.analysis.optimising.widths import likely_widths
@@ -28,9 +29,8 @@ from mgjax.results.baseline import (
     simulate_baseline,
     stranded_notes,
 )
-from mgjax.results.old_defaults import MATTERS, old_default_note
 from mgjax.results.result import Result
-from mgjax.results.spread import quantile
+from mgjax.results.scenarios import quantile
 from mgjax.search import Space
 from mgjax.search.driver import beside
 from mgjax.study.study import Study
@@ -166,8 +166,8 @@ def baseline_sizes(study: Study, design: Mapping[str, float]) -> dict[str, float
     return _found[key]
 
 
-def baseline_notes(study: Study, result: Result, design: Mapping[str, float]) -> Iterator[str]:
-    """Where the baseline falls short, or where an older format's rule gives another one."""
+def baseline_notes(study: Study, result: Result) -> Iterator[str]:
+    """Warn where the baseline is at the end of a range, serves less, or strands equipment."""
     if not (baseline := result.finance["baseline"]):
         return
     for name in baseline_variables(study):
@@ -183,11 +183,12 @@ def baseline_notes(study: Study, result: Result, design: Mapping[str, float]) ->
                 "the cost of that energy."
             )
     yield from stranded_notes(study)
-    yield from _old_default_notes(study, result, design)
 
 
-def _old_default_notes(study: Study, result: Result, design: Mapping[str, float]) -> Iterator[str]:
+def old_baseline_notes(study: Study, result: Result, design: Mapping[str, float]) -> Iterator[str]:
     """Warn of each old default of the baseline that moves its cost, or the saving, by over 1%."""
+    if not result.finance["baseline"]:
+        return
     old = result.finance["baseline"]["npc"]
     # A saving of nothing must not make a rounding error matter.
     scale = max(min(abs(old), abs(old - result.npc)), 1e-6 * abs(old))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mgjax import search
+from mgjax.analysis.cross_checks import full_years_of
 from mgjax.analysis.duration import warn_if_long
 from mgjax.analysis.optimising.idle_keys import with_idle_keys_cleared
 from mgjax.analysis.optimising.runs import Found, Run, even_width, optimiser_of, solve
@@ -17,8 +18,7 @@ from mgjax.counts import MOST_SEEDS, checked_count, short_list
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 from mgjax.errors import bad_input, suggest
-from mgjax.results.caveats import study_caveats
-from mgjax.results.full_years import full_years_of
+from mgjax.results.notes import study_caveats
 from mgjax.results.one_year import provenance
 from mgjax.results.result import Comparison
 from mgjax.search.checks import check_optimiser

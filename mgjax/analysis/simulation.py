@@ -5,14 +5,16 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from mgjax.analysis.baseline_sizing import baseline_notes, baseline_sizes
+from mgjax.analysis.baseline_sizing import baseline_notes, baseline_sizes, old_baseline_notes
+from mgjax.analysis.cross_checks import (
+    old_default_notes,
+    with_causal_costs,
+    with_full_years,
+)
 from mgjax.components.cost import CostItem
 from mgjax.errors import InputError, Problem, bad_input, suggest
-from mgjax.results.finance import grant_notes
-from mgjax.results.foresight import with_causal_costs
-from mgjax.results.full_years import with_full_years
-from mgjax.results.investment import investment_notes, with_one_tariff
-from mgjax.results.old_defaults import old_default_notes
+from mgjax.results.finance import with_one_tariff
+from mgjax.results.notes import grant_notes, investment_notes
 from mgjax.results.one_year import one_year, provenance
 from mgjax.results.result import Result
 from mgjax.results.scenarios import over_scenarios
@@ -74,7 +76,8 @@ def with_checks(study: Study, result: Result, design: Mapping[str, float]) -> Re
     notes = [
         *investment_notes(study, result),
         *grant_notes(sized),
-        *baseline_notes(study, result, design),
+        *baseline_notes(study, result),
+        *old_baseline_notes(study, result, design),
     ]
     return replace(result, notes=[*result.notes, *notes, *old_default_notes(study, design)])
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mgjax import hosts
 from mgjax.analysis.checkpoint import Checkpoint, Identity, identity_of
+from mgjax.analysis.cross_checks import means_note
 from mgjax.analysis.duration import warn_if_long
 from mgjax.analysis.optimising.runs import Run
 from mgjax.analysis.point_rows import Row, row_of
@@ -17,11 +18,10 @@ from mgjax.analysis.reuse import reusable_row, trial_scores
 from mgjax.analysis.sizing import size_each
 from mgjax.errors import InputError, Problem
 from mgjax.report.points import attrs_for_words
-from mgjax.results.caveats import study_caveats
 from mgjax.results.display import display_of
-from mgjax.results.files import save_points
-from mgjax.results.full_years import means_note
+from mgjax.results.notes import study_caveats
 from mgjax.results.one_year import provenance
+from mgjax.results.saving import save_points
 from mgjax.study.study import Study
 
 Changes = Mapping[str, Any]

@@ -43,7 +43,7 @@ app = typer.Typer(
 
 
 def _report(result: "Result", out: Path | None, as_json: bool) -> None:
-    from mgjax.results.files import to_json
+    from mgjax.results.saving import to_json
 
     if as_json:
         print(to_json(result.to_dict()))

@@ -47,7 +47,7 @@ def compare(
       mgjax compare ohakune --algorithm mfo,ga,pso --seeds 10
     """
     checked_count(seeds, "seeds", 2, MOST_SEEDS)
-    from mgjax.results.files import to_json
+    from mgjax.results.saving import to_json
 
     question = "compare", algorithm, seeds, as_json
     study = options.prepare(name, settings, seed, None, device, out, question)
@@ -71,8 +71,8 @@ def compare(
 def _tabulate(
     make: Callable[..., "pd.DataFrame"], study: "mgjax.Study", out: Path | None, as_json: bool
 ) -> None:
-    from mgjax.results.files import records, to_json
     from mgjax.results.result import FORMAT
+    from mgjax.results.saving import records, to_json
 
     try:
         with progress_bar() as update, writing(out):

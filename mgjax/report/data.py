@@ -62,3 +62,9 @@ class ComparisonData:
     p_value: float | None
     notes: list[str]
     provenance: dict[str, Any]
+
+
+def stores(result: ResultData) -> dict[str, str]:
+    """Each store that was built, and the hourly column of its level."""
+    shown = result.display["components"].items()
+    return {name: one["level"] for name, one in shown if one["level"] and result.design.get(name)}

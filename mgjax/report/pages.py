@@ -15,7 +15,6 @@ from mgjax.report import (
     decision,
     diagram,
     finance,
-    findings,
     points,
     svg,
     words,
@@ -23,12 +22,13 @@ from mgjax.report import (
 )
 from mgjax.report.charts import energy, maps, money, searches, tradeoffs
 from mgjax.report.charts.marks import Chart
-from mgjax.report.data import ComparisonData, ResultData
+from mgjax.report.data import ComparisonData, ResultData, stores
 from mgjax.report.labels import Labels
 from mgjax.report.sizes import sizes_table
 
 _MOST_ROWS = 200
 _MOST_ALTERNATIVES = 32
+_BINDS_WITHIN = 0.02  # of a limit
 _CHARTS: dict[str, Callable[[Any], Chart]] = {
     chart.__name__: chart
     for chart in (
@@ -101,6 +101,26 @@ def _page(
     )
 
 
+def standing(result: ResultData, key: str) -> str:
+    """Whether a constraint is "missed", "binds", is "held at zero" or is "met" with room to spare.
+
+    A measure that cannot pass its limit of zero shows no slack, whether or not the limit costs
+    anything, so it is not said to bind.
+    """
+    facts = result.constraints[key]
+    if not facts["met"]:
+        return "missed"
+    scale = facts["limit"]
+    ending = {one["terminal"]: name for name, one in result.display["components"].items()}
+    if key in ending:
+        scale = result.design[ending[key]]
+    elif key in ("ssr_min", "renewable_min"):
+        scale = min(scale, 1 - scale) or 1e-9 * scale
+    if not scale:
+        return "held at zero" if key.endswith("_max") else "met"
+    return "binds" if abs(facts["value"] - facts["limit"]) <= _BINDS_WITHIN * abs(scale) else "met"
+
+
 def result_page(result: ResultData) -> str:
     return _page(
         "result.html",
@@ -115,8 +135,8 @@ def result_page(result: ResultData) -> str:
         sizes=sizes_table(result),
         finance=finance,
         years=years,
-        standings={key: findings.standing(result, key) for key in result.constraints},
-        stores=findings.stores(result),
+        standings={key: standing(result, key) for key in result.constraints},
+        stores=stores(result),
     )
 
 

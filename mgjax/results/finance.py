@@ -1,22 +1,230 @@
-"""A design as an investment: its returns, its loan, and its gain over a baseline."""
+"""A design as an investment: its cash flows, returns and loan, and its gain over a baseline.
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+Money is real, in the prices of the project's start. Only a loan's own schedule is nominal.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from mgjax import economics
 from mgjax.components.grid import Grid
 from mgjax.components.v2g import VehicleToGrid
+from mgjax.economics.returns import every_irr
+from mgjax.engine.accounts import Account, NetCost
 from mgjax.engine.exact import Outcome
 from mgjax.engine.market import kwh_per_kg
+from mgjax.engine.model import Model
 from mgjax.results.baseline import baseline_facts, simulate_baseline
 from mgjax.results.bill import export_earnings
-from mgjax.results.cash_flows import cash_flows, operating_cost
-from mgjax.results.investment import loan_of, present, required_tariff, returns_on
+from mgjax.results.result import Result
+from mgjax.series.year import Values
+from mgjax.study.schema.finance import Loan
 from mgjax.study.study import Study
 
+RUNNING = ["om", "fuel", "grid", "carbon", "incentives"]
 _TRANSFERS = {"grants": -1, "production_incentives": -1, "tax": 1}  # and their signs as costs
+
+
+def _rising(first: Any, escalation: Any, years: int) -> Values:
+    year = np.arange(years + 1)
+    return first * (1.0 + escalation) ** (year - 1) * (year > 0)
+
+
+def _replacements(account: Account, rate: float, years: int) -> Values:
+    """For each year, the year-end value of 1 paid at each replacement in it."""
+    wear, total = float(account.use.wear), float(account.replacements)
+    by_end = np.minimum(np.floor(np.arange(years + 1) * wear * (1 + 1e-15)), total)
+    if not total or not rate:
+        return np.diff(by_end, prepend=0)
+    decay = math.log1p(rate) / wear
+    present = -np.expm1(-decay * by_end) / np.expm1(decay)
+    return np.diff(present, prepend=0) * (1 + rate) ** np.arange(years + 1)
+
+
+def _spread_out(model: Model, account: Account) -> NetCost:
+    """The yearly costs of an account that was costed in closed form."""
+    use, outlay, cost = account.use, account.outlay, account.cost
+    rate, last = float(model.discount_rate), int(model.years)
+    year = np.arange(last + 1)
+    steps = sum(rise * (year > after) for after, rise in model.carbon_steps or ())
+    grown = (1 + rate) ** (last * (model.salvage == "discounted"))
+    return NetCost(
+        capital=cost.capital * (year == 0),
+        replacement=outlay.replacement * _replacements(account, rate, last),
+        om=_rising(outlay.om + use.running_cost, 0, last),
+        fuel=_rising(use.fuel_cost, account.escalation, last),
+        grid=_rising(use.grid_bill, account.escalation, last),
+        carbon=_rising(use.co2 * (model.carbon_price + steps), model.carbon_escalation, last),
+        incentives=_rising(use.incentives, 0, last),
+        salvage=cost.salvage * grown * (year == last),
+        grants=cost.grants * (year == 0),
+    )
+
+
+def _sales(study: Study, outcome: Outcome) -> Values:
+    """Each year's revenue, from year 0, for a `retail_price` of 1."""
+    escalation = study.settings.finance.retail_escalation
+    served = outcome.by_year(lambda one: one.assessment.served)
+    return _rising(np.r_[0, served], escalation, len(served))
+
+
+def cash_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
+    """Each year's costs and revenue, from year 0, and their present values.
+
+    A replacement within a year stands at its value at that year's end, so that discounting by
+    whole years gives the NPC.
+    """
+    model, accounts = outcome.model, outcome.assessment.accounts.values()
+    year = np.arange(int(model.years) + 1)
+    each = [account.yearly or _spread_out(model, account) for account in accounts]
+    total = NetCost(*(sum(parts, np.zeros(len(year))) for parts in zip(*each, strict=True)))
+    has = {
+        "grants": any(part.grant_share is not None for part in model.parts) or np.any(total.grants),
+        "production_incentives": any(part.incentive for part in model.parts),
+        "tax": model.tax is not None,
+    }
+    columns = {key: flow for key, flow in total._asdict().items() if has.get(key, True)}
+    flows = pd.DataFrame(columns, pd.Index(year, name="year"))
+    flows["cost"] = total.npc
+    keys, sales = study.settings.finance, _sales(study, outcome)
+    flows["revenue"] = kept = keys.retail_price * sales
+    if model.tax is not None:
+        flows["revenue_tax"] = kept * model.tax.rate
+        kept = kept - flows["revenue_tax"]
+    flows["net"] = kept - flows["cost"]
+    discount = (1 + float(model.discount_rate)) ** -year
+    credited = sum(float(account.cost.salvage) for account in accounts) * (year == year[-1])
+    at_face = (credited - flows["salvage"] * discount) * (model.salvage == "undiscounted")
+    flows["discounted_cost"] = flows["cost"] * discount - at_face
+    flows["discounted_net"] = kept * discount - flows["discounted_cost"]
+    if model.tax is not None:
+        flows["depreciation"] = sum(np.asarray(account.depreciation) for account in accounts)
+    if keys.loan or keys.target_return is not None:
+        flows["sales"] = sales
+    return flows + 0.0
+
+
+def operating_cost(flows: pd.DataFrame) -> pd.Series:
+    """Each year's running costs less its production incentives, before tax and any purchase."""
+    return flows[RUNNING].sum(axis=1) - flows.get("production_incentives", 0)
+
+
+class Repayments(NamedTuple):
+    """What is paid at the end of each year of a loan."""
+
+    interest: Values
+    principal: Values
+
+
+def repayments(loan: Loan, amount: float) -> Repayments:
+    """Interest alone in the years of grace, and then equal payments that clear `amount`."""
+    worth = (1 + loan.rate) ** -np.arange(1.0, loan.years - loan.grace_years + 1)
+    # What is owed is the present value of the payments that are left.
+    owed = amount * np.r_[np.ones(loan.grace_years), worth.cumsum()[::-1] / worth.sum(), 0]
+    return Repayments(loan.rate * owed[:-1], owed[:-1] - owed[1:])
+
+
+def present(yearly: Any, rate: Any) -> Values:
+    """The present value of each year's sum, from year 0."""
+    return np.asarray(yearly) / (1.0 + rate) ** np.arange(len(yearly))
+
+
+def returns_on(study: Study, net: Any, discounted: Any) -> dict[str, float | None]:
+    """Those of a result. Of several IRRs it takes the nearest to any target, or else to zero."""
+    project, finance = study.settings.project, study.settings.finance
+    net, discounted, rate = np.asarray(net), np.asarray(discounted), project.discount_rate
+    irr = min(every_irr(net), key=lambda x: abs(x - (finance.target_return or 0)), default=None)
+    again = finance.reinvestment_rate
+    returns = {
+        "npv": float(discounted.sum()),
+        "irr": irr,
+        "mirr": economics.mirr(net, rate, rate if again is None else again),
+        "dpi": float(discounted[1:].sum() / -net[0]) if net[0] < 0 else None,
+        "simple_payback": economics.payback(net),
+        "discounted_payback": economics.payback(discounted),
+    }
+    if project.inflation is not None:
+        returns["nominal_irr"] = None if irr is None else (1 + irr) * (1 + project.inflation) - 1
+    return returns
+
+
+def after_tax(study: Study, income: Any) -> Any:
+    return income * (1 - (study.settings.finance.tax_rate or 0))
+
+
+def required_tariff(study: Study, flows: pd.DataFrame, to_lenders: Any = 0.0) -> float | None:
+    """The `retail_price` that earns the `target_return`, after any payments `to_lenders`."""
+    if (target := study.settings.finance.target_return) is None:
+        return None
+    earned = present(after_tax(study, flows["sales"]), target).sum()
+    return float(present(flows["cost"] + to_lenders, target).sum() / earned) if earned else None
+
+
+def _income(study: Study, flows: pd.DataFrame, tariff: float | None) -> tuple[str, Any, Any]:
+    """What a loan is repaid from: its name, and each year's sum before and after tax."""
+    source, price = "retail_price", study.settings.finance.retail_price
+    if not price and study.settings.finance.target_return is not None:
+        source, price = "required_tariff", tariff or 0.0
+    elif not price and "baseline_cost" in flows:
+        return "baseline", flows["baseline_running"], flows["baseline_cost"]
+    return source, price * flows["sales"], after_tax(study, price * flows["sales"])
+
+
+def _debt_cover(study: Study, flows: pd.DataFrame, tariff: float | None) -> dict[str, float]:
+    spare = _income(study, flows, tariff)[1] - operating_cost(flows)
+    due = flows["interest"] + flows["principal"]
+    return {str(year): float(spare[year] / due[year]) for year in flows.index if due[year] > 0}
+
+
+def loan_of(study: Study, flows: pd.DataFrame) -> dict[str, Any] | None:
+    """A result's `finance.loan`. It adds the loan's columns to `flows`."""
+    loan, project = study.settings.finance.loan, study.settings.project
+    if loan is None:
+        return None
+    amount = loan.share * max(float(flows["cost"].iloc[0]), 0)
+    nominal, tariff = repayments(loan, amount), required_tariff(study, flows)
+    flows["loan"] = amount * (flows.index == 0)
+    for key, paid in nominal._asdict().items():
+        flows[key] = present(np.pad(paid, (1, project.years - loan.years)), project.inflation or 0)
+    to_lenders = after_tax(study, flows["interest"]) + flows["principal"] - flows["loan"]
+    source, _, income = _income(study, flows, tariff)
+    flows["equity_net"] = equity = income - flows["cost"] - to_lenders
+    cover = _debt_cover(study, flows, tariff)
+    return {
+        "amount": amount,
+        "payment": float(nominal.interest[-1] + nominal.principal[-1]),
+        "interest": nominal.interest.tolist(),
+        "principal": nominal.principal.tolist(),
+        "repaid_from": source,
+        "debt_cover": cover,
+        "least_debt_cover": min(cover.values(), default=None),
+        "returns": returns_on(study, equity, present(equity, project.discount_rate)),
+        "required_tariff": required_tariff(study, flows, to_lenders),
+    }
+
+
+def with_one_tariff(study: Study, result: Result, each: Sequence[pd.DataFrame]) -> Result:
+    """`result`, which is the mean of scenarios with these cash flows, as one investment.
+
+    A tariff is set, and a loan is made, before it is known which scenario will come.
+    """
+    if "sales" not in result.cash_flows:
+        return result
+    flows = result.cash_flows.copy()
+    tariff, loan = required_tariff(study, flows), loan_of(study, flows)
+    if loan:
+        covers = pd.DataFrame([_debt_cover(study, one, tariff) for one in each])
+        loan["debt_cover"] = least = {str(year): float(x) for year, x in covers.min().items()}
+        loan["least_debt_cover"] = min(least.values(), default=None)
+        loan["chance_of_shortfall"] = float(np.dot(study.probabilities, (covers < 1).any(axis=1)))
+    returns = returns_on(study, flows["net"], flows["discounted_net"])
+    finance = result.finance | {"returns": returns, "required_tariff": tariff, "loan": loan}
+    return replace(result, finance=finance, cash_flows=flows)
 
 
 def _savings(flows: pd.DataFrame, theirs: pd.DataFrame, column: str) -> pd.Series:
@@ -88,14 +296,3 @@ def finance_of(
         "loan": loan_of(study, flows),
     }
     return finance, flows
-
-
-def grant_notes(costs: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
-    """Where a grant and salvage together pay for a component, given a result's `components`."""
-    for name, cost in costs.items():
-        paid = cost["capital"] + cost["replacement"] + cost["om"] + cost["tax"]
-        if cost["grants"] and cost["grants"] + cost["salvage"] > paid * (1 + 1e-9):
-            yield (
-                f"The grant for {name} and its salvage are worth more than it costs, so it pays to "
-                "buy it even if it stands idle. Lower its grant_share, or its range."
-            )

@@ -14,8 +14,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from mgjax.components.interface import output_column
 from mgjax.errors import InputError, bad_input
-from mgjax.results.atomic import read_all
 from mgjax.results.result import FORMAT, Result
+from mgjax.results.saving import read_all
 from mgjax.series.year import HOURS, STAMPS
 from mgjax.text import decode
 

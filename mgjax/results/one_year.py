@@ -16,14 +16,18 @@ from mgjax.engine.searched_keys import study_at
 from mgjax.errors import bad_input
 from mgjax.results.baseline import simulate_baseline
 from mgjax.results.bill import bill_of
-from mgjax.results.caveats import caveats
 from mgjax.results.display import display_of
 from mgjax.results.finance import finance_of
-from mgjax.results.market import response_of
-from mgjax.results.operation import hourly_of, operation_of
-from mgjax.results.resilience import resilience_of
+from mgjax.results.notes import caveats, year_notes
+from mgjax.results.operation import (
+    dispensers_bought,
+    hourly_of,
+    operation_of,
+    resilience_of,
+    response_of,
+    years_of,
+)
 from mgjax.results.result import Result
-from mgjax.results.years import dispensers_bought, year_notes, years_of
 from mgjax.study.study import Study
 from mgjax.version import VERSION
 

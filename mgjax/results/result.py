@@ -6,7 +6,7 @@ from typing import Any
 
 from mgjax.report import notebook
 from mgjax.report.data import ComparisonData, ResultData
-from mgjax.results import files
+from mgjax.results import saving
 from mgjax.results.display import display_of_types
 
 FORMAT = 1
@@ -53,7 +53,7 @@ class Result(ResultData):
 
     def save(self, folder: str | Path) -> None:
         """Write report.html, result.json, hourly.csv and cash_flows.csv in `folder`, or none."""
-        files.save_result(self, self.to_dict(), Path(folder))
+        saving.save_result(self, self.to_dict(), Path(folder))
 
     def __repr__(self) -> str:
         sizes = [f"{name!r}: {size:.6g}" for name, size in self.design.items()]
@@ -78,13 +78,13 @@ class Comparison(ComparisonData):
     def to_dict(self) -> dict[str, Any]:
         """The contents of comparison.json."""
         tables = {"summary": self.summary.reset_index(), "runs": self.runs}
-        rows = {key: files.records(table) for key, table in tables.items()}
+        rows = {key: saving.records(table) for key, table in tables.items()}
         rest = {key: getattr(self, key) for key in ("p_value", "notes", "provenance")}
         return {"format": FORMAT, "name": self.name} | rows | rest
 
     def save(self, folder: str | Path) -> None:
         """Write report.html, comparison.json and a CSV file for each table, or none of them."""
-        files.save_comparison(self, self.to_dict(), Path(folder))
+        saving.save_comparison(self, self.to_dict(), Path(folder))
 
     def __repr__(self) -> str:
         return f"Comparison({', '.join(self.summary.index)})"

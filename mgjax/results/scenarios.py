@@ -1,24 +1,83 @@
-"""One result from the results of a study's scenarios."""
+"""One result from the results of a study's scenarios, with the spread of each figure."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from statistics import NormalDist
 from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from mgjax import economics
+from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
-from mgjax.results.full_years import try_design
 from mgjax.results.result import Result
-from mgjax.results.spread import mean_of, quantile, spread
 from mgjax.study.schema.uncertainty import Uncertainty
 from mgjax.study.study import Study
 
+_P95 = NormalDist().inv_cdf(0.95)
 _AVERAGED = (
     *("npc", "lcoe", "energy", "reliability", "annual", "components", "operation", "finance"),
     *("resilience", "hydrogen", "demand_response", "measures", "bill"),
 )
+
+
+def quantile(values: Any, weights: Sequence[float], level: float) -> float:
+    """As `economics.quantile`, on the host."""
+    forgiving = max(1 - (1 - level) * (1 + 1e-5), 0)
+    return float(np.quantile(values, forgiving, weights=np.array(weights), method="inverted_cdf"))
+
+
+def spread(values: Sequence[float | None], weights: Sequence[float]) -> dict[str, float] | None:
+    """The mean, and the percentiles both of the scenarios themselves and of a fitted normal."""
+    if None in values:
+        return None
+    figures = np.array(values, float)
+    mean = float(np.average(figures, weights=weights))
+    sd = float(np.sqrt(np.average((figures - mean) ** 2, weights=weights)))
+    return {
+        "mean": mean,
+        "p5": quantile(figures, weights, 0.05),
+        "p95": quantile(figures, weights, 0.95),
+        "sd": sd,
+        "normal_p5": mean - _P95 * sd,
+        "normal_p95": mean + _P95 * sd,
+    }
+
+
+def mean_of(items: Sequence[Any], weights: Sequence[float]) -> Any:
+    """The mean of like dictionaries and lists, figure by figure. It is `None` where any is."""
+    first = items[0]
+    if all(item == first for item in items):
+        return first
+    if any(item is None for item in items):
+        return None
+    if isinstance(first, dict):
+        keys = dict.fromkeys(key for item in items for key in item)
+        return {key: mean_of([item.get(key, 0.0) for item in items], weights) for key in keys}
+    return np.average(items, axis=0, weights=weights).tolist()
+
+
+def try_design(kind: str, years: Iterable[Study], design: Mapping[str, float]) -> dict[str, Any]:
+    """How a design does in `years`, which are equally likely. `kind` says what they are."""
+    rows: list[dict[str, Any]] = []
+    missed = []
+    for year in years:
+        found = simulate_exactly(model_of(year), design).assessment
+        measures = {key: float(found.measures[key]) for key in year.limits}
+        verdict = {"npc": float(found.npc), "feasible": bool(found.violation == 0)}
+        rows.append({"name": year.name} | verdict | {"constraints": measures})
+        missed.append({key: excess > 0 for key, excess in found.excesses.items()})
+    failures = pd.DataFrame(missed)
+    return {
+        "on": kind,
+        "count": len(rows),
+        "npc": spread([row["npc"] for row in rows], [1.0] * len(rows)),
+        "failure_rate": float(failures.any(axis=1).mean()),
+        "failure_rates": failures.mean().to_dict(),
+        "years": rows,
+    }
 
 
 def _keys(study: Study) -> Uncertainty:

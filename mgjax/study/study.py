@@ -35,9 +35,8 @@ from mgjax.study.loading.study_file import Tables, override, read, steps_of
 from mgjax.study.loading.weekday_notes import weekday_notes
 from mgjax.study.scenarios.sampling import check_years, drawn_once, year_name
 from mgjax.study.scenarios.years import UncertainYears, history_notes, uncertain_years
-from mgjax.study.schema.finance_notes import finance_notes, notes_on_years
 from mgjax.study.schema.formats import migrate
-from mgjax.study.schema.notes import notes, series_notes
+from mgjax.study.schema.notes import finance_notes, notes, notes_on_years, series_notes
 from mgjax.study.schema.parsing import parse
 from mgjax.study.schema.settings import Settings
 from mgjax.study.schema.spec import Spec

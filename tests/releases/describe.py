@@ -4,8 +4,10 @@ record.py saved these descriptions of each release. The tests make them again, a
 """
 
 import dataclasses
+import gzip
 import inspect
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +22,15 @@ RELEASES = {1: "0.1.0", 2: "0.2.0"}  # the version of each
 def folder_of(release):
     """Where the record of a release is kept."""
     return Path(__file__).parents[1] / f"release_{release}"
+
+
+def unpacked(release, name, tmp_path):
+    """A copy of a recorded folder, with each .gz file as it was before it was packed."""
+    folder = shutil.copytree(folder_of(release) / name, tmp_path / name)
+    for packed in list(folder.glob("*.gz")):
+        packed.with_suffix("").write_bytes(gzip.decompress(packed.read_bytes()))
+        packed.unlink()
+    return folder
 
 
 def as_json(data):

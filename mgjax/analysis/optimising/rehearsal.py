@@ -11,7 +11,7 @@ from typing import Any
 
 import jax
 
-from mgjax.results.foresight import causal_costs
+from mgjax.analysis.cross_checks import causal_costs
 from mgjax.results.one_year import one_year
 from mgjax.study.study import Study
 

@@ -15,8 +15,7 @@ from mgjax.report.charts.marks import (
     Rule,
     columns,
 )
-from mgjax.report.data import ResultData
-from mgjax.report.findings import stores
+from mgjax.report.data import ResultData, stores
 from mgjax.report.words import MONTHS, share, short, tenths
 
 MONTH_AXIS = Axis(limits=(-0.6, 11.6), names=dict(enumerate(MONTHS)))

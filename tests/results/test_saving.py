@@ -12,12 +12,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from releases.describe import unpacked
 from systems import problems
-from test_releases import unpacked
 
 import mgjax
-from mgjax.results import folder_lock
-from mgjax.results.atomic import read_all, write_all
+from mgjax.results import saving
+from mgjax.results.saving import read_all, write_all
 
 NAMES = "a", "b", "c"
 
@@ -25,7 +25,7 @@ NAMES = "a", "b", "c"
 @pytest.mark.parametrize("rename", range(2 * len(NAMES)))
 def test_a_save_or_a_reading_that_begins_within_a_save_waits_for_it(rename, tmp_path, monkeypatch):
     write_all(tmp_path, dict.fromkeys(NAMES, "old"))
-    replace, acquire, renames, others = Path.replace, folder_lock.acquire, [], []
+    replace, acquire, renames, others = Path.replace, saving.lock_folder, [], []
     arrived = threading.Semaphore(0)
 
     def announced(folder):
@@ -36,7 +36,7 @@ def test_a_save_or_a_reading_that_begins_within_a_save_waits_for_it(rename, tmp_
         replace(source, target)
         renames.append(threading.get_ident())
         if len(renames) == rename + 1:
-            monkeypatch.setattr(folder_lock, "acquire", announced)
+            monkeypatch.setattr(saving, "lock_folder", announced)
             others.append(pool.submit(write_all, tmp_path, dict.fromkeys(NAMES, "second")))
             others.append(pool.submit(read_all, tmp_path, NAMES))
             assert all(arrived.acquire(timeout=60) for _ in others)
@@ -53,7 +53,7 @@ def test_a_save_or_a_reading_that_begins_within_a_save_waits_for_it(rename, tmp_
 
 def test_the_lock_of_a_save_that_was_killed_bars_nobody(tmp_path):
     pytest.importorskip("fcntl")
-    (tmp_path / folder_lock.LOCK).touch()
+    (tmp_path / saving.LOCK).touch()
     write_all(tmp_path, {"a": "new"})
     assert [file.name for file in tmp_path.iterdir()] == ["a"]
 
@@ -105,7 +105,7 @@ def test_the_only_copy_of_an_earlier_file_outlives_a_save_of_other_files(tmp_pat
 @pytest.mark.slow
 def test_a_request_to_terminate_waits_for_the_whole_save(tmp_path):
     script = (
-        "import os, pathlib, signal, sys; from mgjax.results.atomic import write_all\n"
+        "import os, pathlib, signal, sys; from mgjax.results.saving import write_all\n"
         "os.fsync = lambda _: signal.raise_signal(signal.SIGTERM)\n"
         "write_all(pathlib.Path(sys.argv[1]), {'a': 'new', 'b': 'new'})"
     )

@@ -1,0 +1,183 @@
+"""Running a result's design again: without foresight, in full years, and under newer defaults."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from mgjax.engine.exact import simulate_exactly
+from mgjax.engine.model import model_of
+from mgjax.engine.rivals import rivals_of
+from mgjax.report.words import told_apart
+from mgjax.results.result import Result
+from mgjax.results.scenarios import try_design
+from mgjax.schema import shown
+from mgjax.study.schema.formats import FORMAT, format_of
+from mgjax.study.study import Study
+
+_WORDS = {"greedy": "by greedy dispatch, with no forecast", "day-ahead": "a day ahead"}
+MATTERS = 0.01  # the share by which an answer must change to earn a note
+
+
+def _under(name: str, study: Study, design: Mapping[str, float]) -> dict[str, Any]:
+    models = (rivals_of(model_of(year))[name] for year in study.scenarios)
+    each = [simulate_exactly(model, design).assessment for model in models]
+    missed = {key for one in each for key, excess in one.excesses.items() if excess > 0}
+    return {
+        "npc": float(np.dot(study.probabilities, [one.npc for one in each])),
+        "missed": [key for key in study.limits if key in missed and key != "terminal_soc"],
+    }
+
+
+def causal_costs(study: Study, design: Mapping[str, float]) -> dict[str, dict[str, Any]]:
+    """A result's `without_foresight`. It is empty unless the study's dispatch is optimal."""
+    return {name: _under(name, study, design) for name in rivals_of(model_of(study.scenarios[0]))}
+
+
+def _only_foresight_shaves_peaks(study: Study, result: Result) -> bool:
+    inputs = model_of(study.scenarios[0]).inputs
+    battery_works = "discharge" in result.hourly and result.hourly["discharge"].any()
+    return bool(inputs.demand_rates and battery_works and inputs.import_cap is None)
+
+
+def with_causal_costs(study: Study, result: Result, design: Mapping[str, float]) -> Result:
+    """`result` with its `without_foresight` and a note on that, if its dispatch is optimal."""
+    if not (found := causal_costs(study, design)):
+        return result
+    costs = (
+        f"{one['npc']:,.0f} if run {_WORDS[name]}"
+        + (f", when it misses {' and '.join(one['missed'])}" if one["missed"] else "")
+        for name, one in found.items()
+    )
+    note = (
+        "Optimal dispatch assumes perfect foresight of the whole year, which no controller has. "
+        f"The same design costs {'; and '.join(costs)}."
+    )
+    if _only_foresight_shaves_peaks(study, result):
+        note += (
+            " Neither aims the battery at the demand charges, as a real controller could. To see "
+            "what that saves, give the grid an import_cap."
+        )
+    return replace(result, without_foresight=found, notes=[note, *result.notes])
+
+
+def _keys_for_full_years(study: Study) -> list[str]:
+    """The changes that would size the study for its full years."""
+    keys = ["project.mean_days = false"] * study.settings.project.mean_days
+    uncertain = study.settings.uncertainty
+    if study.has_several_years and not (uncertain and uncertain.method == "history"):
+        keys.append('uncertainty.method = "history"')
+    if uncertain and uncertain.objective == "per-scenario":
+        keys.append('uncertainty.objective = "expected"')
+    if uncertain and uncertain.series and study.mean_series():
+        keys.append("no uncertainty.series")
+    for name, part in study.components.items() if study.has_several_years else ():
+        if getattr(part, "follow_peak", False):  # it would give each year its own size
+            keys.append(f"a size = {{ max = ... }} in place of components.{name}.follow_peak")
+    return keys
+
+
+def means_note(study: Study, fate: str) -> str:
+    """That a study rests on means, the `fate` of its designs in the full years, and the mend."""
+    basis = "twelve mean days" if study.settings.project.mean_days else "a mean of several years"
+    return (
+        f"These figures are for {basis}, in which calms and dull spells are averaged away. {fate} "
+        f"To size for the full years instead, set {' and '.join(_keys_for_full_years(study))}."
+    )
+
+
+def _in_words(study: Study, trial: Mapping[str, Any]) -> str:
+    rows, count, misses = trial["years"], trial["count"], []
+    for key, limit in study.limits.items():
+        if rate := trial["failure_rates"][key]:
+            worst = (max if key.endswith("_max") else min)(row["constraints"][key] for row in rows)
+            often = f" in {round(rate * count)} (at worst " if count > 1 else " ("
+            misses.append(f"{key}{often}{' against '.join(told_apart(worst, limit))})")
+    costs = " to ".join(
+        dict.fromkeys(f"{pick(x['npc'] for x in rows):,.0f}" for pick in (min, max))
+    )
+    where = f"each of the {count} full years" if count > 1 else "the full year"
+    verdict = f"misses {', '.join(misses)}" if misses else "meets every constraint"
+    return means_note(study, f"Run through {where}, the design costs {costs} and {verdict}.")
+
+
+def full_years_of(study: Study, design: Mapping[str, float]) -> dict[str, Any] | None:
+    """A result's `full_years`, or `None` if the study does not rest on means."""
+    if not (study.settings.project.mean_days or study.mean_series()):
+        return None
+    trial = try_design("full years", study.full_years(), design)
+    return trial | {"size_with": _keys_for_full_years(study), "summary": _in_words(study, trial)}
+
+
+def with_full_years(study: Study, result: Result, design: Mapping[str, float]) -> Result:
+    """`result` with its `full_years` and a note on them, if it rests on means."""
+    if (trial := full_years_of(study, design)) is None:
+        return result
+    return replace(result, full_years=trial, notes=[trial["summary"], *result.notes])
+
+
+def _alike(one: Study, other: Study) -> bool:
+    models = model_of(one), model_of(other)
+    same_structure = len({*map(jax.tree.structure, models)}) == 1
+    return same_structure and all(map(np.array_equal, *map(jax.tree.leaves, models)))
+
+
+def _years_alike(one: Study, other: Study) -> bool:
+    """Series that line up in the study's own year may not do so in the rest of its history."""
+    records = one.uncertain_years, other.uncertain_years
+    return len({record.history.by_weekday for record in records if record}) < 2
+
+
+class _Answer(NamedTuple):
+    npc: float  # the mean over the scenarios, as are the measures
+    feasible: bool  # in them all
+    measures: dict[str, float]  # of the constraints in force
+
+
+def _answer(study: Study, design: Mapping[str, float]) -> _Answer:
+    each = [simulate_exactly(model_of(year), design).assessment for year in study.scenarios]
+
+    def mean(values: list[Any]) -> float:
+        return float(np.dot(study.probabilities, values))
+
+    measures = {key: mean([one.measures[key] for one in each]) for key in study.limits}
+    feasible = all(one.violation == 0 for one in each)
+    return _Answer(mean([one.npc for one in each]), feasible, measures)
+
+
+def _change(old: _Answer, new: _Answer, limits: Mapping[str, float]) -> str | None:
+    """What the design would do under the new default, if that matters."""
+    if new.feasible != old.feasible:
+        return "meet its constraints" if new.feasible else "miss a constraint"
+    if abs(new.npc - old.npc) > MATTERS * abs(old.npc):
+        return f"cost {new.npc:,.0f} in place of {old.npc:,.0f}"
+    for key, limit in limits.items():  # room gained at a limit would allow a cheaper design
+        binds = abs(old.measures[key] - limit) <= MATTERS * abs(limit)
+        if limit and binds and abs(new.measures[key] - old.measures[key]) > MATTERS * abs(limit):
+            return f"measure {new.measures[key]:.4g} for {key} in place of {old.measures[key]:.4g}"
+    return None
+
+
+def old_default_note(study: Study, key: str, change: str) -> str:
+    """That `key` has its old default, and the `change` that the new one would make."""
+    return (
+        f"{key} is {shown(study.old_defaults[key])}, which is format {format_of(study.tables)}'s "
+        f"default. With format {FORMAT}'s, {change}. Set the key, or write format = {FORMAT} in "
+        "the study."
+    )
+
+
+def old_default_notes(study: Study, design: Mapping[str, float]) -> Iterator[str]:
+    """A note for each that matters to this design: to its cost, a limit or its feasibility."""
+    ours = None
+    for key in study.old_defaults:
+        others = {other: kept for other, kept in study.old_defaults.items() if other != key}
+        newer = study.with_overrides(others | {"format": FORMAT})
+        if _alike(study, newer) and _years_alike(study, newer):
+            continue
+        ours = ours or _answer(study, design)
+        if (change := _change(ours, _answer(newer, design), study.limits)) is None:
+            continue
+        yield old_default_note(study, key, f"this design would {change}")
