@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import jax.numpy as jnp
 
 import mgjax
-from mgjax.extend import Device, Scalar
+from mgjax.extend import Device, Key, Scalar
 
 
 @mgjax.register("flywheel")
 class Flywheel(Device):
-    c_rate: float = 2.0  # kW for each kWh
-    drag: float = 0.03  # the share of its energy lost in an hour
+    c_rate: float = Key(2.0, "power", "kW/kWh")
+    drag: float = Key(0.03, "energy lost in an hour", "%")
 
     def power_limits(
         self, size: Scalar, level: Scalar, hour: Mapping[str, Scalar]

@@ -89,8 +89,10 @@ def Key(
     Returns:
         The field, to assign to the key in the body of its class.
     """
+    if label or unit or omit is not None:
+        field |= {"title": label or None, "json_schema_extra": {"unit": unit, "omit": omit}}
     field |= {"description": hint} if hint else {}
-    return Field(default, title=label, json_schema_extra={"unit": unit, "omit": omit}, **field)
+    return Field(default, **field)
 
 
 def shown(value: Any) -> str:

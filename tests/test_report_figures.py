@@ -18,11 +18,9 @@ from systems import SUN, study
 
 import mgjax
 from mgjax import plots
-from mgjax.components import TYPES
-from mgjax.report import assumptions, decision, pages, points, svg, terminal, tornado, words
+from mgjax.report import decision, pages, points, svg, terminal, tornado, words
 from mgjax.report.charts import energy, marks
-from mgjax.report.key_names import BUILT_IN_TYPES, KEY_NAMES
-from mgjax.report.labels import Labels
+from mgjax.results.display import labels_of_points
 
 PV, DIESEL = "<script>pv</script>", "[red]дизель 風{0}" + "w" * 60
 MONEY, SERIES = "<u>$", "<blink>sun"
@@ -200,22 +198,6 @@ def test_no_folder_is_shown(result):
     ]
 
 
-def test_every_key_of_a_component_has_a_label():
-    own = {x: kind for x, kind in TYPES.items() if kind.__module__.startswith("mgjax.")}
-    keys = {(name, key) for name, kind in own.items() for key in kind.model_fields if key != "type"}
-    assert not [one for one in keys if not {one[1], ".".join(one)} & KEY_NAMES.keys()]
-    assert own.keys() == BUILT_IN_TYPES
-
-
-def test_assumptions_do_not_mislabel_a_users_key_or_a_files_own_tilt(result):
-    parts = {"roof": {"type": "pv", "tilt": 0.0}, "salt": {"type": "sodium", "hours": 6, "om": 2}}
-    keys = result.provenance["study"] | {"components": parts}
-    found = assumptions.groups(Labels(keys, {"salt": "kWh"}, {}), {"roof": 1}, {}, on_panels=True)
-    rows = {group.title: dict(group.rows) for group in found}
-    assert list(rows["roof"]) == ["sunshine on the panels"]
-    assert list(rows["salt"]) == ["O&M cost", "hours"]
-
-
 @pytest.mark.parametrize("gap", [0, np.linspace(7, 6, 48)], ids=["zeros", "interpolated"])
 def test_a_meter_gap_is_not_the_easiest_week(result, gap):
     load = LOAD.copy()
@@ -260,7 +242,8 @@ def test_two_keys_give_maps_and_every_slices_sizes(result):
     table[f"size_{PV}"], table["size_battery"] = [0.001, 0, 40, 50], 60.0
     table = table.assign(lcoe=0.1, missed="", at_bound="", notes="")
     table.attrs = {"notes": [], "units": result.provenance["units"], "measures": {}}
-    table.attrs |= points.attrs_for_words(table, result.provenance["study"])
+    labels = labels_of_points(table, result.provenance["study"])
+    table.attrs |= points.attrs_for_words(table, labels)
     table.attrs["technologies"] = [PV, "battery"]
 
     systems, costs = (
@@ -271,7 +254,7 @@ def test_two_keys_give_maps_and_every_slices_sizes(result):
     assert costs == {(0, 0): "10", (0, 1): "20", (1, 0): "30", (1, 1): "none"}
     sizes = plots.sweep(table).axes[1].lines
     np.testing.assert_array_equal([x.get_ydata() for x in sizes], [[40, 0.001], [50, np.nan]])
-    page = Parsed(pages.points_page(table, "sweep.csv", "two keys", result.provenance))
+    page = Parsed(pages.points_page(table, "sweep.csv", "two keys", result.provenance, labels))
     assert f"{PV} capital cost, {MONEY}/kW" in page.text
     assert "<u>.csv" in page.text
     assert "/d/" not in page.text

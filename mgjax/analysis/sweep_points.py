@@ -18,7 +18,7 @@ from mgjax.analysis.reuse import reusable_row, trial_scores
 from mgjax.analysis.sizing import size_each
 from mgjax.errors import InputError, Problem
 from mgjax.report.points import attrs_for_words
-from mgjax.results.display import display_of
+from mgjax.results.display import display_of, labels_of_points
 from mgjax.results.notes import study_caveats
 from mgjax.results.one_year import provenance
 from mgjax.results.saving import save_points
@@ -109,7 +109,7 @@ def table_of(
     table.attrs["currency"] = study.settings.project.currency
     table.attrs["units"] = {key: part.unit for key, part in study.components.items()}
     table.attrs["measures"] = display_of(study)["measures"]
-    table.attrs |= attrs_for_words(table, study.spec.resolved())
+    table.attrs |= attrs_for_words(table, labels_of_points(table, study.spec.resolved()))
     if out is not None:
         save_points(table, Path(out), name, study.name, provenance(study))
     return table

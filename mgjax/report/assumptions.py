@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from mgjax.report.key_names import BUILT_IN_TYPES, KEYS_OF_ANY_TYPE
-from mgjax.report.labels import Labels, row_of
+from mgjax.report.labels import Labels, Place
 from mgjax.report.words import file_names, setting
 
 Keys = Mapping[str, Any]
@@ -30,6 +29,7 @@ _PLAIN_WORDS = {
     ("bus", "dc"): "DC",
 }
 _NAME_A_SERIES = {"profile", "irradiance", "flow", "load", "import_price", "export_price"}
+_FILES_OWN_PLANE = "sunshine on the panels", "from the weather file, at its own tilt and azimuth"
 _TURBINE = ("curve", "cut_in", "rated_speed", "cut_out")
 _OF_WEATHER = (*_TURBINE, "tilt", "albedo", "noct", "shear_exponent", "air_density", "flow")
 # Keys, and what must be true of their table for them to matter.
@@ -67,16 +67,21 @@ class Group(NamedTuple):
     rows: list[tuple[str, str]]  # a label, and a value with its unit
 
 
-def _matters(table: str, keys: Keys, key: str) -> bool:
-    if key in _SAID_ELSEWHERE or keys[key] in ({}, [], "", None, *row_of(table, key)[2:]):
+def _matters(labels: Labels, table: Place, keys: Keys, key: str) -> bool:
+    facts = labels.declared((*table, key))
+    if keys[key] in ({}, [], "", None, facts.get("omit")):
         return False
-    return all(holds(keys) for some, holds in _CONDITIONS.items() if key in some)
+    if facts.get("own"):
+        return True
+    conditions = (holds(keys) for some, holds in _CONDITIONS.items() if key in some)
+    return key not in _SAID_ELSEWHERE and all(conditions)
 
 
-def _value(labels: Labels, table: str, key: str, value: Any, component: str) -> str:
+def _value_in_words(labels: Labels, place: Place, value: Any) -> str:
     def nested(keys: Keys) -> str:
-        return ", ".join(map(" ".join, _rows(labels, key, keys, component)))
+        return ", ".join(map(" ".join, _rows(labels, place, keys)))
 
+    key = place[-1]
     cycles = any("charge_to" in keys for keys in labels.study["components"].values())
     if (key, value) == ("strategy", "greedy") and cycles:
         return "cycle charging (greedy)"
@@ -89,18 +94,23 @@ def _value(labels: Labels, table: str, key: str, value: Any, component: str) -> 
     if key == "urdb":
         return str(value.get("name", "typed into the study"))
     if isinstance(value, dict) and value.keys() == {"min", "max"}:
-        return f"from {labels.value_in_words(table, key, value, component)}"
-    if isinstance(value, dict) and not row_of(table, key)[1]:
+        return f"from {labels.value_in_words(place, value)}"
+    if isinstance(value, dict) and not labels.at(place).unit:
         return nested(value) or "as usual"
     if isinstance(value, list) and isinstance(value[0], dict):
         more = [f"and {len(value) - 12:,} more"] * (len(value) > 12)
         return "\n".join([*map(nested, value[:12]), *more])
-    return labels.value_in_words(table, key, value, component)
+    return labels.value_in_words(place, value)
 
 
-def _rows(labels: Labels, table: str, keys: Keys, component: str = "") -> Iterator[tuple[str, str]]:
+def _rows(labels: Labels, table: Place, keys: Keys) -> Iterator[tuple[str, str]]:
+    """Yield the label and value of each of a table's `keys` that bears on the result."""
     for key, value in keys.items():
-        if key == "file":
+        place = (*table, key)
+        if labels.declared(place).get("own"):  # it may share a built-in key's name but not its use
+            if _matters(labels, table, keys, key):
+                yield labels.at(place).label, labels.value_in_words(place, value)
+        elif key == "file":
             paths = [value] if isinstance(value, str) else value
             yield "from", setting(list(file_names(paths).values()))
         elif key == "year":
@@ -109,29 +119,23 @@ def _rows(labels: Labels, table: str, keys: Keys, component: str = "") -> Iterat
             for part, factor in value.items():
                 name = "sunshine" if part == "irradiance" else part.replace("_", " ")
                 yield from [(f"{name} multiplied by", setting(factor))] * (factor != 1)
-        elif _matters(table, keys, key):
-            yield row_of(table, key)[0], _value(labels, table, key, value, component)
+        elif _matters(labels, table, keys, key):
+            yield labels.at(place).label, _value_in_words(labels, place, value)
 
 
-def _unfolded(labels: Labels, table: str, keys: Keys, component: str = "") -> list[tuple[str, str]]:
-    """A table within `keys`, such as a tariff or a loan, gets a row for each of its own keys."""
+def _unfolded(labels: Labels, table: Place, keys: Keys) -> list[tuple[str, str]]:
+    """List a table's rows, with one for each key of an inner table such as a tariff or a loan."""
     inner = {
-        row_of(table, key)[0]: list(_rows(labels, key, value, component))
+        labels.at((*table, key)).label: list(_rows(labels, (*table, key), value))
         for key, value in keys.items()
-        if isinstance(value, dict) and not row_of(table, key)[1] and "max" not in value
+        if isinstance(value, dict) and "max" not in value
+        if not labels.declared((*table, key)).keys() & {"unit", "own"}
     }
     rows = []
-    for label, value in _rows(labels, table, keys, component):
+    for label, value in _rows(labels, table, keys):
         parts = inner.get(label, [])
         rows += [(f"{label}: {a}", b) for a, b in parts] if len(parts) > 1 else [(label, value)]
     return rows
-
-
-def _of_own_type(labels: Labels, keys: Keys, name: str) -> list[tuple[str, str]]:
-    """A key of a user's own type may share its name, but not its meaning, with one of ours."""
-    usual = {key: value for key, value in keys.items() if key in KEYS_OF_ANY_TYPE}
-    own = [(x.replace("_", " "), setting(keys[x])) for x in keys if x not in usual]
-    return _unfolded(labels, keys["type"], usual, name) + own
 
 
 def _of_components(
@@ -147,19 +151,16 @@ def _of_components(
         shown = {key: value for key, value in keys.items() if key != "bus" or two_buses}
         kind = types.get(name, keys["type"].replace("_", " "))
         remarks = [kind] * (kind != name) + ["considered, but not chosen"] * (not chosen)
-        if on_panels and keys["type"] == "pv" and not keys.keys() & {"irradiance", "profile"}:
-            shown["irradiance"] = "from the weather file, at its own tilt and azimuth"
-        if keys["type"] in BUILT_IN_TYPES:
-            rows = _unfolded(labels, keys["type"], shown, name)
-        else:
-            rows = _of_own_type(labels, shown, name)
+        tilted = on_panels and keys["type"] == "pv" and not keys.keys() & {"irradiance", "profile"}
+        rows = _unfolded(labels, ("components", name), shown | ({"tilt": None} if tilted else {}))
+        rows += [_FILES_OWN_PLANE] * tilted
         yield Group(name, "; ".join(remarks), rows or [("size", "no limit")])
 
 
-def _series_in_words(labels: Labels, keys: Keys) -> str:
+def _series_in_words(labels: Labels, name: str, keys: Keys) -> str:
     sources = []
     if recipe := keys.get("synthetic"):
-        table = recipe["kind"] if "mean" in recipe else "synthetic"
+        table = ("series", name, "synthetic")
         sources += [("synthetic", "")]
         sources += _rows(labels, table, {x: recipe[x] for x in _OF_A_RECIPE if x in recipe})
     elif "table" in keys:
@@ -167,7 +168,8 @@ def _series_in_words(labels: Labels, keys: Keys) -> str:
     elif not keys.keys() & {"file", "values", "periods"}:
         sources += [("given as", "hourly values")]
     rest = {key: value for key, value in keys.items() if key not in ("synthetic", "table")}
-    return "; ".join(" ".join(row).strip() for row in (*sources, *_rows(labels, "series", rest)))
+    sources += _rows(labels, ("series", name), rest)
+    return "; ".join(" ".join(row).strip() for row in sources)
 
 
 def groups(
@@ -180,7 +182,7 @@ def groups(
     study, found = labels.study, []
     for table, title in _TITLES.items():
         if (keys := study.get(table) or {}).get("market") != "none":
-            found.append(Group(title, "", _unfolded(labels, table, keys)))
+            found.append(Group(title, "", _unfolded(labels, (table,), keys)))
     if not design:  # a result has a table of them
         limits = study["constraints"].items()
         rows = [
@@ -191,14 +193,14 @@ def groups(
         found.append(Group("Limits", "", rows))
     found += _of_components(labels, design, types, on_panels)
     for name, keys in study.get("measures", {}).items():
-        rows = list(_rows(labels, "measures", keys))
+        rows = list(_rows(labels, ("measures", name), keys))
         found.append(Group(labels.measures.name(name), "a measure", rows))
     return [group for group in found if group.rows]
 
 
 def series(labels: Labels) -> dict[str, str]:
     """Where each series comes from, and what is done to it."""
-    return {name: _series_in_words(labels, keys) for name, keys in labels.study["series"].items()}
+    return {x: _series_in_words(labels, x, keys) for x, keys in labels.study["series"].items()}
 
 
 def without_folders(note: str, provenance: Keys) -> str:

@@ -4,11 +4,13 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mgjax.report.key_names import KEY_NAMES, Row
 from mgjax.report.words import Measures, amount, setting, share
 
 if TYPE_CHECKING:
     from mgjax.report.data import ResultData
+
+
+Place = tuple[str, ...]  # the names in a dotted key
 
 
 class Words(NamedTuple):
@@ -35,56 +37,55 @@ def is_file(key: str) -> bool:
     return steps[-1] in ("file", "tariff") or (steps[0] == "series" and len(steps) == 2)
 
 
-def row_of(table: str, key: str) -> Row:
-    """A key that has no row, such as one of a user's own component, is named in its own words."""
-    return KEY_NAMES.get(f"{table}.{key}") or KEY_NAMES.get(key, (key.replace("_", " "), ""))
-
-
 class Labels:
-    """Those of one study, given its tables, its components' units, and its further measures."""
+    """The words for one study's keys, sizes and measures.
+
+    Attributes:
+        study: Its tables.
+        units: The unit of each component's size.
+        keys: What `display["keys"]` holds: the facts declared with each key, by its dotted name.
+    """
 
     def __init__(
         self,
         study: Mapping[str, Any],
         units: Mapping[str, str],
         measures: Mapping[str, Sequence[str]],
+        keys: Mapping[str, Mapping[str, Any]],
     ) -> None:
-        self.study, self.units, self.measures = study, units, Measures(measures)
+        self.study, self.units, self.measures, self.keys = study, units, Measures(measures), keys
 
     @classmethod
     def of(cls, result: "ResultData") -> "Labels":
         units = {name: facts["unit"] for name, facts in result.operation.items()}
-        return cls(result.provenance["study"], units, result.display["measures"])
+        shown = result.display
+        return cls(result.provenance["study"], units, shown["measures"], shown.get("keys", {}))
 
-    def in_table(self, table: str, key: str, component: str = "") -> Words:
-        """Of a `key` in a table of that name or type, which may be within a `component`."""
-        label, unit, *_ = row_of(table, key)
-        size = self.units.get(component, "")
-        in_units = self.study["components"].get(component, {}).get("unit_size")
-        each = " a unit" if in_units else f" per {size}" if "/" in size else f"/{size}" * bool(size)
-        currency = self.study["project"]["currency"]
-        unit = unit.format(size=size, each=each)
-        unit = unit.replace("$", currency) if currency else unit.replace("$/", "per ").lstrip("$")
-        return Words(label, unit.strip())
+    def declared(self, place: Place) -> Mapping[str, Any]:
+        """Look up the `label`, `unit`, `omit` and `own` of a key, each of which may be absent."""
+        return self.keys.get(".".join(place), {})
+
+    def at(self, place: Place) -> Words:
+        """Look up a key's label and unit. With no label, it goes by its own name."""
+        facts = self.declared(place)
+        return Words(facts.get("label", place[-1].replace("_", " ")), facts.get("unit", ""))
 
     def of_key(self, dotted: str) -> Words:
-        """As in "components.diesel.fuel_price"."""
-        table, *rest = _steps(dotted) or [dotted]
+        """Name a dotted key in full: "diesel fuel price" for "components.diesel.fuel_price"."""
+        table, *rest = steps = tuple(_steps(dotted) or [dotted])
         if table == "constraints" and len(rest) == 1:
             side = "at most" if rest[0].endswith("_max") else "at least"
             return Words(f"{self.measures.name(rest[0])}, {side}", self.measures.unit(rest[0]))
-        owner = [rest.pop(0)] if table in ("components", "series", "measures") and rest else []
-        component = owner[0] if owner and table == "components" else ""
-        table = self.study["components"].get(component, {}).get("type", table)
-        labels, unit = [], ""
-        for step in rest:
-            label, own_unit = self.in_table(table, step, component)
+        labels = rest[:1] if table in ("components", "series", "measures") else []
+        unit = ""
+        for depth in range(2 + len(labels), len(steps) + 1):
+            label, own_unit = self.at(steps[:depth])
             labels.append(label)
-            table, unit = step, own_unit or unit
-        return Words(" ".join([*owner, *labels]) or dotted, unit)
+            unit = own_unit or unit
+        return Words(" ".join(labels) or dotted, unit)
 
     def of_size(self, variable: str) -> Words:
-        """As in "pv", "pv.addition_1" or "battery.power"."""
+        """Name a variable of a design, such as "pv", "pv.addition_1" or "battery.power"."""
         component, _, key = variable.rpartition(".")
         keys = self.study["components"].get(component)
         if variable in self.units or keys is None:
@@ -92,19 +93,19 @@ class Labels:
         if added := re.fullmatch(r"addition_(\d+)", key):
             year = keys["additions"][int(added[1]) - 1]["after_years"]
             return Words(f"{component} added after year {year}", self.units[component])
-        label, unit = self.in_table(keys["type"], key, component)
+        label, unit = self.at(("components", component, key))
         return Words(f"{component} {label}", unit)
 
     def size_in_words(self, variable: str, size: float) -> str:
-        """As in "120 kW of pv"."""
+        """Word a variable and its value, as in "120 kW of pv"."""
         words = self.of_size(variable)
         if variable in self.units or ".addition_" in variable:
             return f"{words.text(size)} of {words.label}"
         return f"a {words.label} of {words.text(size)}"
 
-    def value_in_words(self, table: str, key: str, value: Any, component: str = "") -> str:
-        """With its unit, which a word such as a series' name does not take."""
-        unit = self.in_table(table, key, component).unit
+    def value_in_words(self, place: Place, value: Any) -> str:
+        """Word a key's value with its unit. Text, such as a series' name, takes no unit."""
+        unit = self.at(place).unit
         if isinstance(value, float) and value != float(f"{value:.10g}"):  # such as 1/7
             value = float(f"{value:.4g}")
         text = setting(value, unit == "%")

@@ -140,22 +140,22 @@ def result_page(result: ResultData) -> str:
     )
 
 
-def comparison_page(comparison: ComparisonData) -> str:
-    units = comparison.provenance.get("units", {})
+def comparison_page(comparison: ComparisonData, labels: Labels) -> str:
     return _page(
         "comparison.html",
         comparison.notes,
         comparison.provenance,
-        Labels(comparison.provenance["study"], units, {}),
+        labels,
         name=comparison.name,
         comparison=comparison,
         rows=comparison.summary.reset_index().to_dict("records"),
     )
 
 
-def points_page(table: pd.DataFrame, file: str, name: str, provenance: dict[str, Any]) -> str:
+def points_page(
+    table: pd.DataFrame, file: str, name: str, provenance: dict[str, Any], labels: Labels
+) -> str:
     """Of a sweep or a front, which is saved whole as `file`."""
-    labels = Labels(provenance["study"], table.attrs["units"], table.attrs["measures"])
     front, keys = "limit" in table, points.changed_columns(table)
     own_notes = [note for note in table["notes"].unique() if note]
     listed = table.head(_MOST_ROWS)

@@ -1,12 +1,12 @@
 """The table of a sweep or a front, in words."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from mgjax.report import labels, words
-from mgjax.report.labels import Words
+from mgjax.report.labels import Labels, Words
 
 _CRUMB = 1e-3  # a size below this share of its design's largest is a search's rounding
 
@@ -27,12 +27,11 @@ def is_two_key_grid(table: pd.DataFrame) -> bool:
     return "varied" not in table and "limit" not in table and len(varied_keys(table)) == 2
 
 
-def attrs_for_words(table: pd.DataFrame, study: Mapping[str, Any]) -> dict[str, Any]:
-    """What a table's `attrs` must gain for its charts to need no study."""
-    names = labels.Labels(study, table.attrs["units"], table.attrs["measures"])
+def attrs_for_words(table: pd.DataFrame, names: Labels) -> dict[str, Any]:
+    """Return what a table's `attrs` must gain for its charts to need no study."""
     found = {key: names.of_key(key) for key in changed_columns(table)}
     found |= {x: names.of_size(x.removeprefix("size_")) for x in table.filter(regex="^size_")}
-    parts = study["components"].items()
+    parts = names.study["components"].items()
     return {
         "labels": {column: list(one) for column, one in found.items()},
         "technologies": [name for name, part in parts if part["type"] not in words.ANCILLARY],

@@ -1,23 +1,29 @@
-"""A result's `display`: all that the report needs to know of each component type and measure."""
+"""A result's `display`: all that the report needs to know of each component, measure and key."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import pandas as pd
+
 from mgjax.components import TYPES
 from mgjax.components.base import Component
 from mgjax.components.interface import Display
+from mgjax.report.data import ResultData
+from mgjax.report.labels import Labels
+from mgjax.report.points import changed_columns
+from mgjax.study.schema.labels import key_labels
 from mgjax.study.schema.settings import size_limit_key
 from mgjax.study.study import Study
 
 
-def _gathered(displays: Mapping[str, Display], own: Iterable[Any] = ()) -> dict[str, Any]:
+def _plain_display(displays: Mapping[str, Display], own: Iterable[Any] = ()) -> dict[str, Any]:
     components = {name: display.to_dict() for name, display in displays.items()}
     measures = dict(item for one in components.values() for item in one.pop("measures").items())
     return {"components": components, "measures": measures | dict(own)}
 
 
 def display_of(study: Study) -> dict[str, Any]:
-    """For any result of `study`."""
+    """Describe the components and measures of `study`, for any of its results."""
     displays = {name: part.display(name, part.type) for name, part in study.components.items()}
     measures = study.spec.measures.items()
     own = {name: [one.label or name, one.unit] for name, one in measures}
@@ -25,9 +31,23 @@ def display_of(study: Study) -> dict[str, Any]:
         units = {study.components[member].unit for member in limit.weights}
         plain = len(units) == 1 and isinstance(limit.components, list)
         own[size_limit_key(name)] = [f"Sizes in all: {name}", units.pop() if plain else ""]
-    return _gathered(displays, own.items())
+    return _plain_display(displays, own.items())
 
 
-def display_of_types(types: Mapping[str, str]) -> dict[str, Any]:
-    """For a result that has only the `type` of each component."""
-    return _gathered({x: TYPES.get(kind, Component).display(x, kind) for x, kind in types.items()})
+def complete_display(result: ResultData) -> dict[str, Any]:
+    """Return a result's `display`, with labels for any keys of its study that have none yet.
+
+    Release 1 saved no `display` and release 2 no labels, so today's declarations stand in.
+    """
+    types = {name: facts["type"] for name, facts in result.operation.items()}
+    shown = result.display or _plain_display(
+        {name: TYPES.get(kind, Component).display(name, kind) for name, kind in types.items()}
+    )
+    units = {name: facts["unit"] for name, facts in result.operation.items()}
+    return shown | {"keys": key_labels(result.provenance["study"], units) | shown.get("keys", {})}
+
+
+def labels_of_points(table: pd.DataFrame, tables: Mapping[str, Any]) -> Labels:
+    """Collect the words for the `table` of a sweep or a front, of the study with those `tables`."""
+    units, measures = table.attrs["units"], table.attrs["measures"]
+    return Labels(tables, units, measures, key_labels(tables, units, changed_columns(table)))

@@ -7,7 +7,7 @@ from typing import Any
 from mgjax.report import notebook
 from mgjax.report.data import ComparisonData, ResultData
 from mgjax.results import saving
-from mgjax.results.display import display_of_types
+from mgjax.results.display import complete_display
 
 FORMAT = 1
 _MOST_SIZES = 8  # in a repr
@@ -37,9 +37,7 @@ class Result(ResultData):
     """
 
     def __post_init__(self) -> None:
-        if not self.display:  # release 1 had none
-            types = {name: facts["type"] for name, facts in self.operation.items()}
-            object.__setattr__(self, "display", display_of_types(types))
+        object.__setattr__(self, "display", complete_display(self))
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of result.json."""

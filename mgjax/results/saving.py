@@ -24,6 +24,9 @@ import pandas as pd
 
 from mgjax import hosts
 from mgjax.report.data import ComparisonData, ResultData
+from mgjax.report.labels import Labels
+from mgjax.results.display import labels_of_points
+from mgjax.study.schema.labels import key_labels
 
 LOCK = ".saving"
 _READINGS = 20
@@ -238,11 +241,14 @@ def save_comparison(comparison: ComparisonData, plain: dict[str, Any], folder: P
     """`plain` is the contents of comparison.json."""
     from mgjax.report.pages import comparison_page
 
+    tables, units = comparison.provenance["study"], comparison.provenance.get("units", {})
     contents = {
         "summary.csv": to_csv(comparison.summary.reset_index()),
         "runs.csv": to_csv(comparison.runs),
         "convergence.csv": to_csv(comparison.convergence),
-        "report.html": comparison_page(comparison),
+        "report.html": comparison_page(
+            comparison, Labels(tables, units, {}, key_labels(tables, units))
+        ),
         "comparison.json": to_json(plain) + "\n",
     }
     write_all(folder, contents)
@@ -254,5 +260,5 @@ def save_points(
     """A sweep or a front of the study `name`, as `file` and a report."""
     from mgjax.report.pages import points_page
 
-    page = points_page(table, file, name, provenance)
+    page = points_page(table, file, name, provenance, labels_of_points(table, provenance["study"]))
     write_all(folder, {"report.html": page, file: to_csv(table)})

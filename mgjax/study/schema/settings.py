@@ -65,9 +65,7 @@ class Constraints(Table):
     co2_max: Amount | None = Key(None, unit="kg")
     autonomy_min: Amount | None = Key(None, unit="h")
     outage_survival_min: Share | None = Key(None, unit="%")
-    reserve_shortfall_max: Share | None = Key(
-        None, "Operating reserve lacking, against the load", "%"
-    )
+    reserve_shortfall_max: Share | None = Key(None, unit="%")
     terminal_soc: bool | None = None
     size_max: dict[str, SizeLimit] | None = Field(
         None, description='Name each limit: size_max.roof = { components = ["pv"], max = 50 }.'
