@@ -12,7 +12,6 @@ from forms import repairs
 from systems import problems
 
 import mgjax
-from mgjax.series import limits
 
 TIMES = pd.date_range("2023-01-13 22:00", periods=4, freq="h")
 VALUES = [1234.5, 987.25, 0, 1500]
@@ -400,8 +399,14 @@ def test_what_is_broken_is_refused_at_its_place(folder, content, words):
 
 
 @pytest.mark.parametrize(
-    ("limit", "value"), [("MAX_BYTES", 50), ("MAX_ROWS", 3), ("MAX_COLUMNS", 1), ("MAX_YEARS", 0)]
+    ("limit", "value"),
+    [
+        ("readers.sheets.MAX_BYTES", 50),
+        ("readers.sheets.MAX_ROWS", 3),
+        ("readers.sheets.MAX_COLUMNS", 1),
+        ("series.standard_time.MAX_YEARS", 0),
+    ],
 )
 def test_limits(folder, monkeypatch, limit, value):
-    monkeypatch.setattr(limits, limit, value)
+    monkeypatch.setattr(f"mgjax.{limit}", value)
     assert "beyond the limit" in str(problems(folder.read, PLAIN))

@@ -11,8 +11,7 @@ from systems import problems, study
 from test_read_formats import EPW, GHI, NASA, NSRDB, PVGIS_TMY, TMY3, site_of
 
 from mgjax.series.files import read_files
-from mgjax.series.files.columns import Want
-from mgjax.series.options import Options
+from mgjax.series.record import Options, Want
 
 HOUR = pd.Timedelta("1h")
 LIGHT, TEMP, WIND = GHI[:48], np.arange(48) / 2, 1 + np.arange(48) / 4

@@ -10,7 +10,7 @@ import mgjax
 from mgjax.analysis.checkpoint import fingerprint
 from mgjax.cli.overview import facts
 from mgjax.tariffs import Tier, read_tariff
-from mgjax.tariffs.layout import Windows
+from mgjax.tariffs.periods import Windows
 from tests.oracles.sam import random_record
 
 EVENING = [[int(16 <= hour < 21) for hour in range(24)]] * 12

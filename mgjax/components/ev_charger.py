@@ -10,7 +10,7 @@ import numpy as np
 from mgjax.components.base import Bus, Context, Link, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Measured, Need, Year
 from mgjax.components.lazy import dispatch, economics
-from mgjax.demand.fleet import fleet_load, window_hours
+from mgjax.demand.vehicles import fleet_load, window_hours
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Amount, Key, Positive, Table, Window

@@ -28,12 +28,11 @@ from mgjax.schema import (
     Table,
     Whole,
 )
-from mgjax.series import tariff as typed
 from mgjax.series.site_calendar import Calendar
 from mgjax.series.year import HOURS, Values
-from mgjax.tariffs.keys import GivenTariff, covered
-from mgjax.tariffs.layout import Hours
-from mgjax.tariffs.notes import tariff_notes
+from mgjax.tariffs.description import tariff_notes
+from mgjax.tariffs.keys import GivenTariff
+from mgjax.tariffs.periods import Hours, covered
 from mgjax.tariffs.prices import dispatch_series
 from mgjax.tariffs.rates import DemandCharge, Reading, Schedule, Tariff, Tier, under_ratchet
 
@@ -71,8 +70,8 @@ class DemandWindow(Period):
 
     def rates(self, times: pd.DatetimeIndex, month: Any) -> Values:
         """Its value in the hours that it covers, else 0. `month` is that of each hour's bill."""
-        inside = typed.time_of_use([typed.Period(self.value, self.hours, self.days)], times)
-        return np.nan_to_num(inside) * np.isin(month, self.months or range(1, 13))
+        covers = covered(self.hours, self.days, self.months)
+        return self.value * covers[month - 1, times.day_of_week, times.hour]
 
 
 def billing_months(calendar: Calendar) -> Any:

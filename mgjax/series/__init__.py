@@ -1,3 +1,3 @@
-"""Hourly series: reading them from files, or synthesising them."""
+"""Hourly series: their time, units, gaps and checks, the sun, and synthetic ones."""
 
 __all__: list[str] = []

@@ -4,19 +4,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mgjax.errors import bad_input
-from mgjax.series.calendar import Year
-from mgjax.series.year import DAY, HOURS, SLOW, Values, describe, runs
+from mgjax.series.resample import Hourly
+from mgjax.series.year import DAY, HOURS, SLOW, WEEK, Minutes, Values, describe, runs
 
 _SHORT = 3  # hours or, in daily data, days
 _MOST_FILLED = 0.05  # of the year, in short gaps
-_WEEK = 168  # hours
 _AMOUNTS = ("power", "profile", "irradiance", "hydrogen")  # a blank may mean that there was none
 
 
-def _listed(spells: list[tuple[int, int]], year: Year, dated: bool) -> str:
+def _list_spells(spells: list[tuple[int, int]], minutes: Minutes, dated: bool) -> str:
     def spell(start: int, stop: int) -> str:
-        last = f" to {describe(year.minutes[stop - 1] + 60, dated)}" if stop - start > 1 else ""
-        return describe(year.minutes[start], dated) + last
+        last = f" to {describe(minutes[stop - 1] + 60, dated)}" if stop - start > 1 else ""
+        return describe(minutes[start], dated) + last
 
     more = f" and {len(spells) - 3:,} more" if len(spells) > 3 else ""
     return "; ".join(spell(*one) for one in spells[:3]) + more
@@ -27,7 +26,7 @@ def _interpolate(values: Values) -> Values:
     return np.interp(np.arange(HOURS), known, values[known], period=HOURS)
 
 
-def _from_nearest(values: Values, shifts: range) -> Values:
+def _fill_from_shifts(values: Values, shifts: range) -> Values:
     """`values`, with each gap taken from the first of `shifts`, back or on, that has a value."""
     filled = values
     for shift in (sign * hours for hours in shifts for sign in (1, -1)):
@@ -37,10 +36,10 @@ def _from_nearest(values: Values, shifts: range) -> Values:
     return filled
 
 
-def _nearest_week(values: Values, wanted: NDArray[np.bool_]) -> tuple[Values, list[str]]:
+def _fill_from_weeks(values: Values, wanted: NDArray[np.bool_]) -> tuple[Values, list[str]]:
     """The same hour of the nearest week that has it or, failing that, of the nearest day."""
-    weekly = _from_nearest(values, range(_WEEK, HOURS, _WEEK))
-    daily = _from_nearest(weekly, range(24, _WEEK, 24))
+    weekly = _fill_from_shifts(values, range(WEEK, HOURS, WEEK))
+    daily = _fill_from_shifts(weekly, range(24, WEEK, 24))
     by_day, by_line = np.isnan(weekly) & ~np.isnan(daily) & wanted, np.isnan(daily) & wanted
     remarks = []
     if by_day.any():
@@ -52,17 +51,17 @@ def _nearest_week(values: Values, wanted: NDArray[np.bool_]) -> tuple[Values, li
     return _interpolate(daily), remarks
 
 
-def _recur(empty: NDArray[np.bool_]) -> bool:
+def _recurs_weekly(empty: NDArray[np.bool_]) -> bool:
     """Whether the same hours are missing week after week, while others are there."""
     known = np.flatnonzero(~empty)
     inner = empty[known[0] : known[-1] + 1]
-    if (weeks := len(inner) // _WEEK) < 4:
+    if (weeks := len(inner) // WEEK) < 4:
         return False
-    missing = inner[: weeks * _WEEK].reshape(weeks, _WEEK).mean(0)
+    missing = inner[: weeks * WEEK].reshape(weeks, WEEK).mean(0)
     return bool(missing.max() > 0.9 and missing.min() < 0.5)
 
 
-def _mend(quantity: str, longest: int, recurring: bool) -> str:
+def _filling_advice(quantity: str, longest: int, recurring: bool) -> str:
     """Only the ways of filling that can keep the series' total near the truth."""
     if recurring and quantity in _AMOUNTS:
         return (
@@ -80,19 +79,20 @@ def _mend(quantity: str, longest: int, recurring: bool) -> str:
     )
 
 
-def rows_of_a_year(blank: NDArray[np.bool_]) -> int:
-    """How many undated rows to keep: all, unless a year of them has only blank ones after it."""
-    steps = (1, 5, 10, 15, 20, 30, 60, DAY)
-    years = [days * DAY // step for days in (365, 366) for step in steps]
-    count = max((count for count in years if count <= len(blank)), default=len(blank))
-    return count if blank[count:].all() and not blank[count - 1 : count].any() else len(blank)
-
-
 def fill_gaps(
-    year: Year, step: int, quantity: str, way: str | None, dated: bool, place: str
+    year: Hourly,
+    minutes: Minutes,
+    step: int,
+    quantity: str,
+    way: str | None,
+    dated: bool,
+    place: str,
 ) -> tuple[Values, list[str]]:
-    """The year with no gaps, and what was filled. Its source has a row each `step` minutes."""
-    _, values, known, fills = year.hours
+    """A year's values with no gaps, and remarks on what was filled.
+
+    `minutes` says when each hour was. The source has a row each `step` minutes.
+    """
+    _, values, known, fills = year
     empty = np.isnan(values)
     if empty.all():
         raise bad_input(place, "has no values in that year", "Choose another year or column.")
@@ -103,9 +103,11 @@ def fill_gaps(
 
     def refuse(fault: str, where: list[tuple[int, int]]) -> None:
         if way is None:
-            message = f"{fault} {_listed(where, year, dated)}"
+            message = f"{fault} {_list_spells(where, minutes, dated)}"
             widest = max((stop - start for start, stop in spells), default=0)
-            raise bad_input(place, message, _mend(quantity, widest, _recur(empty)))
+            raise bad_input(
+                place, message, _filling_advice(quantity, widest, _recurs_weekly(empty))
+            )
 
     if fills.any():
         refuse(f"has the fill value {fills[fills != 0][0]:g} for", runs(fills != 0))
@@ -126,13 +128,13 @@ def fill_gaps(
             wanted = np.zeros(HOURS, bool)
             for start, stop in long:
                 wanted[start:stop] = True
-            weekly, remarks = _nearest_week(values, wanted)
+            weekly, remarks = _fill_from_weeks(values, wanted)
             filled = np.where(wanted, weekly, filled)
-        if way and quantity in _AMOUNTS and _recur(empty):
+        if way and quantity in _AMOUNTS and _recurs_weekly(empty):
             remarks.append(
                 "WARNING: it lacks the same hours each week; if they are zero, or are in another "
                 "register, filling them overstates its total"
             )
     how = way if way == "zero" or (way and long) else "interpolate"
-    spans = _listed(runs(known < 1), year, dated)
+    spans = _list_spells(runs(known < 1), minutes, dated)
     return filled, [f'filled {round(missing, 2):,g} h by "{how}": {spans}', *remarks]

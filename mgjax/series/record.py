@@ -1,14 +1,71 @@
-"""What any reader hands on: values as they stand in the file, and their stamps."""
+"""What is asked of a reader, and the record that it hands on: values as written, and their stamps.
 
-from collections.abc import Sequence
+This is the interface between `mgjax.readers` and the rest of `mgjax.series`.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from mgjax.errors import InputError, bad_input
 from mgjax.series.units import Unit
-from mgjax.series.year import Minutes, Values
+from mgjax.series.year import DAY, Minutes, Values, as_minutes, minute_of
+
+_UNDATED_STEPS = (60, 30, 20, 15, 10, 5, 1, DAY)
+
+
+class Options(NamedTuple):
+    """The study file's keys of the same names. `None` leaves it to the file's content."""
+
+    column: Sequence[str] | None = None
+    where: Mapping[str, Sequence[str]] | None = None
+    sheet: str | None = None
+    unit: str | None = None
+    capacity: float | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    daylight_saving: bool | None = None
+    stamps: str | None = None
+    step_minutes: int | None = None
+    cumulative: bool | None = None
+    year: int | None = None
+    start: date | None = None
+    fill: str | None = None
+
+
+class Conventions:
+    """The values that the files have proved for `date_order` and `decimal`."""
+
+    def __init__(self) -> None:
+        self._proven: dict[str, set[str]] = defaultdict(set)
+        self.doubts = 0  # how often a file has had to ask
+
+    def prove(self, key: str, value: str) -> None:
+        self._proven[key].add(value)
+
+    def settle(self, key: str) -> str | None:
+        """The value of `key` on which all the evidence so far agrees, if there is one."""
+        self.doubts += 1
+        return next(iter(self._proven[key])) if len(self._proven[key]) == 1 else None
+
+
+@dataclass(frozen=True)
+class Want:
+    """What is asked of a series' files."""
+
+    name: str
+    quantity: str  # or "weather"
+    options: Options
+    conventions: Conventions = field(default_factory=Conventions)
+    wind_height: float | None = None  # m; of winds at several heights, the nearest is read
+    converts: bool = False  # whether the study's scale or offset is a change of unit
 
 
 class Stamps(NamedTuple):
@@ -84,7 +141,7 @@ class Record:
     remarks: list[str] = field(default_factory=list)
 
 
-def join(parts: Sequence[Rows]) -> Rows:
+def join_rows(parts: Sequence[Rows]) -> Rows:
     """Rows of one layout, end to end."""
     first = parts[0]
     arrays: dict[str, Any] = {
@@ -99,3 +156,48 @@ def join(parts: Sequence[Rows]) -> Rows:
         for name, track in first.tracks.items()
     }
     return Rows(first.stamps._replace(**arrays), tracks)
+
+
+def oldest_first(rows: Rows) -> Rows:
+    """`rows`, reversed if they run backwards, so that a repeated hour's two turns are in order."""
+    steps = np.diff(rows.stamps.local)
+    return rows.take(slice(None, None, -1)) if (steps < 0).sum() > (steps > 0).sum() else rows
+
+
+def counted_stamps(count: int, options: Options, place: str) -> tuple[Stamps, list[str]]:
+    """Stamps for `count` values that fill one year, as in HOMER, unless `options` say otherwise."""
+    stamps = Stamps(np.zeros(0, np.int64), label="start", kind="none")
+    steps = [options.step_minutes] if options.step_minutes else _UNDATED_STEPS
+
+    def guessed(step: int) -> list[str]:
+        guess = f"its {count:,} undated values were taken as a year of {step}-minute steps"
+        return [guess] if step < 60 and not options.step_minutes else []
+
+    first = options.start or date(2001, 1, 1)
+    if count == 12 and not options.step_minutes and first.day == 1:
+        return stamps._replace(local=as_minutes(pd.date_range(first, periods=12, freq="MS"))), []
+    if options.start:
+        start = minute_of(first.year, first.month, first.day)
+        step = next((step for step in steps if count * step in (365 * DAY, 366 * DAY)), steps[0])
+        return stamps._replace(local=start + step * np.arange(count)), guessed(step)
+    for step in steps:
+        for year, days in ((2001, 365), (2004, 366)):
+            if count * step == days * DAY:
+                local = minute_of(year) + step * np.arange(count)
+                return stamps._replace(local=local), guessed(step)
+    keys = "start" if options.step_minutes else "start and step_minutes"
+    mend = f"Give a year from 1 January, such as 8,760 hourly values, or add dates, or set {keys}."
+    raise bad_input(place, f"has {count:,} values and no dates, and that is not a year", mend)
+
+
+def rows_of_a_year(blank: NDArray[np.bool_]) -> int:
+    """How many undated rows to keep: all, unless a year of them has only blank ones after it."""
+    steps = (1, 5, 10, 15, 20, 30, 60, DAY)
+    years = [days * DAY // step for days in (365, 366) for step in steps]
+    count = max((count for count in years if count <= len(blank)), default=len(blank))
+    return count if blank[count:].all() and not blank[count - 1 : count].any() else len(blank)
+
+
+def too_large(place: str, limit: str) -> InputError:
+    """The refusal of an input that is beyond `limit`."""
+    return bad_input(place, f"is beyond the limit of {limit}", "Keep only the part that you need.")

@@ -1,4 +1,4 @@
-"""The quantities that a series can hold, and the units that it can come in."""
+"""The quantities that a series can hold, and their units, alone or within a heading."""
 
 import re
 import unicodedata
@@ -63,6 +63,55 @@ _WORDS_AS_SYMBOLS = [
 _PER = re.compile(r"(?i)\s*(?:/|\bper\b)\s*(?:(s)ec(?:ond)?s?\b|(min)utes?\b|(h)(?:ou)?rs?\b)?")
 
 
+_PREFIXES = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
+_SPELLINGS = {
+    "C": "degc deg.c",
+    "F": "degf deg.f",
+    "K": "degk",
+    "kW": "kwh/h kwac kwe kwel",
+    "MW": "mwh/h mwac mwe mwel",
+    "kW/kW": "kw/kwp mw/mw w/wp pu p.u. p.u",
+    "W/kW": "w/kwp",
+    "kWh/kW": "kwh/kwp",
+    "Wh/kW": "wh/kwp",
+    "W/m2": "wm-2 wm2",
+    "m/s": "ms-1 mps",
+    "km/h": "kmh kph",
+    "mph": "mi/h mp/h",
+    "knots": "kn kt kts knot",
+    "kWh": "kw·h kw-h kw-hr kwhr",
+    "c/kWh": "p pence cents",
+    "m3/s": "cumec cumecs cms m3s m3s-1",
+    "ft3/s": "cfs cusec cusecs ft3s-1",
+    "gpm": "gal/min",
+    "L/s": "ls-1 lps",
+    "m3/day": "m3/d",
+    "kW/m2": "kwm-2",
+    "MJ/m2": "mjm-2",
+    "langleys": "langley",
+    "Btu/h/ft2": "btu/h-ft2 btu/hft2 btu/ft2/h",
+    "J/m2": "jm-2",
+    "ML/day": "ml/d",
+    "GL/day": "gl/d",
+    "kg/day": "kg/d",
+}
+_PRICE = re.compile(r"(.*?)(?:/|per)(kwh|mwh)")
+CENTS = re.compile(
+    r"(eur|euro|usd?|nzd?|aud?|€)?"
+    r"(c|cts?|c[eé]nt(im[eo]|avo)?s?|p|pence|pais[ae]|¢|gbp?x|[öøo]re|rp|snt|gr)(€|eur)?\.?"
+)
+# Any of these amounts, in the unit used inside, may stand over any of the spans of time.
+_AMOUNTS = {
+    "flow": {"m3": 1.0, "l": 1e-3, "ft3": 0.3048**3, "gal": 3.785411784e-3, "impgal": 4.54609e-3},
+    "speed": {"m": 1.0, "cm": 0.01, "km": 1e3, "ft": 0.3048, "mi": 1609.344},
+    "hydrogen": {"g": 3.6, "kg": 3600.0, "t": 3.6e6},
+}
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "day": 86400}
+
+_MULTIPLES = {"hundred": 100, "thousand": 1e3, "million": 1e6, "tenth": 0.1, "'000": 1e3}
+_STATISTIC = re.compile(r"(?i)\b(of|avg|average|mean|total|sum)\b")
+
+
 class Unit(NamedTuple):
     """A value in this unit, times `factor`, plus `offset`, is in the unit used inside."""
 
@@ -73,7 +122,6 @@ class Unit(NamedTuple):
     per_interval: bool = False  # an energy, which must be divided by the interval's hours too
 
 
-_PREFIXES = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 _UNITS = [
     *(Unit(name, "power", factor) for name, factor in _PREFIXES.items()),
     *(Unit(f"{name}h", "power", factor, per_interval=True) for name, factor in _PREFIXES.items()),
@@ -129,51 +177,8 @@ _UNITS = [
     *(Unit(name, "something else") for name in ("kVA", "MVA", "kVAh", "kvar", "kvarh", "Mvar")),
     *(Unit(name, "something else") for name in ("A", "V", "mm", "mm/day", "hPa", "GJ")),
 ]
-_SPELLINGS = {
-    "C": "degc deg.c",
-    "F": "degf deg.f",
-    "K": "degk",
-    "kW": "kwh/h kwac kwe kwel",
-    "MW": "mwh/h mwac mwe mwel",
-    "kW/kW": "kw/kwp mw/mw w/wp pu p.u. p.u",
-    "W/kW": "w/kwp",
-    "kWh/kW": "kwh/kwp",
-    "Wh/kW": "wh/kwp",
-    "W/m2": "wm-2 wm2",
-    "m/s": "ms-1 mps",
-    "km/h": "kmh kph",
-    "mph": "mi/h mp/h",
-    "knots": "kn kt kts knot",
-    "kWh": "kw·h kw-h kw-hr kwhr",
-    "c/kWh": "p pence cents",
-    "m3/s": "cumec cumecs cms m3s m3s-1",
-    "ft3/s": "cfs cusec cusecs ft3s-1",
-    "gpm": "gal/min",
-    "L/s": "ls-1 lps",
-    "m3/day": "m3/d",
-    "kW/m2": "kwm-2",
-    "MJ/m2": "mjm-2",
-    "langleys": "langley",
-    "Btu/h/ft2": "btu/h-ft2 btu/hft2 btu/ft2/h",
-    "J/m2": "jm-2",
-    "ML/day": "ml/d",
-    "GL/day": "gl/d",
-    "kg/day": "kg/d",
-}
 _BY_KEY = {unit.name.lower(): unit for unit in _UNITS}
 _BY_KEY |= {key: _BY_KEY[name.lower()] for name, keys in _SPELLINGS.items() for key in keys.split()}
-_PRICE = re.compile(r"(.*?)(?:/|per)(kwh|mwh)")
-CENTS = re.compile(
-    r"(eur|euro|usd?|nzd?|aud?|€)?"
-    r"(c|cts?|c[eé]nt(im[eo]|avo)?s?|p|pence|pais[ae]|¢|gbp?x|[öøo]re|rp|snt|gr)(€|eur)?\.?"
-)
-# Any of these amounts, in the unit used inside, may stand over any of the spans of time.
-_AMOUNTS = {
-    "flow": {"m3": 1.0, "l": 1e-3, "ft3": 0.3048**3, "gal": 3.785411784e-3, "impgal": 4.54609e-3},
-    "speed": {"m": 1.0, "cm": 0.01, "km": 1e3, "ft": 0.3048, "mi": 1609.344},
-    "hydrogen": {"g": 3.6, "kg": 3600.0, "t": 3.6e6},
-}
-_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "day": 86400}
 
 
 def _rate(key: str, name: str) -> Unit | None:
@@ -226,3 +231,80 @@ def in_symbols(text: str) -> str:
         text = words.sub(symbol, text)
     text = re.sub(r"(?<=[WwmsJ3³]) ([a-z]{1,2}(?:\*\*|\^)?[-\u207b][12\u00b9\u00b2])", r"\1", text)
     return _PER.sub(lambda found: "/" + "".join(found.groups("")), text)
+
+
+def is_phase(text: str) -> bool:
+    """Whether it may be a phase of the supply, rather than amperes, volts or degrees."""
+    return text.strip("()[] ").upper() in ("A", "C", "V")
+
+
+def unit_in_heading(heading: str) -> Unit | None:
+    """The unit in a heading such as "Load (MW)", "load_kw" or "Price in ct/kWh"."""
+    # As in "k Wh".
+    heading = re.sub(r"(?i)(?<![a-z0-9])([kmg])[ _](wh?)(?![a-z])", r"\1\2", heading)
+    last_resort = None
+    for inner in re.findall(r"[(\[]([^()\[\]]+)[)\]]", heading):
+        if (unit := parse(inner)) and inner not in ("P", "a", "v"):
+            if not is_phase(inner):
+                return unit
+            last_resort = None if "energy" in heading.casefold() else unit
+    return _unit_among_words(heading) or _unit_within_word(heading) or last_resort
+
+
+def unexplained_factor(heading: str, unit: Unit) -> list[str]:
+    """A remark on a heading like "kW x 10", whose values may be ten times too high or too low."""
+    factor = re.search(r"(?i)(?<![a-z])[x\u00d7] ?10+\b|\* ?10+\b", heading)
+    if not factor or unit.name[0].isdigit():
+        return []
+    return [
+        f'WARNING: "{factor[0]}" in the heading {heading} was not applied; '
+        "set scale, and unit to confirm"
+    ]
+
+
+def _multiple(word: str, unit: Unit, heading: str) -> float | None:
+    """The factor that the `word` before a unit stands for, as in "x1000 kW" or "0.1 m/s"."""
+    word = word.casefold().removesuffix("s")
+    if found := re.fullmatch(r"[x\u00d7*]?10(?:\^|\*\*)(-?\d)", word):
+        return 10.0 ** int(found[1])
+    if re.fullmatch(r"[x\u00d7*]10+|0\.0*1", word):
+        return float(word.lstrip("x\u00d7*"))
+    # "PV (1000 kW)" and "Meter 1000 kWh" are a plant's rating and a meter's number.
+    rating = unit.quantity == "power" and not unit.per_interval
+    if re.fullmatch(r"1(000)+", word) and not rating and re.search(rf"[(\[]{word} ", heading):
+        return float(word)
+    return _MULTIPLES.get(word)
+
+
+def _unit_among_words(heading: str) -> Unit | None:
+    # As in flow_l_s.
+    heading = re.sub(r"(?i)(?<=_)(l|m3|km|kg)_(s|min|h|day)(?![a-z])", r"\1/\2", heading)
+    heading = in_symbols(re.sub(r"(?i)[(\[]\s*[abc]\s*[)\]]", "", heading))
+    heading = re.sub(r"(?<=\d),(?=000\b)|(?<=[(\[ ][x\u00d7]) (?=10)", "", heading)  # "x 1,000"
+    words = re.findall(r"[^\s,;:()\[\]]+", heading)
+    words = words[:1] + [word for word in words[1:] if not _STATISTIC.fullmatch(word)]
+    # A price's currency may be a word of its own, as in price_eur_mwh.
+    priced = _is_priced(heading)
+    for before, word in reversed(list(zip(["", *words], words, strict=False))):
+        unit = parse(word) or parse(word.partition("/")[2]) or parse(word.rpartition("-")[2])
+        if unit and priced and unit.quantity == "price" and CENTS.fullmatch(before.casefold()):
+            return parse(f"c/{word.rpartition('/')[2]}")
+        if unit and priced and unit.name in ("kWh", "MWh"):
+            currency = before if len(before) < 6 and before.lower() != "price" else ""
+            return parse(f"{currency}/{word}")
+        if unit and (times := _multiple(before, unit, heading)):
+            return unit._replace(name=f"{times:g} {unit.name}", factor=times * unit.factor)
+        # A lone letter is more often a phase or a label than a unit.
+        if unit and (len(word) > 1 or (unit.name == "W" and word == words[-1] and before)):
+            return unit
+    return None
+
+
+def _is_priced(heading: str) -> bool:
+    return bool(re.search(r"(?i)price|cost|tariff|preis|prix", heading))
+
+
+def _unit_within_word(heading: str) -> Unit | None:
+    """As in kWhDelivered, LoadMW or TempF."""
+    found = re.search(r"(?i:[km]wh)|(?<=[a-z])[kKM][Ww]$|(?<=[Tt]emp)[CF]$", in_symbols(heading))
+    return parse(found[0]) if found and not _is_priced(heading) else None

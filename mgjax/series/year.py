@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mgjax.demand.fleet import window_hours
-
 HOURS = 8760
+WEEK = 168  # hours
 DAY = 1440  # minutes
 SIGNED = ("power", "price", "temperature")  # the quantities that can be negative
 SLOW = ("flow", "price", "temperature")  # a daily mean, or a straight line, may stand for these
@@ -49,14 +48,3 @@ def runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
     """The start and stop of each run of true values."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
-
-
-def window_of(windows: list[list[int]]) -> NDArray[np.intp]:
-    """For each hour of the year, which of the daily `windows` it is in, or -1.
-
-    A window is its first hour and the hour at which it ends. If the two are equal it is all day.
-    """
-    found = np.full(HOURS, -1)
-    for index, (start, end) in enumerate(windows):
-        found[(STAMPS.hour - start) % 24 < window_hours((start, end))] = index
-    return found

@@ -1,4 +1,4 @@
-"""Time zones: their names, their standard time, and finding one on the map."""
+"""Time zones: their names in a study or a file, their offsets, and finding one on the map."""
 
 import re
 from collections.abc import Iterator
@@ -28,6 +28,33 @@ _ABBREVIATIONS = {
     "PDT PPT": "America/Los_Angeles",
     "EST": "UTC-05:00",
     "PST": "UTC-08:00",
+}
+
+_ZONES_IN_WORDS = {
+    r"universal time|^ut$|greenwich mean time|\bzulu\b": "UTC",
+    r"\bnem time|australian eastern standard": "UTC+10:00",
+    r"australian eastern": "Australia/Sydney",
+    r"australian central standard|\bacst\b": "UTC+09:30",
+    r"australian western|\bawst\b|china standard time|\b(sgt|hkt)\b": "UTC+08:00",
+    r"(japan|korea) standard time|\b[jk]st\b": "UTC+09:00",
+    r"indian? standard time": "UTC+05:30",
+    r"east africa time": "UTC+03:00",
+    r"south africa(n)? standard time|central africa time|\bsast\b": "UTC+02:00",
+    r"west africa time": "UTC+01:00",
+    r"atlantic standard time": "UTC-04:00",
+    r"alaska standard time|\bakst\b": "UTC-09:00",
+    r"hawaii(an|-aleutian)? standard time|^hst$": "UTC-10:00",
+    r"central european": "Europe/Brussels",
+    r"eastern european": "Europe/Athens",
+    r"new zealand standard time": "UTC+12:00",
+    r"eastern standard time": "UTC-05:00",
+    r"central standard time": "UTC-06:00",
+    r"mountain standard time|\bmst\b": "UTC-07:00",
+    r"pacific standard time": "UTC-08:00",
+    r"eastern (prevailing |daylight )?time": "America/New_York",
+    r"central (prevailing |daylight )?time": "America/Chicago",
+    r"mountain (prevailing |daylight )?time": "America/Denver",
+    r"pacific (prevailing |daylight )?time": "America/Los_Angeles",
 }
 
 
@@ -94,7 +121,7 @@ def offsets_at(zone: str, utc: Minutes) -> Minutes:
     return as_minutes(as_times(utc).tz_localize("UTC").tz_convert(rules(zone))) - utc
 
 
-def readings_of(zone: str, local: Minutes) -> tuple[Minutes, Minutes]:
+def utc_instants(zone: str, local: Minutes) -> tuple[Minutes, Minutes]:
     """The first and last instants, in UTC, at which the clocks of `zone` show each time.
 
     They differ in the hour that autumn repeats. In the hour that spring skips, first is after last.
@@ -112,3 +139,17 @@ def zone_at(latitude: float, longitude: float) -> str:
 
     name = get_tz(longitude, latitude)
     return name if name in _names() else fixed(60 * round(longitude / 15))
+
+
+def zone_in_words(text: str) -> str | None:
+    """The zone in a phrase such as "Coordinated Universal Time"."""
+    found = (zone for words, zone in _ZONES_IN_WORDS.items() if re.search(words, text.casefold()))
+    return next(found, None)
+
+
+def wall_clock(minutes: Minutes, zone: str | None) -> Minutes:
+    """What the clocks of `zone` show at `minutes` of its standard time."""
+    if zone is None:
+        return minutes
+    utc = minutes - standard_offset(zone)
+    return utc + offsets_at(zone, utc)

@@ -15,26 +15,31 @@ from mgjax.catalogue import case_file, cases
 from mgjax.components.base import Component, Context
 from mgjax.components.sizes import Range
 from mgjax.errors import InputError, Problem, bad_input, suggest
-from mgjax.series.alignment import settled
 from mgjax.series.reading import Series
-from mgjax.series.site_calendar import Calendar, Clock
+from mgjax.series.site_calendar import Calendar, Clock, with_drawn_values
 from mgjax.series.sun import Place
 from mgjax.series.year import STAMPS, Values
 from mgjax.study import notebook
+from mgjax.study.loading.entries import Year
 from mgjax.study.loading.gather import (
     Fetched,
-    adjusted,
     context_of,
     gather,
-    in_another_year,
-    scaled,
+    scale_series,
+    scale_values,
+    scenario_series,
     used_series,
 )
-from mgjax.study.loading.history import Year
+from mgjax.study.loading.site import weekday_notes
 from mgjax.study.loading.study_file import Tables, override, read, steps_of
-from mgjax.study.loading.weekday_notes import weekday_notes
-from mgjax.study.scenarios.sampling import check_years, drawn_once, year_name
-from mgjax.study.scenarios.years import UncertainYears, history_notes, uncertain_years
+from mgjax.study.scenarios import (
+    UncertainYears,
+    check_years,
+    draw_scenarios,
+    history_notes,
+    uncertain_years,
+    year_name,
+)
 from mgjax.study.schema.formats import migrate
 from mgjax.study.schema.notes import finance_notes, notes, notes_on_years, series_notes
 from mgjax.study.schema.parsing import parse
@@ -182,7 +187,7 @@ class Study:
         """This study with its series as they are after `passed` years of growth."""
         sources = {name: one.after_years(passed) for name, one in self.spec.sources.items()}
         spec = self.spec._replace(sources=sources)
-        return replace(self, spec=spec, readings=scaled(spec, self._fetched.unscaled))
+        return replace(self, spec=spec, readings=scale_series(spec, self._fetched.unscaled))
 
     @property
     def series(self) -> pd.DataFrame:
@@ -198,8 +203,8 @@ class Study:
     def scenario_set(self) -> ScenarioSet:
         """The scenarios of a study that has `[uncertainty]`."""
         assert self.uncertain_years is not None
-        record, drawn = self.uncertain_years, drawn_once(self.uncertain_years)
-        lowest = adjusted(self.spec, "load", drawn.series.get("load", np.zeros(0)), "power")
+        record, drawn = self.uncertain_years, draw_scenarios(self.uncertain_years)
+        lowest = scale_values(self.spec, "load", drawn.series.get("load", np.zeros(0)), "power")
         negative = self.negative_load or bool(lowest.min(initial=0) < 0)
         real = self._as_read(record)
 
@@ -266,7 +271,7 @@ class Study:
     def _blended(self, own: Mapping[str, Values]) -> Year:
         """Series that were drawn from several years, and are on the study's own calendar."""
         usual = self._fetched.unscaled.series
-        return {name: settled(usual[name], values) for name, values in own.items()}
+        return {name: with_drawn_values(usual[name], values) for name, values in own.items()}
 
     def _in_year(
         self, name: str, own: Year, negative: bool = False, in_full: bool = False
@@ -282,13 +287,13 @@ class Study:
             project = settings.project.model_copy(update={"mean_days": False})
             settings = settings.model_copy(update={"project": project})
         spec = self.spec._replace(settings=settings)
-        fetched = in_another_year(spec, self._fetched, own)
+        fetched = scenario_series(spec, self._fetched, own)
         return replace(
             self,
             name=name,
             spec=spec,
             tables=tables | {"name": name},
-            readings=scaled(spec, fetched.unscaled),
+            readings=scale_series(spec, fetched.unscaled),
             uncertain_years=None,
             _fetched=fetched._replace(negative_load=negative),
         )

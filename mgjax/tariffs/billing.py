@@ -12,7 +12,6 @@ from jax.tree_util import register_dataclass
 from jaxtyping import Float
 
 from mgjax.arrays import UNLIMITED, Hourly, larger, share, smaller
-from mgjax.tariffs.layout import Hours, Registers, Windows
 from mgjax.tariffs.meters import (
     Metering,
     Meters,
@@ -24,6 +23,7 @@ from mgjax.tariffs.meters import (
     record,
     with_steps,
 )
+from mgjax.tariffs.periods import Hours, Registers, Windows
 from mgjax.tariffs.rates import MONTH_DAYS, DemandCharge, Ratchet, Tariff, Tiers
 
 # These become pytrees here, as a tariff must be read without JAX.

@@ -1,4 +1,4 @@
-"""A tariff in words, so that a study's author can check how it was read."""
+"""A tariff in words, and notes on how it is billed, so that a user can check how it was read."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mgjax.tariffs.keys import DAY_SETS, DAYS, MONTHS
-from mgjax.tariffs.rates import WEEK_SHAPE, Tariff, Tier, Tiers
+from mgjax.tariffs.periods import DAY_SETS, DAYS, MONTHS, Registers
+from mgjax.tariffs.rates import WEEK_SHAPE, Reading, Tariff, Tier, Tiers
 
 _METERING = {
     "net-billing": "net billing: each hour's export is paid at its price",
@@ -25,26 +25,28 @@ def _runs(mask: Any) -> list[tuple[int, int]]:
     return list(zip(firsts, np.roll(lasts, -int(mask[0] and mask[-1])), strict=True))
 
 
-def _named(mask: Any, names: Sequence[str]) -> str:
+def _name_runs(mask: Any, names: Sequence[str]) -> str:
     return ", ".join(names[a] + f"-{names[b]}" * int(a != b) for a, b in _runs(mask))
 
 
-def _alike(rows: NDArray[np.bool_]) -> Iterator[tuple[NDArray[np.bool_], NDArray[np.bool_]]]:
+def _distinct_rows(
+    rows: NDArray[np.bool_],
+) -> Iterator[tuple[NDArray[np.bool_], NDArray[np.bool_]]]:
     """Each distinct row that is not all false, and which of the `rows` are that one."""
     for row in {row.tobytes(): row for row in rows if row.any()}.values():
         yield row, np.array([np.array_equal(row, other) for other in rows])
 
 
-def when(covers: NDArray[Any]) -> str:
+def describe_hours(covers: NDArray[Any]) -> str:
     """The hours in which a `Schedule`'s table is true, as in "Jun-Sep weekdays 16-21 h"."""
     seasons, sets = [], {days: name for name, days in DAY_SETS.items()}
-    for week, months in _alike(covers.astype(bool).reshape(WEEK_SHAPE)):
+    for week, months in _distinct_rows(covers.astype(bool).reshape(WEEK_SHAPE)):
         spells = []
-        for hours, days in _alike(week):
-            named = sets.get(tuple(np.compress(days, DAYS)), _named(days, DAYS).title())
+        for hours, days in _distinct_rows(week):
+            named = sets.get(tuple(np.compress(days, DAYS)), _name_runs(days, DAYS).title())
             times = ", ".join(f"{first}-{last + 1}" for first, last in _runs(hours))
             spells.append(f"{named * (named != 'all')} {times and times + ' h'}".strip())
-        seasons.append(f"{_named(months, MONTHS)} {' and '.join(spells)}".strip())
+        seasons.append(f"{_name_runs(months, MONTHS)} {' and '.join(spells)}".strip())
     return "; ".join(seasons) or "always"
 
 
@@ -68,7 +70,7 @@ def _monthly(amounts: Sequence[Any]) -> str:
 def rows_of(tariff: Tariff) -> Iterator[tuple[str, str, str]]:
     """Each charge or rule: what it is, when it applies, and its terms."""
     for period, tiers in enumerate(tariff.energy):
-        hours = when(tariff.schedule.table == period)
+        hours = describe_hours(tariff.schedule.table == period)
         yield "energy", hours, _prices(tiers, "kWh")
         if any(tier.sell for tier in tiers) and tariff.metering != "net-metering":
             yield "export", hours, _prices(tiers, "kWh", "sell")
@@ -77,10 +79,10 @@ def rows_of(tariff: Tariff) -> Iterator[tuple[str, str, str]]:
     for charge in tariff.demand:
         terms = _prices(charge.tiers, charge.unit) + ", each day" * charge.daily
         terms += ", under the ratchet" * bool(tariff.ratchet and charge.ratcheted)
-        yield "demand", when(charge.hours.table), terms
+        yield "demand", describe_hours(charge.hours.table), terms
     if ratchet := tariff.ratchet:
         percents = [100 * share for share in ratchet.shares if share]
-        months = _named(ratchet.shares, MONTHS) or "any month"
+        months = _name_runs(ratchet.shares, MONTHS) or "any month"
         yield (
             "ratchet",
             f"peaks of {months}",
@@ -99,3 +101,32 @@ def rows_of(tariff: Tariff) -> Iterator[tuple[str, str, str]]:
         )
         fate = "is lost" if tariff.credit_expires else f"is paid {paid}"
         yield "true-up", f"end of {MONTHS[tariff.true_up_month - 1]}", f"what is left {fate}"
+
+
+def _tiers_differ(tariff: Tariff) -> bool:
+    """Whether any month has two tiered periods whose limits differ."""
+    limits = [tuple(tier[2:] for tier in tiers[:-1]) for tiers in tariff.energy]
+    months = Registers.of(tariff.schedule).periods
+    return any(len({limits[period] for period in month} - {()}) > 1 for month in months)
+
+
+def tariff_notes(reading: Reading, peak: float, can_export: bool) -> Iterator[str]:
+    """Sentences that follow the tariff's place in the study. `peak` is the load's, in kW."""
+    tariff, (least, most) = reading.tariff, reading.peak_range
+    yield from reading.notes
+    if can_export and not reading.states_metering:
+        yield (
+            "WARNING: it has no dgrules, so net metering is assumed, as SAM does, and exports "
+            "cancel imports. Set its metering to confirm that, or give the grid an export_price."
+        )
+    sells = any(tier.sell for tiers in tariff.energy for tier in tiers)
+    if can_export and sells and tariff.metering == "net-metering":
+        yield 'its sell rates are not used under net metering. Try metering = "net-metering-money".'
+    if _tiers_differ(tariff):
+        yield (
+            "its periods have different limits for their tiers. Each is measured against the "
+            "month's energy in all periods, not in its own. Check that against the utility's sheet."
+        )
+    if not least <= peak <= most:
+        limit = f"at least {least:g}" if peak < least else f"at most {most:g}"
+        yield f"it is for sites whose peak is {limit} kW, and this load's is {peak:,.4g} kW."

@@ -24,6 +24,7 @@ from mgjax.schema import (
     Window,
     validate,
 )
+from mgjax.tariffs.periods import DAYS, MONTHS, covered
 from mgjax.tariffs.rates import (
     MONTH_DAYS,
     WEEK_SHAPE,
@@ -37,12 +38,7 @@ from mgjax.tariffs.rates import (
     under_ratchet,
 )
 from mgjax.tariffs.urdb import ENERGY_UNITS, MOST_PERIODS, MOST_TIERS, demand_charge, from_urdb
-from mgjax.tariffs.urdb_fields import CHARGES, api_name
-from mgjax.tariffs.urdb_file import one_record, read_json
-
-DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
-MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-DAY_SETS = {"all": DAYS, "weekdays": DAYS[:5], "weekends": DAYS[5:]}
+from mgjax.tariffs.urdb_record import CHARGES, api_name, one_record, read_json
 
 Month = Annotated[Whole, Field(ge=1, le=12)]
 Days = Annotated[
@@ -54,15 +50,6 @@ Days = Annotated[
     ],
     LIST_OR_ONE,
 ]
-
-
-def covered(hours: list[int] | None, days: Any, months: list[int] | None) -> NDArray[np.bool_]:
-    """[month, day, hour]: whether a period with these keys holds each hour."""
-    start, stop = hours or (0, 24)
-    month, day, hour = np.indices(WEEK_SHAPE)
-    named = [DAYS.index(name) for name in (DAY_SETS[days] if isinstance(days, str) else days)]
-    within = (hour - start) % 24 <= (stop - start - 1) % 24
-    return within & np.isin(day, named) & np.isin(month + 1, months or range(1, 13))
 
 
 class Block(Table):

@@ -12,7 +12,7 @@ from jax.tree_util import register_dataclass
 from jaxtyping import Float
 
 from mgjax.arrays import UNLIMITED, Hourly, Scalar, larger, static
-from mgjax.tariffs.layout import Hours, Registers, Windows
+from mgjax.tariffs.periods import Hours, Registers, Windows
 from mgjax.tariffs.rates import MONTH_DAYS, Tariff
 
 # A step of a mean day is in a demand window if more than this share of its days are. That leaves

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mgjax.tariffs.layout import Hours, Registers, Windows
+from mgjax.tariffs.periods import Hours, Registers, Windows
 from mgjax.tariffs.rates import MONTH_DAYS, Tariff, Tier, Tiers
 
 Values = NDArray[np.float64]

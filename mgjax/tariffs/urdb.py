@@ -19,7 +19,7 @@ from mgjax.tariffs.rates import (
     Tiers,
     under_ratchet,
 )
-from mgjax.tariffs.urdb_fields import CHARGES, Fields
+from mgjax.tariffs.urdb_record import CHARGES, Fields
 
 MOST_PERIODS, MOST_TIERS = 64, 16
 _KW_PER_HP = 0.7457

@@ -1,17 +1,16 @@
 """Years of history in, weighted years out. Plain NumPy; nothing here knows about micro-grids."""
 
-from mgjax.uncertainty.clustering import Clusters, cluster
 from mgjax.uncertainty.distributions import Bins, Fit, fit, pooled
-from mgjax.uncertainty.integer_programme import reduce_by_milp
-from mgjax.uncertainty.marginals import (
+from mgjax.uncertainty.reduction import (
     Reduction,
     combinations,
     marginal_error,
     rank_correlations,
+    reduce_by_milp,
     reduce_exactly,
+    reduce_to,
 )
-from mgjax.uncertainty.reduction import reduce_to
-from mgjax.uncertainty.resampling import block_bootstrap, markov_years
+from mgjax.uncertainty.whole_years import Clusters, block_bootstrap, cluster, markov_years
 
 __all__ = [
     "Bins",

@@ -1,9 +1,9 @@
-"""One entry of `[series]`: opening its files, and making its hourly series."""
+"""One entry of `[series]`: opening its files, and making its hourly series for each year."""
 
 import glob
 import os
 from calendar import isleap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from importlib.util import find_spec
 from math import isclose
@@ -13,31 +13,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgjax.errors import InputError, Problem, bad_input, suggest
-from mgjax.series import plausibility
-from mgjax.series.alignment import (
+from mgjax.readers.records import read_array, read_files
+from mgjax.readers.table.column_units import make_track
+from mgjax.readers.table.columns import Column
+from mgjax.series import checks
+from mgjax.series.reading import HourlyRecord, Series, make_series, resample_record, whole_years
+from mgjax.series.record import About, Options, Record, Want
+from mgjax.series.site_calendar import (
     WEEKLY,
-    dated_as,
-    extended,
+    Calendar,
+    assign_year,
     has_leap_day,
-    naming_the_loads_dates,
+    suggest_load_dates,
+    values_at_times,
+    with_fields,
     with_leap_day,
 )
-from mgjax.series.calendar import whole_years
-from mgjax.series.files import read_files
-from mgjax.series.files.columns import Column, Want, make_track
-from mgjax.series.options import Options
-from mgjax.series.reading import Series, Whole, record_of, whole_record, year_of
-from mgjax.series.record import About, Record
-from mgjax.series.site_calendar import Calendar
 from mgjax.series.sun import Place
-from mgjax.series.tariff import Period, on_times, time_of_use
 from mgjax.series.units import INSIDE, WEATHER, Unit
 from mgjax.series.year import STAMPS, Values
 from mgjax.study.schema.sources import Source
 from mgjax.study.schema.synthesis import Recipe
+from mgjax.tariffs.periods import time_of_use
+
+Year = dict[str, Series]
 
 
-class Setting(NamedTuple):
+class SiteTime(NamedTuple):
     """What an entry may need to know about the rest of the study."""
 
     zone: str | None
@@ -45,14 +47,14 @@ class Setting(NamedTuple):
     calendar: Calendar  # by the series so far, for messages
 
 
-class Choice(NamedTuple):
+class YearChoice(NamedTuple):
     """One of an entry's years."""
 
     number: int  # which of its records, or of its synthetic years
     keys: dict[str, Any] = {}  # the options that pick it out of a long record
 
 
-def locate(file: str, folder: Path, place: str) -> dict[str, Path]:
+def find_files(file: str, folder: Path, place: str) -> dict[str, Path]:
     """The files that a name or a pattern stands for. "pvlib:NAME" is one of pvlib's samples."""
     path = folder / os.path.expanduser(file)
     if file.startswith("pvlib:") and (spec := find_spec("pvlib")) and spec.origin:
@@ -88,7 +90,7 @@ class Entry:
         converts = 0 < source.factor("ghi", quantity == "weather") < 0.01 or source.offset < -100
         self.want = Want(name, quantity, source.options, wind_height=wind_height, converts=converts)
         self.records: list[Record] = []  # several, if each file is a year with no dates
-        self.wholes: dict[tuple[int, str], Whole] = {}
+        self.wholes: dict[tuple[int, str], HourlyRecord] = {}
         self.made: dict[str, dict[str, Series]] = {}  # each of its several years, once made
         self.files: dict[str, str] = {}
         if problems := list(self._misfits()):
@@ -96,7 +98,7 @@ class Entry:
         if source.file:
             self._read(source.file, folder)
         elif source.values is not None and (quantity == "weather" or not source.is_typed):
-            self.records = [record_of(source.values, self.want, self.place)]
+            self.records = [read_array(source.values, self.want, self.place)]
         if len(self.records) > 1 and not (many_years or source.is_mean):
             mend = 'Give one file or, if each is a year, add [uncertainty] or year = "mean".'
             raise bad_input(self.place, "has no dates to join its files by", mend)
@@ -122,7 +124,7 @@ class Entry:
     def _read(self, names: list[str], folder: Path) -> None:
         paths: dict[str, Path] = {}
         for name in names:
-            paths |= locate(name, folder, f"{self.place}.file")
+            paths |= find_files(name, folder, f"{self.place}.file")
         try:
             self.records, digests = read_files(list(paths.values()), self.want)
         except InputError as error:
@@ -135,13 +137,13 @@ class Entry:
         """Typed values in the stand-in year, from which they are put on the study's calendar."""
         source, times = self.source, STAMPS
         if source.periods:
-            values = time_of_use([Period(**dict(one)) for one in source.periods], times)
+            values = time_of_use(source.periods, times)
         else:
             table = np.broadcast_to(np.array(source.table or source.values, float), (12, 24))
             values = table[times.month - 1, times.hour]
         if not np.isfinite(values).all():
             times = calendar.times(source.daylight_saving)
-            first = times[np.isfinite(on_times(values, times)).argmin()]
+            first = times[np.isfinite(values_at_times(values, times)).argmin()]
             message = f"has no value for {first:%A} {first.day} {first:%b %H:%M}"
             raise bad_input(
                 self.place, message, "Cover every hour; a first period can give the usual value."
@@ -158,8 +160,8 @@ class Entry:
 
     def _finish(self, name: str, series: Series) -> Series:
         how = series.quantity, self.place, self.source.options
-        values, repairs = plausibility.possible(series.values, *how)
-        warnings = plausibility.warnings(values, series.quantity, bool(series.source_unit))
+        values, repairs = checks.require_possible(series.values, *how)
+        warnings = checks.range_warnings(values, series.quantity, bool(series.source_unit))
         return replace(
             series,
             values=values,
@@ -179,26 +181,26 @@ class Entry:
             clock="standard time",
         )
 
-    def _whole(self, index: int, name: str, zone: str | None) -> Whole:
+    def _whole(self, index: int, name: str, zone: str | None) -> HourlyRecord:
         if (index, name) not in self.wholes:
             how = zone, self.source.options, self.place
-            self.wholes[index, name] = whole_record(self.records[index], name, *how)
+            self.wholes[index, name] = resample_record(self.records[index], name, *how)
         return self.wholes[index, name]
 
-    def years(self, zone: str | None, name: str) -> dict[int, Choice]:
+    def years(self, zone: str | None, name: str) -> dict[int, YearChoice]:
         """Its years, if it has several, going by its series `name`. Undated ones count from 1."""
         if isinstance(recipe := self.source.synthetic, Recipe):
             count = recipe.years
         elif len(self.records) == 1 and not (self.source.options.year or self.source.start):
             whole = self._whole(0, name, zone)
             dated = whole_years(whole.hours, whole.placed.shift)
-            return {year: Choice(0, keys) for year, keys in dated.items() if len(dated) > 1}
+            return {year: YearChoice(0, keys) for year, keys in dated.items() if len(dated) > 1}
         else:
             count = len(self.records)
-        return {index + 1: Choice(index) for index in range(count) if count > 1}
+        return {index + 1: YearChoice(index) for index in range(count) if count > 1}
 
     def series(
-        self, setting: Setting, needed: set[str], notes: list[str], year: Choice | None = None
+        self, setting: SiteTime, needed: set[str], notes: list[str], year: YearChoice | None = None
     ) -> dict[str, Series]:
         """Its unscaled series. A faulty part of the weather is left out unless it is `needed`."""
         if year is None:
@@ -208,7 +210,7 @@ class Entry:
             self.made[repr(year)] = self._one_year(setting, needed, notes, year)
         return self.made[repr(year)]
 
-    def _mean(self, setting: Setting, needed: set[str], notes: list[str]) -> dict[str, Series]:
+    def _mean(self, setting: SiteTime, needed: set[str], notes: list[str]) -> dict[str, Series]:
         """The hour-by-hour mean of its years, on the calendar of the last."""
         tracks = list(self.record.selections[0].tracks) if self.record else [self.name]
         choices = self.years(setting.zone, min(tracks, key=lambda name: name not in needed))
@@ -220,7 +222,7 @@ class Entry:
         notes += dict.fromkeys(said)
         span = f", {min(choices)} to {max(choices)}" * (min(choices) > 1)
         return {
-            name: extended(
+            name: with_fields(
                 last,
                 years=tuple(year[name] for year in years),
                 values=np.mean([year[name].values for year in years], 0),
@@ -241,7 +243,7 @@ class Entry:
                 "it is for, or set unit to confirm"
             )
 
-    def _year_of(self, record: Record, name: str, whole: Whole, options: Options) -> Series:
+    def _year_of(self, record: Record, name: str, whole: HourlyRecord, options: Options) -> Series:
         """One year of a record. If it has no dates, `year` says which year it is."""
         kind, start, label = record.selections[0].stamps.kind, options.start, None
         # A typical year's weather is of no one year, but a typical load has its weekdays.
@@ -252,7 +254,7 @@ class Entry:
             label = options.year
         if label:
             options = options._replace(year=None, start=None)
-        series = self._finish(name, year_of(record, name, whole, options, self.place))
+        series = self._finish(name, make_series(record, name, whole, options, self.place))
         twice = self._converted_twice(name, record.selections[0].tracks[name].unit)
         series = with_leap_day(replace(series, warnings=(*series.warnings, *twice)), whole.hours)
         if not label:
@@ -260,10 +262,10 @@ class Entry:
         if has_leap_day(series) and not isleap(label):
             message = f"has 366 days, and {label} is not a leap year"
             raise bad_input(self.place, message, "Give the leap year that it is from.")
-        return replace(dated_as(series, label), period=f"no dates, taken as {label}")
+        return replace(assign_year(series, label), period=f"no dates, taken as {label}")
 
     def _one_year(
-        self, setting: Setting, needed: set[str], notes: list[str], year: Choice | None = None
+        self, setting: SiteTime, needed: set[str], notes: list[str], year: YearChoice | None = None
     ) -> dict[str, Series]:
         if isinstance(recipe := self.source.synthetic, Recipe):
             made = recipe.of_year(year.number if year else 0).make(self.name, setting.place)
@@ -272,14 +274,14 @@ class Entry:
             }
         if not self.records:
             return {self.name: self._finish(self.name, self._typed(setting.calendar))}
-        index, keys = year or Choice(len(self.records) - 1)
+        index, keys = year or YearChoice(len(self.records) - 1)
         record, options = self.records[index], self.source.options._replace(**keys)
         found, faults = {}, {}
         for name in record.selections[0].tracks:
             try:
                 whole = self._whole(index, name, setting.zone)
                 series = self._year_of(record, name, whole, options)
-                found[name] = naming_the_loads_dates(series, whole.hours, setting.calendar)
+                found[name] = suggest_load_dates(series, whole.hours, setting.calendar)
             except InputError as error:
                 faults[name] = error.problems[0]
         if faults and not found and len(set(faults.values())) == 1:
@@ -295,3 +297,54 @@ class Entry:
             for name, one in faults.items()
         ]
         return found
+
+
+class History(NamedTuple):
+    """What differs from year to year, unscaled."""
+
+    entries: dict[str, dict[int, Year]]  # the years of each entry that has several
+    owners: dict[str, str]  # the entry of each series that has several
+    notes: list[str]
+    kept: dict[Any, Any]  # scenarios that were drawn from it
+    by_weekday: bool = False  # whether its loads and prices were moved to the study's weekdays
+
+
+def _year_remarks(
+    name: str, years: Mapping[int, Year], usual: Mapping[str, Series]
+) -> Iterator[str]:
+    """Each repair that is not also made to the study's own year, and the years that have it."""
+    said: dict[str, dict[int, None]] = {}
+    for label, year in years.items():
+        for part, one in year.items():
+            for remark in {*one.repairs, *one.warnings} - {
+                *usual[part].repairs,
+                *usual[part].warnings,
+            }:
+                said.setdefault(remark, {})[label] = None
+    for remark, labels in sorted(said.items()):
+        yield f"series.{name}, in {', '.join(map(str, labels))}: {remark}."
+
+
+def read_history(
+    entries: Mapping[str, Entry],
+    setting: SiteTime,
+    series: Mapping[str, Series],
+    of_weather: set[str],
+    problems: list[Problem],
+) -> History:
+    """Every whole year of each entry that has several. `series` are the study's own year."""
+    history = History({}, {}, [], {})
+    for name, entry in entries.items():
+        parts = [x for x in series if x == name or (name == "weather" and x not in entries)]
+        try:
+            choices = entry.years(setting.zone, parts[0]) if parts else {}
+            years = {x: entry.series(setting, of_weather | {name}, [], choices[x]) for x in choices}
+        except InputError as error:
+            problems.extend(error.problems)
+            continue
+        if years:
+            own = {label: {x: year[x] for x in parts if x in year} for label, year in years.items()}
+            history.entries[name] = own
+            history.owners.update(dict.fromkeys(parts, name))
+            history.notes.extend(_year_remarks(name, own, series))
+    return history

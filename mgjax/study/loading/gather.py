@@ -1,37 +1,38 @@
-"""Fetching the series that a study's components need, and checking them against each other."""
+"""Fetching the series and tariffs that a study's components need, and checking them together."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mgjax.components.base import Context
 from mgjax.components.grid import Grid
 from mgjax.components.interface import Need
 from mgjax.components.pv import PV
 from mgjax.components.wind import Wind
-from mgjax.errors import InputError, Problem, suggest
-from mgjax.series import plausibility
-from mgjax.series.alignment import is_settled, settled
+from mgjax.errors import InputError, Problem, bad_input, suggest
+from mgjax.series import checks
 from mgjax.series.reading import Series
-from mgjax.series.site_calendar import MONDAY_FIRST, Calendar
+from mgjax.series.site_calendar import MONDAY_FIRST, Calendar, is_drawn, with_drawn_values
 from mgjax.series.sun import Place
 from mgjax.series.units import WEATHER
 from mgjax.series.year import Values
-from mgjax.study.loading.entries import Entry, Setting, locate
-from mgjax.study.loading.history import History, Year, read_history
-from mgjax.study.loading.one_calendar import (
+from mgjax.study.loading.entries import Entry, History, SiteTime, Year, find_files, read_history
+from mgjax.study.loading.site import (
     Matching,
+    align_history,
+    align_year,
     calendar_of,
     clock_of,
-    history_on_one_calendar,
+    find_site,
     matching_of,
-    on_one_calendar,
-    on_the_clock,
+    shift_to_clock,
 )
-from mgjax.study.loading.site import find_site
-from mgjax.study.loading.tariff_files import TariffFiles, read_tariffs
 from mgjax.study.schema.spec import Spec
+from mgjax.tariffs.rates import Reading
+
+TariffFiles = Mapping[Any, Reading]  # by the file's name and the tariff's label
+
 
 _SWINGS = (
     "where its years are averaged or blended, the peaks within each hour are those of one year "
@@ -39,7 +40,56 @@ _SWINGS = (
 )
 
 
-class Gathered(NamedTuple):
+def _tariff_path(file: str, folder: Path, place: str) -> Path:
+    if len(paths := find_files(file, folder, place)) > 1:
+        raise bad_input(
+            place, f"names {len(paths)} files", "Name one, or try each with mgjax sweep."
+        )
+    return next(iter(paths.values()))
+
+
+def _with_note_on_plans(spec: Spec, grid: Grid) -> Grid:
+    reading = grid.reading
+    if not (
+        reading and reading.tariff.prices_move and spec.strategy.plans_ahead and spec.has("battery")
+    ):
+        return grid
+    note = (
+        "its prices depend on what is used, so a plan only nears the least bill, and may miss a "
+        "few percent of the battery's saving. More tariff_passes on the grid come nearer."
+    )
+    return grid.with_reading(reading._replace(notes=(*reading.notes, note)))
+
+
+def read_tariffs(
+    spec: Spec, folder: Path, problems: list[Problem], earlier: TariffFiles
+) -> TariffFiles:
+    """Give each grid in `spec` its tariff, and return the files' contents.
+
+    A file that was read `earlier` is not read again.
+    """
+    files = {}
+    for name, grid in spec.of_type(Grid).items():
+        if (keys := grid.tariff) is None:
+            continue
+        place, known = f"components.{name}.tariff", (keys.file, keys.label)
+        try:
+            if keys.file is None:
+                source = keys.source(None, place)
+            else:
+                source = earlier.get(known) or keys.source(
+                    _tariff_path(keys.file, folder, place), place
+                )
+                files[known] = source
+        except InputError as error:
+            problems.extend(error.problems)
+        else:
+            grid = grid.with_reading(keys.applied_to(source))
+            spec.components[name] = _with_note_on_plans(spec, grid)
+    return files
+
+
+class SiteSeries(NamedTuple):
     series: dict[str, Series]
     zone: str | None
     place: Place | None
@@ -47,14 +97,14 @@ class Gathered(NamedTuple):
     calendar: Calendar = MONDAY_FIRST
 
 
-class AsRead(NamedTuple):
+class Unaligned(NamedTuple):
     """The series before they were put on one calendar."""
 
     series: dict[str, Series]
     history: History | None = None
 
 
-class _Uses(NamedTuple):
+class _SeriesNeeds(NamedTuple):
     """What the components ask of the series."""
 
     quantities: dict[str, str]
@@ -66,9 +116,9 @@ class _Uses(NamedTuple):
 class Fetched(NamedTuple):
     """The unscaled series, which a study keeps for those derived from it."""
 
-    unscaled: Gathered
-    as_read: AsRead
-    uses: _Uses
+    unscaled: SiteSeries
+    as_read: Unaligned
+    uses: _SeriesNeeds
     failed: set[str]
     history: History | None = None
     drawn: frozenset[str] | None = None  # in a scenario, the series that are its own
@@ -109,14 +159,14 @@ def _wind_heights(spec: Spec) -> dict[str, float]:
     return heights
 
 
-def _has_the_winds(spec: Spec, fetched: Fetched) -> bool:
+def _winds_unchanged(spec: Spec, fetched: Fetched) -> bool:
     """Whether reading again would give the same columns of wind. A scenario keeps its own."""
     choice = any(one.about.has_other_winds for one in fetched.as_read.series.values())
     return not choice or fetched.drawn is not None or fetched.wind_heights == _wind_heights(spec)
 
 
-def _absent(
-    spec: Spec, got: Gathered, declared: Collection[str], failed: set[str]
+def _missing_series(
+    spec: Spec, got: SiteSeries, declared: Collection[str], failed: set[str]
 ) -> Iterator[Problem]:
     """What components need and lack, unless its entry has been faulted already."""
     if "load" not in declared:
@@ -135,7 +185,7 @@ def _absent(
         yield Problem(place, f'needs the series "{series}", which the study lacks', mend)
 
 
-def _with_warnings(spec: Spec, got: Gathered) -> Iterator[tuple[str, Series]]:
+def _with_warnings(spec: Spec, got: SiteSeries) -> Iterator[tuple[str, Series]]:
     """Each series, with the warnings that depend on what it is used for."""
     sunny = {
         need.series
@@ -145,9 +195,9 @@ def _with_warnings(spec: Spec, got: Gathered) -> Iterator[tuple[str, Series]]:
     for name, one in got.series.items():
         more: list[str] = []
         if one.files and (name in sunny or name == "ghi"):
-            more += plausibility.sunshine_warnings(one.values, got.place, name == "ghi")
+            more += checks.sunshine_warnings(one.values, got.place, name == "ghi")
         if one.files and name == "load":
-            more += plausibility.idle_warnings(one.values)
+            more += checks.idle_warnings(one.values)
         if one.swings and (spec.settings.uncertainty or spec.sources[name].is_mean):
             grids = spec.of_type(Grid).values()
             more += [_SWINGS] * any(x.bills_peaks and x.minutes_of_demand < 60 for x in grids)
@@ -155,7 +205,7 @@ def _with_warnings(spec: Spec, got: Gathered) -> Iterator[tuple[str, Series]]:
 
 
 def _fetch(
-    spec: Spec, declared: Collection[str], uses: _Uses, folder: Path, problems: list[Problem]
+    spec: Spec, declared: Collection[str], uses: _SeriesNeeds, folder: Path, problems: list[Problem]
 ) -> Fetched:
     notes, failed = list[str](), set(declared) - set(spec.sources)
     if any(problem.place.startswith("site") for problem in problems):
@@ -171,7 +221,7 @@ def _fetch(
                 entries[name] = Entry(name, source, quantity, folder, uses.many_years, height)
             else:
                 for file in source.file or ():
-                    locate(file, folder, f"series.{name}.file")
+                    find_files(file, folder, f"series.{name}.file")
                 notes.append(f"series.{name} is not used by any component.")
         except InputError as error:
             problems.extend(error.problems)
@@ -179,10 +229,10 @@ def _fetch(
 
     zone, place = find_site(spec.settings.site, entries, notes, [] if failed else problems)
     series: dict[str, Series] = {}
-    setting = Setting(zone, place, MONDAY_FIRST)
+    setting = SiteTime(zone, place, MONDAY_FIRST)
     for name, entry in entries.items():
         try:
-            setting = Setting(zone, place, calendar_of(spec, series, zone))
+            setting = SiteTime(zone, place, calendar_of(spec, series, zone))
             series |= entry.series(setting, uses.of_weather | {name}, notes)
         except InputError as error:
             problems.extend(error.problems)
@@ -194,43 +244,46 @@ def _fetch(
     history = None
     if uses.history and not failed:
         history = read_history(entries, setting, series, uses.of_weather, problems)
-    as_read = AsRead(series, history)
+    as_read = Unaligned(series, history)
     return Fetched(
-        Gathered(series, zone, place, notes), as_read, uses, failed, wind_heights=heights
+        SiteSeries(series, zone, place, notes), as_read, uses, failed, wind_heights=heights
     )
 
 
-def _matched(spec: Spec, fetched: Fetched) -> Fetched:
+def _align_fetched(spec: Spec, fetched: Fetched) -> Fetched:
     """`fetched`, with its series and its history on the calendar that `spec` asks for."""
     if fetched.matching == matching_of(spec):
         return fetched
     own, history = fetched.as_read
-    series, calendar = on_one_calendar(spec, own, fetched.unscaled.zone)
+    series, calendar = align_year(spec, own, fetched.unscaled.zone)
     return fetched._replace(
         unscaled=fetched.unscaled._replace(series=series, calendar=calendar),
-        history=history and history_on_one_calendar(spec, history, own, calendar),
+        history=history and align_history(spec, history, own, calendar),
         matching=matching_of(spec),
     )
 
 
-def in_another_year(spec: Spec, fetched: Fetched, own: Year) -> Fetched:
+def scenario_series(spec: Spec, fetched: Fetched, own: Year) -> Fetched:
     """What a scenario has fetched: its `own` series, and the rest of its study's."""
     series = dict(fetched.as_read.series)
-    if own and all(map(is_settled, own.values())):
+    if own and all(map(is_drawn, own.values())):
         # A blend is on the study's calendar, so thousands of them need not move the rest again.
-        series = {name: settled(one, one.values) for name, one in fetched.unscaled.series.items()}
+        series = {
+            name: with_drawn_values(one, one.values)
+            for name, one in fetched.unscaled.series.items()
+        }
     for part in {"dni", "dhi"}.difference(own) if "ghi" in own else ():
         series.pop(part, None)  # they belong to another total, and are split from this afresh
     scenario = fetched._replace(
         uses=fetched.uses._replace(many_years=False, history=False),
         drawn=frozenset(own),
-        as_read=AsRead(series | own),
+        as_read=Unaligned(series | own),
         matching=None,
     )
-    return _matched(spec, scenario)
+    return _align_fetched(spec, scenario)
 
 
-def adjusted(spec: Spec, name: str, values: Values, quantity: str) -> Values:
+def scale_values(spec: Spec, name: str, values: Values, quantity: str) -> Values:
     """Values of the series `name`, with the `scale` and `offset` of its entry."""
     if name in spec.sources:
         return spec.sources[name].adjusted(values, name, quantity)
@@ -239,12 +292,12 @@ def adjusted(spec: Spec, name: str, values: Values, quantity: str) -> Values:
     return weather.adjusted(values, name, "weather") if weather else values
 
 
-def scaled(spec: Spec, unscaled: Gathered) -> dict[str, Series]:
+def scale_series(spec: Spec, unscaled: SiteSeries) -> dict[str, Series]:
     """The series as the model takes them: on the clock, times `scale`, and plus `offset`."""
     found, clock = {}, clock_of(spec, unscaled.series, unscaled.calendar)
     for name, one in unscaled.series.items():
-        one = on_the_clock(name, one, clock)
-        found[name] = replace(one, values=adjusted(spec, name, one.values, one.quantity))
+        one = shift_to_clock(name, one, clock)
+        found[name] = replace(one, values=scale_values(spec, name, one.values, one.quantity))
         found[name].values.flags.writeable = False
         if one.swings and name in spec.sources:
             swings = replace(one.swings, scale=spec.sources[name].factor(name, False))
@@ -252,7 +305,7 @@ def scaled(spec: Spec, unscaled: Gathered) -> dict[str, Series]:
     return found
 
 
-def context_of(spec: Spec, got: Gathered, name: str) -> Context:
+def context_of(spec: Spec, got: SiteSeries, name: str) -> Context:
     """What the component `name` can see."""
     clock, elevation = clock_of(spec, got.series, got.calendar), spec.settings.site.elevation
     return Context(name, spec.components, got.series, got.place, got.calendar, clock, elevation)
@@ -269,7 +322,7 @@ def gather(
     folder: Path,
     problems: list[Problem],
     earlier: Fetched | None = None,
-) -> tuple[Gathered, Fetched]:
+) -> tuple[SiteSeries, Fetched]:
     """Fetch every series that is used, adding all faults to `problems`.
 
     What was fetched `earlier`, for a site and series that differ only in scale and offset, is not
@@ -280,17 +333,17 @@ def gather(
     uncertain, scenario = bool(spec.settings.uncertainty), earlier and earlier.drawn is not None
     means = spec.settings.project.mean_days or any(x.is_mean for x in spec.sources.values())
     history = uncertain or (means and not scenario)
-    uses = _Uses(_quantities(spec, problems), of_weather, uncertain, history)
-    if earlier and earlier.uses == uses and _has_the_winds(spec, earlier) and not problems:
+    uses = _SeriesNeeds(_quantities(spec, problems), of_weather, uncertain, history)
+    if earlier and earlier.uses == uses and _winds_unchanged(spec, earlier) and not problems:
         fetched = earlier
         for name, source in spec.sources.items():
             problems.extend(source.scale_problems(f"series.{name}", name == "weather"))
     else:
         fetched = _fetch(spec, declared, uses, folder, problems)
-    fetched = _matched(spec, fetched._replace(tariffs=tariffs))
-    series = scaled(spec, fetched.unscaled)
+    fetched = _align_fetched(spec, fetched._replace(tariffs=tariffs))
+    series = scale_series(spec, fetched.unscaled)
     got, failed = fetched.unscaled._replace(series=series), fetched.failed
-    problems.extend(_absent(spec, got, declared, failed))
+    problems.extend(_missing_series(spec, got, declared, failed))
     for name, part in spec.components.items():
         problems.extend(part.series_problems(context_of(spec, got, name), failed))
     return got._replace(series=dict(_with_warnings(spec, got))), fetched

@@ -1,16 +1,47 @@
-"""Where the site is and which clock it keeps, from the study or else from its files."""
+"""The site's place, time zone, calendar and clock, from the study or else from its series."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
 
+import numpy as np
+
+from mgjax.components.grid import Grid
 from mgjax.errors import Problem
 from mgjax.series import zones
-from mgjax.series.clock import own_zone
+from mgjax.series.reading import Series
 from mgjax.series.record import About
+from mgjax.series.site_calendar import (
+    MONDAY_FIRST,
+    STANDARD_TIME,
+    WEEKLY,
+    Calendar,
+    Clock,
+    align,
+    has_leap_day,
+    has_weekly_pattern,
+    hours_of_year,
+    is_drawn,
+    likely_first_weekday,
+    values_at_times,
+    weekday_of,
+)
+from mgjax.series.standard_time import stated_zone
 from mgjax.series.sun import Place
-from mgjax.study.loading.entries import Entry
+from mgjax.series.year import HOURS
+from mgjax.study.loading.entries import Entry, History, Year
 from mgjax.study.schema.settings import Site
+from mgjax.study.schema.sources import Source
+from mgjax.study.schema.spec import Spec
 
 _PLAIN_TABLES = ("table", "workbook", "bare column")  # whose titles may be about some other place
+
+
+_LEAP_YEAR_FROM_MONDAY = 2024
+
+
+_DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 def _zone_of_file(about: About) -> str | None:
@@ -31,7 +62,7 @@ def _zone_of_stamps(
         if entry.record:
             stamps = entry.record.selections[0].stamps
             named = stamps.zone if stamps.offsets is not None else None
-            stated[name] = named or own_zone(stamps, entry.source.options)
+            stated[name] = named or stated_zone(stamps, entry.source.options)
     known = {name: zone for name, zone in stated.items() if zone}
     if not known:
         return None
@@ -82,3 +113,188 @@ def find_site(
         return zone or _zone_of_stamps(entries, notes, problems), None
     zone = zone or zones.zone_at(latitude, longitude)
     return zone, Place(latitude, longitude, zones.standard_offset(zone) / 60)
+
+
+class Matching(NamedTuple):
+    """All that a study's keys, other than its series', say about how calendars are matched."""
+
+    by_weekday: bool
+    weekly_component: bool  # whether any component reads the weekdays from the calendar itself
+
+
+def matching_of(spec: Spec) -> Matching:
+    """That of a study."""
+    weekly = any(part.follows_weekdays for part in spec.components.values())
+    return Matching(spec.settings.project.match_weekdays, weekly)
+
+
+def _typed_sources(spec: Spec, series: Mapping[str, Series]) -> Iterator[tuple[str, Source]]:
+    for name, source in spec.sources.items():
+        if name in series and (source.periods or source.table or source.is_typed):
+            yield name, source
+
+
+def dated_weekly(series: Mapping[str, Series]) -> list[str]:
+    """The series that have dates and may follow the working week: the load, prices, the rest."""
+    names = (x for x, one in series.items() if one.quantity in WEEKLY and one.minutes is not None)
+    return sorted(names, key=lambda name: (name != "load", series[name].quantity != "price", name))
+
+
+def typed_by_weekday(spec: Spec, series: Mapping[str, Series]) -> list[str]:
+    """The typed series that tell weekdays from weekends."""
+    periods = {name: source.periods or () for name, source in _typed_sources(spec, series)}
+    return [name for name in periods if any(one.days != "all" for one in periods[name])]
+
+
+def weekdays_matter(spec: Spec, series: Mapping[str, Series]) -> bool:
+    """Whether the load has anything to keep its weekdays in step with."""
+    others = {*dated_weekly(series), *typed_by_weekday(spec, series)} - {"load"}
+    return bool(others) or matching_of(spec).weekly_component
+
+
+def calendar_of(spec: Spec, series: Mapping[str, Series], zone: str | None) -> Calendar:
+    """The load's dates or, if it has none, those of a price, or else a year from a Monday."""
+    load, dated = series.get("load"), dated_weekly(series)
+    calendar = replace(MONDAY_FIRST, zone=zone, daylight_saving=bool(load and load.exact))
+    if dated and (dated[0] == "load" or matching_of(spec).by_weekday):
+        minutes = series[dated[0]].minutes
+        assert minutes is not None
+        return replace(calendar, minutes=minutes, dated_by=dated[0])
+    if load and has_leap_day(load):
+        return replace(calendar, minutes=hours_of_year(_LEAP_YEAR_FROM_MONDAY, True))
+    return calendar
+
+
+def _align_all(
+    spec: Spec, series: Mapping[str, Series], calendar: Calendar, by_weekday: bool
+) -> Year:
+    found = {name: align(one, calendar, by_weekday) for name, one in series.items()}
+    for name, source in _typed_sources(spec, series):
+        if is_drawn(series[name]):
+            continue
+        asked = source.daylight_saving
+        follows = calendar.daylight_saving if asked is None else asked
+        clock = calendar.zone if follows and calendar.zone else "the load's clock"
+        found[name] = replace(
+            series[name],
+            values=values_at_times(series[name].values, calendar.times(follows)),
+            clock="standard time" if name == "load" and not follows else clock,
+        )
+    return found
+
+
+def align_year(spec: Spec, series: Mapping[str, Series], zone: str | None) -> tuple[Year, Calendar]:
+    """A year's `series`, as they were read, on one calendar; and that calendar."""
+    calendar = calendar_of(spec, series, zone)
+    by_weekday = matching_of(spec).by_weekday and weekdays_matter(spec, series)
+    return _align_all(spec, series, calendar, by_weekday), calendar
+
+
+def align_history(
+    spec: Spec, history: History, series: Mapping[str, Series], calendar: Calendar
+) -> History:
+    """The years that scenarios are blended from. `series` and `calendar` are the study's own.
+
+    A scenario that is one real year is made afresh, on that year's own calendar.
+    """
+    entries = dict(history.entries)
+    if by_weekday := matching_of(spec).by_weekday and weekdays_matter(spec, series):
+        for name, years in entries.items():
+            entries[name] = {x: _align_all(spec, year, calendar, True) for x, year in years.items()}
+    elif "load" in entries:  # each year keeps its own weekdays, and typed hours go with it
+        typed = {name: series[name] for name, _ in _typed_sources(spec, series)}
+        entries["load"] = {
+            label: align_year(spec, year | typed, calendar.zone)[0]
+            for label, year in entries["load"].items()
+        }
+    return history._replace(entries=entries, kept={}, by_weekday=by_weekday)
+
+
+def clock_of(spec: Spec, series: Mapping[str, Series], calendar: Calendar) -> Clock:
+    """The clock of daily windows and outages, which is the one that the study's prices keep."""
+    project, follows = spec.settings.project, calendar.daylight_saving
+    if project.window_clock == "standard":
+        return STANDARD_TIME
+    tariffs = {
+        follows if source.daylight_saving is None else source.daylight_saving
+        for name, source in _typed_sources(spec, series)
+        if series[name].quantity == "price" and np.ptp(series[name].values)
+    }
+    for grid in spec.of_type(Grid).values():
+        if grid.tariff:
+            tariffs.add(follows if (asked := grid.tariff.daylight_saving) is None else asked)
+    if len(tariffs) == 1:
+        follows = tariffs.pop()
+    elif not tariffs and calendar.dated_by != "load":
+        follows |= any(one.exact for one in series.values() if one.quantity == "price")
+    clock = Clock(calendar.times(follows))
+    return clock.by_month() if project.mean_days else clock
+
+
+def shift_to_clock(name: str, series: Series, clock: Clock) -> Series:
+    """A daily shape that is given by the hour of the day, moved from standard time to `clock`.
+
+    The load is left alone, as the clock is taken from it. Typed series have their own key.
+    """
+    by_the_hour = series.about.format == "synthetic" or (
+        series.about.format == "12 x 24 table" and series.files and not series.exact
+    )
+    if name == "load" or series.quantity not in WEEKLY or not (by_the_hour and clock.ahead.any()):
+        return series
+    values = series.values[(np.arange(HOURS) + clock.ahead) % HOURS]
+    return replace(series, values=values, clock="the wall clock")
+
+
+def _year_starting_on(weekday: int, leap: bool) -> int:
+    """A recent year that starts on `weekday`."""
+    years = (year for year in range(2024, 1995, -1) if (year % 4 == 0) == leap)
+    return next(year for year in years if date(year, 1, 1).weekday() == weekday)
+
+
+def _assumed_weekday_note(name: str, series: Series, first: int) -> str:
+    likely = likely_first_weekday(series.values)
+    said = f"series.{name} has no dates, so it was taken to start on a {_DAYS[first]}"
+    if likely == first:
+        return f"{said}, which puts its lowest days at the weekend. Set its year to confirm that."
+    year = _year_starting_on(likely, has_leap_day(series))
+    return (
+        f"WARNING: {said}. If its lowest days are the weekend, it starts on a {_DAYS[likely]}: "
+        f'then set its start to such a day, as in start = "{year}-01-01".'
+    )
+
+
+def weekday_notes(spec: Spec, series: Mapping[str, Series], calendar: Calendar) -> Iterator[str]:
+    """Those that can matter: both sides must differ from one day of the week to another."""
+    weekly = {
+        name: one
+        for name, one in series.items()
+        if one.quantity in WEEKLY and has_weekly_pattern(one.values)
+    }
+    dated, typed = dated_weekly(weekly), typed_by_weekday(spec, series)
+    undated = [name for name in weekly if name not in (*dated, *typed)]
+    by_calendar = bool(typed) or matching_of(spec).weekly_component
+    ours = weekday_of(calendar.minutes)
+
+    # With no typed weekdays, series that have no dates simply line up with one that has.
+    minutes = series[dated[0]].minutes if dated and not by_calendar else calendar.minutes
+    assert minutes is not None
+    first = int(weekday_of(minutes)[24] - 1) % 7  # a zone can wrap the first hours round the year
+    for name in undated if dated or by_calendar else ():
+        yield _assumed_weekday_note(name, series[name], first)
+    long = [name for name in undated if has_leap_day(series[name])]
+    for name in long if len(long) < len(undated) else ():
+        short = next(other for other in undated if other not in long)
+        yield (
+            f"WARNING: series.{name} has 366 days and series.{short} has 365, and neither has "
+            "dates, so their weekdays may differ after February. Set the year of each."
+        )
+
+    for name in dated if by_calendar or calendar.dated_by in weekly else ():
+        own = series[name].minutes
+        assert own is not None
+        if np.mean(weekday_of(own) != ours) > 0.1:
+            other = f"series.{calendar.dated_by}" if calendar.dated_by else "the typed hours"
+            yield (
+                f"series.{name} is matched by date, so its weekdays differ from those of {other}. "
+                "Set project.match_weekdays = true to move it by up to three days."
+            )

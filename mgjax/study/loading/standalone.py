@@ -8,7 +8,7 @@ import pandas as pd
 from mgjax.errors import InputError, Problem, suggest
 from mgjax.schema import validate
 from mgjax.series import units
-from mgjax.series.reading import assumed_unit, whole_record
+from mgjax.series.reading import assumed_unit_remarks, resample_record
 from mgjax.series.year import as_times, describe
 from mgjax.series.zones import zone_problem
 from mgjax.study.loading.entries import Entry
@@ -52,12 +52,12 @@ def read_series(
     zone, _ = find_site(Site(timezone=site_timezone), {quantity: entry}, [], [])
     columns, repairs = {}, []
     for name, track in entry.record.selections[0].tracks.items():
-        hours, placed, clock, remarks, _ = whole_record(
+        hours, placed, clock, remarks, _ = resample_record(
             entry.record, name, zone, source.options, entry.place
         )
         values = source.adjusted(hours.values, name, quantity)
         columns[name] = pd.Series(values, as_times(hours.minutes).rename("time"))
-        repairs += remarks + assumed_unit(track, placed.step, source.options)
+        repairs += remarks + assumed_unit_remarks(track, placed.step, source.options)
         if (marked := hours.fill_values != 0).any():
             repairs.append(
                 f"{name} has fill values, now gaps, from {describe(hours.minutes[marked][0])}"

@@ -2,8 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from mgjax.series.calendar import ANOTHER
-from mgjax.series.reading import Series
+from mgjax.series.reading import ANOTHER, Series
 from mgjax.study.schema.spec import Spec
 from mgjax.study.schema.strategies import Planned
 

@@ -19,7 +19,7 @@ from mgjax.schema import (
     Table,
     Whole,
 )
-from mgjax.series.options import Options
+from mgjax.series.record import Options
 from mgjax.series.year import SIGNED, Values
 from mgjax.series.zones import zone_problem
 

@@ -1,0 +1,81 @@
+"""Vehicles' demand: an electric fleet's charging, and the queue at a refuelling station."""
+
+import math
+
+import numpy as np
+from jaxtyping import Float
+
+
+def window_hours(window: tuple[int, int]) -> int:
+    """The length of a window that may cross midnight. Equal ends mean the whole day."""
+    return (window[1] - window[0]) % 24 or 24
+
+
+def fleet_load(
+    vehicles: float,
+    daily_energy: float,
+    max_power: float,
+    window: tuple[int, int],
+    charging: str = "spread",
+) -> Float[np.ndarray, "24"]:
+    """The daily charging load of a group of like vehicles (Aotea, section 4.3).
+
+    Args:
+        vehicles: How many there are.
+        daily_energy: The kWh that each needs.
+        max_power: The kW that each accepts.
+        window: The hours of the day at which they plug in and leave. It may cross midnight.
+        charging: "spread" evenly over the window, or at full power from "arrival" until done.
+
+    Returns:
+        kW in each hour from midnight, [24].
+    """
+    hours = window_hours(window)
+    if charging not in ("spread", "arrival"):
+        raise ValueError(f'charging is {charging!r}; use "spread" or "arrival"')
+    if daily_energy > max_power * hours * (1 + 1e-12):
+        raise ValueError(f"{daily_energy:g} kWh does not fit in {hours} h at {max_power:g} kW")
+    power = max_power if charging == "arrival" else daily_energy / hours
+    day = np.zeros(24)
+    day[:hours] = np.clip(daily_energy - power * np.arange(hours), 0, power)
+    return vehicles * np.roll(day, window[0])
+
+
+def erlang_c(servers: int, offered: float) -> float:
+    """The chance of having to wait in an M/M/c queue, by Erlang's C formula.
+
+    Args:
+        servers: How many can be served at once.
+        offered: The arrival rate times the mean time of service, in erlangs.
+
+    Returns:
+        A probability. It is 1 if the servers cannot keep up.
+    """
+    if offered >= servers:
+        return 1.0
+    blocked = 1.0  # Erlang B, by the recursion that never overflows
+    for count in range(1, servers + 1):
+        blocked = offered * blocked / (count + offered * blocked)
+    return servers * blocked / (servers - offered * (1 - blocked))
+
+
+def dispensers(fills_per_hour: float, fill_minutes: float, max_wait: float) -> tuple[int, float]:
+    """The fewest dispensers that keep the mean wait short enough (Hydrogen, section 2.1.8.1).
+
+    Args:
+        fills_per_hour: The mean rate of arrivals, which are served in their order.
+        fill_minutes: The mean time of a fill.
+        max_wait: The limit on the mean wait, in minutes.
+
+    Returns:
+        The count, and its mean wait in minutes.
+    """
+    offered = fills_per_hour * fill_minutes / 60
+    if not offered:
+        return 0, 0.0
+    if not (0 < offered < 1e4 and max_wait > 0):
+        raise ValueError("max_wait must be above 0, and the work must need under 10,000 dispensers")
+    count = math.floor(offered) + 1
+    while (wait := erlang_c(count, offered) * fill_minutes / (count - offered)) > max_wait:
+        count += 1
+    return count, wait

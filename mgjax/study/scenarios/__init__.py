@@ -1,1 +1,0 @@
-"""The years that `[uncertainty]` draws on, and the scenarios that it draws from them."""
