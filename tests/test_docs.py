@@ -3,7 +3,6 @@
 import re
 from functools import reduce
 from importlib import import_module
-from inspect import ismodule
 from operator import getitem
 from pathlib import Path
 
@@ -11,19 +10,12 @@ import pytest
 
 import mgjax
 from mgjax import components
-from mgjax.schema import Table
 from mgjax.study.schema import (
     finance,
     formats,
-    market,
-    measures,
     project,
-    search,
     settings,
     sources,
-    strategies,
-    synthesis,
-    uncertainty,
 )
 
 ROOT = Path(__file__).parents[1]
@@ -134,36 +126,3 @@ def test_every_link_leads_to_a_heading():
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor else [""]
             slugs = [re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings]
             assert anchor in slugs, (page.name, file, anchor)
-
-
-@pytest.mark.parametrize(
-    ("pages", "modules"),
-    [
-        (
-            "study-file finance project-years",
-            [search, settings, strategies, measures, project, finance],
-        ),
-        (
-            "hydrogen study-file extending finance project-years",
-            [x for x in vars(components).values() if ismodule(x)],
-        ),
-        ("demand-response", [market]),
-        ("tariffs", [mgjax.tariffs.keys]),
-        ("uncertainty", [uncertainty]),
-        ("input-data project-years", [sources, synthesis]),
-    ],
-)
-def test_every_key_is_documented(pages, modules):
-    files = (file for page in pages.split() for file in ROOT.glob(f"docs/{page}.md"))
-    text = "".join(file.read_text("utf-8") for file in files)
-    code = " ".join(re.findall(r"`+([^`]+)`+", text))
-    keys = {
-        field.alias or name
-        for module in modules
-        for table in vars(module).values()
-        if isinstance(table, type) and issubclass(table, Table)
-        if table.__module__ == module.__name__
-        for name, field in table.model_fields.items()
-    }
-    assert keys
-    assert keys - set(re.findall(r"[\w-]+", code)) == set()

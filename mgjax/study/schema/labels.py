@@ -29,11 +29,12 @@ class Declaration(NamedTuple):
     inner: Schemas = ()
 
 
-def _schemas_in(annotation: Any) -> Schemas:
+def schemas_in(annotation: Any) -> Schemas:
+    """Find the tables and dictionaries in a type, looking through its unions and lists."""
     is_table = isinstance(annotation, type) and issubclass(annotation, Table)
     if is_table or get_origin(annotation) is dict:
         return (annotation,)
-    return tuple(schema for part in get_args(annotation) for schema in _schemas_in(part))
+    return tuple(schema for part in get_args(annotation) for schema in schemas_in(part))
 
 
 @cache
@@ -50,7 +51,7 @@ def declarations(schema: type[Table]) -> dict[str, Declaration]:
             extra.get("unit", ""),
             extra.get("omit"),
             own=not any(base.__module__.startswith("mgjax.") for base in fields),
-            inner=_schemas_in(field.annotation),
+            inner=schemas_in(field.annotation),
         )
     return found
 
@@ -77,7 +78,7 @@ def _named_schemas(tables: Mapping[str, Any], place: Place) -> Schemas:
 def _declaration(schemas: Schemas, key: str) -> Declaration | None:
     for schema in schemas:
         if get_origin(schema) is dict:
-            return Declaration(inner=_schemas_in(get_args(schema)[1]))
+            return Declaration(inner=schemas_in(get_args(schema)[1]))
         if key in declarations(schema):
             return declarations(schema)[key]
     return None

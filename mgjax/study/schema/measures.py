@@ -31,8 +31,8 @@ class Measure(Registered):
     label: ClassVar[str] = ""  # in a report; by default, its name
     unit: ClassVar[str] = ""  # "%" shows a share as a percentage
 
-    capital: Signed = Key(0.0, "capital cost", "${each}", omit=0)
-    om: Signed = Key(0.0, "O&M cost", "${each} a year", omit=0)
+    capital: Signed = Key(0.0, "capital cost", "$", omit=0)
+    om: Signed = Key(0.0, "O&M cost", "$ a year", omit=0)
 
     @abstractmethod
     def value(self, year: Year) -> Scalar:

@@ -121,7 +121,7 @@ class Resilience(Table):
 class Settings(Table):
     """A study's top level. Each series, component and measure is checked by itself."""
 
-    format: Literal[1, 2, 3] = Field(3, description="A later format needs a later mgjax.")
+    format: Literal[1, 2, 3] = Key(1, hint="A later format needs a later mgjax.")
     name: str = ""
     description: str = ""
     project: Project = Project()
