@@ -1,9 +1,31 @@
-"""Bad input, described so that its author can mend it."""
+"""What a user is told: problems, which refuse the input, and notes, which go with a result."""
 
 import re
 from collections.abc import Iterable
 from difflib import SequenceMatcher
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+# What a note is about. Saved results hold these, so none may be renamed. See docs/results.md.
+Code = Literal[
+    "synthetic",
+    "repair",
+    "year_chosen",
+    "series",
+    "settings",
+    "component",
+    "dispatch",
+    "constraint",
+    "size",
+    "finance",
+    "baseline",
+    "project_years",
+    "scenarios",
+    "full_years",
+    "foresight",
+    "old_default",
+    "search",
+    "other",
+]
 
 # All but the tab and the new line, and those marks that reverse the text after them.
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -43,8 +65,32 @@ class InputError(ValueError):
 
 
 def bad_input(place: str, message: str, mend: str) -> InputError:
-    """An error with one problem."""
+    """Return an `InputError` with one problem."""
     return InputError(Problem(place, message, mend))
+
+
+class Note(str):
+    """A note's text, with a `code` to sort it by. A str made from it by editing has no code."""
+
+    code: Code
+
+    def __new__(cls, code: Code, text: str) -> "Note":
+        note = super().__new__(cls, text)
+        note.code = code
+        return note
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return Note, (self.code, str(self))
+
+
+def code_of(note: str, default: Code = "other") -> Code:
+    """Return a note's own code, or `default` if it is plain text."""
+    return note.code if isinstance(note, Note) else default
+
+
+def with_code(code: Code, notes: Iterable[str]) -> list[Note]:
+    """Give `code` to each of `notes` that has none of its own."""
+    return [Note(code_of(note, code), note) for note in notes]
 
 
 def _is_slip(typed: str, meant: str) -> bool:
@@ -57,7 +103,7 @@ def _is_slip(typed: str, meant: str) -> bool:
 
 
 def _closeness(typed: str, name: str) -> int:
-    """3 for the same words, 2 for a slip of the keys, 1 for a part of the name, and else 0.
+    """Score a likeness: 3 for the same words, 2 for a typing slip, 1 for a part, and else 0.
 
     Whole words are compared, because "import_limit" is no slip for "export_limit".
     """
@@ -76,7 +122,7 @@ def _closeness(typed: str, name: str) -> int:
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
-    """A mend for an unknown name: the known one that it is a slip for, or else all of them."""
+    """Word the mend for an unknown name: the known name that was meant, or else all of them."""
     names, typed = {name.casefold(): name for name in known}, str(word).strip().casefold()[:200]
     closeness = {name: _closeness(typed, name) for name in names}
     best = max(closeness.values(), default=0)

@@ -9,8 +9,6 @@ from forms import Folder
 
 import mgjax
 import mgjax.cli
-from mgjax.analysis import cross_checks, simulation
-from mgjax.analysis.optimising import rehearsal
 
 # Two devices on any machine, so that the sharded path is always tested.
 mgjax.configure("cpu", cores=2, cache=False)
@@ -20,16 +18,13 @@ gc.set_threshold(100_000)
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
-    """A result also runs its design under other strategies and defaults, to word some notes.
+    """Turn off a result's extra simulations for a test that is marked `side_runs(False)`.
 
-    Each of those compiles again, so tests that read no such note are marked `side_runs(False)`.
+    Each of them compiles again. A hook, unlike a fixture, also covers a module's own fixtures.
     """
     marker = item.get_closest_marker("side_runs")
     with pytest.MonkeyPatch.context() as patch:
-        if marker and not marker.args[0]:
-            patch.setattr(simulation, "old_default_notes", lambda *_: ())
-            for module in (cross_checks, rehearsal):
-                patch.setattr(module, "causal_costs", lambda *_: {})
+        patch.setenv("MGJAX_EXTRA_SIMULATIONS", str(int(marker.args[0] if marker else True)))
         return (yield)
 
 

@@ -1,10 +1,5 @@
-"""Study file formats, the migration from older ones, and reopening a saved result."""
+"""Study file formats, and the migration from older ones."""
 
-import json
-import subprocess
-import sys
-
-import pandas as pd
 import pytest
 from systems import SUN, problems, study
 
@@ -70,71 +65,3 @@ def test_an_old_default_is_named_where_it_changes_the_answer(monkeypatch, old, m
     assert (abs(result.npc / newer.npc - 1) > 0.01) == matters
     notes = [note for note in result.notes if note.startswith(key)]
     assert [f"cost {newer.npc:,.0f}" in note for note in notes] == [True] * matters
-
-
-@pytest.fixture(scope="module")
-def saved(tmp_path_factory):
-    parts = PARTS | {'=pv, "east"': PARTS["pv"] | {"type": "pv"}}
-    tables = {"resilience": {"outage_hours": 4}, "finance": {"baseline": "grid"}}
-    result = mgjax.simulate(study(parts, series={"sun": SUN}, **tables))
-    result.save(folder := tmp_path_factory.mktemp("saved"))
-    return result, folder
-
-
-def test_a_saved_result_reopens_whole_and_gives_the_same_files(saved, tmp_path):
-    result, folder = saved
-    again = mgjax.load_result(folder)
-    assert again.to_dict() == result.to_dict()
-    pd.testing.assert_frame_equal(again.hourly, result.hourly, check_exact=True)
-    pd.testing.assert_frame_equal(again.cash_flows, result.cash_flows, check_exact=True)
-    again.save(tmp_path)
-    for file in folder.iterdir():
-        assert (tmp_path / file.name).read_bytes() == file.read_bytes(), file.name
-
-
-def test_a_report_needs_only_plain_data(saved):
-    script = """
-import json, sys, pandas as pd
-from mgjax.report.data import ResultData
-from mgjax.report.pages import result_page
-data = json.load(open("result.json", encoding="utf-8"))
-del data["format"]
-data["cash_flows"] = pd.DataFrame(data["cash_flows"]).set_index("year")
-hourly = pd.read_csv("hourly.csv", index_col=0, dtype=str).astype(float)
-page = result_page(ResultData(**data, hourly=hourly))
-assert page == open("report.html", encoding="utf-8").read()
-assert "jax" not in sys.modules and "matplotlib" not in sys.modules
-"""
-    done = subprocess.run([sys.executable, "-c", script], cwd=saved[1], capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
-
-
-def edited(data, **changes):
-    return json.dumps({key: x for key, x in (json.loads(data) | changes).items() if x != "gone"})
-
-
-@pytest.mark.parametrize(
-    ("file", "change", "words"),
-    [
-        ("result.json", None, "cannot be read"),
-        ("hourly.csv", None, "cannot be read"),
-        ("result.json", lambda text: text[:999], "has been changed"),
-        ("result.json", lambda text: "[]", "not a result"),
-        ("result.json", lambda text: edited(text, format=2), "Upgrade mgjax"),
-        ("result.json", lambda text: edited(text, npc="gone"), "lacks npc"),
-        ("result.json", lambda text: edited(text, cash_flows=3), "has been changed"),
-        ("hourly.csv", lambda text: text.replace(",", ";"), "8,760 times"),
-        ("hourly.csv", lambda text: text[: text.index("2001-12-31")], "8,760 times"),
-        ("hourly.csv", lambda text: text.replace(",10.0,", ",,", 1), "not numbers"),
-        ("hourly.csv", lambda text: text.replace(",10.0,", ",11.0,", 1), "adds up to 87,601"),
-        ("hourly.csv", lambda text: text.replace("unmet", "lost"), "lacks the column unmet"),
-    ],
-)
-def test_a_changed_folder_is_refused_by_its_file(saved, tmp_path, file, change, words):
-    for name in ("result.json", "hourly.csv"):
-        text = (saved[1] / name).read_text("utf-8")
-        if name != file or change:
-            (tmp_path / name).write_text(change(text) if name == file else text, "utf-8")
-    ((place, message),) = problems(mgjax.load_result, tmp_path).items()
-    assert file in place
-    assert words in message

@@ -20,15 +20,15 @@ from mgjax.analysis.optimising.widths import likely_widths
 from mgjax.engine import batch, packing
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import Model, model_of, searched_model
-from mgjax.engine.searched_keys import study_at
 from mgjax.results.baseline import (
     baseline_model,
     baseline_variables,
-    existing_sizes,
     kept_sizes,
     simulate_baseline,
+    sizes_on_site,
     stranded_notes,
 )
+from mgjax.results.notes import runs_extra_simulations
 from mgjax.results.result import Result
 from mgjax.results.scenarios import quantile
 from mgjax.search import Space
@@ -43,13 +43,13 @@ _MOST_KEPT = 256
 _found: dict[bytes, dict[str, float]] = {}  # as most points of a sweep have the same baseline
 
 
-def _model(study: Study, model: Model, sizes: Mapping[str, float]) -> Model:
+def _model_at_sizes(study: Study, model: Model, sizes: Mapping[str, float]) -> Model:
     model = baseline_model(study, model)
     return replace(model, fixed={name: np.float64(sizes[name]) for name in model.fixed})
 
 
-def _identity(study: Study, models: list[Model], space: Space) -> bytes:
-    """A hash of the question, which leaves out the equipment that the baseline lacks."""
+def _hash_problem(study: Study, models: list[Model], space: Space) -> bytes:
+    """Hash the sizing problem, leaving out the equipment that the baseline lacks."""
     keys = study.settings.uncertainty, study.settings.search.seed, study.spec.extensions()
     digest = hashlib.sha256(repr(keys).encode())
     most = models[0].fixed | dict(zip(study.variables, space.upper, strict=True))
@@ -80,8 +80,11 @@ def _levels(low: float, high: float, unit: float, most: int) -> list[float]:
     return np.unique(np.clip(tidy, low, high)).tolist()
 
 
-def _cheapest(finisher: Finisher) -> Steps[Designs]:
-    """Few whole units are all tried. One size is tried on ever finer grids round the best."""
+def _find_cheapest(finisher: Finisher) -> Steps[Designs]:
+    """Search the baseline's sizes: every combination of few units, or else ever finer grids.
+
+    Several sizes that are not few units are polished from scattered starts.
+    """
     lower, upper, units = (np.asarray(part, float) for part in finisher.space)
     free, whole = lower < upper, units > 0
     counts = np.where(whole, (upper - lower) / np.where(whole, units, 1), np.inf).round() + 1
@@ -103,23 +106,23 @@ def _cheapest(finisher: Finisher) -> Steps[Designs]:
     return best
 
 
-def _searched(
+def _search_sizes(
     study: Study, models: list[Model], space: Space, sizes: Mapping[str, float]
 ) -> Designs:
-    """The best design for `models` in float32, moved if float64 shows that it misses a limit."""
+    """Find the best design for `models` in float32, and move it if float64 shows a missed limit."""
     keys = study.settings.search
     finisher = Finisher(space, keys.seed, keys.population, widths=likely_widths(study, space))
 
     def exact(values: Designs) -> tuple[float, float]:
         design = dict(zip(study.variables, values.tolist(), strict=True))
-        years = (_model(study, model_of(year), sizes) for year in study.scenarios)
+        years = (_model_at_sizes(study, model_of(year), sizes) for year in study.scenarios)
         each = [simulate_exactly(model, design).assessment for model in years]
         confidence = packing.risk_of(study)[2] if len(each) > 1 else 1.0
         missed = quantile([one.violation for one in each], study.probabilities, confidence)
         return float(np.dot(study.probabilities, [one.objective for one in each])), missed
 
     def steps() -> Steps[Designs]:
-        best = yield from _cheapest(finisher)
+        best = yield from _find_cheapest(finisher)
         larger = np.linspace(best, space.upper, keys.population)
         return (yield from finisher.confirm(best, larger, exact))[0]
 
@@ -138,7 +141,7 @@ def _searched(
 
 
 def baseline_sizes(study: Study, design: Mapping[str, float]) -> dict[str, float]:
-    """The cheapest reliable sizes of the baseline's variables, over all the study's scenarios.
+    """Find the cheapest reliable sizes of the baseline's variables, over all the scenarios.
 
     Searched keys other than sizes stay as they are in `design`.
     """
@@ -146,18 +149,18 @@ def baseline_sizes(study: Study, design: Mapping[str, float]) -> dict[str, float
         return {}
     sizes = kept_sizes(study, model_of(study.scenarios[0]), design)
     held = dict(design) | sizes
-    for (
-        name,
-        one,
-    ) in study.spec.searched.items():  # so that an idle key does not make a new question
+    # An idle key is held at its min, so that it does not make a new question.
+    for name, one in study.spec.searched.items():
         held[name] = held[name] if sizes.get(one.component, 1) else one.min
     ends = [study.bounds[name] if name in free else (held[name],) * 2 for name in study.variables]
     units = np.asarray(Run.of(study).space.step) * np.isin(study.variables, free)
     lower, upper = np.transpose(ends)
     space = Space(lower, upper, units)
-    models = [_model(study, searched_model(x, in_full=True), sizes) for x in study.scenarios]
-    if (key := _identity(study, models, space)) not in _found:
-        best = _searched(study, models, space, sizes)
+    models = [
+        _model_at_sizes(study, searched_model(x, in_full=True), sizes) for x in study.scenarios
+    ]
+    if (key := _hash_problem(study, models, space)) not in _found:
+        best = _search_sizes(study, models, space, sizes)
         if len(_found) == _MOST_KEPT:
             del _found[next(iter(_found))]
         _found[key] = {
@@ -187,7 +190,7 @@ def baseline_notes(study: Study, result: Result) -> Iterator[str]:
 
 def old_baseline_notes(study: Study, result: Result, design: Mapping[str, float]) -> Iterator[str]:
     """Warn of each old default of the baseline that moves its cost, or the saving, by over 1%."""
-    if not result.finance["baseline"]:
+    if not (result.finance["baseline"] and runs_extra_simulations()):
         return
     old = result.finance["baseline"]["npc"]
     # A saving of nothing must not make a rounding error matter.
@@ -197,18 +200,16 @@ def old_baseline_notes(study: Study, result: Result, design: Mapping[str, float]
         if study.uncertain_years and "hourly" not in (result.uncertainty or {}):
             study = study.scenario_set.usual
         newer = study.with_overrides({key: _NEW_DEFAULTS[key]})
-        if key == _KEEPS and not existing_sizes(newer):
+        if key == _KEEPS and not sizes_on_site(study):
             continue
         sizes, each = baseline_sizes(newer, design), []
         for year in study.scenarios:  # which have their models already
-            other = simulate_baseline(
-                study_at(newer, design), simulate_exactly(model_of(year), design), sizes
-            )
+            other = simulate_baseline(newer, simulate_exactly(model_of(year), design), sizes)
             assert other is not None
             each.append(other.assessment.npc)
         npc = float(np.dot(study.probabilities, each))
         if abs(npc - old) > MATTERS * scale:
             change = f"the baseline would cost {npc:,.0f} in place of {old:,.0f}"
             if key == _KEEPS:
-                change += f", as it would keep the existing {', '.join(existing_sizes(newer))}"
+                change += f", as it would keep the existing {', '.join(sizes_on_site(study))}"
             yield old_default_note(study, key, change)

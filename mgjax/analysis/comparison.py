@@ -17,8 +17,8 @@ from mgjax.analysis.sizing import name_of
 from mgjax.counts import MOST_SEEDS, checked_count, short_list
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
-from mgjax.errors import bad_input, suggest
-from mgjax.results.notes import study_caveats
+from mgjax.errors import Note, bad_input, suggest, with_code
+from mgjax.results.notes import study_notes
 from mgjax.results.one_year import provenance
 from mgjax.results.result import Comparison
 from mgjax.search.checks import check_optimiser
@@ -81,8 +81,9 @@ def _curve(found: Found, population: int) -> dict[str, Any]:
 def _full_years_notes(study: Study, runs: pd.DataFrame) -> list[str]:
     """How the best design of any run fares in the full years, if the study rests on means."""
     best = runs.sort_values(["violation", "npc"]).iloc[0]
-    trial = full_years_of(study, {name: best[f"size_{name}"] for name in study.variables})
-    return [trial["summary"].replace("the design", "the best design")] if trial else []
+    design = {name: best[f"size_{name}"] for name in study.variables}
+    trial = full_years_of(study, design, "the best design")
+    return [Note("full_years", trial["summary"])] if trial else []
 
 
 def compare(
@@ -145,10 +146,10 @@ def compare(
         convergence=pd.concat(curves, ignore_index=True),
         p_value=p_value,
         notes=[
-            *faults,
+            *with_code("search", faults),
             *_full_years_notes(study, table),
-            *study_caveats(study),
-            *[_REDUCED] * keys.reduced_year,
+            *study_notes(study),
+            *[Note("search", _REDUCED)] * keys.reduced_year,
         ],
         provenance=provenance(study),
     )

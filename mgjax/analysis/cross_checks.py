@@ -1,4 +1,8 @@
-"""Running a result's design again: without foresight, in full years, and under newer defaults."""
+"""Simulating a result's design again: without foresight, in full years, and under newer defaults.
+
+A user can turn off the first and the last, which often compile again: see `runs_extra_simulations`.
+The full years always run, as a design that was sized on means may fail in them.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -10,7 +14,9 @@ import numpy as np
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 from mgjax.engine.rivals import rivals_of
+from mgjax.errors import Note
 from mgjax.report.words import told_apart
+from mgjax.results.notes import runs_extra_simulations
 from mgjax.results.result import Result
 from mgjax.results.scenarios import try_design
 from mgjax.schema import shown
@@ -21,7 +27,7 @@ _WORDS = {"greedy": "by greedy dispatch, with no forecast", "day-ahead": "a day 
 MATTERS = 0.01  # the share by which an answer must change to earn a note
 
 
-def _under(name: str, study: Study, design: Mapping[str, float]) -> dict[str, Any]:
+def _cost_under(name: str, study: Study, design: Mapping[str, float]) -> dict[str, Any]:
     models = (rivals_of(model_of(year))[name] for year in study.scenarios)
     each = [simulate_exactly(model, design).assessment for model in models]
     missed = {key for one in each for key, excess in one.excesses.items() if excess > 0}
@@ -32,8 +38,12 @@ def _under(name: str, study: Study, design: Mapping[str, float]) -> dict[str, An
 
 
 def causal_costs(study: Study, design: Mapping[str, float]) -> dict[str, dict[str, Any]]:
-    """A result's `without_foresight`. It is empty unless the study's dispatch is optimal."""
-    return {name: _under(name, study, design) for name in rivals_of(model_of(study.scenarios[0]))}
+    """Cost a design under greedy and day-ahead dispatch, if the study's own is optimal."""
+    if not runs_extra_simulations():
+        return {}
+    return {
+        name: _cost_under(name, study, design) for name in rivals_of(model_of(study.scenarios[0]))
+    }
 
 
 def _only_foresight_shaves_peaks(study: Study, result: Result) -> bool:
@@ -42,8 +52,10 @@ def _only_foresight_shaves_peaks(study: Study, result: Result) -> bool:
     return bool(inputs.demand_rates and battery_works and inputs.import_cap is None)
 
 
-def with_causal_costs(study: Study, result: Result, design: Mapping[str, float]) -> Result:
-    """`result` with its `without_foresight` and a note on that, if its dispatch is optimal."""
+def with_costs_without_foresight(
+    study: Study, result: Result, design: Mapping[str, float]
+) -> Result:
+    """Add to `result` its `without_foresight` and a note on that, if its dispatch is optimal."""
     if not (found := causal_costs(study, design)):
         return result
     costs = (
@@ -60,11 +72,11 @@ def with_causal_costs(study: Study, result: Result, design: Mapping[str, float])
             " Neither aims the battery at the demand charges, as a real controller could. To see "
             "what that saves, give the grid an import_cap."
         )
-    return replace(result, without_foresight=found, notes=[note, *result.notes])
+    return replace(result, without_foresight=found, notes=[Note("foresight", note), *result.notes])
 
 
 def _keys_for_full_years(study: Study) -> list[str]:
-    """The changes that would size the study for its full years."""
+    """List the changes of keys that would size the study for its full years."""
     keys = ["project.mean_days = false"] * study.settings.project.mean_days
     uncertain = study.settings.uncertainty
     if study.has_several_years and not (uncertain and uncertain.method == "history"):
@@ -80,7 +92,7 @@ def _keys_for_full_years(study: Study) -> list[str]:
 
 
 def means_note(study: Study, fate: str) -> str:
-    """That a study rests on means, the `fate` of its designs in the full years, and the mend."""
+    """Say that a study rests on means, its designs' `fate` in the full years, and the mend."""
     basis = "twelve mean days" if study.settings.project.mean_days else "a mean of several years"
     return (
         f"These figures are for {basis}, in which calms and dull spells are averaged away. {fate} "
@@ -88,7 +100,7 @@ def means_note(study: Study, fate: str) -> str:
     )
 
 
-def _in_words(study: Study, trial: Mapping[str, Any]) -> str:
+def _describe_trial(study: Study, trial: Mapping[str, Any], subject: str) -> str:
     rows, count, misses = trial["years"], trial["count"], []
     for key, limit in study.limits.items():
         if rate := trial["failure_rates"][key]:
@@ -100,43 +112,48 @@ def _in_words(study: Study, trial: Mapping[str, Any]) -> str:
     )
     where = f"each of the {count} full years" if count > 1 else "the full year"
     verdict = f"misses {', '.join(misses)}" if misses else "meets every constraint"
-    return means_note(study, f"Run through {where}, the design costs {costs} and {verdict}.")
+    return means_note(study, f"Run through {where}, {subject} costs {costs} and {verdict}.")
 
 
-def full_years_of(study: Study, design: Mapping[str, float]) -> dict[str, Any] | None:
-    """A result's `full_years`, or `None` if the study does not rest on means."""
+def full_years_of(
+    study: Study, design: Mapping[str, float], subject: str = "the design"
+) -> dict[str, Any] | None:
+    """Simulate a design in the full years, if the study rests on means, and word the outcome."""
     if not (study.settings.project.mean_days or study.mean_series()):
         return None
     trial = try_design("full years", study.full_years(), design)
-    return trial | {"size_with": _keys_for_full_years(study), "summary": _in_words(study, trial)}
+    summary = _describe_trial(study, trial, subject)
+    return trial | {"size_with": _keys_for_full_years(study), "summary": summary}
 
 
 def with_full_years(study: Study, result: Result, design: Mapping[str, float]) -> Result:
-    """`result` with its `full_years` and a note on them, if it rests on means."""
+    """Add to `result` its `full_years` and a note on them, if it rests on means."""
     if (trial := full_years_of(study, design)) is None:
         return result
-    return replace(result, full_years=trial, notes=[trial["summary"], *result.notes])
+    return replace(
+        result, full_years=trial, notes=[Note("full_years", trial["summary"]), *result.notes]
+    )
 
 
-def _alike(one: Study, other: Study) -> bool:
+def _have_equal_models(one: Study, other: Study) -> bool:
     models = model_of(one), model_of(other)
     same_structure = len({*map(jax.tree.structure, models)}) == 1
     return same_structure and all(map(np.array_equal, *map(jax.tree.leaves, models)))
 
 
 def _years_alike(one: Study, other: Study) -> bool:
-    """Series that line up in the study's own year may not do so in the rest of its history."""
+    """Whether two studies line up their history alike, which their own year does not show."""
     records = one.uncertain_years, other.uncertain_years
     return len({record.history.by_weekday for record in records if record}) < 2
 
 
-class _Answer(NamedTuple):
+class _MeanFigures(NamedTuple):
     npc: float  # the mean over the scenarios, as are the measures
     feasible: bool  # in them all
     measures: dict[str, float]  # of the constraints in force
 
 
-def _answer(study: Study, design: Mapping[str, float]) -> _Answer:
+def _mean_figures(study: Study, design: Mapping[str, float]) -> _MeanFigures:
     each = [simulate_exactly(model_of(year), design).assessment for year in study.scenarios]
 
     def mean(values: list[Any]) -> float:
@@ -144,11 +161,13 @@ def _answer(study: Study, design: Mapping[str, float]) -> _Answer:
 
     measures = {key: mean([one.measures[key] for one in each]) for key in study.limits}
     feasible = all(one.violation == 0 for one in each)
-    return _Answer(mean([one.npc for one in each]), feasible, measures)
+    return _MeanFigures(mean([one.npc for one in each]), feasible, measures)
 
 
-def _change(old: _Answer, new: _Answer, limits: Mapping[str, float]) -> str | None:
-    """What the design would do under the new default, if that matters."""
+def _describe_change(
+    old: _MeanFigures, new: _MeanFigures, limits: Mapping[str, float]
+) -> str | None:
+    """Say what the design would do under the new default, if that matters."""
     if new.feasible != old.feasible:
         return "meet its constraints" if new.feasible else "miss a constraint"
     if abs(new.npc - old.npc) > MATTERS * abs(old.npc):
@@ -161,7 +180,7 @@ def _change(old: _Answer, new: _Answer, limits: Mapping[str, float]) -> str | No
 
 
 def old_default_note(study: Study, key: str, change: str) -> str:
-    """That `key` has its old default, and the `change` that the new one would make."""
+    """Say that `key` has its old default, and the `change` that the new one would make."""
     return (
         f"{key} is {shown(study.old_defaults[key])}, which is format {format_of(study.tables)}'s "
         f"default. With format {FORMAT}'s, {change}. Set the key, or write format = {FORMAT} in "
@@ -170,14 +189,14 @@ def old_default_note(study: Study, key: str, change: str) -> str:
 
 
 def old_default_notes(study: Study, design: Mapping[str, float]) -> Iterator[str]:
-    """A note for each that matters to this design: to its cost, a limit or its feasibility."""
+    """Name each old default that matters to this design's cost, a limit or its feasibility."""
     ours = None
-    for key in study.old_defaults:
+    for key in study.old_defaults if runs_extra_simulations() else ():
         others = {other: kept for other, kept in study.old_defaults.items() if other != key}
         newer = study.with_overrides(others | {"format": FORMAT})
-        if _alike(study, newer) and _years_alike(study, newer):
+        if _have_equal_models(study, newer) and _years_alike(study, newer):
             continue
-        ours = ours or _answer(study, design)
-        if (change := _change(ours, _answer(newer, design), study.limits)) is None:
+        ours = ours or _mean_figures(study, design)
+        if (change := _describe_change(ours, _mean_figures(newer, design), study.limits)) is None:
             continue
         yield old_default_note(study, key, f"this design would {change}")

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from mgjax.errors import code_of
 from mgjax.results.result import Result
 
 Row = dict[str, Any]
@@ -31,7 +32,7 @@ def row_of(result: Result, known: set[str]) -> Row:
     bound, reduced = (result.search or {}).get("bound"), result.reduced_year
     trial = result.full_years
     full = {"npc": trial["npc"]["mean"], "failure_rate": trial["failure_rate"]} if trial else {}
-    known = known | {trial["summary"]} if trial else known  # its figures have columns of their own
+    notes = (note for note in result.notes if code_of(note) != "full_years")  # which has columns
     missed = (key for key, facts in result.constraints.items() if not facts["met"])
     return {
         "feasible": result.feasible,
@@ -52,5 +53,5 @@ def row_of(result: Result, known: set[str]) -> Row:
         "evaluations": result.search["evaluations"] if result.search else 0,
         "missed": ", ".join(missed),
         "at_bound": ", ".join(result.at_bound),
-        "notes": " ".join(note for note in result.notes if note not in known),
+        "notes": " ".join(note for note in notes if note not in known),
     }

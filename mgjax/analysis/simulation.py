@@ -8,11 +8,11 @@ from typing import Any
 from mgjax.analysis.baseline_sizing import baseline_notes, baseline_sizes, old_baseline_notes
 from mgjax.analysis.cross_checks import (
     old_default_notes,
-    with_causal_costs,
+    with_costs_without_foresight,
     with_full_years,
 )
 from mgjax.components.cost import CostItem
-from mgjax.errors import InputError, Problem, bad_input, suggest
+from mgjax.errors import InputError, Problem, bad_input, suggest, with_code
 from mgjax.results.finance import with_one_tariff
 from mgjax.results.notes import grant_notes, investment_notes
 from mgjax.results.one_year import one_year, provenance
@@ -50,7 +50,7 @@ def _design_problems(study: Study, design: Mapping[str, Any]) -> Iterator[Proble
 
 
 def checked_design(study: Study, design: Mapping[str, float] | None) -> dict[str, float]:
-    """`design` as plain numbers, once it is known to give each variable a size."""
+    """Return `design` as plain numbers, once it is known to give each variable a size."""
     require_study(study)
     if design is not None and not hasattr(design, "keys"):
         raise bad_input("design", "has no names", "Use dict(zip(study.variables, sizes)).")
@@ -63,23 +63,23 @@ def checked_design(study: Study, design: Mapping[str, float] | None) -> dict[str
 
 
 def with_keys_fixed(study: Study, design: Mapping[str, float]) -> Study:
-    """`study` with each of its searched keys at its value in `design`."""
+    """Return `study` with each of its searched keys set to its value in `design`."""
     searched = study.spec.searched.items()
     keys = {dotted("components", one.component, one.key): design[x] for x, one in searched}
     return study.with_overrides(keys) if keys else study
 
 
 def with_checks(study: Study, result: Result, design: Mapping[str, float]) -> Result:
-    """`result` with what other years, strategies and defaults make of its design."""
-    result = with_full_years(study, with_causal_costs(study, result, design), design)
+    """Finish a result: add its cross-checks, and the notes that need all of its scenarios."""
+    result = with_full_years(study, with_costs_without_foresight(study, result, design), design)
     sized = {x: cost for x, cost in result.components.items() if x in study.variables}
+    old_defaults = [*old_baseline_notes(study, result, design), *old_default_notes(study, design)]
     notes = [
-        *investment_notes(study, result),
-        *grant_notes(sized),
-        *baseline_notes(study, result),
-        *old_baseline_notes(study, result, design),
+        *with_code("finance", [*investment_notes(study, result), *grant_notes(sized)]),
+        *with_code("baseline", baseline_notes(study, result)),
+        *with_code("old_default", old_defaults),
     ]
-    return replace(result, notes=[*result.notes, *notes, *old_default_notes(study, design)])
+    return replace(result, notes=[*result.notes, *notes])
 
 
 def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:

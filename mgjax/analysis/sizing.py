@@ -16,6 +16,7 @@ from mgjax.analysis.optimising.idle_keys import idle_keys, with_idle_keys_cleare
 from mgjax.analysis.optimising.runs import Found, Neighbour, Progress, Run, even_width, solve
 from mgjax.analysis.simulation import simulate, with_checks
 from mgjax.analysis.technologies import optional_technologies
+from mgjax.errors import Note, with_code
 from mgjax.results.one_year import one_year, provenance
 from mgjax.results.result import Result
 from mgjax.results.scenarios import add_scenario_summary
@@ -68,7 +69,7 @@ def _with_search(run: Run, found: Found, result: Result) -> Result:
     faults = [] if run.optimiser is None else nan_notes(name, [outcome], run.settings.population)
     return replace(
         result,
-        notes=[*faults, *result.notes],
+        notes=[*with_code("search", faults), *result.notes],
         at_bound=_at_bound(run.study, result.design),
         search={
             "algorithm": name,
@@ -89,7 +90,7 @@ def _sizes_per_scenario(study: Study) -> bool:
 
 
 def _with_alternatives(study: Study, result: Result, rows: list[Row]) -> Result:
-    notes = [*result.notes, *alternatives_notes(study, rows)]
+    notes = [*result.notes, *with_code("search", alternatives_notes(study, rows))]
     return replace(result, alternatives=rows, notes=notes)
 
 
@@ -113,10 +114,11 @@ def _per_scenario(run: Run, progress: Progress | None, alternatives: bool) -> Re
     if alternatives:
         top = _with_alternatives(study, top, rows)
     if failed := sum(not result.feasible for result in results):
-        top.notes.append(
+        text = (
             f"No feasible design was found for {failed} of the {len(years)} scenarios. "
             "The summary counts the nearest ones, so it understates the cost."
         )
+        top.notes.append(Note("scenarios", text))
     return add_scenario_summary(study, top, results)
 
 

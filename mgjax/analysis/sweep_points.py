@@ -16,10 +16,10 @@ from mgjax.analysis.optimising.runs import Run
 from mgjax.analysis.point_rows import Row, row_of
 from mgjax.analysis.reuse import reusable_row, trial_scores
 from mgjax.analysis.sizing import size_each
-from mgjax.errors import InputError, Problem
+from mgjax.errors import InputError, Note, Problem, with_code
 from mgjax.report.points import attrs_for_words
 from mgjax.results.display import display_of, labels_of_points
-from mgjax.results.notes import study_caveats
+from mgjax.results.notes import study_notes
 from mgjax.results.one_year import provenance
 from mgjax.results.saving import save_points
 from mgjax.study.study import Study
@@ -76,7 +76,7 @@ def rows_of(
 ) -> list[Row]:
     """A row for each of `points`. Those that the checkpoint in `out` still answers are not run."""
     marks, checkpoint = _identities(study, points), Checkpoint(out)
-    different, known = dict(zip(marks, points, strict=True)), set(study_caveats(study))
+    different, known = dict(zip(marks, points, strict=True)), set(study_notes(study))
     rows, tell = _finished(study, different, checkpoint, known), progress or (lambda *counts: None)
     waiting = [mark for mark in different if mark not in rows]
     running: dict[Identity, Study] = {}
@@ -101,11 +101,11 @@ def table_of(
 ) -> pd.DataFrame:
     """`rows` as a table with `notes` and the study's in its `attrs`, saved in `out` as `name`."""
     table = pd.DataFrame(rows).astype({"lcoe": float, "autonomy": float})
-    table.attrs["notes"] = [*notes, *study_caveats(study)]
+    table.attrs["notes"] = [*with_code("search", notes), *study_notes(study)]
     if "full_years_failure_rate" in table:
         missing, count = (table["full_years_failure_rate"] > 0).sum(), len(table)
         fate = f"Of the {count:,} designs, {missing:,} miss a constraint in some full year."
-        table.attrs["notes"].insert(0, means_note(study, fate))
+        table.attrs["notes"].insert(0, Note("full_years", means_note(study, fate)))
     table.attrs["currency"] = study.settings.project.currency
     table.attrs["units"] = {key: part.unit for key, part in study.components.items()}
     table.attrs["measures"] = display_of(study)["measures"]

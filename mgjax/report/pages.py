@@ -1,6 +1,5 @@
 """report.html: one file with no scripts, which asks for nothing outside itself."""
 
-import re
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -9,6 +8,7 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
+from mgjax.errors import code_of
 from mgjax.report import (
     assumptions,
     bill,
@@ -42,7 +42,7 @@ _CHARTS: dict[str, Callable[[Any], Chart]] = {
 
 
 def drawn(chart: str, subject: Any, description: str) -> Markup:
-    """The chart of that name, for a page."""
+    """Draw the chart of that name as SVG, for a page."""
     return svg.drawn(_CHARTS[chart](subject), description)
 
 
@@ -72,16 +72,17 @@ def _page(
     shown = result.display["components"] if result else {}
     types = {name: one["label"] for name, one in shown.items()}
     files = words.file_names(provenance["files"])
-    notes = [assumptions.without_folders(note, provenance) for note in notes]
-    # The banner says that series are synthetic, and a repair follows its series' key and a colon.
-    notes = [note for note in notes if not note.startswith("This result rests on synthetic")]
-    repairs = [note for note in notes if re.match(r"series\..*?: ", note)]
+    in_banners = ("synthetic", "full_years") if result else ("synthetic",)
+    lists: dict[str, list[str]] = {"repairs": [], "notes": []}
+    for note in notes:
+        if (code := code_of(note)) not in in_banners:
+            heading = "repairs" if code in ("repair", "year_chosen") else "notes"
+            lists[heading].append(assumptions.without_folders(note, provenance))
     return (
         _templates()
         .get_template(template)
         .render(
-            repairs=repairs,
-            notes=[note for note in notes if note not in repairs],
+            **lists,
             provenance=provenance,
             study=provenance["study"],
             currency=provenance["study"]["project"]["currency"],
@@ -122,9 +123,10 @@ def standing(result: ResultData, key: str) -> str:
 
 
 def result_page(result: ResultData) -> str:
+    """Render the report of one design."""
     return _page(
         "result.html",
-        [note for note in result.notes if note != (result.full_years or {}).get("summary")],
+        result.notes,
         result.provenance,
         Labels.of(result),
         result,
@@ -141,6 +143,7 @@ def result_page(result: ResultData) -> str:
 
 
 def comparison_page(comparison: ComparisonData, labels: Labels) -> str:
+    """Render the report of a comparison of optimisers."""
     return _page(
         "comparison.html",
         comparison.notes,
@@ -155,7 +158,7 @@ def comparison_page(comparison: ComparisonData, labels: Labels) -> str:
 def points_page(
     table: pd.DataFrame, file: str, name: str, provenance: dict[str, Any], labels: Labels
 ) -> str:
-    """Of a sweep or a front, which is saved whole as `file`."""
+    """Render the report of a sweep or a front, which is saved whole as `file`."""
     front, keys = "limit" in table, points.changed_columns(table)
     own_notes = [note for note in table["notes"].unique() if note]
     listed = table.head(_MOST_ROWS)

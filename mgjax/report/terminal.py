@@ -8,6 +8,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from mgjax.errors import code_of
 from mgjax.report import decision, finance, words, years
 from mgjax.report.bill import bill_lines
 
@@ -184,8 +185,7 @@ def warnings(result: "ResultData") -> Iterator[str]:
 
 def other_notes(result: "ResultData") -> list[str]:
     """Its notes that are not among its `warnings`."""
-    said = set(warnings(result))
-    return [note for note in result.notes if note not in said]
+    return [note for note in result.notes if code_of(note) != "full_years"]
 
 
 def _decision(result: "ResultData") -> Iterator[RenderableType]:

@@ -16,6 +16,7 @@ from mgjax.components.grid import Grid
 from mgjax.dispatch.metering import at_flat_prices
 from mgjax.engine.exact import Outcome, simulate_exactly
 from mgjax.engine.model import Model, model_of
+from mgjax.engine.searched_keys import study_at
 from mgjax.schema import LARGEST
 from mgjax.study.study import Study
 
@@ -32,21 +33,20 @@ def _sources(study: Study) -> dict[str, Any]:
 
 
 def _is_sized_to_the_peak(study: Study) -> bool:
-    """Whether the study asks for that, or has only sources of no size, which just give prices."""
+    """Whether the baseline is one source sized for the peak load.
+
+    It is if the study asks for that, or has only sources of no size, which just give prices.
+    """
     unbuilt = all(source.size == 0 for source in _sources(study).values())
     return study.settings.finance.baseline_sizing == "peak" or unbuilt
 
 
-def existing_sizes(study: Study) -> dict[str, float]:
-    """Return the sizes that a named baseline keeps because they are fixed and cost no capital.
+def sizes_on_site(study: Study) -> dict[str, float]:
+    """Return the sizes of the equipment that already exists, as it is fixed and costs no capital.
 
-    Its own sources, the cost items and the EV chargers have other rules, and are left out.
+    The baseline's own sources, cost items and EV chargers have other rules, and are left out.
     """
-    if not (_sources(study) and study.settings.finance.baseline_keeps_existing):
-        return {}
     others = {*_sources(study), *study.spec.of_type(CostItem), *study.spec.of_type(EVCharger)}
-    if study.components.keys() <= {*others, *study.variables}:  # spare the building of a model
-        return {}
     model = model_of(study.scenarios[0])
     existing: dict[str, float] = {}
     for part in model.parts:
@@ -58,8 +58,14 @@ def existing_sizes(study: Study) -> dict[str, float]:
     return existing
 
 
+def existing_sizes(study: Study) -> dict[str, float]:
+    """Return the sizes on site that a named baseline keeps, unless the study says otherwise."""
+    keeps = _sources(study) and study.settings.finance.baseline_keeps_existing
+    return sizes_on_site(study) if keeps else {}
+
+
 def baseline_variables(study: Study) -> list[str]:
-    """Those of the study's variables that are searched again for its baseline."""
+    """Name the study's variables that are searched again for its baseline."""
     sources = () if _is_sized_to_the_peak(study) else _sources(study)
     return [name for name in study.variables if study.size_owners.get(name) in sources]
 
@@ -85,9 +91,9 @@ def _on_the_ac_bus(part: Part) -> Part:
 
 
 def baseline_model(study: Study, model: Model) -> Model:
-    """`model` with no market, and with any tariff of the baseline's own.
+    """Return `model` as the baseline has it: with no market, and with any tariff of its own.
 
-    A named baseline has the project's limits out of reach, so that they steer no plan of its.
+    A named baseline has the project's limits out of reach, so that they do not steer its plan.
     """
     model = replace(model, market=None)
     if _sources(study):
@@ -120,7 +126,7 @@ def kept_sizes(study: Study, model: Model, design: Mapping[str, Any]) -> dict[st
 
 
 def _peak_size(study: Study, outcome: Outcome) -> dict[str, float]:
-    """The first source, at the size that the highest hour of any year needs."""
+    """Size the baseline's first source for the highest hour of any year."""
 
     def peak(one: Outcome) -> float:
         inputs, demand = one.model.inputs, one.model.inputs.load
@@ -141,7 +147,7 @@ def _peak_size(study: Study, outcome: Outcome) -> dict[str, float]:
 def simulate_baseline(
     study: Study, outcome: Outcome, searched: Mapping[str, float] | None = None
 ) -> Outcome | None:
-    """The baseline of the design in `outcome`, with the sizes that were `searched` for it."""
+    """Simulate the baseline of the design in `outcome`, with any sizes `searched` for it."""
     baseline = study.settings.finance.baseline
     if baseline is None:
         return None
@@ -152,7 +158,8 @@ def simulate_baseline(
         } | baseline
     else:
         design = kept_sizes(study, outcome.model, outcome.design) | dict(searched or {})
-        design |= _peak_size(study, outcome) if _is_sized_to_the_peak(study) else {}
+        if _is_sized_to_the_peak(study):
+            design |= _peak_size(study_at(study, outcome.design), outcome)
     return simulate_exactly(baseline_model(study, outcome.model), design)
 
 
@@ -162,13 +169,13 @@ def _listed(names: Any) -> str:
 
 
 def _existing_names(study: Study) -> list[str]:
-    """An inverter with no size is no equipment to speak of."""
+    """Name the existing equipment that the baseline keeps, but for an inverter of no size."""
     parts = ((x, study.components.get(x)) for x in existing_sizes(study))
     return [x for x, one in parts if one and (one.size or one.slot != "inverter")]
 
 
 def _description(study: Study) -> str:
-    """It has no figures, so that it is the same in every scenario."""
+    """Describe the baseline, with no figures, so that the text is the same in every scenario."""
     finance, sources, existing = study.settings.finance, _sources(study), _existing_names(study)
     alone = " alone" * (not existing)
     if not sources:
@@ -208,7 +215,7 @@ def stranded_notes(study: Study) -> Iterator[str]:
 
 
 def baseline_facts(study: Study, baseline: Outcome) -> dict[str, Any]:
-    """A result's `finance.baseline`, less its returns."""
+    """Sum up a simulated baseline, for a result's `finance.baseline`."""
     found = baseline.assessment
     unmet = baseline.by_year(lambda one: one.year.totals.unmet + one.year.totals.ev_unmet)
     sized = {name: size for name, size in baseline.sizes.items() if 0 < size < UNLIMITED}

@@ -16,7 +16,7 @@ from mgjax.tariffs.meters import readings_of
 
 
 def monthly_bill(study: Study, outcome: Outcome) -> dict[str, list[float]] | None:
-    """If there is a grid, the first year's twelve values of each charge and of what was metered."""
+    """Return the first year's twelve values of each charge and meter, or `None` with no grid."""
     if not (grids := study.spec.of_type(Grid)):
         return None
     ((name, grid),), year = grids.items(), outcome.year
@@ -60,7 +60,7 @@ def monthly_bill(study: Study, outcome: Outcome) -> dict[str, list[float]] | Non
 
 
 def export_earnings(study: Study, outcome: Outcome) -> float:
-    """What the year's exports are paid, at that year's prices."""
+    """Return what the year's exports are paid, at that year's prices."""
     year, level = outcome.year, outcome.model.price_level
     if year.totals.meters and (bill := monthly_bill(study, outcome)):
         return -sum(bill["export_credit"] + bill["true_up"]) * float(1 if level is None else level)
@@ -68,6 +68,6 @@ def export_earnings(study: Study, outcome: Outcome) -> float:
 
 
 def bill_of(study: Study, outcome: Outcome, baseline: Outcome | None) -> dict[str, Any] | None:
-    """That of a design and that of its `baseline`."""
+    """Return the monthly bills of a design and of its `baseline`, or `None` with no grid."""
     own = monthly_bill(study, outcome)
     return own and {"design": own, "baseline": baseline and monthly_bill(study, baseline)}

@@ -19,7 +19,6 @@ from mgjax.engine.accounts import Account, NetCost
 from mgjax.engine.exact import Outcome
 from mgjax.engine.market import kwh_per_kg
 from mgjax.engine.model import Model
-from mgjax.results.baseline import baseline_facts, simulate_baseline
 from mgjax.results.bill import export_earnings
 from mgjax.results.result import Result
 from mgjax.series.year import Values
@@ -30,13 +29,14 @@ RUNNING = ["om", "fuel", "grid", "carbon", "incentives"]
 _TRANSFERS = {"grants": -1, "production_incentives": -1, "tax": 1}  # and their signs as costs
 
 
-def _rising(first: Any, escalation: Any, years: int) -> Values:
+def _escalated(first: Any, escalation: Any, years: int) -> Values:
+    """Return a yearly sum from year 0, which is `first` in year 1 and then escalates."""
     year = np.arange(years + 1)
     return first * (1.0 + escalation) ** (year - 1) * (year > 0)
 
 
 def _replacements(account: Account, rate: float, years: int) -> Values:
-    """For each year, the year-end value of 1 paid at each replacement in it."""
+    """Return, for each year, the year-end value of 1 paid at each replacement in it."""
     wear, total = float(account.use.wear), float(account.replacements)
     by_end = np.minimum(np.floor(np.arange(years + 1) * wear * (1 + 1e-15)), total)
     if not total or not rate:
@@ -46,8 +46,8 @@ def _replacements(account: Account, rate: float, years: int) -> Values:
     return np.diff(present, prepend=0) * (1 + rate) ** np.arange(years + 1)
 
 
-def _spread_out(model: Model, account: Account) -> NetCost:
-    """The yearly costs of an account that was costed in closed form."""
+def _yearly_costs(model: Model, account: Account) -> NetCost:
+    """Lay out, year by year, the costs of an account that was costed in closed form."""
     use, outlay, cost = account.use, account.outlay, account.cost
     rate, last = float(model.discount_rate), int(model.years)
     year = np.arange(last + 1)
@@ -56,21 +56,21 @@ def _spread_out(model: Model, account: Account) -> NetCost:
     return NetCost(
         capital=cost.capital * (year == 0),
         replacement=outlay.replacement * _replacements(account, rate, last),
-        om=_rising(outlay.om + use.running_cost, 0, last),
-        fuel=_rising(use.fuel_cost, account.escalation, last),
-        grid=_rising(use.grid_bill, account.escalation, last),
-        carbon=_rising(use.co2 * (model.carbon_price + steps), model.carbon_escalation, last),
-        incentives=_rising(use.incentives, 0, last),
+        om=_escalated(outlay.om + use.running_cost, 0, last),
+        fuel=_escalated(use.fuel_cost, account.escalation, last),
+        grid=_escalated(use.grid_bill, account.escalation, last),
+        carbon=_escalated(use.co2 * (model.carbon_price + steps), model.carbon_escalation, last),
+        incentives=_escalated(use.incentives, 0, last),
         salvage=cost.salvage * grown * (year == last),
         grants=cost.grants * (year == 0),
     )
 
 
 def _sales(study: Study, outcome: Outcome) -> Values:
-    """Each year's revenue, from year 0, for a `retail_price` of 1."""
+    """Return each year's revenue, from year 0, for a `retail_price` of 1."""
     escalation = study.settings.finance.retail_escalation
     served = outcome.by_year(lambda one: one.assessment.served)
-    return _rising(np.r_[0, served], escalation, len(served))
+    return _escalated(np.r_[0, served], escalation, len(served))
 
 
 def cash_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
@@ -81,7 +81,7 @@ def cash_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
     """
     model, accounts = outcome.model, outcome.assessment.accounts.values()
     year = np.arange(int(model.years) + 1)
-    each = [account.yearly or _spread_out(model, account) for account in accounts]
+    each = [account.yearly or _yearly_costs(model, account) for account in accounts]
     total = NetCost(*(sum(parts, np.zeros(len(year))) for parts in zip(*each, strict=True)))
     has = {
         "grants": any(part.grant_share is not None for part in model.parts) or np.any(total.grants),
@@ -122,20 +122,23 @@ class Repayments(NamedTuple):
 
 
 def repayments(loan: Loan, amount: float) -> Repayments:
-    """Interest alone in the years of grace, and then equal payments that clear `amount`."""
+    """Schedule a loan: interest alone in the years of grace, and then equal payments."""
     worth = (1 + loan.rate) ** -np.arange(1.0, loan.years - loan.grace_years + 1)
     # What is owed is the present value of the payments that are left.
     owed = amount * np.r_[np.ones(loan.grace_years), worth.cumsum()[::-1] / worth.sum(), 0]
     return Repayments(loan.rate * owed[:-1], owed[:-1] - owed[1:])
 
 
-def present(yearly: Any, rate: Any) -> Values:
+def present_values(yearly: Any, rate: Any) -> Values:
     """The present value of each year's sum, from year 0."""
     return np.asarray(yearly) / (1.0 + rate) ** np.arange(len(yearly))
 
 
 def returns_on(study: Study, net: Any, discounted: Any) -> dict[str, float | None]:
-    """Those of a result. Of several IRRs it takes the nearest to any target, or else to zero."""
+    """Work out the NPV, IRR, MIRR, DPI and paybacks of yearly `net` cash flows.
+
+    Of several IRRs it takes the nearest to any target, or else to zero.
+    """
     project, finance = study.settings.project, study.settings.finance
     net, discounted, rate = np.asarray(net), np.asarray(discounted), project.discount_rate
     irr = min(every_irr(net), key=lambda x: abs(x - (finance.target_return or 0)), default=None)
@@ -154,6 +157,7 @@ def returns_on(study: Study, net: Any, discounted: Any) -> dict[str, float | Non
 
 
 def after_tax(study: Study, income: Any) -> Any:
+    """Return what is left of `income` after the study's tax, if it has one."""
     return income * (1 - (study.settings.finance.tax_rate or 0))
 
 
@@ -161,12 +165,14 @@ def required_tariff(study: Study, flows: pd.DataFrame, to_lenders: Any = 0.0) ->
     """The `retail_price` that earns the `target_return`, after any payments `to_lenders`."""
     if (target := study.settings.finance.target_return) is None:
         return None
-    earned = present(after_tax(study, flows["sales"]), target).sum()
-    return float(present(flows["cost"] + to_lenders, target).sum() / earned) if earned else None
+    earned = present_values(after_tax(study, flows["sales"]), target).sum()
+    return (
+        float(present_values(flows["cost"] + to_lenders, target).sum() / earned) if earned else None
+    )
 
 
 def _income(study: Study, flows: pd.DataFrame, tariff: float | None) -> tuple[str, Any, Any]:
-    """What a loan is repaid from: its name, and each year's sum before and after tax."""
+    """Return the name of the income that repays a loan, and its sums before and after tax."""
     source, price = "retail_price", study.settings.finance.retail_price
     if not price and study.settings.finance.target_return is not None:
         source, price = "required_tariff", tariff or 0.0
@@ -182,7 +188,7 @@ def _debt_cover(study: Study, flows: pd.DataFrame, tariff: float | None) -> dict
 
 
 def loan_of(study: Study, flows: pd.DataFrame) -> dict[str, Any] | None:
-    """A result's `finance.loan`. It adds the loan's columns to `flows`."""
+    """Work out a result's `finance.loan`, and add the loan's columns to `flows`."""
     loan, project = study.settings.finance.loan, study.settings.project
     if loan is None:
         return None
@@ -190,7 +196,9 @@ def loan_of(study: Study, flows: pd.DataFrame) -> dict[str, Any] | None:
     nominal, tariff = repayments(loan, amount), required_tariff(study, flows)
     flows["loan"] = amount * (flows.index == 0)
     for key, paid in nominal._asdict().items():
-        flows[key] = present(np.pad(paid, (1, project.years - loan.years)), project.inflation or 0)
+        flows[key] = present_values(
+            np.pad(paid, (1, project.years - loan.years)), project.inflation or 0
+        )
     to_lenders = after_tax(study, flows["interest"]) + flows["principal"] - flows["loan"]
     source, _, income = _income(study, flows, tariff)
     flows["equity_net"] = equity = income - flows["cost"] - to_lenders
@@ -203,13 +211,13 @@ def loan_of(study: Study, flows: pd.DataFrame) -> dict[str, Any] | None:
         "repaid_from": source,
         "debt_cover": cover,
         "least_debt_cover": min(cover.values(), default=None),
-        "returns": returns_on(study, equity, present(equity, project.discount_rate)),
+        "returns": returns_on(study, equity, present_values(equity, project.discount_rate)),
         "required_tariff": required_tariff(study, flows, to_lenders),
     }
 
 
 def with_one_tariff(study: Study, result: Result, each: Sequence[pd.DataFrame]) -> Result:
-    """`result`, which is the mean of scenarios with these cash flows, as one investment.
+    """Give the mean `result` of scenarios, whose cash flows are `each`, one tariff and one loan.
 
     A tariff is set, and a loan is made, before it is known which scenario will come.
     """
@@ -227,22 +235,22 @@ def with_one_tariff(study: Study, result: Result, each: Sequence[pd.DataFrame]) 
     return replace(result, finance=finance, cash_flows=flows)
 
 
-def _savings(flows: pd.DataFrame, theirs: pd.DataFrame, column: str) -> pd.Series:
-    """What is only rounding error must not show as a return."""
-    saved = theirs[column] - flows[column]
+def _savings(flows: pd.DataFrame, baseline_flows: pd.DataFrame, column: str) -> pd.Series:
+    """Return each year's saving against the baseline's cash flows, less any rounding error."""
+    saved = baseline_flows[column] - flows[column]
     return saved.where(saved.abs() > 1e-12 * flows[column].abs().max(), 0.0)
 
 
-def _over_the_years(
+def _discounted_sum(
     outcome: Outcome, figure: Callable[[Outcome], Any], escalation: float = 0.0
 ) -> float:
     """The discounted sum of each year's `figure`."""
     yearly = outcome.by_year(figure) * (1 + escalation) ** np.arange(int(outcome.model.years))
-    return float(present(np.r_[0, yearly], outcome.model.discount_rate).sum())
+    return float(present_values(np.r_[0, yearly], outcome.model.discount_rate).sum())
 
 
-def _parts(study: Study, outcome: Outcome) -> dict[str, float]:
-    """The NPC by the terms of the hydrogen paper's equation 39. They add up to it."""
+def _npc_parts(study: Study, outcome: Outcome) -> dict[str, float]:
+    """Split the NPC into the terms of the hydrogen paper's equation 39, which add up to it."""
     costs = {name: account.cost for name, account in outcome.assessment.accounts.items()}
 
     def total(key: str) -> float:
@@ -252,7 +260,7 @@ def _parts(study: Study, outcome: Outcome) -> dict[str, float]:
     exports = 0.0
     for grid in study.spec.of_type(Grid).values():
         rise = 0.0 if outcome.years else grid.price_escalation  # a project year has its own prices
-        exports = _over_the_years(outcome, lambda x: export_earnings(study, x), rise)
+        exports = _discounted_sum(outcome, lambda x: export_earnings(study, x), rise)
     return {
         "equipment": total("capital") + total("replacement") + total("om") - total("salvage"),
         "incentives": total("incentives"),
@@ -264,32 +272,32 @@ def _parts(study: Study, outcome: Outcome) -> dict[str, float]:
     } | {key: sign * total(key) for key, sign in _TRANSFERS.items() if total(key)}
 
 
-def _levelised(outcome: Outcome, energy: Callable[[Outcome], Any]) -> float | None:
-    discounted = _over_the_years(outcome, energy)
+def _levelised_cost(outcome: Outcome, energy: Callable[[Outcome], Any]) -> float | None:
+    discounted = _discounted_sum(outcome, energy)
     return float(outcome.assessment.npc / discounted) if discounted else None
 
 
 def finance_of(
-    study: Study, outcome: Outcome, baseline: Outcome | None = None
+    study: Study, outcome: Outcome, baseline: Outcome | None
 ) -> tuple[dict[str, Any], pd.DataFrame]:
-    """A result's `finance` and its `cash_flows`."""
+    """Work out a result's `finance` and `cash_flows`. Of a baseline, it gives just the returns."""
 
     def served_with_hydrogen(one: Outcome) -> Any:
         hybrid = one.year.totals.hybrid
         return one.assessment.served + (hybrid.dispensed * kwh_per_kg(study) if hybrid else 0)
 
     flows, compared = cash_flows(study, outcome), None
-    if baseline := baseline or simulate_baseline(study, outcome):
-        theirs = cash_flows(study, baseline)
-        flows["baseline_cost"] = theirs["cost"]
+    if baseline:
+        baseline_flows = cash_flows(study, baseline)
+        flows["baseline_cost"] = baseline_flows["cost"]
         if study.settings.finance.loan:
-            flows["baseline_running"] = operating_cost(theirs)
-        saved = (_savings(flows, theirs, column) for column in ("cost", "discounted_cost"))
-        compared = baseline_facts(study, baseline) | {"returns": returns_on(study, *saved)}
+            flows["baseline_running"] = operating_cost(baseline_flows)
+        saved = (_savings(flows, baseline_flows, column) for column in ("cost", "discounted_cost"))
+        compared = {"returns": returns_on(study, *saved)}
     finance = {
-        "lcoe_generated": _levelised(outcome, lambda one: one.year.totals.renewable),
-        "lcoe_with_hydrogen": _levelised(outcome, served_with_hydrogen),
-        "parts": _parts(study, outcome),
+        "lcoe_generated": _levelised_cost(outcome, lambda one: one.year.totals.renewable),
+        "lcoe_with_hydrogen": _levelised_cost(outcome, served_with_hydrogen),
+        "parts": _npc_parts(study, outcome),
         "returns": returns_on(study, flows["net"], flows["discounted_net"]),
         "baseline": compared,
         "required_tariff": required_tariff(study, flows),

@@ -4,6 +4,7 @@ import io
 import json
 import math
 import os
+import re
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
 from mgjax.components.interface import output_column
-from mgjax.errors import InputError, bad_input
+from mgjax.errors import Code, InputError, Note, bad_input
 from mgjax.results.result import FORMAT, Result
 from mgjax.results.saving import read_all
 from mgjax.series.year import HOURS, STAMPS
@@ -52,7 +53,29 @@ def _check_type(path: Path, name: str, kind: Any, value: Any) -> None:
         raise bad_input(str(path), message, _AGAIN) from None
 
 
+def _guess_code(note: str, data: dict[str, Any]) -> Code:
+    """Recognise, by the wording of releases 1 and 2, the notes that the report sets apart."""
+    if note.startswith("This result rests on synthetic"):
+        return "synthetic"
+    if note == (data.get("full_years") or {}).get("summary"):
+        return "full_years"
+    return "repair" if re.match(r"series\..*?: ", note) else "other"
+
+
+def _coded_notes(path: Path, data: dict[str, Any]) -> list[Note]:
+    """Take the `note_codes` out of `data`, and put each on its note.
+
+    Releases 1 and 2 saved none, and they no longer line up if a user has added or removed a note.
+    """
+    notes, codes = data["notes"], data.pop("note_codes", [])
+    _check_type(path, "note_codes", list[str], codes)
+    if len(codes) != len(notes):
+        codes = [_guess_code(note, data) for note in notes]
+    return list(map(Note, codes, notes))
+
+
 def _fields(path: Path, contents: bytes) -> dict[str, Any]:
+    """Parse result.json into a `Result`'s fields, and check the type of each."""
     numbers: dict[str, Any] = {"parse_float": _finite, "parse_constant": _finite}
     try:
         data = json.loads(decode(contents), object_pairs_hook=_without_repeats, **numbers)
@@ -70,9 +93,10 @@ def _fields(path: Path, contents: bytes) -> dict[str, Any]:
         raise bad_input(str(path), f"lacks {', '.join(missing)}", _AGAIN)
     for name in filter(known.__contains__, data):
         _check_type(path, name, _TABLES.get(name, known[name].type), data[name])
+    data["notes"] = _coded_notes(path, data)
     if later := [name for name in data if name not in known]:
         left = f"A later mgjax saved this result, and this one leaves out {', '.join(later)}."
-        data["notes"] = [*data["notes"], left]
+        data["notes"].append(Note("other", left))
     return {name: data[name] for name in known if name in data}
 
 
@@ -96,7 +120,7 @@ def _expected_columns(result: dict[str, Any]) -> dict[str, float | None]:
 
 
 def _hourly(path: Path, contents: bytes, result: dict[str, Any]) -> pd.DataFrame:
-    """A spreadsheet that has saved the file again may have changed anything, so much is checked."""
+    """Parse hourly.csv, and check it against `result`: a spreadsheet may have changed anything."""
     try:  # as text, so that no last digit changes
         table = pd.read_csv(io.StringIO(decode(contents)), index_col=0, dtype=str)
     except ValueError as error:

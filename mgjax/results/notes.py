@@ -1,6 +1,7 @@
 """What a reader must know before trusting a result, and which key would help."""
 
 import math
+import os
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -14,6 +15,7 @@ from mgjax.components.grid import Grid
 from mgjax.dispatch import backup
 from mgjax.economics.returns import every_irr
 from mgjax.engine.exact import Outcome
+from mgjax.errors import Note, with_code
 from mgjax.report.words import told_apart
 from mgjax.results.finance import (
     after_tax,
@@ -39,8 +41,16 @@ _MENDS = {
 _TERMINAL = 'Allow more generation or, if the store has a fixed soc_initial, make it "cyclic"'
 
 
-def _about_the_reserve(study: Study) -> str:
-    """The key that would leave the battery with more in hand when the grid fails."""
+def runs_extra_simulations() -> bool:
+    """Whether a design is simulated again without foresight, and under a newer format's defaults.
+
+    The option is not a study key, as it changes no figure of the design and so no checkpoint.
+    """
+    return os.environ.get("MGJAX_EXTRA_SIMULATIONS", "").lower() not in ("0", "false", "no", "off")
+
+
+def _backup_advice(study: Study) -> str:
+    """Name the key that would leave the battery with more charge when the grid fails."""
     for name, battery in study.spec.of_type(Battery).items():
         key = f"components.{name}.soc_reserve"
         if battery.soc_reserve is None and study.spec.has("grid"):
@@ -53,8 +63,8 @@ def _about_the_reserve(study: Study) -> str:
     return "Add a battery with a soc_reserve, or more generation"
 
 
-def _lost_load(study: Study, outcome: Outcome) -> str | None:
-    """What the hours of unmet load have in common, if anything."""
+def _cause_of_lost_load(study: Study, outcome: Outcome) -> str | None:
+    """Say what the hours of unmet load have in common, if anything."""
     _, plant, inputs, _, flows = outcome.year
     lost = np.asarray(flows.unmet) > 0
     engines = [name for name in study.spec.of_type(Generator) if outcome.year.sizes[name]]
@@ -62,7 +72,7 @@ def _lost_load(study: Study, outcome: Outcome) -> str | None:
     if engines and not plant.battery and (np.sum(flows.generators, 0) >= 0.999 * rated)[lost].all():
         return f"Load is lost only with {' and '.join(engines)} at full output, so allow more kW"
     if inputs.grid_up is not None and not (lost & (inputs.grid_up > 0)).any():
-        return f"Load is lost only in the grid's outages. {_about_the_reserve(study)}"
+        return f"Load is lost only in the grid's outages. {_backup_advice(study)}"
     if plant.inverter and (flows.inverter[lost] >= 0.999 * plant.inverter.size).all():
         return "Load is lost only while the inverter is at its size, so allow a larger one"
     if (battery := plant.battery) and battery.size:
@@ -74,8 +84,8 @@ def _lost_load(study: Study, outcome: Outcome) -> str | None:
     return None
 
 
-def _about_the_plan(study: Study, outcome: Outcome) -> str | None:
-    """Why a plan may draw on the grid or a generator, however large the battery."""
+def _planning_advice(study: Study, outcome: Outcome) -> str | None:
+    """Say why a plan may draw on the grid or a generator, however large the battery."""
     strategy, battery = study.spec.strategy, outcome.year.plant.battery
     if not (isinstance(strategy, Planned) and battery and battery.size):
         return None
@@ -89,20 +99,22 @@ def _about_the_plan(study: Study, outcome: Outcome) -> str | None:
     return None
 
 
-def _mend(key: str, study: Study, outcome: Outcome) -> str | None:
+def _advice_on_limit(key: str, study: Study, outcome: Outcome) -> str | None:
     if key == "outage_survival_min":
         keys = study.settings.resilience
         fuel = keys and keys.fuel_litres is not None and study.spec.has("generator")
-        return _about_the_reserve(study) + ", or raise resilience.fuel_litres" * bool(fuel)
-    if key in ("lpsp_max", "elf_max") and (reason := _lost_load(study, outcome)):
+        return _backup_advice(study) + ", or raise resilience.fuel_litres" * bool(fuel)
+    if key in ("lpsp_max", "elf_max") and (reason := _cause_of_lost_load(study, outcome)):
         return reason
-    if key in ("ssr_min", "renewable_min", "co2_max") and (plan := _about_the_plan(study, outcome)):
+    if key in ("ssr_min", "renewable_min", "co2_max") and (
+        plan := _planning_advice(study, outcome)
+    ):
         return f"{_MENDS[key]}. That may not be enough. {plan}"
     return _TERMINAL if key.startswith("terminal_") else _MENDS.get(key)
 
 
-def _beside_the_grid(outcome: Outcome) -> Iterator[str]:
-    """A generator that was added for outages also runs whenever that lowers the bill."""
+def _standby_generator_notes(outcome: Outcome) -> Iterator[str]:
+    """Warn that a generator that was added for outages also runs to lower the bill."""
     _, plant, inputs, _, flows = outcome.year
     up = 1.0 if inputs.grid_up is None else inputs.grid_up
     for part in outcome.model.in_slot("generators") if plant.grid else ():
@@ -113,13 +125,13 @@ def _beside_the_grid(outcome: Outcome) -> Iterator[str]:
             )
 
 
-def advice(study: Study, design: Mapping[str, float], outcome: Outcome) -> Iterator[str]:
-    """A note for each limit that is missed, and for outages and reserve that no limit covers."""
+def _constraint_notes(study: Study, design: Mapping[str, float], outcome: Outcome) -> Iterator[str]:
+    """Advise on each limit that is missed, and on outages and reserve that no limit covers."""
     found, bounds = outcome.assessment, study.bounds.items()
     full = [x for x, (low, high) in bounds if low < high and design[x] >= high * (1 - 1e-4)]
     missed = [key for key in study.limits if found.excesses[key] > 0]
     for key in missed:
-        mend = _mend(key, study, outcome) or "Loosen it, or widen a range"
+        mend = _advice_on_limit(key, study, outcome) or "Loosen it, or widen a range"
         value, limit = told_apart(float(found.measures[key]), study.limits[key])
         yield f"The design misses {key}, with {value} against {limit}. {mend}."
     if missed and full:
@@ -127,9 +139,9 @@ def advice(study: Study, design: Mapping[str, float], outcome: Outcome) -> Itera
     _, _, inputs, _, flows = outcome.year
     reliable = not {"lpsp_max", "elf_max"} & {*missed}
     if inputs.grid_up is not None and reliable and (kwh := flows.unmet[inputs.grid_up == 0].sum()):
-        yield f"{kwh:,.4g} kWh are lost in the grid's outages. {_about_the_reserve(study)}."
+        yield f"{kwh:,.4g} kWh are lost in the grid's outages. {_backup_advice(study)}."
     if study.settings.resilience:
-        yield from _beside_the_grid(outcome)
+        yield from with_code("dispatch", _standby_generator_notes(outcome))
     lacking = flows.reserve_shortfall
     if lacking is not None and lacking.any() and "reserve_shortfall_max" not in study.limits:
         yield (
@@ -139,18 +151,21 @@ def advice(study: Study, design: Mapping[str, float], outcome: Outcome) -> Itera
 
 
 def _a_generator_can_undercut(tariff: Tariff, one_year: Outcome) -> bool:
-    """Whether one makes a kWh for less than the dearest that the tariff has."""
+    """Whether any generator makes a kWh for less than the tariff's highest rate."""
     plant, inputs, level = one_year.year.plant, one_year.year.inputs, one_year.model.price_level
     assert inputs.metering is not None
     rate = max(float(tier.rate) for tiers in tariff.energy for tier in tiers)
     price = rate + max(map(float, tariff.adjustments or [0])) + inputs.metering.import_price
-    dearest = inputs._replace(import_price=price * (1 if level is None else level))
+    at_highest_rate = inputs._replace(import_price=price * (1 if level is None else level))
     cheapest = min(own.at_full_load for own in backup.generator_costs(plant, inputs))
-    return bool((cheapest < backup.import_cost(plant, dearest)).any())
+    return bool((cheapest < backup.import_cost(plant, at_highest_rate)).any())
 
 
-def fuel_caveats(study: Study, outcome: Outcome) -> Iterator[str]:
-    """They hold even for a generator of no size, as the search may have dropped it for that."""
+def _wasted_fuel_notes(study: Study, outcome: Outcome) -> Iterator[str]:
+    """Warn where the dispatch may burn fuel that the tariff does not reward.
+
+    This holds even for a generator of no size, as the search may have dropped it for that waste.
+    """
     plant = outcome.year.plant
     if not (plant.generators and plant.grid and plant.grid.size and outcome.year.inputs.metering):
         return
@@ -171,14 +186,15 @@ def fuel_caveats(study: Study, outcome: Outcome) -> Iterator[str]:
         )
 
 
-def study_caveats(study: Study) -> Iterator[str]:
-    """What holds for every result of a study."""
+def study_notes(study: Study) -> Iterator[str]:
+    """List the notes that hold for every result of a study."""
     if study.synthetic:
-        yield f"This result rests on synthetic series: {', '.join(study.synthetic)}."
+        names = ", ".join(study.synthetic)
+        yield Note("synthetic", f"This result rests on synthetic series: {names}.")
     yield from study.notes
 
 
-def _about_sizes(study: Study, asked: Mapping[str, float], outcome: Outcome) -> Iterator[str]:
+def _size_notes(study: Study, asked: Mapping[str, float], outcome: Outcome) -> Iterator[str]:
     for name, part in study.components.items():
         size = float(outcome.year.sizes[name])
         wear = float(outcome.assessment.accounts[name].use.wear)
@@ -190,47 +206,40 @@ def _about_sizes(study: Study, asked: Mapping[str, float], outcome: Outcome) -> 
             yield f"{name} wears out every {365 / wear:.3g} days; check the keys that set its life."
 
 
-def _about_the_baseline(baseline: Mapping[str, Any], outcome: Outcome) -> Iterator[str]:
+def _lesser_baseline_notes(baseline: Mapping[str, Any], outcome: Outcome) -> Iterator[str]:
     if baseline["unmet"] > outcome.year.totals.unmet + outcome.year.totals.ev_unmet + 1:
         yield f"The baseline leaves {baseline['unmet']:,.0f} kWh unmet, so it is a lesser service."
     if baseline["hydrogen_lpsp"] > outcome.assessment.measures.get("hydrogen_lpsp_max", 0):
         yield f"The baseline leaves {baseline['hydrogen_lpsp']:.0%} of the hydrogen demand unmet."
 
 
-def caveats(
-    study: Study, asked: Mapping[str, float], outcome: Outcome, finance: Mapping[str, Any]
-) -> Iterator[str]:
-    """A result's `notes`, for the design that was `asked` for."""
-    yield from study_caveats(study)
-    yield from advice(study, asked, outcome)
-    yield from _about_sizes(study, asked, outcome)
+def _own_caveats(study: Study, outcome: Outcome) -> Iterator[Note]:
+    """Collect what the components and the strategy say of a year. A user's own yield plain str."""
     for part in outcome.model.parts:
-        yield from study.components[part.name].caveats(part, outcome.year)
-    yield from study.spec.strategy.caveats(outcome.year, study.limits)
+        yield from with_code("component", study.components[part.name].caveats(part, outcome.year))
+    yield from with_code("dispatch", study.spec.strategy.caveats(outcome.year, study.limits))
+
+
+def _borrowed_schedule_notes(outcome: Outcome) -> Iterator[str]:
     when = " in some years" * bool(outcome.years)
     for name in sorted({one.borrowed_from or "" for one in outcome.years or [outcome]} - {""}):
         yield (
             f"For this design, {name} dispatch found a cheaper schedule than the optimal plan, "
             f"which is approximate here. So the result has that schedule{when}."
         )
-    yield from fuel_caveats(study, outcome)
-    if finance["baseline"]:
-        yield from _about_the_baseline(finance["baseline"], outcome)
 
 
-def _caveats(study: Study, one: Outcome) -> Iterator[str]:
-    for part in one.model.parts:
-        yield from study.components[part.name].caveats(part, one.year)
-    yield from study.spec.strategy.caveats(one.year, study.limits)
+def _later_year_notes(study: Study, outcome: Outcome) -> Iterator[str]:
+    """Warn of what goes wrong only in a later year, in the first year that has it.
 
-
-def year_notes(study: Study, outcome: Outcome) -> Iterator[str]:
-    """What goes wrong only in later years."""
+    A component may have several caveats under one code, so a repeat is one that differs from an
+    earlier note only in its figures.
+    """
     said = set()
     for year, one in enumerate(outcome.years, 1):
         missed = (x for x, excess in one.assessment.excesses.items() if excess > 0)
         for note in (
-            *_caveats(study, one),
+            *_own_caveats(study, one),
             *(f"constraints.{key} is first missed." for key in missed),
         ):
             if (kind := re.sub(r"[\d.,e+-]*\d", "", note)) not in said and year > 1:
@@ -238,8 +247,25 @@ def year_notes(study: Study, outcome: Outcome) -> Iterator[str]:
             said.add(kind)
 
 
-def _earnings(study: Study, result: Result) -> Iterator[tuple[str, Any]]:
-    """Each run of net cash flows whose IRR a result quotes, with the words for it."""
+def design_notes(
+    study: Study, asked: Mapping[str, float], outcome: Outcome, finance: Mapping[str, Any]
+) -> list[str]:
+    """Collect the study's notes, and those on the `outcome` of the design that was `asked` for."""
+    baseline = finance["baseline"]
+    return [
+        *study_notes(study),
+        *with_code("constraint", _constraint_notes(study, asked, outcome)),
+        *with_code("size", _size_notes(study, asked, outcome)),
+        *_own_caveats(study, outcome),
+        *with_code("dispatch", _borrowed_schedule_notes(outcome)),
+        *with_code("dispatch", _wasted_fuel_notes(study, outcome)),
+        *with_code("baseline", _lesser_baseline_notes(baseline, outcome) if baseline else ()),
+        *with_code("project_years", _later_year_notes(study, outcome)),
+    ]
+
+
+def _net_cash_flows(study: Study, result: Result) -> Iterator[tuple[str, Any]]:
+    """List each series of net cash flows whose IRR a result quotes, with the words for it."""
     flows, tariff = result.cash_flows, result.finance["required_tariff"]
     if flows["revenue"].any():
         yield "With retail revenue", flows["net"]
@@ -252,8 +278,8 @@ def _earnings(study: Study, result: Result) -> Iterator[tuple[str, Any]]:
 
 
 def investment_notes(study: Study, result: Result) -> Iterator[str]:
-    """Where an IRR misleads, and where the income cannot pay the loan."""
-    for words, net in _earnings(study, result):
+    """Warn where an IRR misleads, and where the income cannot pay the loan."""
+    for words, net in _net_cash_flows(study, result):
         # A loss in the last years alone adds a root far below zero, which nobody would quote.
         rates = [rate for rate in every_irr(net) if rate > 0]
         if len(rates) > 1 or (rates and net.sum() < 0 and net[0] < 0):
@@ -272,7 +298,7 @@ def investment_notes(study: Study, result: Result) -> Iterator[str]:
 
 
 def grant_notes(costs: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
-    """Where a grant and salvage together pay for a component, given a result's `components`."""
+    """Warn where a grant and salvage pay for a component, given a result's `components`."""
     for name, cost in costs.items():
         paid = cost["capital"] + cost["replacement"] + cost["om"] + cost["tax"]
         if cost["grants"] and cost["grants"] + cost["salvage"] > paid * (1 + 1e-9):

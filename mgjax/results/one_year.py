@@ -14,18 +14,18 @@ from mgjax.engine.exact import Outcome, simulate_exactly
 from mgjax.engine.model import model_of, searched_model
 from mgjax.engine.searched_keys import study_at
 from mgjax.errors import bad_input
-from mgjax.results.baseline import simulate_baseline
+from mgjax.results.baseline import baseline_facts, simulate_baseline
 from mgjax.results.bill import bill_of
 from mgjax.results.display import display_of
 from mgjax.results.finance import finance_of
-from mgjax.results.notes import caveats, year_notes
+from mgjax.results.notes import design_notes, runs_extra_simulations
 from mgjax.results.operation import (
     dispensers_bought,
-    hourly_of,
+    hourly_flows,
+    market_summary,
     operation_of,
     resilience_of,
-    response_of,
-    years_of,
+    yearly_table,
 )
 from mgjax.results.result import Result
 from mgjax.study.study import Study
@@ -35,7 +35,7 @@ _ANNUAL = ("grid_cost", "demand_charges", "fixed_charges", "fuel_cost", "fuel_li
 
 
 def provenance(study: Study) -> dict[str, Any]:
-    """What is needed to get a result again."""
+    """Record what is needed to get a result of `study` again."""
     libraries = {name: version(name) for name in ("jax", "numpy", "pandas", "pvlib")}
     return {
         "versions": {"mgjax": VERSION, "python": platform.python_version()} | libraries,
@@ -48,6 +48,7 @@ def provenance(study: Study) -> dict[str, Any]:
         **study.digests,
         "synthetic": list(study.synthetic),
         "extensions": study.spec.extensions(),
+        "extra_simulations": runs_extra_simulations(),
     }
 
 
@@ -64,7 +65,7 @@ def _constraints(study: Study, outcome: Outcome) -> dict[str, dict[str, Any]]:
 
 
 def _reduced_year(study: Study, full: Assessment, design: Mapping[str, float]) -> Any:
-    """What the 288-hour year makes of the design, beside the `full` year."""
+    """Compare the design's cost and measures in the 288-hour year with the `full` year's."""
     if not study.settings.search.reduced_year:
         return None
     reduced = simulate_exactly(searched_model(study), design).assessment
@@ -77,7 +78,7 @@ def _reduced_year(study: Study, full: Assessment, design: Mapping[str, float]) -
 
 
 def _require_numbers(study: Study, found: Assessment) -> None:
-    """A user's own equations can give a NaN, which must not pass for a result."""
+    """Refuse a NaN, which a user's own equations can give and must not pass for a result."""
     figures = {f"measures.{name}": value for name, value in found.own_measures.items()}
     figures |= {f"components.{name}": found.accounts[name].cost.npc for name in study.components}
     for place, value in (figures | {"constraints": found.violation}).items():
@@ -87,7 +88,7 @@ def _require_numbers(study: Study, found: Assessment) -> None:
 
 
 def design_of(study: Study, outcome: Outcome, design: Mapping[str, float]) -> dict[str, float]:
-    """`design` as it is reported: with the fixed sizes too, and those that follow others."""
+    """Return `design` as it is reported: with the fixed sizes, and those that follow others."""
     sizes = {
         name: round(float(size), 10) if part.follows else float(size)
         for name, part in study.components.items()
@@ -100,14 +101,16 @@ def design_of(study: Study, outcome: Outcome, design: Mapping[str, float]) -> di
 def one_year(
     study: Study, design: Mapping[str, float], baseline_sizes: Mapping[str, float] | None = None
 ) -> Result:
-    """A checked design in the study's own year, whatever its `[uncertainty]`."""
+    """Simulate a checked design in the study's own year, ignoring its `[uncertainty]`."""
     outcome = simulate_exactly(model_of(study), design)
     found, components = outcome.assessment, study.components
     _require_numbers(study, found)
     built = study_at(study, design)  # in `study` itself, each searched key is at its max
-    hourly = hourly_of(built, outcome)
-    baseline = simulate_baseline(built, outcome, baseline_sizes)
+    hourly = hourly_flows(built, outcome)
+    baseline = simulate_baseline(study, outcome, baseline_sizes)
     finance, cash_flows = finance_of(built, outcome, baseline)
+    if baseline:
+        finance["baseline"] = baseline_facts(study, baseline) | finance["baseline"]
     resilience, survived = resilience_of(study, outcome)
     if survived is not None:
         hourly["outage_hours_survived"] = survived
@@ -143,15 +146,15 @@ def one_year(
         constraints=_constraints(study, outcome),
         at_bound={},
         search=None,
-        notes=[*caveats(built, design, outcome, finance), *year_notes(built, outcome)],
+        notes=design_notes(built, design, outcome, finance),
         provenance=provenance(study),
         hourly=hourly,
         cash_flows=cash_flows,
         hydrogen={key.removeprefix("hydrogen_"): value for key, value in kg.items()} or None,
-        demand_response=response_of(study, outcome),
+        demand_response=market_summary(study, outcome),
         reduced_year=_reduced_year(study, found, design),
         measures={name: float(value) for name, value in found.own_measures.items()} or None,
         bill=bill_of(built, outcome, baseline),
-        years=years_of(built, outcome, cash_flows),
+        years=yearly_table(built, outcome, cash_flows),
         display=display_of(study),
     )

@@ -25,8 +25,8 @@ _SIDES = ("reduction", "to_aggregators", "to_customers", "discomfort")
 _RENAMED = {"renewable": "renewable_fraction", "dump": "dump_share"}
 
 
-def hourly_of(study: Study, outcome: Outcome) -> pd.DataFrame:
-    """A result's `hourly`."""
+def hourly_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
+    """Tabulate the flows of each hour, for a result's `hourly`."""
     year, inputs, flows = outcome.year, outcome.year.inputs, outcome.year.flows
     own = {x.name: study.components[x.name].columns(x, year) for x in outcome.model.parts}
 
@@ -58,7 +58,7 @@ def hourly_of(study: Study, outcome: Outcome) -> pd.DataFrame:
 
 
 def operation_of(study: Study, name: str, outcome: Outcome, hourly: pd.DataFrame) -> dict[str, Any]:
-    """One component's entry in a result's `operation`."""
+    """Sum up one component's year, for its entry in a result's `operation`."""
     component, size = study.components[name], outcome.year.sizes[name]
     use = outcome.assessment.accounts[name].use
     facts: dict[str, Any] = {"type": component.type, "unit": component.unit}
@@ -76,7 +76,7 @@ def operation_of(study: Study, name: str, outcome: Outcome, hourly: pd.DataFrame
 
 
 def resilience_of(study: Study, outcome: Outcome) -> tuple[dict[str, Any], NDArray[np.int_] | None]:
-    """A result's `resilience` and, if the study asks, the hours survived from each hour."""
+    """Return a result's `resilience` and, if the study asks, the hours survived from each hour."""
     keys, (_, plant, inputs, totals, flows) = outage_of(study), outcome.year
     autonomy = float(outcome.assessment.measures["autonomy_min"])
     found: dict[str, Any] = {"autonomy_hours": autonomy if inputs.load.any() else None}
@@ -93,7 +93,9 @@ def resilience_of(study: Study, outcome: Outcome) -> tuple[dict[str, Any], NDArr
     return found | {"outages": outages}, survived
 
 
-def _accounts(study: Study, outcome: Outcome, peak: Any) -> Iterator[tuple[str, pd.DataFrame]]:
+def _aggregator_accounts(
+    study: Study, outcome: Outcome, peak: Any
+) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each aggregator's figures in each peak hour."""
     keys, books = study.settings.demand_response, books_of(study)
     response = jax.tree.map(lambda series: series[peak], outcome.year.flows.response)
@@ -117,22 +119,22 @@ def _with_gains(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _statistics(hours: pd.DataFrame) -> dict[str, Any]:
-    """Of the hours in which some load was shed."""
+def _event_statistics(hours: pd.DataFrame) -> dict[str, Any]:
+    """Count the hours in which load was shed, and give each figure's mean, median and sd there."""
     events = hours[hours["reduction"] > 0]
     figures = events.agg(["mean", "median", "std"]).rename({"std": "sd"})
     return {"events": len(events)} | figures.astype(object).where(figures.notna(), None).to_dict()
 
 
-def response_of(study: Study, outcome: Outcome) -> dict[str, Any] | None:
-    """A result's `demand_response`."""
+def market_summary(study: Study, outcome: Outcome) -> dict[str, Any] | None:
+    """Sum up each party's gain, for `demand_response` (hydrogen paper, tables 7 and 8)."""
     if (response := outcome.year.flows.response) is None:
         return None
     keys = study.settings.demand_response
     window = study.clock.window_of(keys.peak_hours)
     peak = window >= 0
     without, rest = response.cost_before[peak], response.cost_after[peak]
-    accounts = dict(_accounts(study, outcome, peak))
+    accounts = dict(_aggregator_accounts(study, outcome, peak))
     hours = _with_gains(sum(accounts.values())).assign(backup_cost=rest)
     hours["operator_cost"] = rest + hours["to_aggregators"]
     hours["operator_gain"] = without - hours["operator_cost"]
@@ -150,7 +152,9 @@ def response_of(study: Study, outcome: Outcome) -> dict[str, Any] | None:
         "totals": totals,
         "aggregators": {name: _with_gains(one).sum().to_dict() for name, one in accounts.items()},
         "seasons": {
-            name: {key: _statistics(hours[(season == name) & own]) for key, own in peaks.items()}
+            name: {
+                key: _event_statistics(hours[(season == name) & own]) for key, own in peaks.items()
+            }
             for name in np.roll(_SEASONS, -1).tolist()
         },
     }
@@ -162,7 +166,7 @@ def _measure_column(key: str) -> str:
     return _RENAMED.get(name, name)
 
 
-def _row(study: Study, one: Outcome) -> dict[str, Any]:
+def _year_row(study: Study, one: Outcome) -> dict[str, Any]:
     found, totals, sizes = one.assessment, one.year.totals, one.year.sizes
     uses = [account.use for account in found.accounts.values()]
     row: dict[str, Any] = {
@@ -185,11 +189,11 @@ def _row(study: Study, one: Outcome) -> dict[str, Any]:
     return figures | {"feasible": bool(found.violation == 0)}
 
 
-def years_of(study: Study, outcome: Outcome, cash_flows: pd.DataFrame) -> pd.DataFrame | None:
-    """A row for each year from 1, if the study says how its years change."""
+def yearly_table(study: Study, outcome: Outcome, cash_flows: pd.DataFrame) -> pd.DataFrame | None:
+    """Tabulate each project year from 1, if the study says how its years change."""
     if not study.speaks_of_years:
         return None
-    rows = [_row(study, one) for one in outcome.years] or [_row(study, outcome)] * len(
+    rows = [_year_row(study, one) for one in outcome.years] or [_year_row(study, outcome)] * len(
         cash_flows[1:]
     )
     table = pd.DataFrame(rows, cash_flows.index[1:])

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from mgjax.errors import code_of
 from mgjax.report import notebook
 from mgjax.report.data import ComparisonData, ResultData
 from mgjax.results import saving
@@ -30,7 +31,7 @@ class Result(ResultData):
         constraints: The `limit`, the `value` and whether it is `met`, for each one in force.
         at_bound: The sizes that ended at an end of their range.
         alternatives: If they were asked for, the best design for each combination of technologies.
-        notes: Assumptions, repairs and warnings.
+        notes: Assumptions, repairs and warnings. `note_codes` says what each is about.
         hourly: The flows in kW and the stores' levels, with a row for each hour.
         cash_flows: Costs and revenue, with a row for each year from 0.
         convergence: The search's best NPC and violation, with a row for each iteration.
@@ -38,6 +39,11 @@ class Result(ResultData):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "display", complete_display(self))
+
+    @property
+    def note_codes(self) -> list[str]:
+        """The code of each of its `notes`, in their order."""
+        return [code_of(note) for note in self.notes]
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of result.json."""
@@ -47,7 +53,8 @@ class Result(ResultData):
         names = (field.name for field in fields(self) if field.name not in ("hourly", *absent))
         tables = {"cash_flows": self.cash_flows, "years": self.years}.items()
         table = {key: one.reset_index().to_dict("list") for key, one in tables if one is not None}
-        return {"format": FORMAT} | {name: getattr(self, name) for name in names} | table
+        notes = {"notes": list(map(str, self.notes)), "note_codes": self.note_codes}
+        return {"format": FORMAT} | {name: getattr(self, name) for name in names} | table | notes
 
     def save(self, folder: str | Path) -> None:
         """Write report.html, result.json, hourly.csv and cash_flows.csv in `folder`, or none."""

@@ -108,7 +108,7 @@ def _write(path: Path, text: str) -> None:
 
 
 def _swap(folder: Path, new: Path, names: list[str], outdated: Sequence[str]) -> None:
-    """The old files all leave before a new one comes, so not even a crash can mix the two."""
+    """Move the old files aside, and then the `new` ones in, so that no crash can mix the two."""
     for name in names:
         if (folder / name).is_dir():
             raise IsADirectoryError(errno.EISDIR, f"{name} is a folder", str(folder / name))
@@ -135,7 +135,7 @@ def _swap(folder: Path, new: Path, names: list[str], outdated: Sequence[str]) ->
 
 
 def _clear_killed_saves(folder: Path, replaced: Sequence[str]) -> None:
-    """Remove their unfinished files, and their earlier copies of the files just `replaced`.
+    """Remove what killed saves left: unfinished files, and old copies of those just `replaced`.
 
     Any other file that they moved aside may be the only copy, and so stays, with its folder.
     """
@@ -169,7 +169,7 @@ def write_all(folder: Path, contents: Mapping[str, str], outdated: Sequence[str]
 
 
 def read_all(folder: Path, names: Sequence[str]) -> list[bytes]:
-    """The files of one save, even if another is replacing them."""
+    """Read the named files of one save, even if another save is replacing them."""
 
     def identities() -> list[tuple[int, int]]:
         return [(x.st_ino, x.st_mtime_ns) for x in (os.stat(folder / name) for name in names)]
@@ -187,7 +187,7 @@ def read_all(folder: Path, names: Sequence[str]) -> list[bytes]:
 
 
 def to_json(data: Any) -> str:
-    """Strict JSON: a NaN or an infinity is an error."""
+    """Write strict JSON, in which a NaN or an infinity is an error."""
     return json.dumps(data, indent=2, allow_nan=False, default=str)
 
 
@@ -197,13 +197,13 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula, unless an apostrophe leads it."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if risky else cell
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """A table that may hold users' text, without its index."""
+    """Write a table that may hold users' text as CSV, without its index."""
     words = table.select_dtypes(exclude=["number", "bool"])
     safe = table.assign(**words.map(_as_text)).rename(columns=_as_text)
     return safe.to_csv(index=False, lineterminator="\n")
@@ -221,7 +221,7 @@ def _alternatives_csv(rows: list[dict[str, Any]]) -> str:
 
 
 def save_result(result: ResultData, plain: dict[str, Any], folder: Path) -> None:
-    """`plain` is the contents of result.json."""
+    """Write a result's files in `folder`, with `plain` as the contents of result.json."""
     from mgjax.report.pages import result_page
 
     contents = {
@@ -238,7 +238,7 @@ def save_result(result: ResultData, plain: dict[str, Any], folder: Path) -> None
 
 
 def save_comparison(comparison: ComparisonData, plain: dict[str, Any], folder: Path) -> None:
-    """`plain` is the contents of comparison.json."""
+    """Write a comparison's files in `folder`, with `plain` as the contents of comparison.json."""
     from mgjax.report.pages import comparison_page
 
     tables, units = comparison.provenance["study"], comparison.provenance.get("units", {})
@@ -257,7 +257,7 @@ def save_comparison(comparison: ComparisonData, plain: dict[str, Any], folder: P
 def save_points(
     table: pd.DataFrame, folder: Path, file: str, name: str, provenance: dict[str, Any]
 ) -> None:
-    """A sweep or a front of the study `name`, as `file` and a report."""
+    """Write a sweep or a front of the study `name` in `folder`, as `file` and a report."""
     from mgjax.report.pages import points_page
 
     page = points_page(table, file, name, provenance, labels_of_points(table, provenance["study"]))

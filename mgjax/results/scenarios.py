@@ -12,6 +12,7 @@ import pandas as pd
 from mgjax import economics
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
+from mgjax.errors import with_code
 from mgjax.results.result import Result
 from mgjax.study.schema.uncertainty import Uncertainty
 from mgjax.study.study import Study
@@ -24,7 +25,7 @@ _AVERAGED = (
 
 
 def quantile(values: Any, weights: Sequence[float], level: float) -> float:
-    """As `economics.quantile`, on the host."""
+    """Return a weighted quantile in NumPy, by the same rule as the search's in JAX."""
     forgiving = max(1 - (1 - level) * (1 + 1e-5), 0)
     return float(np.quantile(values, forgiving, weights=np.array(weights), method="inverted_cdf"))
 
@@ -60,7 +61,10 @@ def mean_of(items: Sequence[Any], weights: Sequence[float]) -> Any:
 
 
 def try_design(kind: str, years: Iterable[Study], design: Mapping[str, float]) -> dict[str, Any]:
-    """How a design does in `years`, which are equally likely. `kind` says what they are."""
+    """Simulate a design in equally likely `years`, for its costs and its rate of failure.
+
+    `kind` says what those years are, as "real years" does.
+    """
     rows: list[dict[str, Any]] = []
     missed = []
     for year in years:
@@ -80,13 +84,13 @@ def try_design(kind: str, years: Iterable[Study], design: Mapping[str, float]) -
     }
 
 
-def _keys(study: Study) -> Uncertainty:
+def _uncertainty_keys(study: Study) -> Uncertainty:
     assert study.uncertain_years is not None
     return study.uncertain_years.keys
 
 
 def _yield_notes(study: Study, real_years: Iterable[Study]) -> Iterator[str]:
-    """Averaged or binned weather can hold much less power than the weather itself."""
+    """Warn where averaged or binned weather holds much more or less energy than the real years."""
 
     def yields(years: Iterable[Study]) -> Any:
         each = (model_of(year).inputs for year in years)
@@ -100,8 +104,8 @@ def _yield_notes(study: Study, real_years: Iterable[Study]) -> Iterator[str]:
 
 
 def add_scenario_summary(study: Study, top: Result, results: Sequence[Result]) -> Result:
-    """`top` with each scenario's result beside it, their spread, and its design's check."""
-    keys, weights = _keys(study), study.probabilities
+    """Add to `top` a row for each scenario, their spread, and its design's check in other years."""
+    keys, weights = _uncertainty_keys(study), study.probabilities
     assert study.uncertain_years is not None
     rows: list[dict[str, Any]] = [
         {"name": one.name, "probability": weight}
@@ -134,15 +138,17 @@ def add_scenario_summary(study: Study, top: Result, results: Sequence[Result]) -
     if "reduction" in facts or keys.method != "history":  # the real years are not all among them
         real = list(study.real_years())
         facts["history"] = try_design("real years", real, top.design)
-        notes = [*notes, *_yield_notes(study, real)]
+        notes = [*notes, *with_code("scenarios", _yield_notes(study, real))]
     return replace(top, scenarios=rows, summary=summary, uncertainty=facts, notes=notes)
 
 
-def _must_hold(study: Study, results: Sequence[Any], hardship: Callable[[Any], Any]) -> list[Any]:
-    """Those of the scenarios' `results` that are left once the confidence excuses the hardest."""
+def _within_confidence(
+    study: Study, results: Sequence[Any], hardship: Callable[[Any], Any]
+) -> list[Any]:
+    """Select the scenarios' `results` that must be feasible: the confidence excuses the hardest."""
     order = sorted(range(len(results)), key=lambda index: hardship(results[index]))
     weights = [study.probabilities[index] for index in order]
-    last = int(quantile(range(len(order)), weights, _keys(study).confidence))
+    last = int(quantile(range(len(order)), weights, _uncertainty_keys(study).confidence))
     return [results[index] for index in order[: last + 1]]
 
 
@@ -157,13 +163,13 @@ def _hardship(result: Result) -> tuple[Any, ...]:
 
 
 def over_scenarios(study: Study, each: Iterable[Result]) -> Result:
-    """One design over all the scenarios: mean figures, and the hardest scenario's hours."""
+    """Merge one design's results in `each` scenario: mean figures, and the hardest one's hours."""
     results, hardest = [], None
     for result in each:
         hardest = max(hardest or result, result, key=_hardship)
         results.append(replace(result, hourly=None))  # hundreds of years would fill the memory
     assert hardest is not None
-    weights, kept = study.probabilities, _must_hold(study, results, _hardship)
+    weights, kept = study.probabilities, _within_confidence(study, results, _hardship)
     means = {key: mean_of([getattr(one, key) for one in results], weights) for key in _AVERAGED}
     if outages := hardest.resilience["outages"]:
         least = min(one.resilience["outages"]["least_hours"] for one in results)
@@ -171,7 +177,7 @@ def over_scenarios(study: Study, each: Iterable[Result]) -> Result:
         means["resilience"] = means["resilience"] | {"outages": outages}
     if hardest.reduced_year:
         reduced = [one.reduced_year for one in results]
-        binding = _must_hold(study, reduced, lambda one: not one["feasible"])
+        binding = _within_confidence(study, reduced, lambda one: not one["feasible"])
         holds = all(one["feasible"] for one in binding)
         means["reduced_year"] = mean_of(reduced, weights) | {"feasible": holds}
     if hardest.years is not None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mgjax.errors import bad_input
+from mgjax.errors import Note, bad_input
 from mgjax.series import meters, units
 from mgjax.series.gaps import fill_gaps
 from mgjax.series.record import About, Options, Record, Track
@@ -15,7 +15,6 @@ from mgjax.series.resample import Hourly, Intervals, Swings, add_hourly, to_hour
 from mgjax.series.standard_time import StandardTimes, to_standard_time
 from mgjax.series.year import DAY, HOURS, Minutes, Values, as_minutes, as_times, describe, minute_of
 
-ANOTHER = "to choose another"  # ends the remark that says which of several years was taken
 LEAP_DAY_DROPPED = "dropped 29 February"
 LEAP_DAY_KEPT = "its 8,760 hours include 29 February, and were taken as they stand"
 _SLACK = 180  # minutes that a year may lack at its ends and still count as there
@@ -163,11 +162,12 @@ def _choose_start(
     if end <= _a_year_after(first) + 60:
         return first, []
     if whole := _calendar_years(record, shift):
-        used = f"used {whole[-1]}, the last whole year in it; set year {ANOTHER}"
-        return new_year(whole[-1]), [used]
+        used = f"used {whole[-1]}, the last whole year in it; set year to choose another"
+        return new_year(whole[-1]), [Note("year_chosen", used)]
     start = _a_year_after(end // DAY * DAY, -1)
     start = start if start >= first and _covers_year(record, start) else first
-    return start, [f"used the year from {describe(start)}; set start {ANOTHER}"]
+    used = f"used the year from {describe(start)}; set start to choose another"
+    return start, [Note("year_chosen", used)]
 
 
 def _join_half_hours(record: Hourly) -> Hourly:

@@ -14,7 +14,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mgjax.demand.vehicles import window_hours
-from mgjax.series.reading import ANOTHER, LEAP_DAY_DROPPED, LEAP_DAY_KEPT, Series
+from mgjax.errors import Note, code_of
+from mgjax.series.reading import LEAP_DAY_DROPPED, LEAP_DAY_KEPT, Series
 from mgjax.series.resample import Hourly
 from mgjax.series.year import (
     DAY,
@@ -199,7 +200,10 @@ def suggest_load_dates(series: Series, record: Hourly, calendar: Calendar) -> Se
         return series
     day = as_times(np.array([start]))[0]
     though = f'though start = "{day:%Y-%m-%d}" would take the load\'s own dates, it '
-    repairs = (though * remark.endswith(ANOTHER) + remark for remark in series.repairs)
+    repairs = (
+        Note("year_chosen", though + x) if code_of(x) == "year_chosen" else x
+        for x in series.repairs
+    )
     return replace(series, repairs=tuple(repairs))
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from mgjax.catalogue import case_file, cases
 from mgjax.components.base import Component, Context
 from mgjax.components.sizes import Range
-from mgjax.errors import InputError, Problem, bad_input, suggest
+from mgjax.errors import InputError, Problem, bad_input, suggest, with_code
 from mgjax.series.reading import Series
 from mgjax.series.site_calendar import Calendar, Clock, with_drawn_values
 from mgjax.series.sun import Place
@@ -41,7 +41,7 @@ from mgjax.study.scenarios import (
     year_name,
 )
 from mgjax.study.schema.formats import migrate
-from mgjax.study.schema.notes import finance_notes, notes, notes_on_years, series_notes
+from mgjax.study.schema.notes import finance_notes, project_year_notes, series_notes, settings_notes
 from mgjax.study.schema.parsing import parse
 from mgjax.study.schema.settings import Settings
 from mgjax.study.schema.spec import Spec
@@ -396,15 +396,15 @@ def _assemble(tables: Tables, folder: Path, earlier: Fetched | None = None) -> S
     if problems:
         raise InputError(*dict.fromkeys(problems))
     contexts = (context_of(spec, got, name) for name in spec.components)
+    own_notes = (note for one in contexts for note in spec.components[one.name].notes(one))
     study = Study(
         name=spec.settings.name or "study",
         notes=(
-            *notes(spec),
-            *(note for one in contexts for note in spec.components[one.name].notes(one)),
-            *got.notes,
-            *weekday_notes(spec, got.series, got.calendar),
+            *with_code("settings", settings_notes(spec)),
+            *with_code("component", own_notes),
+            *with_code("series", [*got.notes, *weekday_notes(spec, got.series, got.calendar)]),
             *series_notes(got.series, spec, record.names if record else ()),
-            *(history_notes(record) if record else ()),
+            *with_code("scenarios", history_notes(record) if record else ()),
         ),
         spec=spec,
         tables=tables,
@@ -414,7 +414,8 @@ def _assemble(tables: Tables, folder: Path, earlier: Fetched | None = None) -> S
         _folder=folder,
         _fetched=fetched,
     )
-    later = (*finance_notes(spec), *notes_on_years(spec, study.years_differ))
+    later = with_code("finance", finance_notes(spec))
+    later += with_code("project_years", project_year_notes(spec, study.years_differ))
     return replace(study, notes=(*study.notes, *later))
 
 

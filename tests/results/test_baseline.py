@@ -6,6 +6,7 @@ from systems import HOURS, SUN, study
 
 import mgjax
 from mgjax.analysis import baseline_sizing
+from mgjax.engine import model
 from mgjax.report.finance import lines
 from mgjax.results.baseline import existing_sizes, stranded_notes
 
@@ -58,12 +59,13 @@ def test_whole_units_are_all_tried_and_a_sweep_does_not_ask_again(monkeypatch):
     site = village({"size": {"max": 64}, "unit_size": 16, "capital": 6400}, {"size": {"max": 0}})
     design = {"pv": 50, "old": 64, "new": 0}
     assert mgjax.simulate(site, design).finance["baseline"]["design"] == {"old": 48}
-    monkeypatch.setattr(baseline_sizing, "_searched", lambda *_: np.array([0, 32, 0]))
+    monkeypatch.setattr(baseline_sizing, "_search_sizes", lambda *_: np.array([0, 32, 0]))
     for key, value, size in [("pv.capital", 500, 48), ("old.fuel_price", 2, 32)]:
         changed = site.with_overrides({f"components.{key}": value})
         assert baseline_sizing.baseline_sizes(changed, design)["old"] == size
 
 
+@pytest.mark.side_runs(True)
 def test_an_existing_plant_earns_nothing_against_itself():
     plant = {"size": 40, "capital": 0, "replacement": 400, "life_hours": 10_000}
     site = village(plant, {"size": 20})
@@ -116,6 +118,15 @@ def test_a_baseline_keeps_existing_equipment_so_building_nothing_saves_nothing(n
     assert not [note for note in result.notes if "baseline" in note]
 
 
+def test_a_searched_key_does_not_make_the_baseline_build_the_model_again(monkeypatch):
+    site = farm(battery={"power": {"max": 20}})
+    model.model_of(site)
+    monkeypatch.setattr(model, "with_lines", lambda *_: pytest.fail("it was built again"))
+    result = mgjax.simulate(site, NOTHING_NEW | {"battery.power": 5})
+    assert result.finance["baseline"]["design"] == {"roof": 30, "inverter": 25, "diesel": 60}
+
+
+@pytest.mark.side_runs(True)
 def test_format_2_drops_existing_equipment_and_warns_unless_the_key_is_set():
     new, old = (mgjax.simulate(farm(format), NOTHING_NEW) for format in (3, 2))
     assert old.finance["baseline"]["design"] == {}

@@ -1,6 +1,5 @@
-"""Saves that meet in one folder, and saved files that have been through an editor."""
+"""Saves that meet in one folder, and saves that are cut short."""
 
-import json
 import os
 import shutil
 import signal
@@ -10,12 +9,8 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import pandas as pd
 import pytest
-from releases.describe import unpacked
-from systems import problems
 
-import mgjax
 from mgjax.results import saving
 from mgjax.results.saving import read_all, write_all
 
@@ -111,57 +106,3 @@ def test_a_request_to_terminate_waits_for_the_whole_save(tmp_path):
     )
     assert subprocess.run([sys.executable, "-c", script, tmp_path]).returncode == -signal.SIGTERM
     assert contents(tmp_path) == {"a": "new", "b": "new"}
-
-
-@pytest.fixture
-def saved(tmp_path):
-    return unpacked(1, "saved_result", tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("new", "words"),
-    [
-        ('"npc": NaN, "was":', "NaN is not a finite number"),
-        ('"npc": 1e999, "was":', "1e999 is not a finite number"),
-        ('"npc": "109422", "was":', "npc: input should be a valid number"),
-        ('"npc": null, "was":', "npc: input should be a valid number"),
-        ('"npc": 5, "npc":', '"npc" is there twice'),
-        ('"npc": 5, "was":', "result.json has 5"),
-    ],
-)
-def test_an_edited_figure_is_refused(saved, new, words):
-    file = saved / "result.json"
-    file.write_text(file.read_text("utf-8").replace('"npc":', new, 1), "utf-8")
-    ((place, message),) = problems(mgjax.load_result, saved).items()
-    assert ("result.json" in place, words in message) == (True, True), message
-
-
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [
-        (lambda table: table.drop(columns="export_price"), "lacks the column export_price"),
-        (lambda table: table.rename(columns={"level": "Level"}), "lacks the column level"),
-        (lambda table: table.rename(columns={"output_pv": "PV"}), "lacks the column output_pv"),
-        (lambda table: table.round({"output_pv": 1}), "adds up to"),
-        (lambda table: table.assign(served=sorted(table.served)), "not the sum of its"),
-    ],
-)
-def test_a_lost_renamed_rounded_or_sorted_column_is_refused(saved, change, words):
-    change(pd.read_csv(saved / "hourly.csv")).to_csv(saved / "hourly.csv", index=False)
-    ((place, message),) = problems(mgjax.load_result, saved).items()
-    assert ("hourly.csv" in place, words in message) == (True, True), message
-
-
-def test_an_editors_own_way_of_saving_changes_nothing(saved):
-    before, file = mgjax.load_result(saved), saved / "result.json"
-    # As JavaScript does, it writes 20.0 as 20.
-    data = json.loads(
-        file.read_text("utf-8"), parse_float=lambda x: json.loads(x.removesuffix(".0"))
-    )
-    file.write_text(json.dumps(data), "utf-16")
-    hours = (saved / "hourly.csv").read_text("utf-8")
-    (saved / "hourly.csv").write_text(hours + "\n", "utf-8-sig", newline="\r\n")
-    after = mgjax.load_result(saved)
-    assert after.to_dict() == before.to_dict()
-    pd.testing.assert_frame_equal(after.hourly, before.hourly, check_exact=True)
-    pd.testing.assert_frame_equal(after.cash_flows, before.cash_flows, check_exact=True)

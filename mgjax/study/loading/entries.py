@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgjax.errors import InputError, Problem, bad_input, suggest
+from mgjax.errors import InputError, Note, Problem, bad_input, suggest
 from mgjax.readers.records import read_array, read_files
 from mgjax.readers.table.column_units import make_track
 from mgjax.readers.table.columns import Column
@@ -293,7 +293,7 @@ class Entry:
         ]:
             raise InputError(*fatal)
         notes += [
-            f"{self.place}: {name} was left out, as it {one.message}."
+            Note("repair", f"{self.place}: {name} was left out, as it {one.message}.")
             for name, one in faults.items()
         ]
         return found
@@ -322,7 +322,7 @@ def _year_remarks(
             }:
                 said.setdefault(remark, {})[label] = None
     for remark, labels in sorted(said.items()):
-        yield f"series.{name}, in {', '.join(map(str, labels))}: {remark}."
+        yield Note("repair", f"series.{name}, in {', '.join(map(str, labels))}: {remark}.")
 
 
 def read_history(

@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from mgjax.series.reading import ANOTHER, Series
+from mgjax.errors import Note, code_of, with_code
+from mgjax.series.reading import Series
 from mgjax.study.schema.spec import Spec
 from mgjax.study.schema.strategies import Planned
 
 
 def _unplanned_stores(spec: Spec) -> Iterator[str]:
-    """It holds even for a result that has none of the store, as this may be why it has none."""
+    """Warn of each store that the plan ignores, even one that a result then leaves out."""
     for name, part in spec.components.items() if isinstance(spec.strategy, Planned) else ():
         is_store = part.slot in ("devices", "supercapacitor", "tank")
         if is_store and getattr(part, "is_store", True) and (part.size or part.additions):
@@ -20,8 +21,8 @@ def _unplanned_stores(spec: Spec) -> Iterator[str]:
             )
 
 
-def notes(spec: Spec) -> Iterator[str]:
-    """Assumptions and oddities that belong beside every result."""
+def settings_notes(spec: Spec) -> Iterator[str]:
+    """Say which keys were assumed, and which have no effect."""
     project = spec.settings.project
     for key in ("years", "discount_rate"):
         if key not in project.model_fields_set:
@@ -32,7 +33,7 @@ def notes(spec: Spec) -> Iterator[str]:
             *(key for key in type(strategy).model_fields if key not in own)
         ):
             yield f'dispatch.{key} has no effect unless the strategy is "{name}".'
-    yield from _unplanned_stores(spec)
+    yield from with_code("dispatch", _unplanned_stores(spec))
     for kind in spec.settings.dispatch.reserve or ():
         if kind != "load" and not spec.has(kind):
             yield f"dispatch.reserve.{kind} has no effect, as no component is of that type."
@@ -54,22 +55,23 @@ def notes(spec: Spec) -> Iterator[str]:
 def series_notes(
     series: Mapping[str, Series], spec: Spec, uncertain: Collection[str]
 ) -> Iterator[str]:
-    """Each repair and warning, said once for all the parts of the weather that share it."""
+    """List each repair and warning, once for all the parts of the weather that share it."""
     weather = [name for name in series if name not in spec.sources]
     said: dict[str, list[str]] = {}
     for name, one in series.items():
         for remark in (*one.repairs, *(f"WARNING: {warning}" for warning in one.warnings)):
             every_year = name in uncertain or (name in weather and {*weather} & {*uncertain})
-            if not (every_year and remark.endswith(ANOTHER)):
+            if not (every_year and code_of(remark) == "year_chosen"):
                 said.setdefault(remark, []).append(name)
     for remark, names in said.items():
         if weather and set(weather) <= set(names):
             names = ["weather", *(name for name in names if name not in weather)]
-        yield f"{', '.join(f'series.{name}' for name in names)}: {remark}."
+        places = ", ".join(f"series.{name}" for name in names)
+        yield Note(code_of(remark, "repair"), f"{places}: {remark}.")
 
 
 def finance_notes(spec: Spec) -> Iterator[str]:
-    """On tax, depreciation and inflation."""
+    """Say how tax is counted, and where depreciation or inflation has no effect."""
     keys, project = spec.settings.finance, spec.settings.project
     if keys.tax_rate:
         yield (
@@ -89,8 +91,8 @@ def finance_notes(spec: Spec) -> Iterator[str]:
         yield f"project.inflation is not given, so it takes nothing from {' or '.join(nominal)}."
 
 
-def notes_on_years(spec: Spec, years_differ: bool) -> Iterator[str]:
-    """Which year a result's figures are for, or that one year cannot stand for them all."""
+def project_year_notes(spec: Spec, years_differ: bool) -> Iterator[str]:
+    """Say which year a result's figures are for, or that one year cannot stand for them all."""
     project = spec.settings.project
     if years_differ:
         yield (
