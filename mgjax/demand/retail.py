@@ -14,7 +14,7 @@ _Shed: TypeAlias = Float[np.ndarray, "hours customers"]
 
 
 class Customers(NamedTuple):
-    """Those who can shed load for one aggregator (Hydrogen, equation 32).
+    """The customers who can shed load for one aggregator (Hydrogen, equation 32).
 
     Shedding d kWh costs a customer `quadratic` d² + `linear` d in discomfort.
 
@@ -29,7 +29,7 @@ class Customers(NamedTuple):
     most: _Shed
 
     def reductions(self, rate: ArrayLike) -> _Shed:
-        """Each one's best reply, [hour, customer], to a `rate` per kWh for each hour."""
+        """The kWh that each customer sheds, [hour, customer], at a `rate` per kWh for each hour."""
         wished = (np.asarray(rate)[..., None] - self.linear) / (2 * self.quadratic)
         return np.clip(wished, 0, self.most)
 
@@ -38,7 +38,7 @@ class Customers(NamedTuple):
         return (self.quadratic * reductions + self.linear) * reductions
 
     def within(self, discomfort: float) -> "Customers":
-        """The same, shedding no more than would cost any of them `discomfort` (equation 33)."""
+        """These customers, each shedding no more than would cost `discomfort` (equation 33)."""
         root = np.sqrt(self.linear**2 + 4 * self.quadratic * discomfort)
         return self._replace(most=np.minimum(self.most, 2 * discomfort / (self.linear + root)))
 

@@ -73,7 +73,7 @@ def _read_file(path: Path, want: Want) -> tuple[Record, str]:
 
 
 def _read_all(paths: Sequence[Path], want: Want) -> list[tuple[Record, str]]:
-    """Each file. One whose dates or numbers are in doubt is read again, after all the others."""
+    """Each file's record and digest. One with doubtful dates or numbers is read again, last."""
     settled = {}
     for path in paths if len(paths) > 1 else ():
         doubts = want.conventions.doubts
@@ -131,7 +131,7 @@ def _stamps_of(index: pd.DatetimeIndex, place: str) -> Stamps:
 
 
 def _rows_to_keep(table: pd.DataFrame) -> int:
-    """All of them, less any empty rows that follow a whole year, as resampling leaves."""
+    """The count of rows, less any empty ones that follow a whole year, as resampling leaves."""
     blank = table.isna().all(axis=1).to_numpy()
     if not blank[-1:].any() or blank.all():
         return len(table)

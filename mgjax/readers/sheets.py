@@ -20,7 +20,6 @@ MAX_JSON_BYTES = 10**8  # JSON is held whole, in ten times its size
 MAX_ROWS = 12_000_000
 MAX_COLUMNS = 2_000
 
-
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
 HEAD = 1000  # the rows from which a layout is worked out
@@ -31,18 +30,16 @@ _TOKEN = re.compile(
 _SEP_LINE = re.compile(r'"?sep=(.)"?')  # as Excel writes
 _GROUPED = re.compile(r"-?(\d{1,3}(\s\d{3})+|\d+)([.,]\d+)?")
 
-
 _RawRows = Callable[[], Iterator[Iterable[Any]]]
 
 _NEVER_READ = re.compile(r"(?i)calcchain|pivot|external|drawing|media|comments|printer")
 _MOST_CELLS, _MOST_ROWS = 16_384, 1_048_576  # that a spreadsheet can hold in a row and a sheet
-_MOST_TAGS, _MOST_ROW_BYTES = (
-    500_000,
-    20_000_000,
-)  # between the start of one row or text and the next
+_MOST_TAGS, _MOST_ROW_BYTES = 500_000, 20_000_000  # from the start of one row or text to the next
 
 
 class Sheet(NamedTuple):
+    """Rows of cells as text, whichever kind of file they came from."""
+
     name: str  # for messages
     rows: Callable[[], Iterator[Row]]  # from the top, each time it is called
     delimiter: str | None  # " " for any white space, "" for one column, None if not text

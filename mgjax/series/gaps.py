@@ -37,7 +37,7 @@ def _fill_from_shifts(values: Values, shifts: range) -> Values:
 
 
 def _fill_from_weeks(values: Values, wanted: NDArray[np.bool_]) -> tuple[Values, list[str]]:
-    """The same hour of the nearest week that has it or, failing that, of the nearest day."""
+    """Fill each gap from its hour in the nearest week that has it, or else in the nearest day."""
     weekly = _fill_from_shifts(values, range(WEEK, HOURS, WEEK))
     daily = _fill_from_shifts(weekly, range(24, WEEK, 24))
     by_day, by_line = np.isnan(weekly) & ~np.isnan(daily) & wanted, np.isnan(daily) & wanted
@@ -62,7 +62,7 @@ def _recurs_weekly(empty: NDArray[np.bool_]) -> bool:
 
 
 def _filling_advice(quantity: str, longest: int, recurring: bool) -> str:
-    """Only the ways of filling that can keep the series' total near the truth."""
+    """Advice on gaps, offering only the ways of filling that keep the total near the truth."""
     if recurring and quantity in _AMOUNTS:
         return (
             "The same hours are missing each week. If other columns or rows have them, as a "

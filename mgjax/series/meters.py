@@ -18,14 +18,13 @@ _LONGEST_SILENCE = 240  # minutes over which a difference is still spread evenly
 # What a running total with no stated unit is in.
 TOTALLED_IN = {"power": "kWh", "profile": "kWh", "hydrogen": "kg"}
 
-
 IN_TURN = "added parts that take turns, as a tariff's registers do, so a blank in one is zero"
 ZEROED = 'where only some of its parts have values, fill = "zero" made the others zero'
 _MOST_SHARED = 1 / 3  # of a register's intervals, as the tariff may change within an interval
 
 
 def _not_outliers(readings: Values) -> np.ndarray:
-    """False for a drop-out or a spike: a reading outside those before and after it."""
+    """Whether each reading lies between its neighbours, as a drop-out or a spike does not."""
     series = pd.Series(readings)
     before = series.rolling(_AROUND, min_periods=1).median().to_numpy()
     after = series[::-1].rolling(_AROUND, min_periods=1).median().to_numpy()[::-1]
@@ -33,7 +32,7 @@ def _not_outliers(readings: Values) -> np.ndarray:
 
 
 def looks_cumulative(values: Values) -> bool:
-    """Whether it hardly ever falls, and often rises."""
+    """Whether `values` hardly ever fall, and often rise, as a running total does."""
     steps = np.diff(values[values > 0])
     rises = (steps > 0).sum()
     return bool(rises >= max(24, 0.05 * len(steps)) and (steps < 0).sum() <= rises / 200)
@@ -59,7 +58,7 @@ def uneven_readings(stamps: Minutes, values: Values, asked: bool | None) -> np.n
 
 
 def _partly_cumulative(values: Values) -> bool:
-    """Whether it climbs for days on end, or climbs all day and falls to almost nothing."""
+    """Whether `values` climb for days on end, or climb all day and fall to almost nothing."""
     values = values[~np.isnan(values)]
     steps = np.diff(values)
     rises, falls = np.r_[0, np.cumsum(steps > 0)], steps < 0
@@ -140,7 +139,7 @@ def groups_in_turn(times: Sequence[Minutes]) -> list[list[int]]:
 
 
 def follow_a_timetable(times: Sequence[Minutes]) -> bool:
-    """Whether the parts take turns, mostly as they did a week before. `times` is as above."""
+    """Whether parts with values at these `times` take turns, mostly as they did a week before."""
     if len(groups_in_turn(times)) > 1:
         return False
     later = [own[own >= min(map(np.min, times)) + 7 * DAY] for own in times]
@@ -204,7 +203,7 @@ def _convert_unit(first: Rows, rows: Rows, name: str) -> Rows:
 
 
 def merge_rows(selections: Sequence[Rows], name: str) -> list[Rows]:
-    """The selections, with those that take turns made into one.
+    """Merge the selections of rows that take turns, as a tariff's registers do.
 
     A register alone may never see the clocks change, so this comes before its stamps are read.
     """

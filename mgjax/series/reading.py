@@ -171,7 +171,7 @@ def _choose_start(
 
 
 def _join_half_hours(record: Hourly) -> Hourly:
-    """A zone half an hour out leaves half an hour at each end of a year, which make one hour."""
+    """Join the half hours that a zone such as UTC+9:30 leaves at a year's ends into one hour."""
     ends = record.known[[0, -1]]
     if record.minutes[-1] != _a_year_after(record.first) or ends.sum() != 1 or not ends.all():
         return record

@@ -21,7 +21,7 @@ _UNDATED_STEPS = (60, 30, 20, 15, 10, 5, 1, DAY)
 
 
 class Options(NamedTuple):
-    """The study file's keys of the same names. `None` leaves it to the file's content."""
+    """The keys of an entry in `[series]` that bear on reading. `None` leaves one to the file."""
 
     column: Sequence[str] | None = None
     where: Mapping[str, Sequence[str]] | None = None
@@ -104,6 +104,8 @@ class Track(NamedTuple):
 
 
 class Rows(NamedTuple):
+    """Stamps, and the values at them."""
+
     stamps: Stamps
     tracks: dict[str, Track]  # by the name of the series that each will be
 

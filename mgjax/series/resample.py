@@ -147,7 +147,7 @@ def _row_lengths(at: Minutes, placed: StandardTimes, place: str) -> Minutes:
 
 
 def _steady_step(gaps: Minutes) -> Minutes:
-    """For each of `gaps`, the one that most of the last few are, or 1 if they are irregular."""
+    """For each of `gaps`, the usual one among the last few, or 1 if they are irregular."""
     series, count = pd.Series(gaps), _NEARBY // 2
     usual = series.rolling(count).median()
     steady = sum(series.shift(back) == usual for back in range(count)) > 0.7 * count

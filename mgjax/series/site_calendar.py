@@ -37,12 +37,10 @@ _STAND_IN = as_minutes(STAMPS)
 # The stand-in year changes its clocks by today's rules. 2029 has the same weekdays.
 _TO_TODAYS_RULES = minute_of(2029) - minute_of(STAMPS.year[0])
 
-
 WEEKLY = ("power", "price", "hydrogen")  # the quantities that follow the working week
 
 _LEAP_DAY = 59 * 24 + np.arange(24)  # its hours, in a year of 366 days
 _FIRST_OF_MONTH = np.flatnonzero(STAMPS.is_month_start & (STAMPS.hour == 0))
-
 
 _LEAST_PATTERN = 0.01  # of the mean value
 _NOISE = 3  # times the variance that chance alone would give the mean of each weekday
@@ -77,12 +75,12 @@ class Clock:
 
     @property
     def hour_of_day(self) -> Hours:
-        """From 0 to 23, for each of the model's hours."""
+        """The hour that the clock shows, from 0 to 23, in each of the model's hours."""
         return self.times.hour.to_numpy(np.intp)
 
     @property
     def ahead(self) -> Hours:
-        """The hours by which it is ahead of standard time."""
+        """The hours by which the clock is ahead of standard time, in each of the model's hours."""
         return (self.hour_of_day - np.arange(HOURS) + 12) % 24 - 12
 
     def window_of(self, windows: Sequence[Sequence[int]]) -> Hours:
@@ -96,7 +94,7 @@ class Clock:
         return found
 
     def hour_at(self, standard_hour: int) -> int:
-        """The model's hour in which it shows the date and time of `STAMPS[standard_hour]`.
+        """The model's hour in which the clock shows the date and time of `STAMPS[standard_hour]`.
 
         A time that it skips gives the hour after, and one that it repeats gives the first.
         """
@@ -107,7 +105,7 @@ class Clock:
         return standard_hour  # a year with 29 February ends before 31 December
 
     def by_month(self) -> "Clock":
-        """For mean days: a clock that is all month as this one is for most of the month."""
+        """A clock for mean days, which keeps each month's usual offset all through that month."""
         ahead = pd.Series(self.ahead).groupby(STAMPS.month).transform("median").round()
         return Clock(as_times(_STAND_IN + 60 * ahead.to_numpy(np.int64)))
 
@@ -145,7 +143,7 @@ def with_drawn_values(series: Series, values: Values) -> Series:
 
 
 def is_drawn(series: Series) -> bool:
-    """Whether it came from `settled`."""
+    """Whether a series' values were drawn for a scenario."""
     return isinstance(series, FullSeries) and series.drawn
 
 
@@ -174,7 +172,7 @@ def with_leap_day(series: Series, record: Hourly) -> Series:
 
 
 def has_leap_day(series: Series) -> bool:
-    """Whether its source has 366 days."""
+    """Whether a series' source has 366 days."""
     return isinstance(series, FullSeries) and series.leap_values is not None
 
 
@@ -208,12 +206,12 @@ def suggest_load_dates(series: Series, record: Hourly, calendar: Calendar) -> Se
 
 
 def weekday_of(minutes: Minutes) -> Minutes:
-    """0 for Monday to 6 for Sunday."""
+    """The day of the week at each time, from 0 for Monday to 6 for Sunday."""
     return (minutes // DAY + 3) % 7
 
 
 def _hour_in_year(minutes: Minutes) -> Values:
-    """By date, so that it is the same in any year. 29 February lies between its neighbours."""
+    """Each time's hour by its date, alike in any year. 29 February lies between its neighbours."""
     times = as_times(minutes)
     day = np.where((times.month == 2) & (times.day == 29), 28.5, times.day)
     return _FIRST_OF_MONTH[times.month - 1] + 24 * (day - 1) + times.hour.to_numpy()
@@ -235,7 +233,7 @@ def _nearest_same_weekday(have: Minutes, want: Minutes) -> Hours:
 
 
 def _days_are_alike(series: Series) -> bool:
-    """Whether it is the same on every day of a month, as monthly prices are."""
+    """Whether a series repeats on every day of a month, as monthly prices do."""
     times = STAMPS if series.minutes is None else as_times(series.minutes)
     step = 24 * times.month.to_numpy() + np.arange(HOURS) % 24
     _, first, alike = np.unique(step, return_index=True, return_inverse=True)
@@ -269,7 +267,7 @@ def _alignment_remarks(
 
 
 def align(series: Series, calendar: Calendar, by_weekday: bool) -> Series:
-    """`series` on `calendar`.
+    """Put `series` on `calendar`, by its own stamps or else by date or weekday.
 
     An hour that the series has, by its own stamps, takes that value. Any other keeps its date or,
     if `by_weekday` and it is one of the `WEEKLY` quantities, takes the nearest date with the same

@@ -13,11 +13,12 @@ from mgjax.series.year import DAY, Minutes, as_times, runs
 
 MAX_YEARS = 200
 
-
 Mask = NDArray[np.bool_]
 
 
 class StandardTimes(NamedTuple):
+    """A record's stamps in the site's standard time, and how they were read."""
+
     at: Minutes  # each stamp, in the site's standard time
     real: Mask  # false where the clocks never showed it
     step: int  # the usual minutes between stamps
@@ -112,7 +113,7 @@ def _best_instants(stamps: Stamps, zone: str, filled: Mask, step: int, label: st
 
 
 def _place_dates(stamps: Stamps, step: int, label: str, there: int) -> StandardTimes:
-    """Days and months are the site's own, whatever the zone."""
+    """Place daily or monthly stamps, which are the site's own dates whatever their zone."""
     at = stamps.local
     if stamps.offsets is not None and (at % DAY).any():  # the site's midnights, written in UTC
         at = at - stamps.offsets + there + 120

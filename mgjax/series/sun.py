@@ -18,7 +18,7 @@ class Place(NamedTuple):
 
 
 class Sun(NamedTuple):
-    """At the middle of each hour of the year."""
+    """The sun's angles, in degrees, and its strength, at the middle of each hour of the year."""
 
     zenith: Values
     azimuth: Values
@@ -27,7 +27,7 @@ class Sun(NamedTuple):
 
 @lru_cache(maxsize=16)
 def sun(place: Place) -> Sun:
-    """Where the sun stands."""
+    """The sun's position over `place` through the year."""
     import pvlib  # takes most of a second, which a study with no sun need not spend
 
     times = (STAMPS + pd.Timedelta(hours=0.5 - place.utc_offset)).tz_localize("UTC")

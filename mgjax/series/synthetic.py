@@ -38,22 +38,22 @@ DAILY_SHAPES = {
 }
 
 
-def _fading_sum(shocks: Values, keep: float) -> Values:
-    """Each hour's shock plus `keep` of the last sum. scipy.signal takes longer just to import."""
+def _ar1_filter(shocks: Values, keep: float) -> Values:
+    """Filter `shocks` by y[t] = keep y[t-1] + x[t]. scipy.signal takes longer just to import."""
     return np.array(list(accumulate(shocks.tolist(), lambda last, shock: keep * last + shock)))
 
 
-def _spells(random: Generator, memory: float) -> Values:
-    """Standard normal values whose correlation falls to 1/e in `memory` hours."""
+def _red_noise(random: Generator, memory: float) -> Values:
+    """An AR(1) process of standard normal values. Correlation falls to 1/e in `memory` hours."""
     keep = np.exp(-1 / memory)
     shocks = random.standard_normal(HOURS)
     shocks[1:] *= np.sqrt(1 - keep**2)
-    return _fading_sum(shocks, keep)
+    return _ar1_filter(shocks, keep)
 
 
-def _weather_spells(random: Generator, memory: float) -> Values:
-    """As `_spells`, with a fifth of the variance in changes that pass within hours."""
-    return np.sqrt(0.8) * _spells(random, memory) + np.sqrt(0.2) * _spells(random, 2)
+def _weather_noise(random: Generator, memory: float) -> Values:
+    """Standard normal noise: four fifths with `memory` hours, and a fifth that passes in two."""
+    return np.sqrt(0.8) * _red_noise(random, memory) + np.sqrt(0.2) * _red_noise(random, 2)
 
 
 def _month_means(values: Values) -> Values:
@@ -102,7 +102,7 @@ def sunshine(
     """
     clear, target = clear_sky(place), np.broadcast_to(irradiation, 12) * 1000 / 24
     mean = _seasonal(np.clip(target / np.maximum(_month_means(clear), 1e-9), 0.05, 0.95))
-    ranks = special.ndtr(_weather_spells(random, memory))
+    ranks = special.ndtr(_weather_noise(random, memory))
     # The floor holds where a month is so sunny that no beta distribution has this spread.
     weight = 4 if spread is None else np.maximum((1 - mean) / (mean * spread**2) - 1, 0.5)
     ghi = clear * special.betaincinv(weight * mean, weight * (1 - mean), ranks)
@@ -114,30 +114,30 @@ def sunshine(
 def temperature(
     random: Generator, mean: Monthly, daily_range: float, spread: float | None
 ) -> Values:
-    """°C, with warm and cold spells of a few days, whose standard deviation is `spread` °C."""
+    """Air temperature in °C, with spells of a few days whose standard deviation is `spread`."""
     # Giving each month its stated mean takes away 8% of the spells' standard deviation.
     size = 2 if spread is None else spread / 0.92
-    values = _seasonal(mean) + daily_range / 2 * _daily_wave() + size * _spells(random, 60)
+    values = _seasonal(mean) + daily_range / 2 * _daily_wave() + size * _red_noise(random, 60)
     return values + (np.asarray(mean) - _month_means(values))[_MONTH]
 
 
 def wind(random: Generator, mean: Monthly, shape: float, memory: float, peak_hour: float) -> Values:
-    """m/s from a Weibull distribution, a tenth stronger at `peak_hour` of each day."""
-    weibull = (-special.log_ndtr(-_weather_spells(random, memory))) ** (1 / shape)
+    """Wind speed in m/s from a Weibull distribution, a tenth stronger at each `peak_hour`."""
+    weibull = (-special.log_ndtr(-_weather_noise(random, memory))) ** (1 / shape)
     return _with_means(weibull * _seasonal(mean) * (1 + 0.1 * _daily_wave(peak_hour)), mean)
 
 
 def river(random: Generator, mean: Monthly, base_share: float, recession_days: float) -> Values:
-    """m³/s: a steady base, and a storm about every five days that rises fast and drains slowly."""
+    """Flow in m³/s: a steady base, and a storm about every five days that drains slowly."""
     storms = random.exponential(size=HOURS) * (random.random(HOURS) < 1 / 120)
     runoff = np.tile(storms, 2)  # December's storms drain into January
     for hours in (6, 24 * recession_days):
-        runoff = _fading_sum(runoff, np.exp(-1 / hours))
+        runoff = _ar1_filter(runoff, np.exp(-1 / hours))
     runoff = runoff[HOURS:] / runoff[HOURS:].mean()
     return _with_means((base_share + (1 - base_share) * runoff) * _seasonal(mean), mean)
 
 
-def shaped(
+def shaped_profile(
     random: Generator,
     mean: float,
     daily: Sequence[float] | Sequence[Sequence[float]],
@@ -151,7 +151,7 @@ def shaped(
     `daily` is 24 weights, or 24 for each month. The noises are the standard deviations of
     log-normal factors: one that lasts about `memory` hours, and one drawn afresh each hour.
     """
-    noise = day_noise * _spells(random, memory) + hour_noise * random.standard_normal(HOURS)
+    noise = day_noise * _red_noise(random, memory) + hour_noise * random.standard_normal(HOURS)
     shape = np.broadcast_to(np.asarray(daily), (12, 24))[_MONTH, _HOUR]
     values = _with_means(shape * np.exp(noise), monthly)
     return values * mean / values.mean()
@@ -163,7 +163,7 @@ def normal_scores(random: Generator, count: int) -> Values:
     return scores / (scores.std() or 1)
 
 
-def through(
+def bend_to_targets(
     values: Values, targets: Mapping[int, float], most: Values | None = None, signed: bool = False
 ) -> Values:
     """`values` bent to take each of the `targets` in its hour, with every month's mean kept.

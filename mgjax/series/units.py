@@ -62,7 +62,6 @@ _WORDS_AS_SYMBOLS = [
 ]
 _PER = re.compile(r"(?i)\s*(?:/|\bper\b)\s*(?:(s)ec(?:ond)?s?\b|(min)utes?\b|(h)(?:ou)?rs?\b)?")
 
-
 _PREFIXES = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 _SPELLINGS = {
     "C": "degc deg.c",
@@ -234,7 +233,7 @@ def in_symbols(text: str) -> str:
 
 
 def is_phase(text: str) -> bool:
-    """Whether it may be a phase of the supply, rather than amperes, volts or degrees."""
+    """Whether `text` may be a phase of the supply, rather than amperes, volts or degrees."""
     return text.strip("()[] ").upper() in ("A", "C", "V")
 
 
@@ -305,6 +304,6 @@ def _is_priced(heading: str) -> bool:
 
 
 def _unit_within_word(heading: str) -> Unit | None:
-    """As in kWhDelivered, LoadMW or TempF."""
+    """The unit that is joined to a word, as in kWhDelivered, LoadMW or TempF."""
     found = re.search(r"(?i:[km]wh)|(?<=[a-z])[kKM][Ww]$|(?<=[Tt]emp)[CF]$", in_symbols(heading))
     return parse(found[0]) if found and not _is_priced(heading) else None

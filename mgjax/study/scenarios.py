@@ -21,7 +21,6 @@ from mgjax.uncertainty.reduction import MOST_COMBINATIONS
 
 _ENOUGH_SAMPLES = 10  # samples of an hour to fit it by
 
-
 _FAMILIES = {"irradiance": "beta", "profile": "beta", "speed": "weibull", "flow": "gamma"}
 _DESIGN, _CHECK, _CHAIN = range(3)  # separate streams of random numbers
 
@@ -43,7 +42,7 @@ class UncertainYears(NamedTuple):
         owners = (self.history.owners[name] for name in self.names if name in self.history.owners)
         return {owner: list(self.history.entries[owner]) for owner in owners}
 
-    def lined_up(self, withheld: bool = False) -> tuple[list[int], dict[str, list[int]]]:
+    def match_years(self, withheld: bool = False) -> tuple[list[int], dict[str, list[int]]]:
         """The names of the years used, or else of those withheld, and each entry's year in each.
 
         An entry gives the same year if it has it, and otherwise its own usable ones in turn.
@@ -57,10 +56,10 @@ class UncertainYears(NamedTuple):
         return labels, matches
 
     def years(self, withheld: bool = False) -> dict[int, Year]:
-        """Those of `lined_up`, with all that moves in them."""
+        """The uncertain series in each year that is used, or else in each that is withheld."""
         parts = [part for part in ("dni", "dhi") if "ghi" in self.names and part in self.usual]
         own = {name: self.usual[name] for name in (*self.names, *parts)}
-        labels, matches = self.lined_up(withheld)
+        labels, matches = self.match_years(withheld)
         years = {label: dict(own) for label in labels}
         for entry, chosen in matches.items():
             for label, match in zip(labels, chosen, strict=True):
@@ -71,14 +70,14 @@ class UncertainYears(NamedTuple):
 
     def count(self, name: str) -> int:
         """How many different years the series `name` has to draw on."""
-        return len(set(self.lined_up()[1].get(self.history.owners.get(name, ""), [1])))
+        return len(set(self.match_years()[1].get(self.history.owners.get(name, ""), [1])))
 
     def keeps_weekdays(self, name: str) -> bool:
         """Whether a day of the series `name` can stand in only for the same day of the week."""
         return self.history.by_weekday and self.usual[name].quantity in WEEKLY
 
     def extended(self, name: str) -> bool:
-        """Whether a Markov chain gives it more years."""
+        """Whether a Markov chain gives the series `name` more years."""
         return name == "load" and bool(self.keys.markov_years) and "load" not in self.history.owners
 
     @property
@@ -126,7 +125,7 @@ def _faults(record: UncertainYears) -> Iterator[Problem]:
         if record.count(name) < 2 and not record.extended(name):
             message = f"has one year of {name}, whose mean days have no spread to fit"
             yield Problem("uncertainty", message, "Give more years, or leave it out of its series.")
-    count = len(record.lined_up()[0])
+    count = len(record.match_years()[0])
     if keys.markov_years and not ("load" in record.names and record.extended("load")):
         message = "is for an uncertain load that has one year"
         yield Problem("uncertainty.markov_years", message, "Remove it.")
@@ -149,7 +148,7 @@ def uncertain_years(spec: Spec, fetched: Fetched, problems: list[Problem]) -> Un
 
 
 def _matching_notes(record: UncertainYears) -> Iterator[str]:
-    labels, matches = record.lined_up()
+    labels, matches = record.match_years()
     for name, own in record.entries.items():
         span = f"{len(own)} years" + f", {min(own)} to {max(own)}" * (min(own) > 1)
         if matches[name] != labels:
@@ -201,6 +200,8 @@ def history_notes(record: UncertainYears) -> Iterator[str]:
 
 
 class DrawnScenarios(NamedTuple):
+    """Each scenario's name, probability and unscaled series."""
+
     names: list[str]
     probabilities: Values
     series: Stacks
@@ -289,7 +290,7 @@ def _fit_series(record: UncertainYears, stacks: Stacks) -> dict[str, uncertainty
 
 
 def _clip_negatives(drawn: Stacks, history: Stacks) -> Stacks:
-    """A normal's tail must not make a load or a price negative that never was."""
+    """Clip at zero each series that never was negative, which a normal's tail could make it."""
     return {name: x.clip(0) if history[name].min() >= 0 else x for name, x in drawn.items()}
 
 
@@ -336,7 +337,7 @@ def _redraw_blocks(
 
 
 def _discretise(record: UncertainYears, history: Stacks) -> DrawnScenarios:
-    """The nth scenario of every hour make the nth year, whose probability is the mean of theirs."""
+    """Draw scenarios from each hour's reduced bins. The nth of every hour make the nth year."""
     keys, fits = record.keys, _fit_series(record, history)
     bins = np.array([one.bins(keys.bins) for one in fits.values()])
     values, shares = bins.transpose(1, 2, 0, 3)  # each [hour, input, bin]
@@ -376,7 +377,7 @@ def _discretise(record: UncertainYears, history: Stacks) -> DrawnScenarios:
 
 
 def _draw(record: UncertainYears) -> DrawnScenarios:
-    """The scenarios to design for."""
+    """Draw the scenarios to design for, by the study's method."""
     keys, random, (names, stacks) = record.keys, _random(record, _DESIGN), _stack_years(record)
     if keys.method == "discretised":
         return _discretise(record, stacks)
@@ -406,7 +407,7 @@ def check_years(record: UncertainYears) -> tuple[str, Iterator[dict[str, Values]
 
 
 def draw_scenarios(record: UncertainYears) -> DrawnScenarios:
-    """As `draw`. Studies derived from one another share a history, which keeps the last draw."""
+    """The scenarios to design for. Studies that share a history share its last draw too."""
     unread = {"objective", "confidence", "cvar_level", "check"}
     key, kept = (record.names, record.keys.model_dump_json(exclude=unread)), record.history.kept
     if key not in kept:

@@ -101,12 +101,12 @@ class Study:
 
     @property
     def timezone(self) -> str | None:
-        """The site's, if it is known."""
+        """The site's time zone, if it is known."""
         return self._fetched.unscaled.zone
 
     @property
     def place(self) -> Place | None:
-        """The site's, if it is known."""
+        """The site's latitude, longitude and offset from UTC, if they are known."""
         return self._fetched.unscaled.place
 
     @property
@@ -177,7 +177,7 @@ class Study:
 
     @property
     def speaks_of_years(self) -> bool:
-        """Whether its years differ, or it says that they do not with a rate of zero."""
+        """Whether its years differ, or it sets a rate of growth or ageing, even of zero."""
         rates = [source.growth for source in self.spec.sources.values()]
         for key in ("degradation", "capacity_fade"):
             rates += (getattr(part, key, None) for part in self.components.values())
@@ -206,7 +206,7 @@ class Study:
         record, drawn = self.uncertain_years, draw_scenarios(self.uncertain_years)
         lowest = scale_values(self.spec, "load", drawn.series.get("load", np.zeros(0)), "power")
         negative = self.negative_load or bool(lowest.min(initial=0) < 0)
-        real = self._as_read(record)
+        real = self._unaligned_years(record)
 
         def series_of(index: int, name: str) -> Year:
             if name in real and not record.extended("load"):
@@ -226,13 +226,13 @@ class Study:
     def real_years(self) -> Iterator["Study"]:
         """The years that its scenarios were drawn from."""
         assert self.uncertain_years is not None
-        return self._each_in_full(self.uncertain_years)
+        return self._hourly_studies(self.uncertain_years)
 
     def unseen_years(self) -> tuple[str, Iterator["Study"]]:
         """What kind of years a design is checked on, and those years."""
         assert self.uncertain_years is not None
         kind, blends = check_years(self.uncertain_years)
-        withheld = self._as_read(self.uncertain_years, withheld=True).values()
+        withheld = self._unaligned_years(self.uncertain_years, withheld=True).values()
         years = withheld or map(self._blended, blends)
         return kind, (self._in_year(kind, year, in_full=True) for year in years)
 
@@ -255,13 +255,13 @@ class Study:
         if history is None:  # it is a scenario, and has just its own year
             return iter([self._in_year(self.name, {}, in_full=True)])
         names = tuple(name for name in series if name in history.owners)
-        return self._each_in_full(UncertainYears(Uncertainty(), names, series, history))
+        return self._hourly_studies(UncertainYears(Uncertainty(), names, series, history))
 
-    def _each_in_full(self, record: UncertainYears) -> Iterator["Study"]:
-        years = self._as_read(record).items()
+    def _hourly_studies(self, record: UncertainYears) -> Iterator["Study"]:
+        years = self._unaligned_years(record).items()
         return (self._in_year(name, year, in_full=True) for name, year in years)
 
-    def _as_read(self, record: UncertainYears, withheld: bool = False) -> dict[str, Year]:
+    def _unaligned_years(self, record: UncertainYears, withheld: bool = False) -> dict[str, Year]:
         """The real years of `record` by name, with each series on its own dates."""
         series, history = self._fetched.as_read
         assert history is not None
@@ -305,7 +305,7 @@ class Study:
 
     @property
     def probabilities(self) -> tuple[float, ...]:
-        """Those of the `scenarios`."""
+        """The probability of each of the `scenarios`."""
         return tuple(self.scenario_set.probabilities.tolist()) if self.uncertain_years else (1.0,)
 
     @property

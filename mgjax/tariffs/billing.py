@@ -59,7 +59,7 @@ class Bill(NamedTuple):
         return sum(self[1:], self.energy)
 
 
-def _stacked(rates: Sequence[Tiers], key: str, like: Array) -> Float[Array, "rates tiers"]:
+def _tier_field(rates: Sequence[Tiers], key: str, like: Array) -> Float[Array, "rates tiers"]:
     """One field of every tier. A short list repeats its last tier, which has no limit."""
     count = max(map(len, rates))
 
@@ -71,7 +71,7 @@ def _stacked(rates: Sequence[Tiers], key: str, like: Array) -> Float[Array, "rat
     return jnp.array([[value(tiers, n) for n in range(count)] for tiers in rates], like.dtype)
 
 
-def _tiered(amount: Array, rates: Array, limits: Array) -> Array:
+def _tiered_cost(amount: Array, rates: Array, limits: Array) -> Array:
     """The money for `amount`, given tiers along the last axis."""
     money, below = jnp.zeros_like(amount), jnp.zeros_like(amount)
     for tier in range(rates.shape[-1] - 1):
@@ -80,7 +80,7 @@ def _tiered(amount: Array, rates: Array, limits: Array) -> Array:
     return money + (amount - below) * rates[..., -1]
 
 
-def _ratcheted(ratchet: Ratchet | None, peaks: Float[Array, "*charges 12"]) -> Array:
+def _billed_demand(ratchet: Ratchet | None, peaks: Float[Array, "*charges 12"]) -> Array:
     """The demand that is billed. The year repeats, so January looks back to its own December."""
     if ratchet is None:
         return peaks
@@ -89,8 +89,8 @@ def _ratcheted(ratchet: Ratchet | None, peaks: Float[Array, "*charges 12"]) -> A
     return larger(floors[..., earlier].max(-1), peaks)
 
 
-def _demand(tariff: Tariff, readings: Readings) -> tuple[Monthly, Monthly]:
-    """The flat charges, and the others."""
+def _demand_charges(tariff: Tariff, readings: Readings) -> tuple[Monthly, Monthly]:
+    """Each month's flat demand charges, and its charges on peaks in time-of-use windows."""
     if not (charges := tariff.demand):
         return jnp.zeros_like(readings.bought), jnp.zeros_like(readings.bought)
     flat = np.array([[charge.is_flat] for charge in charges])
@@ -98,9 +98,11 @@ def _demand(tariff: Tariff, readings: Readings) -> tuple[Monthly, Monthly]:
     peaks = jnp.stack(readings.peaks)[Windows.of(tariff).of_charge, np.arange(12)]
     # A flat rate for the winter looks back to the summer's peak too.
     peaks = jnp.where(flat | np.array([charge.months for charge in charges]), peaks, 0)
-    billed = jnp.where(ratcheted, _ratcheted(tariff.ratchet, peaks), peaks)
-    rates, limits = (_stacked([x.tiers for x in charges], key, peaks) for key in ("rate", "limit"))
-    money = _tiered(billed, rates[:, None], limits[:, None])
+    billed = jnp.where(ratcheted, _billed_demand(tariff.ratchet, peaks), peaks)
+    rates, limits = (
+        _tier_field([x.tiers for x in charges], key, peaks) for key in ("rate", "limit")
+    )
+    money = _tiered_cost(billed, rates[:, None], limits[:, None])
     money *= np.array([charge.times_paid for charge in charges])
     return jnp.where(flat, money, 0).sum(0), jnp.where(flat, 0, money).sum(0)
 
@@ -109,17 +111,17 @@ def _energy_tiers(tariff: Tariff, readings: Readings, price: str) -> MonthlyTier
     """Each tier's "rate" or its "sell", and the month's kWh at which it ends."""
     periods, like = Registers.of(tariff.schedule).periods, readings.bought
     rates, limits, per_kw, daily = (
-        _stacked(tariff.energy, key, like)[periods]
+        _tier_field(tariff.energy, key, like)[periods]
         for key in (price, "limit", "limit_per_kw", "daily")
     )
     if price == "rate" and tariff.adjustments:
         rates += jnp.array(tariff.adjustments, like.dtype)[:, None, None]
-    demand = _ratcheted(tariff.ratchet, readings.peaks[0])[:, None, None]
+    demand = _billed_demand(tariff.ratchet, readings.peaks[0])[:, None, None]
     limits = smaller(limits, jnp.where(per_kw < UNLIMITED, per_kw * demand, UNLIMITED))
     return MonthlyTiers(rates, limits * (1 + daily * (MONTH_DAYS[:, None, None] - 1)))
 
 
-def _priced(tariff: Tariff, readings: Readings, energy: Array, price: str) -> Monthly:
+def _price_energy(tariff: Tariff, readings: Readings, energy: Array, price: str) -> Monthly:
     """The money for `energy`, [month, register], at each tier's "rate" or its "sell".
 
     Tiers count the month's whole energy. Unless they were metered in the order of time, every
@@ -131,7 +133,7 @@ def _priced(tariff: Tariff, readings: Readings, energy: Array, price: str) -> Mo
         return (energy * rates[..., 0]).sum(1) + (0 if steps is None else steps)
     whole = energy.sum(1, keepdims=True)
     # In a month with none, the first kWh would have the first tier's rate.
-    mean = jnp.where(whole > 0, share(_tiered(whole, rates, limits), whole), rates[..., 0])
+    mean = jnp.where(whole > 0, share(_tiered_cost(whole, rates, limits), whole), rates[..., 0])
     return (energy * mean).sum(1)
 
 
@@ -149,7 +151,7 @@ def with_tiers_per_kw(
     return with_steps(meters, metering, imported, exported, *tiers)
 
 
-def _through_the_year(tariff: Tariff, step: Any, opening: Any, *series: Array) -> tuple[Any, Array]:
+def _scan_months(tariff: Tariff, step: Any, opening: Any, *series: Array) -> tuple[Any, Array]:
     """`lax.scan` over the twelve months that follow the true-up."""
     months = tuple(jnp.roll(one, -tariff.true_up_month, 0) for one in series)
     closing, each = lax.scan(step, opening, months)
@@ -165,7 +167,7 @@ def _after_rollover(tariff: Tariff, net: Array) -> tuple[Array, Array]:
         return (spare, larger(overall - used.sum(), 0)), larger(used - bank, 0)
 
     moves, empty = Registers.of(tariff.schedule).rollover(), jnp.zeros_like(net[0])
-    (_, left), due = _through_the_year(
+    (_, left), due = _scan_months(
         tariff, month, (empty, empty[0]), net, jnp.asarray(moves, net.dtype)
     )
     return due, left
@@ -179,21 +181,21 @@ def _credit_used(tariff: Tariff, charges: Monthly, earned: Monthly) -> tuple[Mon
         used = smaller(bank + now[1] * at_once, now[0])
         return bank + now[1] - used, used
 
-    left, used = _through_the_year(tariff, month, jnp.zeros_like(earned[0]), charges, earned)
+    left, used = _scan_months(tariff, month, jnp.zeros_like(earned[0]), charges, earned)
     return used, left
 
 
-def _energy(tariff: Tariff, readings: Readings) -> tuple[Monthly, Monthly, Array]:
+def _energy_charges(tariff: Tariff, readings: Readings) -> tuple[Monthly, Monthly, Array]:
     """The energy charges, the credits against them, and the money that is left at the true-up."""
     imported, exported = jnp.stack(readings.imported, 1), jnp.stack(readings.exported, 1)
     if tariff.metering == "net-metering":
         due, left = _after_rollover(tariff, imported - exported)
-        charges = _priced(tariff, readings, due, "rate") + readings.bought
+        charges = _price_energy(tariff, readings, due, "rate") + readings.bought
         return charges, readings.sold, left * tariff.true_up_price
     if tariff.nets_months:
         imported, exported = larger(imported - exported, 0), larger(exported - imported, 0)
-    charges = _priced(tariff, readings, imported, "rate")
-    earned = _priced(tariff, readings, exported, "sell") + readings.sold
+    charges = _price_energy(tariff, readings, imported, "rate")
+    earned = _price_energy(tariff, readings, exported, "sell") + readings.sold
     if tariff.metering in ("net-billing", "buy-all-sell-all"):
         return charges + readings.bought, earned, jnp.zeros_like(earned[0])
     # Net metering cannot cancel a price on each kWh that is imported.
@@ -201,7 +203,7 @@ def _energy(tariff: Tariff, readings: Readings) -> tuple[Monthly, Monthly, Array
     return charges + readings.bought, *_credit_used(tariff, open_to_credit, earned)
 
 
-def _top_ups(tariff: Tariff, bills: Monthly) -> Monthly:
+def _minimum_charges(tariff: Tariff, bills: Monthly) -> Monthly:
     """What the minimum charges add to `bills`. A bill in credit keeps its credit."""
     counted, added = larger(bills, 0), jnp.zeros_like(bills)
     if tariff.minimum is not None:
@@ -213,8 +215,8 @@ def _top_ups(tariff: Tariff, bills: Monthly) -> Monthly:
 
 def bill_from_meters(tariff: Tariff, readings: Readings) -> Bill:
     """The bills for a year's `readings`."""
-    charges, credits, left = _energy(tariff, readings)
-    flat, timed = _demand(tariff, readings)
+    charges, credits, left = _energy_charges(tariff, readings)
+    flat, timed = _demand_charges(tariff, readings)
     fixed = jnp.array(tariff.fixed, charges.dtype)
     counted = 0 if tariff.metering == "buy-all-sell-all" else credits  # those are another meter's
     paid_out = (np.arange(1, 13) == tariff.true_up_month) & (not tariff.credit_expires)
@@ -224,7 +226,7 @@ def bill_from_meters(tariff: Tariff, readings: Readings) -> Bill:
         flat_demand=flat,
         window_demand=timed,
         fixed=fixed,
-        minimum=_top_ups(tariff, charges - counted + flat + timed + fixed),
+        minimum=_minimum_charges(tariff, charges - counted + flat + timed + fixed),
         true_up=-left * paid_out,
     )
 

@@ -111,7 +111,7 @@ def _tiers_differ(tariff: Tariff) -> bool:
 
 
 def tariff_notes(reading: Reading, peak: float, can_export: bool) -> Iterator[str]:
-    """Sentences that follow the tariff's place in the study. `peak` is the load's, in kW."""
+    """Notes on how a tariff is billed, at a site whose load has this `peak` in kW."""
     tariff, (least, most) = reading.tariff, reading.peak_range
     yield from reading.notes
     if can_export and not reading.states_metering:

@@ -227,7 +227,7 @@ class TariffKeys(Table):
         )
 
 
-def in_full(given: Any) -> Any:
+def expand_shorthand(given: Any) -> Any:
     """A file's name, or a table that has URDB's own fields, as the keys of `TariffKeys`."""
     if isinstance(given, str | os.PathLike):
         return {"file": os.fspath(given)}
@@ -239,7 +239,7 @@ def in_full(given: Any) -> Any:
     return {key: value for key, value in given.items() if key in own} | {"urdb": record}
 
 
-GivenTariff = Annotated[TariffKeys, BeforeValidator(in_full)]
+GivenTariff = Annotated[TariffKeys, BeforeValidator(expand_shorthand)]
 
 
 def read_tariff(given: str | os.PathLike[str] | Mapping[str, Any]) -> Tariff:
@@ -258,7 +258,7 @@ def read_tariff(given: str | os.PathLike[str] | Mapping[str, Any]) -> Tariff:
         InputError: If it is malformed.
     """
     problems: list[Problem] = []
-    keys = validate(TariffKeys, in_full(given), "tariff", problems)
+    keys = validate(TariffKeys, expand_shorthand(given), "tariff", problems)
     if problems or keys is None:
         raise InputError(*problems)
     path = Path(keys.file).expanduser() if keys.file else None

@@ -81,7 +81,7 @@ class MonthlyTiers(NamedTuple):
 
 
 def _steps(tariff: Tariff, hours: Hours, price: str) -> Steps:
-    """As in SAM, net billing puts each kWh in the tier that the month has reached by that hour."""
+    """Each hour's tier limits and price rises. As in SAM, net billing takes kWh in time order."""
     if tariff.nets_months or tariff.has_tiers_per_kw:
         return ()
     count = max(map(len, tariff.energy)) - 1
@@ -115,7 +115,7 @@ def metering_of(
     )
 
 
-def _at_zero(metering: Metering, zero: Array, *has_steps: bool) -> Meters:
+def _zero_meters(metering: Metering, zero: Array, *has_steps: bool) -> Meters:
     each, steps = (zero,) * len(metering.registers), (zero if has else None for has in has_steps)
     now = Readings(each, each, (zero,) * len(metering.windows), zero, zero, *steps)
     return Meters(zero, now, jax.tree.map(lambda x: jnp.full(12, x), now))
@@ -124,10 +124,10 @@ def _at_zero(metering: Metering, zero: Array, *has_steps: bool) -> Meters:
 def open_meters(metering: Metering, zero: Array, in_order: bool = True) -> Meters:
     """The meters before the first hour. Mean days are not `in_order`, and so have no steps."""
     steps = metering.import_steps, metering.export_steps
-    return _at_zero(metering, zero, *(in_order and bool(own) for own in steps))
+    return _zero_meters(metering, zero, *(in_order and bool(own) for own in steps))
 
 
-def _stepped(so_far: Array | None, steps: Steps, before: Any, after: Any) -> Array | None:
+def _add_tier_steps(so_far: Array | None, steps: Steps, before: Any, after: Any) -> Array | None:
     """`so_far` with the hour's money, given the registers `before` and `after` it."""
     if so_far is None:
         return None
@@ -155,8 +155,8 @@ def record(
         ),
         old.bought + imported * hour.import_price,
         old.sold + exported * hour.export_price,
-        _stepped(old.import_steps, hour.import_steps, old.imported, imports),
-        _stepped(old.export_steps, hour.export_steps, old.exported, exports),
+        _add_tier_steps(old.import_steps, hour.import_steps, old.imported, imports),
+        _add_tier_steps(old.export_steps, hour.export_steps, old.exported, exports),
     )
     # The readings are filed a turn late, from the carry. XLA would otherwise work out the whole
     # hour a second time for each of them.
@@ -198,6 +198,6 @@ def with_steps(
     def steps_from(source: Readings, rest: Readings) -> Readings:
         return rest._replace(import_steps=source.import_steps, export_steps=source.export_steps)
 
-    opening = _at_zero(metering, jnp.zeros_like(imported[0]), True, True)
+    opening = _zero_meters(metering, jnp.zeros_like(imported[0]), True, True)
     again = lax.scan(one_hour, opening, (metering, imported, exported))[0]
     return Meters(meters.month, *map(steps_from, again[1:], meters[1:]))

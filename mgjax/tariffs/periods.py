@@ -18,7 +18,6 @@ DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 DAY_SETS = {"all": DAYS, "weekdays": DAYS[:5], "weekends": DAYS[5:]}
 
-
 Indices = NDArray[np.intp]
 
 # The hours of a weekday by which SAM matches one month's periods to the next month's.
@@ -26,7 +25,7 @@ _MATCHING_HOURS = [0, 5, 11, 17]
 
 
 def covered(hours: list[int] | None, days: Any, months: list[int] | None) -> NDArray[np.bool_]:
-    """[month, day, hour]: whether a period with these keys holds each hour."""
+    """Whether a period with these keys holds each hour, [month, day of the week, hour]."""
     start, stop = hours or (0, 24)
     month, day, hour = np.indices(WEEK_SHAPE)
     named = [DAYS.index(name) for name in (DAY_SETS[days] if isinstance(days, str) else days)]
@@ -63,7 +62,7 @@ class Registers(NamedTuple):
 
     @classmethod
     def of(cls, schedule: Schedule) -> "Registers":
-        """Those that an energy rate needs."""
+        """The registers that an energy rate's schedule needs."""
         own, of_hour = zip(
             *(np.unique(week, return_inverse=True) for week in schedule.table), strict=True
         )
@@ -73,7 +72,7 @@ class Registers(NamedTuple):
         )
 
     def rollover(self) -> NDArray[np.float64]:
-        """[month, register, next month's register]: 1 where a surplus goes, else 0.
+        """Where each surplus rolls over: 1 or 0, [month, register, next month's register].
 
         A surplus stays with its time of day, as a new season has other periods.
         """
@@ -95,7 +94,7 @@ class Windows(NamedTuple):
 
     @classmethod
     def of(cls, tariff: Tariff) -> "Windows":
-        """Those that its demand charges need. Charges on the same hours share one."""
+        """The windows that a tariff's demand charges need. Charges on the same hours share one."""
         covers = np.zeros((len(tariff.demand) + 1, 12, 7 * 24), bool)
         covers[0], used = True, np.ones(12, np.intp)
         of_charge = np.zeros((len(tariff.demand), 12), np.intp)

@@ -15,7 +15,7 @@ from mgjax.tariffs.rates import MONTH_DAYS, Tariff, Tier, Tiers
 Values = NDArray[np.float64]
 
 
-def _reached(tiers: Tiers, amount: float, peak: float = 0, days: int = 1) -> Tier:
+def _tier_reached(tiers: Tiers, amount: float, peak: float = 0, days: int = 1) -> Tier:
     """The tier in which the last of `amount` lies."""
     for tier in tiers[:-1]:
         limits = tier.limit, None if tier.limit_per_kw is None else tier.limit_per_kw * peak
@@ -29,7 +29,7 @@ def _energy_prices(tariff: Tariff, hours: Hours, load: Values) -> tuple[Values, 
     buy, sell = np.zeros((2, *registers.periods.shape))
     for (month, register), period in np.ndenumerate(registers.periods):
         own, tiers = load[hours.month == month], tariff.energy[period]
-        buy[month, register] = _reached(tiers, own.sum(), own.max(), MONTH_DAYS[month]).rate
+        buy[month, register] = _tier_reached(tiers, own.sum(), own.max(), MONTH_DAYS[month]).rate
         sell[month, register] = tiers[0].sell
     buy += np.reshape(np.array(tariff.adjustments or 0), (-1, 1))
     if tariff.nets_months:
@@ -47,7 +47,7 @@ def _demand_rates(tariff: Tariff, hours: Hours, load: Values) -> list[Values]:
     for charge, own in zip(tariff.demand, windows.of_charge, strict=True):
         for month in np.flatnonzero(charge.months):
             inside = (hours.month == month) & (charge.hours.table[hours] > 0)
-            rate = _reached(charge.tiers, load[inside].max(initial=0)).rate
+            rate = _tier_reached(charge.tiers, load[inside].max(initial=0)).rate
             # A free tier must not tempt the battery to make a peak in the next one.
             rate = rate if rate > 0 else max(0, *(float(tier.rate) for tier in charge.tiers))
             rates[own[month], month] += rate * charge.times_paid[month]

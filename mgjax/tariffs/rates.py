@@ -30,12 +30,12 @@ class Schedule:
 
     @classmethod
     def of(cls, numbers: Any) -> Schedule:
-        """From anything that broadcasts to [month, day of the week from Monday, hour]."""
+        """A schedule from anything that broadcasts to [month, day from Monday, hour]."""
         return cls(np.broadcast_to(numbers, WEEK_SHAPE).astype(np.uint8).tobytes())
 
     @property
     def table(self) -> NDArray[np.intp]:
-        """[month, hour of the week]."""
+        """The numbers as an array, [month, hour of the week]."""
         return np.frombuffer(self.cells, np.uint8).reshape(12, -1).astype(np.intp)
 
 
@@ -94,7 +94,7 @@ class DemandCharge:
         return self.months * (MONTH_DAYS if self.daily else 1)
 
     def in_kw(self, kw_per_unit: float) -> DemandCharge:
-        """The same charge, with its rates and limits in kW."""
+        """This charge with its rates and limits converted to kW."""
         tiers = tuple(
             Tier(x.rate / kw_per_unit, limit=None if x.limit is None else x.limit * kw_per_unit)
             for x in self.tiers
@@ -103,7 +103,7 @@ class DemandCharge:
 
 
 def under_ratchet(charges: Iterable[DemandCharge]) -> tuple[DemandCharge, ...]:
-    """The same charges, each `ratcheted`."""
+    """`charges`, each marked as subject to the tariff's ratchet."""
     return tuple(replace(charge, ratcheted=True) for charge in charges)
 
 
@@ -164,7 +164,7 @@ class Tariff:
 
     @property
     def prices_move(self) -> bool:
-        """Likewise for one more kWh or kW."""
+        """Whether what one more kWh or kW costs, apart from any minimum, depends on the others."""
         peaks = any(len(one.tiers) > 1 or self.ratchet for one in self.demand)
         return self.energy_prices_move or (peaks and self.metering != "buy-all-sell-all")
 
@@ -191,7 +191,7 @@ class Tariff:
         return any(np.ptp(one.table.reshape(WEEK_SHAPE), axis=1).any() for one in schedules)
 
     def without_energy_rates(self) -> Tariff:
-        """The same charges on peaks, fixed charges and minimums, with no netting and no credit."""
+        """This tariff with only its demand charges, fixed charges and minimums, and no netting."""
         free = tuple(
             tuple(x._replace(rate=0 * x.rate, sell=0 * x.sell) for x in tiers)
             for tiers in self.energy
@@ -199,7 +199,7 @@ class Tariff:
         return replace(self, energy=free, adjustments=None, metering="net-billing")
 
     def with_tiers_in_kw(self, kw_per_unit: float) -> Tariff:
-        """The same tariff, if the limits of its energy tiers were for another unit of demand."""
+        """This tariff with its energy tiers' limits per unit of demand converted to per kW."""
 
         def in_kw(tier: Tier) -> Tier:
             return tier._replace(limit_per_kw=tier.limit_per_kw and tier.limit_per_kw / kw_per_unit)

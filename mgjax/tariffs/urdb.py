@@ -72,7 +72,7 @@ def _entries(fields: Fields, name: str) -> Iterator[list[_Entry]]:
 
 
 def _tier(fields: Fields, path: str, keys: dict[str, Any], last: bool) -> Tier:
-    """With its `max` as its limit, whatever the unit."""
+    """One tier of a rate structure, with its `max` as its limit, whatever the unit."""
     known = ("rate", "adj", "max", "unit", "sell")
     for key in keys.keys() - known:
         raise fields.fault(path, f"has the unknown key {shown(key)}", suggest(key, known))
@@ -97,7 +97,7 @@ def _require_rising(fields: Fields, entries: list[_Entry], limits: list[Any]) ->
 
 
 def _energy_tiers(fields: Fields, entries: list[_Entry]) -> Tiers:
-    """As in SAM, kWh tiers that follow a first tier in kWh/kW are steps within such a block."""
+    """One period's tiers. As in SAM, kWh tiers after a first in kWh/kW are steps within it."""
     tiers, units, unit = [], [], ENERGY_UNITS["kWh"]
     for path, keys in entries:
         tier = _tier(fields, path, keys, path == entries[-1][0])
@@ -131,7 +131,7 @@ def _energy_tiers(fields: Fields, entries: list[_Entry]) -> Tiers:
 
 
 def _schedule(fields: Fields, kind: str) -> NDArray[np.intp]:
-    """[month, day, hour]: the period of the "energy" or "demand" rate."""
+    """The period of the "energy" or "demand" rate in each hour, [month, day, hour]."""
     structure, tables = f"{kind}ratestructure", []
     names = f"{kind}weekdayschedule", f"{kind}weekendschedule"
     if len(fields.values[structure]) == 1 and not any(name in fields for name in names):
@@ -161,7 +161,7 @@ def _energy(fields: Fields) -> dict[str, Any]:
 
 
 def _charges(fields: Fields, name: str, unit_field: str) -> Iterator[DemandCharge]:
-    """Those of one structure that cost anything."""
+    """The demand charges of the rate structure `name`, less any that cost nothing."""
     periods, units = list(_entries(fields, name)), {unit: unit for unit in DEMAND_UNITS}
     usual = fields.choice(fields.get(unit_field, "kW"), unit_field, units)
     if name == "demandratestructure":
@@ -272,7 +272,7 @@ def from_urdb(record: Mapping[str, Any], place: str) -> Reading:
     return Reading(
         Tariff(**keys),
         title="".join(filter(str.isprintable, title))[:200],
-        notes=(*fields.notes, *fields.left_out(), *fields.doubts()),
+        notes=(*fields.notes, *fields.unread_notes(), *fields.scope_notes()),
         states_metering="dgrules" in fields or "usenetmetering" in fields,
         tiers_per_kva=fields.per_kva,
         demand_minutes=minutes or None,

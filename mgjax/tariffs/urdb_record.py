@@ -18,7 +18,6 @@ from mgjax.text import decode
 _MOST_BYTES = 50_000_000
 _MEND = "Save the tariff's JSON from the Utility Rate Database again."
 
-
 # The bulk download's spellings, in lower case.
 _SPELLINGS = {
     "energyratestrux": "energyratestructure",
@@ -233,7 +232,7 @@ class Fields:
         message = f"{shown(value)} is not one of its choices"
         raise self.fault(path, message, f"Use one of: {', '.join(choices)}.")
 
-    def doubts(self) -> Iterator[str]:
+    def scope_notes(self) -> Iterator[str]:
         """Notes on a rate that is only a part of the bill, or that has ended."""
         service, end = str(self.get("servicetype")).strip().lower(), self.get("enddate")
         if other := {"delivery": "energy", "energy": "delivery"}.get(service):
@@ -246,7 +245,7 @@ class Fields:
         if "1970" < (day := str(end)[:10]) < str(date.today()):
             yield f"it ended on {day}, so its prices may be out of date."
 
-    def left_out(self) -> Iterator[str]:
+    def unread_notes(self) -> Iterator[str]:
         """A warning for each field that has not been read, and that may hold a charge."""
         for name in self.unread:
             if name not in _NO_CHARGE.split() and _says_something(value := self.values[name]):

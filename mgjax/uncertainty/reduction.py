@@ -29,10 +29,8 @@ Correlations: TypeAlias = Float[np.ndarray, "inputs inputs"]
 
 _MOST_ORDERS = 5040  # every order of seven bins
 
-
 _STARTS = 600  # random starts, for the mean hour
 _CORRELATION_WEIGHT = 0.25  # the marginal error that costs as much as a correlation out by 1
-
 
 _Combinations = Int[np.ndarray, " combinations"]  # as places in the flattened table of them all
 
@@ -208,7 +206,7 @@ def _improve_bins(shares: Marginals, bins: ChosenBins, weights: Weights) -> Chos
 
 
 def _improve_weights(shares: Marginals, bins: ChosenBins, weights: Weights) -> Weights:
-    """Least absolute error, by reweighted least squares. An hour that gains nothing is left."""
+    """Improve the probabilities by reweighted least squares, in each hour that gains by it."""
     hours, _, count = shares.shape
     member = 1.0 * (bins[:, :, None] == np.arange(count)[:, None]).reshape(hours, -1, bins.shape[2])
     wanted, new = shares.reshape(hours, -1, 1), weights[..., None]
@@ -337,7 +335,7 @@ def _generate_columns(
 
 
 def _solve_hour(shares: HourMarginals, start: _Combinations, candidates: int) -> _Combinations:
-    """One hour's combinations. Those of `start` are known to be enough."""
+    """One hour's fewest combinations, by the MILP. `start` is a set that is known to do."""
     from scipy import sparse
     from scipy.optimize import Bounds, milp
 

@@ -188,7 +188,7 @@ def _readings(feed: _Feed) -> dict[tuple[str, _Measure], list[Values]]:
 
 
 def _best_readings(rows: Values, name: str) -> Values:
-    """A file may give the same energy by the day, the hour and the quarter hour.
+    """One reading for each time, where a file repeats its energy at several time steps.
 
     The longest readings of up to an hour are kept, and shorter ones wherever those are missing.
     """

@@ -73,7 +73,7 @@ def json_sheet(name: str, text: str) -> Sheet:
 
 
 def _tmy3(table: ParsedTable) -> ParsedTable | None:
-    """TMY3 and SolarAnywhere, whose first line is a station, zone, place and elevation."""
+    """Recognise TMY3 and SolarAnywhere, whose first line is a station, zone and place."""
     titles = (row for row in table.layout.above if len(row) > 6 and not is_number(row[2]))
     sites = ([number_in(cell) for cell in row[3:7]] for row in titles if row[0])
     site = next((one for one in sites if len(one) == 4 and None not in one), None)
@@ -101,7 +101,7 @@ def _tmy3(table: ParsedTable) -> ParsedTable | None:
     return table._replace(
         about=about,
         timing=timing,
-        columns=table.knowing(_USUAL),
+        columns=table.with_known_columns(_USUAL),
         numbering="numbers" if standard else "position",
         own_notation=standard,
     )
@@ -117,13 +117,13 @@ def _pvsyst(table: ParsedTable) -> ParsedTable | None:
     return table._replace(
         about=replace(about, utc_offset=table.facts.number("timezone")),
         timing=table.timing._replace(zone=table.facts.zone(), label=table.timing.label or "start"),
-        columns=table.knowing(_USUAL | {"egrid": ("profile", "")}),
+        columns=table.with_known_columns(_USUAL | {"egrid": ("profile", "")}),
         remarks=tuple(remarks),
     )
 
 
 def _sam(table: ParsedTable) -> ParsedTable | None:
-    """The CSV of NREL's System Advisor Model, in which the NSRDB and the WIND Toolkit come."""
+    """Recognise the CSV of NREL's SAM, in which the NSRDB and the WIND Toolkit come."""
     facts, zone = table.facts, table.facts.zone()
     about, offset = facts.site("NSRDB/SAM"), facts.number("timezone")
     if about.latitude is None or not zone or not {"year", "hour"} <= table.timing.roles.keys():
@@ -141,7 +141,7 @@ def _sam(table: ParsedTable) -> ParsedTable | None:
     return table._replace(
         about=about,
         timing=table.timing._replace(zone=zone),
-        columns=table.knowing(_USUAL | {"dn": dni, "df": _USUAL["dhi"], "beam": dni}),
+        columns=table.with_known_columns(_USUAL | {"dn": dni, "df": _USUAL["dhi"], "beam": dni}),
         numbering="position" if has_minute or offset is None else "with-minute",
         own_notation=True,
         sampled_after=0 if has_minute else 0.5,
@@ -149,7 +149,7 @@ def _sam(table: ParsedTable) -> ParsedTable | None:
 
 
 def _srw(table: ParsedTable) -> ParsedTable | None:
-    """SAM's wind resource file: a site, a description, headings, units, heights, and no times."""
+    """Recognise SAM's wind resource file: a site, headings, units and heights, with no times."""
     layout, names = table.layout, [bare_name(column.heading) for column in table.columns]
     site = next((row for row in layout.above if sum(map(bool, row)) >= 7), None)
     speeds = [name in ("speed", "windspeed", "velocity") for name in names]
@@ -193,7 +193,7 @@ def _pvgis(table: ParsedTable) -> ParsedTable | None:
     return table._replace(
         about=about,
         timing=table.timing._replace(zone="UTC", typical=typical),
-        columns=table.knowing(_USUAL | {"p": ("profile", "W")}),
+        columns=table.with_known_columns(_USUAL | {"p": ("profile", "W")}),
         numbering="numbers",
         own_notation=True,
         sampled_after=facts.number("irradiancetimeoffset") or 0,
@@ -201,7 +201,7 @@ def _pvgis(table: ParsedTable) -> ParsedTable | None:
 
 
 def _open_meteo(table: ParsedTable) -> ParsedTable | None:
-    """Its radiation is the mean over the step before each stamp, unless it is "_instant"."""
+    """Recognise Open-Meteo, whose radiation is the last step's mean unless it is "_instant"."""
     seconds, layout = table.facts.number("utcoffsetseconds"), table.layout
     if seconds is None:
         return None
@@ -301,7 +301,7 @@ def _ninja(table: ParsedTable) -> ParsedTable | None:
 
 
 def _era5(table: ParsedTable) -> ParsedTable | None:
-    """ECMWF's short names. Its times are UTC, and its sunshine is summed over the step before."""
+    """Recognise ERA5's short names. Its times are UTC, and its sunshine is the last step's sum."""
     names = {bare_name(heading) for heading in table.layout.headings}
     sunny = bool(names & {"ssrd", "surfacesolarradiationdownwards"})
     if not sunny and not ("validtime" in names and names & {"t2m", "u10", "u100"}):
@@ -321,13 +321,13 @@ def _emi(table: ParsedTable) -> ParsedTable | None:
     periods = "tradingdate" in table.keys and {"tradingperiod", "tp1"}.intersection(table.keys)
     if not periods and not table.mentions(r"emi\.ea\.govt\.nz"):
         return None
-    columns = table.knowing({"price": ("price", "$/MWh")})
+    columns = table.with_known_columns({"price": ("price", "$/MWh")})
     timing = table.timing._replace(zone=table.timing.zone or "Pacific/Auckland")
     return table._replace(about=About(format="New Zealand EMI"), timing=timing, columns=columns)
 
 
 def _aemo(table: ParsedTable) -> ParsedTable | None:
-    """Australia's market stamps the end of each interval, in UTC+10 in every region."""
+    """Recognise Australia's market, which stamps each interval's end, in UTC+10 everywhere."""
     known = {"rrp": ("price", "$/MWh"), "totaldemand": ("power", "MW")}
     if "settlementdate" not in table.keys or not known.keys() & map(
         bare_name, table.layout.headings
@@ -337,22 +337,24 @@ def _aemo(table: ParsedTable) -> ParsedTable | None:
     return table._replace(
         about=About(format="AEMO"),
         timing=table.timing._replace(roles=roles, zone="UTC+10:00", label="end"),
-        columns=table.knowing(known),
+        columns=table.with_known_columns(known),
     )
 
 
 def _green_button(table: ParsedTable) -> ParsedTable | None:
-    """The layouts in which North American utilities give Green Button data as CSV."""
+    """Recognise the layouts in which North American utilities give Green Button data as CSV."""
     keys = set(table.keys)
     by_interval = {"date", "starttime"} <= keys and keys & {"type", "meternumber"}
     if not by_interval and not any(re.fullmatch(r"energy\w+timeperiod", key) for key in keys):
         return None
-    columns = table.knowing(dict.fromkeys(("import", "delivered", "usagedelivered"), ("power", "")))
+    columns = table.with_known_columns(
+        dict.fromkeys(("import", "delivered", "usagedelivered"), ("power", ""))
+    )
     return table._replace(about=About(format="Green Button CSV"), columns=columns)
 
 
 def _energyplus(table: ParsedTable) -> ParsedTable | None:
-    """A simulation's output, in which its design days come before its year."""
+    """Recognise EnergyPlus's output, and leave out the design days that come before its year."""
     layout, column = table.layout, table.timing.roles.get("date")
     stepped = (
         re.search(r"\]\s*\((?i:hourly|timestep|each call)\)", one) for one in layout.headings

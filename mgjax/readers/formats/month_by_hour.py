@@ -53,7 +53,7 @@ def _label_order(labels: list[str], count: int, place: str) -> np.ndarray:
 
 
 def read_month_by_hour(sheet: Sheet, want: Want) -> Record | None:
-    """The table's year, or `None` if the sheet is not 12 x 24 or 24 x 12 within its labels."""
+    """The year that a 12 x 24 or 24 x 12 table stands for, or `None` if the sheet is neither."""
     rows = list(islice(((line, row) for line, row in sheet.rows() if any(row)), 41))
     lines = _find_block(rows, 24, 12) or _find_block(rows, 12, 24)
     if not lines or len(rows) > 40 or want.quantity == "weather" or want.options.column:

@@ -51,7 +51,7 @@ def _damaged(place: str, fault: str) -> InputError:
 
 
 def _is_nem12(sheet: Sheet) -> bool:
-    """Retailers often leave out the 100 record, so a 200 and a 300 are enough."""
+    """Whether a sheet has a NEM12 100 record or, as retailers often omit it, a 200 and a 300."""
     head = [[*row, ""] for row in islice((row for _, row in sheet.rows() if any(row)), 12)]
     if any(row[0] == "100" and row[1].upper() == "NEM13" for row in head):
         message = "is NEM13, which holds a meter's occasional readings and no intervals"
@@ -118,7 +118,7 @@ def _values(days: list[_Day], sheet: Sheet, want: Want) -> Values:
 
 
 def _channel(meter: str, suffix: str, days: list[_Day], sheet: Sheet, want: Want) -> Channel:
-    """Each interval's latest record that is not null, as a change of meter leaves a day in two."""
+    """A channel from each interval's latest record that is not null. A new meter splits a day."""
     midnights = dates.parse(
         [day.date for day in days], None, lambda index: f"{sheet.name}, line {days[index].line}"
     ).days

@@ -38,7 +38,7 @@ def _unit_in_texts(places: Sequence[Iterable[str]], quantity: str, file: str) ->
 
 
 def _weather_clauses(titles: Iterable[str], quantity: str) -> list[str]:
-    """Clauses such as "Wind speeds are in knots"."""
+    """The clauses of `titles` that give the weather's unit, as "Wind speeds are in knots"."""
     subject = {"speed": "wind", "temperature": "temp"}.get(quantity, "radia")
     clauses = (clause for line in titles for clause in re.split(r"[;,]|\. | and ", line))
     stating = re.compile(rf"(?i){subject}.*\b(in|units?)\b\D+([12]\W*)?$")

@@ -94,16 +94,18 @@ def role_of(heading: str) -> str | None:
 
 
 def is_usual_name(heading: str) -> bool:
-    """Whether it is a usual name with nothing added, as "Price" is beside "Average price"."""
+    """Whether a heading is a usual name with nothing added: "Price", but not "Average price"."""
     return any(re.fullmatch(words, bare_name(heading)) for words in _ROLES.values())
 
 
 def is_irrelevant(heading: str) -> bool:
-    """Whether it is weather that no component uses, such as humidity, or a quality flag."""
+    """Whether a heading is of weather that no component uses, such as humidity, or of a flag."""
     return bool(_NO_USE.search(heading))
 
 
 class Column(NamedTuple):
+    """A column of numbers, and what its headings say of it."""
+
     number: int  # its position, from 1
     heading: str
     unit: Unit | None = None
@@ -150,7 +152,7 @@ def describe_column(number: int, heading: str, under: str = "", *others: str) ->
 
 
 def _list_columns(columns: Sequence[Column], key: str = "column") -> str:
-    """A mend that gives each column's number and whole heading, either of which chooses it."""
+    """Advice that lists each column's number and whole heading, either of which chooses it."""
     more = f" and {len(columns) - 100:,} more" * (len(columns) > 100)
     return f"Set {key} to a number or a heading: {', '.join(map(str, columns[:100]))}{more}."
 
@@ -206,7 +208,7 @@ def _could_be(want: Want, column: Column) -> bool:
 
 
 def _infer_column(want: Want, columns: Sequence[Column], flat: bool, place: str) -> list[Column]:
-    """The column that can only be the one meant."""
+    """The one column that a series can mean, where the study names none. Doubt is refused."""
     usual = {"speed": "wind_speed", "temperature": "temp_air"}.get(want.quantity, want.quantity)
     role = want.name if want.name in WEATHER else usual
     possible = [column for column in columns if _could_be(want, column)]

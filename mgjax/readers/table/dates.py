@@ -46,6 +46,8 @@ _SPAN = re.compile(r"(\d\d?(?:[:.h]?\d\d)?)h?\s*(?:-|\u2013|to)\s*(\d\d?(?:[:.h]
 
 
 class ParsedDates(NamedTuple):
+    """A column of dates and times, in minutes."""
+
     days: Minutes  # the midnight that starts each date
     times: Minutes  # since then; 24:00 is a whole day
     offsets: Minutes | None
@@ -170,7 +172,7 @@ def parse(
     place_of: Callable[[int], str],
     conventions: Conventions | None = None,
 ) -> ParsedDates:
-    """A column of dates, each perhaps with a time. Each distinct date and time is read once."""
+    """Parse a column of dates, each perhaps with a time. Each distinct text is read once."""
     ranges = bool(_RANGE.search(cells[0]))
     known: dict[str, int] = {}
     codes, rests, shared = np.empty(len(cells), np.intp), [], dict[str, str]()

@@ -19,7 +19,7 @@ _ROW_OF_TOTALS = re.compile(r"(?i)(grand )?(totals?|sum|summe|average|mean|min|m
 
 
 def kind_of(cell: str) -> str:
-    """ "date", "time", "number", "text", or "" for a gap."""
+    """What a cell holds: "date", "time", "number", "text", or "" for a gap."""
     if numerals.is_gap(cell):
         return ""
     if numerals.is_number(cell):
@@ -29,7 +29,7 @@ def kind_of(cell: str) -> str:
 
 @dataclass
 class NonData:
-    """What a pass over a table's rows finds apart from them."""
+    """What a pass over a table finds besides its data: a footer, and other blocks of rows."""
 
     footer: list[str] = field(default_factory=list)
     other_blocks: dict[str, None] = field(default_factory=dict)  # by their first headings
@@ -47,6 +47,8 @@ def _without_figures(row: Sequence[str]) -> str:
 
 @dataclass(frozen=True)
 class Layout:
+    """Where a sheet's table is, and its headings."""
+
     sheet: Sheet
     above: list[list[str]]  # the rows above the headings
     headings: list[str]  # "" where a column has none
@@ -70,6 +72,7 @@ class Layout:
         return tuple(_filled([row[column] for row in self.stack if column < len(row)]))
 
     def sample(self, column: int) -> list[str]:
+        """The cells of a column that are not empty, in the first rows of data."""
         return [row[column] for _, row in self.head if column < len(row) and row[column]]
 
     def _new_heading(self, strays: list[Row]) -> list[str] | None:
@@ -231,7 +234,7 @@ def _numeric(kinds: list[str]) -> list[int]:
 
 
 def _upper_headings(rows: list[list[str]], kinds: list[str]) -> Iterator[list[str]]:
-    """Of `rows`, upwards from the headings, those with a name for each column of numbers."""
+    """The further rows of headings among `rows`, upwards, that name every column of numbers."""
     for row in rows:
         if not row[0]:  # a merged cell is blank after its first column
             row = [*accumulate(row[1:], lambda left, cell: cell or left, initial="")]
@@ -242,7 +245,7 @@ def _upper_headings(rows: list[list[str]], kinds: list[str]) -> Iterator[list[st
 
 
 def _headings(rows: list[list[str]], kinds: list[str]) -> tuple[int, list[str], list[str]]:
-    """How many of `rows`, upwards from the data, are headings; those; and what is under them."""
+    """The count of heading rows among `rows`, upwards from the data; the headings; their units."""
     numeric, width = _numeric(kinds), len(kinds)
 
     def is_header(row: list[str]) -> bool:

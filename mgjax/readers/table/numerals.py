@@ -120,7 +120,7 @@ def parse(
 
 
 def fill_values(values: Values) -> Values:
-    """The value where it is a code for "no reading", and 0 elsewhere."""
+    """Each value that is a code for "no reading", such as -999, and 0 in place of the others."""
     certain, possible = np.isin(values, _ALWAYS_FILL), np.isin(values, _FILL_IF_FAR)
     others = np.abs(values[~certain & ~possible & ~np.isnan(values)])
     far = possible & (np.abs(values) > 2 * others.max()) if others.any() else False

@@ -68,7 +68,7 @@ def _pairs(rows: Sequence[Sequence[str]]) -> Iterator[tuple[str, str]]:
 
 
 class Preamble:
-    """From "name: value", from a name with its value beside it, or from names above values.
+    """The named values above a table: "name: value", side by side, or names above values.
 
     A name is kept in small letters, with no spaces and nothing in brackets.
     """
@@ -150,7 +150,7 @@ _LABELS = {
 
 
 def _zone_of_title(line: str) -> str | None:
-    """Not from "Run at 10:00 UTC", nor "local time, not UTC", nor a heading such as utc_offset."""
+    """The zone that a title gives the stamps. "Run at 10:00 UTC" and "not UTC" give none."""
     line = _DENIAL.sub("", line)
     timeless = _MOMENT.sub("", line)
     # Only capitals are an abbreviation, since "wet" and "est." are words too.

@@ -35,6 +35,8 @@ _OF_A_PLACE = ("weather", "irradiance", "temperature", "speed", "profile")
 
 
 class ParsedTable(NamedTuple):
+    """What is known of a table beyond its cells, which is more if its source is recognised."""
+
     layout: Layout
     facts: Preamble
     about: About
@@ -54,7 +56,7 @@ class ParsedTable(NamedTuple):
         """Its headings, in small letters with no spaces or punctuation."""
         return [key_of(heading) for heading in self.layout.headings]
 
-    def knowing(self, known: Mapping[str, tuple[str, str]]) -> list[Column]:
+    def with_known_columns(self, known: Mapping[str, tuple[str, str]]) -> list[Column]:
         """The columns, with the role and usual unit that are `known` for their names or roles."""
 
         def described(column: Column) -> Column:
@@ -203,7 +205,7 @@ def _empty_weather_remarks(layout: Layout, chosen: Chosen) -> list[str]:
 
 
 def _parse_table(sheet: Sheet, want: Want, recognisers: Sequence[Recogniser]) -> ParsedTable:
-    """All that is known about a table, which is more if its source is known."""
+    """Find a sheet's layout, times and columns, and let the first recogniser add to them."""
     layout = find_layout(sheet)
     timing, facts = find_time_columns(layout), Preamble(layout.above)
     form = "bare column" if len(layout.kinds) == 1 else "table"
@@ -220,7 +222,7 @@ def _parse_table(sheet: Sheet, want: Want, recognisers: Sequence[Recogniser]) ->
 
 
 def read_table(sheet: Sheet, want: Want, recognisers: Sequence[Recogniser]) -> Record:
-    """The rows that `want` asks for."""
+    """Read the series that `want` asks for from a table of any layout."""
     table = _parse_table(sheet, want, recognisers)
     options = want.options._replace(capacity=want.options.capacity or table.about.capacity)
     if table.own_notation:

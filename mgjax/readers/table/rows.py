@@ -103,7 +103,7 @@ class Cells:
             return values
 
     def refuse_mixed_rows(self, stamps: Stamps, columns: Sequence[int]) -> None:
-        """Several rows for each time are several series, which only the study can choose among.
+        """Refuse several rows for each time, as only the study can choose among their series.
 
         `columns` hold their values.
         """

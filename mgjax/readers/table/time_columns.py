@@ -34,6 +34,8 @@ _NOT_THE_TIME = re.compile(r"(?i)publish|updat|creat|export|modif|retriev|durati
 
 
 class TimeColumns(NamedTuple):
+    """The columns that give each row's time, and what their headings say of its clock."""
+
     roles: dict[str, int]  # the column of the "date", "time", "hour", "counter", ...
     others: list[int]  # further columns of time, which are not read
     wide: dict[int, int]  # the minute of the day of each column, if a row holds a whole day

@@ -52,7 +52,7 @@ def _is_typical(days: Minutes, expected: bool) -> bool:
 
 
 def typical_stamps(days: Minutes, times: Minutes, zone: str | None, label: str | None) -> Stamps:
-    """The same dates and times in one stand-in year."""
+    """Stamps for a typical year, whose months are from several, moved into one stand-in year."""
     real = as_times(days)
     # One stamp on 29 February is only the midnight that ends the 28th.
     year = 2004 if ((real.month == 2) & (real.day == 29)).sum() > len(days) / 1000 else 2001
@@ -100,7 +100,7 @@ def _numbered_times(
 
 
 def _with_closing_midnights(days: Minutes, times: Minutes) -> Minutes:
-    """A 00:00 that comes last among a date's rising times is that date's 24:00."""
+    """`times`, with 24:00 for a 00:00 that comes last among a date's rising times."""
     if len(times) < 4:
         return times
     closing = np.zeros(len(times), bool)

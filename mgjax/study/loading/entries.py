@@ -93,7 +93,7 @@ class Entry:
         self.wholes: dict[tuple[int, str], HourlyRecord] = {}
         self.made: dict[str, dict[str, Series]] = {}  # each of its several years, once made
         self.files: dict[str, str] = {}
-        if problems := list(self._misfits()):
+        if problems := list(self._key_problems()):
             raise InputError(*problems)
         if source.file:
             self._read(source.file, folder)
@@ -107,7 +107,7 @@ class Entry:
     def record(self) -> Record | None:
         return self.records[-1] if self.records else None
 
-    def _misfits(self) -> Iterator[Problem]:
+    def _key_problems(self) -> Iterator[Problem]:
         source, quantity = self.source, self.want.quantity
         yield from source.scale_problems(self.place, quantity == "weather")
         if isinstance(source.synthetic, Recipe) and source.synthetic.quantity != quantity:
@@ -158,7 +158,7 @@ class Entry:
             clock="standard time",
         )
 
-    def _finish(self, name: str, series: Series) -> Series:
+    def _check_values(self, name: str, series: Series) -> Series:
         how = series.quantity, self.place, self.source.options
         values, repairs = checks.require_possible(series.values, *how)
         warnings = checks.range_warnings(values, series.quantity, bool(series.source_unit))
@@ -188,7 +188,7 @@ class Entry:
         return self.wholes[index, name]
 
     def years(self, zone: str | None, name: str) -> dict[int, YearChoice]:
-        """Its years, if it has several, going by its series `name`. Undated ones count from 1."""
+        """The entry's years, if its series `name` has several. Undated ones count from 1."""
         if isinstance(recipe := self.source.synthetic, Recipe):
             count = recipe.years
         elif len(self.records) == 1 and not (self.source.options.year or self.source.start):
@@ -202,7 +202,7 @@ class Entry:
     def series(
         self, setting: SiteTime, needed: set[str], notes: list[str], year: YearChoice | None = None
     ) -> dict[str, Series]:
-        """Its unscaled series. A faulty part of the weather is left out unless it is `needed`."""
+        """The entry's unscaled series. A faulty part of the weather is left out unless `needed`."""
         if year is None:
             make = self._mean if self.source.is_mean else self._one_year
             return make(setting, needed, notes)
@@ -254,7 +254,7 @@ class Entry:
             label = options.year
         if label:
             options = options._replace(year=None, start=None)
-        series = self._finish(name, make_series(record, name, whole, options, self.place))
+        series = self._check_values(name, make_series(record, name, whole, options, self.place))
         twice = self._converted_twice(name, record.selections[0].tracks[name].unit)
         series = with_leap_day(replace(series, warnings=(*series.warnings, *twice)), whole.hours)
         if not label:
@@ -270,10 +270,11 @@ class Entry:
         if isinstance(recipe := self.source.synthetic, Recipe):
             made = recipe.of_year(year.number if year else 0).make(self.name, setting.place)
             return {
-                name: self._finish(name, self._synthetic(name, one)) for name, one in made.items()
+                name: self._check_values(name, self._synthetic(name, one))
+                for name, one in made.items()
             }
         if not self.records:
-            return {self.name: self._finish(self.name, self._typed(setting.calendar))}
+            return {self.name: self._check_values(self.name, self._typed(setting.calendar))}
         index, keys = year or YearChoice(len(self.records) - 1)
         record, options = self.records[index], self.source.options._replace(**keys)
         found, faults = {}, {}

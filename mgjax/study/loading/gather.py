@@ -33,7 +33,6 @@ from mgjax.tariffs.rates import Reading
 
 TariffFiles = Mapping[Any, Reading]  # by the file's name and the tariff's label
 
-
 _SWINGS = (
     "where its years are averaged or blended, the peaks within each hour are those of one year "
     "alone, and a year of hourly rows has none, so demand charges may be too low"
@@ -90,6 +89,8 @@ def read_tariffs(
 
 
 class SiteSeries(NamedTuple):
+    """A study's series, with the site's zone, place and calendar, and notes on finding them."""
+
     series: dict[str, Series]
     zone: str | None
     place: Place | None

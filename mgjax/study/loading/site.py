@@ -37,9 +37,7 @@ from mgjax.study.schema.spec import Spec
 
 _PLAIN_TABLES = ("table", "workbook", "bare column")  # whose titles may be about some other place
 
-
 _LEAP_YEAR_FROM_MONDAY = 2024
-
 
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
@@ -56,7 +54,7 @@ def _zone_of_file(about: About) -> str | None:
 def _zone_of_stamps(
     entries: Mapping[str, Entry], notes: list[str], problems: list[Problem]
 ) -> str | None:
-    """With nothing on the map, the site is where its stamps say, unless they are only in UTC."""
+    """The zone that the files' stamps state, for a site with no place. UTC alone is not enough."""
     stated = {}
     for name, entry in sorted(entries.items(), key=lambda item: item[0] != "load"):
         if entry.record:
@@ -123,7 +121,7 @@ class Matching(NamedTuple):
 
 
 def matching_of(spec: Spec) -> Matching:
-    """That of a study."""
+    """How a study's keys ask for its calendars to be matched."""
     weekly = any(part.follows_weekdays for part in spec.components.values())
     return Matching(spec.settings.project.match_weekdays, weekly)
 
@@ -264,7 +262,7 @@ def _assumed_weekday_note(name: str, series: Series, first: int) -> str:
 
 
 def weekday_notes(spec: Spec, series: Mapping[str, Series], calendar: Calendar) -> Iterator[str]:
-    """Those that can matter: both sides must differ from one day of the week to another."""
+    """Notes on weekdays that were assumed or that differ, where both sides vary by weekday."""
     weekly = {
         name: one
         for name, one in series.items()

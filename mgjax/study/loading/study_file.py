@@ -33,7 +33,7 @@ def _short(text: str) -> str:
 
 
 def _parse(text: str, place: str) -> Tables:
-    """TOML, unless it would exhaust the parser. Other faults raise `TOMLDecodeError`."""
+    """Parse TOML, refusing what would exhaust the parser. Other faults raise `TOMLDecodeError`."""
     for pattern, fault in ((_LONG_KEY, _TOO_DEEP), (_LONG_NUMBER, _TOO_LONG)):
         if found := pattern.search(text):
             line = text.count("\n", 0, found.start()) + 1
@@ -45,7 +45,7 @@ def _parse(text: str, place: str) -> Tables:
 
 
 def _refuse_a_tracer(value: Any, place: str) -> None:
-    """Under `grad` it would pass for a plain number, and its gradient would silently be zero."""
+    """Refuse a JAX tracer, which would pass for a number and silently have a gradient of zero."""
     if (jax := sys.modules.get("jax")) and isinstance(value, jax.core.Tracer):
         raise bad_input(
             place,
@@ -148,7 +148,7 @@ def dotted(*steps: str) -> str:
     return ".".join(step if re.fullmatch(r"[\w-]+", step, re.A) else quote(step) for step in steps)
 
 
-def _in_full(tables: Tables) -> Tables:
+def _expand_shorthand(tables: Tables) -> Tables:
     """Turn each series that is given as a bare path, or as bare values, into a table."""
     if isinstance(series := tables.get("series"), dict):
         for name, entry in series.items():
@@ -160,7 +160,7 @@ def _in_full(tables: Tables) -> Tables:
 def override(tables: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> Tables:
     """A copy of `tables` with each dotted key set to its value, or removed if that is `None`."""
     _refuse_extremes(tables)
-    tables = _in_full(plain(tables))
+    tables = _expand_shorthand(plain(tables))
     for key, value in (overrides or {}).items():
         *path, last = steps_of(key)
         _refuse_extremes(value, *path, last)
@@ -176,7 +176,7 @@ def override(tables: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> 
             table = table[step]
         if value is not None:
             table |= plain({last: value})
-            _in_full(tables)
+            _expand_shorthand(tables)
         elif table.pop(last, None) is None:
             raise bad_input(key, "cannot be removed, as it is not set", suggest(last, table))
     return tables

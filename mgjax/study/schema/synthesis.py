@@ -126,7 +126,7 @@ class Recipe(Table):
             score = synthetic.normal_scores(random, self.years)[self._year]
             targets[known.hour] = known.mean + known.sd * score
         if targets:
-            values = synthetic.through(values, targets, most, signed=part == "temp_air")
+            values = synthetic.bend_to_targets(values, targets, most, signed=part == "temp_air")
         for hour, target in targets.items():
             if not np.isclose(values[hour], target, rtol=1e-4):
                 raise bad_input(
@@ -227,14 +227,18 @@ class Shaped(Recipe):
             mend = "Give each month some weight above zero. To empty a month, set monthly to 0."
             yield Problem("daily", "is zero throughout a month", mend)
 
-    def shaped(self, name: str, mean: float) -> Values:
+    def shaped_profile(self, name: str, mean: float) -> Values:
         """This year, before its months swing and its known hours are met."""
         daily = synthetic.DAILY_SHAPES[self.daily] if isinstance(self.daily, str) else self.daily
         noise = self.day_noise, self.hour_noise, self.memory_hours
-        return synthetic.shaped(self.random(name), mean, daily, self.monthly, *noise)
+        return synthetic.shaped_profile(self.random(name), mean, daily, self.monthly, *noise)
 
     def with_mean(self, name: str, mean: float) -> Mapping[str, Values]:
-        return {name: self.bent(name, self.shaped(name, mean) * self.swing(name)[STAMPS.month - 1])}
+        return {
+            name: self.bent(
+                name, self.shaped_profile(name, mean) * self.swing(name)[STAMPS.month - 1]
+            )
+        }
 
 
 @lru_cache(maxsize=2)  # the chain takes as long for one year as for all
@@ -248,10 +252,10 @@ class Load(Shaped):
     daily_energy: Amount = Key(..., "energy a day", "kWh", hint="It is the mean kWh a day.")
     later_years: Literal["afresh", "markov"] = "afresh"
 
-    def shaped(self, name: str, mean: float) -> Values:
+    def shaped_profile(self, name: str, mean: float) -> Values:
         if self.later_years == "afresh" or self._year == 0:
-            return super().shaped(name, mean)
-        first = self.of_year(0).shaped(name, mean)
+            return super().shaped_profile(name, mean)
+        first = self.of_year(0).shaped_profile(name, mean)
         return _regenerated(first.tobytes(), self.years - 1, self.seed)[self._year - 1]
 
     def make(self, name: str, place: Place | None) -> Mapping[str, Values]:
