@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from forms import TWO_DAYS, YEAR, hours, lines, repairs, stamped
 from numpy.testing import assert_allclose
+from sample_files import EPW, GHI, NASA, NSRDB, PVGIS_TMY, TMY3, site_of
 from systems import problems, study
-from test_read_formats import EPW, GHI, NASA, NSRDB, PVGIS_TMY, TMY3, site_of
 
 from mgjax.series.files import read_files
 from mgjax.series.record import Options, Want

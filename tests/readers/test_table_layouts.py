@@ -4,11 +4,11 @@ import io
 from datetime import datetime, time, timedelta
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 import xlwt
 from forms import repairs
+from sample_files import workbook
 from systems import problems
 
 import mgjax
@@ -181,16 +181,6 @@ def test_a_file_that_is_nothing_like_prose_keeps_its_unit(folder, encoding, cell
     text = "T (°F)\n" + f"{cell}\n" * 8760 + "\n"
     read = folder.read(text.encode(encoding), "temperature", column="T (°F)")
     np.testing.assert_allclose(read, (float(cell) - 32) / 1.8)
-
-
-def workbook(**sheets):
-    book, data = openpyxl.Workbook(), io.BytesIO()
-    for title, table in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in table:
-            sheet.append(row)
-    book.save(data)
-    return data.getvalue()
 
 
 def test_workbooks(folder):

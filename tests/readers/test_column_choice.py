@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from forms import TWO_DAYS, YEAR, hours, lines, repairs, stamped
 from numpy.testing import assert_allclose
+from sample_files import EPW, NSRDB, PVGIS_HOURLY, PVGIS_TMY, SAM, TMY3
 from systems import problems, study
-from test_read_formats import EPW, NSRDB, PVGIS_HOURLY, PVGIS_TMY, SAM, TMY3
 
 
 def start_of(text):

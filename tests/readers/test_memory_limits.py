@@ -5,8 +5,8 @@ import tracemalloc
 import zipfile
 
 import pytest
+from sample_files import workbook
 from systems import problems
-from test_read_tables import workbook
 
 LAUGHS = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
 ENTITIES = f'<?xml version="1.0"?><!DOCTYPE feed [<!ENTITY e0 "ha">{LAUGHS}]>'
