@@ -2,7 +2,7 @@
 
 import gc
 
-from mgjax.loaded_code import stock_command
+from mgjax.runtime.loaded_code import stock_command
 
 
 def command() -> None:
@@ -11,7 +11,7 @@ def command() -> None:
     gc.set_threshold(100_000)
     with stock_command():
         from mgjax.cli import main
-        from mgjax.cli.interrupt import exit_on_ctrl_c
+        from mgjax.cli.output import exit_on_ctrl_c
 
         exit_on_ctrl_c()
         main()

@@ -3,7 +3,16 @@
 import re
 from collections.abc import Iterable
 from difflib import SequenceMatcher
-from typing import Literal, NamedTuple
+from itertools import islice
+from numbers import Integral
+from typing import Literal, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+# These are here so that the command line can refuse a count before it loads a study or JAX.
+MOST_SEEDS = 100_000
+MOST_POINTS = 100_000  # of a sweep, or of a front whose limits are given
+MOST_FRONT_POINTS = 1000
 
 # What a note is about. Saved results hold these, so none may be renamed. See docs/results.md.
 Code = Literal[
@@ -131,3 +140,24 @@ def suggest(word: object, known: Iterable[str]) -> str:
         nearest = max(near, key=lambda name: SequenceMatcher(None, typed, name).ratio())
         return f'Did you mean "{names[nearest]}"?'
     return f"Use one of: {', '.join(names.values())}." if names else "Remove it."
+
+
+def checked_count(count: object, place: str, least: int, most: int) -> int:
+    """Refuse a `count` that is not a whole number from `least` to `most`."""
+    mend = f"Use a whole number from {least:,} to {most:,}."
+    if isinstance(count, bool) or not isinstance(count, Integral):
+        raise bad_input(place, f"is {count!r}", mend)
+    # Python refuses to print an integer of thousands of digits, so none is shown.
+    if not least <= int(count) <= most:
+        raise bad_input(place, "is too few" if int(count) < least else "is too many", mend)
+    return int(count)
+
+
+def short_list(items: Iterable[T], place: str, most: int) -> list[T]:
+    """List `items`, but refuse more than `most` before a vast or endless one fills the memory."""
+    if not isinstance(items, Iterable):
+        raise bad_input(place, "is not a list", "Put its values in square brackets.")
+    listed = list(islice(items, most + 1))
+    if len(listed) > most:
+        raise bad_input(place, f"has more than {most:,} values", "Use fewer.")
+    return listed

@@ -1,75 +1,119 @@
-"""The limits on each built-in optimiser's settings, in a table that is named after its class.
+"""Each built-in optimiser's settings, with their defaults and limits.
 
-They hold for a study's keys and for an instance alike, and can be read without loading JAX.
+The optimisers in `search/` derive from these classes, and explain each setting. A study's tables,
+such as `[search.ga]`, are made from them too. They are here so that checking one loads no JAX.
 """
 
-from pydantic import Field
+from dataclasses import dataclass, field
+from typing import Annotated, Any, get_type_hints
+
+from pydantic import Field, create_model
 
 from mgjax.schema import Amount, Efficiency, Positive, Share, Table, Whole
 
 
-class MothFlame(Table):
-    spiral: float | None = Field(None, ge=-10, le=10)
+@dataclass(frozen=True, kw_only=True)
+class MothFlame:
+    spiral: Annotated[float, Field(ge=-10, le=10)] = 1.0
 
 
+@dataclass(frozen=True, kw_only=True)
 class LevyMothFlame(MothFlame):
-    exponent: float | None = Field(None, ge=0.3, lt=2)
-    scale: Amount | None = None
+    exponent: Annotated[float, Field(ge=0.3, lt=2)] = 1.5
+    scale: Amount = 0.003
 
 
+@dataclass(frozen=True, kw_only=True)
 class MixedDiscreteMothFlame(MothFlame):
-    repulsion: float | None = Field(None, ge=0, le=10)
-    random_rounding: Share | None = None
+    repulsion: Annotated[float, Field(ge=0, le=10)] = 1.0
+    random_rounding: Share = 0.7
 
 
-class Genetic(Table):
-    crossover_probability: Share | None = None
-    mutation_probability: Share | None = None
-    mutation_rate: Share | None = None
-    mutation_size: Amount | None = None
+@dataclass(frozen=True, kw_only=True)
+class Genetic:
+    crossover_probability: Share = 0.1
+    mutation_probability: Share = 0.9
+    mutation_rate: Share = 0.05
+    mutation_size: Amount = 0.1
 
 
-class ParticleSwarm(Table):
-    inertia: Amount | None = None
-    cognitive: Amount | None = None
-    social: Amount | None = None
-    max_speed: Positive | None = None
+@dataclass(frozen=True, kw_only=True)
+class ParticleSwarm:
+    inertia: Amount = 0.7
+    cognitive: Amount = 2.0
+    social: Amount = 2.0
+    max_speed: Positive = 0.2
 
 
-class GeneticSwarm(Genetic, ParticleSwarm):
+@dataclass(frozen=True, kw_only=True)
+class GeneticSwarm(ParticleSwarm, Genetic):
     pass
 
 
-class HarmonySearch(Table):
-    memory_rate: Share | None = None
-    pitch_rate: Share | None = None
-    bandwidth: Amount | None = None
+@dataclass(frozen=True, kw_only=True)
+class HarmonySearch:
+    memory_rate: Share = 0.85
+    pitch_rate: Share = 0.3
+    bandwidth: Amount = 0.01
 
 
-class SimulatedAnnealing(Table):
-    initial_acceptance: float | None = Field(None, ge=1e-6, lt=1)
-    cooling: Efficiency | None = None
-    step: Positive | None = None
+@dataclass(frozen=True, kw_only=True)
+class SimulatedAnnealing:
+    initial_acceptance: Annotated[float, Field(ge=1e-6, lt=1)] = 0.4
+    cooling: Efficiency = 0.95
+    step: Positive = 0.3
 
 
-class BeeColony(Table):
-    limit: Positive | None = None
+@dataclass(frozen=True, kw_only=True)
+class BeeColony:
+    limit: Positive = 1.0
 
 
-class AntColony(Table):
-    archive: Whole | None = Field(None, ge=2, le=1000)
-    locality: Positive | None = None
-    spread: Positive | None = None
+@dataclass(frozen=True, kw_only=True)
+class AntColony:
+    archive: Annotated[Whole, Field(ge=2, le=1000)] = field(default=50, metadata={"static": True})
+    locality: Positive = 0.1
+    spread: Positive = 0.85
 
 
-class AntLion(Table):
+@dataclass(frozen=True, kw_only=True)
+class AntLion:
     pass
 
 
-class DifferentialEvolution(Table):
-    weight: float | None = Field(None, ge=0, le=2)
-    crossover_probability: Share | None = None
+@dataclass(frozen=True, kw_only=True)
+class DifferentialEvolution:
+    weight: Annotated[float, Field(ge=0, le=2)] = 0.5
+    crossover_probability: Share = 0.9
 
 
-class CMAES(Table):
-    step: Efficiency | None = None
+@dataclass(frozen=True, kw_only=True)
+class CMAES:
+    step: Efficiency = 0.3
+
+
+def _table_for(settings: Any) -> type[Table]:
+    """Make the table of a study that gives some of the `settings`. A key left out is `None`."""
+    types = get_type_hints(settings, include_extras=True)
+    keys: dict[str, Any] = {name: (kind | None, None) for name, kind in types.items()}
+    table = create_model(f"{settings.__name__}Keys", __base__=Table, __module__=__name__, **keys)
+    globals()[table.__name__] = table  # where pickle and `check_optimiser` look for it
+    return table
+
+
+TABLES = {
+    "mfo": _table_for(MothFlame),
+    "levy-mfo": _table_for(LevyMothFlame),
+    "ga": _table_for(Genetic),
+    "pso": _table_for(ParticleSwarm),
+    "ga-pso": _table_for(GeneticSwarm),
+    "hs": _table_for(HarmonySearch),
+    "sa": _table_for(SimulatedAnnealing),
+    "abc": _table_for(BeeColony),
+    "aco": _table_for(AntColony),
+    "alo": _table_for(AntLion),
+    "de": _table_for(DifferentialEvolution),
+    "cma-es": _table_for(CMAES),
+    "mixed-mfo": _table_for(MixedDiscreteMothFlame),
+}
+"""The table of each optimiser's settings, by the name that a study gives as `search.algorithm`."""

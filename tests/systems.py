@@ -11,6 +11,27 @@ HOURS = 8760
 HOUR = np.arange(HOURS)
 SUN = np.maximum(np.sin(2 * np.pi * (HOUR - 6) / 24), 0)
 
+# Two study files: one to size, and one with nothing to choose.
+SITE_FILE = f"""
+name = "site"
+project = {{ years = 20, discount_rate = 0.05 }}
+search = {{ population = 32, iterations = 40, gradient_steps = 0 }}
+constraints = {{ lpsp_max = 0, ssr_min = 0, co2_max = 1e9, autonomy_min = 0 }}
+[series]
+load = {{ values = 10 }}
+sun = {{ values = {[0] * 6 + [1] * 12 + [0] * 6} }}
+[components]
+pv = {{ type = "pv", profile = "sun", size = {{ max = 50 }}, capital = 1000 }}
+"=battery" = {{ type = "battery", size = {{ max = 300 }}, capital = 2000, soc_initial = 0 }}
+grid = {{ type = "grid", size = 10, import_price = 0.3, co2_per_kwh = 0.5 }}
+"""
+GRID_FILE = """
+project = { years = 10, discount_rate = 0.05 }
+series.load = { values = 8 }
+components.grid = { type = "grid", size = 10, import_price = 0.2 }
+"""
+GRID_NPC = 8 * 8760 * 0.2 * (1 - 1.05**-10) / 0.05
+
 
 def fixed_case(name, overrides=None):
     """A built-in case as release 1 had it, for tests that need a realistic study that stays put."""

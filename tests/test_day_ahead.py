@@ -209,7 +209,7 @@ def test_a_comparison_that_remembers_its_scores_runs_the_same_searches(monkeypat
     keys = {"project.mean_days": True, "dispatch.follow_limits": False, "search.iterations": 30}
     site = fixed_case("totarabank", keys | {"components.battery.wear": False})
     remembering = mgjax.compare(site, ["pso", "mfo"], seeds=6)
-    monkeypatch.setattr(runs, "Remembered", lambda objective, devices: objective)
+    monkeypatch.setattr(runs, "CachedObjective", lambda objective, devices: objective)
     plain = mgjax.compare(site, ["pso", "mfo"], seeds=6)
     assert remembering.convergence.npc.nunique() > 20
     np.testing.assert_allclose(remembering.convergence.npc, plain.convergence.npc, rtol=1e-6)

@@ -12,10 +12,11 @@ import pytest
 from systems import HOUR, SUN, problems, study
 
 import mgjax
-from mgjax import dispatch, extend, tracing
+from mgjax import dispatch, extend
 from mgjax.analysis.checkpoint import fingerprint
-from mgjax.cache_folder import CacheFolder
 from mgjax.engine import batch, packing
+from mgjax.runtime import caches
+from mgjax.runtime.caches import CacheFolder
 
 pytestmark = pytest.mark.side_runs(False)
 
@@ -274,7 +275,7 @@ def test_a_nan_from_ones_own_equations_is_never_a_result():
 
 
 def test_changed_code_is_never_served_from_a_cache_or_a_checkpoint(tmp_path, monkeypatch):
-    monkeypatch.setattr(tracing, "folder", CacheFolder(tmp_path))
+    monkeypatch.setattr(caches, "trace_folder", CacheFolder(tmp_path))
     script, found = tmp_path / "fee.py", []
     for factor in (2, 3):
         script.write_text(

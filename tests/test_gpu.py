@@ -14,7 +14,7 @@ from experiments.benchmarks.steps import counter, random_batches, with_steps
 from mgjax import dispatch, runtime
 from mgjax.analysis.optimising import runs
 from mgjax.dispatch import ledger, rounds
-from mgjax.engine import batch, packing, sharing
+from mgjax.engine import batch, packing, sharding
 from mgjax.engine.model import model_of
 from mgjax.search import OPTIMISERS, driver
 from mgjax.tariffs.meters import readings_of
@@ -195,7 +195,7 @@ def test_a_whole_search_lowers_for_cuda_with_full_precision(as_a_gpu):
     scenarios = packing.pack([site], np.float32)
 
     def whole_search(name, objective):
-        kind, tasks = driver._tasks(OPTIMISERS[name](), runs.Run.of(site).space, [0, 1], 9)
+        kind, tasks = driver._stack_tasks(OPTIMISERS[name](), runs.Run.of(site).space, [0, 1], 9)
 
         def search(tasks, scenarios):
             started = driver._start(kind, 20, tasks)
@@ -222,7 +222,7 @@ def test_a_whole_search_lowers_for_cuda_with_full_precision(as_a_gpu):
 )
 def test_uneven_work_is_shared_out_in_blocks(monkeypatch, backend, count, designs, paired):
     monkeypatch.setattr(jax, "default_backend", lambda: backend)
-    monkeypatch.setattr(sharing, "_GPU_BLOCK", 40)
+    monkeypatch.setattr(sharding, "_GPU_BLOCK", 40)
     random, widths = np.random.default_rng(0), set()
     sizes = random.random((count, designs, 2)[not paired :], np.float32)
     numbers, series = (
@@ -238,7 +238,7 @@ def test_uneven_work_is_shared_out_in_blocks(monkeypatch, backend, count, design
         widths.add(len(some))
         return some[:, 0] + numbers[0], some[:, 1] * series.sum()
 
-    npc, violation = jax.jit(lambda *given: sharing.share_out(row, *given))(sizes, scenarios)
+    npc, violation = jax.jit(lambda *given: sharding.share_out(row, *given))(sizes, scenarios)
     np.testing.assert_allclose(npc, sizes[..., 0] + numbers, rtol=1e-6)
     np.testing.assert_allclose(violation, sizes[..., 1] * series.sum(2), rtol=1e-6)
     assert max(widths) <= (384 if backend == "cpu" else 40)

@@ -8,7 +8,7 @@ import pytest
 from systems import HOURS, SUN, problems, study
 
 import mgjax
-from mgjax.analysis.sweeping import _left_out
+from mgjax.analysis.sweeping import _with_sizes_zeroed
 from mgjax.engine.lives import Age, through_the_years
 from mgjax.engine.year_sampling import sampling
 
@@ -222,7 +222,7 @@ def test_a_baseline_is_sized_for_its_hardest_year():
 
 
 def test_leaving_a_component_out_leaves_out_its_additions():
-    bounds = growing().with_overrides(_left_out(growing(), ["battery"], {})).bounds
+    bounds = growing().with_overrides(_with_sizes_zeroed(growing(), ["battery"], {})).bounds
     assert bounds["battery"] == bounds["battery.addition_1"] == (0, 0)
     assert bounds["pv.addition_1"] == (0, 150)
 

@@ -23,7 +23,7 @@ from systems import SUN, study
 
 import mgjax
 from mgjax import plots
-from mgjax.analysis.ranking import summarise
+from mgjax.analysis.comparison import summarise
 from mgjax.report import pages
 from mgjax.results.saving import write_all
 

@@ -4,42 +4,120 @@ Every combination is the same study searched within narrower bounds, so all shar
 search. A design then counts for the technologies that it really has, whichever search found it.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import combinations
 from typing import Any
 
 import jax
 import numpy as np
 
 from mgjax import economics, search
-from mgjax.analysis.optimising.idle_keys import with_idle_keys_cleared
-from mgjax.analysis.optimising.runs import Found, Progress, Run, finish, solve
-from mgjax.analysis.technologies import (
-    Bounds,
-    bounds_of,
-    every_combination,
-    optional_technologies,
-    technologies_in,
-    without_the_rest,
+from mgjax.analysis.optimising.polish import Margins
+from mgjax.analysis.optimising.runs import (
+    Found,
+    Progress,
+    Run,
+    finish,
+    solve,
+    with_idle_keys_cleared,
 )
+from mgjax.components.sizes import Range
 from mgjax.engine.exact import simulate_exactly
-from mgjax.engine.exact_scores import score_exactly
 from mgjax.engine.model import model_of
 from mgjax.engine.packing import risk_of
+from mgjax.errors import bad_input
 from mgjax.results.one_year import design_of
 from mgjax.results.scenarios import mean_of, quantile
 from mgjax.study.study import Study
 
+Bounds = dict[str, tuple[float, float]]
 Row = dict[str, Any]
 Score = tuple[float, float]  # the violation and the cost, so that less is better
 
-_NOISE = 1e-4  # a gain below this share is within the polish's tolerance, and counts as none
+MOST_TECHNOLOGIES = 8  # each one doubles the work
 _MOST_NAMED = 8  # combinations, in a note
+# A smaller gain is within the polish's tolerance, and counts as none.
+_NOISE = Margins(cheaper=1e-4, nearer=1e-4, no_further=1e-4)
+# These convert or deliver energy for the rest, and are sized to suit each combination.
+_SUPPORTING_SLOTS = (None, "inverter", "charger", "station")
 
 
-def _clearly_beats(one: Score, other: Score) -> bool:
-    if abs(one[0] - other[0]) > _NOISE * other[0]:
-        return one[0] < other[0]
-    return one[1] < other[1] - _NOISE * abs(other[1])
+def _sizes_of(study: Study, name: str) -> Bounds:
+    """The least and the most of a component's size and of each addition, searched or fixed."""
+    bounds, sizes = study.bounds, study.components[name].sizes(name)
+    return {
+        key: bounds[key] if isinstance(size, Range) else (size, size)
+        for key, size in sizes.items()
+        if size is not None
+    }
+
+
+def optional_technologies(study: Study) -> tuple[str, ...]:
+    """The sources, stores and grid that the search may either buy or leave out, in file order."""
+    found = []
+    for name, part in study.components.items():
+        ranges = _sizes_of(study, name).values()
+        optional = any(most for _, most in ranges) and not any(least for least, _ in ranges)
+        if optional and part.slot not in _SUPPORTING_SLOTS:
+            found.append(name)
+    if len(found) > MOST_TECHNOLOGIES:
+        raise bad_input(
+            "alternatives",
+            f"there are {len(found)} optional technologies ({', '.join(found)}), "
+            f"and at most {MOST_TECHNOLOGIES} can be combined",
+            "Settle some of them: give each a fixed size, which may be 0, or a min above zero.",
+        )
+    return tuple(found)
+
+
+def technologies_in(study: Study, design: Mapping[str, float]) -> tuple[str, ...]:
+    """The optional technologies that `design` buys, at the start or later."""
+    bought = {owner for key, owner in study.size_owners.items() if design.get(key)}
+    return tuple(name for name in optional_technologies(study) if name in bought)
+
+
+def every_combination(study: Study) -> Iterator[tuple[str, ...]]:
+    """List the sets of optional technologies that can work, which a lone fuel cell cannot."""
+    optional, parts = optional_technologies(study), study.components
+    for count in range(len(optional) + 1):
+        for chosen in combinations(optional, count):
+            types = {parts[x].type for x in parts if x in chosen or x not in optional}
+            if all(parts[name].requires in (None, *types) for name in chosen):
+                yield chosen
+
+
+def _smallest_purchase(study: Study, name: str) -> dict[str, float]:
+    """One unit of a technology, if it comes in units and there is just one time to buy it."""
+    part = study.components[name]
+    unit = part.unit_size or min((product.size for product in part.products or ()), default=0)
+    sizes = {key: most for key, (_, most) in _sizes_of(study, name).items() if most}
+    return {key: min(unit, most) for key, most in sizes.items() if len(sizes) == 1}
+
+
+def bounds_with_only(study: Study, chosen: Collection[str]) -> Bounds:
+    """The study's bounds, with all that belongs to a technology that is not `chosen` at its least.
+
+    That is its size, its additions, its searched keys and a converter that serves it.
+    """
+    left_out, parts = set(optional_technologies(study)) - set(chosen), study.components
+    left_out |= {name for name, part in parts.items() if part.clips in left_out}
+    owners = study.size_owners | {key: one.component for key, one in study.spec.searched.items()}
+    return {
+        key: (least, least if owners[key] in left_out else most)
+        for key, (least, most) in study.bounds.items()
+    }
+
+
+def bounds_of(study: Study, chosen: Collection[str]) -> Bounds:
+    """The bounds of a search for the best design with the `chosen` technologies.
+
+    One that comes in units must have at least one. Any other has no least size that means
+    anything, so it may still come out at zero.
+    """
+    bounds = bounds_with_only(study, chosen)
+    for name in chosen:
+        bounds |= {x: (unit, bounds[x][1]) for x, unit in _smallest_purchase(study, name).items()}
+    return bounds
 
 
 def _score_of(found: Found) -> Score:
@@ -50,8 +128,8 @@ def _rank_of(row: Row) -> Score:
     return row["violation"], row["npc_cvar" if "npc_cvar" in row else "npc"]
 
 
-def _figures(study: Study, design: Mapping[str, float]) -> Row:
-    """Those of the study's own year."""
+def _figures_in_year(study: Study, design: Mapping[str, float]) -> Row:
+    """Simulate a design in one year, and pick out the figures of its row."""
     outcome = simulate_exactly(model_of(study), design)
     found, accounts = outcome.assessment, outcome.assessment.accounts.values()
     return {
@@ -66,9 +144,12 @@ def _figures(study: Study, design: Mapping[str, float]) -> Row:
     }
 
 
-def row_of(study: Study, design: Mapping[str, float]) -> Row:
+def alternative_row(study: Study, design: Mapping[str, float]) -> Row:
     """The figures that `simulate` gives for `design`, without the cost of its other checks."""
-    years, weights = [_figures(year, design) for year in study.scenarios], study.probabilities
+    years, weights = (
+        [_figures_in_year(year, design) for year in study.scenarios],
+        study.probabilities,
+    )
     row = mean_of(years, weights)
     if study.uncertain_years:
         _, level, confidence = risk_of(study)
@@ -84,12 +165,12 @@ def row_of(study: Study, design: Mapping[str, float]) -> Row:
     return {"technologies": names, "feasible": row["violation"] == 0} | row
 
 
-def _within(bounds: Bounds, design: Mapping[str, float]) -> dict[str, float]:
+def _clip_design(bounds: Bounds, design: Mapping[str, float]) -> dict[str, float]:
     return {key: float(np.clip(design[key], *ends)) for key, ends in bounds.items()}
 
 
 def _better_start(run: Run, own: Found, others: Sequence[Found]) -> Found | None:
-    """The best of the `others` that `run` could have found too, if that beats its `own`.
+    """Pick the best of the `others` that `run` could have found too, if that beats its `own`.
 
     A design that lacks just one of the run's technologies is tried with one unit of it.
     """
@@ -97,17 +178,14 @@ def _better_start(run: Run, own: Found, others: Sequence[Found]) -> Found | None
     for other in others:
         sizes = np.array(list(other.design.values()))
         fits = np.all(sizes <= upper) and np.sum(sizes < lower) <= 1
-        if fits and _clearly_beats(_score_of(other), _score_of(own)):
-            sizes = np.maximum(sizes, lower)
-            npc, violation = map(float, score_exactly(run.study, sizes))
-            design = dict(zip(other.design, sizes.tolist(), strict=True))
-            starts.append(own._replace(design=design, npc=npc, violation=violation))
+        if fits and _NOISE.clearly_beats(_score_of(other), _score_of(own)):
+            starts.append(own.moved_to(run.study, np.maximum(sizes, lower)))
     best = min(starts, key=_score_of, default=own)
-    return best if _clearly_beats(_score_of(best), _score_of(own)) else None
+    return best if _NOISE.clearly_beats(_score_of(best), _score_of(own)) else None
 
 
-def _polished(runs: Sequence[Run], starts: Sequence[Found], width: int) -> Iterator[Found]:
-    """Each of the `starts`, finished again in a batch of the `width` that is already compiled."""
+def _polish_again(runs: Sequence[Run], starts: Sequence[Found], width: int) -> Iterator[Found]:
+    """Polish each of the `starts`, in a batch of the `width` that is already compiled."""
     outcomes = [
         search.Outcome(
             np.array([[*x.design.values()]]), np.array([x.npc]), np.array([x.violation]), 0
@@ -123,8 +201,8 @@ def _polished(runs: Sequence[Run], starts: Sequence[Found], width: int) -> Itera
         yield best._replace(outcome=start.outcome, finishing_evaluations=tried)
 
 
-def _first_only(progress: Progress) -> Progress:
-    """Exhaustive searches run one after another, and each would count from zero again."""
+def _follow_first_search(progress: Progress) -> Progress:
+    """Report the first search alone, as exhaustive ones run in turn and each counts from zero."""
     furthest = 0
 
     def tell(done: int, npc: float, violation: float) -> None:
@@ -136,7 +214,7 @@ def _first_only(progress: Progress) -> Progress:
     return tell
 
 
-def _search(run: Run, progress: Progress | None) -> list[Found]:
+def _search_combinations(run: Run, progress: Progress | None) -> list[Found]:
     """The design that `size` finds, and then one for each combination."""
     study = run.study
     each = (study.bounds, *(bounds_of(study, chosen) for chosen in every_combination(study)))
@@ -145,11 +223,8 @@ def _search(run: Run, progress: Progress | None) -> list[Found]:
     settled = [box[:, 0] for box in boxes[1:] if np.all(box[:, 0] == box[:, 1])]
     boxes[1:] = [box for box in boxes[1:] if np.any(box[:, 0] < box[:, 1])]
     runs = [run._replace(bounds=box, reseeded=len(boxes) > 1) for box in boxes]
-    founds = solve(runs, progress and _first_only(progress))
-    for sizes in settled:
-        npc, violation = map(float, score_exactly(study, sizes))
-        design = dict(zip(study.variables, sizes.tolist(), strict=True))
-        founds.append(founds[0]._replace(design=design, npc=npc, violation=violation))
+    founds = solve(runs, progress and _follow_first_search(progress))
+    founds += [founds[0].moved_to(study, sizes) for sizes in settled]
     # A search that did worse than one with fewer technologies goes on from that one's design.
     # Each round can carry a gain to the combinations with one technology more.
     for _ in optional_technologies(study):
@@ -158,14 +233,14 @@ def _search(run: Run, progress: Progress | None) -> list[Found]:
         )
         if not (starts := {index: start for index, start in tried if start}):
             break
-        again = _polished([runs[index] for index in starts], list(starts.values()), len(runs))
+        again = _polish_again([runs[index] for index in starts], list(starts.values()), len(runs))
         for index, found in zip(starts, again, strict=True):
             founds[index] = found
     return founds
 
 
-def _says_nothing_new(study: Study, row: Row, rows: Sequence[Row]) -> bool:
-    """Whether it serves no load, or has technologies that gain nothing over a row without them.
+def _is_redundant(study: Study, row: Row, rows: Sequence[Row]) -> bool:
+    """Whether a row serves no load, or its technologies gain nothing over a row without them.
 
     A row with one unit of something that does not pay stays, as it shows what that would cost.
     """
@@ -173,7 +248,7 @@ def _says_nothing_new(study: Study, row: Row, rows: Sequence[Row]) -> bool:
     return (row["lcoe"] is None and not row["feasible"]) or any(
         set(other["technologies"]) < own
         and all(other["design"][key] >= least for key, (least, _) in bounds.items())
-        and not _clearly_beats(_rank_of(row), _rank_of(other))
+        and not _NOISE.clearly_beats(_rank_of(row), _rank_of(other))
         for other in rows
     )
 
@@ -200,14 +275,16 @@ def rank_alternatives(run: Run, progress: Progress | None = None) -> tuple[Found
     Every combination is searched beside `run` itself, which `progress` follows.
     """
     study, tidy = run.study, []
-    for found in _search(run, progress):
-        bounds = without_the_rest(study, technologies_in(study, found.design))
-        within = found._replace(design=_within(bounds, found.design))
+    for found in _search_combinations(run, progress):
+        bounds = bounds_with_only(study, technologies_in(study, found.design))
+        within = found._replace(design=_clip_design(bounds, found.design))
         tidy.append(with_idle_keys_cleared(study, within))
-    ranked = sorted(((row_of(study, x.design), x) for x in tidy), key=lambda x: _rank_of(x[0]))
+    ranked = sorted(
+        ((alternative_row(study, x.design), x) for x in tidy), key=lambda x: _rank_of(x[0])
+    )
     best_of_each: dict[tuple[str, ...], Row] = {}
     for row, _ in ranked:
         best_of_each.setdefault(tuple(row["technologies"]), row)
     first, *rest = every = list(best_of_each.values())
-    rows = [first, *(row for row in rest if not _says_nothing_new(study, row, every))]
+    rows = [first, *(row for row in rest if not _is_redundant(study, row, every))]
     return ranked[0][1], rows

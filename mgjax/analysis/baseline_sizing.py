@@ -32,7 +32,7 @@ from mgjax.results.notes import runs_extra_simulations
 from mgjax.results.result import Result
 from mgjax.results.scenarios import quantile
 from mgjax.search import Space
-from mgjax.search.driver import beside
+from mgjax.search.driver import put_on_same_devices
 from mgjax.study.study import Study
 
 _MOST_COMBINATIONS = 1024
@@ -132,7 +132,7 @@ def _search_sizes(
         scenarios = packing.pack_models(models, [study], np.dtype("float32"), mesh)
         try:
             while True:
-                asked = beside(task.send(scores)[None].astype(np.float32), scenarios)  # type: ignore[arg-type]
+                asked = put_on_same_devices(task.send(scores)[None].astype(np.float32), scenarios)  # type: ignore[arg-type]
                 scores = np.stack(
                     runtime.jit_tuned(batch.score_runs)(asked, scenarios), -1, dtype=float
                 )[0]

@@ -8,8 +8,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mgjax import hosts
 from mgjax.errors import bad_input
+from mgjax.runtime import hosts
 from mgjax.study.study import Study
 from mgjax.version import VERSION
 
@@ -93,7 +93,7 @@ class Checkpoint:
                     data = file.read()
             except OSError as error:
                 raise _unusable(self.path, error) from None
-        self._read(hosts.from_first(data))
+        self._read(hosts.broadcast_bytes(data))
 
     def _read(self, data: bytes) -> None:
         self.lead = b"\n" if data and not data.endswith(b"\n") else b""

@@ -1,4 +1,4 @@
-"""`compare`: many seeds of several optimisers, on one budget."""
+"""`compare`: many seeds of several optimisers on one budget, and ranking them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Integral
@@ -9,24 +9,28 @@ import pandas as pd
 
 from mgjax import search
 from mgjax.analysis.cross_checks import full_years_of
-from mgjax.analysis.duration import warn_if_long
-from mgjax.analysis.optimising.idle_keys import with_idle_keys_cleared
-from mgjax.analysis.optimising.runs import Found, Run, even_width, optimiser_of, solve
-from mgjax.analysis.ranking import summarise
+from mgjax.analysis.optimising.duration import warn_if_long
+from mgjax.analysis.optimising.runs import (
+    Found,
+    Run,
+    even_width,
+    optimiser_of,
+    solve,
+    with_idle_keys_cleared,
+)
 from mgjax.analysis.sizing import name_of
-from mgjax.counts import MOST_SEEDS, checked_count, short_list
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
-from mgjax.errors import Note, bad_input, suggest, with_code
+from mgjax.errors import MOST_SEEDS, Note, bad_input, checked_count, short_list, suggest, with_code
 from mgjax.results.notes import study_notes
 from mgjax.results.one_year import provenance
 from mgjax.results.result import Comparison
-from mgjax.search.checks import check_optimiser
-from mgjax.search.driver import nan_notes
+from mgjax.search.driver import check_optimiser, nan_notes
 from mgjax.study.study import Study, require_variables
 
 Algorithm = str | search.Optimiser
 
+CRITERIA = {"best": "min", "worst": "max", "mean": "mean", "median": "median", "sd": "std"}
 _MOST_DESIGNS = 16_384  # in one call, which bounds the optimisers' memory
 _MOST_ALGORITHMS = 1000
 _MOST_STEPS = 20_000_000  # rows in the table of convergence, at about 50 bytes each
@@ -35,7 +39,7 @@ _REDUCED = (
 )
 
 
-def _named(study: Study, algorithms: Any) -> Iterator[tuple[str, search.Optimiser]]:
+def _labelled_optimisers(study: Study, algorithms: Any) -> Iterator[tuple[str, search.Optimiser]]:
     given = isinstance(algorithms, Mapping)
     listed = short_list(algorithms.items() if given else algorithms, "algorithms", _MOST_ALGORITHMS)
     for label, one in listed if given else enumerate(listed):
@@ -59,7 +63,7 @@ def _seeds(study: Study, seeds: int | Iterable[int]) -> list[int]:
     return list(map(int, listed))
 
 
-def _row(study: Study, found: Found) -> dict[str, Any]:
+def _run_row(study: Study, found: Found) -> dict[str, Any]:
     found = with_idle_keys_cleared(study, found)
     outcome: Any = found
     if not (study.uncertain_years or study.settings.search.reduced_year):
@@ -72,7 +76,7 @@ def _row(study: Study, found: Found) -> dict[str, Any]:
     } | {f"size_{name}": size for name, size in found.design.items()}
 
 
-def _curve(found: Found, population: int) -> dict[str, Any]:
+def _convergence_curve(found: Found, population: int) -> dict[str, Any]:
     steps = np.arange(1, len(found.outcome.costs) + 1)
     best = {"npc": found.outcome.costs, "violation": found.outcome.violations}
     return {"iteration": steps, "evaluations": steps * population} | best
@@ -109,7 +113,9 @@ def compare(
     """
     require_variables(study)
     algorithms = [algorithms] if isinstance(algorithms, str) else algorithms
-    rivals = list(_named(study, list(search.OPTIMISERS) if algorithms is None else algorithms))
+    rivals = list(
+        _labelled_optimisers(study, list(search.OPTIMISERS) if algorithms is None else algorithms)
+    )
     if not 0 < len(dict(rivals)) == len(rivals):
         mend = "List each once. From Python, a dictionary can label two of a kind."
         raise bad_input("algorithms", "is empty, or has one twice", mend)
@@ -132,9 +138,9 @@ def compare(
             runs = [Run(study, optimiser, keys.model_copy(update={"seed": n}), True) for n in chunk]
             for seed, found in zip(chunk, solve(runs, width=width), strict=True):
                 label = {"algorithm": name, "seed": seed}
-                rows.append(label | _row(study, found))
+                rows.append(label | _run_row(study, found))
                 outcomes.append(found.outcome)
-                curves.append(pd.DataFrame(label | _curve(found, keys.population)))
+                curves.append(pd.DataFrame(label | _convergence_curve(found, keys.population)))
             if progress:
                 progress(len(rows), len(rivals) * len(seeds))
         faults += nan_notes(name, outcomes, keys.population)
@@ -153,3 +159,50 @@ def compare(
         ],
         provenance=provenance(study),
     )
+
+
+def _rank_by(*columns: pd.Series) -> pd.Series:
+    """Ranks from 1 by the first column, then by the next. Ties share the mean of their places."""
+    table = np.nan_to_num(np.column_stack(columns).astype(float), nan=np.inf)
+    levels = np.unique(table, axis=0, return_inverse=True)[1].ravel()
+    return pd.Series(levels, columns[0].index).rank()
+
+
+def two_stage_rank(figures: pd.DataFrame, failures: pd.Series) -> pd.DataFrame:
+    """Score each algorithm by its place on each criterion, and rank the mean scores.
+
+    It is the Totarabank paper's method (section 4.2). On all criteria but the best, fewer
+    `failures` to find a feasible design come first, so that failing cannot improve a figure.
+    """
+    scores = pd.DataFrame(
+        {f"{key}_score": _rank_by(failures * (key != "best"), figures[key]) for key in CRITERIA}
+    )
+    overall = scores.mean(axis=1)
+    return scores.assign(score=overall, rank=overall.rank(method="min").astype(int))
+
+
+def _holm_correction(p_values: pd.Series) -> pd.Series:
+    """Correct `p_values` for being tested together, by Holm's method."""
+    rising = p_values.sort_values()
+    return (rising * np.arange(len(rising), 0, -1)).cummax().clip(upper=1)
+
+
+def summarise(runs: pd.DataFrame) -> tuple[pd.DataFrame, float | None]:
+    """A row for each algorithm, best first, and the Kruskal-Wallis p-value that all are alike."""
+    from scipy import stats  # slow to import
+
+    names = runs["algorithm"]
+    costs = runs["npc"].where(runs["feasible"]).groupby(names, sort=False)
+    table = pd.DataFrame({key: costs.agg(how) for key, how in CRITERIA.items()})
+    table.insert(0, "feasible", costs.count())
+    table = table.join(two_stage_rank(table, costs.size() - costs.count()))
+    table = table.sort_values("score", kind="stable")
+
+    samples = dict(list(_rank_by(runs["violation"], runs["npc"]).groupby(names)))
+    leader, *others = table.index
+    against = {name: stats.mannwhitneyu(samples[leader], samples[name]).pvalue for name in others}
+    table["p_value"] = _holm_correction(pd.Series(against, dtype=float).fillna(1))
+    if not others:
+        return table, None
+    alike = pd.concat(samples).nunique() == 1
+    return table, 1.0 if alike else float(stats.kruskal(*samples.values()).pvalue)

@@ -12,9 +12,10 @@ from jax import Array
 from jax.extend.core import find_top_trace
 from jaxtyping import Float
 
-from mgjax import economics, runtime, tracing
+from mgjax import economics, runtime
 from mgjax.engine import batch, packing
 from mgjax.errors import bad_input
+from mgjax.runtime.caches import CachedJit
 from mgjax.study.study import Study, require_study
 
 MAX_EVALUATIONS = 10_000_000  # in one call
@@ -47,7 +48,7 @@ def _evaluate(several: bool, sizes: Array, scenarios: packing.Scenarios) -> Eval
     return Evaluation(*(part.reshape([len(part)] * several + shape) for part in scores))
 
 
-_untuned = tracing.CachedJit(_evaluate, 1, ())
+_untuned = CachedJit(_evaluate, 1, ())
 
 
 def _is_traced(sizes: Any) -> bool:

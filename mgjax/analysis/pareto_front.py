@@ -6,14 +6,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mgjax.analysis.duration import warn_if_long
+from mgjax.analysis.optimising.duration import warn_if_long
 from mgjax.analysis.optimising.runs import Run
-from mgjax.analysis.point_rows import Row
-from mgjax.analysis.sweep_points import Progress, rows_of, table_of
-from mgjax.counts import MOST_FRONT_POINTS, MOST_POINTS, checked_count, short_list
+from mgjax.analysis.sweep_points import Progress, Row, rows_of, table_of
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
-from mgjax.errors import bad_input, suggest
+from mgjax.errors import (
+    MOST_FRONT_POINTS,
+    MOST_POINTS,
+    bad_input,
+    checked_count,
+    short_list,
+    suggest,
+)
 from mgjax.schema import LARGEST
 from mgjax.study.loading.study_file import plain
 from mgjax.study.study import Study, require_variables
@@ -28,7 +33,7 @@ MEASURES = {
 _MOST_LPSP = 0.1  # with no limit at all, the cheapest system is none
 
 
-def _of_the_largest(study: Study, against: str) -> float:
+def _measure_of_largest_design(study: Study, against: str) -> float:
     """The measure with every size at its max, in the worst scenario."""
     largest = {name: upper for name, (_, upper) in study.bounds.items()}
     if against == "autonomy" and not study.spec.has("battery"):
@@ -46,13 +51,17 @@ def _limits(study: Study, against: str, points: int, out: str | Path | None) -> 
         limits = _MOST_LPSP * (1 - steps) ** 3
     else:
         ideal = (
-            _of_the_largest(study, against) if against == "autonomy" else 1.0 * (against != "co2")
+            _measure_of_largest_design(study, against)
+            if against == "autonomy"
+            else 1.0 * (against != "co2")
         )
         ends = [{key: LARGEST if against == "co2" else 0}, {key: ideal}]
         cheapest, best = rows_of(study, ends, out, None)
         first, last = (max(row[against] or 0, 0) for row in (cheapest, best))
         if best["missed"] not in ("", MEASURES[against]):  # it gave up another limit to get there
-            last = (min if against == "co2" else max)(first, _of_the_largest(study, against))
+            last = (min if against == "co2" else max)(
+                first, _measure_of_largest_design(study, against)
+            )
         # An end that fell short lies on the edge of what is possible, where a search has no room.
         limits = first + (last - first) * steps * (1 if best["feasible"] else 0.98)
     # Four digits read well. They are rounded to the side that keeps each end within reach.
@@ -63,7 +72,7 @@ def _limits(study: Study, against: str, points: int, out: str | Path | None) -> 
 
 
 def _cheapest_within(limit: float, own: Row, found: dict[float, Row], sign: int) -> Row:
-    """A design found for a tighter limit meets this one too, and may cost less."""
+    """Pick the cheapest row that meets a `limit`, which may be one found for a tighter limit."""
     tighter = (row for other, row in found.items() if sign * other < sign * limit)
     meeting = (row for row in tighter if row["feasible"])
     return min(

@@ -8,14 +8,27 @@ import jax
 import numpy as np
 
 from mgjax import search
-from mgjax.analysis.alternatives import Row, alternatives_notes, rank_alternatives, row_of
+from mgjax.analysis.alternatives import (
+    Row,
+    alternative_row,
+    alternatives_notes,
+    optional_technologies,
+    rank_alternatives,
+)
 from mgjax.analysis.baseline_sizing import baseline_sizes
 from mgjax.analysis.bound.solving import lower_bound
-from mgjax.analysis.duration import warn_if_long
-from mgjax.analysis.optimising.idle_keys import idle_keys, with_idle_keys_cleared
-from mgjax.analysis.optimising.runs import Found, Neighbour, Progress, Run, even_width, solve
+from mgjax.analysis.optimising.duration import warn_if_long
+from mgjax.analysis.optimising.runs import (
+    Found,
+    Neighbour,
+    Progress,
+    Run,
+    even_width,
+    idle_keys,
+    solve,
+    with_idle_keys_cleared,
+)
 from mgjax.analysis.simulation import simulate, with_checks
-from mgjax.analysis.technologies import optional_technologies
 from mgjax.errors import Note, with_code
 from mgjax.results.one_year import one_year, provenance
 from mgjax.results.result import Result
@@ -45,7 +58,7 @@ def _at_bound(study: Study, design: dict[str, float]) -> dict[str, str]:
     return {name: end for name, end in stuck.items() if name not in idle}
 
 
-def _bound(study: Study, result: Result) -> dict[str, Any] | None:
+def _bound_and_gap(study: Study, result: Result) -> dict[str, Any] | None:
     if not study.settings.search.bound:
         return None
     bound = lower_bound(study)
@@ -54,7 +67,7 @@ def _bound(study: Study, result: Result) -> dict[str, Any] | None:
 
 
 def name_of(optimiser: search.Optimiser | None) -> str:
-    """What a study calls it or, for a user's own, the name of its class."""
+    """Name an optimiser as a study does or, for a user's own, by its class."""
     names = {kind: name for name, kind in search.OPTIMISERS.items()} | {type(None): "exhaustive"}
     return names.get(type(optimiser), type(optimiser).__name__)
 
@@ -77,12 +90,12 @@ def _with_search(run: Run, found: Found, result: Result) -> Result:
             "evaluations": outcome.evaluations,
             "finishing_evaluations": found.finishing_evaluations,
             "history": {"npc": outcome.costs.tolist(), "violation": outcome.violations.tolist()},
-            "bound": _bound(run.study, result),
+            "bound": _bound_and_gap(run.study, result),
         },
     )
 
 
-def _sizes_per_scenario(study: Study) -> bool:
+def sizes_per_scenario(study: Study) -> bool:
     """Whether each scenario gets a design of its own."""
     return (
         study.uncertain_years is not None and study.uncertain_years.keys.objective == "per-scenario"
@@ -94,15 +107,18 @@ def _with_alternatives(study: Study, result: Result, rows: list[Row]) -> Result:
     return replace(result, alternatives=rows, notes=notes)
 
 
-def _per_scenario(run: Run, progress: Progress | None, alternatives: bool) -> Result:
-    """The study's own year and every scenario, searched side by side."""
+def _size_per_scenario(run: Run, progress: Progress | None, alternatives: bool) -> Result:
+    """Size the study for its own year and for every scenario, side by side."""
     study, drawn = run.study, run.study.scenario_set
     years = drawn.studies
-    every = drawn.usual, *years
-    solved = solve([run._replace(study=one) for one in every], progress)
-    own, *founds = map(with_idle_keys_cleared, every, solved)
     if alternatives:  # like the result's own design, they are for the study's own year
         own, rows = rank_alternatives(run._replace(study=drawn.usual), progress)
+        near = (Neighbour(run.settings, np.array([*own.design.values()])),)
+        solved = solve([run._replace(study=one, neighbours=near) for one in years], progress)
+    else:
+        own, *solved = solve([run._replace(study=one) for one in (drawn.usual, *years)], progress)
+        own = with_idle_keys_cleared(drawn.usual, own)
+    founds = map(with_idle_keys_cleared, years, solved)
     results = [
         replace(one_year(year, found.design), hourly=None)
         for year, found in zip(years, founds, strict=True)
@@ -145,8 +161,11 @@ def size_each(studies: Iterable[Study], count: int) -> Iterator[tuple[int, Resul
 
     for index, study in enumerate(studies):
         run = Run.of(study)
-        if not study.variables or _sizes_per_scenario(study):
-            yield index, _per_scenario(run, None, False) if study.variables else simulate(study)
+        if not study.variables or sizes_per_scenario(study):
+            yield (
+                index,
+                _size_per_scenario(run, None, False) if study.variables else simulate(study),
+            )
             continue
         waiting.setdefault(kind := run.kind, []).append((index, run))
         designs = run.settings.population * len(study.scenarios)
@@ -185,13 +204,17 @@ def size(
         study = study.with_overrides(changes)
     if not study.variables:
         result = simulate(study)
-        return _with_alternatives(study, result, [row_of(study, {})]) if alternatives else result
+        return (
+            _with_alternatives(study, result, [alternative_row(study, {})])
+            if alternatives
+            else result
+        )
     searches = 2 ** len(optional_technologies(study)) if alternatives else 1  # too many are refused
     run = Run.of(study) if own is None else Run(study, own, study.settings.search)
     run.check()
     warn_if_long([run], searches)
-    if _sizes_per_scenario(study):
-        return _per_scenario(run, progress, alternatives)
+    if sizes_per_scenario(study):
+        return _size_per_scenario(run, progress, alternatives)
     if alternatives:
         best, rows = rank_alternatives(run, progress)
         return _with_alternatives(study, _result(run, best), rows)

@@ -9,11 +9,10 @@ from typing import Any
 import pandas as pd
 
 from mgjax import search
-from mgjax.analysis.keys import value_of
+from mgjax.analysis.sensitivity import value_of
 from mgjax.analysis.sweep_points import Changes, Progress, rows_of, table_of, warn_if_many_hours
 from mgjax.components.sizes import Range
-from mgjax.counts import MOST_POINTS, short_list
-from mgjax.errors import bad_input, suggest
+from mgjax.errors import MOST_POINTS, bad_input, short_list, suggest
 from mgjax.study.loading.study_file import dotted, plain, steps_of
 from mgjax.study.study import Study, require_study
 
@@ -37,7 +36,7 @@ def _values(key: str, values: Any) -> list[Any]:
     return found
 
 
-def _members(study: Study, word: str) -> list[str]:
+def _components_named(study: Study, word: str) -> list[str]:
     """The component of that name or, if there is none, those of that type."""
     parts = study.components
     names = [word] if word in parts else [name for name in parts if parts[name].type == word]
@@ -57,11 +56,11 @@ def _cases(study: Study, without: Any) -> Iterator[tuple[str, list[str]]]:
         [without] if isinstance(without, str) else short_list(without, "without", MOST_POINTS)
     ):
         words = [case] if isinstance(case, str) else short_list(case, "without", MOST_POINTS)
-        yield ", ".join(words), [name for word in words for name in _members(study, word)]
+        yield ", ".join(words), [name for word in words for name in _components_named(study, word)]
 
 
-def _left_out(study: Study, names: list[str], changes: Changes) -> Changes:
-    """Sizes of zero. Removing an inverter or a charger would make its work free.
+def _with_sizes_zeroed(study: Study, names: list[str], changes: Changes) -> Changes:
+    """Leave components out by sizes of zero, as removing an inverter would make its work free.
 
     A variable stays one, so that the case shares the compiled search.
     """
@@ -96,8 +95,8 @@ def _require_their_algorithm(study: Study, values: Mapping[str, list[Any]], grid
             raise bad_input(key, message, f'Set search.algorithm = "{name}" too.')
 
 
-def _unpolished(study: Study, changes: Changes) -> Changes:
-    """With no polish if the optimiser is what `changes` vary, and the study leaves that open."""
+def _without_polish(study: Study, changes: Changes) -> Changes:
+    """Turn the polish off if `changes` vary the optimiser, and the study leaves that open."""
     keys = study.settings.search
     if "polish" in keys.model_fields_set or not any(map(_optimisers_key, changes)):
         return changes
@@ -160,7 +159,7 @@ def sweep(
         label = {"without": case} if len(cases) > 1 else {}
         label |= {"varied": next(iter(changes))} if len(values) > 1 and not grid else {}
         labels.append(label | own | changes)
-        points.append(_left_out(study, names, _unpolished(study, changes)))
+        points.append(_with_sizes_zeroed(study, names, _without_polish(study, changes)))
     warn_if_many_hours(study, points)
     rows = rows_of(study, points, out, progress)
     rows = list(map(dict.__or__, labels, rows))

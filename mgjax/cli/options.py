@@ -1,6 +1,9 @@
 """The arguments that commands share, and reading them."""
 
 import os
+import re
+from collections.abc import Iterator
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,11 +12,12 @@ import typer
 import mgjax
 from mgjax import catalogue
 from mgjax.cli.output import share_output
-from mgjax.errors import InputError, Problem, bad_input
+from mgjax.errors import MOST_POINTS, InputError, Problem, bad_input, short_list
 
 if TYPE_CHECKING:
     from mgjax.study import Study
 
+_MEND_VALUES = "Write a list, as in 200,300,400, or first:last:step, as in 0.5:1.5:0.1."
 HOSTS: dict[str, Any] = {}  # the flags, given before the command, that join it to other processes
 
 StudyName = Annotated[
@@ -91,8 +95,8 @@ def prepare(
     another among processes that might work as one.
     """
     study = read_study(name, settings, seed, algorithm)
-    from mgjax import hosts
     from mgjax.analysis.checkpoint import identity_of
+    from mgjax.runtime import hosts
 
     # Only the first process writes. So one that has not asked to be joined must share its folder.
     asked = any(flag is not None for flag in HOSTS.values())
@@ -131,3 +135,49 @@ def check_folder(folder: Path | None) -> None:
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
             message = f"{nearest} is not a folder that can be written to"
             raise bad_input("--out", message, "Choose another.")
+
+
+def _expand_range(text: str, place: str) -> Iterator[float]:
+    """Expand first:last:step in decimals, so that it ends exactly, or one past the limit."""
+    try:
+        first, last, step = map(Decimal, text.split(":"))
+        count = (last - first) / step
+        if not (count.is_finite() and count >= 0 and count == count.to_integral_value()):
+            raise InvalidOperation
+    except (ValueError, ArithmeticError):
+        message = f'"{text}" does not go from its first to its last value in whole steps'
+        raise bad_input(place, message, _MEND_VALUES) from None
+    return (float(first + index * step) for index in range(int(count.min(MOST_POINTS)) + 1))
+
+
+def _parse_values(text: str, place: str) -> Iterator[Any]:
+    from mgjax.study.loading.study_file import parse_setting
+
+    for item in map(str.strip, text.split(",")):
+        # 1,000 would otherwise be read as 1 and 0.
+        if not item or re.fullmatch(r"0\d+(\.\d*)?", item):
+            message = f'"{text}" has an empty value, or a comma within a number'
+            raise bad_input(place, message, _MEND_VALUES)
+        item = re.sub(r"^(-?)\.(?=\d)", r"\g<1>0.", item)  # TOML has no .5
+        yield from (
+            _expand_range(item, place) if ":" in item else [parse_setting(f"value={item}")[1]]
+        )
+
+
+def read_values(text: str, place: str) -> list[Any]:
+    """Read values with commas between. Each is TOML, bare text or a range."""
+    return short_list(_parse_values(text, place), place, MOST_POINTS)
+
+
+def read_variations(texts: list[str] | None) -> dict[str, list[Any]]:
+    """The key and values of each --vary."""
+    found = {}
+    for text in texts or ():
+        key, equals, values = map(str.strip, text.partition("="))
+        if not (key and equals) or key in found:
+            mend = "Name each key once, as in --vary components.pv.capital=800,1000."
+            raise bad_input(f"--vary {text}", "is not a new key=values", mend)
+        found[key] = read_values(values, f"--vary {key}")
+        if sum(map(len, found.values())) > MOST_POINTS:
+            raise bad_input("--vary", f"has more than {MOST_POINTS:,} values in all", "Use fewer.")
+    return found

@@ -1,8 +1,12 @@
-"""What the commands print, and where."""
+"""The terminal: what the commands print and where, their exit statuses, and Ctrl-C."""
 
 import io
 import os
+import signal
+import socket
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
@@ -15,6 +19,8 @@ from rich.segment import Segments
 from mgjax.errors import bad_input, escape_controls
 
 LOST_PROCESS, BAD_INPUT, NOT_FEASIBLE, INTERRUPTED = 1, 2, 3, 130
+_GRACE_SECONDS = 1.0  # for the command to stop in good order after Ctrl-C
+_HOSTS = "mgjax.runtime.hosts"
 
 
 class _Escaping(io.TextIOBase):
@@ -48,7 +54,7 @@ def _console(stream: Any, width: int | None = None) -> Console:
 
 def among_others() -> bool:
     """Whether this is one of several processes. It does not import JAX to find out."""
-    return "mgjax.hosts" in sys.modules and sys.modules["mgjax.hosts"].several()
+    return _HOSTS in sys.modules and sys.modules[_HOSTS].several()
 
 
 def share_output(mine: bool) -> None:
@@ -76,7 +82,7 @@ def show(content: RenderableType) -> None:
 
 
 def say(line: str) -> None:
-    if not among_others() or sys.modules["mgjax.hosts"].first():
+    if not among_others() or sys.modules[_HOSTS].first():
         print(line, file=sys.stderr)
 
 
@@ -105,3 +111,28 @@ def writing(folder: Path | None) -> Iterator[None]:
             raise
         message = f"{folder} could not be written ({error.strerror})"
         raise bad_input("--out", message, "Choose another folder.") from None
+
+
+def _watch_for_ctrl_c(signals: socket.socket, _kept_open: socket.socket) -> None:
+    while signal.SIGINT not in signals.recv(16):
+        pass
+    time.sleep(_GRACE_SECONDS)
+    # A save sets a handler of its own while it moves its files into place, and must finish.
+    while signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        time.sleep(_GRACE_SECONDS)
+    try:
+        Console(file=sys.__stderr__).show_cursor()  # which a progress bar hides
+        print(file=sys.__stderr__, flush=True)
+    finally:
+        os._exit(INTERRUPTED)
+
+
+def exit_on_ctrl_c() -> None:
+    """Start a thread that ends the process if it is still alive a second after Ctrl-C.
+
+    Python cannot act on the signal while XLA compiles or runs.
+    """
+    heard, told = socket.socketpair()
+    told.setblocking(False)
+    signal.set_wakeup_fd(told.fileno())
+    threading.Thread(target=_watch_for_ctrl_c, args=(heard, told), daemon=True).start()

@@ -1,24 +1,29 @@
-"""Scoring many designs under many scenarios in one call."""
+"""Scoring designs over a study's scenarios: many in one call, or one exactly."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import Float
 
 from mgjax import economics
-from mgjax.engine.packing import Layout, Risk, Scenarios, unpack
+from mgjax.engine.exact import simulate_exactly
+from mgjax.engine.model import model_of, searched_model
+from mgjax.engine.packing import Layout, Risk, Scenarios, risk_of, unpack
 from mgjax.engine.project_years import assess_project
-from mgjax.engine.sharing import Scores, share_out
+from mgjax.engine.sharding import Scores, share_out
+from mgjax.study.study import Study
 
 _SMALLEST = 1e-3  # kW or kWh: the least size at which a slope is taken
 
 
 def off_zero(sizes: Any) -> Any:
-    """Where to take a slope. At zero all of a component's limits tie, and a tie has no side."""
+    """Move sizes just off zero, where a component's limits all tie and so have no one slope."""
     return sizes + (sizes < _SMALLEST) * _SMALLEST
 
 
@@ -28,8 +33,8 @@ def _score_one(layout: Layout, design: Array, numbers: Array, series: Array) -> 
     return outcome.objective, outcome.violation
 
 
-def _combined(npc: Array, violation: Array, risk: Risk | None) -> Scores:
-    """[study, design] from [scenario, design]."""
+def _over_scenarios(npc: Array, violation: Array, risk: Risk | None) -> Scores:
+    """Combine scores, [scenario, design], into each study's CVaR and quantile, [study, design]."""
     if risk is None:
         return npc, violation
     weights, level, confidence = (part[:, None] for part in risk)
@@ -41,14 +46,14 @@ def _combined(npc: Array, violation: Array, risk: Risk | None) -> Scores:
 def score(sizes: Float[Array, "*studies designs variables"], scenarios: Scenarios) -> Scores:
     """The NPC and violation, [study, design], of `sizes`, over each study's scenarios.
 
-    Those are [design, variable] or, if each study has its own, [study, design, variable].
+    `sizes` are [design, variable] or, if each study has its own, [study, design, variable].
     """
     sizes = jnp.repeat(sizes, scenarios.each, 0) if sizes.ndim == 3 else sizes
-    return _combined(*_score_each(sizes, scenarios), scenarios.risk)
+    return _over_scenarios(*_score_each(sizes, scenarios), scenarios.risk)
 
 
 def _score_each(sizes: Array, scenarios: Scenarios) -> Scores:
-    """As `score`, with scenarios in the place of studies."""
+    """Score `sizes` in every scenario by itself, as [scenario, design]."""
 
     @jax.custom_jvp
     def one(design: Array, numbers: Array, series: Array) -> Scores:
@@ -66,7 +71,7 @@ def _score_each(sizes: Array, scenarios: Scenarios) -> Scores:
 
 
 def score_runs(sizes: Float[Array, "runs designs variables"], scenarios: Scenarios) -> Scores:
-    """As `score` for [run, design, variable], with a study for each run or one for them all."""
+    """Score the populations of many runs, with a study for each run or one for them all."""
     # Only the dispatch is worth sharing out. Left alone, XLA would split an optimiser's sort too.
     everywhere = NamedSharding(scenarios.mesh, PartitionSpec())
     sizes = lax.with_sharding_constraint(sizes, everywhere)
@@ -97,4 +102,23 @@ def slope_runs(sizes: Array, directions: Array, scenarios: Scenarios) -> Scores:
     designs, ways = (jnp.repeat(part, scenarios.each, 0) for part in (sizes, directions))
     every = jax.vmap(jax.vmap(one, (0, 0, None, None)))
     scores, slopes = every(designs, ways, scenarios.numbers, scenarios.series)
-    return jax.jvp(partial(_combined, risk=scenarios.risk), scores, slopes)[1]
+    return jax.jvp(partial(_over_scenarios, risk=scenarios.risk), scores, slopes)[1]
+
+
+def score_exactly(study: Study, sizes: Iterable[float]) -> tuple[float, float]:
+    """Score one design in float64, with the code that is compiled to report it anyway."""
+    design = dict(zip(study.variables, map(float, sizes), strict=True))
+    models = map(
+        searched_model if study.settings.search.reduced_year else model_of, study.scenarios
+    )
+    each = (simulate_exactly(model, design, with_rivals=False).assessment for model in models)
+    costs, misses = np.transpose([(one.objective, one.violation) for one in each])
+    if np.isnan(costs + misses).any():
+        return np.nan, np.inf
+    if len(costs) == 1:
+        return costs[0], misses[0]
+    probabilities, level, confidence = risk_of(study)
+    with jax.enable_x64(True):
+        weights = np.array(probabilities)
+        cost = economics.cvar(costs, weights, level)
+        return float(cost), float(economics.quantile(misses, weights, confidence))

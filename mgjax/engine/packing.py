@@ -84,7 +84,7 @@ def structure_of(study: Study) -> tuple[Layout, int]:
 
 
 def risk_of(study: Study) -> tuple[tuple[float, ...], float, float]:
-    """Its fields of `Risk`."""
+    """A study's probabilities, CVaR level and confidence, in the order of `Risk`."""
     keys = study.settings.uncertainty
     assert keys is not None
     level = keys.cvar_level if keys.objective == "cvar" else 0
@@ -119,7 +119,7 @@ def pack(
 def pack_models(
     models: Sequence[Model], studies: Sequence[Study], dtype: Any, mesh: Mesh | None = None
 ) -> Scenarios:
-    """As `pack`, with `models` in the place of those of the studies' scenarios."""
+    """Pack `models`, which stand for the scenarios of `studies`, into two arrays."""
     models = with_convexity(models)
     if growths := [model.growth for model in models if model.growth]:
         alike = zip(models, with_the_same_rests(growths), strict=True)
@@ -165,7 +165,7 @@ def _mesh(devices: int, everywhere: bool) -> Mesh:
 
 
 def mesh_for(designs: int, scenarios: int = 1) -> Mesh:
-    """As many devices as are worth waking for a register of designs, or for a scenario.
+    """Choose as many devices as are worth waking for a register of designs, or for a scenario.
 
     If several processes have too little to share, each does the whole by itself.
     """
@@ -180,7 +180,7 @@ _placed: WeakKeyDictionary[Study, dict[Any, Scenarios]] = WeakKeyDictionary()
 
 
 def place(studies: Sequence[Study], dtype: Any, mesh: Mesh, year_step: int | None = 1) -> Scenarios:
-    """As `pack`. A single study is kept on the devices for the next call."""
+    """Pack `studies` onto the devices. A single study is kept there for the next call."""
     if len(studies) > 1:
         return pack(studies, dtype, mesh, year_step)
     copies = _placed.setdefault(studies[0], {})

@@ -22,10 +22,10 @@ from typing import Any
 
 import pandas as pd
 
-from mgjax import hosts
 from mgjax.report.data import ComparisonData, ResultData
 from mgjax.report.labels import Labels
 from mgjax.results.display import labels_of_points
+from mgjax.runtime import hosts
 from mgjax.study.schema.labels import key_labels
 
 LOCK = ".saving"

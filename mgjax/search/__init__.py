@@ -9,14 +9,10 @@ from mgjax.search.differential import DifferentialEvolution
 from mgjax.search.driver import minimise, minimise_each
 from mgjax.search.exhaustive import exhaust
 from mgjax.search.genetic import Genetic
-from mgjax.search.genetic_swarm import GeneticSwarm
 from mgjax.search.harmony import HarmonySearch
-from mgjax.search.interface import Optimiser, Outcome, Score, Space
-from mgjax.search.levy_moth_flame import LevyMothFlame
-from mgjax.search.mixed_moth_flame import MixedDiscreteMothFlame
-from mgjax.search.moth_flame import MothFlame
-from mgjax.search.particle_swarm import ParticleSwarm
-from mgjax.search.pool import Pool
+from mgjax.search.interface import Lattice, Optimiser, Outcome, Pool, Score, Space
+from mgjax.search.moth_flame import LevyMothFlame, MixedDiscreteMothFlame, MothFlame
+from mgjax.search.particle_swarm import GeneticSwarm, ParticleSwarm
 
 __all__ = [
     "CMAES",
@@ -28,6 +24,7 @@ __all__ = [
     "Genetic",
     "GeneticSwarm",
     "HarmonySearch",
+    "Lattice",
     "LevyMothFlame",
     "MixedDiscreteMothFlame",
     "MothFlame",

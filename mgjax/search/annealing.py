@@ -9,8 +9,8 @@ from jax import Array
 from jax.tree_util import register_dataclass
 from jaxtyping import Float, PRNGKeyArray
 
-from mgjax.search.interface import Count, Positions, Score
-from mgjax.search.pool import Pool
+from mgjax import optimiser_settings
+from mgjax.search.interface import Count, Pool, Positions, Score
 
 
 class Chains(NamedTuple):
@@ -20,7 +20,7 @@ class Chains(NamedTuple):
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class SimulatedAnnealing:
+class SimulatedAnnealing(optimiser_settings.SimulatedAnnealing):
     """Simulated annealing (van Laarhoven and Aarts, 1987), with one chain for each member.
 
     A move that rises by d is taken with the chance exp(-d / temperature). The rise is in violation
@@ -32,10 +32,6 @@ class SimulatedAnnealing:
         cooling: The factor on the temperatures, and on the moves' variance, in each iteration.
         step: The moves' first standard deviation, as a share of the range.
     """
-
-    initial_acceptance: float = 0.4
-    cooling: float = 0.95
-    step: float = 0.3
 
     def _next_temperature(
         self, last: Float[Array, ""], rise: Float[Array, " population"]

@@ -1,6 +1,6 @@
 """Ant colony optimisation for continuous domains (after Socha and Dorigo, EJOR 185, 2008)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import jax
@@ -9,8 +9,8 @@ from jax import Array, lax
 from jax.tree_util import register_dataclass
 from jaxtyping import Float, PRNGKeyArray
 
-from mgjax.search.interface import Count, Positions, Score
-from mgjax.search.pool import Pool
+from mgjax import optimiser_settings
+from mgjax.search.interface import Count, Pool, Positions, Score
 
 _Offsets: TypeAlias = Float[Array, "archive variables"]
 _Vector: TypeAlias = Float[Array, " variables"]
@@ -36,7 +36,7 @@ def _rotated_step(key: PRNGKeyArray, offsets: _Offsets, normals: _Vector) -> _Ve
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class AntColony:
+class AntColony(optimiser_settings.AntColony):
     """Ant colony optimisation for continuous domains (after Socha and Dorigo, 2008).
 
     Each ant samples a Gaussian round one member of an archive of the best points, along axes of its
@@ -49,10 +49,6 @@ class AntColony:
         spread: xi, the standard deviation over the mean distance to the other members. The smaller
             it is, the faster the search converges.
     """
-
-    archive: int = field(default=50, metadata={"static": True})
-    locality: float = 0.1
-    spread: float = 0.85
 
     def init(self, positions: Positions) -> Pool:
         return Pool.unscored(jnp.resize(positions, (self.archive, positions.shape[1])))

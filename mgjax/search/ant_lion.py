@@ -8,8 +8,8 @@ from jax import Array, lax
 from jax.tree_util import register_dataclass
 from jaxtyping import Float, Int, PRNGKeyArray
 
-from mgjax.search.interface import Count, Positions, Score
-from mgjax.search.pool import Pool, roulette
+from mgjax import optimiser_settings
+from mgjax.search.interface import Count, Pool, Positions, Score, roulette
 
 
 def walk(
@@ -46,7 +46,7 @@ def narrowing(iteration: Count, total: int) -> Float[Array, ""]:
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class AntLion:
+class AntLion(optimiser_settings.AntLion):
     """The ant lion optimiser (Mirjalili, 2015). It has no settings.
 
     Each ant takes the mean of two random walks: round a lion picked by rank, and round the best

@@ -9,8 +9,8 @@ from jax import Array
 from jax.tree_util import register_dataclass
 from jaxtyping import Int, PRNGKeyArray
 
-from mgjax.search.interface import Count, Positions, Score
-from mgjax.search.pool import Pool, one_each, roulette
+from mgjax import optimiser_settings
+from mgjax.search.interface import Count, Pool, Positions, Score, random_variable_mask, roulette
 
 
 class Hive(NamedTuple):
@@ -21,7 +21,7 @@ class Hive(NamedTuple):
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class BeeColony:
+class BeeColony(optimiser_settings.BeeColony):
     """The artificial bee colony (Karaboga, 2005).
 
     Half of the bees each work one source, and the rest are onlookers that favour the better ones.
@@ -32,8 +32,6 @@ class BeeColony:
         limit: A source that fails more than `limit` x sources x variables times is abandoned, at
             most one an iteration, and its bee scouts at random.
     """
-
-    limit: float = 1.0
 
     def init(self, positions: Positions) -> Hive:
         count = len(positions) // 2
@@ -72,6 +70,6 @@ class BeeColony:
         partners = (visited + jax.random.randint(partner_key, (bees,), 1, count)) % count
         here, there = sources.positions[visited], sources.positions[partners]
         phi = jax.random.uniform(phi_key, (bees, 1), positions.dtype, -1, 1)
-        changed = one_each(variable_key, here) & ~left[visited, None]
+        changed = random_variable_mask(variable_key, here) & ~left[visited, None]
         hive = Hive(sources, jnp.where(left, 0, failures), visited)
         return hive, here + changed * phi * (here - there)

@@ -11,6 +11,7 @@ from jax import Array
 from jax.tree_util import register_dataclass
 from jaxtyping import Float, PRNGKeyArray
 
+from mgjax import optimiser_settings
 from mgjax.search.interface import Count, Positions, Score
 
 _Matrix: TypeAlias = Float[Array, "variables variables"]
@@ -63,7 +64,7 @@ def _adapted(old: Distribution, ranked: Positions, generation: Count) -> Distrib
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class CMAES:
+class CMAES(optimiser_settings.CMAES):
     """The covariance matrix adaptation evolution strategy (after Hansen's tutorial).
 
     The first, uniform population only places the mean. A sample that is clipped to the bounds is
@@ -73,8 +74,6 @@ class CMAES:
     Attributes:
         step: The first standard deviation, as a share of the range.
     """
-
-    step: float = 0.3
 
     def init(self, positions: Positions) -> Distribution:
         zero = jnp.zeros_like(positions[0])

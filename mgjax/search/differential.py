@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jax.tree_util import register_dataclass
 from jaxtyping import PRNGKeyArray
 
-from mgjax.search.interface import Count, Positions, Score
-from mgjax.search.pool import Pool, one_each
+from mgjax import optimiser_settings
+from mgjax.search.interface import Count, Pool, Positions, Score, random_variable_mask
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class DifferentialEvolution:
+class DifferentialEvolution(optimiser_settings.DifferentialEvolution):
     """Differential evolution, DE/rand/1/bin (Storn and Price, 1997).
 
     A trial made from three other members replaces each member, unless it is worse. One shuffle
@@ -23,9 +23,6 @@ class DifferentialEvolution:
         weight: F, the factor on the difference between two members.
         crossover_probability: CR, the chance that each variable comes from the mutant.
     """
-
-    weight: float = 0.5
-    crossover_probability: float = 0.9
 
     def init(self, positions: Positions) -> Pool:
         return Pool.unscored(positions)
@@ -47,5 +44,5 @@ class DifferentialEvolution:
             members.positions[jnp.roll(ring, -n)[ring.argsort()]] for n in (1, 2, 3)
         )
         draw = jax.random.uniform(cross_key, positions.shape, positions.dtype)
-        crossed = (draw < self.crossover_probability) | one_each(forced_key, positions)
+        crossed = (draw < self.crossover_probability) | random_variable_mask(forced_key, positions)
         return members, jnp.where(crossed, base + self.weight * (plus - minus), members.positions)

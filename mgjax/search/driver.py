@@ -5,9 +5,10 @@ the same compiled objective. JAX queues the calls, and Python waits for them onl
 """
 
 import logging
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
@@ -17,9 +18,10 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float, Int, UInt32
 
-from mgjax import tracing
-from mgjax.errors import bad_input
-from mgjax.search.checks import check_optimiser
+from mgjax import optimiser_settings
+from mgjax.errors import InputError, Problem, bad_input
+from mgjax.runtime.caches import CachedJit, Options
+from mgjax.schema import validate
 from mgjax.search.interface import (
     Answer,
     Count,
@@ -31,12 +33,12 @@ from mgjax.search.interface import (
     Score,
     Space,
     as_score,
-    checked,
-    counts_of,
+    checked_space,
+    count_values,
+    first_state,
 )
-from mgjax.search.levy_moth_flame import LevyMothFlame
-from mgjax.search.mixed_moth_flame import MixedDiscreteMothFlame
-from mgjax.search.remembered import Remembered
+from mgjax.search.moth_flame import LevyMothFlame
+from mgjax.search.score_cache import CachedObjective
 
 T = TypeVar("T")
 _ByRun: TypeAlias = Float[np.ndarray, " runs"]
@@ -72,11 +74,11 @@ class _Task(NamedTuple):
 
     @property
     def lattice(self) -> Lattice:
-        return Lattice(counts_of(self.space), self.excess)
+        return Lattice(count_values(self.space), self.excess)
 
     def decode(self, positions: Positions) -> Float[Array, "population variables"]:
         """Points of the box from positions in the unit cube."""
-        return self.space.decode(self.lattice.evened(positions))
+        return self.space.decode(self.lattice.range_shares(positions))
 
 
 def _start(kind: type, population: int, tasks: _Task) -> _Run:
@@ -84,10 +86,9 @@ def _start(kind: type, population: int, tasks: _Task) -> _Run:
         key, first = jax.random.split(jax.random.key(task.seed))
         lower, none = task.space.lower, jnp.zeros((), jnp.int32)
         positions = jax.random.uniform(first, (population, len(lower)), lower.dtype)
-        mixed = isinstance(task.optimiser, MixedDiscreteMothFlame)
         return _Run(
             key=jax.random.key_data(key),
-            state=task.optimiser.init(positions, *[task.lattice] * mixed),
+            state=first_state(task.optimiser, positions, task.lattice),
             positions=positions,
             points=task.decode(positions),
             now=none,
@@ -101,7 +102,7 @@ def _start(kind: type, population: int, tasks: _Task) -> _Run:
 
 
 def _update(kind: type, iterations: int, tasks: _Task, runs: _Run, answer: Answer) -> _Run:
-    """The runs once their points have that `answer`. One out of patience records nothing more."""
+    """Advance each run by its points' scores. One that is out of patience records no more."""
 
     def one(task: _Task, run: _Run, score: Score) -> _Run:
         lost = jnp.isnan(run.positions).any(axis=1)
@@ -132,8 +133,8 @@ def _update(kind: type, iterations: int, tasks: _Task, runs: _Run, answer: Answe
     return jax.vmap(one)(tasks, runs, as_score(answer, runs.points))
 
 
-def beside(arrays: T, args: Any) -> T:
-    """`arrays` on the devices that hold `args`. From anywhere else, a call would compile again."""
+def put_on_same_devices(arrays: T, args: Any) -> T:
+    """Put `arrays` on the devices that hold `args`. From elsewhere, a call would compile again."""
     for leaf in jax.tree.leaves(args)[:1]:
         if isinstance(sharding := getattr(leaf, "sharding", None), jax.NamedSharding):
             everywhere = jax.NamedSharding(sharding.mesh, jax.P())
@@ -149,14 +150,14 @@ def _on_a_device(leaf: Any) -> Any:
     return jnp.asarray(leaf) if isinstance(leaf, np.ndarray) else leaf
 
 
-def _tasks(
+def _stack_tasks(
     optimiser: Optimiser | list[Optimiser],
     space: Space | list[Space],
     seeds: Sequence[int],
     patience: int | list[int],
     scale: ArrayLike = np.inf,
 ) -> tuple[type, _Task]:
-    """The optimisers' class, and each run's task, stacked."""
+    """Check and stack what is fixed for each run, and return it with the optimisers' class."""
 
     def each(given: T | list[T], name: str) -> list[T]:
         if isinstance(given, list) and len(given) != len(seeds):
@@ -170,7 +171,7 @@ def _tasks(
         raise ValueError("optimisers that run side by side must be of one class")
     if not (np.asarray(scale) > 0).all():
         raise ValueError("scale must be above zero")
-    spaces = list(map(checked, each(space, "space")))
+    spaces = list(map(checked_space, each(space, "space")))
     spans = np.array([one.upper - one.lower for one in spaces])
     excesses = np.maximum(spans / np.asarray(scale) - 1, 0).astype(spans.dtype)
     counts = np.array(seeds, np.uint32), np.array(limits, np.int32)
@@ -178,21 +179,23 @@ def _tasks(
     return type(optimisers[0]), jax.tree.map(lambda *leaves: np.stack(leaves), *tasks)
 
 
-def _scorer(objective: Objective | Remembered, options: tracing.Options) -> Objective:
-    """The `objective`, compiled."""
-    if not isinstance(objective, Remembered):
-        return tracing.cached_jit(objective, 0, options)
-    compiled = _scorer(objective.objective, options)
+def _compile_objective(objective: Objective | CachedObjective, options: Options) -> Objective:
+    """Compile `objective`, behind its cache of scores if it has one."""
+    if not isinstance(objective, CachedObjective):
+        return CachedJit(objective, 0, options)
+    compiled = _compile_objective(objective.objective, options)
 
     def score(points: Array, *args: Any) -> Answer:
-        found = objective.answer(lambda new: compiled(beside(new, args), *args), np.asarray(points))
-        return beside(found, args)
+        def score_new(new: Any) -> Answer:
+            return compiled(put_on_same_devices(new, args), *args)
+
+        return put_on_same_devices(objective.answer(score_new, np.asarray(points)), args)
 
     return score
 
 
 def minimise_each(
-    objective: Objective | Remembered,
+    objective: Objective | CachedObjective,
     space: Space | list[Space],
     optimiser: Optimiser | list[Optimiser] | None = None,
     *,
@@ -206,7 +209,7 @@ def minimise_each(
     optimiser_options: Iterable[tuple[str, bool | int | str]] | None = None,
     scale: ArrayLike = np.inf,
 ) -> list[Outcome]:
-    """As `minimise`, once for each seed, with all the runs in each compiled call.
+    """Search a box once for each seed, with all the runs in each compiled call.
 
     Args:
         objective: Takes [runs, population, variables] and `args`, and answers [runs, population].
@@ -233,18 +236,18 @@ def minimise_each(
     # JAX counts two dataclasses with as many fields as the same structure, and could reuse one's
     # compiled code for the other. So the class is passed too.
     optimiser = LevyMothFlame() if optimiser is None else optimiser
-    kind, tasks = _tasks(
+    kind, tasks = _stack_tasks(
         optimiser, space, seeds, iterations if patience is None else patience, scale
     )
     given = optimiser if isinstance(optimiser, list) else [optimiser]
     for one in {id(one): one for one in given}.values():
         check_optimiser(one, population, tasks.excess.shape[1], iterations)
     options = tuple(compiler_options)
-    score = _scorer(objective, options)
+    score = _compile_objective(objective, options)
     options = options if optimiser_options is None else tuple(optimiser_options)
-    update, limits = tracing.cached_jit(_update, 2, options), tasks.patience
-    runs = tracing.cached_jit(_start, 2, options)(kind, population, tasks)
-    runs, tasks, args = *beside((runs, tasks), args), jax.tree.map(_on_a_device, args)
+    update, limits = CachedJit(_update, 2, options), tasks.patience
+    runs = CachedJit(_start, 2, options)(kind, population, tasks)
+    runs, tasks, args = *put_on_same_devices((runs, tasks), args), jax.tree.map(_on_a_device, args)
     bests: list[Any] = []
     left = int(limits.max())  # the fewest iterations after which every run can have stopped
     while len(bests) < iterations and left > 0:
@@ -338,3 +341,53 @@ def minimise(
         compiler_options=compiler_options,
     )
     return outcome
+
+
+def _trace_afresh(
+    function: Callable[..., Any], arguments: tuple[Any, ...]
+) -> tuple[str, list[bytes]]:
+    """Trace `function`, and return its text, less any addresses, and the arrays that it holds."""
+    traced = jax.make_jaxpr(lambda *given: function(*given))(*arguments)
+    arrays = (x for x in traced.consts if not jnp.issubdtype(x.dtype, jax.dtypes.prng_key))
+    return re.sub("0x[0-9a-fA-F]+", "", str(traced)), [np.asarray(x).tobytes() for x in arrays]
+
+
+@lru_cache(maxsize=64)
+def _is_pure(kind: type, tree: Any, leaves: tuple[Any, ...], shape: Any, total: int) -> bool:
+    """Whether an iteration gives the same program each time that it is traced."""
+
+    def iterate(optimiser: Optimiser, positions: jax.Array, iteration: jax.Array) -> Any:
+        state = first_state(optimiser, positions, Lattice.continuous(positions))
+        key, score = jax.random.key(iteration), Score(positions[:, 0], positions[:, 0])
+        return optimiser.update(state, key, positions, score, iteration, total)
+
+    arguments = tree.unflatten(leaves), shape, jax.ShapeDtypeStruct((), np.int32)
+    return _trace_afresh(iterate, arguments) == _trace_afresh(iterate, arguments)
+
+
+def check_optimiser(optimiser: Optimiser, population: int, variables: int, total: int) -> None:
+    """Hold a built-in optimiser to the limits on its settings, and any other to being pure."""
+    kind = type(optimiser)
+    if jax.tree_util.all_leaves([optimiser]):
+        raise TypeError(
+            "an optimiser must be an instance of a pytree of its settings: "
+            "a NamedTuple, or a dataclass under jax.tree_util.register_dataclass"
+        )
+    if kind.__module__.startswith("mgjax.search."):
+        settings = {key: np.asarray(value).tolist() for key, value in vars(optimiser).items()}
+        problems: list[Problem] = []
+        table = getattr(optimiser_settings, f"{kind.__name__}Keys")
+        validate(table, settings, kind.__name__, problems)
+        if problems:
+            raise InputError(*problems)
+        return
+    leaves, tree = jax.tree.flatten(optimiser)
+    forms = tuple(jax.ShapeDtypeStruct(np.shape(x), jnp.result_type(x)) for x in leaves)
+    positions = jax.ShapeDtypeStruct((population, variables), jnp.result_type(float))
+    if not _is_pure(kind, tree, forms, positions, total):
+        raise bad_input(
+            kind.__name__,
+            "takes numbers from outside JAX, as from np.random. Its methods are compiled once, so "
+            "every iteration and every seed would get the same numbers",
+            "Draw them with jax.random, from the key that update is given.",
+        )

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from mgjax.search.interface import Objective, Outcome, Space, as_score, checked
+from mgjax.search.interface import Objective, Outcome, Space, as_score, checked_space, count_values
 
 _BATCH = 2048
 
 
 def grid_shape(space: Space, levels: int) -> tuple[int, ...]:
     """How many values each variable takes: every whole one, or else `levels` of them."""
-    return tuple(
-        math.floor((upper - lower) / step + 1e-3) + 1 if step else levels if upper > lower else 1
-        for lower, upper, step in zip(*np.atleast_1d(*np.broadcast_arrays(*space)), strict=True)
-    )
+    space = Space(*np.atleast_1d(*np.broadcast_arrays(*space)))
+    continuous = np.where(space.upper > space.lower, levels, 1)
+    return tuple(map(int, np.where(space.step > 0, count_values(space, np), continuous)))
 
 
 def exhaust(
@@ -41,7 +40,7 @@ def exhaust(
     """
     if levels < 2:
         raise ValueError("levels must be 2 or more")
-    space = checked(space)
+    space = checked_space(space)
     shape = grid_shape(space, levels)
     total = math.prod(shape)
     gaps = np.where(space.step > 0, space.step, (space.upper - space.lower) / (levels - 1))

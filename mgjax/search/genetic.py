@@ -6,18 +6,12 @@ import jax
 from jax.tree_util import register_dataclass
 from jaxtyping import PRNGKeyArray
 
-from mgjax.search.interface import Count, Positions, Score
-from mgjax.search.pool import Pool, roulette
+from mgjax import optimiser_settings
+from mgjax.search.interface import Count, Pool, Positions, Score, roulette
 
 
-@dataclass(frozen=True, kw_only=True)
-class Breeding:
+class Breeding(optimiser_settings.Genetic):
     """Blending and Gaussian mutation, in place of the crossover and flipping of bits."""
-
-    crossover_probability: float = 0.1  # that a child blends its parents, or else copies its mother
-    mutation_probability: float = 0.9  # that a child mutates
-    mutation_rate: float = 0.05  # that each of its genes then does; if none is drawn, one does
-    mutation_size: float = 0.1  # a standard deviation, as a share of the range
 
     def breed(self, key: PRNGKeyArray, mothers: Positions, fathers: Positions) -> Positions:
         """One child of each couple."""

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jax.tree_util import register_dataclass
 from jaxtyping import PRNGKeyArray
 
-from mgjax.search.interface import Count, Positions, Score
-from mgjax.search.pool import Pool
+from mgjax import optimiser_settings
+from mgjax.search.interface import Count, Pool, Positions, Score
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class HarmonySearch:
+class HarmonySearch(optimiser_settings.HarmonySearch):
     """Harmony search (Geem, Kim and Loganathan, 2001).
 
     Each variable is copied from a point in memory, and perhaps adjusted, or else is random. The
@@ -24,10 +24,6 @@ class HarmonySearch:
         pitch_rate: The chance that it is then adjusted.
         bandwidth: The largest adjustment, as a share of the range.
     """
-
-    memory_rate: float = 0.85
-    pitch_rate: float = 0.3
-    bandwidth: float = 0.01
 
     def init(self, positions: Positions) -> Pool:
         return Pool.unscored(positions)

@@ -1,6 +1,8 @@
-"""What the driver and an optimiser agree on."""
+"""What the driver and an optimiser agree on, and the pool in which optimisers keep points."""
 
 from collections.abc import Callable
+from inspect import signature
+from types import ModuleType
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import jax
@@ -36,45 +38,55 @@ class Space(NamedTuple):
 
     def decode(self, positions: Positions) -> Float[Array, "population variables"]:
         """Points of the box from positions in the unit cube. Whole values get equal shares."""
-        span, whole, last = self.upper - self.lower, self.step > 0, counts_of(self) - 1
+        span, whole, last = self.upper - self.lower, self.step > 0, count_values(self) - 1
         units = jnp.minimum(jnp.floor(positions * (last + 1)), last)
         offset = jnp.where(whole, units * self.step, positions * span)
         return jnp.minimum(self.lower + offset, self.upper)
 
 
-def counts_of(space: Space) -> Float[Array, " variables"]:
-    """How many values each variable may take, or 0 if it is continuous."""
+def count_values(space: Space, xp: ModuleType = jnp) -> Any:
+    """Count the values that each variable may take, with JAX or NumPy. A continuous one gets 0."""
     whole = space.step > 0
-    last = jnp.floor((space.upper - space.lower) / jnp.where(whole, space.step, 1) + 1e-3)
-    return jnp.where(whole, last + 1, 0)
+    last = xp.floor((space.upper - space.lower) / xp.where(whole, space.step, 1) + 1e-3)
+    return xp.where(whole, last + 1, 0)
 
 
 class Lattice(NamedTuple):
-    """Where a search's values lie in the unit cube."""
+    """Where the allowed values of a search's variables lie in the unit cube.
 
-    counts: _Bound  # as from `counts_of`
-    excess: _Bound  # each range over the stretch in which its variable is likely to end, less one
+    Attributes:
+        counts: How many values each variable may take, or 0 if it is continuous, [variables].
+        excess: Each range over the stretch in which its variable is likely to end, less one.
+    """
 
-    def evened(self, positions: Positions) -> Positions:
-        """Positions as shares of each range.
+    counts: _Bound
+    excess: _Bound
 
-        With no `excess` they are the same. As a range grows, the point at a position u tends to
+    @classmethod
+    def continuous(cls, positions: Positions) -> "Lattice":
+        """The lattice of continuous variables, with ranges that are covered evenly."""
+        return cls(*jnp.zeros((2, positions.shape[1]), positions.dtype))
+
+    def range_shares(self, positions: Positions) -> Positions:
+        """Turn positions into shares of each variable's range.
+
+        With no `excess` nothing changes. As a range grows, the point at a position u tends to
         the likely stretch times u / (1 - u), so that the search stops depending on the range.
         """
         return positions / (1 + self.excess * (1 - positions))
 
     def units_at(self, positions: Positions) -> Float[Array, "population variables"]:
         """The steps above each lower bound. They are whole in the middle of a value's share."""
-        return self.evened(positions) * self.counts - 0.5
+        return self.range_shares(positions) * self.counts - 0.5
 
     def position_of(self, units: Float[Array, "population variables"]) -> Positions:
-        """The inverse of `units_at`, once `units` are within their bounds."""
+        """Turn steps above each lower bound into positions, clipping them to their bounds."""
         even = (jnp.clip(units, 0, self.counts - 1) + 0.5) / jnp.maximum(self.counts, 1)
         return even * (1 + self.excess) / (1 + self.excess * even)
 
 
-def checked(space: Space) -> Space:
-    """`space` as three arrays of one length, in JAX's present precision."""
+def checked_space(space: Space) -> Space:
+    """Check the bounds of `space`, and make it three arrays of one length, in JAX's precision."""
     dtype = jax.dtypes.canonicalize_dtype(float)
     space = Space(*(np.array(part, dtype, ndmin=1) for part in np.broadcast_arrays(*space)))
     if not (np.isfinite(np.array(space)).all() and (space.lower <= space.upper).all()):
@@ -110,7 +122,7 @@ class Score(NamedTuple):
 def as_score(
     answer: Answer, points: Float[Array | np.ndarray, "*runs population variables"]
 ) -> Score:
-    """An objective's answer for `points`, as a score in which NaN ranks last."""
+    """Turn an objective's answer for `points` into a score in which NaN ranks last."""
     cost, violation = answer if isinstance(answer, tuple) else (answer, jnp.zeros_like(answer))
     if not jnp.shape(cost) == jnp.shape(violation) == points.shape[:-1]:
         raise ValueError("the objective must give one cost, and one violation, for each point")
@@ -137,7 +149,10 @@ class Optimiser(Protocol):
     """A pytree of settings with two pure methods. Positions lie in the unit cube."""
 
     def init(self, positions: Positions) -> Any:
-        """The state before the first `positions`, [population, variables], have been scored."""
+        """The state before the first `positions`, [population, variables], have been scored.
+
+        If it has a parameter named `lattice` too, that is given the search's `Lattice`.
+        """
 
     def update(
         self,
@@ -161,3 +176,56 @@ class Optimiser(Protocol):
         Returns:
             The state, and the positions to score next, which the driver clips to the unit cube.
         """
+
+
+def first_state(optimiser: Any, positions: Positions, lattice: Lattice) -> Any:
+    """Call an optimiser's `init`, with the `lattice` if it asks for one."""
+    if "lattice" in signature(optimiser.init).parameters:
+        return optimiser.init(positions, lattice=lattice)
+    return optimiser.init(positions)
+
+
+class Pool(NamedTuple):
+    """Positions, each with its score: a state in which an optimiser can keep its best points.
+
+    Attributes:
+        positions: In the unit cube, [members, variables].
+        score: Their scores, [members].
+    """
+
+    positions: Positions
+    score: Score
+
+    @classmethod
+    def unscored(cls, positions: Positions) -> "Pool":
+        """A pool that anything scored will displace."""
+        worst = jnp.full(len(positions), jnp.inf, positions.dtype)
+        return cls(positions, Score(worst, worst))
+
+    def take(self, index: Int[Array, "..."]) -> "Pool":
+        """The members at `index`."""
+        return Pool(self.positions[index], self.score.take(index))
+
+    def merged(self, other: "Pool") -> "Pool":
+        """Keep the best members of both pools, as many as are in this one, best first."""
+        both = jax.tree.map(lambda *parts: jnp.concatenate(parts), self, other)
+        return both.take(both.score.order()[: len(self.positions)])
+
+    def replaced(self, other: "Pool", where: Bool[Array, " population"]) -> "Pool":
+        """This pool with the members of `other` in the places marked."""
+        score = jax.tree.map(lambda new, old: jnp.where(where, new, old), other.score, self.score)
+        return Pool(jnp.where(where[:, None], other.positions, self.positions), score)
+
+
+def random_variable_mask(key: PRNGKeyArray, like: Positions) -> Bool[Array, "population variables"]:
+    """A mask in the shape of `like` that marks one random variable in each row."""
+    rows, variables = like.shape
+    return jax.random.randint(key, (rows, 1), 0, variables) == jnp.arange(variables)
+
+
+def roulette(key: PRNGKeyArray, size: int | Count, count: int) -> Int[Array, " count"]:
+    """Draw `count` places in a ranked pool of `size`, with chances that fall evenly by rank.
+
+    The sources weigh by fitness, which has no meaning where feasibility comes first.
+    """
+    return jnp.floor(size * (1 - jnp.sqrt(1 - jax.random.uniform(key, (count,))))).astype(int)

@@ -1,15 +1,18 @@
-"""Moth-flame optimisation (Mirjalili, Knowledge-Based Systems 89, 2015)."""
+"""Moth-flame optimisation (Mirjalili, Knowledge-Based Systems 89, 2015), and two variants."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
 from jax.tree_util import register_dataclass
 from jax.typing import ArrayLike
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Float, PRNGKeyArray
 
-from mgjax.search.interface import Count, Positions, Score
-from mgjax.search.pool import Pool
+from mgjax import optimiser_settings
+from mgjax.search.interface import Count, Lattice, Pool, Positions, Score
 
 
 def flame_count(population: int, iteration: ArrayLike, total: int) -> Count:
@@ -19,7 +22,7 @@ def flame_count(population: int, iteration: ArrayLike, total: int) -> Count:
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class MothFlame:
+class MothFlame(optimiser_settings.MothFlame):
     """Moth-flame optimisation (Mirjalili, 2015; Totarabank, equations 28-30).
 
     Each moth flies a logarithmic spiral round a flame, which is one of the best points so far.
@@ -29,8 +32,6 @@ class MothFlame:
     Attributes:
         spiral: b, the spiral's shape.
     """
-
-    spiral: float = 1.0
 
     def init(self, positions: Positions) -> Pool:
         return Pool.unscored(positions)
@@ -52,3 +53,93 @@ class MothFlame:
         t = jax.random.uniform(key, moths.shape, moths.dtype, -1 - iteration / total, 1)
         turn = jnp.exp(self.spiral * t) * jnp.cos(2 * jnp.pi * t)
         return flames, jnp.abs(guides - moths) * turn + guides
+
+
+def mantegna_sigma(exponent: ArrayLike) -> Float[Array, ""]:
+    """The scale in Mantegna's way of drawing Lévy steps: 0.696575 at an exponent of 1.5."""
+    beta = jnp.asarray(exponent)
+    gammas = jnp.exp(gammaln(1 + beta) - gammaln((1 + beta) / 2))
+    return (gammas * jnp.sin(jnp.pi * beta / 2) / (beta * 2 ** ((beta - 1) / 2))) ** (1 / beta)
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class LevyMothFlame(MothFlame, optimiser_settings.LevyMothFlame):
+    """Moth-flame optimisation with a Lévy flight after each move (Totarabank, equations 31-33).
+
+    Attributes:
+        spiral: As for `MothFlame`.
+        exponent: That of the Lévy distribution. The smaller it is, the heavier the tail.
+        scale: A step of 1, as a share of the range. The paper gives its step no unit.
+    """
+
+    def update(
+        self,
+        state: Pool,
+        key: PRNGKeyArray,
+        moths: Positions,
+        score: Score,
+        iteration: Count,
+        total: int,
+    ) -> tuple[Pool, Positions]:
+        spiral_key, length_key, levy_key = jax.random.split(key, 3)
+        flames, moths = super().update(state, spiral_key, moths, score, iteration, total)
+        # The paper's random sign is left out, as `mu` is already as often negative as positive.
+        mu, nu = jax.random.normal(levy_key, (2, *moths.shape), moths.dtype)
+        levy = mu / jnp.maximum(jnp.abs(nu) ** (1 / self.exponent), 1e-12)
+        u = jax.random.uniform(length_key, moths.shape, moths.dtype)
+        return flames, moths + self.scale * u * mantegna_sigma(self.exponent) * levy
+
+
+_LEAST_REPULSION = 1e-5  # as a share of the most, for moths that are spread over the whole range
+
+
+class _Flames(NamedTuple):
+    flames: Pool
+    lattice: Lattice
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class MixedDiscreteMothFlame(optimiser_settings.MixedDiscreteMothFlame):
+    """Moth-flame with the changes that Chowdhury, Zhang and Messac (2012) made to the swarm.
+
+    After its spiral, a moth lands on the nearest allowed value of each whole variable. As the moths
+    draw together in a variable, they more often take either of the two values beside them at
+    random. In a continuous variable, they are instead pushed away from the best flame.
+
+    Attributes:
+        spiral: As for `MothFlame`.
+        repulsion: The most that a push adds to a moth's distance from the best flame, as a share.
+        random_rounding: The chance of rounding at random, once the moths agree on a variable.
+    """
+
+    def init(self, positions: Positions, lattice: Lattice | None = None) -> _Flames:
+        return _Flames(Pool.unscored(positions), lattice or Lattice.continuous(positions))
+
+    def update(
+        self,
+        state: _Flames,
+        key: PRNGKeyArray,
+        moths: Positions,
+        score: Score,
+        iteration: Count,
+        total: int,
+    ) -> tuple[_Flames, Positions]:
+        spiral_key, other_key = jax.random.split(key)
+        push, chance, side, nudge = jax.random.uniform(other_key, (4, *moths.shape), moths.dtype)
+        # The range of the middle four fifths, so that a few strays do not count as diversity.
+        low, high = jnp.quantile(moths, jnp.array([0.1, 0.9], moths.dtype), axis=0)
+        diversity = (high - low) / 0.8
+        plain, lattice = MothFlame(spiral=self.spiral), state.lattice
+        flames, moths = plain.update(state.flames, spiral_key, moths, score, iteration, total)
+
+        repulsion = self.repulsion * _LEAST_REPULSION ** (diversity**2)
+        pushed = moths + repulsion * push * (moths - flames.positions[0])
+
+        # The nudge lets a moth that is right on a value leave it in either direction.
+        units = lattice.units_at(jnp.clip(moths, 0, 1))
+        either = jnp.floor(units + 0.02 * (nudge - 0.5)) + (side < 0.5)
+        at_random = chance < self.random_rounding / jnp.maximum(lattice.counts, 1) ** (diversity**2)
+        landed = lattice.position_of(jnp.where(at_random, either, jnp.round(units)))
+        return _Flames(flames, lattice), jnp.where(lattice.counts > 0, landed, pushed)

@@ -1,4 +1,7 @@
-"""Particle swarm optimisation (Kennedy and Eberhart, 1995), with an inertia weight."""
+"""Particle swarm optimisation (Kennedy and Eberhart, 1995), and its hybrid with breeding.
+
+The hybrid is after Kao and Zahara, Applied Soft Computing 8, 2008.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,8 +11,9 @@ import jax.numpy as jnp
 from jax.tree_util import register_dataclass
 from jaxtyping import PRNGKeyArray
 
-from mgjax.search.interface import Count, Positions, Score
-from mgjax.search.pool import Pool
+from mgjax import optimiser_settings
+from mgjax.search.genetic import Breeding
+from mgjax.search.interface import Count, Pool, Positions, Score
 
 
 class Swarm(NamedTuple):
@@ -19,7 +23,7 @@ class Swarm(NamedTuple):
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class ParticleSwarm:
+class ParticleSwarm(optimiser_settings.ParticleSwarm):
     """Particle swarm optimisation (Kennedy and Eberhart, 1995), with Shi and Eberhart's inertia.
 
     Particles start at rest, all move at once, and keep their velocity when a bound stops them.
@@ -29,11 +33,6 @@ class ParticleSwarm:
         cognitive, social: The pull towards its own best point, and towards the swarm's.
         max_speed: The longest move in an iteration, as a share of the range.
     """
-
-    inertia: float = 0.7
-    cognitive: float = 2.0
-    social: float = 2.0
-    max_speed: float = 0.2
 
     def init(self, positions: Positions) -> Swarm:
         return Swarm(Pool.unscored(positions), jnp.zeros_like(positions))
@@ -56,3 +55,37 @@ class ParticleSwarm:
             + self.social * r2 * (leader - positions)
         ).clip(-self.max_speed, self.max_speed)
         return Swarm(bests, velocities), positions + velocities
+
+
+@register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class GeneticSwarm(ParticleSwarm, Breeding):
+    """Hybrid GA-PSO (after Kao and Zahara, 2008): the better half breeds, and the rest fly.
+
+    Each of the better half mates with the next in rank, and the last with the first. Its child
+    takes its place, at rest, and keeps its own best. The flyers follow the best point scored so
+    far, as this iteration's children have no scores yet. The rates are those of Totarabank, table
+    5.
+
+    Attributes:
+        crossover_probability, mutation_probability, mutation_rate, mutation_size: As for `Genetic`.
+        inertia, cognitive, social, max_speed: As for `ParticleSwarm`.
+    """
+
+    def update(
+        self,
+        state: Swarm,
+        key: PRNGKeyArray,
+        positions: Positions,
+        score: Score,
+        iteration: Count,
+        total: int,
+    ) -> tuple[Swarm, Positions]:
+        flight_key, breeding_key = jax.random.split(key)
+        swarm, flown = ParticleSwarm.update(
+            self, state, flight_key, positions, score, iteration, total
+        )
+        elite = score.order()[: len(positions) // 2]
+        children = self.breed(breeding_key, positions[elite], positions[jnp.roll(elite, -1)])
+        velocities = swarm.velocities.at[elite].set(0)
+        return Swarm(swarm.bests, velocities), flown.at[elite].set(children)

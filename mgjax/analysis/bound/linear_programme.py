@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from mgjax.analysis.bound import solver_process
-
 Vector = NDArray[np.float64]
 
 _TIME_TO_PRESOLVE = 5.0  # seconds, with a wide margin
-# A programme with fewer columns is solved in less time than another process takes to start.
-_COLUMNS_FOR_A_PROCESS = 5000
+_Status = Literal["optimal", "infeasible", "unbounded", "out of time", "failed"]
+_STATUSES: dict[str, _Status] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kTimeLimit": "out of time",
+}
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class Linear:
 
     @classmethod
     def of(cls, value: "Linear | ArrayLike") -> "Linear":
-        """`value` itself, or the constant that it is."""
+        """Wrap a constant as a `Linear`, or return a `Linear` as it is."""
         if isinstance(value, Linear):
             return value
         constant = np.atleast_1d(np.asarray(value, float))
@@ -45,7 +48,7 @@ class Linear:
         return self if len(self) == count else self[np.broadcast_to(np.arange(len(self)), count)]
 
     def widened(self, width: int) -> sparse.csr_array:
-        """Its matrix, with zeros for the columns that were made after it."""
+        """Pad the matrix with zeros for the columns that were made later."""
         own = self.matrix
         return sparse.csr_array((own.data, own.indices, own.indptr), shape=(len(self), width))
 
@@ -77,12 +80,12 @@ class Linear:
         return Linear(ones @ self.matrix, self.constant.sum(keepdims=True))
 
     def at(self, columns: Vector) -> Vector:
-        """Its values, given those of the columns."""
+        """Evaluate each function at these values of the columns."""
         return self.widened(len(columns)) @ columns + self.constant
 
 
 class Solution(NamedTuple):
-    status: Literal["optimal", "infeasible", "unbounded", "out of time", "failed"]
+    status: _Status
     columns: Vector  # empty unless it is optimal
     message: str  # the solver's own
 
@@ -101,7 +104,7 @@ class Programme:
         return sum(map(len, self._ranges))
 
     def columns(self, count: int, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> Linear:
-        """`count` new unknowns. Those whose range is a single value become constants."""
+        """Add `count` unknowns. One whose range is a single value becomes a constant."""
         ranges = np.column_stack([np.full(count, end, float) for end in (lower, upper)])
         free, first = ranges[:, 0] != ranges[:, 1], self._width
         self._ranges.append(ranges[free])
@@ -115,43 +118,49 @@ class Programme:
     def equal(self, one: Linear, other: Linear | ArrayLike) -> None:
         self._zero.append(one - other)
 
-    def _stacked(self, rows: list[Linear]) -> tuple[sparse.csr_array, Vector]:
-        matrix = sparse.vstack([row.widened(self._width) for row in rows], format="csr")
-        return matrix, -np.concatenate([row.constant for row in rows])
-
     def solve(self, time_limit: float) -> Solution:
         """Minimise `cost`, for up to `time_limit` seconds."""
         # HiGHS's interior method has no limit at all if presolving has already used the time up.
         if time_limit < _TIME_TO_PRESOLVE:
-            return self._solve("highs-ds", time_limit)
+            return self._solve("simplex", time_limit)
         start = time.monotonic()
         # With a grid and a battery, the interior method takes about half as long as the simplex.
-        solution = self._solve("highs-ipm", time_limit)
+        solution = self._solve("ipx", time_limit)
         if solution.status in ("optimal", "out of time"):
             return solution
         # An interior method infers infeasibility from diverging, which is short of a proof.
-        return self._solve("highs-ds", max(time_limit - (time.monotonic() - start), 0))
+        return self._solve("simplex", max(time_limit - (time.monotonic() - start), 0))
 
     def _solve(self, method: str, time_limit: float) -> Solution:
-        problem = {
-            "c": self.cost.widened(self._width).toarray()[0],
-            **dict(zip(("A_ub", "b_ub"), self._stacked(self._at_most_zero), strict=True)),
-            **dict(zip(("A_eq", "b_eq"), self._stacked(self._zero), strict=True)),
-            "bounds": np.concatenate(self._ranges),
-            "method": method,
-            "options": {"time_limit": time_limit},
-        }
-        quick = self._width < _COLUMNS_FOR_A_PROCESS
-        status, columns, message = (solver_process.here if quick else solver_process.apart)(problem)
-        nothing = np.empty(0)
-        match status:
-            case 0:
-                return Solution("optimal", columns, message)
-            case 1:
-                return Solution("out of time", nothing, message)
-            # SciPy gives the same status to a model that HiGHS refuses, which proves nothing.
-            case 2 if "infeasible" in message.lower():
-                return Solution("infeasible", nothing, message)
-            case 3:
-                return Solution("unbounded", nothing, message)
-        return Solution("failed", nothing, message)
+        """Run HiGHS in a thread, as Python acts on Ctrl-C only while it is not in native code."""
+        import highspy
+
+        rows = [*self._at_most_zero, *self._zero]
+        matrix = sparse.vstack([row.widened(self._width) for row in rows], format="csr")
+        upper = -np.concatenate([row.constant for row in rows])
+        is_inequality = np.arange(len(upper)) < sum(map(len, self._at_most_zero))
+        lp, highs = highspy.HighsLp(), highspy.Highs()
+        lp.num_row_, lp.num_col_ = lp.a_matrix_.num_row_, lp.a_matrix_.num_col_ = matrix.shape
+        lp.col_cost_ = self.cost.widened(self._width).toarray()[0]
+        lp.col_lower_, lp.col_upper_ = np.concatenate(self._ranges).T
+        lp.row_lower_, lp.row_upper_ = np.where(is_inequality, -np.inf, upper), upper
+        entries = lp.a_matrix_
+        entries.format_ = highspy.MatrixFormat.kRowwise
+        entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
+        highs.silent()
+        highs.setOptionValue("solver", method)
+        highs.setOptionValue("time_limit", float(time_limit))
+        if highs.passModel(lp) == highspy.HighsStatus.kError:
+            return Solution("failed", np.empty(0), "HiGHS refused it, as a number is too large.")
+        highs.HandleUserInterrupt = True
+        try:
+            highs.startSolve()
+            while not highs.wait(0.1)[0]:
+                pass
+        finally:
+            highs.cancelSolve()
+            highs.wait()
+        found = highs.getModelStatus()
+        status = _STATUSES.get(found.name, "failed")
+        columns = highs.getSolution().col_value if status == "optimal" else ()
+        return Solution(status, np.array(columns), highs.modelStatusToString(found))

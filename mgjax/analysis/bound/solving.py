@@ -43,7 +43,7 @@ def _no_bound(*reasons: str, infeasible: bool = False) -> Bound:
 
 
 def bound_of(model: Model, ranges: Ranges, time_limit: float = 300.0) -> Bound:
-    """As `lower_bound`, for any number of hours. `ranges` take the place of any fixed sizes."""
+    """Bound the NPC of a model of any number of hours. `ranges` replace any fixed sizes."""
     if reasons := tuple(obstacles(model)):
         return _no_bound(*reasons)
     relaxation = Relaxation(model, ranges)

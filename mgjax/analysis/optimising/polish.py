@@ -1,4 +1,4 @@
-"""Finishing a search.
+"""Polishing the best design of a search, by local search and by gradient descent.
 
 The best design lies where constraints meet, and a search that moves each variable by itself stalls
 on the slanting ridge between two. So a cloud of designs is drawn round the best, and reshaped each
@@ -15,9 +15,12 @@ import math
 from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple, TypeVar
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 from numpy.typing import NDArray
 
+from mgjax.engine import batch, packing
 from mgjax.search import Space
 
 T = TypeVar("T")
@@ -41,6 +44,9 @@ _NARROW = 0.08  # a cloud has found its sizes once it is no wider than this shar
 _STRETCHES = (-0.2, -0.05, 0.05, 0.25)  # shares by which two sizes are changed together
 _TRIM = 0.03  # a share by which one size is cut
 _NEAR = 1e-5  # a violation below this may be only rounding
+# Each design starts a gradient walk at each of these rates, which are shares of its own sizes.
+_RATES = np.array([0.1, 0.03, 0.01, 0.002], np.float32)
+_LAST_RATE = 1e-4
 
 
 class Effort(NamedTuple):
@@ -60,6 +66,23 @@ EXPLORING = Effort(cloud=96, tolerance=3e-5, patience=8, climb=0.015)
 FRUGAL = Effort(cloud=32, tolerance=1e-4, patience=6)
 
 
+class Margins(NamedTuple):
+    """The shares by which one design must differ from another to count as better."""
+
+    cheaper: float  # of the cost
+    nearer: float  # of the violation
+    no_further: float = 0.0  # by which a cheaper design's violation may be greater
+
+    def clearly_beats(self, one: tuple[float, float], other: tuple[float, float]) -> bool:
+        """Whether `one` is better than `other` by these margins. Each is a violation and a cost."""
+        cheaper = one[1] < other[1] - self.cheaper * abs(other[1])
+        nearer = one[0] < (1 - self.nearer) * other[0]
+        return nearer or (cheaper and one[0] <= (1 + self.no_further) * other[0])
+
+
+_WORTH_A_PASS = Margins(cheaper=1e-3, nearer=0.01)
+
+
 class _Limits(NamedTuple):
     """When a cloud is given up."""
 
@@ -75,13 +98,11 @@ class _Ranking(NamedTuple):
     scores: Designs  # in that order
 
     def clearly_beats(self, other: "_Ranking") -> bool:
-        cheaper = self.npc < other.npc - 1e-3 * abs(other.npc)
-        nearer = self.violation < 0.99 * other.violation
-        return nearer or (cheaper and self.violation <= other.violation)
+        return _WORTH_A_PASS.clearly_beats((self.violation, self.npc), (other.violation, other.npc))
 
 
 def _tidy(designs: Designs, space: Space) -> Designs:
-    """Whole units or six significant digits, so that a printed design is the design itself."""
+    """Round to whole units or six digits, so that a printed design is the design itself."""
     whole = space.step > 0
     units = np.round(designs / np.where(whole, space.step, 1)) * space.step
     digits = 10.0 ** (5 - np.floor(np.log10(np.maximum(np.abs(designs), 1e-4))))
@@ -120,7 +141,7 @@ class Finisher:
     def confirm(
         self, best: Designs, earlier: Designs, exact: Exact
     ) -> Steps[tuple[Designs, Designs]]:
-        """`best` and its `exact` scores, or if rounding misled, a design near it that is feasible.
+        """Score `best` in float64 and, if rounding misled, find a feasible design near it.
 
         The last to be tried are the `earlier`, dearer designs of the search.
         """
@@ -148,7 +169,7 @@ class Finisher:
         return (ranked[place] for place in sorted(places) if ranked)
 
     def tidy(self, designs: Designs) -> Designs:
-        """As they will be reported."""
+        """Round designs as they will be reported."""
         return _tidy(designs, self.space)
 
     def polish(self, best: Designs, proposals: Designs) -> Steps[Designs]:
@@ -254,7 +275,7 @@ class Finisher:
         return best
 
     def _add_absent(self, best: Designs) -> Steps[Designs]:
-        """`best`, or a better design with a technology that it lacks.
+        """Try adding each technology that `best` lacks, and return the better design.
 
         A battery's energy is of no use without power, nor a fuel cell without an electrolyser and
         a tank, so adding any one alone only costs more. Each is therefore held at a small size
@@ -355,3 +376,46 @@ class Finisher:
             if leader is best:
                 return best
             best = leader
+
+
+def _normalise(slopes: Array) -> Array:
+    return slopes / jnp.maximum(jnp.linalg.norm(slopes, axis=-1, keepdims=True), 1e-30)
+
+
+def descend_gradient(
+    steps: int, start: Array, space: Space, widths: Array, scenarios: packing.Scenarios
+) -> Array:
+    """Walk down the gradient through the dispatch with Adam, to propose better continuous sizes.
+
+    It returns the designs, [run, design, variable], on the walks from `start`, [run, variable].
+    `widths` are each run's `likely_widths`. Whole units stay as they are. Nothing is judged here:
+    a walk crosses a limit again and again.
+    """
+    import optax  # a study of whole units need not wait for it
+
+    runs, variables = start.shape
+    lower, upper, step = (jnp.asarray(part)[:, None] for part in space)
+    scale = jnp.maximum(start[:, None], 0.02 * widths[:, None]) * (step == 0)
+    lanes = (runs, len(_RATES), variables, variables)
+    directions = jnp.broadcast_to(scale[..., None] * jnp.eye(variables), lanes)
+    directions = directions.reshape(runs, -1, variables)
+    adam = optax.scale_by_adam(b1=0.7, b2=0.95)
+
+    def advance(carry: tuple[Array, optax.OptState], done: Array) -> tuple[tuple, Array]:
+        sizes, state = carry
+        # Each direction is a design of its own, so that they fill the vector registers.
+        copies = jnp.broadcast_to(sizes[:, :, None], lanes).reshape(directions.shape)
+        slopes = batch.slope_runs(copies, directions, scenarios)
+        cost, violation = (jnp.nan_to_num(part).reshape(sizes.shape) for part in slopes)
+        # A size that is held at a bound must not take a share of the step.
+        pinned = ((sizes <= lower) & (cost > 0)) | ((sizes >= upper) & (cost < 0))
+        # Beyond a limit, the pull back outweighs the cost's: an exact penalty with no units.
+        pull = _normalise(jnp.where(pinned & (violation == 0), 0, cost)) + 2 * _normalise(violation)
+        update, state = adam.update(pull, state)
+        rate = (_RATES ** (1 - done) * _LAST_RATE**done)[:, None]
+        sizes = jnp.clip(sizes - rate * scale * update, lower, upper)
+        return (sizes, state), sizes
+
+    sizes = jnp.broadcast_to(start[:, None], lanes[:3])
+    _, path = lax.scan(advance, (sizes, adam.init(sizes)), jnp.linspace(0, 1, steps) ** 3)
+    return jnp.moveaxis(path, 1, 0).reshape(runs, -1, variables)

@@ -1,7 +1,7 @@
 """Searches side by side: one study under many seeds, or many studies that differ in numbers."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -13,7 +13,6 @@ import numpy as np
 from mgjax import runtime, search
 from mgjax.analysis.evaluation import MAX_EVALUATIONS, evaluate
 from mgjax.analysis.optimising import rehearsal
-from mgjax.analysis.optimising.descent import descend
 from mgjax.analysis.optimising.polish import (
     EXPLORING,
     FINE,
@@ -23,17 +22,19 @@ from mgjax.analysis.optimising.polish import (
     Effort,
     Finisher,
     Steps,
+    descend_gradient,
 )
 from mgjax.analysis.optimising.rehearsal import is_slow_to_compile
 from mgjax.analysis.optimising.widths import likely_widths, search_scale
 from mgjax.engine import batch, packing
-from mgjax.engine.exact_scores import score_exactly
+from mgjax.engine.batch import score_exactly
 from mgjax.engine.year_sampling import skips_years
-from mgjax.errors import bad_input
-from mgjax.search.driver import beside
+from mgjax.errors import InputError, bad_input
+from mgjax.search.driver import put_on_same_devices
 from mgjax.search.exhaustive import grid_shape
 from mgjax.search.interface import Objective
-from mgjax.search.remembered import Remembered
+from mgjax.search.score_cache import CachedObjective
+from mgjax.study.loading.study_file import dotted
 from mgjax.study.schema.search import Search
 from mgjax.study.schema.strategies import Optimal
 from mgjax.study.study import Study
@@ -85,14 +86,14 @@ class Run(NamedTuple):
 
     @property
     def kind(self) -> tuple[Any, ...]:
-        """Runs of one kind can go side by side."""
+        """What runs must share to go side by side in one compiled call."""
         keys, structure = self.settings, jax.tree.structure(self.optimiser)
         budget = keys.population, keys.iterations, keys.polish, keys.gradient_steps, keys.year_step
         return type(self.optimiser), structure, packing.structure_of(self.study), *budget
 
     @property
     def year_step(self) -> int | None:
-        """As in `[search]`. An exhaustive search simulates every project year."""
+        """The most years between simulated project years. An exhaustive search skips none."""
         return 1 if self.optimiser is None else self.settings.year_step
 
     @property
@@ -113,11 +114,19 @@ class Run(NamedTuple):
 
 
 class Found(NamedTuple):
+    """The polished design of one search."""
+
     design: dict[str, float]
     npc: float  # as the search scores it, in float64
     violation: float
     outcome: search.Outcome
     finishing_evaluations: int
+
+    def moved_to(self, study: Study, sizes: Iterable[float]) -> "Found":
+        """Replace the design with other `sizes`, and score them in float64."""
+        design = dict(zip(study.variables, map(float, sizes), strict=True))
+        npc, violation = map(float, score_exactly(study, design.values()))
+        return self._replace(design=design, npc=npc, violation=violation)
 
 
 def optimiser_of(settings: Search, name: str) -> search.Optimiser:
@@ -125,8 +134,8 @@ def optimiser_of(settings: Search, name: str) -> search.Optimiser:
     return search.OPTIMISERS[name](**settings.model_dump(by_alias=True, exclude_none=True)[name])
 
 
-def _scenarios(runs: Sequence[Run], dtype: str, designs: int) -> packing.Scenarios:
-    """For `batch.score_runs`, with `designs` in each run."""
+def _place_scenarios(runs: Sequence[Run], dtype: str, designs: int) -> packing.Scenarios:
+    """Put the runs' scenarios on as many devices as suit that many `designs` in each run."""
     studies = [run.study for run in runs]
     if runs[0].reseeded:
         studies, designs = studies[:1], designs * len(runs)
@@ -146,20 +155,22 @@ def _exhaust(run: Run, progress: Progress | None) -> search.Outcome:
         )
 
 
-_remembered: WeakKeyDictionary[Study, Remembered] = WeakKeyDictionary()
+_cached_objectives: WeakKeyDictionary[Study, CachedObjective] = WeakKeyDictionary()
 
 
-def _objective(run: Run, scenarios: packing.Scenarios) -> Objective | Remembered:
-    """Many searches of one study share their scores, if its plans are slow."""
+def _objective(run: Run, scenarios: packing.Scenarios) -> Objective | CachedObjective:
+    """Choose the objective. Many searches of one study share scores, if its plans are slow."""
     if not (run.reseeded and run.study.spec.strategy.plans_ahead):
         return batch.score_runs
-    return _remembered.setdefault(run.study, Remembered(batch.score_runs, scenarios.mesh.size))
+    return _cached_objectives.setdefault(
+        run.study, CachedObjective(batch.score_runs, scenarios.mesh.size)
+    )
 
 
 def search_all(
     runs: Sequence[Run], progress: Progress | None = None, objective: Objective | None = None
 ) -> list[search.Outcome]:
-    """The searches of `runs` of one kind, unfinished. `progress` follows the first."""
+    """Search `runs` of one kind, with no polish. `progress` follows the first."""
     if runs[0].optimiser is None:
         return [_exhaust(run, progress) for run in runs]
 
@@ -171,7 +182,7 @@ def search_all(
     # With no polish, the optimiser itself is on trial, and covers any range evenly as published.
     scale = np.array([search_scale(x.widths, x.space) for x in runs] if keys.polish else np.inf)
     with jax.enable_x64(False):  # so that the result does not hang on the caller's setting
-        scenarios = _scenarios(runs, "float32", keys.population)
+        scenarios = _place_scenarios(runs, "float32", keys.population)
         return search.minimise_each(
             objective or _objective(runs[0], scenarios),
             [run.space for run in runs],
@@ -188,13 +199,15 @@ def search_all(
         )
 
 
-def _in_step(runs: Sequence[Run], tasks: Sequence[Steps[T]], dtype: str = "float32") -> list[T]:
-    """Do each run's task, with one call for a round of all. In float32 it is the search's own."""
+def _run_in_lockstep(
+    runs: Sequence[Run], tasks: Sequence[Steps[T]], dtype: str = "float32"
+) -> list[T]:
+    """Drive each run's task, scoring a round of all of them in one compiled call."""
     shape = len(runs), runs[0].settings.population, len(runs[0].study.variables)
     answers: dict[int, T] = {}
     scores: Any = [None] * len(runs)
     with jax.enable_x64(dtype == "float64"):
-        scenarios = _scenarios(runs, dtype, shape[1])
+        scenarios = _place_scenarios(runs, dtype, shape[1])
         while True:
             asked = np.full(shape, np.nan, dtype)
             for index, task in enumerate(tasks):
@@ -205,11 +218,13 @@ def _in_step(runs: Sequence[Run], tasks: Sequence[Steps[T]], dtype: str = "float
                         answers[index] = end.value
             if len(answers) == len(tasks):
                 return [answers[index] for index in range(len(tasks))]
-            scores = runtime.jit_tuned(batch.score_runs)(beside(asked, scenarios), scenarios)
+            scores = runtime.jit_tuned(batch.score_runs)(
+                put_on_same_devices(asked, scenarios), scenarios
+            )
             scores = np.stack(scores, -1, dtype=float)
 
 
-def _walks(run: Run, outcome: search.Outcome) -> bool:
+def _follows_gradient(run: Run, outcome: search.Outcome) -> bool:
     """Whether to follow the gradient, which takes seconds to compile.
 
     After a search that had settled, the rest of the polish does as well without it. Through a
@@ -226,7 +241,9 @@ def _walks(run: Run, outcome: search.Outcome) -> bool:
     )
 
 
-def _proposals(runs: Sequence[Run], starts: list[Designs], walks: list[bool]) -> list[Designs]:
+def _gradient_proposals(
+    runs: Sequence[Run], starts: list[Designs], walks: list[bool]
+) -> list[Designs]:
     """For each run that `walks`, the designs on its way down the gradient."""
     if not any(walks):
         return [start[None] for start in starts]
@@ -237,7 +254,7 @@ def _proposals(runs: Sequence[Run], starts: list[Designs], walks: list[bool]) ->
             [run.study for run in runs], np.dtype("float32"), packing.mesh_for(1), runs[0].year_step
         )
         points, widths = np.array([starts, [run.widths for run in runs]], np.float32)
-        paths = runtime.jit_tuned(descend, 1)(steps, points, space, widths, scenarios)
+        paths = runtime.jit_tuned(descend_gradient, 1)(steps, points, space, widths, scenarios)
     ways = zip(np.asarray(paths, float), starts, walks, strict=True)
     return [path if walked else start[None] for path, start, walked in ways]
 
@@ -245,7 +262,7 @@ def _proposals(runs: Sequence[Run], starts: list[Designs], walks: list[bool]) ->
 def _finish(
     runs: Sequence[Run], outcomes: Sequence[search.Outcome], wanted: int
 ) -> Iterator[Found]:
-    """The first `wanted` of the `runs`. The rest only keep the batch's shape."""
+    """Polish and confirm the first `wanted` runs. The rest only keep the batch's shape."""
 
     def finishers_with(effort: Effort) -> list[Finisher]:
         size = runs[0].settings.population
@@ -257,27 +274,29 @@ def _finish(
     paths = [x.tidy(y.points.astype(float)) for x, y in zip(finishers, outcomes, strict=True)]
     bests = [path[-1] for path in paths]
     if runs[0].settings.polish:
-        proposals = _proposals(runs, bests, list(map(_walks, runs, outcomes)))
-        bests = _in_step(runs, list(map(Finisher.polish, finishers, bests, proposals)))
+        proposals = _gradient_proposals(runs, bests, list(map(_follows_gradient, runs, outcomes)))
+        bests = _run_in_lockstep(runs, list(map(Finisher.polish, finishers, bests, proposals)))
         if not runs[0].reseeded and (len(runs) > 1 or runs[0].neighbours):
             # Points that differ in their seed, say, are there to show what each finds by itself.
             near = [*map(Neighbour, (run.settings for run in runs), bests), *runs[0].neighbours]
             others = [np.array([x.design for x in near if x.settings == y.settings]) for y in runs]
-            bests = _in_step(runs, list(map(Finisher.learn_from, finishers, bests, others)))
+            bests = _run_in_lockstep(runs, list(map(Finisher.learn_from, finishers, bests, others)))
         if refines:
             earlier, finishers = finishers, finishers_with(FINE)
             for new, old in zip(finishers, earlier, strict=True):
                 new.tried = old.tried
             bests, dtype = (
-                _in_step(runs, list(map(Finisher.refine, finishers, bests)), "float64"),
+                _run_in_lockstep(runs, list(map(Finisher.refine, finishers, bests)), "float64"),
                 "float64",
             )
     if any(skips := [skips_years(run.study, run.year_step) for run in runs]):
         # Each design is checked in the project years that its search skipped, and mended.
         runs = [x._replace(settings=x.settings.model_copy(update={"year_step": 1})) for x in runs]
-        bests = _in_step(runs, list(map(Finisher.recheck, finishers, bests, skips)))
+        bests = _run_in_lockstep(runs, list(map(Finisher.recheck, finishers, bests, skips)))
     exact = [partial(score_exactly, run.study) for run in runs[:wanted]]
-    confirmed = _in_step(runs, list(map(Finisher.confirm, finishers, bests, paths, exact)), dtype)
+    confirmed = _run_in_lockstep(
+        runs, list(map(Finisher.confirm, finishers, bests, paths, exact)), dtype
+    )
     each = zip(runs, confirmed, outcomes, finishers, paths, strict=False)
     for run, (best, (npc, violation)), outcome, finisher, path in each:
         if run.optimiser is None and (outcome.violations[-1], outcome.costs[-1]) < (violation, npc):
@@ -292,8 +311,8 @@ def even_width(count: int, most: int) -> int:
     return math.ceil(count / math.ceil(count / max(most, 1)))
 
 
-def _filled(items: Sequence[T], width: int) -> list[T]:
-    """`items` with the last repeated up to `width`, as a new shape would compile again."""
+def _pad(items: Sequence[T], width: int) -> list[T]:
+    """Repeat the last of the `items` up to `width`, as a new shape would compile again."""
     return [*items, *[items[-1]] * (width - len(items))]
 
 
@@ -306,9 +325,9 @@ def _rehearsing(runs: Sequence[Run]) -> AbstractContextManager[None]:
 
     def with_blanks(function: Callable[..., Any], dtype: str) -> None:
         with jax.enable_x64(dtype == "float64"):
-            scenarios = _scenarios(runs, dtype, run.settings.population)
+            scenarios = _place_scenarios(runs, dtype, run.settings.population)
             shape = len(runs), run.settings.population, len(run.study.variables)
-            function(beside(np.full(shape, np.nan, dtype), scenarios), scenarios)
+            function(put_on_same_devices(np.full(shape, np.nan, dtype), scenarios), scenarios)
 
     brief = [x._replace(settings=x.settings.model_copy(update={"patience": 1})) for x in runs]
     later = rehearsal.parts_of_a_result(run.study.scenarios[0])
@@ -324,18 +343,54 @@ def finish(runs: Sequence[Run], outcomes: Sequence[search.Outcome], width: int) 
     width, found = even_width(width, _MOST_FINISHERS), list[Found]()
     for first in range(0, len(runs), width):
         chunk = slice(first, first + width)
-        found += _finish(
-            _filled(runs[chunk], width), _filled(outcomes[chunk], width), len(runs) - first
-        )
+        found += _finish(_pad(runs[chunk], width), _pad(outcomes[chunk], width), len(runs) - first)
     return found[: len(runs)]
 
 
 def solve(runs: Sequence[Run], progress: Progress | None = None, width: int = 0) -> list[Found]:
     """Search `runs` of one kind as a batch at least `width` wide, then polish and confirm them."""
-    wanted, runs = len(runs), _filled(runs, width if runs[0].optimiser is not None else 0)
+    wanted, runs = len(runs), _pad(runs, width if runs[0].optimiser is not None else 0)
     with _rehearsing(runs):
         outcomes = search_all(runs, progress)
         finished = partial(finish, runs[:wanted], outcomes[:wanted], len(runs))
         if is_slow_to_compile(runs[0].study):  # its polish needs nothing new, and need not wait
             return finished()
     return finished()
+
+
+def idle_keys(study: Study, design: Mapping[str, float]) -> Iterator[str]:
+    """Name the searched keys that mean nothing in a design, and so end anywhere in their ranges.
+
+    They are the keys of components with no size, and `charge_to` with no battery to charge.
+    """
+    parts = study.components
+    bought = {
+        name
+        for name, part in parts.items()
+        if any(design.get(key, size) != 0 for key, size in part.sizes(name).items())
+    }
+    stores = any(parts[name].slot == "battery" for name in bought)
+    for name, one in study.spec.searched.items():
+        if one.component not in bought or (one.key == "charge_to" and not stores):
+            yield name
+
+
+def _idle_value(study: Study, name: str) -> float:
+    """Zero or, for a key such as an efficiency that cannot be zero, the bottom of its range."""
+    one = study.spec.searched[name]
+    try:
+        if one.min:
+            study.with_overrides({dotted("components", one.component, one.key): 0.0})
+    except InputError:
+        return one.min
+    return 0.0
+
+
+def with_idle_keys_cleared(study: Study, found: Found) -> Found:
+    """Set a design's `idle_keys` to zero, unless that is worse, as it may be for a new type."""
+    design = found.design | {x: _idle_value(study, x) for x in idle_keys(study, found.design)}
+    if design == found.design:
+        return found
+    cleared = found.moved_to(study, design.values())
+    no_dearer = cleared.npc <= found.npc + 1e-9 * abs(found.npc)
+    return cleared if no_dearer and cleared.violation <= found.violation * (1 + 1e-9) else found

@@ -1,24 +1,10 @@
 """The schema of `[search]`. An optimiser's settings that are left out take its own defaults."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, create_model
 
-from mgjax.optimiser_settings import (
-    CMAES,
-    AntColony,
-    AntLion,
-    BeeColony,
-    DifferentialEvolution,
-    Genetic,
-    GeneticSwarm,
-    HarmonySearch,
-    LevyMothFlame,
-    MixedDiscreteMothFlame,
-    MothFlame,
-    ParticleSwarm,
-    SimulatedAnnealing,
-)
+from mgjax.optimiser_settings import TABLES
 from mgjax.schema import Seed, Table, Whole
 
 
@@ -26,23 +12,10 @@ class Exhaustive(Table):
     levels: Whole = Field(21, ge=2, le=10_000_000)
 
 
-class Search(Table):
-    algorithm: Literal[
-        "mfo",
-        "levy-mfo",
-        "ga",
-        "pso",
-        "ga-pso",
-        "hs",
-        "sa",
-        "abc",
-        "aco",
-        "alo",
-        "de",
-        "cma-es",
-        "mixed-mfo",
-        "exhaustive",
-    ] = "levy-mfo"
+class SearchKeys(Table):
+    """The keys of `[search]` other than the optimisers' own tables."""
+
+    algorithm: Literal[*TABLES, "exhaustive"] = "levy-mfo"  # type: ignore[valid-type]
     population: Whole = Field(100, ge=4, le=20_000)
     iterations: Whole = Field(200, ge=1, le=50_000)
     patience: Whole = Field(50, ge=1, le=10**9)
@@ -52,17 +25,16 @@ class Search(Table):
     reduced_year: bool = False
     year_step: Whole | None = Field(None, ge=1, le=200)
     seed: Seed = 0
-    mfo: MothFlame = MothFlame()
-    levy_mfo: LevyMothFlame = Field(LevyMothFlame(), alias="levy-mfo")
-    ga: Genetic = Genetic()
-    pso: ParticleSwarm = ParticleSwarm()
-    ga_pso: GeneticSwarm = Field(GeneticSwarm(), alias="ga-pso")
-    hs: HarmonySearch = HarmonySearch()
-    sa: SimulatedAnnealing = SimulatedAnnealing()
-    abc: BeeColony = BeeColony()
-    aco: AntColony = AntColony()
-    alo: AntLion = AntLion()
-    de: DifferentialEvolution = DifferentialEvolution()
-    cma_es: CMAES = Field(CMAES(), alias="cma-es")
-    mixed_mfo: MixedDiscreteMothFlame = Field(MixedDiscreteMothFlame(), alias="mixed-mfo")
-    exhaustive: Exhaustive = Exhaustive()
+
+
+_tables: dict[str, Any] = {
+    name.replace("-", "_"): (table, Field(table(), alias=name))
+    for name, table in (TABLES | {"exhaustive": Exhaustive}).items()
+}
+if TYPE_CHECKING:
+
+    class Search(SearchKeys):
+        exhaustive: Exhaustive = Exhaustive()
+
+else:
+    Search = create_model("Search", __base__=SearchKeys, __module__=__name__, **_tables)

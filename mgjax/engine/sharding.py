@@ -1,0 +1,136 @@
+"""Sharing designs and scenarios among the devices, in blocks that keep the memory bounded."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.sharding import NamedSharding, PartitionSpec
+from jaxtyping import Float
+
+from mgjax.engine.packing import AXIS, VECTOR, Scenarios
+
+Scores = tuple[Float[Array, "... designs"], Float[Array, "... designs"]]  # NPC and violation
+Row = Callable[[Array, Array, Array], Scores]  # designs, and one scenario's numbers and series
+
+# Designs times scenarios that a device works on at once. A CPU's should stay in its cache,
+# and a GPU holds the state of every day for each.
+_CPU_BLOCK, _GPU_BLOCK = 384, 16_384
+_CPU_PLANS, _GPU_PLANS = 64, 1024  # a year of plans takes up to megabytes for each design
+
+
+def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Put `function`, whose last argument is series, in a loop that runs once.
+
+    On a CPU, XLA makes one kernel of a loop. Outside it, the fifty small steps before and after
+    the year are passed between threads, which costs a tenth of the time and steadiness besides.
+    """
+
+    def wrapped(*arguments: Array) -> Any:
+        # XLA must not see that it is 1, or it would remove the loop. No series holds a NaN.
+        turns = 1 + jnp.isnan(arguments[-1].ravel()[0])
+
+        def turn(index: Array, _: Any) -> Any:
+            return function(*lax.optimization_barrier((index, arguments))[1])
+
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arguments))
+        return lax.fori_loop(0, turns, turn, blank)
+
+    return wrapped
+
+
+def _padded(array: Array, axis: int, multiple: int) -> Array:
+    """Repeat the last entry along `axis` until its length is a `multiple`."""
+    widths = [(0, 0)] * array.ndim
+    widths[axis] = 0, -array.shape[axis] % multiple
+    return jnp.pad(array, widths, "edge") if widths[axis][1] else array
+
+
+def _in_blocks(function: Callable[..., Any], most: int, unit: int, *arrays: Array) -> Any:
+    """Map `function` over the first axis of `arrays`, in even blocks of a multiple of `unit`."""
+    count = len(arrays[0])
+    blocks = max(math.ceil(count / most), 1)
+    width = max(math.ceil(count / blocks / unit), 1) * unit
+    arrays = tuple(_padded(array, 0, width * blocks) for array in arrays)
+    if blocks == 1:
+        return jax.tree.map(lambda part: part[:count], function(*arrays))
+    parts = lax.map(
+        lambda some: function(*some), [x.reshape(blocks, width, *x.shape[1:]) for x in arrays]
+    )
+    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[:count], parts)
+
+
+def _on_a_cpu(row: Row, most: int, sizes: Array, numbers: Array, series: Array) -> Scores:
+    """Score one scenario after another, skipping blocks of NaN such as a finished run's."""
+
+    def unless_idle(function: Callable[..., Any], own: Array, *rest: Array) -> Any:
+        idle = tuple(jnp.full_like(own[:, 0], worst) for worst in (jnp.nan, jnp.inf))
+        return lax.cond(jnp.isnan(own).all(), lambda: idle, lambda: function(own, *rest))
+
+    def scenario(own: Array, numbers: Array, series: Array) -> Scores:
+        if len(own) <= most:  # a loop's odd designs each take as long as a whole vector of them
+            unit = VECTOR // 2 if len(own) > 2 else 1
+            return _in_blocks(lambda some: row(some, numbers, series), most, unit, own)
+        return _in_blocks(lambda some: unless_idle(row, some, numbers, series), most, VECTOR, own)
+
+    if len(numbers) == 1:
+        npc, violation = scenario(sizes[0] if sizes.ndim == 3 else sizes, numbers[0], series[0])
+        return npc[None], violation[None]
+    if sizes.ndim == 3:
+        return lax.map(lambda each: unless_idle(scenario, *each), (sizes, numbers, series))
+    return lax.map(lambda each: scenario(sizes, *each), (numbers, series))
+
+
+def _on_a_gpu(row: Row, most: int, sizes: Array, numbers: Array, series: Array) -> Scores:
+    """Score as many scenarios at once as `most` designs allow."""
+
+    def scenario(own: Array, numbers: Array, series: Array) -> Scores:
+        return _in_blocks(lambda some: row(some, numbers, series), most, 1, own)
+
+    each = jnp.broadcast_to(sizes, (len(numbers), *sizes.shape[-2:]))
+    together = max(most // max(sizes.shape[-2], 1), 1)
+    return _in_blocks(jax.vmap(scenario), together, 1, each, numbers, series)
+
+
+def _by_scenario(scenarios: int, designs: int, devices: int) -> bool:
+    """Whether the busiest device has less to do if they split the scenarios than the designs."""
+
+    def vectors(count: float) -> int:
+        return math.ceil(count / VECTOR)
+
+    return math.ceil(scenarios / devices) * vectors(designs) < scenarios * vectors(
+        designs / devices
+    )
+
+
+def share_out(row: Row, sizes: Array, scenarios: Scenarios) -> Scores:
+    """Score `sizes` by `row` on all the devices. They are common, or each scenario's own."""
+    mesh, arrays = scenarios.mesh, [sizes, scenarios.numbers, scenarios.series]
+    count, designs, paired = len(scenarios.numbers), sizes.shape[-2], sizes.ndim == 3
+    plans = scenarios.layout.plans_ahead
+    every: Row = partial(_on_a_cpu, row, _CPU_PLANS if plans else _CPU_BLOCK)
+    if jax.default_backend() != "cpu":
+        every = partial(_on_a_gpu, row, _GPU_PLANS if plans else _GPU_BLOCK)
+    elif mesh is not None:
+        every = _as_one_kernel(jax.jit(every))
+    if mesh is None or mesh.size == 1:
+        return every(*arrays)
+
+    # For each of the arrays, and then for the scores, the axis that is split.
+    axes = [int(paired), None, None, 1]
+    if _by_scenario(count, designs, mesh.size):
+        axes = [0 if paired else None, 0, 0, 0]
+    *specs, split = (PartitionSpec(*([] if n is None else [None] * n + [AXIS])) for n in axes)
+    arrays = [
+        x if n is None else _padded(x, n, mesh.size) for x, n in zip(arrays, axes, strict=False)
+    ]
+    shared = jax.shard_map(
+        every, mesh=mesh, in_specs=tuple(specs), out_specs=split, check_vma=False
+    )
+    npc, violation = (part[:count, :designs] for part in shared(*arrays))
+    if mesh.is_multi_process:  # each process must be able to read them
+        return lax.with_sharding_constraint((npc, violation), NamedSharding(mesh, PartitionSpec()))
+    return npc, violation
