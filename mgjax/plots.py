@@ -7,9 +7,9 @@ returns. Where a result has nothing to show, as with `storage` and no store, the
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mgjax.report.charts import energy, maps, money, searches, tradeoffs
+from mgjax.report.charts import energy, money, searches, sweeps
 from mgjax.report.data import ComparisonData, ResultData
-from mgjax.report.plots.figure import figure_of
+from mgjax.report.figures import figure_of
 
 __all__ = [
     "bill",
@@ -106,14 +106,14 @@ def sweep(table: pd.DataFrame) -> Figure:
     Each case, and each value of a grid's other keys, has a line. With only `without`, each case
     has a bar.
     """
-    return figure_of(tradeoffs.sweep(table))
+    return figure_of(sweeps.sweep(table))
 
 
 def sweep_maps(table: pd.DataFrame) -> Figure:
     """The cheapest combination of technologies, and its cost, for a sweep's grid of two keys."""
-    return figure_of(maps.sweep_maps(table))
+    return figure_of(sweeps.sweep_maps(table))
 
 
 def front(table: pd.DataFrame) -> Figure:
     """Cost and each size against the limit, for a table from `mgjax.pareto`."""
-    return figure_of(tradeoffs.front(table))
+    return figure_of(sweeps.front(table))

@@ -22,11 +22,11 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 from mgjax.errors import Problem, suggest
 
 
-def _whole(value: Any) -> Any:
+def _as_whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-Whole = Annotated[int, BeforeValidator(_whole)]
+Whole = Annotated[int, BeforeValidator(_as_whole)]
 LARGEST = 1e15  # a product of two such numbers still fits in float32
 Signed = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
@@ -95,8 +95,8 @@ def Key(
     return Field(default, **field)
 
 
-def shown(value: Any) -> str:
-    """A value as it would look in a study file."""
+def quote_value(value: Any) -> str:
+    """Write a value as it would look in a study file, cut short if it is long."""
     text = (
         repr(value)
         if isinstance(value, float)
@@ -106,7 +106,7 @@ def shown(value: Any) -> str:
 
 
 class Table(BaseModel):
-    """Strict and frozen. A fault becomes an error of the type "problem", which has a mend."""
+    """A strict, frozen table of keys. A fault becomes a "problem" error, which has a mend."""
 
     model_config = ConfigDict(
         extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True
@@ -117,7 +117,7 @@ class Table(BaseModel):
         return iter(())
 
     def changed(self, *keys: str) -> list[str]:
-        """Those of `keys` that differ from their defaults."""
+        """List which of `keys` differ from their defaults."""
         return [key for key in keys if getattr(self, key) != type(self).model_fields[key].default]
 
     @model_validator(mode="wrap")
@@ -162,16 +162,16 @@ class Table(BaseModel):
         if kind == "literal_error":
             choices = re.findall(r"'([^']*)'", context["expected"]) or [context["expected"]]
             mend = f"Use one of: {', '.join(choices)}.{hint}"
-            return f"{shown(value)} is not one of its choices", mend
+            return f"{quote_value(value)} is not one of its choices", mend
         if kind in _BOUNDS:
             message, mend = (part.format(**context) for part in _BOUNDS[kind])
             if kind == "less_than_equal" and context["le"] == 1 and value <= 100:
                 mend += f" For {value:g}%, write {value / 100:g}."
-            return f"{shown(value)} {message}", mend + hint
+            return f"{quote_value(value)} {message}", mend + hint
         form = _FORMS.get(kind.split("_")[0])
         if form:
-            return f"{shown(value)} is of the wrong kind", f"Write {form}.{hint}"
-        return f"{shown(value)} is not valid", f"{fault['msg']}.{hint}"
+            return f"{quote_value(value)} is of the wrong kind", f"Write {form}.{hint}"
+        return f"{quote_value(value)} is not valid", f"{fault['msg']}.{hint}"
 
 
 class Period(Table):

@@ -10,13 +10,7 @@ import pytest
 
 import mgjax
 from mgjax import components
-from mgjax.study.schema import (
-    finance,
-    formats,
-    project,
-    settings,
-    sources,
-)
+from mgjax.study.schema import formats, settings, sources
 
 ROOT = Path(__file__).parents[1]
 
@@ -71,11 +65,11 @@ def test_the_page_of_terms_names_keys_and_fields_that_exist():
         return set(re.findall(r"`([a-z_]+(?:\.[a-z_]+)*)`", " ".join(cells)))
 
     tables = components.TYPES | {
-        "project": project.Project,
+        "project": settings.Project,
         "series": sources.Source,
         "constraints": settings.Constraints,
         "dispatch": settings.Dispatch,
-        "finance": finance.Finance,
+        "finance": settings.Finance,
         "resilience": settings.Resilience,
     }
     keys = {f"{name}.{key}" for name, table in tables.items() for key in table.model_fields}

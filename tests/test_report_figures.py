@@ -18,8 +18,8 @@ from systems import SUN, study
 
 import mgjax
 from mgjax import plots
-from mgjax.report import decision, pages, points, svg, terminal, tornado, words
-from mgjax.report.charts import energy, marks
+from mgjax.report import decision, pages, points, svg, terminal, words
+from mgjax.report.charts import energy, marks, money
 from mgjax.results.display import labels_of_points
 
 PV, DIESEL = "<script>pv</script>", "[red]дизель 風{0}" + "w" * 60
@@ -90,7 +90,7 @@ def scaled(name, *keys):
     ],
 )
 def test_the_tornado_is_what_a_simulation_gives_under_tax_and_grants(result, label, changes):
-    (swing,) = (one for one in tornado.swings(result) if one.label.endswith(label))
+    (swing,) = (one for one in money.price_swings(result) if one.label.endswith(label))
     again = [mgjax.simulate(SITE.with_overrides(changes(k))).npc for k in (0.8, 1.2)]
     assert [swing.lower, swing.higher] == pytest.approx(again, rel=1e-10)
 
@@ -102,7 +102,7 @@ def test_the_tornado_is_what_a_simulation_gives_over_scenarios():
     site = SITE.with_overrides(keys)
     found = mgjax.simulate(site)
     assert found.summary["npc"]["sd"] > 1000
-    swings = {one.label: one.higher for one in tornado.swings(found)}
+    swings = {one.label: one.higher for one in money.price_swings(found)}
     for label, changes in {
         "grid prices and charges": scaled("grid", "import_price", "fixed_charge")(1.2),
         "discount rate, 4% to 6%": {"project.discount_rate": 0.06},
@@ -124,7 +124,7 @@ def test_the_tornado_takes_a_urdb_tariff_with_spare_credit_whole_as_the_load_gro
         series = {"sun": SUN, "load": {"values": 10.0, "growth": 0.1}}
         return mgjax.simulate(study(parts, series=series, format=2))
 
-    swings = {one.label: [one.lower, one.higher] for one in tornado.swings(priced(1))}
+    swings = {one.label: [one.lower, one.higher] for one in money.price_swings(priced(1))}
     assert "export price" not in swings
     again = [priced(k).npc for k in (0.8, 1.2)]
     assert swings["the grid's whole tariff"] == pytest.approx(again, rel=1e-10)
@@ -183,7 +183,7 @@ def test_the_new_figures_are_drawn_by_matplotlib_too(result):
     assert sum(x[2, 1] - x[0, 1] for x in bars) == pytest.approx(result.bill["design"]["total"][0])
     curve = plots.outage_survival(result).axes[0].lines[-1].get_ydata()
     assert curve[3] == (result.hourly.outage_hours_survived >= 3).mean()
-    assert len(plots.tornado(result).axes[0].get_yticks()) == len(tornado.swings(result))
+    assert len(plots.tornado(result).axes[0].get_yticks()) == len(money.price_swings(result))
 
 
 def test_no_folder_is_shown(result):
@@ -225,7 +225,7 @@ def test_the_pages_own_drawing_puts_marks_at_their_ticks():
     axis = marks.Axis(limits=(0, 10))
     levels = marks.Levels(np.array([[0, 0, 0], [0, 0, 100]]))
     line = marks.Line([2, 4, 6, 8], [2, 4, np.nan, 2], "#123456")
-    drawing = str(svg.drawn([marks.Panel([levels, line], axis, axis, 2)], ""))
+    drawing = str(svg.draw_chart([marks.Panel([levels, line], axis, axis, 2)], ""))
     ticks = re.findall(r'<text x="([\d.]+)" y="([\d.]+)" text-anchor="(\w+)">(\d+)<', drawing)
     x = {text: float(at) for at, _, side, text in ticks if side == "middle"}
     y = {text: float(at) - 4 for _, at, side, text in ticks if side == "end"}  # to its middle

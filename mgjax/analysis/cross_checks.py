@@ -15,11 +15,11 @@ from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 from mgjax.engine.rivals import rivals_of
 from mgjax.errors import Note
-from mgjax.report.words import told_apart
+from mgjax.report.words import format_distinctly
 from mgjax.results.notes import runs_extra_simulations
 from mgjax.results.result import Result
 from mgjax.results.scenarios import try_design
-from mgjax.schema import shown
+from mgjax.schema import quote_value
 from mgjax.study.schema.formats import FORMAT, format_of
 from mgjax.study.study import Study
 
@@ -106,7 +106,7 @@ def _describe_trial(study: Study, trial: Mapping[str, Any], subject: str) -> str
         if rate := trial["failure_rates"][key]:
             worst = (max if key.endswith("_max") else min)(row["constraints"][key] for row in rows)
             often = f" in {round(rate * count)} (at worst " if count > 1 else " ("
-            misses.append(f"{key}{often}{' against '.join(told_apart(worst, limit))})")
+            misses.append(f"{key}{often}{' against '.join(format_distinctly(worst, limit))})")
     costs = " to ".join(
         dict.fromkeys(f"{pick(x['npc'] for x in rows):,.0f}" for pick in (min, max))
     )
@@ -182,9 +182,9 @@ def _describe_change(
 def old_default_note(study: Study, key: str, change: str) -> str:
     """Say that `key` has its old default, and the `change` that the new one would make."""
     return (
-        f"{key} is {shown(study.old_defaults[key])}, which is format {format_of(study.tables)}'s "
-        f"default. With format {FORMAT}'s, {change}. Set the key, or write format = {FORMAT} in "
-        "the study."
+        f"{key} is {quote_value(study.old_defaults[key])}, which is format "
+        f"{format_of(study.tables)}'s default. With format {FORMAT}'s, {change}. Set the key, or "
+        f"write format = {FORMAT} in the study."
     )
 
 

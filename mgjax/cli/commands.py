@@ -30,7 +30,7 @@ from mgjax.cli.output import (
     writing,
 )
 from mgjax.errors import MOST_FRONT_POINTS, MOST_SEEDS, InputError, checked_count
-from mgjax.report import listings, terminal
+from mgjax.report import terminal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -218,7 +218,7 @@ def _report_points(
             to_json({"format": FORMAT, "name": study.name, "rows": records(table), "notes": notes})
         )
     else:
-        show(listings.points(table, study.variables))
+        show(terminal.points_table(table, study.variables))
     for note in [*notes, *_notes_by_point(table)]:
         say(note)
     if out:
@@ -365,7 +365,7 @@ def compare(
     if as_json:
         print(to_json(comparison.to_dict()))
     else:
-        show(listings.comparison(comparison))
+        show(terminal.comparison_table(comparison))
     for note in comparison.notes:
         say(note)
     if out:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, Tag
 from pydantic_core import PydanticCustomError
 
-from mgjax.schema import LIST_OR_ONE, Amount, Key, Rate, Share, Table, Whole, shown
+from mgjax.schema import LIST_OR_ONE, Amount, Key, Rate, Share, Table, Whole, quote_value
 from mgjax.series.year import Values
 
 # The percentages of the US general depreciation system, with its half-year convention.
@@ -34,7 +34,7 @@ def _named_schedule(name: Any) -> Any:
         f"Use straight-line, straight-line-N for N years, {', '.join(_MACRS)} or none, in quotes. "
         "Or list each year's share, as in [0.5, 0.3, 0.2]."
     )
-    raise _fault(f"{shown(name)} is not a schedule", mend)
+    raise _fault(f"{quote_value(name)} is not a schedule", mend)
 
 
 def _typed_schedule(shares: list[float]) -> list[float]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from mgjax.report.labels import Labels, Place
-from mgjax.report.words import file_names, setting
+from mgjax.report.words import file_names, format_value
 
 Keys = Mapping[str, Any]
 
@@ -67,7 +67,7 @@ class Group(NamedTuple):
     rows: list[tuple[str, str]]  # a label, and a value with its unit
 
 
-def _matters(labels: Labels, table: Place, keys: Keys, key: str) -> bool:
+def _has_effect(labels: Labels, table: Place, keys: Keys, key: str) -> bool:
     facts = labels.declared((*table, key))
     if keys[key] in ({}, [], "", None, facts.get("omit")):
         return False
@@ -90,7 +90,7 @@ def _value_in_words(labels: Labels, place: Place, value: Any) -> str:
         return f'the series "{value}"' if named else _PLAIN_WORDS.get((key, value), value)
     if key in ("hours", "peak_hours", "window") and isinstance(value, list):
         spells = value if isinstance(value[0], list) else [value]
-        return ", ".join(" to ".join(map(setting, spell)) for spell in spells)
+        return ", ".join(" to ".join(map(format_value, spell)) for spell in spells)
     if key == "urdb":
         return str(value.get("name", "typed into the study"))
     if isinstance(value, dict) and value.keys() == {"min", "max"}:
@@ -108,22 +108,22 @@ def _rows(labels: Labels, table: Place, keys: Keys) -> Iterator[tuple[str, str]]
     for key, value in keys.items():
         place = (*table, key)
         if labels.declared(place).get("own"):  # it may share a built-in key's name but not its use
-            if _matters(labels, table, keys, key):
+            if _has_effect(labels, table, keys, key):
                 yield labels.at(place).label, labels.value_in_words(place, value)
         elif key == "file":
             paths = [value] if isinstance(value, str) else value
-            yield "from", setting(list(file_names(paths).values()))
+            yield "from", format_value(list(file_names(paths).values()))
         elif key == "year":
             yield "using", "the mean of its years" if value == "mean" else f"the year {value}"
         elif key == "scale" and isinstance(value, dict):
             for part, factor in value.items():
                 name = "sunshine" if part == "irradiance" else part.replace("_", " ")
-                yield from [(f"{name} multiplied by", setting(factor))] * (factor != 1)
-        elif _matters(labels, table, keys, key):
+                yield from [(f"{name} multiplied by", format_value(factor))] * (factor != 1)
+        elif _has_effect(labels, table, keys, key):
             yield labels.at(place).label, _value_in_words(labels, place, value)
 
 
-def _unfolded(labels: Labels, table: Place, keys: Keys) -> list[tuple[str, str]]:
+def _rows_with_inner_tables(labels: Labels, table: Place, keys: Keys) -> list[tuple[str, str]]:
     """List a table's rows, with one for each key of an inner table such as a tariff or a loan."""
     inner = {
         labels.at((*table, key)).label: list(_rows(labels, (*table, key), value))
@@ -138,7 +138,7 @@ def _unfolded(labels: Labels, table: Place, keys: Keys) -> list[tuple[str, str]]
     return rows
 
 
-def _of_components(
+def _component_groups(
     labels: Labels, design: Keys, types: Mapping[str, str], on_panels: bool
 ) -> Iterator[Group]:
     parts = labels.study["components"]
@@ -152,7 +152,9 @@ def _of_components(
         kind = types.get(name, keys["type"].replace("_", " "))
         remarks = [kind] * (kind != name) + ["considered, but not chosen"] * (not chosen)
         tilted = on_panels and keys["type"] == "pv" and not keys.keys() & {"irradiance", "profile"}
-        rows = _unfolded(labels, ("components", name), shown | ({"tilt": None} if tilted else {}))
+        rows = _rows_with_inner_tables(
+            labels, ("components", name), shown | ({"tilt": None} if tilted else {})
+        )
         rows += [_FILES_OWN_PLANE] * tilted
         yield Group(name, "; ".join(remarks), rows or [("size", "no limit")])
 
@@ -175,14 +177,14 @@ def _series_in_words(labels: Labels, name: str, keys: Keys) -> str:
 def groups(
     labels: Labels, design: Keys, types: Mapping[str, str], on_panels: bool = False
 ) -> list[Group]:
-    """The settings, then each component. `types` has the label of each one's type, if known.
+    """List the assumptions: settings, then components. `types` has the labels of their types.
 
     `on_panels` says that the weather has sunshine only on a tilted plane.
     """
     study, found = labels.study, []
     for table, title in _TITLES.items():
         if (keys := study.get(table) or {}).get("market") != "none":
-            found.append(Group(title, "", _unfolded(labels, (table,), keys)))
+            found.append(Group(title, "", _rows_with_inner_tables(labels, (table,), keys)))
     if not design:  # a result has a table of them
         limits = study["constraints"].items()
         rows = [
@@ -191,7 +193,7 @@ def groups(
             if isinstance(limit, float | int) and not isinstance(limit, bool)
         ]
         found.append(Group("Limits", "", rows))
-    found += _of_components(labels, design, types, on_panels)
+    found += _component_groups(labels, design, types, on_panels)
     for name, keys in study.get("measures", {}).items():
         rows = list(_rows(labels, ("measures", name), keys))
         found.append(Group(labels.measures.name(name), "a measure", rows))
@@ -199,12 +201,12 @@ def groups(
 
 
 def series(labels: Labels) -> dict[str, str]:
-    """Where each series comes from, and what is done to it."""
+    """Say where each series comes from, and what is done to it."""
     return {x: _series_in_words(labels, x, keys) for x, keys in labels.study["series"].items()}
 
 
 def without_folders(note: str, provenance: Keys) -> str:
-    """`note` with the study's files under their names alone."""
+    """Take the folders out of the paths of the study's files, wherever `note` names them."""
     for path, name in sorted(file_names(provenance["files"]).items(), key=lambda x: -len(x[0])):
         note = note.replace(path, name)
     return note

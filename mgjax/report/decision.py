@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mgjax.report.labels import Labels
+from mgjax.report.sizes import additions
 from mgjax.report.words import (
     ANCILLARY,
     NOTHING,
     Table,
     amount,
     in_money,
-    listed,
+    join_names,
     money,
     price,
     renewable_share,
@@ -19,7 +20,6 @@ from mgjax.report.words import (
     share,
     tenths,
 )
-from mgjax.report.years import additions
 
 if TYPE_CHECKING:
     from mgjax.report.data import ResultData
@@ -46,7 +46,7 @@ def verdict(result: "ResultData") -> str:
 
 
 def system_in_words(result: "ResultData") -> str:
-    """The sizes that are built at the start."""
+    """Word the sizes that are built at the start."""
     labels, sizes = Labels.of(result), []
     for name, facts in result.operation.items():
         size = result.design.get(name)
@@ -57,7 +57,7 @@ def system_in_words(result: "ResultData") -> str:
             sizes.append(
                 labels.size_in_words(name, size) + (f" ({rounded(power)} kW)" if power else "")
             )
-    return listed(sizes) or "no equipment"
+    return join_names(sizes) or "no equipment"
 
 
 def additions_in_words(result: "ResultData") -> str:
@@ -66,7 +66,7 @@ def additions_in_words(result: "ResultData") -> str:
     for name in result.operation:
         for one in filter(lambda one: one.size, additions(result, name)):
             by_year[one.after_years].append(labels.size_in_words(name, one.size))
-    return " ".join(f"After year {x} it adds {listed(by_year[x])}." for x in sorted(by_year))
+    return " ".join(f"After year {x} it adds {join_names(by_year[x])}." for x in sorted(by_year))
 
 
 def foresight_in_words(result: "ResultData") -> str:
@@ -78,15 +78,15 @@ def foresight_in_words(result: "ResultData") -> str:
         for strategy, words in ways.items()
         if (found := (result.without_foresight or {}).get(strategy))
     ]
-    text = f"These figures assume perfect foresight. The same design's NPC is {listed(costs)}."
+    text = f"These figures assume perfect foresight. The same design's NPC is {join_names(costs)}."
     return text if costs else ""
 
 
-def _own_capital(result: "ResultData") -> float:
+def _initial_capital(result: "ResultData") -> float:
     return float(result.cash_flows["cost"].iloc[0])
 
 
-def _capital(result: "ResultData") -> Figure:
+def _capital_figure(result: "ResultData") -> Figure:
     flows = result.cash_flows
     grants = flows["grants"] if "grants" in flows else 0 * flows["capital"]
     remarks = [f"after grants of {rounded(grants.iloc[0])}"] * bool(grants.iloc[0])
@@ -94,13 +94,13 @@ def _capital(result: "ResultData") -> Figure:
         remarks.append(f"additions cost {rounded(later)} more")
     return Figure(
         "Initial capital",
-        rounded(_own_capital(result)),
+        rounded(_initial_capital(result)),
         result.currency,
         "; ".join(remarks) or "in year 0",
     )
 
 
-def _payback(returns: dict[str, Any], against: str) -> Figure:
+def _payback_figure(returns: dict[str, Any], against: str) -> Figure:
     years, irr = returns["simple_payback"], returns["irr"]
     remark = against + f"; internal rate of return (IRR) {share(irr)}" * (irr is not None)
     if not years:
@@ -111,7 +111,7 @@ def _payback(returns: dict[str, Any], against: str) -> Figure:
 def _money_figures(result: "ResultData") -> Iterator[Figure]:
     currency, years = result.currency, len(result.cash_flows) - 1
     per_kwh = f"{currency}/kWh" if currency else "per kWh"
-    yield _capital(result)
+    yield _capital_figure(result)
     remark = f"all costs over {years} years, discounted"
     yield Figure("Net present cost (NPC)", rounded(result.npc), currency, remark)
     if baseline := result.finance["baseline"]:
@@ -121,9 +121,9 @@ def _money_figures(result: "ResultData") -> Iterator[Figure]:
         remark = f"{part} the baseline's NPC" + ", but it is not feasible" * (not result.feasible)
         yield Figure(label, rounded(abs(saved)), currency, remark)
         if saved:
-            yield _payback(baseline["returns"], "against the baseline")
+            yield _payback_figure(baseline["returns"], "against the baseline")
     elif result.cash_flows["revenue"].any():
-        yield _payback(result.finance["returns"], "from retail revenue")
+        yield _payback_figure(result.finance["returns"], "from retail revenue")
     if result.lcoe is None:
         yield Figure("Cost of energy", NOTHING, "", "no energy is served")
     else:
@@ -141,7 +141,7 @@ def _service_figures(result: "ResultData") -> Iterator[Figure]:
             "L of fuel": result.annual["fuel_litres"],
             "kWh imported": result.energy["imported"],
         }
-        rest = listed(f"{rounded(size)} {words}" for words, size in bought.items() if size)
+        rest = join_names(f"{rounded(size)} {words}" for words, size in bought.items() if size)
         remark = "; ".join(worst + [f"{rest} {yearly}"] * bool(rest))
         yield Figure("Renewable fraction", renewable_share(reliability["renewable"]), "", remark)
     # With no grid, it is near 100% however much fuel is burnt, so it would mislead.
@@ -172,14 +172,16 @@ def headline(result: "ResultData") -> list[Figure]:
     return [*_money_figures(result), *_service_figures(result)]
 
 
-def _compared(result: "ResultData") -> Iterator[tuple[str, Any, Any, Callable[[Any], str]]]:
-    """A label, the baseline's figure, the design's, and their form. Either figure may be None."""
+def _figures_beside_baseline(
+    result: "ResultData",
+) -> Iterator[tuple[str, Any, Any, Callable[[Any], str]]]:
+    """Yield a label, the baseline's figure, the design's, and a format. Figures may be None."""
     theirs, flows, currency = result.finance["baseline"], result.cash_flows, result.currency
     worst, yearly = ("", "a year") if result.years is None else (", worst year", "in year 1")
     yield (
         in_money("Initial capital", currency),
         flows["baseline_cost"].iloc[0],
-        _own_capital(result),
+        _initial_capital(result),
         money,
     )
     yield (
@@ -213,7 +215,7 @@ def _compared(result: "ResultData") -> Iterator[tuple[str, Any, Any, Callable[[A
 def baseline_table(result: "ResultData") -> Table:
     """The baseline beside the design, for a result that has one."""
     rows = []
-    for label, theirs, ours, form in _compared(result):
+    for label, theirs, ours, form in _figures_beside_baseline(result):
         if None not in (theirs, ours) and (theirs or ours or label.startswith("Load unmet")):
             change = form(abs(ours - theirs)).replace("%", " points")
             sign = "+" if ours > theirs else "\N{MINUS SIGN}"

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mgjax.report.labels import Labels
-from mgjax.report.words import amount, rounded, short, text_width
+from mgjax.report.words import amount, rounded, shorten, text_width
 
 if TYPE_CHECKING:
     from mgjax.report.data import ResultData
@@ -65,14 +65,14 @@ def _energy(kwh: float) -> str:
     return f"{rounded(kwh / scale)} {unit}"
 
 
-def _fitted(lines: list[str], room: float) -> list[str]:
-    """A name loses its middle, and a size what follows its comma. The name's type is bolder."""
+def _fit_lines(lines: list[str], room: float) -> list[str]:
+    """Shorten a box's text to its `room`: a name loses its middle, and a size its last part."""
     name, size, work = lines
     size = size if text_width(size, 11) <= room else size.partition(", ")[0]
-    return [short(name, int(room / 8.2)), *filter(None, (short(size, int(room / 6.4)), work))]
+    return [shorten(name, int(room / 8.2)), *filter(None, (shorten(size, int(room / 6.4)), work))]
 
 
-def _work(result: "ResultData", name: str) -> str:
+def _yearly_use(result: "ResultData", name: str) -> str:
     facts, shown = result.operation[name], result.display["components"][name]
     if facts["type"] == "grid":
         return f"{_energy(result.energy['imported'])} bought"
@@ -99,7 +99,7 @@ def _boxes(result: "ResultData") -> list[Box]:
             elif "power" in facts:
                 sized += f", {amount(facts['power'])} kW"
             boxes.append(
-                Box(keys["type"], shown["colour"], [name, sized, _work(result, name)], buses)
+                Box(keys["type"], shown["colour"], [name, sized, _yearly_use(result, name)], buses)
             )
     boxes.append(Box("load", "#55606A", lines, {"AC": _FROM}))
     if any(facts["type"] == "inverter" for facts in result.operation.values()):
@@ -111,15 +111,15 @@ def _boxes(result: "ResultData") -> list[Box]:
 
 
 def _column(box: Box, buses: list[str]) -> int:
-    """Column n lies to the left of bus n."""
+    """Choose a box's column of the diagram. Column n lies to the left of bus n."""
     first = min(map(buses.index, box.buses))
     if len(box.buses) > 1 or first:
         return first + 1
     return int(len(buses) == 1 and box.buses[buses[0]] != _INTO and box.symbol != "grid")
 
 
-def one_line(result: "ResultData") -> Diagram:
-    """It has what is built at the start. Converters and cost items are left out."""
+def one_line_diagram(result: "ResultData") -> Diagram:
+    """Lay out what is built at the start, leaving out converters and cost items."""
     boxes = _boxes(result)
     buses = [x for x in ("power", "AC", "DC", "hydrogen") if any(x in one.buses for one in boxes)]
     gap = _GAP if len(buses) == 3 else 2 * _GAP
@@ -133,7 +133,7 @@ def one_line(result: "ResultData") -> Diagram:
         x = left + (width + gap) * column
         y = _TOP + _ROW * (filled[column] + (rows - counts[column]) / 2)
         filled[column] += 1
-        placed.append(box._replace(x=x, y=y, lines=_fitted(box.lines, width - 42)))
+        placed.append(box._replace(x=x, y=y, lines=_fit_lines(box.lines, width - 42)))
         for bus, flow in box.buses.items():
             end = x if bus_x[bus] < x else x + width
             wires.append(Wire(bus_x[bus], end, y + BOX_HEIGHT / 2, flow))

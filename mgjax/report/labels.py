@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mgjax.report.words import Measures, amount, setting, share
+from mgjax.report.words import Measures, amount, format_value, share
 
 if TYPE_CHECKING:
     from mgjax.report.data import ResultData
@@ -108,5 +108,5 @@ class Labels:
         unit = self.at(place).unit
         if isinstance(value, float) and value != float(f"{value:.10g}"):  # such as 1/7
             value = float(f"{value:.4g}")
-        text = setting(value, unit == "%")
+        text = format_value(value, unit == "%")
         return text if unit == "%" or isinstance(value, str) else f"{text} {unit}".rstrip()

@@ -1,16 +1,46 @@
-"""How a result or a comparison shows in a notebook."""
+"""Plain HTML for a notebook, which styles it in its own theme. All text is escaped."""
 
-from mgjax.html_tables import paragraph, section, table
+from collections.abc import Iterable, Sequence
+from html import escape
+
 from mgjax.report import decision, finance
 from mgjax.report.data import ComparisonData, ResultData
 from mgjax.report.sizes import sizes_table
 from mgjax.report.words import Measures, amount, money
 
+_CELL = "padding:0.2em 0.5em;max-width:28em;overflow-wrap:break-word"
 _MOST_ALTERNATIVES = 10
 
 
-def of_result(result: ResultData) -> str:
-    """The decision, as at the top of the report."""
+def paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:
+    """A table whose first `left` columns hold words and the rest numbers."""
+
+    def cell(tag: str, index: int, text: str) -> str:
+        side = "left" if index < left else "right"
+        return f'<{tag} style="{_CELL};text-align:{side}">{escape(text)}</{tag}>'
+
+    def line(tag: str, texts: Sequence[str]) -> str:
+        return f"<tr>{''.join(cell(tag, *one) for one in enumerate(texts))}</tr>"
+
+    head = f"<thead>{line('th', headings)}</thead>" if headings else ""
+    body = "".join(line("td", row) for row in rows)
+    return f'<table style="margin:0.6em 0">{head}<tbody>{body}</tbody></table>'
+
+
+def section(title: str, parts: Iterable[str], notes: Sequence[str]) -> str:
+    """Wrap `parts`, which are HTML already, so that no pair of dollar signs becomes a formula."""
+    items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+    folded = f"<details><summary>Notes ({len(notes)})</summary><ul>{items}</ul></details>"
+    content = f"<p><b>{escape(title)}</b></p>{''.join(parts)}{folded * bool(notes)}"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
+
+
+def result_html(result: ResultData) -> str:
+    """Show a result's decision, as at the top of its report."""
     figures = decision.headline(result)
     rows = ([label, f"{value} {unit}", remark] for label, value, unit, remark in figures)
     parts = [table([], rows, left=3), table(*sizes_table(result), left=6)]
@@ -26,8 +56,8 @@ def of_result(result: ResultData) -> str:
     return section(f"{result.name}: {decision.verdict(result)}", parts, result.notes)
 
 
-def of_comparison(found: ComparisonData) -> str:
-    """The optimisers, best first."""
+def comparison_html(found: ComparisonData) -> str:
+    """Show the optimisers of a comparison, best first."""
     costs = ("best", "median", "mean", "worst")
     rows = (
         [name, amount(row["rank"]), amount(row["feasible"]), *(money(row[x]) for x in costs)]

@@ -11,20 +11,18 @@ from markupsafe import Markup
 from mgjax.errors import code_of
 from mgjax.report import (
     assumptions,
-    bill,
     decision,
     diagram,
     finance,
     points,
     svg,
     words,
-    years,
 )
-from mgjax.report.charts import energy, maps, money, searches, tradeoffs
+from mgjax.report.charts import energy, money, searches, sweeps
 from mgjax.report.charts.marks import Chart
 from mgjax.report.data import ComparisonData, ResultData, stores
 from mgjax.report.labels import Labels
-from mgjax.report.sizes import sizes_table
+from mgjax.report.sizes import sizes_table, year_table
 
 _MOST_ROWS = 200
 _MOST_ALTERNATIVES = 32
@@ -36,14 +34,14 @@ _CHARTS: dict[str, Callable[[Any], Chart]] = {
         *(energy.outage_survival, energy.project_years),
         *(money.cash_flow, money.cost_spread, money.costs, money.monthly_bill),
         *(searches.comparison, searches.convergence),
-        *(tradeoffs.front, tradeoffs.sweep, maps.sweep_maps),
+        *(sweeps.front, sweeps.sweep, sweeps.sweep_maps),
     )
 } | {"tornado": money.cost_swings}
 
 
-def drawn(chart: str, subject: Any, description: str) -> Markup:
+def draw_chart(chart: str, subject: Any, description: str) -> Markup:
     """Draw the chart of that name as SVG, for a page."""
-    return svg.drawn(_CHARTS[chart](subject), description)
+    return svg.draw_chart(_CHARTS[chart](subject), description)
 
 
 @cache
@@ -57,7 +55,7 @@ def _templates() -> jinja2.Environment:
     )
     forms = words.amount, words.money, words.percent, words.price, words.share
     templates.filters |= {form.__name__: form for form in forms}
-    templates.globals |= {"words": words, "bill": bill, "drawn": drawn}
+    templates.globals |= {"words": words, "draw_chart": draw_chart}
     return templates
 
 
@@ -136,7 +134,7 @@ def result_page(result: ResultData) -> str:
         most_alternatives=_MOST_ALTERNATIVES,
         sizes=sizes_table(result),
         finance=finance,
-        years=years,
+        year_table=year_table,
         standings={key: standing(result, key) for key in result.constraints},
         stores=stores(result),
     )

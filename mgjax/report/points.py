@@ -61,12 +61,12 @@ def values_in_words(table: pd.DataFrame, key: str) -> pd.Series:
     def text(value: Any) -> str:
         if isinstance(value, str):
             return tails.get(value, value)
-        return words.setting(value, in_percent)
+        return words.format_value(value, in_percent)
 
     return table[key].map(text)
 
 
-def slices(table: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
+def line_names(table: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
     """For each row, the name of the line that holds its case and its values of `keys`."""
     parts: list[Iterable[str]] = [values_in_words(table, "without")] if "without" in table else []
     for key in keys:
@@ -76,7 +76,7 @@ def slices(table: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
     return pd.Series(["; ".join(one) for one in zip(*parts, strict=True)] or "", table.index)
 
 
-def combinations(table: pd.DataFrame) -> pd.Series:
+def built_technologies(table: pd.DataFrame) -> pd.Series:
     """The technologies that each row builds. One with no size, such as a grid, is always there."""
     sized = (column.removeprefix("size_") for column in table.filter(regex="^size_"))
     names = list(table.attrs.get("technologies", sized))

@@ -1,19 +1,18 @@
-"""Results and studies as tables for a terminal. Users' names go in as plain text, never markup."""
+"""Results, comparisons and sweeps for a terminal. Users' names are plain text, never markup."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
 from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from mgjax.errors import code_of
-from mgjax.report import decision, finance, words, years
-from mgjax.report.bill import bill_lines
-
-if TYPE_CHECKING:
-    from mgjax.report.data import ResultData
+from mgjax.report import decision, finance, sizes, words
+from mgjax.report.data import ComparisonData, ResultData
+from mgjax.report.points import changed_columns
 
 _MOST_ALTERNATIVES = 16
 
@@ -38,13 +37,13 @@ def size_text(size: float) -> str:
     return f"{size:.10g}"
 
 
-def searched_keys(result: "ResultData", component: str) -> dict[str, float]:
-    """The values in its design of that component's searched keys, other than the size."""
+def searched_keys(result: ResultData, component: str) -> dict[str, float]:
+    """Find the design's values for a component's searched keys, other than its size."""
     named = (name.rpartition(".") for name in result.design if name not in result.components)
     return {key: result.design[f"{own}.{key}"] for own, _, key in named if own == component}
 
 
-def _components(result: "ResultData") -> Iterator[list[str]]:
+def _component_rows(result: ResultData) -> Iterator[list[str]]:
     def money(cost: dict[str, float]) -> list[str]:
         return [f"{round(part):,}" for part in finance.cost_in_brief(cost)]
 
@@ -59,7 +58,7 @@ def _components(result: "ResultData") -> Iterator[list[str]]:
         products = (f"{n:g} x {key}" for key, n in facts.get("products", {}).items() if n)
         units = ", ".join(products) or (f"{facts['units']:g}" if "units" in facts else "")
         yield [name, sized, units, *money(cost)]
-        added = {one.variable: one for one in years.additions(result, name)}
+        added = {one.variable: one for one in sizes.additions(result, name)}
         for key, value in searched_keys(result, name).items():
             if one := added.get(f"{name}.{key}"):
                 when = f"{one.variable}\nafter year {one.after_years}"
@@ -70,16 +69,16 @@ def _components(result: "ResultData") -> Iterator[list[str]]:
     yield ["total", "", "", *money({key: sum(c[key] for c in costs.values()) for key in keys})]
 
 
-def _costs_table(result: "ResultData") -> Table:
-    """An empty column of units is left out, to leave room for long names in 80 columns."""
+def _costs_table(result: ResultData) -> Table:
+    """Tabulate sizes and costs. An empty column of units goes, to leave room for long names."""
     headings = ["component", "size", "units", "capital", "replacement", "running", "NPC"]
-    rows = list(_components(result))
+    rows = list(_component_rows(result))
     if any(row[2] for row in rows):
         return table(headings, rows)
     return table(headings[:2] + headings[3:], (row[:2] + row[3:] for row in rows))
 
 
-def _energy(result: "ResultData") -> Iterator[list[str]]:
+def _energy_rows(result: ResultData) -> Iterator[list[str]]:
     for key, energy in result.energy.items():
         if energy or key in ("load", "unmet"):
             yield [key.replace("ev_", "EV "), figure(energy), ""]
@@ -96,16 +95,16 @@ def _energy(result: "ResultData") -> Iterator[list[str]]:
             yield [f"from {name}", figure(result.hourly[given[0]].sum()), use]
 
 
-def _constraint(result: "ResultData", key: str) -> list[str]:
+def _constraint_row(result: ResultData, key: str) -> list[str]:
     facts, unit = result.constraints[key], words.Measures(result.display["measures"]).unit(key)
     unit = "" if unit in ("%", "") else f" {unit}" + " gained" * key.startswith("terminal_")
     both = facts["limit"], facts["value"]
-    values = map(figure, both) if facts["met"] else words.told_apart(*both)
+    values = map(figure, both) if facts["met"] else words.format_distinctly(*both)
     return [key, *(value + unit for value in values), "met" if facts["met"] else "MISSED"]
 
 
-def _appraisal(result: "ResultData") -> Iterator[str]:
-    yield from finance.lines(result)
+def _further_figures(result: ResultData) -> Iterator[str]:
+    yield from finance.returns_lines(result)
     if kg := result.hydrogen:
         count = next(x["dispensers"] for x in result.operation.values() if "dispensers" in x)
         served = f"{figure(kg['served'])} of {figure(kg['load'])} kg a year"
@@ -125,7 +124,7 @@ def _appraisal(result: "ResultData") -> Iterator[str]:
         yield f"In an outage, the worst start lasts {outages['least_hours']} h"
 
 
-def _nearness(bound: dict[str, Any]) -> list[str]:
+def _lower_bound_lines(bound: dict[str, Any]) -> list[str]:
     if bound["infeasible"]:
         verdict = "It is proved that no design within these ranges meets the constraints."
     elif bound["npc"] is None:
@@ -137,7 +136,7 @@ def _nearness(bound: dict[str, Any]) -> list[str]:
     return [verdict, *(f"  {note}" for note in bound["notes"])]
 
 
-def _scenarios(result: "ResultData") -> Iterator[RenderableType]:
+def _scenarios(result: ResultData) -> Iterator[RenderableType]:
     if not (result.summary and result.scenarios and (facts := result.uncertainty)):
         return
     apart, rows = "hourly" not in facts, result.scenarios
@@ -163,11 +162,11 @@ def _scenarios(result: "ResultData") -> Iterator[RenderableType]:
         yield Text(f"Checked on {check['count']} {check['on']}: {costs}.")
 
 
-def warnings(result: "ResultData") -> Iterator[str]:
+def warnings(result: ResultData) -> Iterator[str]:
     """What stands between this result and a design that can be trusted."""
     for key, facts in result.constraints.items():
         if not facts["met"]:
-            _, limit, value, _ = _constraint(result, key)
+            _, limit, value, _ = _constraint_row(result, key)
             yield f"constraints.{key} is missed: {value} against a limit of {limit}."
     for check in filter(None, map((result.uncertainty or {}).get, ("history", "check"))):
         for key, rate in check["failure_rates"].items():
@@ -183,12 +182,12 @@ def warnings(result: "ResultData") -> Iterator[str]:
         )
 
 
-def other_notes(result: "ResultData") -> list[str]:
-    """Its notes that are not among its `warnings`."""
+def other_notes(result: ResultData) -> list[str]:
+    """List a result's notes that are not among its `warnings`."""
     return [note for note in result.notes if code_of(note) != "full_years"]
 
 
-def _decision(result: "ResultData") -> Iterator[RenderableType]:
+def _decision(result: ResultData) -> Iterator[RenderableType]:
     """What to build, its main figures, and what it is compared with."""
     title = f"{result.name}: {decision.verdict(result)}"
     yield Text(title, "bold" if result.feasible else "bold red")
@@ -211,19 +210,19 @@ def _decision(result: "ResultData") -> Iterator[RenderableType]:
         yield table([heading.replace(" ", "\n") for heading in headings], rows)
 
 
-def _method(result: "ResultData") -> Iterator[str]:
+def _search_lines(result: ResultData) -> Iterator[str]:
     if search := result.search:
         counts = f"{search['evaluations']:,} designs, and {search['finishing_evaluations']:,} more"
         yield f"Searched by {search['algorithm']}: {counts} to finish"
-        yield from _nearness(search["bound"]) if search["bound"] else ()
+        yield from _lower_bound_lines(search["bound"]) if search["bound"] else ()
     if reduced := result.reduced_year:
         error = "" if reduced["npc_error"] is None else f" ({reduced['npc_error']:+.1%})"
         measures = (f"{key} {figure(value)}" for key, value in reduced["constraints"].items())
         yield f"The 288-hour year gives NPC {reduced['npc']:,.0f}{error}, {', '.join(measures)}"
 
 
-def summary(result: "ResultData") -> RenderableType:
-    """The decision first, then its costs, energy and constraints."""
+def summary(result: ResultData) -> RenderableType:
+    """Lay out a result: the decision first, then its costs, energy and constraints."""
     return Group(
         *_decision(result),
         Text(
@@ -234,17 +233,62 @@ def summary(result: "ResultData") -> RenderableType:
         _costs_table(result),
         table(
             ["energy", "kWh a year" if result.years is None else "kWh in year 1", ""],
-            _energy(result),
+            _energy_rows(result),
         ),
         table(
             ["constraint", "limit", "value", ""],
-            (_constraint(result, key) for key in result.constraints),
+            (_constraint_row(result, key) for key in result.constraints),
         ),
-        *map(Text, bill_lines(result)),
-        *([] if result.years is None else [table(*years.year_table(result, in_brief=True))]),
-        *map(Text, _appraisal(result)),
-        *map(Text, _method(result)),
+        *map(Text, finance.bill_lines(result)),
+        *([] if result.years is None else [table(*sizes.year_table(result, in_brief=True))]),
+        *map(Text, _further_figures(result)),
+        *map(Text, _search_lines(result)),
         *_scenarios(result),
         *(Text(line, "yellow") for line in warnings(result)),
         *map(Text, other_notes(result)),
+    )
+
+
+def _cell(value: Any, form: Any = figure) -> str:
+    if value is None or value != value:
+        return ""
+    return form(value) if isinstance(value, float) else str(value)
+
+
+def comparison_table(found: ComparisonData) -> RenderableType:
+    """Tabulate the optimisers of a comparison, best first."""
+    columns = ["rank", "feasible", "best", "worst", "mean", "median", "sd", "score", "p_value"]
+    rows = found.summary[columns].astype(object).itertuples()
+    seeds, budget = found.runs["seed"].nunique(), found.runs["evaluations"].max()
+    lines = [
+        "Figures are the NPC of the feasible runs; score is the mean place on those five.",
+        "p_value is Mann-Whitney's against the first, with Holm's correction.",
+    ]
+    if found.p_value is not None:
+        lines.append(f"That all are alike: p = {found.p_value:.2g} (Kruskal-Wallis).")
+    return Group(
+        Text(f"{found.name}: {seeds} runs of each, of {budget:,} designs, unpolished", "bold"),
+        table(["algorithm", *columns], (list(map(_cell, row)) for row in rows)),
+        *map(Text, lines),
+    )
+
+
+def _point_remark(row: dict[str, Any]) -> str:
+    if row["missed"]:
+        return f"MISSES {row['missed']}"
+    return f"at a bound: {row['at_bound']}" if row["at_bound"] else ""
+
+
+def points_table(found: pd.DataFrame, variables: Sequence[str]) -> RenderableType:
+    """Tabulate what each point of a sweep or a front changed, and its cost and sizes."""
+    keys = changed_columns(found)
+    forms = {key: size_text if "." in key or key == "limit" else figure for key in keys}
+    forms |= {"npc": figure, "lcoe": figure} | {f"size_{name}": figure for name in variables}
+    rows = (
+        [*(_cell(row.get(key), form) for key, form in forms.items()), _point_remark(row)]
+        for row in found.to_dict("records")
+    )
+    # A key is broken at its dots, so that the table fits a terminal.
+    return table(
+        [*(key.replace(".", ".\n") for key in keys), "NPC", "LCOE", *variables, ""], rows, 0
     )

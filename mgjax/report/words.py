@@ -54,25 +54,25 @@ MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", 
 NOTHING = "\N{EN DASH}"
 
 
-def _absent(value: Any) -> bool:
+def _is_missing(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
 def amount(value: float | None) -> str:
     """A number to about four significant digits."""
-    if value is None or _absent(value):
+    if value is None or _is_missing(value):
         return NOTHING
     text = f"{value:,.0f}" if abs(value) >= 999.95 else f"{round(value, 10) + 0.0:.4g}"
     return text.replace("-", "\N{MINUS SIGN}")
 
 
 def money(value: float | None) -> str:
-    """In whole units, so that a column lines up."""
-    return NOTHING if value is None or _absent(value) else amount(round(value))
+    """Write money in whole units, so that a column lines up."""
+    return NOTHING if value is None or _is_missing(value) else amount(round(value))
 
 
 def rounded(value: float) -> str:
-    """To three significant digits, as a headline would give it."""
+    """Write a number to three significant digits, as a headline would give it."""
     value = float(f"{value:.3g}")
     for size, word in ((1e9, "billion"), (1e6, "million")):
         if abs(value) >= size:
@@ -81,20 +81,20 @@ def rounded(value: float) -> str:
 
 
 def tenths(value: float) -> str:
-    """To one decimal place, or to none from 1,000."""
+    """Write a number to one decimal place, or to none from 1,000."""
     return amount(value) if abs(value) >= 999.95 else f"{value:.1f}".replace("-", "\N{MINUS SIGN}")
 
 
 def price(value: float | None) -> str:
-    """Of a kWh, in any currency."""
-    if value is None or _absent(value):
+    """Write the price of a kWh, with digits that suit any currency."""
+    if value is None or _is_missing(value):
         return NOTHING
     return tenths(value) if abs(value) >= 10 else f"{value:.3f}".replace("-", "\N{MINUS SIGN}")
 
 
 def share(value: float | None) -> str:
     """A percentage with few digits, which is 0% or 100% only if the share is."""
-    if value is None or _absent(value):
+    if value is None or _is_missing(value):
         return NOTHING
     rest = round(100 * min(abs(value), abs(1 - value)), 7)
     decimals = 1 if rest >= 1 or not rest else 1 - math.floor(math.log10(rest))
@@ -102,8 +102,8 @@ def share(value: float | None) -> str:
     return text.replace("-", "\N{MINUS SIGN}") + "%"
 
 
-def told_apart(value: float, limit: float) -> tuple[str, str]:
-    """Each to about four significant digits, or to as many more as show that they differ."""
+def format_distinctly(value: float, limit: float) -> tuple[str, str]:
+    """Write two numbers to four significant digits, or to as many as show that they differ."""
     for digits in range(4, 18):
         one, other = (
             f"{x:,.0f}" if abs(x) >= 10 ** (digits - 1) else f"{x:,.{digits}g}"
@@ -115,24 +115,24 @@ def told_apart(value: float, limit: float) -> tuple[str, str]:
 
 
 def renewable_share(value: float) -> str:
-    """The fraction is below zero where generators dump or store more than renewables give."""
+    """Write a renewable fraction as 0% or more. Dumped generator power can make it negative."""
     return share(max(value, 0))
 
 
 def in_money(words: str, currency: str) -> str:
     """A heading with its currency, if the study has one."""
-    return f"{words}, {short(currency)}" if currency else words
+    return f"{words}, {shorten(currency)}" if currency else words
 
 
-def listed(names: Iterable[str]) -> str:
-    """As in "a, b and c"."""
+def join_names(names: Iterable[str]) -> str:
+    """Join names into a phrase, as in "a, b and c"."""
     *most, last = list(names) or [""]
     return f"{', '.join(most)} and {last}" if most else last
 
 
 def series_names(names: Iterable[str]) -> str:
-    """With the weather's parts in plain words."""
-    return listed(dict.fromkeys(_WEATHER.get(name, name) for name in names))
+    """Join the names of series into a phrase, with the weather's parts in plain words."""
+    return join_names(dict.fromkeys(_WEATHER.get(name, name) for name in names))
 
 
 def text_width(text: str, size: float) -> float:
@@ -142,8 +142,8 @@ def text_width(text: str, size: float) -> float:
     return size * (wide + 0.37 * narrow + 0.65 * (len(text) - wide - narrow))
 
 
-def short(name: object, most: int = 32) -> str:
-    """One line about as wide as `most` letters, or less. A long name loses its middle."""
+def shorten(name: object, most: int = 32) -> str:
+    """Cut a name to one line about `most` letters wide, by taking out its middle."""
     text = "".join(" " if unicodedata.category(x) in ("Cc", "Cs") else x for x in str(name))
     kept, cut = min(len(text), 2 * most), text
     while text_width(cut, 1) > 0.6 * most and kept > 2:
@@ -163,13 +163,13 @@ def file_names(paths: Iterable[str]) -> dict[str, str]:
     return names
 
 
-def span(low: float, high: float) -> str:
-    """From one sum of money to another, said once if they are the same."""
+def money_range(low: float, high: float) -> str:
+    """Write a range of money, or a single sum if its two ends read alike."""
     return " to ".join(dict.fromkeys(map(money, (low, high))))
 
 
 def percent(share: float | None) -> str:
-    return NOTHING if share is None or _absent(share) else f"{amount(100 * share)}%"
+    return NOTHING if share is None or _is_missing(share) else f"{amount(100 * share)}%"
 
 
 class Measures:
@@ -188,7 +188,7 @@ class Measures:
         return self._words(key)[1]
 
     def in_a_sentence(self, key: str) -> str:
-        """Its name with no capital letter, unless it starts with an abbreviation."""
+        """Name a measure with no capital letter, unless it starts with an abbreviation."""
         name = self.name(key)
         return name[0].lower() + name[1:] if name[1:2].islower() else name
 
@@ -196,7 +196,7 @@ class Measures:
         return "; ".join(map(self.name, keys))
 
     def text(self, key: str, value: float | None) -> str:
-        """`value` with its unit."""
+        """Write a measure's value with its unit."""
         unit = self.unit(key)
         return percent(value) if unit == "%" else f"{amount(value)} {unit}".rstrip()
 
@@ -206,37 +206,37 @@ class Measures:
         if value != limit or facts["met"]:
             return value, limit
         scale, unit = (100, "%") if self.unit(key) == "%" else (1, f" {self.unit(key)}".rstrip())
-        value, limit = told_apart(scale * facts["value"], scale * facts["limit"])
+        value, limit = format_distinctly(scale * facts["value"], scale * facts["limit"])
         return value + unit, limit + unit
 
 
 def case_name(without: Any) -> str:
-    """Of a sweep's case, from the components that it leaves out."""
-    return "everything" if _absent(without) or without == "" else f"without {without}"
+    """Name a sweep's case by the components that it leaves out."""
+    return "everything" if _is_missing(without) or without == "" else f"without {without}"
 
 
-def setting(value: Any, in_percent: bool = False) -> str:
+def format_value(value: Any, in_percent: bool = False) -> str:
     """A value of a study's key. A long list of numbers is summed up, and a file has no folder."""
-    if _absent(value):
+    if _is_missing(value):
         return NOTHING
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, dict):
         if value.keys() in ({"min", "max"}, {"max"}):
-            ends = (setting(value.get(end, 0), in_percent) for end in ("min", "max"))
+            ends = (format_value(value.get(end, 0), in_percent) for end in ("min", "max"))
             return " to ".join(ends)
         if "file" in value:
             paths = [value["file"]] if isinstance(value["file"], str) else value["file"]
             value = value | {"file": ", ".join(file_names(paths).values())}
-        return ", ".join(f"{key} {setting(one, in_percent)}" for key, one in value.items())
+        return ", ".join(f"{key} {format_value(one, in_percent)}" for key, one in value.items())
     if isinstance(value, list | tuple):
         if len(value) > 12 and all(isinstance(one, int | float) for one in value):
             extremes = {"min": min(value), "max": max(value)}
-            return f"{len(value):,} values, from {setting(extremes, in_percent)}"
+            return f"{len(value):,} values, from {format_value(extremes, in_percent)}"
         nested = any(isinstance(one, dict | list | tuple) for one in value)
         rest = [f"and {len(value) - 12:,} more"] * (len(value) > 12)
         return ("; " if nested else ", ").join(
-            [*(setting(x, in_percent) for x in value[:12]), *rest]
+            [*(format_value(x, in_percent) for x in value[:12]), *rest]
         )
     if isinstance(value, int | float):
         text = f"{value * (100 if in_percent else 1):,.10g}" + "%" * in_percent

@@ -22,7 +22,7 @@ from mgjax.engine.model import Model
 from mgjax.results.bill import export_earnings
 from mgjax.results.result import Result
 from mgjax.series.year import Values
-from mgjax.study.schema.finance import Loan
+from mgjax.study.schema.settings import Loan
 from mgjax.study.study import Study
 
 RUNNING = ["om", "fuel", "grid", "carbon", "incentives"]

@@ -16,7 +16,7 @@ from mgjax.dispatch import backup
 from mgjax.economics.returns import every_irr
 from mgjax.engine.exact import Outcome
 from mgjax.errors import Note, with_code
-from mgjax.report.words import told_apart
+from mgjax.report.words import format_distinctly
 from mgjax.results.finance import (
     after_tax,
 )
@@ -132,7 +132,7 @@ def _constraint_notes(study: Study, design: Mapping[str, float], outcome: Outcom
     missed = [key for key in study.limits if found.excesses[key] > 0]
     for key in missed:
         mend = _advice_on_limit(key, study, outcome) or "Loosen it, or widen a range"
-        value, limit = told_apart(float(found.measures[key]), study.limits[key])
+        value, limit = format_distinctly(float(found.measures[key]), study.limits[key])
         yield f"The design misses {key}, with {value} against {limit}. {mend}."
     if missed and full:
         yield f"These are at the max of their range, which may be too low: {', '.join(full)}."

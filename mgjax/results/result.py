@@ -66,7 +66,7 @@ class Result(ResultData):
         return f"Result(feasible={self.feasible}, npc={self.npc:.2f}, design={{{design}}})"
 
     def _repr_html_(self) -> str:
-        return notebook.of_result(self)
+        return notebook.result_html(self)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -95,4 +95,4 @@ class Comparison(ComparisonData):
         return f"Comparison({', '.join(self.summary.index)})"
 
     def _repr_html_(self) -> str:
-        return notebook.of_comparison(self)
+        return notebook.comparison_html(self)

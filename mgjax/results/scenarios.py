@@ -14,7 +14,7 @@ from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 from mgjax.errors import with_code
 from mgjax.results.result import Result
-from mgjax.study.schema.uncertainty import Uncertainty
+from mgjax.study.schema.settings import Uncertainty
 from mgjax.study.study import Study
 
 _P95 = NormalDist().inv_cdf(0.95)

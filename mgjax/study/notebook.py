@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 from mgjax.components.base import Component
-from mgjax.html_tables import paragraph, section, table
+from mgjax.report.notebook import paragraph, section, table
 from mgjax.study.schema.settings import Settings
 
 _Bounds = Mapping[str, tuple[float, float]]

@@ -15,8 +15,8 @@ from mgjax.series.units import WEATHER
 from mgjax.series.year import HOURS, STEP_OF_HOUR, Values, mean_days_of
 from mgjax.study.loading.entries import History, Year
 from mgjax.study.loading.gather import Fetched, used_series
+from mgjax.study.schema.settings import Uncertainty
 from mgjax.study.schema.spec import Spec
-from mgjax.study.schema.uncertainty import Uncertainty
 from mgjax.uncertainty.reduction import MOST_COMBINATIONS
 
 _ENOUGH_SAMPLES = 10  # samples of an hour to fit it by

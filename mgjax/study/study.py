@@ -43,9 +43,8 @@ from mgjax.study.scenarios import (
 from mgjax.study.schema.formats import migrate
 from mgjax.study.schema.notes import finance_notes, project_year_notes, series_notes, settings_notes
 from mgjax.study.schema.parsing import parse
-from mgjax.study.schema.settings import Settings
+from mgjax.study.schema.settings import Settings, Uncertainty
 from mgjax.study.schema.spec import Spec
-from mgjax.study.schema.uncertainty import Uncertainty
 
 
 class ScenarioSet(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mgjax.errors import InputError, Problem, bad_input, suggest
-from mgjax.schema import LARGEST, shown
+from mgjax.schema import LARGEST, quote_value
 from mgjax.tariffs.rates import (
     MONTH_DAYS,
     DemandCharge,
@@ -75,7 +75,7 @@ def _tier(fields: Fields, path: str, keys: dict[str, Any], last: bool) -> Tier:
     """One tier of a rate structure, with its `max` as its limit, whatever the unit."""
     known = ("rate", "adj", "max", "unit", "sell")
     for key in keys.keys() - known:
-        raise fields.fault(path, f"has the unknown key {shown(key)}", suggest(key, known))
+        raise fields.fault(path, f"has the unknown key {quote_value(key)}", suggest(key, known))
     if not keys.keys() & {"rate", "adj", "sell", "max"}:
         raise fields.fault(f"{path}.rate", "is missing", "Add it, even if it is 0.")
     rate, adj, sell = (

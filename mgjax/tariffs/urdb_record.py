@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mgjax.errors import InputError, bad_input
-from mgjax.schema import LARGEST, shown
+from mgjax.schema import LARGEST, quote_value
 from mgjax.text import decode
 
 _MOST_BYTES = 50_000_000
@@ -74,7 +74,7 @@ def _json_object(pairs: list[tuple[str, Any]]) -> Any:
     table: dict[str, Any] = {}
     for key, value in pairs:
         if table.setdefault(key, value) != value and value == value:  # a NaN is refused later
-            raise ValueError(f"{shown(key)} is given twice")
+            raise ValueError(f"{quote_value(key)} is given twice")
     if len(pairs) == 1 and pairs[0][0] in ("$numberInt", "$numberLong", "$numberDouble"):
         return float(pairs[0][1])
     return pairs[0][1] if list(table) in (["$oid"], ["$date"]) else table
@@ -112,11 +112,11 @@ def one_record(data: Any, label: str | None, place: str) -> tuple[Mapping[str, A
     """The tariff in an API answer, a list of records or a REopt scenario; and notes on that."""
     notes = []
     if isinstance(data, Mapping) and "error" in data:
-        raise bad_input(place, f"holds an error from the API: {shown(data['error'])}", _MEND)
+        raise bad_input(place, f"holds an error from the API: {quote_value(data['error'])}", _MEND)
     if isinstance(data, Mapping):
         data = data.get("ElectricTariff", data)
     if isinstance(data, Mapping) and "urdb_response" in data:
-        if others := [shown(key) for key in data if key != "urdb_response"]:
+        if others := [quote_value(key) for key in data if key != "urdb_response"]:
             notes.append(f"WARNING: REopt's {', '.join(others)} beside urdb_response is left out.")
         data = data["urdb_response"]
     if isinstance(data, Mapping):
@@ -125,8 +125,10 @@ def one_record(data: Any, label: str | None, place: str) -> tuple[Mapping[str, A
         raise bad_input(place, "holds no tariff", _MEND)
     chosen = [record for record in data if label in (None, _label(record))]
     if len(chosen) != 1:
-        names = (f"{_label(x)} ({shown(x.get('name', x.get('rateName')))})" for x in data[:5])
-        message = f"holds {len(chosen)} tariffs" + f" with the label {shown(label)}" * bool(label)
+        names = (f"{_label(x)} ({quote_value(x.get('name', x.get('rateName')))})" for x in data[:5])
+        message = f"holds {len(chosen)} tariffs" + f" with the label {quote_value(label)}" * bool(
+            label
+        )
         mend = f'Choose one with tariff = {{ file = "...", label = "..." }}: {", ".join(names)}'
         raise bad_input(place, message, mend + (", ..." if len(data) > 5 else "."))
     return chosen[0], notes
@@ -163,7 +165,7 @@ class Fields:
             if value is None or (isinstance(value, str | list) and not value):
                 continue
             if self.values.setdefault(name := api_name(key), value) != value and name in self.spelt:
-                raise self.fault(name, f"differs from {shown(key)}", "Keep one of them.")
+                raise self.fault(name, f"differs from {quote_value(key)}", "Keep one of them.")
             self.spelt[name] = key
         self.unread = dict.fromkeys(self.values)
 
@@ -192,10 +194,10 @@ class Fields:
         """`value` as a number within a range."""
         if isinstance(value, bool) or not isinstance(value, Real):
             mend = "Write a number, with no quotes, unit or separators."
-            raise self.fault(path, f"{shown(value)} is not a number", mend)
+            raise self.fault(path, f"{quote_value(value)} is not a number", mend)
         if not least <= value <= most:  # type: ignore[operator]
             mend = f"Use a number from {least:g} to {most:g}."
-            raise self.fault(path, f"{shown(value)} is out of range", mend)
+            raise self.fault(path, f"{quote_value(value)} is out of range", mend)
         return float(value)
 
     def number(self, name: str, least: float = -LARGEST, most: float = LARGEST) -> float:
@@ -229,7 +231,7 @@ class Fields:
         for words, meaning in choices.items():
             if "".join(str(value).lower().split()) == "".join(words.lower().split()):
                 return meaning
-        message = f"{shown(value)} is not one of its choices"
+        message = f"{quote_value(value)} is not one of its choices"
         raise self.fault(path, message, f"Use one of: {', '.join(choices)}.")
 
     def scope_notes(self) -> Iterator[str]:
@@ -251,6 +253,6 @@ class Fields:
             if name not in _NO_CHARGE.split() and _says_something(value := self.values[name]):
                 what = _UNTREATED.get(name, "a field that mgjax does not know or cannot use here")
                 yield (
-                    f"WARNING: the bill leaves out {shown(self.spelt[name])}, {what}: "
-                    f"{shown(value)}."
+                    f"WARNING: the bill leaves out {quote_value(self.spelt[name])}, {what}: "
+                    f"{quote_value(value)}."
                 )

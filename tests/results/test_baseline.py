@@ -7,7 +7,7 @@ from systems import HOURS, SUN, study
 import mgjax
 from mgjax.analysis import baseline_sizing
 from mgjax.engine import model
-from mgjax.report.finance import lines
+from mgjax.report.finance import returns_lines
 from mgjax.results.baseline import existing_sizes, stranded_notes
 
 pytestmark = pytest.mark.side_runs(False)
@@ -74,7 +74,7 @@ def test_an_existing_plant_earns_nothing_against_itself():
     assert found["design"] == {"old": 40, "new": 20}
     assert found["npc"] == result.npc
     assert (found["returns"]["npv"], found["returns"]["irr"]) == (0, None)
-    assert "the same in every year" in " ".join(lines(result))
+    assert "the same in every year" in " ".join(returns_lines(result))
 
     earlier = mgjax.simulate(village(plant, {"size": 20}, format=1), {"pv": 0})
     assert earlier.finance["baseline"]["design"] == {"old": LOAD.max()}

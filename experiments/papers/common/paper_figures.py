@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import mgjax
 from mgjax.report.charts import colours
-from mgjax.report.plots.canvas import SMALL, canvas, heading, legend, measured
+from mgjax.report.figures import SMALL, add_legend, figure_with_axes, label_value_axis, set_heading
 
 _MONTHS = list(calendar.month_abbr)[1:]
 
@@ -17,7 +17,7 @@ _MONTHS = list(calendar.month_abbr)[1:]
 def mean_days(series: Mapping[str, pd.Series], one_scale: bool = False) -> Figure:
     """Each hourly series by month and hour of the day, under its title."""
     rows = (len(series) + 1) // 2
-    figure, panels = canvas(2.3 * rows, rows, columns=2)
+    figure, panels = figure_with_axes(2.3 * rows, rows, columns=2)
     grids = {x: one.groupby([one.index.month, one.index.hour]).mean() for x, one in series.items()}
     scale = (0, max(grid.max() for grid in grids.values())) if one_scale else None
     for axes, (title, grid) in zip(panels, grids.items(), strict=False):
@@ -25,7 +25,7 @@ def mean_days(series: Mapping[str, pd.Series], one_scale: bool = False) -> Figur
         figure.colorbar(image, ax=axes).ax.tick_params(labelsize=SMALL)
         axes.set_yticks(range(0, 12, 2), _MONTHS[::2])
         axes.set_xticks(range(0, 25, 6), [f"{hour}:00" for hour in range(0, 25, 6)])
-        heading(axes, title)
+        set_heading(axes, title)
     for spare in panels[len(series) :]:
         spare.remove()
     return figure
@@ -33,14 +33,14 @@ def mean_days(series: Mapping[str, pd.Series], one_scale: bool = False) -> Figur
 
 def battery_swings(results: Mapping[str, mgjax.Result]) -> Figure:
     """The change in the battery's energy in each hour of the day (Totarabank, figure 12)."""
-    figure, panels = canvas(2.3 * len(results), len(results), sharey=True)
+    figure, panels = figure_with_axes(2.3 * len(results), len(results), sharey=True)
     for axes, (title, result) in zip(panels, results.items(), strict=True):
         change = result.hourly["level"].diff().dropna()
         by_hour = [hour.to_numpy() for _, hour in change.groupby(change.index.hour)]
         axes.boxplot(by_hour, positions=range(24), whis=(0, 100), manage_ticks=False)
         axes.set_xticks(range(0, 24, 3), [f"{hour}:00" for hour in range(0, 24, 3)])
-        measured(axes, "kWh gained")
-        heading(axes, title)
+        label_value_axis(axes, "kWh gained")
+        set_heading(axes, title)
     return figure
 
 
@@ -55,7 +55,7 @@ def extreme_days(result: mgjax.Result) -> Figure:
         "grid": (hourly["imported"] - hourly["exported"], colours.INDIGO),
         "load": (-hourly["load"], colours.GREY),
     }
-    figure, panels = canvas(5, 2)
+    figure, panels = figure_with_axes(5, 2)
     days = {"Least": net.idxmin(), "Greatest": net.idxmax()}
     for axes, (word, day) in zip(panels, days.items(), strict=True):
         today = hourly.index.normalize() == day
@@ -67,19 +67,19 @@ def extreme_days(result: mgjax.Result) -> Figure:
             above, below = above + power.clip(min=0), below + power.clip(max=0)
             entries.append((bars, label))
         axes.set_xticks(range(0, 25, 3), [f"{hour}:00" for hour in range(0, 25, 3)])
-        measured(axes, "kW into the buses")
-        heading(axes, f"{word} net demand: {day.day} {day:%B}")
+        label_value_axis(axes, "kW into the buses")
+        set_heading(axes, f"{word} net demand: {day.day} {day:%B}")
         prices = axes.twinx()
         line = prices.stairs(hourly["import_price"][today], baseline=None, color=colours.RED)
         prices.set_ylabel("price per kWh", fontsize=SMALL)
         prices.tick_params(labelsize=SMALL)
-    legend(figure, [*entries, (line, "price")])
+    add_legend(figure, [*entries, (line, "price")])
     return figure
 
 
 def cost_bars(costs: pd.DataFrame, currency: str) -> Figure:
     """A group of bars for each row, and a bar for each column. A gap is marked as infeasible."""
-    figure, (axes,) = canvas(0.8 + 0.2 * costs.size)
+    figure, (axes,) = figure_with_axes(0.8 + 0.2 * costs.size)
     height, entries = 0.8 / len(costs.columns), []
     for index, (label, column) in enumerate(costs.items()):
         places = np.arange(len(costs)) + height * (index + 0.5) - 0.4
@@ -90,14 +90,14 @@ def cost_bars(costs: pd.DataFrame, currency: str) -> Figure:
     axes.set_yticks(range(len(costs)), costs.index)
     axes.invert_yaxis()
     axes.margins(x=0.15)
-    measured(axes, f"NPC, {currency}", "x")
-    legend(figure, entries)
+    label_value_axis(axes, f"NPC, {currency}", "x")
+    add_legend(figure, entries)
     return figure
 
 
 def sensitivities(costs: Mapping[str, pd.DataFrame], currency: str) -> Figure:
     """A panel for each table of NPCs, by scale and by the input scaled (Hengam, figure 6)."""
-    figure, panels = canvas(3.2, columns=len(costs), sharey=True)
+    figure, panels = figure_with_axes(3.2, columns=len(costs), sharey=True)
     for axes, (title, table) in zip(panels, costs.items(), strict=True):
         entries = [
             (
@@ -107,7 +107,7 @@ def sensitivities(costs: Mapping[str, pd.DataFrame], currency: str) -> Figure:
             for n, (name, column) in enumerate(table.items())
         ]
         axes.set_xlabel("the input, % of its own level")
-        measured(axes, f"NPC, {currency}")
-        heading(axes, title)
-    legend(figure, entries)
+        label_value_axis(axes, f"NPC, {currency}")
+        set_heading(axes, title)
+    add_legend(figure, entries)
     return figure

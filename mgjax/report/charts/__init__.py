@@ -1,1 +1,1 @@
-"""What each chart shows, as plain data. `report/svg.py` and `report/plots/` both draw it."""
+"""What each chart shows, as plain data. `report/svg.py` and `report/figures.py` both draw it."""

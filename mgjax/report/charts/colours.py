@@ -12,7 +12,7 @@ LEVELS = ("#00224E", "#434E6C", "#7D7C78", "#BCAF6F", "#FEE838")  # from empty t
 
 
 def channels(colour: str) -> list[int]:
-    """Red, green and blue, from 0 to 255."""
+    """Split a colour into red, green and blue, from 0 to 255."""
     if not re.fullmatch("#[0-9a-fA-F]{6}", colour):  # a user's own component may name its colour
         from matplotlib.colors import to_hex
 
@@ -20,6 +20,6 @@ def channels(colour: str) -> list[int]:
     return list(bytes.fromhex(colour[1:]))
 
 
-def paler(colour: str, strength: float) -> str:
-    """`colour` mixed with white, so that a `strength` of 0 is white."""
+def lighten(colour: str, strength: float) -> str:
+    """Mix `colour` with white, so that a `strength` of 0 is white."""
     return "#" + bytes(round(255 - (255 - one) * strength) for one in channels(colour)).hex()

@@ -1,9 +1,12 @@
-"""Charts of a design's energy."""
+"""Charts of a design's energy, with its hours as layers of sources and uses."""
+
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mgjax.report.charts import colours, flows
+from mgjax.report.charts import colours
 from mgjax.report.charts.marks import (
     Area,
     Axis,
@@ -16,12 +19,83 @@ from mgjax.report.charts.marks import (
     columns,
 )
 from mgjax.report.data import ResultData, stores
-from mgjax.report.words import MONTHS, share, short, tenths
+from mgjax.report.words import MONTHS, share, shorten, tenths
 
 MONTH_AXIS = Axis(limits=(-0.6, 11.6), names=dict(enumerate(MONTHS)))
 _FIRST_DAYS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _WEEK = 168
-_STILL = "No energy flows in this design."
+_NO_FLOWS = "No energy flows in this design."
+
+
+class Layer(NamedTuple):
+    label: str
+    colour: str
+    power: np.ndarray  # kW in each hour
+
+
+def _hourly_sum(result: ResultData, *columns: str) -> np.ndarray:
+    """Add up hourly `columns`, leaving out any that the result lacks."""
+    hourly = result.hourly
+    return sum((hourly[x].to_numpy() for x in columns if x in hourly), np.zeros(len(hourly)))
+
+
+def _tint(colour: str, steps: int) -> str:
+    return colours.lighten(colour, 0.55**steps)
+
+
+def _layers(result: ResultData, role: str) -> list[Layer]:
+    """List the components' layers that have this `role`. A colour gets paler as it repeats."""
+    layers, seen = [], Counter[str]()
+    for shown in sorted(result.display["components"].values(), key=lambda one: one["order"]):
+        for layer in (one for one in shown["layers"] if one["role"] == role):
+            colour = _tint(shown["colour"], (seen[shown["colour"]] + (role == "use")) % 3)
+            layers.append(Layer(layer["label"], colour, _hourly_sum(result, layer["column"])))
+            seen[shown["colour"]] += 1
+    return layers
+
+
+def _nonzero_layers(layers: list[Layer]) -> list[Layer]:
+    return [layer for layer in layers if layer.power.max() > 1e-6]
+
+
+def _renewable_power(result: ResultData) -> np.ndarray:
+    return sum(
+        (layer.power for layer in _layers(result, "renewable")), _hourly_sum(result, "embedded")
+    )
+
+
+def _sources(result: ResultData) -> list[Layer]:
+    """List the sources of power, with shed and unmet load, so that they cover the demand."""
+    return _nonzero_layers(
+        [
+            *_layers(result, "renewable"),
+            Layer("embedded generation", _tint(colours.SAND, 1), _hourly_sum(result, "embedded")),
+            *_layers(result, "source"),
+            Layer("demand response", colours.INK, _hourly_sum(result, "reduced")),
+            Layer("unmet", colours.RED, _hourly_sum(result, "unmet", "ev_unmet")),
+        ]
+    )
+
+
+def _demands(result: ResultData) -> list[Layer]:
+    return _nonzero_layers(
+        [Layer("load", "#55606A", _hourly_sum(result, "load")), *_layers(result, "demand")]
+    )
+
+
+def _surpluses(result: ResultData) -> list[Layer]:
+    """List every use of power but the demand."""
+    dumped = Layer("dumped", colours.PALE, _hourly_sum(result, "dumped"))
+    return _nonzero_layers([*_layers(result, "use"), dumped])
+
+
+def _losses(result: ResultData) -> list[Layer]:
+    """What converters take between the sources and the uses."""
+    uses = sum(layer.power for layer in _demands(result) + _surpluses(result))
+    rest = sum((layer.power for layer in _sources(result)), _hourly_sum(result)) - uses
+    return _nonzero_layers(
+        [Layer("conversion losses", _tint(colours.OLIVE, 1), np.maximum(rest, 0))]
+    )
 
 
 def _date(day: int) -> str:
@@ -34,10 +108,10 @@ def _energy_unit(yearly_kwh: float) -> tuple[float, str]:
 
 
 def monthly_energy(result: ResultData) -> Chart:
-    above = flows.sources(result)
-    below = flows.demands(result) + flows.surpluses(result) + flows.losses(result)
+    above = _sources(result)
+    below = _demands(result) + _surpluses(result) + _losses(result)
     if not above:
-        return _STILL
+        return _NO_FLOWS
     scale, unit = _energy_unit(sum(layer.power.sum() for layer in above))
     layers = (
         (label, colour, sign * scale * np.add.reduceat(np.maximum(power, 0), _FIRST_DAYS * 24))
@@ -64,22 +138,22 @@ def _meter_gaps(load: np.ndarray) -> np.ndarray:
 
 
 def _extreme_weeks(result: ResultData) -> tuple[int, int]:
-    """The first days of the hardest and the easiest."""
+    """Find the first days of the hardest week and of the easiest."""
 
     def weekly(power: np.ndarray) -> np.ndarray:
         return sliding_window_view(power, _WEEK)[::24].sum(1).round(6)
 
-    lacking = weekly(flows.total(result, "load", "ev_load") - flows.renewable(result))
-    unmet = weekly(flows.total(result, "unmet", "ev_unmet"))
-    gaps = sliding_window_view(_meter_gaps(flows.total(result, "load")), 7).sum(1)
+    lacking = weekly(_hourly_sum(result, "load", "ev_load") - _renewable_power(result))
+    unmet = weekly(_hourly_sum(result, "unmet", "ev_unmet"))
+    gaps = sliding_window_view(_meter_gaps(_hourly_sum(result, "load")), 7).sum(1)
     return int(np.lexsort((lacking, unmet))[-1]), int(np.lexsort((lacking, unmet, gaps))[0])
 
 
 def weeks(result: ResultData) -> Chart:
-    above, below = flows.sources(result), flows.surpluses(result)
+    above, below = _sources(result), _surpluses(result)
     if not above:
-        return _STILL
-    time, demand = np.arange(_WEEK) + 0.5, flows.total(result, "load", "ev_load")
+        return _NO_FLOWS
+    time, demand = np.arange(_WEEK) + 0.5, _hourly_sum(result, "load", "ev_load")
     panels = []
     for word, day in zip(("Hardest", "Easiest"), _extreme_weeks(result), strict=True):
         hours = slice(24 * day, 24 * day + _WEEK)
@@ -92,7 +166,7 @@ def weeks(result: ResultData) -> Chart:
                 marks.append(Area(time, base, top, colour, label * last))
                 base = top
         marks += Rule("y", 0), Line(time, demand[hours], colours.INK, "demand" * last)
-        unmet = flows.total(result, "unmet", "ev_unmet")[hours].sum()
+        unmet = _hourly_sum(result, "unmet", "ev_unmet")[hours].sum()
         remark = f", with {tenths(unmet)} kWh unmet" if unmet >= 0.05 else ""
         dates = {24 * n: _date(day + n) for n in range(7)}
         x = Axis(limits=(0, _WEEK), names=dates, names_follow=True)
@@ -108,7 +182,7 @@ def storage(result: ResultData) -> Chart:
     for name, column in stores(result).items():
         size = result.design[name]
         levels = Levels(100 * result.hourly[column].to_numpy().reshape(-1, 24).T / size)
-        heading = f"{short(name)}, {tenths(size)} {result.operation[name]['unit']}"
+        heading = f"{shorten(name)}, {tenths(size)} {result.operation[name]['unit']}"
         panels.append(Panel([levels], x, y, 1.6, heading))
     return panels or "This design has no storage."
 

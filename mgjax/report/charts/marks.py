@@ -1,5 +1,6 @@
-"""The parts of a chart. Positions are in the units of the axes."""
+"""The parts of a chart, and the limits and ticks of its axes. Positions are in the axes' units."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -41,7 +42,7 @@ class Boxes(NamedTuple):
     label: str = ""
 
     def sides(self) -> np.ndarray:
-        """[boxes, 4]"""
+        """Return each box's left, right, bottom and top, as [boxes, 4]."""
         return np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, self[:4]))).astype(float)
 
 
@@ -100,7 +101,7 @@ Chart = list[Panel] | str
 
 
 def rows_of(panels: Iterable[Panel]) -> list[list[Panel]]:
-    """The panels that stand side by side."""
+    """Group panels into rows, in which two of half width stand side by side."""
     rows: list[list[Panel]] = []
     for panel in panels:
         if panel.half and rows and len(rows[-1]) == 1 and rows[-1][0].half:
@@ -116,8 +117,8 @@ def nth_style(index: int) -> dict[str, Any]:
     return {"colour": CYCLE[place], "dash": ("-", "--", ":")[lap % 3]}
 
 
-def stacked(layers: Iterable[tuple[str, str, Any]]) -> Iterator[tuple[Any, Any, str, str]]:
-    """Each (label, colour, values) as (start, end, colour, label). Negatives stack downwards."""
+def stack_layers(layers: Iterable[tuple[str, str, Any]]) -> Iterator[tuple[Any, Any, str, str]]:
+    """Stack (label, colour, values) as (start, end, colour, label). Negatives go downwards."""
     below: Any = 0.0
     above: Any = 0.0
     for label, colour, values in layers:
@@ -130,9 +131,54 @@ def stacked(layers: Iterable[tuple[str, str, Any]]) -> Iterator[tuple[Any, Any, 
 def columns(x: Any, layers: Iterable[tuple[str, str, Any]]) -> list[Boxes]:
     """Stacked upright bars at `x`."""
     x = np.asarray(x)
-    return [Boxes(x - 0.36, x + 0.36, *layer) for layer in stacked(layers)]
+    return [Boxes(x - 0.36, x + 0.36, *layer) for layer in stack_layers(layers)]
 
 
 def row_axis(names: Sequence[str]) -> Axis:
-    """For bars that lie down, with the first at the top."""
+    """Make the axis that names horizontal bars, with the first at the top."""
     return Axis(limits=(len(names) - 0.4, -0.6), names=dict(enumerate(names)))
+
+
+def _positions(panel: Panel, axis: str) -> Iterator[Any]:
+    for mark in panel.marks:
+        if isinstance(mark, Line):
+            yield getattr(mark, axis)
+        elif isinstance(mark, Area):
+            yield from (mark.x,) if axis == "x" else (mark.low, mark.high)
+        elif isinstance(mark, Boxes):
+            yield from mark[:2] if axis == "x" else mark[2:4]
+        elif isinstance(mark, Rule) and mark.axis == axis:
+            yield mark.at
+
+
+def limits_of(panel: Panel, axis: str) -> tuple[float, float]:
+    """Find the ends of a panel's "x" or "y" axis. Marks on one side of zero may touch it."""
+    if limits := getattr(panel, axis).limits:
+        return limits
+    values = np.concatenate([[], *(np.asarray(x, float).ravel() for x in _positions(panel, axis))])
+    if not (values := values[np.isfinite(values)]).any():
+        return 0.0, 1.0
+    low, high = float(values.min()), float(values.max())
+    if high - low < 1e-4 * abs(high):  # or the axis would magnify rounding error
+        return low - 0.01 * abs(low), high + 0.01 * abs(high)
+    margin, touches = 0.05 * (high - low), axis == "y"
+    return low - margin * (low != 0 or not touches), high + margin * (high != 0 or not touches)
+
+
+def tick_text(value: float, _position: Any = None) -> str:
+    return f"{round(value, 12) + 0.0:,.12g}".replace("-", "\N{MINUS SIGN}")
+
+
+def ticks_of(axis: Axis, limits: tuple[float, float], most: int) -> dict[Any, str]:
+    """The text at each position: the axis's names, or about `most` round numbers."""
+    if axis.names is not None:
+        return dict(axis.names)
+    low, high = sorted(limits)
+    least = max((high - low) / most, float(axis.numbers == "whole"))
+    unit = 10.0 ** math.floor(math.log10(least))
+    steps = (1, 2, 5, 10) if axis.numbers == "whole" else (1, 2, 2.5, 5, 10)
+    step = next(unit * one for one in steps if unit * one >= least * (1 - 1e-9))
+    places = step * np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    if axis.numbers == "percent":
+        return {place: f"{tick_text(100 * place)}%" for place in places}
+    return {place: tick_text(place) for place in places}

@@ -12,12 +12,12 @@ from mgjax.report.charts.marks import (
     Mark,
     Panel,
     Rule,
+    limits_of,
     nth_style,
     row_axis,
 )
-from mgjax.report.charts.scales import limits_of
 from mgjax.report.data import ComparisonData, ResultData
-from mgjax.report.words import in_money, short
+from mgjax.report.words import in_money, shorten
 
 
 def convergence(result: ResultData) -> Chart:
@@ -45,13 +45,13 @@ def convergence(result: ResultData) -> Chart:
     return [Panel(marks, x, y._replace(limits=(low, high)), 2)]
 
 
-def _ends(found: ComparisonData, measure: str, axis: Axis) -> Panel:
+def _final_values_panel(found: ComparisonData, measure: str, axis: Axis) -> Panel:
     names, marks = [], []
     for row, name in enumerate(found.summary.index):
         runs = found.runs[found.runs["algorithm"] == name]
         values = runs.loc[runs["feasible"] | (measure == "violation"), measure]
         lost = len(runs) - len(values)
-        names.append(short(name) + f" ({lost} infeasible)" * bool(lost))
+        names.append(shorten(name) + f" ({lost} infeasible)" * bool(lost))
         if len(values):
             heights = row + np.linspace(-0.2, 0.2, len(values))
             marks.append(Line(values, heights, nth_style(row)["colour"], dash="", marker="o"))
@@ -60,7 +60,7 @@ def _ends(found: ComparisonData, measure: str, axis: Axis) -> Panel:
     return Panel(marks, axis, row_axis(names), 0.7 + 0.26 * len(names), heading)
 
 
-def _medians(found: ComparisonData, measure: str, axis: Axis) -> Panel:
+def _median_curves_panel(found: ComparisonData, measure: str, axis: Axis) -> Panel:
     curves = found.convergence
     values = curves[measure].where((curves["violation"] == 0) | (measure == "violation"), np.inf)
     medians = values.groupby([curves["algorithm"], curves["evaluations"]]).median()
@@ -82,4 +82,4 @@ def comparison(found: ComparisonData) -> Chart:
     currency = found.provenance["study"]["project"]["currency"]
     label = in_money("net present cost", currency) if measure == "npc" else "constraint violation"
     axis = Axis(label, ruled=True)
-    return [_ends(found, measure, axis), _medians(found, measure, axis)]
+    return [_final_values_panel(found, measure, axis), _median_curves_panel(found, measure, axis)]

@@ -14,7 +14,7 @@ Declared = Mapping[str, Component | None]  # `None` stands for a table that coul
 _MOST_GROWTH = 1e4
 
 
-def _among_components(spec: Spec, declared: Declared) -> Iterator[Problem]:
+def _component_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
     if not declared:
         yield Problem("components", "there are none", "Add a table such as [components.pv].")
     whole = None not in declared.values()  # a faulty table may be the one that seems to be missing
@@ -34,7 +34,7 @@ def _among_components(spec: Spec, declared: Declared) -> Iterator[Problem]:
         yield from part.clashes(Context(name, spec.components), declared)
 
 
-def _beyond_the_strategy(spec: Spec) -> Iterator[Problem]:
+def _strategy_problems(spec: Spec) -> Iterator[Problem]:
     places = [f"components.{key}" for key in spec.strategy.refusals(spec.components)]
     if spec.settings.demand_response.market != "none" and not spec.strategy.runs_the_market:
         places.append("demand_response.market")
@@ -46,8 +46,8 @@ def _beyond_the_strategy(spec: Spec) -> Iterator[Problem]:
             yield Problem(place, message, 'Remove it, or use "greedy".')
 
 
-def _beyond_the_years(spec: Spec) -> Iterator[Problem]:
-    """What does not go with many years, or with the reduced one."""
+def _scenario_and_mean_day_problems(spec: Spec) -> Iterator[Problem]:
+    """Yield the keys that cannot go with several scenarios, or with a year of mean days."""
     years = spec.settings.uncertainty
     for name, part in spec.components.items():
         if getattr(part, "follow_peak", False) and years and years.objective != "per-scenario":
@@ -145,10 +145,10 @@ def _later_year_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
 
 
 def clashes(spec: Spec, declared: Declared) -> Iterator[Problem]:
-    """Every one. `declared` has each component's table."""
-    yield from _beyond_the_strategy(spec)
-    yield from _among_components(spec, declared)
-    yield from _beyond_the_years(spec)
+    """Yield every fault that involves two tables. `declared` has each component's table."""
+    yield from _strategy_problems(spec)
+    yield from _component_problems(spec, declared)
+    yield from _scenario_and_mean_day_problems(spec)
     yield from _size_limit_problems(spec, declared)
     yield from _market_problems(spec, declared)
     yield from _baseline_problems(spec, declared)

@@ -67,7 +67,7 @@ class DemandResponse(Table):
         return int((self.incentive_max - self.incentive_min) / self.incentive_step + 1 + 1e-9)
 
     def incentives(self) -> Values:
-        """Those that the operator may post."""
+        """List the incentives that the operator may post."""
         if self.market == "fixed" and self.incentive != "daily":
             return np.array([self.incentive])
         return (self.incentive_min + self.incentive_step * np.arange(self._count)).round(12)

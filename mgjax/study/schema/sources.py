@@ -104,7 +104,7 @@ class Source(Table):
 
     @property
     def is_mean(self) -> bool:
-        """Whether it stands for the hour-by-hour mean of its years."""
+        """Whether the series is the hour-by-hour mean of its years."""
         return self.year == "mean"
 
     @property
@@ -138,7 +138,7 @@ class Source(Table):
             yield Problem(f"{place}.offset", "cannot apply to all of the weather", mend)
 
     def adjusted(self, values: Values, name: str, quantity: str) -> Values:
-        """`values` of the series `name`, times `scale` and plus `offset`.
+        """Multiply the `values` of the series `name` by `scale`, and add `offset`.
 
         `quantity` is the entry's, and may be "weather". An offset takes no flow or speed below 0.
         """

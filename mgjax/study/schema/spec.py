@@ -8,7 +8,6 @@ from mgjax.registry import Registered
 from mgjax.schema import Table
 from mgjax.study.loading.study_file import Tables
 from mgjax.study.schema.measures import Measure
-from mgjax.study.schema.ranges import SearchedKey
 from mgjax.study.schema.settings import Settings, size_limit_key
 from mgjax.study.schema.sources import Source
 from mgjax.study.schema.strategies import Greedy, Strategy
@@ -16,6 +15,15 @@ from mgjax.study.schema.strategies import Greedy, Strategy
 T = TypeVar("T", bound=Table)
 
 _OF_COMPONENTS = ("ev_elf_max", "hydrogen_lpsp_max")  # in force only if a component asks
+
+
+class SearchedKey(NamedTuple):
+    """A component's key that is given a range to search. A design names it "COMPONENT.key"."""
+
+    component: str
+    key: str
+    min: float
+    max: float
 
 
 class Spec(NamedTuple):
@@ -30,7 +38,7 @@ class Spec(NamedTuple):
 
     @property
     def strategy(self) -> Strategy:
-        """The one that is chosen."""
+        """The dispatch strategy that the study chooses."""
         return self.strategies.get(self.settings.dispatch.strategy) or Greedy()
 
     def of_type(self, kind: type[T]) -> dict[str, T]:
@@ -71,7 +79,7 @@ class Spec(NamedTuple):
         return tables
 
     def extensions(self) -> dict[str, str]:
-        """A hash of the code of each of a user's own classes that it uses, by the class's name."""
+        """Hash the code of each of a user's own classes in the study, by the class's name."""
         used: list[Registered] = [*self.components.values(), self.strategy, *self.measures.values()]
         return {type(one).__name__: one.code_digest for one in used if one.code_digest}
 

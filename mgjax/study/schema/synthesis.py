@@ -62,7 +62,7 @@ class KnownHour(Table):
 
     @property
     def hour(self) -> int:
-        """Its place in the year."""
+        """The hour of the year, counted from 0."""
         return STAMPS.searchsorted(datetime.strptime(f"2001-{self.time}", "%Y-%m-%d %H:00"))
 
     def conflicts(self) -> Iterator[Problem]:
@@ -84,7 +84,7 @@ class Recipe(Table):
     _year: int = 0
 
     def parts(self) -> list[str | None]:
-        """What a known hour may be `of`."""
+        """List the parts of the series that a known hour may be `of`."""
         return [None]
 
     def conflicts(self) -> Iterator[Problem]:
@@ -108,18 +108,18 @@ class Recipe(Table):
         return other
 
     def random(self, name: str) -> np.random.Generator:
-        """A stream of its own for each series, so that two with one seed are unrelated."""
+        """Seed a stream for the series `name`, so that two series with one seed are unrelated."""
         return np.random.default_rng([self.seed, crc32(name.encode()), self._year])
 
-    def swing(self, name: str) -> Values:
+    def monthly_factors(self, name: str) -> Values:
         """What this year multiplies each month's mean by. The first year has the stated means."""
         spread = self.year_noise * (self._year > 0)
         return np.exp(spread * self.random(f"{name} by month").standard_normal(12) - spread**2 / 2)
 
-    def bent(
+    def meet_known_hours(
         self, name: str, values: Values, part: str | None = None, most: Values | None = None
     ) -> Values:
-        """`values` made to pass through this year's share of each known hour of `part`."""
+        """Bend `values` to pass through this year's value at each known hour of `part`."""
         targets = {}
         for known in (one for one in self.known_hours if one.of == part):
             random = np.random.default_rng([self.seed, crc32(f"{part or name} known".encode())])
@@ -138,7 +138,7 @@ class Recipe(Table):
         return values
 
     def make(self, name: str, place: Place | None) -> Mapping[str, Values]:
-        """The series that it makes, by name."""
+        """Generate the recipe's series, by name."""
         raise NotImplementedError
 
 
@@ -166,16 +166,16 @@ class Weather(Recipe):
         if self.temperature is not None:
             swings = self.temperature_range, self.temperature_spread
             air = synthetic.temperature(self.random("temp_air"), self.temperature, *swings)
-            made["temp_air"] = self.bent(name, air, "temp_air")
+            made["temp_air"] = self.meet_known_hours(name, air, "temp_air")
         if self.wind_speed is not None:
             wind = synthetic.wind(
                 self.random("wind_speed"),
-                self.swing("wind_speed") * self.wind_speed,
+                self.monthly_factors("wind_speed") * self.wind_speed,
                 self.weibull_shape,
                 self.wind_memory_hours,
                 self.wind_peak_hour,
             )
-            made["wind_speed"] = self.bent(name, wind, "wind_speed")
+            made["wind_speed"] = self.meet_known_hours(name, wind, "wind_speed")
         return made
 
     def _sunshine(self, name: str, irradiation: Monthly, place: Place | None) -> dict[str, Values]:
@@ -189,11 +189,11 @@ class Weather(Recipe):
                 f"{STAMPS[month * 744]:%B} has more than a clear sky gives, {most[month]:.2f}",
                 "Give kWh/m² a day, from January, and check the sign of the latitude.",
             )
-        means = np.minimum(self.swing("ghi") * irradiation, most + 1e-9)
+        means = np.minimum(self.monthly_factors("ghi") * irradiation, most + 1e-9)
         clouds = self.cloud_memory_hours, self.cloud_spread
         ghi = synthetic.sunshine(self.random("ghi"), place, means, *clouds)
         if self.known_hours:
-            ghi = self.bent(name, ghi, "ghi", synthetic.clear_sky(place))
+            ghi = self.meet_known_hours(name, ghi, "ghi", synthetic.clear_sky(place))
         dni, dhi = split_irradiance(place, ghi)
         return {"ghi": ghi, "dni": dni, "dhi": dhi}
 
@@ -206,9 +206,9 @@ class River(Recipe):
     recession_days: Positive = Key(4.0, "recession", "days")
 
     def make(self, name: str, place: Place | None) -> Mapping[str, Values]:
-        random, means = self.random(name), self.swing(name) * self.mean
+        random, means = self.random(name), self.monthly_factors(name) * self.mean
         flow = synthetic.river(random, means, self.base_share, self.recession_days)
-        return {name: self.bent(name, flow)}
+        return {name: self.meet_known_hours(name, flow)}
 
 
 class Shaped(Recipe):
@@ -227,22 +227,22 @@ class Shaped(Recipe):
             mend = "Give each month some weight above zero. To empty a month, set monthly to 0."
             yield Problem("daily", "is zero throughout a month", mend)
 
-    def shaped_profile(self, name: str, mean: float) -> Values:
-        """This year, before its months swing and its known hours are met."""
+    def hourly_shape(self, name: str, mean: float) -> Values:
+        """Generate this year's hours, before its monthly factors and its known hours apply."""
         daily = synthetic.DAILY_SHAPES[self.daily] if isinstance(self.daily, str) else self.daily
         noise = self.day_noise, self.hour_noise, self.memory_hours
         return synthetic.shaped_profile(self.random(name), mean, daily, self.monthly, *noise)
 
     def with_mean(self, name: str, mean: float) -> Mapping[str, Values]:
         return {
-            name: self.bent(
-                name, self.shaped_profile(name, mean) * self.swing(name)[STAMPS.month - 1]
+            name: self.meet_known_hours(
+                name, self.hourly_shape(name, mean) * self.monthly_factors(name)[STAMPS.month - 1]
             )
         }
 
 
 @lru_cache(maxsize=2)  # the chain takes as long for one year as for all
-def _regenerated(first: bytes, count: int, seed: int) -> Values:
+def _markov_years(first: bytes, count: int, seed: int) -> Values:
     return uncertainty.markov_years(np.frombuffer(first), count, np.random.default_rng(seed))
 
 
@@ -252,11 +252,11 @@ class Load(Shaped):
     daily_energy: Amount = Key(..., "energy a day", "kWh", hint="It is the mean kWh a day.")
     later_years: Literal["afresh", "markov"] = "afresh"
 
-    def shaped_profile(self, name: str, mean: float) -> Values:
+    def hourly_shape(self, name: str, mean: float) -> Values:
         if self.later_years == "afresh" or self._year == 0:
-            return super().shaped_profile(name, mean)
-        first = self.of_year(0).shaped_profile(name, mean)
-        return _regenerated(first.tobytes(), self.years - 1, self.seed)[self._year - 1]
+            return super().hourly_shape(name, mean)
+        first = self.of_year(0).hourly_shape(name, mean)
+        return _markov_years(first.tobytes(), self.years - 1, self.seed)[self._year - 1]
 
     def make(self, name: str, place: Place | None) -> Mapping[str, Values]:
         return self.with_mean(name, self.daily_energy / 24)

@@ -1,1 +1,0 @@
-"""Drawing with matplotlib. `mgjax.plots` has the public functions."""
