@@ -12,7 +12,7 @@ import pytest
 
 import mgjax
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SMALL_SEARCH = {"population": 16, "iterations": 10, "polish": False}
 
 pytestmark = pytest.mark.side_runs(False)

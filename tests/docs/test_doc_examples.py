@@ -11,7 +11,7 @@ import pytest
 
 import mgjax
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 PAGES = """study-file input-data file-formats calendars model generators backup tariffs
     optimal-dispatch finance project-years uncertainty hydrogen demand-response"""
 

@@ -262,7 +262,7 @@ def test_two_keys_give_maps_and_every_slices_sizes(result):
 
 
 def test_release_1s_result_is_compared_with_its_baseline_as_far_as_it_can_be(tmp_path):
-    saved = Path(__file__).parent / "release_1" / "saved_result"
+    saved = Path(__file__).parents[1] / "release_1" / "saved_result"
     shutil.copy(saved / "result.json", tmp_path)
     (tmp_path / "hourly.csv").write_bytes(gzip.decompress((saved / "hourly.csv.gz").read_bytes()))
     old = mgjax.load_result(tmp_path)

@@ -12,7 +12,7 @@ import mgjax
 from mgjax import components
 from mgjax.study.schema import formats, settings, sources
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.slow
