@@ -28,7 +28,6 @@ from mgjax.results.baseline import (
     sizes_on_site,
     stranded_notes,
 )
-from mgjax.results.notes import runs_extra_simulations
 from mgjax.results.result import Result
 from mgjax.results.scenarios import quantile
 from mgjax.search import Space
@@ -43,7 +42,7 @@ _MOST_KEPT = 256
 _found: dict[bytes, dict[str, float]] = {}  # as most points of a sweep have the same baseline
 
 
-def _model_at_sizes(study: Study, model: Model, sizes: Mapping[str, float]) -> Model:
+def _sized_model(study: Study, model: Model, sizes: Mapping[str, float]) -> Model:
     model = baseline_model(study, model)
     return replace(model, fixed={name: np.float64(sizes[name]) for name in model.fixed})
 
@@ -115,7 +114,7 @@ def _search_sizes(
 
     def exact(values: Designs) -> tuple[float, float]:
         design = dict(zip(study.variables, values.tolist(), strict=True))
-        years = (_model_at_sizes(study, model_of(year), sizes) for year in study.scenarios)
+        years = (_sized_model(study, model_of(year), sizes) for year in study.scenarios)
         each = [simulate_exactly(model, design).assessment for model in years]
         confidence = packing.risk_of(study)[2] if len(each) > 1 else 1.0
         missed = quantile([one.violation for one in each], study.probabilities, confidence)
@@ -156,9 +155,7 @@ def baseline_sizes(study: Study, design: Mapping[str, float]) -> dict[str, float
     units = np.asarray(Run.of(study).space.step) * np.isin(study.variables, free)
     lower, upper = np.transpose(ends)
     space = Space(lower, upper, units)
-    models = [
-        _model_at_sizes(study, searched_model(x, in_full=True), sizes) for x in study.scenarios
-    ]
+    models = [_sized_model(study, searched_model(x, in_full=True), sizes) for x in study.scenarios]
     if (key := _hash_problem(study, models, space)) not in _found:
         best = _search_sizes(study, models, space, sizes)
         if len(_found) == _MOST_KEPT:
@@ -190,7 +187,7 @@ def baseline_notes(study: Study, result: Result) -> Iterator[str]:
 
 def old_baseline_notes(study: Study, result: Result, design: Mapping[str, float]) -> Iterator[str]:
     """Warn of each old default of the baseline that moves its cost, or the saving, by over 1%."""
-    if not (result.finance["baseline"] and runs_extra_simulations()):
+    if not result.finance["baseline"]:
         return
     old = result.finance["baseline"]["npc"]
     # A saving of nothing must not make a rounding error matter.

@@ -39,11 +39,8 @@ def _cost_under(name: str, study: Study, design: Mapping[str, float]) -> dict[st
 
 def causal_costs(study: Study, design: Mapping[str, float]) -> dict[str, dict[str, Any]]:
     """Cost a design under greedy and day-ahead dispatch, if the study's own is optimal."""
-    if not runs_extra_simulations():
-        return {}
-    return {
-        name: _cost_under(name, study, design) for name in rivals_of(model_of(study.scenarios[0]))
-    }
+    rivals = rivals_of(model_of(study.scenarios[0])) if runs_extra_simulations() else ()
+    return {name: _cost_under(name, study, design) for name in rivals}
 
 
 def _only_foresight_shaves_peaks(study: Study, result: Result) -> bool:
@@ -52,9 +49,7 @@ def _only_foresight_shaves_peaks(study: Study, result: Result) -> bool:
     return bool(inputs.demand_rates and battery_works and inputs.import_cap is None)
 
 
-def with_costs_without_foresight(
-    study: Study, result: Result, design: Mapping[str, float]
-) -> Result:
+def with_foresight_check(study: Study, result: Result, design: Mapping[str, float]) -> Result:
     """Add to `result` its `without_foresight` and a note on that, if its dispatch is optimal."""
     if not (found := causal_costs(study, design)):
         return result
@@ -107,9 +102,8 @@ def _describe_trial(study: Study, trial: Mapping[str, Any], subject: str) -> str
             worst = (max if key.endswith("_max") else min)(row["constraints"][key] for row in rows)
             often = f" in {round(rate * count)} (at worst " if count > 1 else " ("
             misses.append(f"{key}{often}{' against '.join(format_distinctly(worst, limit))})")
-    costs = " to ".join(
-        dict.fromkeys(f"{pick(x['npc'] for x in rows):,.0f}" for pick in (min, max))
-    )
+    npcs = [row["npc"] for row in rows]
+    costs = " to ".join(dict.fromkeys(f"{npc:,.0f}" for npc in (min(npcs), max(npcs))))
     where = f"each of the {count} full years" if count > 1 else "the full year"
     verdict = f"misses {', '.join(misses)}" if misses else "meets every constraint"
     return means_note(study, f"Run through {where}, {subject} costs {costs} and {verdict}.")
@@ -130,9 +124,8 @@ def with_full_years(study: Study, result: Result, design: Mapping[str, float]) -
     """Add to `result` its `full_years` and a note on them, if it rests on means."""
     if (trial := full_years_of(study, design)) is None:
         return result
-    return replace(
-        result, full_years=trial, notes=[Note("full_years", trial["summary"]), *result.notes]
-    )
+    note = Note("full_years", trial["summary"])
+    return replace(result, full_years=trial, notes=[note, *result.notes])
 
 
 def _have_equal_models(one: Study, other: Study) -> bool:
@@ -147,13 +140,13 @@ def _years_alike(one: Study, other: Study) -> bool:
     return len({record.history.by_weekday for record in records if record}) < 2
 
 
-class _MeanFigures(NamedTuple):
+class _Means(NamedTuple):
     npc: float  # the mean over the scenarios, as are the measures
     feasible: bool  # in them all
     measures: dict[str, float]  # of the constraints in force
 
 
-def _mean_figures(study: Study, design: Mapping[str, float]) -> _MeanFigures:
+def _mean_figures(study: Study, design: Mapping[str, float]) -> _Means:
     each = [simulate_exactly(model_of(year), design).assessment for year in study.scenarios]
 
     def mean(values: list[Any]) -> float:
@@ -161,12 +154,10 @@ def _mean_figures(study: Study, design: Mapping[str, float]) -> _MeanFigures:
 
     measures = {key: mean([one.measures[key] for one in each]) for key in study.limits}
     feasible = all(one.violation == 0 for one in each)
-    return _MeanFigures(mean([one.npc for one in each]), feasible, measures)
+    return _Means(mean([one.npc for one in each]), feasible, measures)
 
 
-def _describe_change(
-    old: _MeanFigures, new: _MeanFigures, limits: Mapping[str, float]
-) -> str | None:
+def _describe_change(old: _Means, new: _Means, limits: Mapping[str, float]) -> str | None:
     """Say what the design would do under the new default, if that matters."""
     if new.feasible != old.feasible:
         return "meet its constraints" if new.feasible else "miss a constraint"
@@ -191,12 +182,11 @@ def old_default_note(study: Study, key: str, change: str) -> str:
 def old_default_notes(study: Study, design: Mapping[str, float]) -> Iterator[str]:
     """Name each old default that matters to this design's cost, a limit or its feasibility."""
     ours = None
-    for key in study.old_defaults if runs_extra_simulations() else ():
+    for key in study.old_defaults:
         others = {other: kept for other, kept in study.old_defaults.items() if other != key}
         newer = study.with_overrides(others | {"format": FORMAT})
         if _have_equal_models(study, newer) and _years_alike(study, newer):
             continue
         ours = ours or _mean_figures(study, design)
-        if (change := _describe_change(ours, _mean_figures(newer, design), study.limits)) is None:
-            continue
-        yield old_default_note(study, key, f"this design would {change}")
+        if change := _describe_change(ours, _mean_figures(newer, design), study.limits):
+            yield old_default_note(study, key, f"this design would {change}")

@@ -6,15 +6,11 @@ from numbers import Real
 from typing import Any
 
 from mgjax.analysis.baseline_sizing import baseline_notes, baseline_sizes, old_baseline_notes
-from mgjax.analysis.cross_checks import (
-    old_default_notes,
-    with_costs_without_foresight,
-    with_full_years,
-)
+from mgjax.analysis.cross_checks import old_default_notes, with_foresight_check, with_full_years
 from mgjax.components.cost import CostItem
 from mgjax.errors import InputError, Problem, bad_input, suggest, with_code
 from mgjax.results.finance import with_one_tariff
-from mgjax.results.notes import grant_notes, investment_notes
+from mgjax.results.notes import grant_notes, investment_notes, runs_extra_simulations
 from mgjax.results.one_year import one_year, provenance
 from mgjax.results.result import Result
 from mgjax.results.scenarios import over_scenarios
@@ -34,19 +30,15 @@ def _design_problems(study: Study, design: Mapping[str, Any]) -> Iterator[Proble
         elif (
             isinstance(size, bool) or not isinstance(size, Real) or not 0 <= float(size) <= LARGEST
         ):
-            yield Problem(
-                f"design.{name}", f"is {size!r}", f"Use a number of 0 or more, up to {LARGEST:g}."
-            )
+            mend = f"Use a number of 0 or more, up to {LARGEST:g}."
+            yield Problem(f"design.{name}", f"is {size!r}", mend)
         elif size and isinstance(components.get(name), CostItem):
             mend = "Remove it from the design, or give it 0 to leave it out."
             yield Problem(f"design.{name}", "is a cost item, which has no size", mend)
     for name in study.variables:
         if name not in design:
-            yield Problem(
-                f"design.{name}",
-                "is missing, and the study gives only a range",
-                f"Give its value, as in --design {name}={study.bounds[name][1]:g}.",
-            )
+            mend = f"Give its value, as in --design {name}={study.bounds[name][1]:g}."
+            yield Problem(f"design.{name}", "is missing, and the study gives only a range", mend)
 
 
 def checked_design(study: Study, design: Mapping[str, float] | None) -> dict[str, float]:
@@ -71,14 +63,13 @@ def with_keys_fixed(study: Study, design: Mapping[str, float]) -> Study:
 
 def with_checks(study: Study, result: Result, design: Mapping[str, float]) -> Result:
     """Finish a result: add its cross-checks, and the notes that need all of its scenarios."""
-    result = with_full_years(study, with_costs_without_foresight(study, result, design), design)
+    result = with_full_years(study, with_foresight_check(study, result, design), design)
     sized = {x: cost for x, cost in result.components.items() if x in study.variables}
-    old_defaults = [*old_baseline_notes(study, result, design), *old_default_notes(study, design)]
-    notes = [
-        *with_code("finance", [*investment_notes(study, result), *grant_notes(sized)]),
-        *with_code("baseline", baseline_notes(study, result)),
-        *with_code("old_default", old_defaults),
-    ]
+    notes = with_code("finance", [*investment_notes(study, result), *grant_notes(sized)])
+    notes += with_code("baseline", baseline_notes(study, result))
+    if runs_extra_simulations():
+        notes += with_code("old_default", old_baseline_notes(study, result, design))
+        notes += with_code("old_default", old_default_notes(study, design))
     return replace(result, notes=[*result.notes, *notes])
 
 

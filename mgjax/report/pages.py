@@ -9,15 +9,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from mgjax.errors import code_of
-from mgjax.report import (
-    assumptions,
-    decision,
-    diagram,
-    finance,
-    points,
-    svg,
-    words,
-)
+from mgjax.report import assumptions, decision, diagram, finance, points, svg, words
 from mgjax.report.charts import energy, money, searches, sweeps
 from mgjax.report.charts.marks import Chart
 from mgjax.report.data import ComparisonData, ResultData, stores

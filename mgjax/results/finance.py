@@ -6,7 +6,7 @@ Money is real, in the prices of the project's start. Only a loan's own schedule 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -114,19 +114,12 @@ def operating_cost(flows: pd.DataFrame) -> pd.Series:
     return flows[RUNNING].sum(axis=1) - flows.get("production_incentives", 0)
 
 
-class Repayments(NamedTuple):
-    """What is paid at the end of each year of a loan."""
-
-    interest: Values
-    principal: Values
-
-
-def repayments(loan: Loan, amount: float) -> Repayments:
-    """Schedule a loan: interest alone in the years of grace, and then equal payments."""
+def repayments(loan: Loan, amount: float) -> dict[str, Values]:
+    """Schedule a loan's year-end payments: interest alone in the years of grace, then equal."""
     worth = (1 + loan.rate) ** -np.arange(1.0, loan.years - loan.grace_years + 1)
     # What is owed is the present value of the payments that are left.
     owed = amount * np.r_[np.ones(loan.grace_years), worth.cumsum()[::-1] / worth.sum(), 0]
-    return Repayments(loan.rate * owed[:-1], owed[:-1] - owed[1:])
+    return {"interest": loan.rate * owed[:-1], "principal": owed[:-1] - owed[1:]}
 
 
 def present_values(yearly: Any, rate: Any) -> Values:
@@ -166,9 +159,8 @@ def required_tariff(study: Study, flows: pd.DataFrame, to_lenders: Any = 0.0) ->
     if (target := study.settings.finance.target_return) is None:
         return None
     earned = present_values(after_tax(study, flows["sales"]), target).sum()
-    return (
-        float(present_values(flows["cost"] + to_lenders, target).sum() / earned) if earned else None
-    )
+    spent = present_values(flows["cost"] + to_lenders, target).sum()
+    return float(spent / earned) if earned else None
 
 
 def _income(study: Study, flows: pd.DataFrame, tariff: float | None) -> tuple[str, Any, Any]:
@@ -195,19 +187,18 @@ def loan_of(study: Study, flows: pd.DataFrame) -> dict[str, Any] | None:
     amount = loan.share * max(float(flows["cost"].iloc[0]), 0)
     nominal, tariff = repayments(loan, amount), required_tariff(study, flows)
     flows["loan"] = amount * (flows.index == 0)
-    for key, paid in nominal._asdict().items():
-        flows[key] = present_values(
-            np.pad(paid, (1, project.years - loan.years)), project.inflation or 0
-        )
+    for key, paid in nominal.items():
+        each_year = np.pad(paid, (1, project.years - loan.years))
+        flows[key] = present_values(each_year, project.inflation or 0)
     to_lenders = after_tax(study, flows["interest"]) + flows["principal"] - flows["loan"]
     source, _, income = _income(study, flows, tariff)
     flows["equity_net"] = equity = income - flows["cost"] - to_lenders
     cover = _debt_cover(study, flows, tariff)
     return {
         "amount": amount,
-        "payment": float(nominal.interest[-1] + nominal.principal[-1]),
-        "interest": nominal.interest.tolist(),
-        "principal": nominal.principal.tolist(),
+        "payment": float(nominal["interest"][-1] + nominal["principal"][-1]),
+        "interest": nominal["interest"].tolist(),
+        "principal": nominal["principal"].tolist(),
         "repaid_from": source,
         "debt_cover": cover,
         "least_debt_cover": min(cover.values(), default=None),

@@ -24,7 +24,7 @@ _AGAIN = "Restore it as mgjax wrote it, or run the study again."
 _TABLES = {"cash_flows": dict[str, list[float]], "years": dict[str, list[float | bool | None]]}
 
 
-def _changed(path: Path, error: Exception) -> InputError:
+def _changed(path: Path, error: Exception | str) -> InputError:
     return bad_input(str(path), f"has been changed ({str(error).strip()})", _AGAIN)
 
 
@@ -49,8 +49,7 @@ def _check_type(path: Path, name: str, kind: Any, value: Any) -> None:
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, (name, *first["loc"])))
-        message = f"has been changed ({place}: {first['msg'].lower()})"
-        raise bad_input(str(path), message, _AGAIN) from None
+        raise _changed(path, f"{place}: {first['msg'].lower()}") from None
 
 
 def _guess_code(note: str, data: dict[str, Any]) -> Code:

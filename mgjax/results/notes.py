@@ -17,9 +17,7 @@ from mgjax.economics.returns import every_irr
 from mgjax.engine.exact import Outcome
 from mgjax.errors import Note, with_code
 from mgjax.report.words import format_distinctly
-from mgjax.results.finance import (
-    after_tax,
-)
+from mgjax.results.finance import after_tax
 from mgjax.results.result import Result
 from mgjax.study.schema.strategies import DayAhead, Planned
 from mgjax.study.study import Study
@@ -84,7 +82,7 @@ def _cause_of_lost_load(study: Study, outcome: Outcome) -> str | None:
     return None
 
 
-def _planning_advice(study: Study, outcome: Outcome) -> str | None:
+def _plan_advice(study: Study, outcome: Outcome) -> str | None:
     """Say why a plan may draw on the grid or a generator, however large the battery."""
     strategy, battery = study.spec.strategy, outcome.year.plant.battery
     if not (isinstance(strategy, Planned) and battery and battery.size):
@@ -106,9 +104,7 @@ def _advice_on_limit(key: str, study: Study, outcome: Outcome) -> str | None:
         return _backup_advice(study) + ", or raise resilience.fuel_litres" * bool(fuel)
     if key in ("lpsp_max", "elf_max") and (reason := _cause_of_lost_load(study, outcome)):
         return reason
-    if key in ("ssr_min", "renewable_min", "co2_max") and (
-        plan := _planning_advice(study, outcome)
-    ):
+    if key in ("ssr_min", "renewable_min", "co2_max") and (plan := _plan_advice(study, outcome)):
         return f"{_MENDS[key]}. That may not be enough. {plan}"
     return _TERMINAL if key.startswith("terminal_") else _MENDS.get(key)
 
@@ -238,10 +234,8 @@ def _later_year_notes(study: Study, outcome: Outcome) -> Iterator[str]:
     said = set()
     for year, one in enumerate(outcome.years, 1):
         missed = (x for x, excess in one.assessment.excesses.items() if excess > 0)
-        for note in (
-            *_own_caveats(study, one),
-            *(f"constraints.{key} is first missed." for key in missed),
-        ):
+        first_missed = (f"constraints.{key} is first missed." for key in missed)
+        for note in (*_own_caveats(study, one), *first_missed):
             if (kind := re.sub(r"[\d.,e+-]*\d", "", note)) not in said and year > 1:
                 yield f"In year {year}: {note}"
             said.add(kind)

@@ -20,7 +20,6 @@ from mgjax.results.display import display_of
 from mgjax.results.finance import finance_of
 from mgjax.results.notes import design_notes, runs_extra_simulations
 from mgjax.results.operation import (
-    dispensers_bought,
     hourly_flows,
     market_summary,
     operation_of,
@@ -136,11 +135,7 @@ def one_year(
             name: {key: float(value) for key, value in ({"npc": cost.npc} | cost._asdict()).items()}
             for name, cost in costs.items()
         },
-        operation={
-            name: operation_of(built, name, outcome, hourly)
-            | dispensers_bought(built, outcome, name)
-            for name in components
-        },
+        operation={name: operation_of(built, name, outcome, hourly) for name in components},
         finance=finance,
         resilience=resilience,
         constraints=_constraints(study, outcome),

@@ -72,7 +72,8 @@ def operation_of(study: Study, name: str, outcome: Outcome, hourly: pd.DataFrame
         with jax.enable_x64(True):
             counts = economics.split_into_products(size, sizes)
         facts["products"] = {f"{x:g}": int(n) for x, n in zip(sizes, counts, strict=True)}
-    return facts | component.facts(outcome.model.part(name), outcome.year, use)
+    facts |= component.facts(outcome.model.part(name), outcome.year, use)
+    return facts | _dispensers_bought(study, outcome, name)
 
 
 def resilience_of(study: Study, outcome: Outcome) -> tuple[dict[str, Any], NDArray[np.int_] | None]:
@@ -99,10 +100,8 @@ def _aggregator_accounts(
     """Each aggregator's figures in each peak hour."""
     keys, books = study.settings.demand_response, books_of(study)
     response = jax.tree.map(lambda series: series[peak], outcome.year.flows.response)
-    chosen = (
-        np.arange(peak.sum()),
-        np.abs(response.incentive[:, None] - keys.incentives()).argmin(1),
-    )
+    posted = np.abs(response.incentive[:, None] - keys.incentives()).argmin(1)
+    chosen = np.arange(peak.sum()), posted
     offered = sum(book.supply[chosen] for book in books.values() if not book.hydrogen)
     bought = np.divide(response.reduced, offered, out=0 * response.reduced, where=offered > 0)
     for name, book in books.items():
@@ -152,18 +151,10 @@ def market_summary(study: Study, outcome: Outcome) -> dict[str, Any] | None:
         "totals": totals,
         "aggregators": {name: _with_gains(one).sum().to_dict() for name, one in accounts.items()},
         "seasons": {
-            name: {
-                key: _event_statistics(hours[(season == name) & own]) for key, own in peaks.items()
-            }
+            name: {x: _event_statistics(hours[(season == name) & own]) for x, own in peaks.items()}
             for name in np.roll(_SEASONS, -1).tolist()
         },
     }
-
-
-def _measure_column(key: str) -> str:
-    """The column of the measure that the constraint `key` is on."""
-    name = re.sub("_(max|min)$", "", key)
-    return _RENAMED.get(name, name)
 
 
 def _year_row(study: Study, one: Outcome) -> dict[str, Any]:
@@ -178,8 +169,8 @@ def _year_row(study: Study, one: Outcome) -> dict[str, Any]:
         "fuel_litres": sum(use.fuel_litres for use in uses),
     }
     for key in ("lpsp_max", "elf_max", "ssr_min", "renewable_min", "co2_max", *study.limits):
-        own = key.rpartition("_")[0] in found.own_measures
-        row["measure_" * own + _measure_column(key)] = found.measures[key]
+        own, name = key.rpartition("_")[0] in found.own_measures, re.sub("_(max|min)$", "", key)
+        row["measure_" * own + _RENAMED.get(name, name)] = found.measures[key]
     for part in one.model.parts:
         if one.model.part(part.component.follows or part.name).additions:
             row[f"size_{part.name}"] = sizes[part.name]
@@ -193,15 +184,14 @@ def yearly_table(study: Study, outcome: Outcome, cash_flows: pd.DataFrame) -> pd
     """Tabulate each project year from 1, if the study says how its years change."""
     if not study.speaks_of_years:
         return None
-    rows = [_year_row(study, one) for one in outcome.years] or [_year_row(study, outcome)] * len(
-        cash_flows[1:]
-    )
-    table = pd.DataFrame(rows, cash_flows.index[1:])
+    rows = [_year_row(study, one) for one in outcome.years or [outcome]]
+    years = cash_flows.index[1:]
+    table = pd.DataFrame(rows if outcome.years else rows * len(years), years)
     table[["fuel_cost", "grid_cost", "cost"]] = cash_flows[["fuel", "grid", "cost"]][1:].to_numpy()
     return table
 
 
-def dispensers_bought(study: Study, outcome: Outcome, name: str) -> dict[str, Any]:
+def _dispensers_bought(study: Study, outcome: Outcome, name: str) -> dict[str, Any]:
     """A hydrogen station's facts in its busiest year, for which its dispensers are bought."""
     station = study.components[name]
     if not (outcome.years and isinstance(station, HydrogenStation)):

@@ -14,7 +14,6 @@ from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 from mgjax.errors import with_code
 from mgjax.results.result import Result
-from mgjax.study.schema.settings import Uncertainty
 from mgjax.study.study import Study
 
 _P95 = NormalDist().inv_cdf(0.95)
@@ -84,11 +83,6 @@ def try_design(kind: str, years: Iterable[Study], design: Mapping[str, float]) -
     }
 
 
-def _uncertainty_keys(study: Study) -> Uncertainty:
-    assert study.uncertain_years is not None
-    return study.uncertain_years.keys
-
-
 def _yield_notes(study: Study, real_years: Iterable[Study]) -> Iterator[str]:
     """Warn where averaged or binned weather holds much more or less energy than the real years."""
 
@@ -105,8 +99,8 @@ def _yield_notes(study: Study, real_years: Iterable[Study]) -> Iterator[str]:
 
 def add_scenario_summary(study: Study, top: Result, results: Sequence[Result]) -> Result:
     """Add to `top` a row for each scenario, their spread, and its design's check in other years."""
-    keys, weights = _uncertainty_keys(study), study.probabilities
     assert study.uncertain_years is not None
+    keys, weights = study.uncertain_years.keys, study.probabilities
     rows: list[dict[str, Any]] = [
         {"name": one.name, "probability": weight}
         | {key: getattr(one, key) for key in ("npc", "feasible", "design", "lcoe", "reliability")}
@@ -120,20 +114,14 @@ def add_scenario_summary(study: Study, top: Result, results: Sequence[Result]) -
             x: spread([row[table][x] for row in rows], weights) for x in rows[0][table]
         }
     if keys.objective == "cvar":
+        costs, chances = np.array([one.npc for one in results]), np.array(weights)
         with jax.enable_x64(True):
-            costs = np.array([one.npc for one in results])
-            summary["npc"]["cvar"] = float(
-                economics.cvar(costs, np.array(weights), keys.cvar_level)
-            )
-    facts: dict[str, Any] = {
-        "method": keys.method,
-        "objective": keys.objective,
-        "series": list(study.uncertain_years.names),
-    }
+            summary["npc"]["cvar"] = float(economics.cvar(costs, chances, keys.cvar_level))
+    facts: dict[str, Any] = {"method": keys.method, "objective": keys.objective}
+    facts["series"] = list(study.uncertain_years.names)
     facts |= study.scenario_set.facts | (top.uncertainty or {})
-    facts["check"] = (
-        try_design(*study.unseen_years(), top.design) if keys.check or keys.withhold else None
-    )
+    checked = keys.check or keys.withhold
+    facts["check"] = try_design(*study.unseen_years(), top.design) if checked else None
     facts["history"], notes = None, top.notes
     if "reduction" in facts or keys.method != "history":  # the real years are not all among them
         real = list(study.real_years())
@@ -146,9 +134,10 @@ def _within_confidence(
     study: Study, results: Sequence[Any], hardship: Callable[[Any], Any]
 ) -> list[Any]:
     """Select the scenarios' `results` that must be feasible: the confidence excuses the hardest."""
+    assert study.uncertain_years is not None
     order = sorted(range(len(results)), key=lambda index: hardship(results[index]))
     weights = [study.probabilities[index] for index in order]
-    last = int(quantile(range(len(order)), weights, _uncertainty_keys(study).confidence))
+    last = int(quantile(range(len(order)), weights, study.uncertain_years.keys.confidence))
     return [results[index] for index in order[: last + 1]]
 
 
