@@ -1,27 +1,72 @@
 """The types of array that the JAX code passes around, and safe arithmetic on them.
 
 Shapes are written as in jaxtyping. They are those of one design: `vmap` adds the batch axes.
+
+Importing this does not load JAX. A component's module holds both its keys and its equations, and
+checking a study, which needs only the keys, should not wait a second for JAX.
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import field
-from typing import Any, TypeAlias, TypeVar
-
-import jax
-import jax.numpy as jnp
-import numpy as np
-from jax import Array
-from jaxtyping import Float
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 T = TypeVar("T")
 
-Scalar: TypeAlias = Float[Array, ""] | Float[np.ndarray, ""] | float
-"""One number. It is traced, so a new value never causes a recompile."""
-# One value for each hour of the year or, inside the hourly loop, the value of one hour.
-Hourly: TypeAlias = Float[Array, "*hours"] | Float[np.ndarray, "*hours"]
+
+class LazyModule:
+    """A module that is imported when one of its names is first used."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        if attribute.startswith("_"):  # tools that inspect a module's globals ask for these
+            raise AttributeError(attribute)
+        return getattr(import_module(self._name), attribute)
+
+
+if TYPE_CHECKING:
+    import jax
+    import jax.numpy as jnp
+    import numpy as np
+    from jax import Array
+    from jaxtyping import Float
+
+    Scalar: TypeAlias = Float[Array, ""] | Float[np.ndarray, ""] | float
+    """One number. It is traced, so a new value never causes a recompile."""
+    # One value for each hour of the year or, inside the hourly loop, the value of one hour.
+    Hourly: TypeAlias = Float[Array, "*hours"] | Float[np.ndarray, "*hours"]
+else:
+    jax, jnp = LazyModule("jax"), LazyModule("jax.numpy")
+    Scalar = Hourly = float | Any
 
 # The size, in kW, of a link that has no limit. Infinity would turn gradients into NaN.
 UNLIMITED = 1e18
+
+
+class Pytrees:
+    """The dataclasses that become pytrees as soon as code that needs JAX is loaded."""
+
+    waiting: list[type] | None = []
+
+    @classmethod
+    def register(cls) -> None:
+        """Register every class that is waiting, and from now on each one as it is defined."""
+        waiting, cls.waiting = cls.waiting or [], None
+        for kind in waiting:
+            pytree(kind)
+
+
+def pytree(kind: type[T]) -> type[T]:
+    """Decorate a dataclass as `jax.tree_util.register_dataclass` does, without loading JAX."""
+    if Pytrees.waiting is None:
+        jax.tree_util.register_dataclass(kind)
+    else:
+        Pytrees.waiting.append(kind)
+    return kind
 
 
 def static(default: T) -> T:

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import mgjax
+from mgjax.compat import views
+from mgjax.engine.model import model_of
 
 HOURS = 8760
 HOUR = np.arange(HOURS)
@@ -55,6 +57,13 @@ def study(components, load=10.0, constraints=None, series=None, **tables):
         }
         | tables
     )
+
+
+def released(site):
+    """The plant and the series of a study of fixed sizes, as `mgjax.dispatch` takes them."""
+    model = model_of(site)
+    plant = views.plant_view(model.plant(model.fixed))
+    return plant, views.inputs_view(plant, model.inputs)
 
 
 def problems(build, *arguments, **keys):

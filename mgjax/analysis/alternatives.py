@@ -21,7 +21,7 @@ from mgjax.analysis.optimising.runs import (
     solve,
     with_idle_keys_cleared,
 )
-from mgjax.components.sizes import Range
+from mgjax.components.purchase_keys import Range
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 from mgjax.engine.packing import risk_of

@@ -55,9 +55,8 @@ def _hash_problem(study: Study, models: list[Model], space: Space) -> bytes:
     built = {owner for name, owner in study.size_owners.items() if most[name]}
     for model in models:
         parts = tuple(x for x in model.parts if (x.component.follows or x.name) in built)
-        sources = (x.index for x in parts if x.component.slot == "renewables")
-        resources = tuple(model.inputs.resources[index] for index in sources)
-        rest = replace(model, parts=parts, inputs=model.inputs._replace(resources=resources))
+        series = {x.name: model.inputs.components.get(x.name, {}) for x in parts}
+        rest = replace(model, parts=parts, inputs=model.inputs._replace(components=series))
         leaves, tree = jax.tree.flatten((rest, tuple(space), study.probabilities))
         digest.update(repr(tree).encode())
         for leaf in leaves:

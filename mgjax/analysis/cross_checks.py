@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from mgjax.engine.exact import simulate_exactly
+from mgjax.engine.exact import rivals_of, simulate_exactly
 from mgjax.engine.model import model_of
-from mgjax.engine.rivals import rivals_of
 from mgjax.errors import Note
 from mgjax.report.words import format_distinctly
 from mgjax.results.notes import runs_extra_simulations

@@ -11,7 +11,7 @@ import pandas as pd
 from mgjax import search
 from mgjax.analysis.sensitivity import value_of
 from mgjax.analysis.sweep_points import Changes, Progress, rows_of, table_of, warn_if_many_hours
-from mgjax.components.sizes import Range
+from mgjax.components.purchase_keys import Range
 from mgjax.errors import MOST_POINTS, bad_input, short_list, suggest
 from mgjax.study.loading.study_file import dotted, plain, steps_of
 from mgjax.study.study import Study, require_study

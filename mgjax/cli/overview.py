@@ -6,10 +6,9 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from mgjax.components.additions import addition_name
 from mgjax.components.base import Component
 from mgjax.components.grid import Grid
-from mgjax.components.sizes import Range
+from mgjax.components.purchase_keys import Range, addition_name
 from mgjax.report.terminal import figure, size_text, table
 from mgjax.study import Study
 from mgjax.tariffs.description import rows_of

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
-from mgjax.components.additions import Addition, addition_name
-from mgjax.components.funding import Depreciation, ProductionIncentive
+from mgjax.arrays import Scalar, pytree
 from mgjax.components.interface import (
     Decline,
     Display,
@@ -22,7 +21,15 @@ from mgjax.components.interface import (
     Year,
 )
 from mgjax.components.lazy import dispatch, economics
-from mgjax.components.sizes import Product, Range, Size
+from mgjax.components.purchase_keys import (
+    Addition,
+    Depreciation,
+    Product,
+    ProductionIncentive,
+    Range,
+    Size,
+    addition_name,
+)
 from mgjax.errors import Problem
 from mgjax.registry import Registered, Traced
 from mgjax.schema import Amount, Efficiency, Key, Positive, Share
@@ -30,9 +37,6 @@ from mgjax.series.reading import Series
 from mgjax.series.site_calendar import MONDAY_FIRST, STANDARD_TIME, Calendar, Clock
 from mgjax.series.sun import Place
 from mgjax.series.year import Values
-
-if TYPE_CHECKING:
-    from mgjax.arrays import Scalar
 
 T = TypeVar("T")
 Bus = Literal["dc", "ac"]
@@ -61,6 +65,7 @@ class Context(NamedTuple):
         return {name: one for name, one in self.components.items() if isinstance(one, kind)}
 
 
+@pytree
 @dataclass(frozen=True, kw_only=True)
 class Added:
     """One of a part's `additions`."""
@@ -71,6 +76,7 @@ class Added:
     grant_share: Scalar | None
 
 
+@pytree
 @dataclass(frozen=True, kw_only=True)
 class Part:
     """One component of a study as arrays, which is the form that compiled code takes."""
@@ -105,7 +111,9 @@ class Component(Registered):
     registry = TYPES
 
     unit: ClassVar[str] = "kW"  # of its size
-    slot: ClassVar[str | None] = None  # the field of `dispatch.Plant` that holds its device
+    slot: ClassVar[str | None] = None  # the kind of device that it is, if the dispatch sees one
+    only_one: ClassVar[bool] = False  # whether a study may have no other component in that slot
+    is_store: ClassVar[bool] = False  # whether it has a level, which a plan could make use of
     requires: ClassVar[str | None] = None  # a type that the study must have too
     running_prices: ClassVar[tuple[str, ...]] = ()  # keys that `gradients` lists by default
     reliability: ClassVar[tuple[str, ...]] = ()  # those of its measures that are always reported
@@ -199,11 +207,11 @@ class Component(Registered):
     # Turning it into arrays. These run once, in NumPy.
 
     def device(self, context: Context) -> Any:
-        """The pytree that goes in its `slot`. Its size is filled in for each design."""
+        """What the dispatch sees of it. Its name is filled in, and its size for each design."""
         return None
 
     def inputs(self, context: Context) -> dict[str, Any]:
-        """The fields of `dispatch.Inputs` that it supplies. Tuples are joined, in file order."""
+        """The series that it supplies: fields of `dispatch.Inputs`, or else its device's own."""
         return {}
 
     def fixed_outlay(self, context: Context) -> Outlay | None:
@@ -315,6 +323,8 @@ class Sized(Component):
 class Link(Component):
     """A component that has no limit if it has no size."""
 
+    only_one = True
+
     efficiency: Efficiency = Key(1.0, unit="%", omit=1)
 
     def conflicts(self) -> Iterator[Problem]:
@@ -328,8 +338,3 @@ def device_from_keys(kind: Any, component: Component, **others: Any) -> Any:
     """A device of the class `kind`, whose fields are the component's keys of the same names."""
     keys = {one.name: getattr(component, one.name, None) for one in fields(kind)} | others
     return kind(**{key: value for key, value in keys.items() if value is not None} | {"size": 0.0})
-
-
-def has_room_for_many(slot: str | None) -> bool:
-    """Whether a study may have several components that take this slot."""
-    return slot in (None, "renewables", "generators", "devices")

@@ -1,25 +1,28 @@
-"""`battery`: the main store, and its wear model (Totarabank, equations 22-27)."""
+"""`battery`: its keys, its costs, and its wear model (Totarabank, equations 22-27)."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from mgjax.arrays import UNLIMITED, Hourly, Scalar, pytree, share
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.interface import Decline, Display, Layer, Measured, Need, Outlay, Use, Year
 from mgjax.components.lazy import dispatch, jnp, physics
 from mgjax.components.store import Store, first_level, store_power
+from mgjax.dispatch import devices
+from mgjax.dispatch.devices import Record
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Amount, Key, Positive, Share, Signed, Table
 from mgjax.series.year import HOURS, Values
 
 if TYPE_CHECKING:
-    from mgjax.arrays import Scalar
+    from mgjax.dispatch.types import Inputs
 
 
 class Wear(Table):
@@ -53,9 +56,9 @@ class Wear(Table):
         if self.temperature_min >= self.temperature_max:
             yield Problem("temperature_min", "is not below temperature_max", "Swap or change them.")
 
-    def ageing(self) -> dispatch.Ageing:
+    def ageing(self) -> Ageing:
         """Its constants, as the dispatch takes them."""
-        return dispatch.Ageing(
+        return Ageing(
             calendar_rate=self.calendar_rate,
             calendar_activation=self.calendar_activation,
             cycle_coefficient=self.cycle_coefficient,
@@ -87,9 +90,105 @@ def _on_or_off(value: object) -> object:
     return ({} if value else None) if isinstance(value, bool) else value
 
 
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class Ageing:
+    """The constants of a battery's wear (Totarabank, equations 22-27).
+
+    Attributes:
+        calendar_rate: The share of capacity lost in an hour, before the Arrhenius factor.
+        calendar_activation: Kelvin. That factor is exp(-calendar_activation / temperature).
+        cycle_coefficient, cycle_exponent: A cycle uses coefficient x depth^exponent of its life,
+            with depth as a share of the size.
+        end_of_life_fade: The share of capacity that is lost when its life ends.
+        warming: The °C above the air at which it settles at 1C.
+        time_constant: That of its temperature, in seconds.
+    """
+
+    calendar_rate: Scalar
+    calendar_activation: Scalar
+    cycle_coefficient: Scalar
+    cycle_exponent: Scalar
+    end_of_life_fade: Scalar
+    warming: Scalar
+    time_constant: Scalar
+
+
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class BatteryDevice(devices.Battery):
+    """A battery on the DC bus (Ohakune, equation 7), which heat and cycling may age.
+
+    Attributes:
+        size: kWh.
+        charge_efficiency, discharge_efficiency: The share that is kept each way.
+        c_rate: The most power at its terminals, in kW per kWh of size.
+        soc_min, soc_initial: Its floor and its first level, as shares of its size.
+        self_discharge_per_day: The share of the energy above the floor that is lost in a day.
+        ageing: Its wear model, if any, which needs `Inputs.battery_air`.
+        power: If given, the most kW at its terminals, in place of `c_rate`.
+        cycling_cost: The money that a plan counts for each kWh discharged. It is not billed.
+        cyclic: Whether it starts at the level at which its year ends. `soc_initial` is then only a
+            first guess.
+        soc_reserve: The share of its size that it keeps for outages and refills from the grid.
+    """
+
+    ageing: Ageing | None = None
+
+    def opening_memory(self, first: Inputs) -> tuple[Hourly, ...]:
+        """Its temperature in °C, and both ends of the followers that count its cycles."""
+        if self.ageing is None:
+            return ()
+        soc = share(self.flows(self.initial_state(first))["level"], self.size)
+        low, high, _ = physics.wear.Followers.at(soc)
+        return first.required("battery_air", self) - physics.wear.ZERO_CELSIUS, low, high
+
+    def blank_memory(self, memory: tuple[Hourly, ...]) -> tuple[Hourly, ...]:
+        return tuple(map(jnp.full_like, memory, (0, -UNLIMITED, UNLIMITED)))
+
+    def memory_maps(self, end: tuple[Hourly, ...], hours: int) -> list[tuple[Scalar, ...]]:
+        if self.ageing is None:
+            return []
+        kept = physics.inner_temperature(1, 0, 0, self.ageing.time_constant / hours)
+        return [(kept, end[0]), (1, 0, *end[1:]), (1, 0, *end[1:])]
+
+    def tally(self, flows: Record, hour: Inputs, memory: Any) -> tuple[Record, Any]:
+        added, ageing, wear = super().tally(flows, hour, memory)[0], self.ageing, physics.wear
+        if ageing is None:
+            return added, memory
+        (before, low, high), air = memory, hour.required("battery_air", self)
+        warming = ageing.warming * share(flows["power"], self.size) ** 2
+        inner = wear.inner_temperature(
+            before, air - wear.ZERO_CELSIUS, warming, ageing.time_constant
+        )
+        inner = jnp.where(
+            air > 0, inner, before
+        )  # an empty hour, which pads the year, ages nothing
+        fade = wear.calendar_fade(inner, ageing.calendar_rate, ageing.calendar_activation)
+        low, high, moved = wear.Followers(low, high, jnp.zeros_like(low)).follow(
+            share(flows["level"], self.size)
+        )
+        return added | {"calendar_fade": (air > 0) * fade, "moved": moved}, (inner, low, high)
+
+    def closing_totals(self, sums: Record, state: Record, inputs: Inputs) -> Record:
+        totals = super().closing_totals(sums, state, inputs)
+        if ageing := self.ageing:
+            moved = totals.pop("moved")
+            followers = physics.wear.Followers(moved, moved, moved)
+            totals["cycle_damage"] = followers.damage(
+                ageing.cycle_coefficient, ageing.cycle_exponent
+            )
+        return totals
+
+
+def _in_service(part: Part, year: Year) -> devices.Battery:
+    """A battery's device, with the size that it has in that year."""
+    return next(one for one in year.run.plant.batteries if one.name == part.name)
+
+
 @register("battery")
 class Battery(Store):
-    """The store that every strategy can run. With `wear`, heat and cycling age it."""
+    """With `wear`, heat and cycling age it. Several charge and discharge in the study's order."""
 
     slot = "battery"
     traced_keys = ("life_cycles", "power_capital", "power_replacement", "power_om")
@@ -147,10 +246,10 @@ class Battery(Store):
     def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
         return {"terminal_soc": 0.0} if terminal_soc else {}
 
-    def device(self, context: Context) -> dispatch.Battery:
+    def device(self, context: Context) -> BatteryDevice:
         ageing = self.wear.ageing() if self.wear else None
         start = first_level(self.soc_initial, 1.0 if self.soc_reserve is not None else 0.5)
-        return device_from_keys(dispatch.Battery, self, ageing=ageing, **start)
+        return device_from_keys(BatteryDevice, self, ageing=ageing, **start)
 
     def inputs(self, context: Context) -> dict[str, Any]:
         if self.wear is None:
@@ -174,63 +273,74 @@ class Battery(Store):
         return replace(device, size=device.size * health, c_rate=device.c_rate / health)
 
     def use(self, part: Part, year: Year) -> Use:
-        totals, ageing = year.totals, part.device.ageing
-        use = self.cycling(totals.throughput, year.sizes[part.name])
+        totals, ageing = year.totals_of(part), part.device.ageing
+        use = self.cycling(totals["throughput"], year.sizes[part.name])
         if ageing is None:
             return use
         # Whichever fade is the greater ends the battery's life.
-        faded = jnp.maximum(totals.calendar_fade / ageing.end_of_life_fade, totals.cycle_damage)
+        faded = jnp.maximum(
+            totals["calendar_fade"] / ageing.end_of_life_fade, totals["cycle_damage"]
+        )
         return use._replace(wear=jnp.maximum(use.wear, faded))
 
     def measures(self, part: Part, year: Year) -> dict[str, Measured]:
-        return {"terminal_soc": Measured(year.totals.level_gain, year.per_kwh)}
+        return {"terminal_soc": Measured(year.run.battery_total("level_gain"), year.per_kwh)}
 
     def exact_totals(self, part: Part, year: Year) -> dispatch.Totals:
-        assert year.plant.battery is not None
-        ageing, size = part.device.ageing, year.plant.battery.size
+        ageing, size, own = part.device.ageing, _in_service(part, year).size, year.totals_of(part)
         if not (ageing and size and year.inputs.weight is None):  # mean days have no true cycles
             return year.totals
-        soc = np.r_[year.totals.first_level, year.flows.level] / size
+        soc = np.r_[own["first_level"], year.flows_of(part)["level"]] / size
         damage = physics.cycle_damage(soc, ageing.cycle_coefficient, ageing.cycle_exponent)
         exact: Any = np.float64(damage)
-        return year.totals._replace(cycle_damage=exact)
+        components = year.totals.components | {part.name: own | {"cycle_damage": exact}}
+        totals = year.totals._replace(components=components)
+        return totals if part.index else totals._replace(cycle_damage=exact)
+
+    def columns(self, part: Part, year: Year) -> dict[str, Any]:
+        if len(year.run.plant.batteries) == 1:  # "charge", "discharge" and "level" are then its own
+            return {}
+        flows = year.flows_of(part)
+        return {
+            f"charge_{part.name}": np.maximum(flows["power"], 0),
+            f"discharge_{part.name}": np.maximum(-flows["power"], 0),
+            f"level_{part.name}": flows["level"],
+        }
 
     def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
         facts = super().facts(part, year, use)
         facts["power"] = float(store_power(part, year.sizes[part.name]))
         if self.wear:
-            facts["calendar_fade"] = float(year.totals.calendar_fade)
-            facts["cycle_fade"] = float(year.totals.cycle_damage) * self.wear.end_of_life_fade
+            facts["calendar_fade"] = float(year.totals_of(part)["calendar_fade"])
+            facts["cycle_fade"] = (
+                float(year.totals_of(part)["cycle_damage"]) * self.wear.end_of_life_fade
+            )
         return facts
 
     def caveats(self, part: Part, year: Year) -> Iterator[str]:
-        inputs = year.inputs
         if not year.sizes[part.name]:
             return
-        if (drawn := -year.totals.level_gain) > 0.01 * inputs.load.sum() > 0:
+        battery, inputs = _in_service(part, year), year.run.inputs
+        subject = f"The battery {part.name}" if year.run.plant.batteries[1:] else "The battery"
+        if (drawn := -year.totals_of(part)["level_gain"]) > 0.01 * inputs.load.sum() > 0:
             yield (
-                f"The battery ends the year {drawn:,.0f} kWh lower than it began, and that energy "
+                f"{subject} ends the year {drawn:,.0f} kWh lower than it began, and that energy "
                 'is counted free. Use soc_initial = "cyclic" or constraints.terminal_soc = true.'
             )
-        yield from self._low_reserve(part, year)
-        if inputs.battery_c_rate is not None and (idle := (inputs.battery_c_rate == 0).sum()):
+        if battery.soc_reserve is not None:
+            kept = np.minimum(battery.soc_reserve, inputs.of(battery).get("battery_capacity", 1))
+            low = year.flows_of(part)["level"] < 0.99 * battery.size * kept
+            hours = (low if inputs.grid_up is None else low & (inputs.grid_up > 0)).sum()
+            if hours > 0.02 * HOURS:
+                yield (
+                    f"The battery is below components.{part.name}.soc_reserve for {hours:,} h "
+                    "while the grid is up. A refill keeps within the grid's size and import_cap, "
+                    "and makes no new peak under a demand charge."
+                )
+        if idle := np.sum(inputs.of(battery).get("battery_c_rate", 1) == 0):
             yield (
-                f"The battery rests for {idle:,} h, as the air is beyond its temperature limits. "
+                f"{subject} rests for {idle:,} h, as the air is beyond its temperature limits. "
                 "If it is indoors, set its wear.temperature."
-            )
-
-    def _low_reserve(self, part: Part, year: Year) -> Iterator[str]:
-        battery, inputs = year.plant.battery, year.inputs
-        if battery is None or battery.soc_reserve is None:
-            return
-        held = 1 if inputs.battery_capacity is None else inputs.battery_capacity
-        low = year.flows.level < 0.99 * battery.size * np.minimum(battery.soc_reserve, held)
-        hours = (low if inputs.grid_up is None else low & (inputs.grid_up > 0)).sum()
-        if hours > 0.02 * HOURS:
-            yield (
-                f"The battery is below components.{part.name}.soc_reserve for {hours:,} h while "
-                "the grid is up. A refill keeps within the grid's size and import_cap, and makes "
-                "no new peak under a demand charge."
             )
 
     @classmethod
@@ -241,3 +351,13 @@ class Battery(Store):
         )
         measures = {"terminal_soc": ("Battery's gain over the year", "kWh")}
         return Display("battery", "#009E73", 30, layers, "level", "terminal_soc", measures=measures)
+
+
+def as_one_of_several(display: Display, name: str) -> Display:
+    """A battery's `display`, on its own `columns` and not on those that sum all the batteries."""
+    layers = (
+        Layer(f"discharge_{name}", f"{name} discharge", "source"),
+        Layer(f"charge_{name}", f"{name} charge", "use"),
+    )
+    measures = {"terminal_soc": ("Batteries' gain over the year", "kWh")}
+    return display._replace(layers=layers, level=f"level_{name}", measures=measures)

@@ -2,20 +2,75 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mgjax.arrays import Hourly, Scalar, jnp, pytree, zero_if_rounding
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
-from mgjax.components.lazy import dispatch, economics
-from mgjax.components.machine import Machine
+from mgjax.components.lazy import economics
+from mgjax.components.machine import Machine, MachineDevice
+from mgjax.dispatch.devices import Now, PowerRange, Record
 from mgjax.registry import register
 from mgjax.schema import Amount, Efficiency, Key, Monthly, Positive, Windows
 from mgjax.series.year import STAMPS
 
 if TYPE_CHECKING:
-    from mgjax.arrays import Scalar
+    from mgjax.dispatch.types import Inputs
+
+
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class BiomassDevice(MachineDevice):
+    """A gasifier and its engine, on the DC bus (Hydrogen, section 2.1.4).
+
+    Attributes:
+        size, efficiency, om_per_hour, min_up_hours: As for `Electrolyser`, so `size` is in kW.
+        calorific_value: kWh per kg of feedstock.
+        feedstock_price: Money per tonne.
+        co2_per_kg: kg of CO2 per kg of feedstock.
+    """
+
+    role, priority = "supplies", 40
+
+    calorific_value: Scalar = 5.07
+    feedstock_price: Scalar = 0.0
+    co2_per_kg: Scalar = 0.0
+
+    @property
+    def kwh_per_kg(self) -> Scalar:
+        """Electricity from feedstock."""
+        return self.efficiency * self.calorific_value
+
+    def initial_state(self, first: Inputs) -> Record:
+        """With a supply of feedstock, it also remembers the kg that are left for the day."""
+        own = first.of(self)
+        return super().initial_state(first) | {x: own[x] for x in ("feedstock",) if x in own}
+
+    def state_in_outage(self, before: Record, hour: Inputs) -> Record:
+        return self.initial_state(hour) | {x: before[x] for x in ("feedstock",) if x in before}
+
+    def _feedstock(self, now: Now) -> Hourly:
+        is_new_day, daily = now.hour.required("midnight", self) > 0, now.hour.of(self)["feedstock"]
+        return jnp.where(is_new_day, daily, now.states[self.name]["feedstock"])
+
+    def power_range(self, now: Now) -> PowerRange:
+        own, most, committed = now.hour.of(self), self.size, self.committed(now)
+        if "feedstock" in own:
+            kg = zero_if_rounding(self._feedstock(now), own["feedstock"])
+            most = jnp.minimum(most, kg * self.kwh_per_kg)
+        if "biomass_open" in own:
+            running_on = False if committed is None else committed < 0
+            most = jnp.where((own["biomass_open"] > 0) | running_on, most, 0)
+        return PowerRange(-most, 0.0, committed)
+
+    def step(self, now: Now, power: Hourly) -> Record:
+        state = super().step(now, power)
+        if "feedstock" in now.hour.of(self):
+            state["feedstock"] = self._feedstock(now) + power / self.kwh_per_kg
+        return state
 
 
 @register("biomass")
@@ -34,8 +89,8 @@ class Biomass(Machine):
     co2_per_kg: Amount = Key(0.0, "CO₂ of feedstock", "kg/kg", omit=0)
     hours: Windows | None = Key(None, "hours of the day")
 
-    def device(self, context: Context) -> dispatch.Biomass:
-        return device_from_keys(dispatch.Biomass, self)
+    def device(self, context: Context) -> BiomassDevice:
+        return device_from_keys(BiomassDevice, self)
 
     def inputs(self, context: Context) -> dict[str, Any]:
         found = {}
@@ -49,7 +104,7 @@ class Biomass(Machine):
 
     def use(self, part: Part, year: Year) -> Use:
         plant = part.device
-        kg = year.hybrid_totals.biomass / plant.kwh_per_kg
+        kg = year.totals_of(part)["throughput"] / plant.kwh_per_kg
         burnt = {"fuel_cost": kg * plant.feedstock_price / 1000, "co2": kg * plant.co2_per_kg}
         return super().use(part, year)._replace(**burnt)
 
@@ -57,10 +112,10 @@ class Biomass(Machine):
         return 0.0 if self.feedstock_in_objective else cost.fuel
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        return {output_column(part.name): year.hybrid_flows.biomass}
+        return {output_column(part.name): np.abs(year.flows_of(part)["power"])}
 
     def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
-        tonnes = float(year.hybrid_totals.biomass / part.device.kwh_per_kg) / 1000
+        tonnes = float(year.totals_of(part)["throughput"] / part.device.kwh_per_kg) / 1000
         return super().facts(part, year, use) | {"feedstock_tonnes": tonnes}
 
     @classmethod

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING
 
+from mgjax.arrays import Scalar
 from mgjax.components.base import Component, Context, Part
 from mgjax.components.lazy import economics
 from mgjax.components.store import store_power
 from mgjax.errors import Problem, suggest
 from mgjax.registry import register
 from mgjax.schema import Efficiency, Key
-
-if TYPE_CHECKING:
-    from mgjax.arrays import Scalar
 
 
 @register("converter")

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from mgjax.arrays import Scalar
 from mgjax.components.base import Component, Part
 from mgjax.components.interface import Display, Outlay
 from mgjax.errors import Problem
 from mgjax.registry import register
-
-if TYPE_CHECKING:
-    from mgjax.arrays import Scalar
 
 
 @register("cost")

@@ -1,39 +1,129 @@
-"""The base for a new kind of store or fuelled source, with hourly equations of its own."""
+"""The bases for a new kind of store or fuelled source, with hourly equations of its own."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
+from mgjax.arrays import UNLIMITED, Hourly, Scalar, as_scalar, jnp, pytree, zero_if_rounding
 from mgjax.components.base import Context, Part, Sized
 from mgjax.components.interface import Display, Layer, Measured, Use, Year, output_column
-from mgjax.components.lazy import dispatch
 from mgjax.components.store import FirstLevel, first_level
+from mgjax.dispatch.devices import Now, PowerRange, Record, Store
 from mgjax.schema import Key
-
-if TYPE_CHECKING:
-    from mgjax.arrays import Scalar
 
 
 def _terminal(name: str) -> str:
     return f"terminal_{name}_level"
 
 
-class Device(Sized):
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class UserDevice(Store):
+    """A store or a fuelled source of your own, on the DC bus.
+
+    Greedy dispatch offers each device in turn what the built-in equipment left over or left short,
+    and clips that to the device's limits.
+
+    Attributes:
+        size: A scalar in any unit, which is also that of its level.
+        soc_initial: Its first level, as a share of its size.
+        behaviour: A pytree of numbers, whose `restore()` returns an object with the `power_limits`
+            and `next_level` of `mgjax.extend.Device`. Dispatch casts its leaves to floats.
+        cyclic: As for `Battery`.
+    """
+
+    behaviour: Any
+
+    @property
+    def opening_level(self) -> Scalar:
+        """Its level before the first hour."""
+        return self.size * self.soc_initial
+
+    def power_range(self, now: Now) -> PowerRange:
+        level, load = now.states[self.name]["stored"], now.hour.load
+        limits = self.behaviour.restore().power_limits(self.size, level, now.hour.of(self))
+        output, intake = (as_scalar(x, load, "each of a device's power_limits") for x in limits)
+        # What rounding leaves in an empty store must not count as an hour of running.
+        output = zero_if_rounding(output, self.size + load)
+        return PowerRange(-jnp.minimum(output, UNLIMITED), jnp.clip(intake, 0, UNLIMITED))
+
+    def step(self, now: Now, power: Hourly) -> Record:
+        level, hour = now.states[self.name]["stored"], now.hour.of(self)
+        after = self.behaviour.restore().next_level(self.size, level, power, hour)
+        return {"stored": as_scalar(after, power, "a device's next_level")}
+
+
+class Dispatched(Sized):
+    """The keys, constraint and columns of a type whose device is a `dispatch.devices.Store`.
+
+    A new kind of store derives from this, and has only to give its keys and its `device`.
+    """
+
+    slot, unit = "dispatched", "kWh"
+    colour: ClassVar[str] = "#AA4499"
+    is_store: ClassVar[bool] = True  # false if its level means nothing, as for a fuelled source
+
+    soc_initial: FirstLevel = Key("cyclic", "charge at the year's start", "%")
+
+    def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
+        return {_terminal(name): 0.0} if terminal_soc and self.is_store else {}
+
+    def inputs(self, context: Context) -> dict[str, Any]:
+        own = {need.key: context.series(need.series) for need in self.needs()}
+        return {"device_series": (own,)}
+
+    def use(self, part: Part, year: Year) -> Use:
+        return Use(running_hours=year.totals_of(part)["running_hours"])
+
+    def measures(self, part: Part, year: Year) -> dict[str, Measured]:
+        gain = year.totals_of(part)["level_gain"]
+        return {_terminal(part.name): Measured(gain, year.per_kwh)}
+
+    def columns(self, part: Part, year: Year) -> dict[str, Any]:
+        power, level = (year.flows_of(part)[key] for key in ("power", "level"))
+        return {
+            output_column(part.name): np.maximum(-power, 0),
+            f"input_{part.name}": np.maximum(power, 0),
+        } | ({f"level_{part.name}": level} if self.is_store else {})
+
+    def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
+        taken = float(year.totals_of(part)["intake"])
+        return {"input": taken, "running_hours": float(use.running_hours)}
+
+    def caveats(self, part: Part, year: Year) -> Iterator[str]:
+        drawn = -year.totals_of(part)["level_gain"]
+        if self.is_store and drawn > 0.01 * year.inputs.load.sum() > 0:
+            yield (
+                f"{part.name} ends the year {drawn:,.0f} {self.unit} lower than it began, and that "
+                "is counted free. Set constraints.terminal_soc = true to forbid it."
+            )
+
+    @classmethod
+    def display(cls, name: str, kind: str) -> Display:
+        layers = (
+            Layer(output_column(name), name, "source"),
+            Layer(f"input_{name}", f"to {name}", "use"),
+        )
+        plain = super().display(name, kind)._replace(colour=cls.colour, layers=layers)
+        if not cls.is_store:
+            return plain
+        measures = {_terminal(name): (f"{name}'s gain over the year", cls.unit)}
+        return plain._replace(level=f"level_{name}", terminal=_terminal(name), measures=measures)
+
+
+class Device(Dispatched):
     """Equipment on the DC bus that takes what the built-in stores leave over, or leave short.
 
     It remembers one number from hour to hour, its `level`, in the `unit` of its size. In both of
     its methods, `hour` has this hour's value of each series that it `needs`, by the need's key.
     """
 
-    slot, unit = "devices", "kWh"
-    colour: ClassVar[str] = "#AA4499"
-    is_store: ClassVar[bool] = True  # false if its level means nothing, as for a fuelled source
-
-    soc_initial: FirstLevel = Key("cyclic", "charge at the year's start", "%")
+    slot = "devices"
 
     @abstractmethod
     def power_limits(
@@ -65,52 +155,7 @@ class Device(Sized):
             The level, in the `unit` of its size.
         """
 
-    def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
-        return {_terminal(name): 0.0} if terminal_soc and self.is_store else {}
-
-    def device(self, context: Context) -> dispatch.Device:
+    def device(self, context: Context) -> UserDevice:
         start = first_level(self.soc_initial)
         start["cyclic"] &= self.is_store
-        return dispatch.Device(size=0.0, behaviour=self.traced(), **start)
-
-    def inputs(self, context: Context) -> dict[str, Any]:
-        own = {need.key: context.series(need.series) for need in self.needs()}
-        return {"device_series": (own,)}
-
-    def use(self, part: Part, year: Year) -> Use:
-        return Use(running_hours=year.totals.devices[part.index].running_hours)
-
-    def measures(self, part: Part, year: Year) -> dict[str, Measured]:
-        gain = year.totals.devices[part.index].level_gain
-        return {_terminal(part.name): Measured(gain, year.per_kwh)}
-
-    def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        power, level = year.flows.devices[part.index]
-        return {
-            output_column(part.name): np.maximum(-power, 0),
-            f"input_{part.name}": np.maximum(power, 0),
-        } | ({f"level_{part.name}": level} if self.is_store else {})
-
-    def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
-        taken = float(year.totals.devices[part.index].intake)
-        return {"input": taken, "running_hours": float(use.running_hours)}
-
-    def caveats(self, part: Part, year: Year) -> Iterator[str]:
-        drawn = -year.totals.devices[part.index].level_gain
-        if self.is_store and drawn > 0.01 * year.inputs.load.sum() > 0:
-            yield (
-                f"{part.name} ends the year {drawn:,.0f} {self.unit} lower than it began, and that "
-                "is counted free. Set constraints.terminal_soc = true to forbid it."
-            )
-
-    @classmethod
-    def display(cls, name: str, kind: str) -> Display:
-        layers = (
-            Layer(output_column(name), name, "source"),
-            Layer(f"input_{name}", f"to {name}", "use"),
-        )
-        plain = super().display(name, kind)._replace(colour=cls.colour, layers=layers)
-        if not cls.is_store:
-            return plain
-        measures = {_terminal(name): (f"{name}'s gain over the year", cls.unit)}
-        return plain._replace(level=f"level_{name}", terminal=_terminal(name), measures=measures)
+        return UserDevice(size=0.0, behaviour=self.traced(), **start)

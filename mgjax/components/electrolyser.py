@@ -2,13 +2,44 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from mgjax.arrays import Scalar, jnp, pytree, zero_if_rounding
 from mgjax.components.base import Context, Part, device_from_keys
+from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
 from mgjax.components.interface import Display, Layer, Use, Year
-from mgjax.components.lazy import dispatch
-from mgjax.components.machine import Machine
+from mgjax.components.machine import Machine, MachineDevice
+from mgjax.dispatch.devices import Now, PowerRange
 from mgjax.registry import register
+
+
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class ElectrolyserDevice(MachineDevice, HydrogenUser):
+    """Makes hydrogen for the tank from power on the DC bus (Hydrogen, section 2.1.7.3).
+
+    Attributes:
+        size: kW on its electric side.
+        efficiency: kWh out per kWh in, with the fuel at its heating value.
+        om_per_hour: Money per kW of size, for each hour that it runs.
+        min_up_hours: The hours for which it holds its first power once started, if any.
+    """
+
+    role, port, band, priority = "converters", TankDevice.port, TankDevice.band, TankDevice.priority
+
+    def power_range(self, now: Now) -> PowerRange:
+        tank = self.tank(now)
+        room = zero_if_rounding(
+            tank.size * (tank.soc_max - tank.soc_min) - tank.spare(now), tank.size
+        )
+        most = jnp.minimum(room * (tank.kwh_per_kg / self.efficiency), self.size)
+        return PowerRange(0.0, most, self.committed(now))
+
+    def draw(self, now: Now, tank: TankDevice) -> Scalar:
+        return now.powers[self.name] * (-self.efficiency / tank.kwh_per_kg)
 
 
 @register("electrolyser")
@@ -18,14 +49,14 @@ class Electrolyser(Machine):
     slot, requires = "electrolyser", "hydrogen_tank"
     traced_keys = ("life_hours",)
 
-    def device(self, context: Context) -> dispatch.Electrolyser:
-        return device_from_keys(dispatch.Electrolyser, self)
+    def device(self, context: Context) -> ElectrolyserDevice:
+        return device_from_keys(ElectrolyserDevice, self)
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        return {"electrolyser": year.hybrid_flows.electrolyser}
+        return {"electrolyser": np.abs(year.flows_of(part)["power"])}
 
     def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
-        taken = float(year.hybrid_flows.electrolyser.sum())
+        taken = float(np.abs(year.flows_of(part)["power"]).sum())
         return super().facts(part, year, use) | {"input": taken}
 
     @classmethod

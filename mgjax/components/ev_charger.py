@@ -9,8 +9,9 @@ import numpy as np
 
 from mgjax.components.base import Bus, Context, Link, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Measured, Need, Year
-from mgjax.components.lazy import dispatch, economics
+from mgjax.components.lazy import economics
 from mgjax.demand.vehicles import fleet_load, window_hours
+from mgjax.dispatch import plant
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Amount, Key, Positive, Table, Window
@@ -87,8 +88,8 @@ class EVCharger(Link):
     def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
         return {"ev_elf_max": 0.0}
 
-    def device(self, context: Context) -> dispatch.Charger:
-        return device_from_keys(dispatch.Charger, self)
+    def device(self, context: Context) -> plant.Charger:
+        return device_from_keys(plant.Charger, self)
 
     def inputs(self, context: Context) -> dict[str, Any]:
         load = np.zeros(HOURS) if self.load is None else context.series(self.load)

@@ -2,13 +2,41 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from mgjax.arrays import Scalar, jnp, pytree, zero_if_rounding
 from mgjax.components.base import Context, Part, device_from_keys
+from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
 from mgjax.components.interface import Display, Layer, Year, output_column
-from mgjax.components.lazy import dispatch
-from mgjax.components.machine import Machine
+from mgjax.components.machine import Machine, MachineDevice
+from mgjax.dispatch.devices import Now, PowerRange
 from mgjax.registry import register
+
+
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class FuelCellDevice(MachineDevice, HydrogenUser):
+    """Makes power for the DC bus from hydrogen in the tank (Hydrogen, section 2.1.7.3).
+
+    Attributes:
+        size, efficiency, om_per_hour, min_up_hours: As for `Electrolyser`, so `size` is in kW.
+    """
+
+    role, port, band, priority = "converters", TankDevice.port, TankDevice.band, TankDevice.priority
+
+    def _kwh_per_kg(self, tank: TankDevice) -> Scalar:
+        return tank.efficiency * tank.kwh_per_kg * self.efficiency
+
+    def power_range(self, now: Now) -> PowerRange:
+        tank = self.tank(now)
+        energy = zero_if_rounding(tank.spare(now), tank.size) * self._kwh_per_kg(tank)
+        return PowerRange(-jnp.minimum(energy, self.size), 0.0, self.committed(now))
+
+    def draw(self, now: Now, tank: TankDevice) -> Scalar:
+        return now.powers[self.name] * (-1 / self._kwh_per_kg(tank))
 
 
 @register("fuel_cell")
@@ -18,11 +46,11 @@ class FuelCell(Machine):
     slot, requires = "fuel_cell", "hydrogen_tank"
     traced_keys = ("life_hours",)
 
-    def device(self, context: Context) -> dispatch.FuelCell:
-        return device_from_keys(dispatch.FuelCell, self)
+    def device(self, context: Context) -> FuelCellDevice:
+        return device_from_keys(FuelCellDevice, self)
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        return {output_column(part.name): year.hybrid_flows.fuel_cell}
+        return {output_column(part.name): np.abs(year.flows_of(part)["power"])}
 
     @classmethod
     def display(cls, name: str, kind: str) -> Display:

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from mgjax.arrays import Scalar
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.battery import Battery
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
-from mgjax.components.lazy import dispatch
 from mgjax.components.machine import WornByTheHour
+from mgjax.dispatch.plant import Generator as GeneratorDevice
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Amount, Key, Rate, Share, Whole
-
-if TYPE_CHECKING:
-    from mgjax.arrays import Scalar
 
 MOST_TABLES = 50  # the time to compile grows with the square of their count
 
@@ -68,10 +66,10 @@ class Generator(WornByTheHour):
         each = keys.size if self.products else self.unit_size or 1.0
         return price / each / self.life_hours if self.life_hours and self.count_wear else 0.0
 
-    def device(self, context: Context) -> dispatch.Generator:
+    def device(self, context: Context) -> GeneratorDevice:
         names = sorted(context.of_type(Generator))  # so that the order of the tables is no matter
         return device_from_keys(
-            dispatch.Generator,
+            GeneratorDevice,
             self,
             wear_per_hour=self._wear_per_hour(),
             unit_size=self.unit_size if self.runs_by_unit else None,
@@ -85,7 +83,7 @@ class Generator(WornByTheHour):
 
     def use(self, part: Part, year: Year) -> Use:
         engine, size = part.device, year.sizes[part.name]
-        hours, output = year.totals.running_hours[part.index], year.totals.generated[part.index]
+        hours, output = (year.totals_of(part)[key] for key in ("running_hours", "output"))
         litres = engine.fuel_intercept * size * hours + engine.fuel_slope * output
         return self.running(part, size, hours)._replace(
             fuel_litres=litres,
@@ -94,13 +92,13 @@ class Generator(WornByTheHour):
         )
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        found = {output_column(part.name): year.flows.generators[part.index]}
+        found = {output_column(part.name): year.flows_of(part)["output"]}
         if self.runs_by_unit:
-            found[f"running_{part.name}"] = year.flows.running[part.index]
+            found[f"running_{part.name}"] = year.flows_of(part)["running"]
         return found
 
     def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
-        running = np.asarray(year.flows.running[part.index])
+        running = np.asarray(year.flows_of(part)["running"])
         units = np.ceil(running / self.unit_size - 1e-9) if self.runs_by_unit else running > 0
         before = units[-1] if self.min_up_hours > 1 else 0.0  # a run goes on into the new year
         starts = np.diff(1.0 * units, prepend=before).clip(0).sum()
@@ -109,21 +107,23 @@ class Generator(WornByTheHour):
 
     def caveats(self, part: Part, year: Year) -> Iterator[str]:
         yield from super().caveats(part, year)
-        plant, hours = year.plant, year.totals.running_hours[part.index]
+        plant, hours = year.plant, year.totals_of(part)["running_hours"]
         chosen = self.count_wear and year.sizes[part.name] and (plant.grid or plant.generators[1:])
         if chosen and self.life_years and hours * self.life_years < (self.life_hours or 0):
             yield (
                 f"{part.name} reaches its life_years before its life_hours, so an hour more would "
                 "cost no wear. Yet wear counts in which source runs: try count_wear = false."
             )
-        count = dispatch.commitment.combinations(year.plant.generators)
+        from mgjax.dispatch import commitment  # it loads JAX, which a check must not
+
+        count = commitment.combinations(year.plant.generators)
         if (
             part.index == 0
             and len(year.plant.generators) > 1
-            and count > dispatch.commitment.MOST_COMBINATIONS
+            and count > commitment.MOST_COMBINATIONS
         ):
             yield (
-                f"The generators' units have over {dispatch.commitment.MOST_COMBINATIONS} "
+                f"The generators' units have over {commitment.MOST_COMBINATIONS} "
                 "combinations, so they start in the order of their cost at full load. That can "
                 "start a large set for a small load, and so overstate the fuel."
             )

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 from pydantic import PrivateAttr, Tag, model_serializer
 
+from mgjax.arrays import Scalar
 from mgjax.components.base import Context, Link, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Need, Use, Year
-from mgjax.components.lazy import dispatch, jnp
+from mgjax.components.lazy import jnp
+from mgjax.dispatch import plant
 from mgjax.errors import Problem
 from mgjax.registry import Fixed, Traced, register
 from mgjax.schema import (
@@ -35,9 +37,6 @@ from mgjax.tariffs.keys import GivenTariff
 from mgjax.tariffs.periods import Hours, covered
 from mgjax.tariffs.prices import dispatch_series
 from mgjax.tariffs.rates import DemandCharge, Reading, Schedule, Tariff, Tier, under_ratchet
-
-if TYPE_CHECKING:
-    from mgjax.arrays import Scalar
 
 Price = Annotated[
     Annotated[Signed, Tag("<number>")] | Annotated[str, Tag("<name>")], NAME_OR_NUMBER
@@ -277,8 +276,8 @@ class Grid(Link):
                 "demand is billed with January's, and that of 31 January may be with February's."
             )
 
-    def device(self, context: Context) -> dispatch.Grid:
-        return device_from_keys(dispatch.Grid, self)
+    def device(self, context: Context) -> plant.Grid:
+        return device_from_keys(plant.Grid, self)
 
     def inputs(self, context: Context) -> dict[str, Any]:
         prices = {"import_price": self.import_price, "export_price": self.export_price}
@@ -353,14 +352,17 @@ class Grid(Link):
 
     def caveats(self, part: Part, year: Year) -> Iterator[str]:
         if year.inputs.load_swing is not None:
-            peak = dispatch.metering.billed_demand(year.plant, year.inputs, year.flows).max()
+            from mgjax.dispatch.totals import billed_demand
+
+            run = year.run
+            peak = billed_demand(run.plant, run.inputs, run.flows).max()
             if peak > (most := year.sizes[part.name] * self.power_factor) * (1 + 1e-9):
                 yield (
                     f"Within the hour, imports reach {peak:,.4g} kW, which is more than the "
                     f"{most:,.4g} kW of components.{part.name}. Its size limits only hourly means."
                 )
-        battery, swing = year.plant.battery, year.inputs.load_swing
-        if battery and battery.size > 0 and swing is not None and swing.any():
+        batteries, swing = year.run.plant.batteries, year.inputs.load_swing
+        if any(one.size > 0 for one in batteries) and swing is not None and swing.any():
             yield (
                 f"The load rises up to {swing.max():,.4g} kW above its hourly mean, and the "
                 "battery holds one power for each hour. One that follows the load by the minute "

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from mgjax.components.base import Context
 from mgjax.components.interface import Need
-from mgjax.components.lazy import dispatch, physics
+from mgjax.components.lazy import physics
 from mgjax.components.source import Source
+from mgjax.dispatch import plant
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Amount, Efficiency, Key, Positive
@@ -63,6 +64,6 @@ class Hydro(Source):
             return np.minimum(np.asarray(river) / self.unit_size, 1 / self.derating)
         return river
 
-    def device(self, context: Context) -> dispatch.Renewable:
+    def device(self, context: Context) -> plant.Renewable:
         shared = self.profile is None and not self.cascade
         return replace(super().device(context), run_of_river=shared)

@@ -3,22 +3,75 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
+from mgjax.arrays import Hourly, Scalar, jnp, pytree, zero_if_rounding
 from mgjax.components.base import Context, Part, Sized, device_from_keys
+from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
 from mgjax.components.interface import Display, Measured, Need, Outlay, Use, Year
-from mgjax.components.lazy import dispatch, economics
+from mgjax.components.lazy import economics
 from mgjax.demand import dispensers
+from mgjax.dispatch.devices import Now, Record
 from mgjax.errors import bad_input
 from mgjax.registry import register
 from mgjax.schema import Amount, Efficiency, Key, Positive
+
+if TYPE_CHECKING:
+    from mgjax.dispatch.types import Inputs
+
+
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class StationDevice(HydrogenUser):
+    """Serves `Inputs.hydrogen_load` from the tank (Hydrogen, section 2.1.8).
+
+    Attributes:
+        size: The most kg that vehicles get in an hour.
+        efficiency: The share of what leaves the tank that reaches them.
+    """
+
+    role, port, priority = "demands", TankDevice.port, TankDevice.priority
+
+    efficiency: Scalar = 1.0
+
+    def deliverable(self, now: Now) -> Hourly:
+        """The kg that would reach vehicles if the tank were emptied."""
+        tank = self.tank(now)
+        return now.states[tank.name]["stored"] * (tank.efficiency * self.efficiency)
+
+    def offered(self, now: Now) -> Hourly:
+        """The kg that vehicles would get if the market shed none."""
+        asked = now.hour.required("hydrogen_load", self)
+        return jnp.minimum(asked, jnp.minimum(self.size, self.deliverable(now)))
+
+    def _dispensed(self, now: Now) -> Hourly:
+        return jnp.minimum(
+            self.offered(now), now.hour.required("hydrogen_load", self) - now.fuel_shed
+        )
+
+    def draw(self, now: Now, tank: TankDevice) -> Scalar:
+        return self._dispensed(now) * (1 / (tank.efficiency * self.efficiency))
+
+    def initial_state(self, first: Inputs) -> Record:
+        return dict.fromkeys(("dispensed", "unmet"), jnp.zeros_like(first.load))
+
+    def step(self, now: Now, power: Hourly) -> Record:
+        asked, dispensed = now.hour.required("hydrogen_load", self), self._dispensed(now)
+        return {
+            "dispensed": dispensed,
+            "unmet": zero_if_rounding(asked - now.fuel_shed - dispensed, asked),
+        }
+
+    def tally(self, flows: Record, hour: Inputs, memory: Any) -> tuple[Record, Any]:
+        return {key: flows[key] for key in ("dispensed", "unmet")}, memory
 
 
 @register("hydrogen_station")
 class HydrogenStation(Sized):
     """It gives up to `size` kg an hour, with enough dispensers to keep the queue short."""
 
-    slot, requires = "station", "hydrogen_tank"
+    slot, requires, only_one = "station", "hydrogen_tank", True
     traced_keys = ()
     reliability = ("hydrogen_lpsp_max",)
     unit = "kg/h"
@@ -36,8 +89,8 @@ class HydrogenStation(Sized):
     def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
         return {"hydrogen_lpsp_max": 0.0}
 
-    def device(self, context: Context) -> dispatch.HydrogenStation:
-        return device_from_keys(dispatch.HydrogenStation, self)
+    def device(self, context: Context) -> StationDevice:
+        return device_from_keys(StationDevice, self)
 
     def inputs(self, context: Context) -> dict[str, Any]:
         return {"hydrogen_load": context.series(self.load)}
@@ -58,15 +111,15 @@ class HydrogenStation(Sized):
 
     def measures(self, part: Part, year: Year) -> dict[str, Measured]:
         assert year.inputs.hydrogen_load is not None
-        unmet, load = year.hybrid_totals.hydrogen_unmet, year.inputs.hydrogen_load
+        unmet, load = year.totals_of(part)["unmet"], year.inputs.hydrogen_load
         return {"hydrogen_lpsp_max": Measured(economics.lpsp(unmet, year.inputs.total(load)))}
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
         market = year.flows.response
         return {
             "hydrogen_load": year.inputs.hydrogen_load,
-            "hydrogen_served": year.hybrid_flows.dispensed,
-            "hydrogen_unmet": year.hybrid_flows.hydrogen_unmet,
+            "hydrogen_served": year.flows_of(part)["dispensed"],
+            "hydrogen_unmet": year.flows_of(part)["unmet"],
         } | ({"hydrogen_reduced": market.hydrogen_reduced} if market else {})
 
     def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:

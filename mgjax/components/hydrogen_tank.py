@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
+from mgjax.arrays import Hourly, Scalar, jnp, pytree
 from mgjax.components.base import Context, Part, Sized, device_from_keys
 from mgjax.components.interface import Display, Measured, Year
-from mgjax.components.lazy import dispatch
 from mgjax.components.store import FirstLevel, first_level
+from mgjax.dispatch.devices import Dispatchable, Now, Record, Store
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Efficiency, Key, Positive, Share
@@ -16,13 +18,69 @@ from mgjax.schema import Efficiency, Key, Positive, Share
 _TERMINAL = "terminal_hydrogen"
 
 
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class TankDevice(Store):
+    """Holds hydrogen for the fuel cell and the station (Hydrogen, section 2.1.7.3).
+
+    Attributes:
+        size: kg.
+        efficiency: The share of what is drawn that arrives.
+        soc_min, soc_max, soc_initial: Its floor, ceiling and first level, as shares of its size.
+        kwh_per_kg: The heating value that the machines' efficiencies refer to.
+        cyclic: As for `Battery`.
+    """
+
+    bus, port, band, priority, seasonal = "hydrogen", "hydrogen", "slow", 30, True
+
+    efficiency: Scalar = 1.0
+    soc_min: Scalar = 0.05
+    soc_max: Scalar = 0.95
+    kwh_per_kg: Scalar = 39.4
+
+    @property
+    def soc_range(self) -> tuple[Scalar, Scalar]:
+        return self.soc_min, self.soc_max
+
+    @property
+    def kwh_per_unit(self) -> Scalar:
+        return self.kwh_per_kg
+
+    def _draws(self, now: Now, role: str) -> Scalar:
+        users = now.plant.every(HydrogenUser)
+        return sum(one.draw(now, self) for one in users if one.role == role)
+
+    def spare(self, now: Now) -> Hourly:
+        """The kg above its floor, once this hour's demands have been served."""
+        return jnp.maximum(now.states[self.name]["stored"] - self._draws(now, "demands"), 0)
+
+    def step(self, now: Now, power: Hourly) -> Record:
+        return {"stored": jnp.maximum(self.spare(now) - self._draws(now, "converters"), 0)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class HydrogenUser(Dispatchable):
+    """A device that draws on the tank, or fills it. Demands come before converters."""
+
+    bus: ClassVar[str] = "hydrogen"
+
+    @staticmethod
+    def tank(now: Now) -> TankDevice:
+        """The plant's tank."""
+        return now.plant.every(TankDevice)[0]
+
+    def draw(self, now: Now, tank: TankDevice) -> Scalar:
+        """The kg by which it lowers the `tank` in this hour. A converter has `now.powers`."""
+        raise NotImplementedError
+
+
 @register("hydrogen_tank")
 class HydrogenTank(Sized):
     """It holds `size` kg, and by default must end the year no lower than it began."""
 
-    slot = "tank"
+    slot, only_one = "tank", True
     traced_keys = ()
-    unit = "kg"
+    unit, is_store = "kg", True
 
     efficiency: Efficiency = Key(1.0, unit="%", omit=1)
     soc_min: Share = Key(0.05, "lowest charge", "%")
@@ -41,18 +99,18 @@ class HydrogenTank(Sized):
     def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
         return {} if terminal_soc is False else {_TERMINAL: 0.0}
 
-    def device(self, context: Context) -> dispatch.HydrogenTank:
-        return device_from_keys(dispatch.HydrogenTank, self, **first_level(self.soc_initial))
+    def device(self, context: Context) -> TankDevice:
+        return device_from_keys(TankDevice, self, **first_level(self.soc_initial))
 
     def measures(self, part: Part, year: Year) -> dict[str, Measured]:
         weight = year.per_kwh * part.device.kwh_per_kg
-        return {_TERMINAL: Measured(year.hybrid_totals.tank_level, weight)}
+        return {_TERMINAL: Measured(year.totals_of(part)["level_gain"], weight)}
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        return {"tank_level": year.hybrid_flows.tank_level}
+        return {"tank_level": year.flows_of(part)["level"]}
 
     def caveats(self, part: Part, year: Year) -> Iterator[str]:
-        if (kg := -year.hybrid_totals.tank_level) > 0:
+        if (kg := -year.totals_of(part)["level_gain"]) > 0:
             yield (
                 f"The tank ends the year {kg:,.4g} kg lower than it began, "
                 "and that is counted free."

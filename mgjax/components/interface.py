@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from mgjax.components.lazy import dispatch, jnp
+from mgjax.components.lazy import dispatch, jnp, views
 
 if TYPE_CHECKING:
     from jax import Array
 
     from mgjax.arrays import Scalar
+    from mgjax.components.base import Part
+    from mgjax.dispatch.types import Run
 
 
 class Need(NamedTuple):
@@ -103,9 +105,22 @@ class Year(NamedTuple):
 
     @property
     def hybrid_flows(self) -> dispatch.Hybrid:
-        """Likewise `flows.hybrid`."""
+        """`flows.hybrid`, for a type whose presence means that there is one."""
         assert self.flows.hybrid is not None
         return self.flows.hybrid
+
+    def totals_of(self, part: Part) -> dict[str, Any]:
+        """The totals of a component's own device, such as its "output" and "running_hours"."""
+        return self.totals.components[part.name]
+
+    def flows_of(self, part: Part) -> dict[str, Any]:
+        """The hourly flows of a component's own device, such as its "power" and "level"."""
+        return self.flows.components[part.name]
+
+    @property
+    def run(self) -> Run:
+        """The year in the form that the functions inside `mgjax.dispatch` take."""
+        return views.core_run(self.plant, self.inputs, self.totals, self.flows)
 
 
 class Measured(NamedTuple):

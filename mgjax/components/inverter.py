@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from mgjax.arrays import Scalar
 from mgjax.components.base import Context, Link, Part, device_from_keys
 from mgjax.components.interface import Year
 from mgjax.components.lazy import arrays, dispatch, jnp
+from mgjax.dispatch import plant
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Key
-
-if TYPE_CHECKING:
-    from mgjax.arrays import Scalar
 
 
 @register("inverter")
@@ -30,8 +29,8 @@ class Inverter(Link):
         if self.follow_peak and self.size is not None:
             yield Problem("size", "cannot stand beside follow_peak", "Remove one of them.")
 
-    def device(self, context: Context) -> dispatch.Inverter:
-        return device_from_keys(dispatch.Inverter, self)
+    def device(self, context: Context) -> plant.Inverter:
+        return device_from_keys(plant.Inverter, self)
 
     def size_bought(self, size: Scalar, totals: dispatch.Totals) -> Scalar:
         if not self.follow_peak:

@@ -5,20 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mgjax.arrays import Scalar
 from mgjax.components.base import Bus, Context, Part, Sized
 from mgjax.components.converter import Converter
 from mgjax.components.interface import Decline, Display, Layer, Need, Year, output_column
-from mgjax.components.lazy import dispatch
+from mgjax.dispatch import plant
 from mgjax.errors import Problem, bad_input
 from mgjax.schema import Efficiency, Key
-
-if TYPE_CHECKING:
-    from mgjax.arrays import Scalar
 
 
 class Source(Sized):
@@ -67,10 +65,10 @@ class Source(Sized):
         for key in self.changed(*keys):
             yield Problem(key, f"has no effect beside {winner}", f"Remove it, or remove {winner}.")
 
-    def device(self, context: Context) -> dispatch.Renewable:
+    def device(self, context: Context) -> plant.Renewable:
         converters = context.of_type(Converter).values()
         efficiency = math.prod(one.efficiency for one in converters if one.serves == context.name)
-        return dispatch.Renewable(size=0.0, efficiency=efficiency, bus=self.bus)
+        return plant.Renewable(size=0.0, efficiency=efficiency, bus=self.bus)
 
     def inputs(self, context: Context) -> dict[str, Any]:
         if self.profile is not None:
@@ -87,7 +85,7 @@ class Source(Sized):
         return replace(device, efficiency=device.efficiency * health)
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        return {output_column(part.name): year.flows.renewables[part.index]}
+        return {output_column(part.name): year.flows_of(part)["output"]}
 
     @classmethod
     def display(cls, name: str, kind: str) -> Display:

@@ -1,21 +1,19 @@
-"""What the battery and the super-capacitor share."""
+"""The keys that stores share."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Tag
 
+from mgjax.arrays import Scalar
 from mgjax.components.base import Part, Sized
 from mgjax.components.interface import Use, Year
 from mgjax.components.lazy import arrays
 from mgjax.errors import Problem
 from mgjax.schema import NAME_OR_NUMBER, Efficiency, Key, Positive, Share
-
-if TYPE_CHECKING:
-    from mgjax.arrays import Scalar
 
 # A store's `soc_initial`: a share of its size, or the level at which its own year ends.
 FirstLevel = Annotated[
@@ -42,7 +40,7 @@ def store_power(part: Part, size: Scalar) -> Scalar:
 class Store(Sized):
     """An electrical store of `size` kWh on the DC bus."""
 
-    unit = "kWh"
+    unit, is_store = "kWh", True
 
     charge_efficiency: Efficiency = Key(1.0, "charging efficiency", "%")
     discharge_efficiency: Efficiency = Key(1.0, "discharging efficiency", "%")

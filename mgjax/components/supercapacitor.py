@@ -2,44 +2,59 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from mgjax.arrays import pytree
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.interface import Display, Layer, Measured, Use, Year
-from mgjax.components.lazy import dispatch
 from mgjax.components.store import Store, first_level
+from mgjax.dispatch.devices import LinearStore
 from mgjax.registry import register
 
 _TERMINAL = "terminal_supercapacitor"
+
+
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class SupercapacitorDevice(LinearStore):
+    """A second store, for the fastest swings (Hydrogen, section 2.1.7.1).
+
+    Attributes:
+        size, charge_efficiency, discharge_efficiency, c_rate, soc_min, soc_initial,
+            self_discharge_per_day, cyclic: As for `Battery`, so `size` is in kWh.
+    """
+
+    priority = 10
 
 
 @register("supercapacitor")
 class Supercapacitor(Store):
     """It has a battery's keys for its levels, losses and rate, but none for wear or reserve."""
 
-    slot = "supercapacitor"
+    slot, only_one = "supercapacitor", True
     traced_keys = ("life_cycles",)
 
     def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
         return {_TERMINAL: 0.0} if terminal_soc else {}
 
-    def device(self, context: Context) -> dispatch.Supercapacitor:
-        return device_from_keys(dispatch.Supercapacitor, self, **first_level(self.soc_initial))
+    def device(self, context: Context) -> SupercapacitorDevice:
+        return device_from_keys(SupercapacitorDevice, self, **first_level(self.soc_initial))
 
     def use(self, part: Part, year: Year) -> Use:
-        return self.cycling(year.hybrid_totals.supercapacitor, year.sizes[part.name])
+        return self.cycling(year.totals_of(part)["throughput"], year.sizes[part.name])
 
     def measures(self, part: Part, year: Year) -> dict[str, Measured]:
-        return {_TERMINAL: Measured(year.hybrid_totals.supercapacitor_level, year.per_kwh)}
+        return {_TERMINAL: Measured(year.totals_of(part)["level_gain"], year.per_kwh)}
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        flows = year.hybrid_flows
+        flows = year.flows_of(part)
         return {
-            "supercapacitor_charge": np.maximum(flows.supercapacitor, 0),
-            "supercapacitor_discharge": np.maximum(-flows.supercapacitor, 0),
-            "supercapacitor_level": flows.supercapacitor_level,
+            "supercapacitor_charge": np.maximum(flows["power"], 0),
+            "supercapacitor_discharge": np.maximum(-flows["power"], 0),
+            "supercapacitor_level": flows["level"],
         }
 
     @classmethod

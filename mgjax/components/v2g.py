@@ -2,20 +2,66 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from mgjax.arrays import Scalar, jnp, pytree
 from mgjax.components.base import Context, Part, Sized, device_from_keys
+from mgjax.components.fuel_cell import FuelCellDevice
+from mgjax.components.hydrogen_station import StationDevice
+from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
-from mgjax.components.lazy import dispatch
+from mgjax.dispatch.devices import Now, PowerRange
 from mgjax.registry import register
 from mgjax.schema import Amount, Efficiency, Key, Share
+
+
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class VehicleToGridDevice(HydrogenUser):
+    """Power from fuel-cell vehicles at the station (Hydrogen, section 2.1.8.2).
+
+    The station makes up the hydrogen that they use.
+
+    Attributes:
+        size: kW on the DC bus.
+        efficiency: kWh delivered per kWh of hydrogen.
+        available_share: The most hydrogen that they use, as a share of that hour's hydrogen load.
+        tariff: Money per kWh delivered.
+    """
+
+    role, priority = "converters", 50
+
+    efficiency: Scalar = 1.0
+    available_share: Scalar = 0.25
+    tariff: Scalar = 0.0
+
+    def power_range(self, now: Now) -> PowerRange:
+        """They give what the station could still make up. The fuel cell has first call."""
+        tank, station = self.tank(now), now.plant.first(StationDevice)
+        if station is None:
+            return PowerRange()
+        offered = station.offered(now)
+        kg = station.deliverable(now) - offered
+        for cell in now.plant.every(FuelCellDevice):
+            kg = kg - cell.size * (station.efficiency / (cell.efficiency * tank.kwh_per_kg))
+        kg = jnp.minimum(kg, station.size - offered)
+        kg = jnp.minimum(kg, now.hour.required("hydrogen_load", station) * self.available_share)
+        return PowerRange(-jnp.clip(kg * (tank.kwh_per_kg * self.efficiency), 0, self.size))
+
+    def draw(self, now: Now, tank: TankDevice) -> Scalar:
+        station = now.plant.first(StationDevice)
+        kept = tank.efficiency * (station.efficiency if station else 1) * self.efficiency
+        return now.powers[self.name] * (-1 / (kept * tank.kwh_per_kg))
 
 
 @register("v2g")
 class VehicleToGrid(Sized):
     """They give the DC bus up to `size` kW, and are paid the `tariff` for each kWh."""
 
-    slot, requires = "v2g", "hydrogen_station"
+    slot, requires, only_one = "v2g", "hydrogen_station", True
     traced_keys = ()
     running_prices = ("tariff",)
 
@@ -23,14 +69,14 @@ class VehicleToGrid(Sized):
     available_share: Share = Key(0.25, "share of demand offered back", "%")
     tariff: Amount = Key(0.0, "payment to vehicles", "$/kWh")
 
-    def device(self, context: Context) -> dispatch.VehicleToGrid:
-        return device_from_keys(dispatch.VehicleToGrid, self)
+    def device(self, context: Context) -> VehicleToGridDevice:
+        return device_from_keys(VehicleToGridDevice, self)
 
     def use(self, part: Part, year: Year) -> Use:
-        return Use(fuel_cost=year.hybrid_totals.v2g * part.device.tariff)
+        return Use(fuel_cost=year.totals_of(part)["throughput"] * part.device.tariff)
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        return {output_column(part.name): year.hybrid_flows.v2g}
+        return {output_column(part.name): np.abs(year.flows_of(part)["power"])}
 
     @classmethod
     def display(cls, name: str, kind: str) -> Display:

@@ -1,33 +1,46 @@
 """Hour-by-hour operation of one design, as pure JAX functions to `vmap` over many."""
 
-from mgjax.dispatch.day_ahead import Horizon, day_ahead
-from mgjax.dispatch.dc_equipment import (
-    Biomass,
-    Electrolyser,
-    Filters,
-    FuelCell,
-    HydrogenStation,
-    HydrogenTank,
-    Market,
-    Supercapacitor,
-    VehicleToGrid,
-)
-from mgjax.dispatch.devices import Device, DeviceFlow, DeviceTotals
-from mgjax.dispatch.filtering import low_pass
-from mgjax.dispatch.greedy import greedy
-from mgjax.dispatch.optimal import optimal
-from mgjax.dispatch.plant import (
-    Ageing,
-    Battery,
-    Charger,
-    Generator,
-    Grid,
-    Inverter,
-    OperatingReserve,
-    Plant,
-    Renewable,
-)
-from mgjax.dispatch.year import Flows, Hybrid, Inputs, Response, Shadow, Totals
+# The modules here are the core, in which a plant is lists of devices. The public names are views
+# of it. They load on first use, so that the components can import the core without JAX.
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mgjax.compat import (
+        Ageing,
+        Battery,
+        Biomass,
+        Charger,
+        Device,
+        DeviceFlow,
+        DeviceTotals,
+        Electrolyser,
+        Filters,
+        Flows,
+        FuelCell,
+        Generator,
+        Grid,
+        Horizon,
+        Hybrid,
+        HydrogenStation,
+        HydrogenTank,
+        Inputs,
+        Inverter,
+        Market,
+        OperatingReserve,
+        Plant,
+        Renewable,
+        Response,
+        Shadow,
+        Supercapacitor,
+        Totals,
+        VehicleToGrid,
+        day_ahead,
+        greedy,
+        low_pass,
+        optimal,
+    )
 
 __all__ = [
     "Ageing",
@@ -63,3 +76,13 @@ __all__ = [
     "low_pass",
     "optimal",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'mgjax.dispatch' has no attribute {name!r}")
+    return getattr(import_module("mgjax.compat"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

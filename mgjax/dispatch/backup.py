@@ -8,9 +8,9 @@ from jaxtyping import Float
 
 from mgjax.arrays import Hourly, Scalar, larger, rounding_error, smaller, zero_if_rounding
 from mgjax.dispatch import commitment
-from mgjax.dispatch.commitment import Costs, Offer, Running, Task, Way
+from mgjax.dispatch.commitment import CommitmentProblem, Costs, GridMode, Offer, Running
 from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.year import Inputs, total_demand
+from mgjax.dispatch.types import Inputs
 
 
 def _zero_in_outage(power: Scalar, hour: Inputs) -> Scalar:
@@ -51,7 +51,7 @@ def export_value(plant: Plant, hour: Inputs) -> Hourly:
 
 
 def generator_costs(plant: Plant, hour: Inputs) -> tuple[Costs, ...]:
-    """Each one's, with its carbon, its wear and any shadow price."""
+    """Each generator's costs, with its carbon, its wear and any shadow price."""
     found, shadow = [], hour.shadow.generation if hour.shadow else 0.0
     for one in plant.generators:
         litre = one.fuel_price + _carbon_price(plant, hour) * one.co2_per_litre
@@ -65,18 +65,18 @@ def can_overproduce(plant: Plant) -> bool:
     return any(one.min_load is not None or one.charge_to is not None for one in plant.generators)
 
 
-def exporting(plant: Plant, demand: Hourly, sale: Offer) -> Way:
-    """The way in which up to the `sale`'s amount is exported, after `demand` has been met."""
+def exporting(plant: Plant, demand: Hourly, sale: Offer) -> GridMode:
+    """The mode in which up to the `sale`'s amount is exported, after `demand` has been met."""
     most = sum(one.size for one in plant.generators) + larger(-demand, 0)  # keeps the sums small
     sale = Offer(jnp.where(sale.price > 0, smaller(sale.amount, most), 0), sale.price)
-    return Way(demand + sale.amount, (sale,), sale.amount * sale.price)
+    return GridMode(demand + sale.amount, (sale,), sale.amount * sale.price)
 
 
-def ways(plant: Plant, hour: Inputs, demand: Hourly) -> tuple[Way, ...]:
-    """Those in which greedy dispatch may use the grid to meet `demand` kW."""
+def grid_modes(plant: Plant, hour: Inputs, demand: Hourly) -> tuple[GridMode, ...]:
+    """The modes in which greedy dispatch may use the grid to meet `demand` kW."""
     if plant.grid is None:
-        return (Way(demand),)
-    importing = Way(demand, (Offer(capacities(plant, hour)[0], import_cost(plant, hour)),))
+        return (GridMode(demand),)
+    importing = GridMode(demand, (Offer(capacities(plant, hour)[0], import_cost(plant, hour)),))
     if not (plant.generator_export and plant.generators):
         return (importing,)
     sale = Offer(export_capacity(plant, hour), export_value(plant, hour))
@@ -90,22 +90,22 @@ def commit(
     least: Sequence[Scalar] | None = None,
     for_reserve: Scalar | None = None,
 ) -> Running:
-    """The cheapest units to run for `demand` kW. The other arguments are a `Task`'s."""
-    task = Task(
+    """The cheapest units to run for `demand` kW. `CommitmentProblem` describes the rest."""
+    problem = CommitmentProblem(
         costs=generator_costs(plant, hour),
-        ways=ways(plant, hour, demand),
+        modes=grid_modes(plant, hour, demand),
         least=tuple(least or [0.0] * len(plant.generators)),
-        rounding=rounding_error(demand) * total_demand(hour),
+        rounding=rounding_error(demand) * hour.demand,
         for_reserve=for_reserve,
     )
-    return commitment.cheapest(plant.generators, task)
+    return commitment.cheapest(plant.generators, problem)
 
 
 def _in_merit_order(
     hour: Inputs, demand: Hourly, limits: Sequence[Scalar], costs: Sequence[Scalar]
 ) -> list[Float[Array, ""]]:
     pairs = zip(commitment.left_for_each(demand, limits, costs), limits, strict=True)
-    return [jnp.minimum(zero_if_rounding(left, total_demand(hour)), limit) for left, limit in pairs]
+    return [jnp.minimum(zero_if_rounding(left, hour.demand), limit) for left, limit in pairs]
 
 
 def draw(
@@ -126,11 +126,11 @@ def draw(
         for index, power in zip(chargers, more, strict=True):
             floors[index] = floors[index] + power
 
-    importing, *others = ways(plant, hour, demand)
+    importing, *others = grid_modes(plant, hour, demand)
     line = [offer.amount for offer in importing.offers]
-    for way in others:  # the grid never flows both ways at once
+    for mode in others:  # the grid never flows both ways at once
         buying, selling = (
-            commitment.cost_of(generators, costs, running, x) for x in (importing, way)
+            commitment.cost_of(generators, costs, running, x) for x in (importing, mode)
         )
         line = [jnp.where((selling < buying) & (sum(running) >= demand), 0, line[0])]
     rest, headroom = demand - sum(floors), list(map(jnp.subtract, running, floors))

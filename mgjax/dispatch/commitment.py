@@ -6,10 +6,9 @@ combination of units. Beyond `MOST_COMBINATIONS`, units start in merit order ins
 
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial, reduce
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,27 +16,24 @@ import numpy as np
 from jax import Array, lax
 
 from mgjax.arrays import UNLIMITED, Hourly, Scalar, between, larger, rounding_error, smaller
-from mgjax.dispatch.plant import Generator, Plant
-from mgjax.dispatch.year import Flows, Totals
+from mgjax.dispatch.plant import Generator
 
 MOST_COMBINATIONS = 256
 # More sources than this are compared as a matrix, which runs slower but compiles far sooner.
 _MOST_WRITTEN_OUT = 10
 
-T = TypeVar("T")
 Running = tuple[Hourly, ...]  # the rated kW of each generator's units that run
-_Year = tuple[Totals, Flows]
 
 
 class Costs(NamedTuple):
-    """A generator's, in money."""
+    """What it costs to run a generator, in money."""
 
     idling: Scalar  # an hour, for each kW that is running
     marginal: Scalar  # for each kWh
 
     @property
     def at_full_load(self) -> Scalar:
-        """For each kWh."""
+        """The cost of a kWh at full load."""
         return self.idling + self.marginal
 
 
@@ -48,7 +44,7 @@ class Offer(NamedTuple):
     price: Scalar
 
 
-class Way(NamedTuple):
+class GridMode(NamedTuple):
     """One way to use the grid in an hour: to import, or to export.
 
     To export, the most that can be sold is added to the demand, and not selling it is an offer.
@@ -64,32 +60,14 @@ class Way(NamedTuple):
         return reduce(jnp.subtract, (offer.amount for offer in self.offers), self.demand)
 
 
-class Task(NamedTuple):
+class CommitmentProblem(NamedTuple):
     """What an hour asks of the generators."""
 
     costs: tuple[Costs, ...]
-    ways: tuple[Way, ...]  # the first of them imports
+    modes: tuple[GridMode, ...]  # the first of them imports
     least: tuple[Scalar, ...]  # the kW of each that must run
     rounding: Scalar  # a demand of no more than this many kW starts nothing
     for_reserve: Scalar | None = None  # the kW that must run to hold the operating reserve
-
-
-def in_rank_order(plant: Plant) -> tuple[Plant, Callable[[_Year], _Year]]:
-    """The plant with its generators sorted, and a function that gives a year's their own order."""
-    order = sorted(range(len(plant.generators)), key=lambda index: plant.generators[index].rank)
-
-    def unsorted(each: tuple[T, ...]) -> tuple[T, ...]:
-        return tuple(each[order.index(index)] for index in range(len(order)))
-
-    def restore(year: _Year) -> _Year:
-        totals, flows = year
-        hours, running = unsorted(totals.running_hours), unsorted(flows.running)
-        return (
-            totals._replace(generated=unsorted(totals.generated), running_hours=hours),
-            flows._replace(generators=unsorted(flows.generators), running=running),
-        )
-
-    return replace(plant, generators=tuple(plant.generators[index] for index in order)), restore
 
 
 def _unit_count(generator: Generator) -> Scalar:
@@ -142,37 +120,39 @@ def left_for_each(
 
 
 def cost_of(
-    generators: Sequence[Generator], costs: Sequence[Costs], running: Running, way: Way
+    generators: Sequence[Generator], costs: Sequence[Costs], running: Running, mode: GridMode
 ) -> Hourly:
     """The hour's cost if the `running` units and the grid share the demand by marginal cost."""
     floors = list(map(min_output, generators, running))
-    offers = [*way.offers]
-    total = -way.income
+    offers = [*mode.offers]
+    total = -mode.income
     for own, rated, floor in zip(costs, running, floors, strict=True):
         offers.append(Offer(rated - floor, own.marginal))
         total = total + own.idling * rated + own.marginal * floor
-    lefts = left_for_each(way.demand - sum(floors), *zip(*offers, strict=True))
+    lefts = left_for_each(mode.demand - sum(floors), *zip(*offers, strict=True))
     pairs = zip(offers, lefts, strict=True)
     return jnp.asarray(sum((x.price * between(left, 0, x.amount) for x, left in pairs), total))
 
 
-def _needed(task: Task, way: Way) -> Hourly:
+def _needed(problem: CommitmentProblem, mode: GridMode) -> Hourly:
     """The kW that must be running."""
-    needed = way.uncovered
+    needed = mode.uncovered
     return (
-        needed if task.for_reserve is None else larger(needed, task.for_reserve)
-    ) - task.rounding
+        needed if problem.for_reserve is None else larger(needed, problem.for_reserve)
+    ) - problem.rounding
 
 
-def _score(generators: Sequence[Generator], task: Task, running: Running) -> Hourly:
+def _score(generators: Sequence[Generator], problem: CommitmentProblem, running: Running) -> Hourly:
     """The cost of a choice, or `UNLIMITED` if it loses load or reserve that another would keep."""
     scores, rated = [], sum(running)
-    for index, way in enumerate(task.ways):
-        enough = rated >= _needed(task, way)
+    for index, mode in enumerate(problem.modes):
+        enough = rated >= _needed(problem, mode)
         if index == 0:
             each = (x >= one.size for x, one in zip(running, generators, strict=True))
             enough = enough | reduce(jnp.logical_and, each)
-        scores.append(jnp.where(enough, cost_of(generators, task.costs, running, way), UNLIMITED))
+        scores.append(
+            jnp.where(enough, cost_of(generators, problem.costs, running, mode), UNLIMITED)
+        )
     return reduce(smaller, scores)
 
 
@@ -180,34 +160,37 @@ def _is_cheaper(cost: Hourly, best: Hourly) -> Array:
     return jnp.less(cost, best - rounding_error(cost) * jnp.abs(best))
 
 
-def _units_of_one(generator: Generator, task: Task) -> Hourly:
+def _units_of_one(generator: Generator, problem: CommitmentProblem) -> Hourly:
     """Its cost is convex in the kW that run, so the best count is next to a corner of that."""
-    fewest = larger(whole_units(generator, _needed(task, task.ways[0])), task.least[0])
+    fewest = larger(whole_units(generator, _needed(problem, problem.modes[0])), problem.least[0])
     corners = [
-        Way(way.demand, way.offers[:count]).uncovered - task.rounding
-        for way in task.ways
-        for count in range(len(way.offers))
+        GridMode(mode.demand, mode.offers[:count]).uncovered - problem.rounding
+        for mode in problem.modes
+        for count in range(len(mode.offers))
     ]
     if not corners:
         return fewest
     choices: list[Scalar] = [generator.size]
     if (unit := generator.unit_size) is not None:
         choices = [whole_units(generator, x - less) for x in corners for less in (unit, 0)]
-    best, least_cost = fewest, _score([generator], task, (fewest,))
+    best, least_cost = fewest, _score([generator], problem, (fewest,))
     for choice in choices:
-        cost = _score([generator], task, (rated := larger(choice, fewest),))
+        cost = _score([generator], problem, (rated := larger(choice, fewest),))
         cheaper = _is_cheaper(cost, least_cost)
         best, least_cost = jnp.where(cheaper, rated, best), jnp.where(cheaper, cost, least_cost)
     return best
 
 
 def _best_of(
-    generators: Sequence[Generator], task: Task, count: Scalar, choice: Callable[[Hourly], Running]
+    generators: Sequence[Generator],
+    problem: CommitmentProblem,
+    count: Scalar,
+    choice: Callable[[Hourly], Running],
 ) -> Running:
     """The first of `choice(0)`, ... `choice(count - 1)` that costs least."""
     fixed, (zero, worst) = (
-        lax.stop_gradient(task),
-        (jnp.full_like(task.ways[0].demand, value) for value in (0, UNLIMITED)),
+        lax.stop_gradient(problem),
+        (jnp.full_like(problem.modes[0].demand, value) for value in (0, UNLIMITED)),
     )
 
     # A choice is judged a turn after it is costed, or XLA would cost it once for each field.
@@ -224,66 +207,68 @@ def _best_of(
     return choice(lax.fori_loop(0, turns, turn, start)[2])
 
 
-def _best_combination(generators: Sequence[Generator], task: Task, count: Scalar) -> Running:
+def _best_combination(
+    generators: Sequence[Generator], problem: CommitmentProblem, count: Scalar
+) -> Running:
     """A combination's code has a digit for each generator, which is its count of units."""
     bases = [lax.stop_gradient(_unit_count(one) + 1.0) for one in generators]
 
     def choice(code: Hourly) -> Running:
         running = []
-        for one, least, base in zip(generators, task.least, bases, strict=True):
+        for one, least, base in zip(generators, problem.least, bases, strict=True):
             rest = jnp.floor((code + 0.5) * (1 / base))
             units, code = code - rest * base, rest
             some = 0 if one.unit_size is None else units * one.unit_size
             running.append(larger(jnp.where(units == base - 1, one.size, some), least))
         return tuple(running)
 
-    return _best_of(generators, task, count, choice)
+    return _best_of(generators, problem, count, choice)
 
 
-def _in_merit_order(generators: Sequence[Generator], task: Task) -> Running:
+def _in_merit_order(generators: Sequence[Generator], problem: CommitmentProblem) -> Running:
     """Units start in the order of their cost at full load, until the demand is covered."""
-    idle = [one.size - least for one, least in zip(generators, task.least, strict=True)]
-    prices, started = [own.at_full_load for own in task.costs], sum(task.least)
+    idle = [one.size - least for one, least in zip(generators, problem.least, strict=True)]
+    prices, started = [own.at_full_load for own in problem.costs], sum(problem.least)
 
-    def of_way(way: Way) -> Running:
-        amounts, others = [x.amount for x in way.offers], [x.price for x in way.offers]
-        wanted = way.demand - task.rounding - started
+    def in_mode(mode: GridMode) -> Running:
+        amounts, others = [x.amount for x in mode.offers], [x.price for x in mode.offers]
+        wanted = mode.demand - problem.rounding - started
         lefts = left_for_each(wanted, amounts + idle, others + prices)[len(others) :]
-        if task.for_reserve is not None:
-            needed = left_for_each(_needed(task, way) - started, idle, prices)
+        if problem.for_reserve is not None:
+            needed = left_for_each(_needed(problem, mode) - started, idle, prices)
             lefts = list(map(larger, lefts, needed))
         return tuple(
-            larger(whole_units(one, least + left - task.rounding * (least > 0)), least)
-            for one, least, left in zip(generators, task.least, lefts, strict=True)
+            larger(whole_units(one, least + left - problem.rounding * (least > 0)), least)
+            for one, least, left in zip(generators, problem.least, lefts, strict=True)
         )
 
-    first, last = of_way(task.ways[0]), of_way(task.ways[-1])
-    if len(task.ways) == 1:
+    first, last = in_mode(problem.modes[0]), in_mode(problem.modes[-1])
+    if len(problem.modes) == 1:
         return first
 
     def choice(code: Hourly) -> Running:
         return tuple(jnp.where(code == 0, *pair) for pair in zip(first, last, strict=True))
 
-    return _best_of(generators, task, 2, choice)
+    return _best_of(generators, problem, 2, choice)
 
 
-def cheapest(generators: Sequence[Generator], task: Task) -> Running:
+def cheapest(generators: Sequence[Generator], problem: CommitmentProblem) -> Running:
     """The choice that serves the demand and holds the reserve, as far as any can, at least cost."""
     if len(generators) < 2:
-        return tuple(_units_of_one(one, task) for one in generators)
+        return tuple(_units_of_one(one, problem) for one in generators)
     count = combinations(generators)
     if isinstance(count, int):  # single sets, so it is the same for every design
         exact = count <= MOST_COMBINATIONS
         return (
-            _best_combination(generators, task, count)
+            _best_combination(generators, problem, count)
             if exact
-            else _in_merit_order(generators, task)
+            else _in_merit_order(generators, problem)
         )
     if 2 ** sum(one.unit_size is None for one in generators) > MOST_COMBINATIONS:
-        return _in_merit_order(generators, task)
+        return _in_merit_order(generators, problem)
     few = jnp.less_equal(count, MOST_COMBINATIONS)
-    best = _best_combination(generators, task, jnp.where(few, count, 0))
-    return jax.tree.map(partial(jnp.where, few), best, _in_merit_order(generators, task))
+    best = _best_combination(generators, problem, jnp.where(few, count, 0))
+    return jax.tree.map(partial(jnp.where, few), best, _in_merit_order(generators, problem))
 
 
 class Engines(NamedTuple):
@@ -295,13 +280,13 @@ class Engines(NamedTuple):
 
     @classmethod
     def opening(cls, generators: Sequence[Generator], zero: Hourly) -> "Engines":
-        """Before the first hour."""
+        """What the generators remember before the first hour."""
         before = (x.ran_before or (0,) * x.min_up_hours * (x.min_up_hours > 1) for x in generators)
         return cls((zero,) * len(generators), tuple(tuple(zero + x for x in kw) for kw in before))
 
     @property
     def must_run(self) -> tuple[Scalar, ...]:
-        """The kW of each that have not yet run for their minimum time."""
+        """The kW of each generator that have not yet run for their minimum time."""
 
         def started(recent: tuple[Hourly, ...]) -> Scalar:
             return sum(larger(now - last, 0) for now, last in pairwise(recent))
@@ -309,6 +294,6 @@ class Engines(NamedTuple):
         return tuple(smaller(started(own), own[0]) if own else 0.0 for own in self.recent)
 
     def after(self, running: Running) -> "Engines":
-        """An hour later, in which these units were `running`."""
+        """What they remember after an hour in which these units were `running`."""
         pairs = zip(running, self.recent, strict=True)
         return Engines(running, tuple((now, *earlier)[:-1] for now, earlier in pairs))

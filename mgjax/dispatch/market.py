@@ -1,10 +1,11 @@
-"""The operator's move in the demand-response market (Hydrogen, algorithm 1)."""
+"""The operator's moves in the demand-response market (Hydrogen, algorithm 1 and section 5.2)."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
@@ -12,7 +13,7 @@ from jaxtyping import Float
 from mgjax.arrays import Hourly, Scalar, share, zero_if_rounding
 from mgjax.dispatch import backup, buses
 from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.year import Inputs, Response, total_demand, zeros_of
+from mgjax.dispatch.types import Inputs, Response, zeros_of
 
 
 def _cover_cost(plant: Plant, hour: Inputs, deficit: Hourly, for_evs: Scalar) -> Hourly:
@@ -38,17 +39,18 @@ def _up_to(deficit: Hourly, row: Hourly) -> list[Hourly]:
 
 
 def _bids(plant: Plant, hour: Inputs) -> Float[Array, "incentives 4"]:
-    """For each incentive: itself, the kW and the kg that it calls forth, and the bill for them."""
+    """For each incentive: itself, the kW and the fuel that it calls forth, and their bill."""
     assert plant.market is not None
     if hour.offers is None:
         raise ValueError("a market needs the series Inputs.offers")
     incentives, offers = jnp.stack(plant.market.incentives), jnp.stack(hour.offers)
-    spared = 0 * offers if hour.hydrogen_offers is None else jnp.stack(hour.hydrogen_offers)
-    bills = incentives * (offers + spared * (plant.tank.kwh_per_kg if plant.tank else 0))
+    spared = 0 * offers if hour.fuel_offers is None else jnp.stack(hour.fuel_offers)
+    fuel = next((one for one in plant.stores if one.bus != "dc"), None)
+    bills = incentives * (offers + spared * (fuel.kwh_per_unit if fuel else 0))
     return jnp.stack([incentives, offers, spared, bills], 1)
 
 
-def fixed_cost(
+def _fixed_cost(
     plant: Plant, hour: Inputs, deficit: Hourly, for_evs: Scalar, index: Array
 ) -> Hourly:
     """What the hour costs the operator of a fixed market who posts the incentive at `index`."""
@@ -82,17 +84,46 @@ def clear(plant: Plant, hour: Inputs, deficit: Hourly, for_evs: Scalar) -> Respo
     return Response._make([deficit, *chosen, cover(deficit), cover(deficit - chosen[1])])
 
 
-def respond(plant: Plant, hour: Inputs, most_output: Callable[[], Scalar]) -> Response:
-    """Clear the market on what the load would lack if the stores gave their `most_output` in kW."""
+def respond(plant: Plant, hour: Inputs, least_power: Callable[[], Scalar]) -> Response:
+    """Clear the market on what the load would lack with the storage at its `least_power` in kW."""
 
     def in_a_peak() -> Response:
         dc, ac, ev_waiting, on_ac = buses.balances(plant, hour)
-        planned = buses.plan(plant.inverter, dc, ac, on_ac)
-        power = jnp.maximum(planned.battery, -most_output())
-        lacking = -buses.correct(plant, planned, power, on_ac).residual
-        deficit = zero_if_rounding(lacking, total_demand(hour))
+        planned = buses.route(plant.inverter, dc, ac, on_ac)
+        refused = jnp.minimum(planned.storage - least_power(), 0)
+        lacking = -buses.correct(plant, planned, refused, on_ac).residual
+        deficit = zero_if_rounding(lacking, hour.demand)
         return clear(plant, hour, deficit, ev_waiting if buses.backup_reaches_evs(plant) else 0)
 
     # The hour is the same for every design, so this is a real branch even under `vmap`.
     closed = zeros_of(Response, jnp.zeros_like(hour.load))
     return lax.cond(hour.required("peak") > 0, in_a_peak, lambda: closed)
+
+
+def with_daily_incentives(
+    plant: Plant, inputs: Inputs, run: Callable[[Inputs], Response | None]
+) -> Inputs:
+    """`inputs` with `posted`, if the plant has a fixed market with a choice of incentives.
+
+    The operator forecasts the deficits by `run`ning the year with nothing shed, and posts for each
+    day the incentive that would cost least in it. Of equally cheap ones it takes the lowest.
+    """
+    keys = plant.market
+    if keys is None or not keys.fixed or len(keys.incentives) == 1 or inputs.posted is not None:
+        return inputs
+    nothing = (jnp.zeros_like(inputs.load),) * len(keys.incentives)
+    forecast = run(inputs._replace(offers=nothing, fuel_offers=None))
+    assert forecast is not None
+    hours = len(inputs.load)
+
+    def cost_of_each_day(index: Array) -> Hourly:
+        def of_hour(hour: Inputs, deficit: Hourly) -> Hourly:
+            for_evs = buses.balances(plant, hour)[2] if buses.backup_reaches_evs(plant) else 0.0
+            return _fixed_cost(plant, hour, deficit, for_evs, index)
+
+        costs = jax.vmap(of_hour)(inputs, forecast.deficit)
+        return jnp.pad(costs, (0, -hours % 24)).reshape(-1, 24).sum(1)
+
+    # One incentive at a time, or a search would hold every hour's cost at all of them.
+    best = lax.map(cost_of_each_day, jnp.arange(len(keys.incentives))).argmin(0)
+    return inputs._replace(posted=jnp.repeat(best, 24)[:hours].astype(inputs.load.dtype))

@@ -10,12 +10,12 @@ from jax import Array, lax
 from jax.tree_util import register_dataclass
 from jaxtyping import Int
 
-from mgjax.arrays import Hourly, Scalar, rounding_error, share, static
-from mgjax.dispatch import buses, commitment, ledger, repeating, stores
-from mgjax.dispatch.greedy_step import Decision, decide, idle_decision, settle
-from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.rules import Rule
-from mgjax.dispatch.year import Flows, Inputs, Totals
+from mgjax.arrays import UNLIMITED, Hourly, Scalar, rounding_error, share, static
+from mgjax.dispatch.controllers.greedy import Decision, Greedy
+from mgjax.dispatch.controllers.rules import Rule
+from mgjax.dispatch.devices import States
+from mgjax.dispatch.plant import ONE_BUS, Plant
+from mgjax.dispatch.types import Inputs, Run, in_one_precision
 
 
 @register_dataclass
@@ -45,49 +45,37 @@ class _Ride(NamedTuple):
     hours: Int[Array, ""]  # survived
 
 
-def _held_each_hour(plant: Plant, inputs: Inputs, totals: Totals, flows: Flows) -> stores.Held:
-    """What is in store at the start of each hour of the normal year."""
-    levels: dict[str | int, tuple[Scalar, Hourly, Scalar]] = {}  # the size, closing levels, first
-    if plant.battery:
-        levels["battery"] = plant.battery.size, flows.level, totals.first_level
-    for key in ("supercapacitor", "tank"):
-        if store := getattr(plant, key):
-            closing, gain = (getattr(one.hybrid, f"{key}_level") for one in (flows, totals))
-            levels[key] = store.size, closing, closing[-1] - gain
-    for index, device in enumerate(plant.devices):
-        closing = flows.devices[index].level
-        levels[index] = device.size, closing, closing[-1] - totals.devices[index].level_gain
-    shares = [share(jnp.append(first, ends[:-1]), size) for size, ends, first in levels.values()]
-    if plant.biomass and flows.hybrid and inputs.feedstock is not None:
-        burnt = jnp.reshape(flows.hybrid.biomass / plant.biomass.kwh_per_kg, (-1, 24))
-        inputs = inputs._replace(feedstock=inputs.feedstock - (burnt.cumsum(1) - burnt).ravel())
-
-    def of_hour(own: list[Array], hour: Inputs) -> stores.Held:
-        return stores.opening(
-            repeating.starting_at(plant, dict(zip(levels, own, strict=True))), hour
-        )
-
-    return jax.vmap(of_hour)(shares, inputs)
+def _states_each_hour(year: Run) -> States:
+    """The state in which an outage finds each device, at the start of each hour of the `year`."""
+    found = {}
+    for one in year.plant.dispatchables:
+        before = jax.tree.map(lambda series: jnp.roll(series, 1), year.flows.of(one))
+        if "level" in before:
+            before["level"] = before["level"].at[0].set(year.totals.of(one)["first_level"])
+        states = jax.vmap(one.state_in_outage)(before, year.inputs)
+        found[one.name] = states | {"power": jnp.zeros_like(year.inputs.load)}
+    return found
 
 
 def _islanded(plant: Plant, outage: Outage) -> Plant:
-    plant = commitment.in_rank_order(plant)[0]
     if outage.fuel_litres is not None:  # to spare it, generators run only when the load needs them
-        engines = (replace(one, charge_to=None, min_up_hours=1) for one in plant.generators)
-        plant = replace(plant, generators=tuple(engines))
-    return replace(plant, grid=None, charger=None, market=None, reserve=None)
+        plant = plant.with_devices(
+            replace(x, charge_to=None, min_up_hours=1) for x in plant.generators
+        )
+    return replace(plant.without(plant.grid, plant.charger), market=None, operating_reserve=None)
 
 
 def _ride_on(
     plant: Plant, rule: Rule | None, fuel: Scalar | None, elapsed: Array, ride: _Ride, hour: Inputs
 ) -> _Ride:
-    """One more hour. In one that the `fuel` would not last, the generators stay off."""
+    """The `ride` after one more hour. If the `fuel` would not last it, generators stay off."""
 
     def run(plant: Plant) -> _Ride:
-        decision = decide(plant, None, rule, ride.decision, hour)
-        now, litres = settle(plant, decision, hour), ride.litres
-        for one, rated, power in zip(plant.generators, now.running, now.generators, strict=True):
-            litres = litres + one.fuel_intercept * rated + one.fuel_slope * power
+        decision = Greedy(rule=rule).decide(plant, ride.decision, hour)
+        now, litres = Greedy().settle(plant, decision, hour), ride.litres
+        for one in plant.generators:
+            own = now.of(one)
+            litres = litres + one.fuel_intercept * own["running"] + one.fuel_slope * own["output"]
         # Under a rule, generators stop just short of their size, and the stores make that up.
         slack = 0 if rule is None else (elapsed + 1) * rounding_error(now.unmet) * hour.load
         return _Ride(
@@ -97,32 +85,29 @@ def _ride_on(
     fuelled = run(plant)
     if fuel is None or not plant.generators:
         return fuelled
-    dry = run(
-        replace(plant, generators=tuple(replace(x, size=0 * x.size) for x in plant.generators))
-    )
+    dry = run(plant.with_devices(replace(x, size=0 * x.size) for x in plant.generators))
     enough = fuelled.litres <= fuel * (1 + rounding_error(fuelled.litres))
     return jax.tree.map(partial(jnp.where, enough), fuelled, dry)
 
 
-def hours_survived(
-    plant: Plant, inputs: Inputs, totals: Totals, flows: Flows, outage: Outage
-) -> Int[Array, " hours"]:
+def hours_survived(year: Run, outage: Outage) -> Int[Array, " hours"]:
     """For an `outage` that starts in each hour, the whole hours before any load is lost.
 
-    `totals` and `flows` are those of the normal year. The outage comes unannounced, so each store
-    starts from its level in that. Dispatch then has no forecast, EVs are not charged, and no load
-    is shed. On mean days, an outage runs on into the same day again.
+    The outage comes unannounced, so each store starts from its level in the normal `year`. Dispatch
+    then has no forecast, EVs are not charged, and no load is shed. On mean days, an outage runs on
+    into the same day again.
     """
-    plant, inputs = ledger.in_one_precision(plant, ledger.with_device_series(plant, inputs))
-    plant, period = _islanded(plant, outage), len(inputs.load) if inputs.weight is None else 24
+    plant, inputs = in_one_precision((year.plant, year.inputs))
+    states = _states_each_hour(year._replace(plant=plant, inputs=inputs))
+    plant = _islanded(plant, outage)
+    period = inputs.time.steps_per_day if inputs.time.mean_days else len(inputs.load)
     inputs = inputs._replace(load=inputs.load * outage.critical_load, ev_load=None)
     longer = jax.tree.map(
         lambda series: jnp.pad(series.reshape(-1, period), ((0, 0), (0, outage.hours)), "wrap"),
         inputs,
     )
 
-    held = _held_each_hour(plant, inputs, totals, flows)
-    decisions = jax.vmap(partial(idle_decision, plant))(held)
+    decisions = jax.vmap(partial(Greedy().idle, plant))(states, 0 * inputs.load)
     start = _Ride(decisions, 0 * inputs.load, jnp.zeros(len(inputs.load), jnp.int32))
 
     # All the outages advance together, which fills the vector registers even for one design.
@@ -136,8 +121,7 @@ def hours_survived(
 
         return lax.scan(advance, start, jnp.arange(outage.hours, dtype=jnp.int32))[0].hours
 
-    stores_power = plant.battery or plant.hybrid or plant.devices
-    if not (outage.generators_first and plant.generators and stores_power):
+    if not (outage.generators_first and plant.generators and plant.dispatchables):
         return survived(None)
     if outage.fuel_litres is None:  # spare kW recharge the stores for the next peak
         return survived(lambda *_: jnp.inf)
@@ -145,21 +129,30 @@ def hours_survived(
 
 
 def autonomy(plant: Plant, inputs: Inputs) -> Scalar:
-    """The hours for which a full battery can serve the mean load.
+    """The hours for which the full batteries can serve the mean load.
 
-    It is zero if the battery or the inverter cannot give that many kW.
+    It is zero if they or the inverter cannot give that many kW.
     """
-    if (battery := plant.battery) is None:
+    if not plant.batteries:
         return 0.0
 
     def mean(series: Scalar) -> Scalar:
         return inputs.total(jnp.asarray(series)) / inputs.hours if jnp.ndim(series) else series
 
-    load, power = mean(inputs.load), mean(buses.power_limit(battery, inputs))
-    capacity = 1 if inputs.battery_capacity is None else mean(inputs.battery_capacity)
-    energy = (
-        battery.size * jnp.maximum(capacity - battery.soc_min, 0) * battery.discharge_efficiency
+    load, inverter = mean(inputs.load), plant.inverter or ONE_BUS
+    powers = jnp.stack([mean(one.power_limit(inputs)) for one in plant.batteries])
+    capacities = (mean(inputs.of(one).get("battery_capacity", 1)) for one in plant.batteries)
+    energies = jnp.stack(
+        [
+            one.size * jnp.maximum(capacity - one.soc_min, 0) * one.discharge_efficiency
+            for one, capacity in zip(plant.batteries, capacities, strict=True)
+        ]
     )
-    if inverter := plant.inverter:
-        energy, power = energy * inverter.efficiency, inverter.ac_flow(power)
-    return jnp.where(power >= load * (1 - rounding_error(inputs.load)), share(energy, load), 0)
+    # Those that could outlast the outage at full power give that, and the others share the rest.
+    # Each row takes one battery as the longest-lasting of the others. The least row is right.
+    flat_out = share(energies, powers) > share(energies, powers)[:, None]
+    rest = load - inverter.efficiency * jnp.where(flat_out, powers, 0).sum(1)
+    hours = share(inverter.efficiency * jnp.where(flat_out, 0, energies).sum(1), rest)
+    hours = jnp.where((rest > 0) | ~flat_out.any(1), hours, UNLIMITED).min()
+    enough = inverter.ac_flow(powers.sum()) >= load * (1 - rounding_error(inputs.load))
+    return jnp.where(enough, hours, 0)

@@ -1,22 +1,27 @@
-"""The equipment of one design, as pytrees.
+"""One design's plant: its lists of devices, and those that are fixed parts of the electric buses.
 
-Every number is a traced scalar. What is `None`, and the static fields, decide what gets compiled.
+Every number is a traced scalar. The lists are static, so a small plant compiles to little.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from __future__ import annotations
 
-from jax.tree_util import register_dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, get_args
 
-from mgjax.arrays import UNLIMITED, Scalar, between, larger, smaller, static
-from mgjax.dispatch import dc_equipment
-from mgjax.dispatch.devices import Device
+from mgjax.arrays import UNLIMITED, Hourly, Scalar, between, jnp, larger, pytree, smaller, static
+from mgjax.dispatch.devices import Battery, Device, Dispatchable, Role, Store
+
+if TYPE_CHECKING:
+    from mgjax.dispatch.types import Inputs
+
+T = TypeVar("T")
 
 
-@register_dataclass
+@pytree
 @dataclass(frozen=True, kw_only=True)
-class Renewable:
-    """PV, wind or hydro. `mgjax.physics` gives its entry in `Inputs.resources`.
+class Renewable(Device):
+    """PV, wind or hydro. `mgjax.physics` gives its resource, which is a series.
 
     Attributes:
         size: kW.
@@ -26,77 +31,27 @@ class Renewable:
         output_limit: The kW at which its converter clips it, if any.
     """
 
-    size: Scalar
+    role = "supplies"
+
     efficiency: Scalar = 1.0
     bus: str = static("dc")
     run_of_river: bool = static(False)
     output_limit: Scalar | None = None
 
+    def output(self, hour: Inputs) -> Hourly:
+        """The kW that it offers to its bus."""
+        rated, resource = self.size * self.efficiency, hour.required("resource", self)
+        power = (
+            jnp.minimum(rated, resource * self.efficiency)
+            if self.run_of_river
+            else rated * resource
+        )
+        return power if self.output_limit is None else jnp.minimum(power, self.output_limit)
 
-@register_dataclass
+
+@pytree
 @dataclass(frozen=True, kw_only=True)
-class Ageing:
-    """The constants of a battery's wear (Totarabank, equations 22-27).
-
-    Attributes:
-        calendar_rate: The share of capacity lost in an hour, before the Arrhenius factor.
-        calendar_activation: Kelvin. That factor is exp(-calendar_activation / temperature).
-        cycle_coefficient, cycle_exponent: A cycle uses coefficient x depth^exponent of its life,
-            with depth as a share of the size.
-        end_of_life_fade: The share of capacity that is lost when its life ends.
-        warming: The °C above the air at which it settles at 1C.
-        time_constant: That of its temperature, in seconds.
-    """
-
-    calendar_rate: Scalar
-    calendar_activation: Scalar
-    cycle_coefficient: Scalar
-    cycle_exponent: Scalar
-    end_of_life_fade: Scalar
-    warming: Scalar
-    time_constant: Scalar
-
-
-@register_dataclass
-@dataclass(frozen=True, kw_only=True)
-class Battery(dc_equipment.Store):
-    """The main store, on the DC bus (Ohakune, equation 7).
-
-    Attributes:
-        size: kWh.
-        charge_efficiency, discharge_efficiency: The share that is kept each way.
-        c_rate: The most power at its terminals, in kW per kWh of size.
-        soc_min, soc_initial: Its floor and its first level, as shares of its size.
-        self_discharge_per_day: The share of the energy above the floor that is lost in a day.
-        ageing: Its wear model, if any, which needs `Inputs.battery_air`.
-        power: If given, the most kW at its terminals, in place of `c_rate`.
-        cycling_cost: The money that a plan counts for each kWh discharged. It is not billed.
-        cyclic: Whether it starts at the level at which its year ends. `soc_initial` is then only a
-            first guess.
-        soc_reserve: The share of its size that it keeps for outages and refills from the grid.
-    """
-
-    ageing: Ageing | None = None
-    power: Scalar | None = None
-    cycling_cost: Scalar | None = None
-    soc_reserve: Scalar | None = None
-
-    @property
-    def rated_power(self) -> Scalar:
-        """The most kW at its terminals."""
-        return super().rated_power if self.power is None else self.power
-
-    @property
-    def reserved_energy(self) -> Scalar:
-        """The kWh above the floor that are kept for outages."""
-        if self.soc_reserve is None:
-            return 0.0
-        return self.size * larger(self.soc_reserve - self.soc_min, 0)
-
-
-@register_dataclass
-@dataclass(frozen=True, kw_only=True)
-class Inverter:
+class Inverter(Device):
     """The two-way link between the DC bus and the AC bus.
 
     Attributes:
@@ -104,7 +59,8 @@ class Inverter:
         efficiency: The share that passes, either way.
     """
 
-    size: Scalar
+    role = "converters"
+
     efficiency: Scalar = 1.0
 
     def ac_flow(self, dc: Scalar) -> Scalar:
@@ -118,9 +74,12 @@ class Inverter:
         return larger(flow * (1 / self.efficiency), flow * self.efficiency)
 
 
-@register_dataclass
+ONE_BUS = Inverter(size=UNLIMITED)  # stands in where there is no inverter
+
+
+@pytree
 @dataclass(frozen=True, kw_only=True)
-class Grid:
+class Grid(Device):
     """The transformer to the grid. Limits and prices apply at the meter, on its far side.
 
     Attributes:
@@ -133,7 +92,8 @@ class Grid:
             curtails it. A plan always curtails.
     """
 
-    size: Scalar
+    role = "supplies"
+
     efficiency: Scalar = 1.0
     power_factor: Scalar = 1.0
     export_limit: Scalar = UNLIMITED
@@ -141,9 +101,9 @@ class Grid:
     export_at_negative_price: Scalar = 1.0
 
 
-@register_dataclass
+@pytree
 @dataclass(frozen=True, kw_only=True)
-class Generator:
+class Generator(Device):
     """One or more like engines on the AC bus, with a linear fuel curve.
 
     Attributes:
@@ -165,7 +125,8 @@ class Generator:
             from the latest back. By default there were none.
     """
 
-    size: Scalar
+    role = "supplies"
+
     fuel_intercept: Scalar = 0.0
     fuel_slope: Scalar = 0.0
     fuel_price: Scalar = 0.0
@@ -181,7 +142,7 @@ class Generator:
     ran_before: tuple[Scalar, ...] | None = None
 
 
-@register_dataclass
+@pytree
 @dataclass(frozen=True, kw_only=True)
 class OperatingReserve:
     """Spare power to hold in each hour, against a rise in the load and a fall in the renewables.
@@ -195,9 +156,9 @@ class OperatingReserve:
     renewables: tuple[Scalar, ...] = ()
 
 
-@register_dataclass
+@pytree
 @dataclass(frozen=True, kw_only=True)
-class Charger:
+class Charger(Device):
     """EV chargers, which serve `Inputs.ev_load` (Hengam, section II.B).
 
     Attributes:
@@ -208,7 +169,8 @@ class Charger:
             short. If not, the stores never supply them, and on the DC bus only renewables do.
     """
 
-    size: Scalar
+    role = "demands"
+
     efficiency: Scalar = 1.0
     bus: str = static("ac")
     from_storage: bool = static(False)
@@ -226,47 +188,109 @@ class Convex(NamedTuple):
     grid: bool = False
 
 
-@register_dataclass
+@pytree
 @dataclass(frozen=True, kw_only=True)
-class Plant:
-    """Everything installed in one design. What it lacks is `None` or empty.
+class Market:
+    """The operator's side of demand response (Hydrogen, algorithm 1).
 
     Attributes:
-        renewables: In the order of `Inputs.resources`.
-        battery, grid, generators, charger: The main equipment.
-        inverter: With none, there is one lossless bus.
+        incentives: Those that it may post, in money per kWh. `Inputs.offers` has the supply at
+            each. A fixed market that has several posts the best for each day.
+        value_of_lost_load: Money per kWh unmet.
+        fixed: Whether it buys up to the deficit whatever the grid costs, and plays no game.
+    """
+
+    incentives: tuple[Scalar, ...]
+    value_of_lost_load: Scalar = 10.0
+    fixed: bool = static(False)
+
+
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class Plant:
+    """Everything installed in one design, and the rules that it is run under.
+
+    Attributes:
+        supplies, demands, stores, converters: The devices, each with a name of its own.
         carbon_price: Money per kg of CO2, which counts in the merit order.
-        supercapacitor, electrolyser, tank, fuel_cell, station, v2g, biomass: The other built-in
-            equipment on the DC bus.
         market: Demand response.
-        devices: Your own, in the order in which they are offered power.
-        reserve: The operating reserve, for which generators are started if need be.
+        operating_reserve: The spare power for which generators are started if need be.
         generator_export: Whether greedy dispatch runs generators to export where that pays. A plan
             always does.
         convex: Where a plan need not choose among an hour's regimes. A study works this out.
     """
 
-    renewables: tuple[Renewable, ...] = ()
-    battery: Battery | None = None
-    inverter: Inverter | None = None
-    grid: Grid | None = None
-    generators: tuple[Generator, ...] = ()
-    charger: Charger | None = None
+    supplies: tuple[Device, ...] = ()
+    demands: tuple[Device, ...] = ()
+    stores: tuple[Store, ...] = ()
+    converters: tuple[Device, ...] = ()
     carbon_price: Scalar = 0.0
-    supercapacitor: dc_equipment.Supercapacitor | None = None
-    electrolyser: dc_equipment.Electrolyser | None = None
-    tank: dc_equipment.HydrogenTank | None = None
-    fuel_cell: dc_equipment.FuelCell | None = None
-    station: dc_equipment.HydrogenStation | None = None
-    v2g: dc_equipment.VehicleToGrid | None = None
-    biomass: dc_equipment.Biomass | None = None
-    market: dc_equipment.Market | None = None
-    devices: tuple[Device, ...] = ()
-    reserve: OperatingReserve | None = None
+    market: Market | None = None
+    operating_reserve: OperatingReserve | None = None
     generator_export: bool = static(False)
     convex: Convex = static(Convex())
 
     @property
-    def hybrid(self) -> bool:
-        """Whether there is a super-capacitor, a hydrogen tank or a biomass plant."""
-        return bool(self.supercapacitor or self.tank or self.biomass)
+    def devices(self) -> tuple[Device, ...]:
+        """The four lists as one."""
+        return self.supplies + self.demands + self.stores + self.converters
+
+    def with_devices(self, devices: Iterable[Device]) -> Plant:
+        """This plant with those `devices` added, each in the place of any that has its name."""
+        every = ({one.name: one for one in (*self.devices, *devices)}).values()
+        lists: dict[str, Any] = {x: tuple(y for y in every if y.role == x) for x in get_args(Role)}
+        return replace(self, **lists)
+
+    def without(self, *devices: Device | None) -> Plant:
+        """This plant with those `devices` taken out."""
+        names = {one.name for one in devices if one}
+        empty = replace(self, supplies=(), demands=(), stores=(), converters=())
+        return empty.with_devices(one for one in self.devices if one.name not in names)
+
+    def every(self, kind: type[T]) -> tuple[T, ...]:
+        """Its devices of one class, in the order of the lists."""
+        return tuple(one for one in self.devices if isinstance(one, kind))
+
+    def first(self, kind: type[T]) -> T | None:
+        """Its first device of one class, if it has any."""
+        return next(iter(self.every(kind)), None)
+
+    @property
+    def dispatchables(self) -> list[Dispatchable]:
+        """The devices with equations of their own, in the order in which they are offered power."""
+        return sorted(self.every(Dispatchable), key=lambda one: one.priority)
+
+    @property
+    def renewables(self) -> tuple[Renewable, ...]:
+        """In the order of `OperatingReserve.renewables`."""
+        return self.every(Renewable)
+
+    @property
+    def generators(self) -> tuple[Generator, ...]:
+        """By rank. Every tuple that has an entry for each generator is in this order."""
+        return tuple(sorted(self.every(Generator), key=lambda one: one.rank))
+
+    @property
+    def batteries(self) -> tuple[Battery, ...]:
+        """In the order in which they charge and discharge."""
+        return self.every(Battery)
+
+    @property
+    def battery(self) -> Battery | None:
+        """The first battery, which is the store that a plan steers."""
+        return self.first(Battery)
+
+    @property
+    def inverter(self) -> Inverter | None:
+        """With none, there is one lossless bus."""
+        return self.first(Inverter)
+
+    @property
+    def grid(self) -> Grid | None:
+        """With none, the site is an island."""
+        return self.first(Grid)
+
+    @property
+    def charger(self) -> Charger | None:
+        """The chargers that serve `Inputs.ev_load`."""
+        return self.first(Charger)

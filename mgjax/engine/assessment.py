@@ -5,20 +5,83 @@ from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from mgjax import economics
-from mgjax.arrays import Scalar
-from mgjax.components.interface import Year
-from mgjax.dispatch import Flows, Shadow, Totals
+from mgjax.arrays import Scalar, share, zero_if_rounding
+from mgjax.compat.views import run_view
+from mgjax.components.interface import Measured, Year
+from mgjax.dispatch import outages
+from mgjax.dispatch.types import Flows, Run, Shadow, Totals
 from mgjax.economics.constraints import excesses
-from mgjax.engine import steering
-from mgjax.engine.accounts import Account
+from mgjax.engine import shadow_prices
 from mgjax.engine.costs import accounts_of, objective_of
-from mgjax.engine.marginal_prices import run_year
-from mgjax.engine.measures import measures_of, own_values
 from mgjax.engine.model import Model
 from mgjax.engine.searched_keys import with_values
+from mgjax.engine.tariff_prices import run_year
+from mgjax.engine.yearly_costs import Account
+from mgjax.errors import bad_input
+
+
+def own_values(model: Model, year: Year) -> dict[str, Scalar]:
+    """The value of each of a user's own measures."""
+    values = {name: keys.restore().value(year) for name, keys in model.measures.items()}
+    for name, value in values.items():
+        if value is None or jnp.ndim(value):
+            message = f"gives {'nothing' if value is None else f'the shape {jnp.shape(value)}'}"
+            raise bad_input(f"measures.{name}", message, "Return one number for the design.")
+    return {name: jnp.asarray(value, year.inputs.load.dtype) for name, value in values.items()}
+
+
+def _size_sum(weights: Mapping[str, Scalar], year: Year, limit: Scalar) -> Scalar:
+    """Whole units that fill the limit exactly must not break it by a rounding error."""
+    total = jnp.asarray(sum(weight * year.sizes[name] for name, weight in weights.items()))
+    barely_over = (total > limit) & (zero_if_rounding(total - limit, limit) == 0)
+    return total - lax.stop_gradient(jnp.where(barely_over, total - limit, 0))
+
+
+def _survival(year: Year, outage: outages.Outage) -> Scalar:
+    """The share of the year's hours from which the whole `outage` is survived."""
+    lost, inputs = (
+        outages.hours_survived(lax.stop_gradient(year.run), outage) < outage.hours,
+        year.inputs,
+    )
+    return 1 - inputs.total(lost.astype(inputs.load.dtype)) / inputs.hours
+
+
+def measures_of(
+    model: Model, year: Year, co2: Scalar, own: Mapping[str, Scalar]
+) -> dict[str, Measured]:
+    """Each measure, by the key of the constraint on it. `own` are the `own_values`."""
+    inputs, totals = year.inputs, year.totals
+    load, unmet = inputs.total(inputs.load), totals.unmet + totals.ev_unmet
+    imported: Scalar = totals.imported
+    if model.ssr_up_to_demand is not None:
+        imported = imported - model.ssr_up_to_demand * totals.imported_beyond_demand
+    ssr = economics.ssr(imported, unmet, year.demanded)
+    renewable = economics.renewable_fraction(sum(totals.generated), totals.imported, year.served)
+    found = {
+        "lpsp_max": Measured(economics.lpsp(totals.unmet, load)),
+        "elf_max": Measured(totals.unmet_shares / inputs.hours),
+        # Counting all imports can take the SSR below zero, but a limit of zero is meant as none.
+        "ssr_min": Measured(ssr, 1.0 * (model.limits.get("ssr_min", 0) > 0)),
+        "renewable_min": Measured(renewable, 1.0 * (model.limits.get("renewable_min", 0) > 0)),
+        "dump_max": Measured(economics.dump_share(totals.dumped, totals.renewable)),
+        "co2_max": Measured(co2, year.per_kwh),
+        "autonomy_min": Measured(outages.autonomy(*year.run[:2]), 1 / 24),
+        "reserve_shortfall_max": Measured(share(totals.reserve_shortfall, load)),
+    }
+    if model.outage:
+        found["outage_survival_min"] = Measured(_survival(year, model.outage))
+    for part in model.parts:
+        found |= part.component.measures(part, year)
+    for key, limit in model.limits.items():
+        weight = 1 / jnp.maximum(jnp.abs(limit), 1)  # an excess counts as a share of its limit
+        if key in model.size_sums:
+            found[key] = Measured(_size_sum(model.size_sums[key], year, limit), weight)
+        elif (name := key.rpartition("_")[0]) in own:
+            found[key] = Measured(own[name], weight)
+    return found
 
 
 class Operation(NamedTuple):
@@ -30,8 +93,11 @@ class Operation(NamedTuple):
     shadow_prices: dict[str, Array]  # by the key of each limit that steered the plan
 
     def year(self, model: Model) -> Year:
-        """The same, as components and measures see it."""
-        return Year(self.sizes, model.plant(self.sizes), model.inputs, self.totals, self.flows)
+        """This year as components and measures see it."""
+        return Year(
+            self.sizes,
+            *run_view(Run(model.plant(self.sizes), model.inputs, self.totals, self.flows)),
+        )
 
 
 class Assessment(NamedTuple):
@@ -56,9 +122,10 @@ def _run(model: Model, sizes: dict[str, Scalar], shadow: Shadow | None = None) -
 
 def _trial(
     keys: list[str], model: Model, sizes: dict[str, Scalar], shadow: Shadow
-) -> steering.Trial:
+) -> shadow_prices.Trial:
     """The year under these `shadow` prices, with how it stands to the limits `keys`."""
-    year = _run(model, sizes, shadow).year(model)
+    run = _run(model, sizes, shadow)
+    year = run.year(model)
     uses = [part.component.use(part, year) for part in model.parts]
     co2, battery = sum(use.co2 for use in uses), year.plant.battery
     cost = sum(x.grid_cost + x.demand_charges + x.fuel_cost + x.running_cost for x in uses)
@@ -73,7 +140,7 @@ def _trial(
         [jnp.where(measured[x].weight > 0, y, -1) for x, y in zip(keys, beyond, strict=True)]
     )
     cost = (cost + co2 * model.carbon_price) * year.per_kwh
-    return steering.Trial((year.totals, year.flows), cost, excesses)
+    return shadow_prices.Trial((run.totals, run.flows), cost, excesses)
 
 
 def operate(model: Model, chosen: Mapping[str, Scalar]) -> Operation:
@@ -82,11 +149,12 @@ def operate(model: Model, chosen: Mapping[str, Scalar]) -> Operation:
     for part in model.parts:
         if leader := part.component.follows:
             sizes[part.name] = part.component.following_size(model.part(leader), sizes[leader])
-    if keys := steering.steering_limits(model, model.plant(sizes)):
-        run = Operation(sizes, *steering.steered(partial(_trial, keys), keys, model, sizes))
+    if keys := shadow_prices.steering_limits(model, model.plant(sizes)):
+        run = Operation(sizes, *shadow_prices.steered(partial(_trial, keys), keys, model, sizes))
     else:
         run = _run(model, sizes)
-    bought = {x.name: x.component.size_bought(sizes[x.name], run.totals) for x in model.parts}
+    totals = run.year(model).totals
+    bought = {x.name: x.component.size_bought(sizes[x.name], totals) for x in model.parts}
     return run._replace(sizes=bought)
 
 

@@ -35,8 +35,8 @@ def _export_never_pays_more(model: Model) -> bool:
         prices = np.asarray(model.inputs.required(key))
         if model.growth is None:
             return prices
-        factors, rests = model.growth.factors.get(f".{key}", 1), model.growth.rests
-        return np.outer(factors, prices) + rests.get(f".{key}", 0)
+        factors, residuals = model.growth.factors.get(f".{key}", 1), model.growth.residuals
+        return np.outer(factors, prices) + residuals.get(f".{key}", 0)
 
     crossed = in_every_year("export_price") > np.maximum(in_every_year("import_price"), 0)
     return not (crossed.any() or _is_searched(model, "import_price", "export_price"))

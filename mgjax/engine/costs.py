@@ -9,11 +9,9 @@ from mgjax import economics
 from mgjax.arrays import Scalar, share
 from mgjax.components.base import Part
 from mgjax.components.interface import Outlay, Use, Year
-from mgjax.dispatch.year import renewable_power
 from mgjax.economics.cost import replacement_count
-from mgjax.engine.accounts import Account, NetCost
 from mgjax.engine.model import Model
-from mgjax.engine.yearly_costs import Item, Purchase, stacked, yearly_accounts
+from mgjax.engine.yearly_costs import Account, Item, NetCost, Purchase, stacked, yearly_accounts
 from mgjax.study.schema.market import MARKET
 
 
@@ -28,7 +26,7 @@ def _carbon_rises(model: Model) -> Scalar:
 
 
 def _in_closed_form(model: Model, item: Item, worked: Use) -> Account:
-    """For one purchase, whose life ends by age or by use, whichever comes first."""
+    """The account of one purchase, whose life ends by age or by use, whichever comes first."""
     ((_, outlay, grant_share),), escalation, use = item.purchases, item.escalation, worked
     if item.life_years is not None:
         use = use._replace(wear=jnp.maximum(1 / item.life_years, use.wear))
@@ -55,19 +53,19 @@ def _in_closed_form(model: Model, item: Item, worked: Use) -> Account:
 
 
 def _paid_output(part: Part, year: Year) -> Scalar:
-    """The kWh that it delivers. Renewables share what is dumped in proportion to their output."""
-    if part.keys.kind.slot == "biomass":
-        return year.hybrid_totals.biomass
+    """The kWh that a source delivers. Renewables share what is dumped by their output."""
+    if part.keys.kind.slot != "renewables":
+        return year.totals_of(part)["throughput"]
     source, resource = year.plant.renewables[part.index], year.inputs.resources[part.index]
     if source.run_of_river or source.output_limit is not None:
-        offered = year.inputs.total(renewable_power(source, resource))
+        offered = year.inputs.total(source.output(year.run.inputs))
     else:  # the sum over the hours is then the same for every design
         offered = source.size * source.efficiency * year.inputs.total(resource)
     return offered * jnp.maximum(1 - share(year.totals.dumped, year.totals.renewable), 0)
 
 
 def _use_of(part: Part, year: Year) -> Use:
-    """A component's year. Its `wear` is from use alone."""
+    """A component's use in the year. Its `wear` is from use alone."""
     use = part.component.use(part, year)
     return use._replace(paid_output=_paid_output(part, year)) if part.incentive else use
 
@@ -78,7 +76,7 @@ def item_of(part: Part, purchases: Sequence[Purchase]) -> Item:
 
 
 def accounts_of(model: Model, year: Year, own: Mapping[str, Scalar]) -> dict[str, Account]:
-    """Each component's, the market's, and those of a user's `own` measures, given their values."""
+    """The account of each component, of the market, and of each of a user's `own` measures."""
     items, uses = {}, {}
     for part in model.parts:
         outlay = part.component.outlay(part, year.sizes[part.name])

@@ -1,4 +1,7 @@
-"""One design's year in float64, with exact values for what a search only estimates."""
+"""One design's year in float64, with exact values for what a search only estimates.
+
+An optimal plan is also compared with the schedules that have no foresight, and never loses to one.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -7,12 +10,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from mgjax import runtime
+from mgjax import economics, runtime
 from mgjax.arrays import Scalar
 from mgjax.components.interface import Year
+from mgjax.dispatch.planner import forward_pass
 from mgjax.engine.assessment import Assessment, Operation, appraise, operate
 from mgjax.engine.convexity import with_convexity
-from mgjax.engine.model import Model
+from mgjax.engine.model import Model, repeated
 from mgjax.engine.project_years import (
     Ages,
     Summary,
@@ -22,11 +26,70 @@ from mgjax.engine.project_years import (
     over_the_years,
     summary_of,
 )
-from mgjax.engine.reduced_year import repeated
-from mgjax.engine.rivals import beats, may_lose, rivals_of
 from mgjax.engine.searched_keys import with_values
 from mgjax.series.year import Values
-from mgjax.study.schema.strategies import Greedy, Strategy
+from mgjax.study.schema.strategies import DayAhead, Greedy, Optimal, Strategy
+
+_ROUNDING = 1e-9
+
+
+def rivals_of(model: Model) -> dict[str, Model]:
+    """`model` under each of the other strategies, by name, if its own is optimal dispatch."""
+    if not isinstance(own := model.strategy.restore(), Optimal):
+        return {}
+    strategies: dict[str, Strategy] = {
+        "greedy": Greedy(),
+        "day-ahead": DayAhead(lookahead_hours=12, follow_limits=own.follow_limits),
+    }
+    # A plan must refill the battery at the year's end, or its first charge would be free.
+    refills = any(not part.device.cyclic for part in model.in_slot("battery"))
+    limits = model.limits | ({"terminal_soc": 0.0} if refills else {})
+    return {
+        x: replace(model, strategy=one.traced(), limits=limits) for x, one in strategies.items()
+    }
+
+
+def may_lose(model: Model, year: Year) -> bool:
+    """Whether the plan of this `year` approximates anything, so that a rival could beat it."""
+    plant, inputs = year.run[:2]
+    prices = np.unique([x for x in (inputs.import_price, inputs.export_price) if x is not None])
+    return bool(plant.battery or plant.generators) and bool(
+        not all(plant.convex)
+        or forward_pass.has_others(plant)
+        or inputs.metering is not None
+        or len(prices) > 4  # each needs several thresholds
+        or (prices < 0).any()
+    )
+
+
+def _running_cost(model: Model, year: Year, found: Assessment) -> float:
+    """The present cost of all that a plan counts."""
+    plant, totals = year.plant, year.totals
+    each = zip(plant.generators, totals.running_hours, strict=True)
+    unbilled = sum(one.wear_per_hour * one.size * hours for one, hours in each)
+    if plant.battery and plant.battery.cycling_cost is not None:
+        unbilled += plant.battery.cycling_cost * np.maximum(-year.flows.battery, 0).sum()
+    billed = sum(account.cost.running for account in found.accounts.values())
+    return float(billed + unbilled * economics.annuity(model.discount_rate, model.years))
+
+
+def _shortfalls(year: Year, found: Assessment) -> list[Any]:
+    """All that a plan puts before its cost, what its stores end short of, and what is bought."""
+    totals, cap = year.totals, year.inputs.import_cap
+    over_cap = 0 if cap is None else np.maximum(year.flows.imported - cap, 0).sum()
+    lacking: list[Any] = [totals.unmet, totals.ev_unmet, totals.reserve_shortfall, over_cap]
+    for _, own in sorted(totals.components.items()):
+        lacking += [own.get("unmet", 0), max(-own.get("level_gain", 0), 0)]
+    return [*lacking, *found.excesses.values(), *year.sizes.values()]
+
+
+def beats(model: Model, one: tuple[Year, Assessment], other: tuple[Year, Assessment]) -> bool:
+    """Whether `one` serves as well as the `other`, and costs less to run."""
+    pairs = zip(_shortfalls(*one), _shortfalls(*other), strict=True)
+    if any(own > theirs * (1 + _ROUNDING) + _ROUNDING for own, theirs in pairs):
+        return False
+    own, theirs = (_running_cost(model, *run) for run in (one, other))
+    return own < theirs - _ROUNDING * abs(theirs)
 
 
 class Outcome(NamedTuple):
@@ -69,8 +132,9 @@ def _operated(model: Model, design: Mapping[str, Any]) -> Operation:
     chosen = {x.name: np.float64(sizes[x.name]) for x in model.parts if not x.component.follows}
     operation = jax.device_get(runtime.jit_fast_compile(operate)(model, chosen))
     for part in model.parts:
-        totals = part.component.exact_totals(part, operation.year(model))
-        operation = operation._replace(totals=totals)
+        year = operation.year(model)
+        if (totals := part.component.exact_totals(part, year)) is not year.totals:
+            operation = operation._replace(totals=year._replace(totals=totals).run.totals)
     return operation
 
 
@@ -80,7 +144,7 @@ def _appraised(model: Model, design: Mapping[str, Any], operation: Operation) ->
     costed = replace(model, strategy=any_strategy.traced())
     assessment = jax.device_get(runtime.jit_fast_compile(appraise)(costed, operation))
     year = operation.year(model)
-    if model.inputs.weight is not None:
+    if model.inputs.time.mean_days:
         inputs, flows = repeated((year.inputs._replace(weight=None), year.flows))
         year = year._replace(inputs=inputs, flows=flows)
     return Outcome(model, year, assessment, operation.shadow_prices, design)
@@ -134,7 +198,7 @@ def _every_year(model: Model, design: Mapping[str, float], with_rivals: bool) ->
 def simulate_exactly(
     model: Model, design: Mapping[str, float], with_rivals: bool = True
 ) -> Outcome:
-    """As `assess_project`, on the host, and with the hours. `design` replaces any fixed size.
+    """Simulate every year of a design, and keep its hours. `design` replaces any fixed size.
 
     `with_rivals`, an optimal plan gives way to any other strategy's schedule that beats it.
     """

@@ -6,10 +6,10 @@ from zlib import crc32
 
 import numpy as np
 
-from mgjax import dispatch
 from mgjax.components.hydrogen_station import HydrogenStation
 from mgjax.components.hydrogen_tank import HydrogenTank
 from mgjax.demand import Customers, best_rates
+from mgjax.dispatch.plant import Market
 from mgjax.series.year import HOURS, Values
 from mgjax.study.schema.market import Aggregator, DemandResponse
 from mgjax.study.study import Study
@@ -25,7 +25,7 @@ class Book(NamedTuple):
 
 
 def _customers(name: str, keys: Aggregator, seed: int) -> tuple[Values, ...]:
-    """Each one's coefficients, and its full and flexible loads, which rise together."""
+    """Each customer's coefficients, and its full and flexible loads, which rise together."""
     first, second, size = np.random.default_rng([seed, crc32(name.encode())]).random(
         (3, keys.customers)
     )
@@ -66,7 +66,7 @@ def kwh_per_kg(study: Study) -> float:
 
 
 def books_of(study: Study) -> dict[str, Book]:
-    """Each aggregator's."""
+    """Each aggregator's side of the market."""
     keys, hydrogen = study.settings.demand_response, b""
     peak = study.clock.window_of(keys.peak_hours) >= 0
     for station in study.spec.of_type(HydrogenStation).values():
@@ -76,11 +76,11 @@ def books_of(study: Study) -> dict[str, Book]:
     )
 
 
-def market_of(study: Study) -> dispatch.Market | None:
+def market_of(study: Study) -> Market | None:
     """The operator's side, if the study has a market."""
     if (keys := study.settings.demand_response).market == "none":
         return None
-    return dispatch.Market(
+    return Market(
         incentives=tuple(keys.incentives()),
         value_of_lost_load=keys.value_of_lost_load,
         fixed=keys.market == "fixed",
@@ -88,7 +88,7 @@ def market_of(study: Study) -> dispatch.Market | None:
 
 
 def market_inputs(study: Study) -> dict[str, Any]:
-    """The fields of `dispatch.Inputs` for the market, if the study has one."""
+    """The fields of `Inputs` for the market, if the study has one."""
     if study.settings.demand_response.market == "none":
         return {}
     keys, books = study.settings.demand_response, books_of(study).values()
@@ -98,5 +98,5 @@ def market_inputs(study: Study) -> dict[str, Any]:
         supply[int(book.hydrogen)][:, peak] += book.supply.T
     found = {"peak": 1.0 * peak, "offers": tuple(supply[0])}
     if any(book.hydrogen for book in books):
-        found["hydrogen_offers"] = tuple(supply[1] / kwh_per_kg(study))
+        found["fuel_offers"] = tuple(supply[1] / kwh_per_kg(study))
     return found

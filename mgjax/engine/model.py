@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import jax
@@ -11,34 +11,83 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import register_dataclass, register_static
 
-from mgjax import dispatch
 from mgjax.arrays import UNLIMITED, Scalar, static
-from mgjax.components.additions import addition_name
-from mgjax.components.base import Added, Component, Part, has_room_for_many
+from mgjax.compat.views import sort_series
+from mgjax.components.base import Added, Component, Part
 from mgjax.components.interface import Outlay
-from mgjax.components.sizes import Product, Range
+from mgjax.components.purchase_keys import Product, Range, addition_name
 from mgjax.components.source import Source
 from mgjax.dispatch.outages import Outage
-from mgjax.dispatch.plant import Convex
-from mgjax.engine.growth import Growth, growth_of
+from mgjax.dispatch.plant import Convex, Market, OperatingReserve, Plant
+from mgjax.dispatch.types import Inputs, TimeBase
+from mgjax.engine.growth import Growth, Sampling, growth_of, sampling
 from mgjax.engine.market import market_inputs, market_of
-from mgjax.engine.operating_rules import outage_of, reserve_of
-from mgjax.engine.reduced_year import mean_days
 from mgjax.engine.searched_keys import Line, with_lines
 from mgjax.engine.tax import Tax, incentive_of, tax_of
-from mgjax.engine.year_sampling import Sampling, sampling
 from mgjax.errors import bad_input
 from mgjax.registry import Fixed, Traced
 from mgjax.series.units import WEATHER
-from mgjax.series.year import HOURS, STEP_OF_HOUR, mean_days_of
+from mgjax.series.year import DAYS_IN_STEP, HOURS, STAMPS, STEP_OF_HOUR, mean_days_of
 from mgjax.study.schema.measures import Measure
 from mgjax.study.schema.settings import size_limit_key
 from mgjax.study.schema.strategies import Strategy
 from mgjax.study.study import Study
 
-# These become pytrees here, as their own modules must load without JAX.
-register_dataclass(Added)
-register_dataclass(Part)
+T = TypeVar("T")
+
+
+def _highest_of(hourly: Any) -> Any:
+    """Each step's highest, as a peak is billed in full if any day is covered.
+
+    So in a month when the clocks change, a window covers its hours on both clocks.
+    A leap day can put a month's first day, or January's last, on another month's bill.
+    """
+    inside = (STAMPS.day > 1) & (STAMPS.day < 31)
+    highest = np.zeros_like(DAYS_IN_STEP, float)
+    np.maximum.at(highest, STEP_OF_HOUR[inside], hourly[inside])
+    return highest
+
+
+def mean_days(inputs: Inputs) -> Inputs:
+    """288 hours, each weighted by the days of its month."""
+    monthly: Any = {
+        key: jax.tree.map(_highest_of, getattr(inputs, key))
+        for key in ("demand_charge", "demand_windows", "import_cap")
+    }
+    if inputs.month_ends is not None:
+        monthly["month_ends"] = 1.0 * (np.arange(len(DAYS_IN_STEP)) % 24 == 23)
+    return jax.tree.map(mean_days_of, inputs)._replace(
+        time=TimeBase(mean_days=True), weight=DAYS_IN_STEP, **monthly
+    )
+
+
+def repeated(series: T) -> T:
+    """Each of `series`, [288], as a year in which every day is its month's mean day."""
+    return jax.tree.map(lambda steps: steps[STEP_OF_HOUR], series)
+
+
+def reserve_of(study: Study) -> OperatingReserve | None:
+    """The operating reserve, if the study holds one."""
+    if (shares := study.settings.dispatch.reserve) is None:
+        return None
+    sources = (part for part in study.components.values() if part.slot == "renewables")
+    falls = tuple(shares.get(part.type, 0.0) for part in sources)
+    return OperatingReserve(load=shares.get("load", 0.0), renewables=falls)
+
+
+def outage_of(study: Study) -> Outage | None:
+    """The outage of `[resilience]`, if the study has that table."""
+    if (keys := study.settings.resilience) is None:
+        return None
+    return Outage(
+        hours=keys.outage_hours,
+        critical_load=keys.critical_load,
+        fuel_litres=keys.fuel_litres,
+        generators_first=keys.generators_first,
+    )
+
+
+# These become pytrees here, as their own module must load without JAX.
 register_dataclass(Traced)
 register_static(Fixed)
 
@@ -53,10 +102,10 @@ class Model:
     parts: tuple[Part, ...]
     fixed: dict[str, Scalar]  # the sizes that are not searched, and follow no other
     searched: dict[str, Line] = field(default_factory=dict)  # by the name of each key's variable
-    inputs: dispatch.Inputs
+    inputs: Inputs
     strategy: Traced[Strategy]
-    market: dispatch.Market | None = None
-    reserve: dispatch.OperatingReserve | None = None
+    market: Market | None = None
+    reserve: OperatingReserve | None = None
     generator_export: bool = static(False)
     convex: Convex = static(Convex())  # `with_convexity` sets it, for all that are run together
     outage: Outage | None = None  # if a constraint is on its survival
@@ -88,32 +137,31 @@ class Model:
         return next(part for part in self.parts if part.name == name)
 
     def in_slot(self, slot: str) -> list[Part]:
-        """The parts whose devices go in that field of `dispatch.Plant`, in the same order."""
+        """The parts that have that `Component.slot`, in the study's order."""
         return [part for part in self.parts if part.keys.kind.slot == slot]
 
-    def plant(self, sizes: Mapping[str, Scalar]) -> dispatch.Plant:
+    def plant(self, sizes: Mapping[str, Scalar]) -> Plant:
         """What the dispatch sees of a design with these `sizes`."""
-        slots: dict[str, Any] = {}
+        devices = []
         for part in self.parts:
-            if slot := part.keys.kind.slot:
+            if part.keys.kind.slot:
                 device = replace(part.device, size=sizes[part.name])
                 if part.health is not None:
                     device = part.component.declined(device, part.health)
                 if limits := [sizes[x.name] for x in self.parts if x.component.clips == part.name]:
                     device = replace(device, output_limit=reduce(jnp.minimum, limits))
-                slots[slot] = (*slots.get(slot, ()), device) if has_room_for_many(slot) else device
-        return dispatch.Plant(
-            **slots,
+                devices.append(device)
+        return Plant(
             carbon_price=self.carbon_price,
             market=self.market,
-            reserve=self.reserve,
+            operating_reserve=self.reserve,
             generator_export=self.generator_export,
             convex=self.convex,
-        )
+        ).with_devices(devices)
 
 
 def _prices(keys: Any, per: float = 1.0) -> Outlay:
-    """Those of a component or of one of its products, divided by `per`."""
+    """The prices of a component or of one of its products, divided by `per`."""
     again = keys.capital if keys.replacement is None else keys.replacement
     return Outlay(keys.capital / per, again / per, keys.om / per)
 
@@ -130,7 +178,7 @@ def _additions(name: str, component: Component) -> Iterator[Added]:
 
 
 def _fixed_outlay(study: Study, name: str) -> Outlay | None:
-    """It must serve in every year, and a series that grows is highest in the first or the last."""
+    """The fixed outlay that serves every year. A growing series peaks in the first or the last."""
     component = study.components[name]
     first = component.fixed_outlay(study.context(name))
     if first is None or not study.growing_series:
@@ -142,12 +190,13 @@ def _fixed_outlay(study: Study, name: str) -> Outlay | None:
 def _part(study: Study, name: str) -> Part:
     component, context = study.components[name], study.context(name)
     products: list[Product] = sorted(component.products or (), key=lambda one: -one.size)
+    device = component.device(context)
     alike = [key for key, other in study.components.items() if other.slot == component.slot]
     return Part(
         name=name,
         index=alike.index(name),
         keys=component.traced(),
-        device=component.device(context),
+        device=replace(device, name=name) if component.slot else device,
         prices=_prices(component, component.unit_size or 1.0),
         products=tuple((one.size, _prices(one)) for one in products),
         fixed_outlay=_fixed_outlay(study, name),
@@ -170,9 +219,7 @@ def _check_series(name: str, supplied: Mapping[str, Any]) -> None:
             raise bad_input(f"components.{name}", message, "Check its keys and its equations.")
 
 
-Supplied = dict[
-    str, Mapping[str, Any]
-]  # by component, the fields of `dispatch.Inputs` that it gives
+Supplied = dict[str, Mapping[str, Any]]  # by component, what its `inputs` method gives
 
 
 def _supplied(study: Study, known: Supplied) -> Supplied:
@@ -184,20 +231,18 @@ def _supplied(study: Study, known: Supplied) -> Supplied:
     return found
 
 
-def _inputs(study: Study, supplied: Supplied) -> dispatch.Inputs:
+def _inputs(study: Study, supplied: Supplied) -> Inputs:
     load = study.readings["load"].values
     found: dict[str, Any] = {"load": np.maximum(load, 0)}
     if study.negative_load:
         found["embedded"] = np.maximum(-load, 0)
-    for name in study.components:
-        for key, series in supplied[name].items():
-            found[key] = found.get(key, ()) + series if isinstance(series, tuple) else series
-    inputs = dispatch.Inputs(**found, **market_inputs(study))
+    slots = {name: component.slot for name, component in study.components.items()}
+    inputs = Inputs(**found | sort_series(supplied, slots), **market_inputs(study))
     return mean_days(inputs) if study.settings.project.mean_days else inputs
 
 
-def _later_inputs(study: Study, first: Supplied) -> Iterator[dispatch.Inputs]:
-    """Each later year's. A source's output is slow to work out, and so is kept if it can be."""
+def _later_inputs(study: Study, first: Supplied) -> Iterator[Inputs]:
+    """Each later year's inputs. A source's output is slow to work out, so is kept if it can be."""
     growing = set(study.growing_series)
     steady = {
         name: first[name]

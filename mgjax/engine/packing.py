@@ -16,9 +16,8 @@ from jaxtyping import Float
 
 from mgjax.arrays import static
 from mgjax.engine.convexity import with_convexity
-from mgjax.engine.growth import with_the_same_rests
+from mgjax.engine.growth import pad_residuals, search_sampling
 from mgjax.engine.model import Model, searched_model
-from mgjax.engine.year_sampling import search_sampling
 from mgjax.errors import bad_input
 from mgjax.study.study import Study
 
@@ -122,7 +121,7 @@ def pack_models(
     """Pack `models`, which stand for the scenarios of `studies`, into two arrays."""
     models = with_convexity(models)
     if growths := [model.growth for model in models if model.growth]:
-        alike = zip(models, with_the_same_rests(growths), strict=True)
+        alike = zip(models, pad_residuals(growths), strict=True)
         models = [replace(model, growth=growth) for model, growth in alike]
     layout, several = _layout_of(models[0]), len(models) > len(studies)
     leaves = [jax.tree.leaves(model) for model in models]

@@ -7,8 +7,8 @@ from jaxtyping import Float
 
 from mgjax.arrays import Scalar
 from mgjax.components.base import Component
-from mgjax.components.funding import depreciation_shares
 from mgjax.components.interface import Incentive
+from mgjax.components.purchase_keys import depreciation_shares
 from mgjax.series.year import Values
 from mgjax.study.study import Study
 
@@ -46,7 +46,7 @@ def _write_off(shares: Values, inflation: float) -> WriteOff:
 
 
 def tax_of(study: Study) -> Tax | None:
-    """The study's, if it has a `tax_rate`."""
+    """The study's income tax, if it has a `tax_rate`."""
     finance, project = study.settings.finance, study.settings.project
     if finance.tax_rate is None:
         return None

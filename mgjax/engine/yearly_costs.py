@@ -1,6 +1,7 @@
-"""Costs worked out year by year, for studies in which no closed form holds.
+"""A design's accounts, and working them out year by year, replacements included.
 
-Those are the ones with income tax or a production incentive, and those whose years differ.
+That is needed where no closed form holds: with income tax or a production incentive, and in a
+project whose years differ.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,15 +13,110 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float
 
-from mgjax.arrays import Scalar
+from mgjax.arrays import Scalar, share
 from mgjax.components.interface import Incentive, Outlay, Use
-from mgjax.engine.accounts import Account, NetCost
-from mgjax.engine.lives import Age, through_the_years
+from mgjax.economics.cost import payments
 from mgjax.engine.model import Model
 from mgjax.engine.tax import WriteOff
+
+
+class NetCost(NamedTuple):
+    """The parts of an `economics.PresentCost`, and what passes to or from the public purse."""
+
+    capital: Scalar
+    replacement: Scalar
+    om: Scalar
+    fuel: Scalar
+    grid: Scalar
+    carbon: Scalar
+    incentives: Scalar
+    salvage: Scalar
+    grants: Scalar = 0.0  # a credit, as a positive number
+    production_incentives: Scalar = 0.0  # likewise
+    tax: Scalar = 0.0  # negative where costs lower the tax that is due
+
+    @property
+    def running(self) -> Scalar:
+        """All that is paid year by year, before tax."""
+        return self.om + self.fuel + self.grid + self.carbon + self.incentives
+
+    @property
+    def npc(self) -> Any:
+        """The net cost to the owner."""
+        paid = self.capital + self.replacement + self.running - self.salvage
+        return paid + (self.tax - self.grants - self.production_incentives)
+
+
+class Account(NamedTuple):
+    """One row of a design's costs: a component, the market or a priced measure."""
+
+    use: Use
+    outlay: Outlay
+    escalation: Scalar  # the yearly rise of its fuel cost and its grid bill
+    replacements: Array  # how many the project needs
+    cost: NetCost
+    wear_from_use: Scalar = 0.0  # `use.wear` is this or the wear from age, whichever is more
+    # If it was costed year by year: its costs in each year from 0, and what tax writes off.
+    yearly: NetCost | None = None
+    depreciation: Array | None = None
+
+
+Purchases = Float[Array, " purchases"]  # of one component: the first, and each addition
+
+
+class Age(NamedTuple):
+    """The shares of a life that time and use have taken. It ends when either reaches 1."""
+
+    by_time: Purchases
+    by_use: Purchases
+
+    @property
+    def used(self) -> Purchases:
+        """The greater of the two."""
+        return jnp.maximum(self.by_time, self.by_use)
+
+
+class Replacements(NamedTuple):
+    """The replacements within one year."""
+
+    times: Purchases
+    first: Purchases  # the share of the year that has passed at the first
+    interval: Purchases  # years from each to the next
+
+    def at_year_end(self, rate: Scalar) -> Array:
+        """The value at the year's end of 1 paid at each."""
+        later = payments(rate, jnp.maximum(self.times - 1, 0), self.interval)
+        return (self.times > 0) * (1 + later) * jnp.exp(jnp.log1p(rate) * (1 - self.first))
+
+
+def after_a_year(age: Age, pace: Age, is_last: Array | bool = False) -> tuple[Age, Replacements]:
+    """The age after a year that takes the shares `pace` of a life, spread evenly through it.
+
+    What wears out just as a year ends is replaced in that year, unless the project ends too.
+    """
+    ends = (
+        jnp.where(rate > 0, share(1 - gone, rate), 2) for gone, rate in zip(age, pace, strict=True)
+    )
+    first = jnp.minimum(jnp.minimum(*ends), 2)
+    rounding = max(2048 * float(jnp.finfo(first.dtype).eps), 1e-9)  # years
+    spare = 1 - first + jnp.where(is_last, -rounding, rounding)
+    count = jnp.where(spare >= 0, jnp.floor(spare * pace.used) + 1, 0)
+    interval = 1 / jnp.where(count > 1, pace.used, 1)
+    since = 1 - first - (count - 1) * interval
+    shares = (jnp.where(count > 0, y * since, x + y) for x, y in zip(age, pace, strict=True))
+    return Age(*shares), Replacements(count, first, interval)
+
+
+def through_the_years(paces: Age) -> tuple[Age, Replacements]:
+    """The age at the end, and each year's replacements. `paces` are [years, purchases]."""
+    years = len(paces.by_use)
+    new = jnp.zeros_like(paces.by_use[0])
+    is_last = jnp.arange(years) == years - 1
+    return lax.scan(lambda age, year: after_a_year(age, *year), Age(new, new), (paces, is_last))
+
 
 T = TypeVar("T")
 

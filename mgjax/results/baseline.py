@@ -13,7 +13,7 @@ from mgjax.components.cost import CostItem
 from mgjax.components.ev_charger import EVCharger
 from mgjax.components.generator import Generator
 from mgjax.components.grid import Grid
-from mgjax.dispatch.metering import at_flat_prices
+from mgjax.dispatch.totals import at_flat_prices
 from mgjax.engine.exact import Outcome, simulate_exactly
 from mgjax.engine.model import Model, model_of
 from mgjax.engine.searched_keys import study_at
@@ -22,7 +22,17 @@ from mgjax.study.study import Study
 
 _RELIABILITY = ("lpsp_max", "elf_max", "ev_elf_max")
 _OF_GENERATORS = ("outage_survival_min", "reserve_shortfall_max")  # no grid alone is sized by these
-_ON_DC = ("renewables", "battery", "supercapacitor", "fuel_cell", "biomass", "v2g", "devices")
+# The slots whose power never passes through the inverter to the load.
+_NOT_THROUGH = (
+    None,
+    "grid",
+    "generators",
+    "inverter",
+    "charger",
+    "electrolyser",
+    "tank",
+    "station",
+)
 
 
 def _sources(study: Study) -> dict[str, Any]:
@@ -204,7 +214,11 @@ def stranded_notes(study: Study) -> Iterator[str]:
             x
             for x, one in study.components.items()
             if link.clips == x
-            or (link.slot == "inverter" and one.slot in _ON_DC and getattr(one, "bus", "") != "ac")
+            or (
+                link.slot == "inverter"
+                and one.slot not in _NOT_THROUGH
+                and getattr(one, "bus", "") != "ac"
+            )
         ]
         if name not in existing and (cut_off := [x for x in served if x in existing]):
             yield (

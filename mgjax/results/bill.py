@@ -7,7 +7,7 @@ import numpy as np
 
 from mgjax import runtime
 from mgjax.components.grid import Grid, billing_months
-from mgjax.dispatch.metering import billed_demand
+from mgjax.dispatch.totals import billed_demand
 from mgjax.engine.exact import Outcome
 from mgjax.series.year import STAMPS
 from mgjax.study.study import Study
@@ -20,7 +20,7 @@ def monthly_bill(study: Study, outcome: Outcome) -> dict[str, list[float]] | Non
     if not (grids := study.spec.of_type(Grid)):
         return None
     ((name, grid),), year = grids.items(), outcome.year
-    inputs, flows, mean_days = year.inputs, year.flows, outcome.model.inputs.weight is not None
+    inputs, flows, mean_days = year.inputs, year.flows, outcome.model.inputs.time.mean_days
     month = STAMPS.month.to_numpy() if mean_days else billing_months(study.calendar)
     starts = np.flatnonzero(np.diff(month, prepend=0))
 
@@ -40,7 +40,8 @@ def monthly_bill(study: Study, outcome: Outcome) -> dict[str, list[float]] | Non
             bill = runtime.jit_fast_compile(bill_from_meters)(tariff, readings)
             metered = sum(readings.imported), sum(readings.exported), readings.peaks[0]
         else:
-            demand = np.asarray(billed_demand(year.plant, inputs, flows))
+            run = year.run
+            demand = np.asarray(billed_demand(run.plant, run.inputs, run.flows))
             flat = () if inputs.demand_charge is None else (inputs.demand_charge,)
             fixed: Any = np.array(grid.whole_tariff().fixed)
             bill = Bill(

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mgjax.components import TYPES
 from mgjax.components.base import Component
+from mgjax.components.battery import as_one_of_several
 from mgjax.components.interface import Display
 from mgjax.report.data import ResultData
 from mgjax.report.labels import Labels
@@ -25,6 +26,9 @@ def _plain_display(displays: Mapping[str, Display], own: Iterable[Any] = ()) -> 
 def display_of(study: Study) -> dict[str, Any]:
     """Describe the components and measures of `study`, for any of its results."""
     displays = {name: part.display(name, part.type) for name, part in study.components.items()}
+    batteries = [name for name, part in study.components.items() if part.slot == "battery"]
+    if len(batteries) > 1:
+        displays |= {name: as_one_of_several(displays[name], name) for name in batteries}
     measures = study.spec.measures.items()
     own = {name: [one.label or name, one.unit] for name, one in measures}
     for name, limit in (study.settings.constraints.size_max or {}).items():

@@ -15,10 +15,10 @@ from mgjax import economics
 from mgjax.components.grid import Grid
 from mgjax.components.v2g import VehicleToGrid
 from mgjax.economics.returns import every_irr
-from mgjax.engine.accounts import Account, NetCost
 from mgjax.engine.exact import Outcome
 from mgjax.engine.market import kwh_per_kg
 from mgjax.engine.model import Model
+from mgjax.engine.yearly_costs import Account, NetCost
 from mgjax.results.bill import export_earnings
 from mgjax.results.result import Result
 from mgjax.series.year import Values

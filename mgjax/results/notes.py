@@ -73,10 +73,13 @@ def _cause_of_lost_load(study: Study, outcome: Outcome) -> str | None:
         return f"Load is lost only in the grid's outages. {_backup_advice(study)}"
     if plant.inverter and (flows.inverter[lost] >= 0.999 * plant.inverter.size).all():
         return "Load is lost only while the inverter is at its size, so allow a larger one"
-    if (battery := plant.battery) and battery.size:
-        if (-flows.battery[lost] >= 0.999 * battery.rated_power).all():
+    run = outcome.year.run
+    if batteries := [one for one in run.plant.batteries if one.size]:
+        if (
+            -run.battery_flow("power")[lost] >= 0.999 * sum(x.rated_power for x in batteries)
+        ).all():
             return "Load is lost only at the battery's full power, so raise its c_rate or power"
-        first_hour = np.flatnonzero(lost)[-1] < 7 * 24 and not battery.cyclic
+        first_hour = np.flatnonzero(lost)[-1] < 7 * 24 and not all(x.cyclic for x in batteries)
         if first_hour:
             return 'Load is lost only in the first week, so give the battery soc_initial = "cyclic"'
     return None
@@ -148,7 +151,7 @@ def _constraint_notes(study: Study, design: Mapping[str, float], outcome: Outcom
 
 def _a_generator_can_undercut(tariff: Tariff, one_year: Outcome) -> bool:
     """Whether any generator makes a kWh for less than the tariff's highest rate."""
-    plant, inputs, level = one_year.year.plant, one_year.year.inputs, one_year.model.price_level
+    (plant, inputs), level = one_year.year.run[:2], one_year.model.price_level
     assert inputs.metering is not None
     rate = max(float(tier.rate) for tiers in tariff.energy for tier in tiers)
     price = rate + max(map(float, tariff.adjustments or [0])) + inputs.metering.import_price

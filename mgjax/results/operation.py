@@ -16,7 +16,7 @@ from mgjax.components.interface import output_column
 from mgjax.dispatch.outages import hours_survived
 from mgjax.engine.exact import Outcome
 from mgjax.engine.market import books_of
-from mgjax.engine.operating_rules import outage_of
+from mgjax.engine.model import outage_of
 from mgjax.series.year import STAMPS
 from mgjax.study.study import Study
 
@@ -34,14 +34,15 @@ def hourly_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
         parts = (part for slot in slots for part in outcome.model.in_slot(slot))
         return {key: series for part in parts for key, series in own[part.name].items()}
 
+    batteries, nothing = list(map(year.flows_of, outcome.model.in_slot("battery"))), 0 * inputs.load
     columns = {"load": inputs.load, "served": inputs.load - flows.unmet, "unmet": flows.unmet}
     columns |= of_slots("charger")
     if inputs.embedded is not None:
         columns["embedded"] = inputs.embedded
     columns |= of_slots("renewables", "generators") | {
-        "charge": np.maximum(flows.battery, 0),
-        "discharge": np.maximum(-flows.battery, 0),
-        "level": flows.level,
+        "charge": sum((np.maximum(one["power"], 0) for one in batteries), nothing),
+        "discharge": sum((np.maximum(-one["power"], 0) for one in batteries), nothing),
+        "level": sum((one["level"] for one in batteries), nothing),
         "imported": flows.imported,
         "exported": flows.exported,
         "dumped": flows.dumped_dc + flows.dumped_ac,
@@ -78,13 +79,13 @@ def operation_of(study: Study, name: str, outcome: Outcome, hourly: pd.DataFrame
 
 def resilience_of(study: Study, outcome: Outcome) -> tuple[dict[str, Any], NDArray[np.int_] | None]:
     """Return a result's `resilience` and, if the study asks, the hours survived from each hour."""
-    keys, (_, plant, inputs, totals, flows) = outage_of(study), outcome.year
+    keys, inputs = outage_of(study), outcome.year.inputs
     autonomy = float(outcome.assessment.measures["autonomy_min"])
     found: dict[str, Any] = {"autonomy_hours": autonomy if inputs.load.any() else None}
     if keys is None:
         return found | {"outages": None}, None
     with jax.enable_x64(True):
-        survived = np.asarray(runtime.jit_tuned(hours_survived)(plant, inputs, totals, flows, keys))
+        survived = np.asarray(runtime.jit_tuned(hours_survived)(outcome.year.run, keys))
     survived = survived.astype(int)
     outages = {
         "mean_hours": float(survived.mean()),

@@ -88,10 +88,12 @@ def _yield_notes(study: Study, real_years: Iterable[Study]) -> Iterator[str]:
 
     def yields(years: Iterable[Study]) -> Any:
         each = (model_of(year).inputs for year in years)
-        return np.array([list(map(inputs.total, inputs.resources)) for inputs in each])
+        return np.array(
+            [[x.total(x.components[name]["resource"]) for name in sources] for x in each]
+        )
 
-    drawn, real = study.probabilities @ yields(study.scenarios), yields(real_years).mean(0)
     sources = [part.name for part in model_of(study).in_slot("renewables")]
+    drawn, real = study.probabilities @ yields(study.scenarios), yields(real_years).mean(0)
     for name, ours, true in zip(sources, drawn, real, strict=True):
         if abs(ours - true) > 0.03 * true > 0:
             yield f"The scenarios offer {name} {ours / true:.0%} of the real years' energy."

@@ -16,8 +16,8 @@ from mgjax.components.hydrogen_tank import HydrogenTank
 from mgjax.components.interface import Need
 from mgjax.components.inverter import Inverter
 from mgjax.components.machine import Machine
+from mgjax.components.purchase_keys import Product, Range
 from mgjax.components.pv import PV
-from mgjax.components.sizes import Product, Range
 from mgjax.components.source import Source
 from mgjax.components.store import Store
 from mgjax.components.supercapacitor import Supercapacitor

@@ -13,7 +13,7 @@ import pandas as pd
 
 from mgjax.catalogue import case_file, cases
 from mgjax.components.base import Component, Context
-from mgjax.components.sizes import Range
+from mgjax.components.purchase_keys import Range
 from mgjax.errors import InputError, Problem, bad_input, suggest, with_code
 from mgjax.series.reading import Series
 from mgjax.series.site_calendar import Calendar, Clock, with_drawn_values

@@ -330,7 +330,7 @@ def test_a_programme_with_no_optimum_gives_no_bound():
 
 def test_a_programme_that_the_solver_refuses_is_not_called_infeasible():
     model = short(study({"pv": {"profile": "sun", "size": {"max": 1}}}, series={"sun": SUN}))
-    blinding = model.inputs._replace(resources=(np.full(72, 1e16),))
+    blinding = model.inputs._replace(components={"pv": {"resource": np.full(72, 1e16)}})
     found = bound_of(replace(model, inputs=blinding), {"pv": (0, 1)})
     assert "could not be solved" in reason(found)
 

@@ -38,7 +38,8 @@ def test_the_weather_is_the_mean_of_the_papers_years(name, years):
 
 def test_totarabank_has_the_yields_of_its_section_4_3():
     site = case("totarabank")
-    pv, wind = np.array(model_of(site).inputs.resources) * [[17.5], [30]]
+    series = model_of(site).inputs.components
+    pv, wind = 17.5 * series["pv"]["resource"], 30 * series["wind"]["resource"]
     assert (pv.sum(), wind.sum()) == pytest.approx((20_382, 78_891), rel=0.005)
     shares = [pv[season].sum() / wind[season].sum() for season in (SUMMER, WINTER)]
     assert shares == pytest.approx([0.42, 0.18], abs=0.005)

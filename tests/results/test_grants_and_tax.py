@@ -8,7 +8,7 @@ import pytest
 from systems import SUN, problems, study
 
 import mgjax
-from mgjax.components.funding import depreciation_shares
+from mgjax.components.purchase_keys import depreciation_shares
 from mgjax.report.pages import result_page
 
 pytestmark = pytest.mark.side_runs(False)

@@ -17,7 +17,7 @@ def test_peak_hours_and_biomass_hours_are_on_the_wall_clock(format, expected):
     market = {"market": "fixed", "peak_hours": [[17, 18]]}
     series = {"load": pd.Series(9.0, WALL)}
     inputs = model_of(study(parts, series=series, demand_response=market, format=format)).inputs
-    for window in (inputs.peak, inputs.biomass_open, inputs.offers[0]):
+    for window in (inputs.peak, inputs.components["biomass"]["biomass_open"], inputs.offers[0]):
         assert set(WALL.hour[window > 0]) == expected
 
 

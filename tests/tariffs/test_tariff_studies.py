@@ -11,7 +11,7 @@ from systems import study
 
 import mgjax
 from experiments.benchmarks import tariff_plans
-from mgjax.dispatch.peaks import with_caps, with_no_new_peak
+from mgjax.dispatch.planner.peaks import with_caps, with_no_new_peak
 from mgjax.engine.assessment import assess
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of

@@ -10,7 +10,13 @@ import numba
 import numpy as np
 
 from experiments.benchmarks.loops.compiled_loops import ZERO, Constants, battery_step
-from experiments.benchmarks.loops.loop_inputs import ROUNDING, constants_of, hours_of, singles
+from experiments.benchmarks.loops.loop_inputs import (
+    ROUNDING,
+    constants_of,
+    hours_of,
+    series_of,
+    singles,
+)
 from mgjax.dispatch import Totals
 from mgjax.engine.model import Model
 
@@ -73,7 +79,7 @@ def _run(sizes: Any, hours: Any, c: Constants, numbers: Any, unit: Any, cyclic: 
 def loop_for(model: Model) -> Callable[[Any], Any]:
     """From sizes [designs, variables] to the `needed` totals, [designs, totals]."""
     battery, inverter, diesel = (model.part(x).device for x in ("battery", "inverter", "diesel"))
-    breeze, sun = model.inputs.resources
+    breeze, sun = series_of(model).resources
     hours, c = hours_of(load=model.inputs.load, breeze=breeze, sun=sun), constants_of(battery)
     numbers = singles(inverter.efficiency, 1 / inverter.efficiency, diesel.min_load)
     unit = None if diesel.unit_size is None else np.float32(diesel.unit_size)

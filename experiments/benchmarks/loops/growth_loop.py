@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from experiments.benchmarks.loops.compiled_loops import Constants, battery_step, grid_step
-from experiments.benchmarks.loops.loop_inputs import constants_of, hours_of, singles
+from experiments.benchmarks.loops.loop_inputs import constants_of, hours_of, series_of, singles
 from mgjax.dispatch import Totals
 from mgjax.engine.model import Model
 
@@ -53,7 +53,7 @@ def loop_for(model: Model) -> Callable[[Any], Any]:
     """From sizes [designs, variables] to the `needed` totals, [designs, years, totals]."""
     assert model.growth is not None
     battery, inverter, grid = (model.part(x).device for x in ("battery", "inverter", "grid"))
-    inputs, growth = model.inputs, model.growth.factors[".load"]
+    inputs, growth = series_of(model), model.growth.factors[".load"]
     sun, breeze, river = inputs.resources
     prices = {"buy": inputs.import_price, "sell": inputs.export_price}
     hours = hours_of(load=inputs.load, sun=sun, breeze=breeze, river=river, **prices)

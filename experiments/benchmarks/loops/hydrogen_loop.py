@@ -11,7 +11,13 @@ import numba
 import numpy as np
 
 from experiments.benchmarks.loops.compiled_loops import ZERO, Constants, grid_step, inline
-from experiments.benchmarks.loops.loop_inputs import ROUNDING, constants_of, hours_of, singles
+from experiments.benchmarks.loops.loop_inputs import (
+    ROUNDING,
+    constants_of,
+    hours_of,
+    series_of,
+    singles,
+)
 from mgjax.dispatch import Totals
 from mgjax.engine.model import Model
 
@@ -220,7 +226,7 @@ def loop_for(model: Model) -> Callable[[Any], Any]:
     """From sizes [designs, variables] to the `needed` totals, [designs, totals]."""
     of, inputs, market = (
         {part.name: part.device for part in model.parts},
-        model.inputs,
+        series_of(model),
         model.market,
     )
     assert market is not None

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from experiments.benchmarks.loops.compiled_loops import Constants
-from mgjax.dispatch import Grid
+from mgjax.compat import views
+from mgjax.dispatch import Grid, Inputs
+from mgjax.engine.model import Model
 
 # As in mgjax, a flow of less than this share of its scale is rounding error, and starts nothing.
 ROUNDING = 8 * np.finfo(np.float32).eps
@@ -28,3 +30,9 @@ def constants_of(store: Any, grid: Grid | None = None) -> Constants:
 def hours_of(**series: Any) -> Any:
     """One record for each hour, so that its values lie side by side in memory."""
     return np.rec.fromarrays(list(series.values()), [(name, np.float32) for name in series])
+
+
+def series_of(model: Model) -> Inputs:
+    """A model's series, with a field for each."""
+    plant = model.plant({part.name: 0.0 for part in model.parts})
+    return views.inputs_view(views.plant_view(plant), model.inputs)

@@ -22,6 +22,7 @@ from mgjax.components.generator import Generator
 from mgjax.components.grid import Grid
 from mgjax.components.inverter import Inverter
 from mgjax.components.source import Source
+from mgjax.dispatch.types import Inputs
 from mgjax.engine.model import Model
 from mgjax.study.schema.strategies import DayAhead, Greedy, Optimal
 
@@ -56,9 +57,9 @@ _FIELDS: dict[type, str] = {
     Model: """variables salvage parts fixed inputs strategy limits years discount_rate carbon_price
         carbon_escalation size_sums ssr_up_to_demand searched horizon reserve generator_export
         convex outage""",
-    Part: "name index keys device prices life_years grant_share",
-    dispatch.Inputs: """load resources ev_load import_price export_price embedded grid_up
-        demand_charge month_ends battery_air battery_capacity battery_c_rate demand_windows
+    Part: "index keys device prices life_years grant_share",
+    Inputs: """load components time ev_load import_price export_price embedded grid_up
+        demand_charge month_ends demand_windows
         import_cap load_swing""",
     dispatch.Renewable: "size efficiency bus run_of_river",
     dispatch.Battery: """size charge_efficiency discharge_efficiency c_rate soc_min soc_initial
@@ -97,7 +98,8 @@ def _unknown(thing: Any, kind: type) -> list[str]:
     return [
         name
         for name, default in defaults.items()
-        if name not in _FIELDS[kind].split() and not _is_unset(getattr(thing, name), default)
+        if name not in ("name", *_FIELDS[kind].split())
+        and not _is_unset(getattr(thing, name), default)
     ]
 
 
@@ -114,7 +116,7 @@ def obstacles(model: Model) -> Iterator[str]:
     unknown = [
         f"constraints.{key}" for key in model.limits if key not in (*LIMITS, *model.size_sums)
     ]
-    unknown += _unknown(model, Model) + _unknown(model.inputs, dispatch.Inputs)
+    unknown += _unknown(model, Model) + _unknown(model.inputs, Inputs)
     for name in model.searched:
         if name.rpartition(".")[2] not in _SEARCHABLE:
             unknown.append(f"a range for components.{name}")

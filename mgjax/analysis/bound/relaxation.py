@@ -38,14 +38,15 @@ class Relaxation:
         self.hours = len(self.inputs.load)
         self.notes: list[str] = []
         self.ranges = {name: (float(size),) * 2 for name, size in model.fixed.items()} | {**ranges}
-        self.battery, self.inverter, self.grid, self.charger = (
-            next(iter(model.in_slot(slot)), None)
-            for slot in ("battery", "inverter", "grid", "charger")
+        self.batteries = model.in_slot("battery")
+        self.inverter, self.grid, self.charger = (
+            next(iter(model.in_slot(slot)), None) for slot in ("inverter", "grid", "charger")
         )
-        if self.battery and (power := self.battery.device.power) is not None:
-            least, most = self.ranges.get(name := f"{self.battery.name}.power", (float(power),) * 2)
+        for part in (one for one in self.batteries if one.device.power is not None):
+            name, power = f"{part.name}.power", float(part.device.power)
+            least, most = self.ranges.get(name, (power, power))
             # No power is bought for a battery of no energy.
-            self.ranges[name] = least * (self.ranges[self.battery.name][0] > 0), most
+            self.ranges[name] = least * (self.ranges[part.name][0] > 0), most
         self.sizes = {name: self.programme.columns(1, *ends) for name, ends in self.ranges.items()}
         self.crossing = self.inverter.device.efficiency if self.inverter else 1.0
 
@@ -67,8 +68,8 @@ class Relaxation:
         if self.charger:
             self.ev_load = self._series("ev_load")
             self.ev_draw = self.ev_load / self.charger.device.efficiency
-        if self.battery:
-            self._battery(self.battery)
+        for part in self.batteries:
+            self._battery(part)
         if self.grid:
             self._grid(self.grid)
         if self.charger:
@@ -113,8 +114,8 @@ class Relaxation:
         if self.inputs.embedded is not None:
             self.renewable += self.inputs.embedded
             self.spare["ac"] += self.inputs.embedded
-        sources = self.model.in_slot("renewables")
-        for part, resource in zip(sources, self.inputs.resources, strict=True):
+        for part in self.model.in_slot("renewables"):
+            resource = self.inputs.of(part.device)["resource"]
             size, (least, most) = self.sizes[part.name], self.ranges[part.name]
             if part.device.run_of_river:
                 ends = np.minimum(least, resource), np.minimum(most, resource)
@@ -169,26 +170,27 @@ class Relaxation:
 
     def _battery(self, part: Part) -> None:
         battery, size, inputs = part.device, self.sizes[part.name], self.inputs
-        capacity = 1 if inputs.battery_capacity is None else inputs.battery_capacity
+        capacity = inputs.of(battery).get("battery_capacity", 1)
         usable = np.maximum(np.full(self.hours, capacity) - battery.soc_min, 0)
         repeats = battery.cyclic or self.model.strategy.kind is Optimal
         opening = min(battery.soc_initial - battery.soc_min, usable[0])
 
         # Off the grid it discharges for the load alone, so it cannot burn much in its own losses.
         discharge = self._hourly(np.inf if self.grid else inputs.load / self.crossing)
-        self.charge, stored = self._hourly(), self._hourly()
-        allowed = np.inf if inputs.battery_c_rate is None else inputs.battery_c_rate
+        charge, stored = self._hourly(), self._hourly()
+        self.charge += charge
+        allowed = inputs.of(battery).get("battery_c_rate", np.inf)
         if battery.power is None:
             allowed = np.minimum(battery.c_rate, allowed)
         else:
-            self.programme.at_most(self.charge + discharge, self.sizes[f"{part.name}.power"])
+            self.programme.at_most(charge + discharge, self.sizes[f"{part.name}.power"])
         if np.isfinite(allowed).all():
-            self._within(self.charge + discharge, part, allowed)
+            self._within(charge + discharge, part, allowed)
         self._within(stored, part, usable)
         hour = np.arange(self.hours)
         before = stored[hour - 1] * (hour > 0) + size * (opening * (hour == 0))
         before = stored[hour - 1] if repeats else before
-        after = before * battery.retention + self.charge * battery.charge_efficiency
+        after = before * battery.retention + charge * battery.charge_efficiency
         after -= discharge / battery.discharge_efficiency
         # What a cooling battery can no longer hold is lost.
         spills = usable < np.r_[opening, usable[:-1]] * battery.retention
@@ -196,10 +198,10 @@ class Relaxation:
         self.programme.at_most(stored[spills], after[spills])
         self.programme.equal(stored[~spills], after[~spills])
 
-        self.spare["dc"] += discharge - self.charge
-        self.worked[part.name] = (self.charge + discharge).sum() / 2
+        self.spare["dc"] += discharge - charge
+        self.worked[part.name] = (charge + discharge).sum() / 2
         if not repeats:
-            self.level_gain = stored[-1] - size * min(opening, usable[-1])
+            self.level_gain += stored[-1] - size * min(opening, usable[-1])
         if any(prices := part.component.power_outlay()):
             column, per_unit = self._power_of(part)
             lives = wear_cost.wear_range(self.model, part)
@@ -341,8 +343,8 @@ class Relaxation:
         reaching = self.imported * self.grid.device.efficiency
         # Greedy dispatch charges from the grid only to hold a cap or a reserve.
         from_the_grid = self.model.strategy.kind.plans_ahead or self.inputs.import_cap is not None
-        from_the_grid |= bool(self.battery and self.battery.device.soc_reserve is not None)
-        if self.battery and from_the_grid:
+        from_the_grid |= any(part.device.soc_reserve is not None for part in self.batteries)
+        if self.batteries and from_the_grid:
             counted = self._hourly()
             self.programme.at_most(reaching - self.charge / self.crossing, counted)
             reaching = counted
@@ -368,7 +370,7 @@ class Relaxation:
             return
         dumped = sum(self.spare.values(), Linear.of(0))
         self.programme.at_most(dumped.sum(), self.renewable.sum() * limit)
-        if self.battery or self.inverter or self.grid:
+        if self.batteries or self.inverter or self.grid:
             self.notes.append(
                 "constraints.dump_max is loosened, as the programme can lose a surplus by sending "
                 "power both ways at once."
@@ -382,11 +384,11 @@ class Relaxation:
 
     def _autonomy_min(self, limit: float) -> None:
         deliverable = Linear.of(0)
-        if self.battery:
-            battery, capacity = self.battery.device, self.inputs.battery_capacity
-            usable = max((1 if capacity is None else capacity.mean()) - battery.soc_min, 0)
+        for battery in (part.device for part in self.batteries):
+            capacity = np.mean(self.inputs.of(battery).get("battery_capacity", 1))
+            usable = max(capacity - battery.soc_min, 0)
             losses = battery.discharge_efficiency * self.crossing
-            deliverable = self.sizes[self.battery.name] * (usable * losses)
+            deliverable += self.sizes[battery.name] * (usable * losses)
         self.programme.at_most(limit * self.inputs.load.mean(), deliverable)
 
     def _left_out(self, limit: float, key: str) -> None:

@@ -52,7 +52,9 @@ def wear_range(model: Model, part: Part) -> tuple[float, float]:
         use = hours * c_rate / 2
         if ageing := device.ageing:
             cool, hot = (
-                _calendar_wear(ageing, np.asarray(model.inputs.battery_air), float(warming))
+                _calendar_wear(
+                    ageing, np.asarray(model.inputs.of(device)["battery_air"]), float(warming)
+                )
                 for warming in (0, ageing.warming * c_rate**2)
             )
             # An hour ends half a cycle at most, and no cycle is deeper than the size.

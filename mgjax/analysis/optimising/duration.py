@@ -9,8 +9,8 @@ from collections.abc import Iterable
 
 from mgjax.analysis.optimising.runs import Run
 from mgjax.engine.convexity import with_convexity
+from mgjax.engine.growth import search_sampling
 from mgjax.engine.model import model_of
-from mgjax.engine.year_sampling import search_sampling
 from mgjax.runtime import hosts
 from mgjax.runtime.configuring import usable_cores
 from mgjax.series.year import HOURS

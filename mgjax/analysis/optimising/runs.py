@@ -28,7 +28,7 @@ from mgjax.analysis.optimising.rehearsal import is_slow_to_compile
 from mgjax.analysis.optimising.widths import likely_widths, search_scale
 from mgjax.engine import batch, packing
 from mgjax.engine.batch import score_exactly
-from mgjax.engine.year_sampling import skips_years
+from mgjax.engine.growth import skips_years
 from mgjax.errors import InputError, bad_input
 from mgjax.search.driver import put_on_same_devices
 from mgjax.search.exhaustive import grid_shape

@@ -21,7 +21,8 @@ _KWH_PER_KG = 50  # about what an electrolyser draws for its hydrogen
 def _peak_demand(study: Study) -> float:
     """The kW of the load, the EVs and the hydrogen station at their peaks, and at least 1."""
     inputs = model_of(study).inputs
-    demands = (inputs.load, 1), (inputs.ev_load, 1), (inputs.hydrogen_load, _KWH_PER_KG)
+    demands = [(inputs.load, 1), (inputs.ev_load, 1)]
+    demands += [(own.get("hydrogen_load"), _KWH_PER_KG) for own in inputs.components.values()]
     return max(sum(kw * float(np.max(np.abs(x))) for x, kw in demands if x is not None), 1)
 
 

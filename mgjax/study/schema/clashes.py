@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from mgjax.components.additions import addition_name
-from mgjax.components.base import Component, Context, has_room_for_many
+from mgjax.components.base import TYPES, Component, Context
+from mgjax.components.purchase_keys import addition_name
 from mgjax.errors import Problem, suggest
 from mgjax.study.schema.market import MARKET
 from mgjax.study.schema.spec import Spec
@@ -18,10 +18,11 @@ def _component_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
     if not declared:
         yield Problem("components", "there are none", "Add a table such as [components.pv].")
     whole = None not in declared.values()  # a faulty table may be the one that seems to be missing
+    single = {kind.slot for kind in TYPES.values() if kind.only_one} - {None}
     taken: dict[str | None, str] = {}
     for name, part in spec.components.items():
         place, first = f"components.{name}", taken.setdefault(part.slot, name)
-        if first != name and not has_room_for_many(part.slot):
+        if first != name and part.slot in single:
             message = f'is a second {spec.components[first].type}, after "{first}"'
             yield Problem(place, message, "A study can have one: merge them.")
         if whole and part.requires and not spec.has(part.requires):
@@ -38,10 +39,15 @@ def _strategy_problems(spec: Spec) -> Iterator[Problem]:
     places = [f"components.{key}" for key in spec.strategy.refusals(spec.components)]
     if spec.settings.demand_response.market != "none" and not spec.strategy.runs_the_market:
         places.append("demand_response.market")
+    batteries = [name for name, part in spec.components.items() if part.slot == "battery"]
     for place in places:
         message = f'cannot be treated by strategy = "{spec.settings.dispatch.strategy}"'
         if place.endswith(".bus"):
             yield Problem(place, f"beside AC renewables, {message}", 'Use "ac", or use "greedy".')
+        elif place.removeprefix("components.") in batteries[1:]:
+            yield Problem(
+                place, f"is a second battery, which {message}", 'Keep one, or use "greedy".'
+            )
         else:
             yield Problem(place, message, 'Remove it, or use "greedy".')
 

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
+from mgjax.arrays import Scalar
 from mgjax.components.interface import Year
 from mgjax.registry import Registered
 from mgjax.schema import Key, Signed
-
-if TYPE_CHECKING:
-    from mgjax.arrays import Scalar
 
 MEASURES: dict[str, type["Measure"]] = {}  # by the name that a study gives
 

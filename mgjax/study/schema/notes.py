@@ -11,8 +11,7 @@ from mgjax.study.schema.strategies import Planned
 def _unplanned_stores(spec: Spec) -> Iterator[str]:
     """Warn of each store that the plan ignores, even one that a result then leaves out."""
     for name, part in spec.components.items() if isinstance(spec.strategy, Planned) else ():
-        is_store = part.slot in ("devices", "supercapacitor", "tank")
-        if is_store and getattr(part, "is_store", True) and (part.size or part.additions):
+        if part.is_store and part.slot != "battery" and (part.size or part.additions):
             yield (
                 f"{name} is not planned, as {spec.settings.dispatch.strategy} dispatch plans only "
                 "a battery. It takes a surplus and covers a shortfall, and never charges because "

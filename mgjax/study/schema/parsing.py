@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from mgjax.components import TYPES
 from mgjax.components.base import Component
-from mgjax.components.sizes import Range
+from mgjax.components.purchase_keys import Range
 from mgjax.errors import Problem, suggest
 from mgjax.schema import Table, quote_value, validate
 from mgjax.study.loading.study_file import Tables

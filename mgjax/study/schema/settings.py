@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, Tag, model_validator
 
 from mgjax.components.base import TYPES
-from mgjax.components.funding import Depreciation
+from mgjax.components.purchase_keys import Depreciation
 from mgjax.errors import Problem, suggest
 from mgjax.schema import (
     LARGEST,

@@ -12,7 +12,7 @@ from mgjax.components.base import Component
 from mgjax.components.ev_charger import EVCharger
 from mgjax.components.generator import Generator
 from mgjax.components.interface import Year
-from mgjax.components.lazy import dispatch
+from mgjax.components.lazy import dispatch, views
 from mgjax.components.source import Source
 from mgjax.errors import Problem
 from mgjax.registry import Registered, register
@@ -20,7 +20,9 @@ from mgjax.schema import Key, Share, Whole
 
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
-    from mgjax.dispatch import Flows, Inputs, Plant, Totals
+    from mgjax.dispatch import Flows, Inputs, Plant, Totals, types
+    from mgjax.dispatch import plant as core
+    from mgjax.dispatch.run import Controller
 
 Limits = Mapping[str, "Scalar"]
 
@@ -64,8 +66,36 @@ class Strategy(Registered):
         return iter(())
 
 
+class BuiltIn(Strategy):
+    """A strategy that is one of the core's controllers. Those load JAX, so are imported late."""
+
+    @abstractmethod
+    def controller(self, limits: Limits) -> Controller:
+        """The controller with its keys, for a study with these `limits`."""
+
+    def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
+        from mgjax import compat
+
+        return compat.operate(plant, inputs, lambda _: self.controller(limits), self.time_parallel)
+
+
+def run_strategy(
+    strategy: Strategy, plant: core.Plant, inputs: types.Inputs, limits: Limits
+) -> tuple[types.Totals, types.Flows]:
+    """One design's year in the core's records. A user's own `operate` is given views of them."""
+    from mgjax.dispatch.loops.time_parallel import choose_loop
+    from mgjax.dispatch.run import run
+
+    if isinstance(strategy, BuiltIn) and type(strategy).operate is BuiltIn.operate:
+        return run(
+            plant, strategy.controller(limits), inputs, loop=choose_loop(strategy.time_parallel)
+        )
+    view = views.plant_view(plant)
+    return views.core_year(view, *strategy.operate(view, views.inputs_view(view, inputs), limits))
+
+
 def _keys_set(components: Mapping[str, Component], *keys: str) -> Iterator[str]:
-    """Those of the generators' `keys` that are above zero."""
+    """The generators' `keys` that are above zero."""
     for name, part in components.items():
         if isinstance(part, Generator):
             yield from (f"{name}.{key}" for key in keys if getattr(part, key))
@@ -81,7 +111,9 @@ def _unshaved_peaks(year: Year) -> Iterator[str]:
 
 
 def _unsold_generation(year: Year) -> Iterator[str]:
-    plant, inputs, backup = year.plant, year.inputs, dispatch.backup
+    from mgjax.dispatch import backup
+
+    plant, inputs = year.run[:2]
     if plant.generator_export or not (plant.grid and plant.grid.size and plant.grid.export_limit):
         return
     each = zip(plant.generators, backup.generator_costs(plant, inputs), strict=True)
@@ -95,18 +127,20 @@ def _unsold_generation(year: Year) -> Iterator[str]:
 
 
 @register("greedy")
-class Greedy(Strategy):
+class Greedy(BuiltIn):
     """Load following: each hour is settled in a fixed order, with no view of the next."""
 
-    def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
-        return dispatch.greedy(plant, inputs, time_parallel=self.time_parallel)
+    def controller(self, limits: Limits) -> Controller:
+        from mgjax.dispatch.controllers import greedy
+
+        return greedy.Greedy()
 
     def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
         yield from _unshaved_peaks(year)
         yield from _unsold_generation(year)
 
 
-class Planned(Strategy):
+class Planned(BuiltIn):
     """What day-ahead and optimal dispatch share: they plan one battery, knowing what is to come."""
 
     plans_ahead = True
@@ -118,6 +152,7 @@ class Planned(Strategy):
         return self.follow_limits
 
     def refusals(self, components: Mapping[str, Component]) -> Iterator[str]:
+        yield from [name for name, part in components.items() if part.slot == "battery"][1:]
         parts = components.values()
         on_ac = any(isinstance(part, Source) and part.bus == "ac" for part in parts)
         if on_ac and any(part.slot == "inverter" for part in parts):
@@ -126,18 +161,20 @@ class Planned(Strategy):
                     yield f"{name}.bus"
 
     def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
-        plant, inputs = year.plant, year.inputs
+        from mgjax.dispatch.planner import cost_curve, forward_pass, merit_order
+
+        plant, inputs = year.run[:2]
         if not (plant.battery and plant.battery.size):
             return
-        if dispatch.planned_step.has_others(plant):
+        if forward_pass.has_others(plant):
             yield (
                 "The plan steers the battery alone, as though there were no market and nothing "
                 "else on the DC bus. Those follow the load, so the cost may be above the least."
             )
         if any(one.charge_to is not None for one in plant.generators):
             yield "charge_to has no effect here, as the plan decides how far generators charge."
-        prices = dispatch.merit.energy_prices(plant, inputs)
-        if 0 < max((np.abs(x).max() for x in prices), default=0) < 100 * dispatch.pieces.CYCLING:
+        prices = merit_order.energy_prices(plant, inputs)
+        if 0 < max((np.abs(x).max() for x in prices), default=0) < 100 * cost_curve.CYCLING:
             yield (
                 "Prices are so small that the plan takes real gains for ties, and leaves the "
                 "battery idle too often. Give all money in a smaller unit."
@@ -151,16 +188,19 @@ class DayAhead(Planned):
     lookahead_hours: Whole = Key(0, "plans look past midnight by", "h", omit=0, ge=0, le=144)
     end_of_day_soc: Share = Key(0.0, "charge held at midnight", "%", omit=0)
 
-    def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
-        horizon = dispatch.Horizon(
+    def controller(self, limits: Limits) -> Controller:
+        from mgjax.dispatch.controllers.day_ahead import Horizon
+
+        return Horizon(
             lookahead_hours=self.lookahead_hours,
             end_of_day_soc=self.end_of_day_soc,
             restore="terminal_soc" in limits,
         )
-        return dispatch.day_ahead(plant, inputs, horizon, time_parallel=self.time_parallel)
 
     def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
-        plant, inputs, totals = year.plant, year.inputs, year.totals
+        from mgjax.dispatch import backup
+
+        (plant, inputs), totals = year.run[:2], year.totals
         yield from _unshaved_peaks(year)
         if not (plant.battery and plant.battery.size):
             return
@@ -171,14 +211,14 @@ class DayAhead(Planned):
                 "Each day's plan keeps nothing for after midnight, which can waste energy and lose "
                 "load. Try dispatch.lookahead_hours = 24."
             )
-        if plant.reserve and plant.generators:
+        if plant.operating_reserve and plant.generators:
             yield (
                 "The plan keeps energy for dispatch.reserve by a rule of thumb, so its cost is not "
                 "the least. Compare optimal dispatch, or greedy dispatch with charge_to."
             )
         if plant.grid and plant.grid.export_limit and inputs.export_price is not None:
             sell = inputs.export_price * plant.grid.efficiency
-            if crossed := ((sell > dispatch.backup.import_cost(plant, inputs)) & (sell > 0)).sum():
+            if crossed := ((sell > backup.import_cost(plant, inputs)) & (sell > 0)).sum():
                 yield (
                     f"Export pays more than import costs in {crossed:,} h. There the plan is "
                     "cautious: optimal dispatch shows what buying and selling in turn would earn."
@@ -192,10 +232,10 @@ class Optimal(Planned):
 
     thresholds: Whole = Key(64, "price levels in a plan", omit=64, ge=16, le=512)
 
-    def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
-        return dispatch.optimal(
-            plant, inputs, threshold_count=self.thresholds, time_parallel=self.time_parallel
-        )
+    def controller(self, limits: Limits) -> Controller:
+        from mgjax.dispatch.controllers import optimal
+
+        return optimal.Optimal(self.thresholds)
 
     def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
         yield from super().caveats(year, limits)
@@ -214,7 +254,7 @@ class Optimal(Planned):
 
 
 @register("filter")
-class Filter(Strategy):
+class Filter(BuiltIn):
     """As greedy, but the stores share their work by its speed (hydrogen paper, equation 15)."""
 
     hydrogen_period_hours: float = Key(
@@ -228,13 +268,11 @@ class Filter(Strategy):
             mend = "The second filter must be the faster: shorten it."
             yield Problem("battery_period_hours", "is not below hydrogen_period_hours", mend)
 
-    def operate(self, plant: Plant, inputs: Inputs, limits: Limits) -> tuple[Totals, Flows]:
-        filters = dispatch.Filters(
-            hydrogen_period_hours=self.hydrogen_period_hours,
-            battery_period_hours=self.battery_period_hours,
-            quality=self.quality,
-        )
-        return dispatch.greedy(plant, inputs, filters, time_parallel=self.time_parallel)
+    def controller(self, limits: Limits) -> Controller:
+        from mgjax.dispatch.controllers import greedy
+
+        periods = self.hydrogen_period_hours, self.battery_period_hours
+        return greedy.Greedy(greedy.EnergyFilter(*periods, self.quality))
 
     def refusals(self, components: Mapping[str, Component]) -> Iterator[str]:
         return _keys_set(components, "charge_to")

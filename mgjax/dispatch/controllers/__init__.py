@@ -1,0 +1,1 @@
+"""The strategies. Each is a `run.Controller`: it plans from a forecast, and gives a step."""

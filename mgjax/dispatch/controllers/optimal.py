@@ -1,0 +1,96 @@
+"""Optimal dispatch: the least-cost operation of a year that repeats, with no solver.
+
+It makes the planner's two passes over the whole year. All the hours share a few `thresholds`,
+so the work grows only in proportion to the hours. Demand charges become `demand_caps`. Before all
+that, any hour whose cost is not convex is given one of its `regimes`.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+
+from mgjax.arrays import Hourly
+from mgjax.dispatch.devices import Battery
+from mgjax.dispatch.planner import (
+    backward_pass,
+    demand_caps,
+    merit_order,
+    peaks,
+    regimes,
+    thresholds,
+)
+from mgjax.dispatch.planner.forward_pass import FollowPlan
+from mgjax.dispatch.planner.year_plan import Planner
+from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.run import Loop, Schedule
+from mgjax.dispatch.totals import at_highest_load
+from mgjax.dispatch.types import Inputs, in_one_precision
+
+THRESHOLDS = 64
+
+
+def _with_regimes(
+    plant: Plant, inputs: Inputs, max_price: Hourly, capped: bool, stores: bool
+) -> Inputs:
+    """`inputs` with the generators that are `committed` and where it is `buying`, if need be."""
+    task, hours = lax.stop_gradient((regimes.programme(plant, max_price, stores), inputs))
+    if not (task.switches or len(task.ways) > 1):
+        sizes = tuple(one.size + 0 * inputs.load for one in plant.generators)
+        return inputs._replace(committed=sizes if plant.operating_reserve and sizes else None)
+    hours = backward_pass.with_min_energy(replace(task.plant, operating_reserve=None), hours)
+
+    def chosen() -> regimes.Regime:
+        return regimes.best(*(regimes.with_caps(task, hours) if capped else (task, hours)))
+
+    def always_buying() -> regimes.Regime:
+        sizes = tuple(one.size + 0 * hours.load for one in task.plant.generators)
+        return regimes.Regime(sizes, jnp.ones(len(hours.load), bool))
+
+    if task.switches:
+        running, buying = chosen()
+    else:  # prices are usually the same for every design, so this is a real branch under `vmap`
+        running, buying = lax.cond(
+            merit_order.is_crossed(plant, hours).any(), chosen, always_buying
+        )
+    each = zip(plant.generators, running, strict=True)
+    return inputs._replace(
+        committed=tuple(jnp.where(kw < one.size, kw, one.size) for one, kw in each) or None,
+        buying=buying.astype(max_price.dtype) if len(task.ways) > 1 else None,
+    )
+
+
+class Optimal(NamedTuple):
+    """The controller. `threshold_count` is how finely it tells prices apart."""
+
+    threshold_count: int = THRESHOLDS
+
+    def plan(self, plant: Plant, forecast: Inputs, loop: Loop) -> Schedule:
+        """Plan the whole `forecast`, and the level at which the battery starts and ends it."""
+        inputs, battery = forecast, plant.battery
+        max_price = lax.stop_gradient(merit_order.max_price_of(plant, inputs))
+        capped = bool(plant.grid and inputs.demand_rates and (battery or plant.generators))
+        # Generators can shave a peak with no battery, so one of no size stands in.
+        shaving = plant.with_devices([battery or Battery(size=0)])
+        shaving, _ = in_one_precision((shaving, inputs.load))
+        if battery or capped or any(one.min_up_hours > 1 for one in plant.generators):
+            inputs = _with_regimes(shaving, inputs, max_price, capped, bool(battery))
+        samples = thresholds.sample_hours(plant, inputs, self.threshold_count // 2, loop)
+        if capped:
+            caps = demand_caps.best_caps(shaving, at_highest_load(inputs), samples, max_price, loop)
+            inputs = peaks.with_caps(plant, inputs, caps)
+            samples = samples._replace(import_cap=samples.load)
+
+        step, targets = FollowPlan(max_price), None
+        if battery:
+            ladder = thresholds.for_schedule(plant, samples, max_price, self.threshold_count)
+            planner = Planner(plant, battery, max_price, ladder)
+            inputs = backward_pass.with_min_energy(plant, inputs)
+            filled, targets = loop.plan_year(planner, inputs)
+            step = FollowPlan(max_price, planner.plan)
+            plant = plant.with_devices([battery.starting_at(battery.soc_min + filled)])
+        limits = {
+            x: getattr(inputs, x) for x in ("import_cap", "min_energy", "committed", "buying")
+        }
+        return Schedule(step, plant, limits, targets, warms_up=False)

@@ -1,0 +1,145 @@
+"""Rules that overrule plain load following, and how far greedy dispatch can follow them.
+
+A rule is a user's own, an import cap, or the energy that a battery keeps for outages.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import TypeAlias
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from mgjax.arrays import (
+    Hourly,
+    Scalar,
+    as_scalar,
+    larger,
+    rounding_error,
+    share,
+    with_slope_of,
+    zero_if_rounding_signed,
+)
+from mgjax.dispatch import backup, buses, dc_bus
+from mgjax.dispatch.devices import Now, States
+from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.types import Inputs
+
+# From the hour, the surplus in kW and the state of charge, to the kW wanted into storage.
+Rule: TypeAlias = Callable[[Inputs, Float[Array, ""], Float[Array, ""]], Scalar]
+
+
+def shaves_peaks(plant: Plant, hour: Inputs) -> bool:
+    """Whether the batteries hold imports under a cap, and charge from the grid below it."""
+    return bool(hour.import_cap is not None and plant.grid and plant.batteries)
+
+
+def keeps_backup_energy(plant: Plant) -> bool:
+    """Whether any battery holds energy back for an outage of the grid."""
+    return bool(plant.grid) and any(one.soc_reserve is not None for one in plant.batteries)
+
+
+def _power_with(plant: Plant, dc: Hourly, ac: Hourly, supply: Scalar) -> Hourly:
+    """The kW that are left for storage if backup gives the AC bus `supply` kW."""
+    return buses.route(plant.inverter, dc, ac + jnp.maximum(supply, 0), True).storage
+
+
+def _power_at_cap(plant: Plant, hour: Inputs, cap: Hourly | None) -> Hourly:
+    """The kW into storage that take imports to the `cap`, or to the grid's size."""
+    assert plant.grid is not None
+    dc, ac, ev_waiting, _ = buses.balances(plant, hour)
+    allowed = backup.capacities(plant, hour)[0]
+    if cap is not None:
+        allowed = jnp.minimum(cap * plant.grid.efficiency, allowed)
+    return _power_with(
+        plant, dc, ac, allowed - ev_waiting if buses.backup_reaches_evs(plant) else allowed
+    )
+
+
+def with_backup_floors(plant: Plant, hour: Inputs, states: States) -> Inputs:
+    """The `hour`, with the least kW into each battery that keep its `soc_reserve`, or refill it.
+
+    The grid refills it, within any cap. It is spent only on load that the grid and the generators
+    together cannot serve. Several batteries share either allowance in their order.
+    """
+    if not keeps_backup_energy(plant):
+        return hour
+    refill = _power_at_cap(
+        plant, hour, hour.import_cap if hour.refill_cap is None else hour.refill_cap
+    )
+    dc, ac = buses.balances(plant.without(plant.charger), hour)[:2]  # it is never spent on EVs
+    hold = jnp.minimum(_power_with(plant, dc, ac, sum(backup.capacities(plant, hour))), 0)
+    allowance = jnp.maximum(refill, hold)
+    for battery in (one for one in plant.batteries if one.soc_reserve is not None):
+        level = jnp.minimum(battery.reserved_energy, battery.usable_energy(hour))
+        kept = states[battery.name]["stored"] * battery.retention
+        lacking = zero_if_rounding_signed(level - kept, battery.size)
+        wanted = jnp.minimum(battery.power_for(lacking), battery.power_limit(hour))
+        hour = hour.with_series(battery, battery_least=jnp.minimum(wanted, allowance))
+        used = battery.power_range(Now(plant, hour, states)).least
+        allowance -= jnp.clip(used, jnp.minimum(allowance, 0), jnp.maximum(allowance, 0))
+    return hour
+
+
+def _wanted_by(rule: Rule, now: Now, surplus: Hourly) -> Hourly:
+    """The kW that a user's `rule` wants into storage, made finite by the storage's range."""
+    batteries, zero = now.plant.batteries, jnp.zeros_like(surplus)
+    level = sum((one.flows(now.states[one.name])["level"] for one in batteries), zero)
+    soc = share(level, sum((one.size for one in batteries), zero))
+    wanted = as_scalar(
+        rule(now.hour, jnp.asarray(surplus), soc), surplus, "the result of a dispatch rule"
+    )
+    # The range is widened to `surplus`, so that a rule which returns it changes nothing, not even
+    # the signal that the filters see.
+    least, most, _ = dc_bus.power_range(now)
+    least, most = jnp.minimum(least, surplus), jnp.maximum(most, surplus)
+    # `clip` would multiply an infinite derivative by zero.
+    return jnp.where(wanted > most, most, jnp.where(wanted < least, least, wanted))
+
+
+def storage_power(rule: Rule | None, now: Now, surplus: Hourly) -> Hourly:
+    """The kW into storage under all the rules in force. Plain greedy would ask for `surplus`."""
+    plant, hour = now.plant, now.hour
+    power = surplus if rule is None else _wanted_by(rule, now, surplus)
+    if shaves_peaks(plant, hour):
+        if rule is None:  # to be ready for a peak, they charge whenever the cap allows
+            power = jnp.maximum(power, sum(one.power_range(now).most for one in plant.batteries))
+        power = jnp.minimum(power, _power_at_cap(plant, hour, hour.import_cap))
+    if keeps_backup_energy(plant):
+        floors = (hour.of(one).get("battery_least", 0) for one in plant.batteries)
+        refill = reduce(jnp.add, (larger(floor, 0) for floor in floors))
+        # The other stores may still serve the load, but do not pay for the refill.
+        from_others = jnp.maximum(jnp.minimum(power, 0), dc_bus.power_range(now).least - refill)
+        power = jnp.where(refill > 0, from_others + jnp.maximum(power, refill), power)
+    return power
+
+
+def route_with_backup(
+    plant: Plant, hour: Inputs, dc: Hourly, ac: Hourly, for_evs: Scalar, power: Hourly
+) -> tuple[Hourly, buses.Exchange]:
+    """The kW of backup (negative for export) that leave `power` kW for storage, and that exchange.
+
+    `dc` and `ac` are each bus's supply less its demand. Backup serves the load and the EVs' draw of
+    `for_evs` kW first, and no more is exported than the grid can take. Where that stands in the
+    way, the storage's power is the nearest that can be had.
+    """
+    inverter, rounding = plant.inverter, rounding_error(power)
+    scale = jnp.abs(dc) + jnp.abs(ac) + jnp.abs(power)
+    supply = -(ac + (inverter.ac_flow(dc - power) if inverter else dc - power))
+    # Neither rounding here nor the room that it leaves in a full battery may start a generator.
+    size = sum(one.size for one in plant.batteries)
+    supply = with_slope_of(supply, zero_if_rounding_signed(supply, scale + size))
+
+    # Stopping just short of each capacity keeps rounding from showing as unmet or dumped energy.
+    most = jnp.maximum(sum(backup.capacities(plant, hour)) * (1 - rounding) - for_evs, 0)
+    export = backup.export_capacity(plant, hour) * (1 - rounding) if plant.grid else 0.0
+    # While EVs wait, whatever was meant for export would go to them.
+    # A rule that equals greedy is at a corner of the cost. It gets the slope of the export's side.
+    supply = larger(jnp.where(supply > most, most, supply), jnp.where(for_evs > 0, 0, -export))
+
+    routed = buses.route(inverter, dc, ac + supply, True)
+    # A rule that asks for 0 kW must get exactly that, or a machine could start.
+    met = jnp.abs(routed.storage - power) <= rounding * scale
+    exact = with_slope_of(routed.storage, jnp.where(met, power, routed.storage))
+    return supply, routed._replace(storage=exact)

@@ -1,0 +1,168 @@
+"""Sharing the DC bus's surplus or deficit among the dispatchable devices.
+
+Each device can take any power within a range. It starts at the point of that range which is
+nearest to its set point, and that is zero unless the energy filter gives it one. What is left is
+then offered to each in turn, by priority. So together they take as much as their ranges allow, and
+set points only decide how they share it (Hydrogen, sections 2.2 and 4.2.4).
+"""
+
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from mgjax.arrays import (
+    Hourly,
+    Scalar,
+    larger,
+    smaller,
+    zero_if_rounding,
+    zero_if_rounding_signed,
+)
+from mgjax.dispatch.devices import Dispatchable, LinearStore, Now, PowerRange, Record, States
+from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.types import Inputs
+
+Memory = tuple[Float[Array, ""], ...]  # a low-pass filter's two integrators
+
+
+def initial_states(plant: Plant, first: Inputs) -> States:
+    """Every dispatchable device's state before the `first` hour."""
+    idle = {"power": jnp.zeros_like(first.load)}
+    return {one.name: one.initial_state(first) | idle for one in plant.dispatchables}
+
+
+def _taking_part(now: Now) -> list[Dispatchable]:
+    return [one for one in now.plant.dispatchables if one.name in now.states]
+
+
+def _summed(ranges: Iterable[PowerRange]) -> PowerRange:
+    least, most, committed = zip(PowerRange(), *ranges, strict=True)
+    held = [power for power in committed if power is not None]
+    return PowerRange(sum(least), sum(most), sum(held) if held else None)
+
+
+def power_range(now: Now) -> PowerRange:
+    """The least and the most kW that the devices could together take, if no minimum run held."""
+    return _summed(one.power_range(now) for one in _taking_part(now))
+
+
+def flows_of(plant: Plant, states: States) -> dict[str, Record]:
+    """The flows of each device that an hour has left in one of these `states`."""
+    return {
+        one.name: one.flows(states[one.name]) for one in plant.dispatchables if one.name in states
+    }
+
+
+def _with_minimum_runs(ranges: list[PowerRange], wanted: Hourly, load: Hourly) -> list[PowerRange]:
+    """The `ranges`, narrowed to the powers that they are `committed` to."""
+    found = list(ranges)
+    for index, (least, most, committed) in enumerate(ranges):
+        if committed is not None:
+            output = jnp.minimum(-committed, -least)
+            found[index] = PowerRange(least, jnp.where(output > 0, -output, most))
+    for index, (least, _, committed) in enumerate(ranges):
+        if committed is not None:  # an intake is never kept up by the grid or at the load's expense
+            earlier = sum(one.least for one in ranges[:index])
+            forced = sum(smaller(one.most, 0) for one in found[index + 1 :])
+            most, spare = found[index].most, zero_if_rounding(wanted - forced - earlier, load)
+            intake = jnp.minimum(jnp.minimum(committed, most), spare)
+            found[index] = PowerRange(jnp.where(intake > 0, intake, least), most)
+    return found
+
+
+def _starting_powers(
+    ports: list[list[Dispatchable]], ranges: list[PowerRange], set_points: Mapping[str, Hourly]
+) -> list[Hourly]:
+    """Each port's power before the rest is offered. What a band cannot take passes to the next."""
+    starts: list[Hourly] = [smaller(most, larger(least, 0)) for least, most, _ in ranges]
+    rest: Scalar = 0.0
+    for band, signal in set_points.items():
+        rest = rest + signal
+        for index, port in enumerate(ports):
+            if any(one.band == band for one in port):
+                starts[index] = jnp.clip(rest, *ranges[index][:2])
+                rest = rest - starts[index]
+    return starts
+
+
+def share_out(
+    now: Now, wanted: Hourly, set_points: Mapping[str, Hourly] = {}
+) -> tuple[States, Hourly]:
+    """Have the devices take `wanted` kW from the bus, or give them if that is negative.
+
+    `set_points` are the kW for each `band`, from the slowest. Returns the devices' states at the
+    hour's end, and the kW that they refused.
+    """
+    devices = _taking_part(now)
+    if len(devices) == 1 and isinstance(store := devices[0], LinearStore):
+        # The commonest plant needs no range, which is most of the work below.
+        stored, power = store.cycle(now.states[store.name]["stored"], wanted, now.hour)
+        return {store.name: {"stored": stored, "power": power}}, wanted - power
+
+    own, grouped = {one.name: one.power_range(now) for one in devices}, dict[object, list]()
+    for one in devices:
+        grouped.setdefault(one.port or (one.name,), []).append(one)
+    ports = list(grouped.values())
+    ranges = [_summed(own[one.name] for one in port) for port in ports]
+    ranges = _with_minimum_runs(ranges, wanted, now.hour.load)
+    starts = _starting_powers(ports, ranges, set_points)
+
+    left, powers = reduce(jnp.subtract, starts, wanted), {}
+    scale = sum(map(jnp.abs, starts), now.hour.load)
+    for port, (least, most, _), start in zip(ports, ranges, starts, strict=True):
+        offered = start + left
+        if not isinstance(port[0], LinearStore):  # rounding error must not start a machine
+            offered = zero_if_rounding_signed(offered, scale)
+        taken = jnp.clip(offered, least, most)
+        left, scale = offered - taken, scale + jnp.abs(taken)
+        for one in port:
+            powers[one.name] = jnp.clip(taken, *own[one.name][:2]) if port[1:] else taken
+            taken = taken - powers[one.name]
+    now = now._replace(powers=powers)
+    return {x.name: x.step(now, powers[x.name]) | {"power": powers[x.name]} for x in devices}, left
+
+
+def low_pass(
+    memory: Memory, signal: Float[Array, ""] | float, period: Scalar, quality: Scalar
+) -> tuple[Memory, Float[Array, ""]]:
+    """One hour of a second-order low-pass filter with a gain of 1 (Hydrogen, equation 15).
+
+    It is the bilinear transform, warped to keep the cut-off. As two trapezoidal integrators it
+    stays accurate in float32 at periods of months, where the usual recursion does not.
+
+    Args:
+        memory: Two scalars, in the unit of `signal`. Start with zeros.
+        signal: This hour's value, a scalar in any unit.
+        period: The cut-off, in hours. It must be above 2.
+        quality: The quality factor Q, which has no unit.
+
+    Returns:
+        The memory for the next hour, and the filtered value, as `lax.scan` expects.
+    """
+    gain = jnp.tan(jnp.pi / period)
+    damping = jnp.asarray(1 / quality + gain)
+    high = (signal - damping * memory[0] - memory[1]) * (1 / (1 + gain * damping))
+    band = memory[0] + gain * high
+    low = memory[1] + gain * band
+    return (band + gain * high, low + gain * band), low
+
+
+class EnergyFilter(NamedTuple):
+    """Two low-pass filters that split the mismatch by its speed (Hydrogen, equation 15)."""
+
+    slow_period: Scalar  # hours. Swings with a longer period are the "slow" band.
+    medium_period: Scalar  # of the rest, swings with a longer period are the "medium" band
+    quality: Scalar
+
+    def split(
+        self, memory: tuple[Memory, Memory], mismatch: Hourly
+    ) -> tuple[tuple[Memory, Memory], dict[str, Hourly]]:
+        """The filters' memory after one more hour, and the kW in each band."""
+        signal = jnp.asarray(mismatch)
+        first, slow = low_pass(memory[0], signal, self.slow_period, self.quality)
+        second, medium = low_pass(memory[1], signal - slow, self.medium_period, self.quality)
+        return (first, second), {"slow": slow, "medium": medium}

@@ -1,0 +1,1 @@
+"""Planning a battery by dynamic programming. docs/planner.md derives the method."""

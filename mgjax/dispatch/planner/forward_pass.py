@@ -1,0 +1,215 @@
+"""The forward pass of a plan: one real hour, with all that the plan's convex model leaves out.
+
+The battery moves as planned. The market and the other devices then follow the load, as under greedy
+dispatch, and whole units of the generators start for what is left. Once those run, a kWh from them
+costs only their marginal cost, so the battery's move is made again at that price.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from mgjax.arrays import Hourly, Scalar, between, larger, rounding_error, smaller
+from mgjax.dispatch import backup, buses, commitment, dc_bus, market, operating_reserve
+from mgjax.dispatch.commitment import CommitmentProblem, Engines, GridMode, Offer, Running
+from mgjax.dispatch.devices import Now, States
+from mgjax.dispatch.planner import backward_pass, cost_curve, merit_order
+from mgjax.dispatch.planner.backward_pass import HourPlan
+from mgjax.dispatch.plant import ONE_BUS, Plant
+from mgjax.dispatch.types import Flows, Inputs, Response, zeros_of
+
+
+class Decision(NamedTuple):
+    """The part of an hour that depends on the hour before."""
+
+    kept: Hourly  # kWh above the battery's floor at its start, after self-discharge
+    change: Hourly
+    room: Hourly
+    others: States  # of the other devices at its end
+    taken: Hourly  # kW, by those
+    engines: Engines
+    for_reserve: Hourly | None  # the kW of generators that the operating reserve needs
+    response: Response | None
+
+    @property
+    def stored(self) -> Hourly:
+        """The kWh above the battery's floor at the hour's end."""
+        return jnp.minimum(self.kept + self.change, self.room)
+
+
+def has_others(plant: Plant) -> bool:
+    """Whether there is a market, or a dispatchable device that a plan does not see."""
+    return bool(plant.without(plant.battery).dispatchables or plant.market)
+
+
+def is_as_planned(plant: Plant) -> bool:
+    """Whether a real hour is just what the plan takes it to be."""
+    return not (plant.generators or plant.operating_reserve or has_others(plant))
+
+
+def _power(plant: Plant, change: Hourly) -> Hourly:
+    return plant.battery.power_for(change) if plant.battery else change
+
+
+def _shed(hour: Inputs, response: Response | None) -> Inputs:
+    return hour._replace(load=hour.load - response.reduced) if response else hour
+
+
+def _run_others(plant: Plant, step: Decision, hour: Inputs) -> Decision:
+    """Let the market and the other devices meet the surplus or deficit that the battery leaves."""
+    now, power, response = Now(plant, hour, step.others), _power(plant, step.change), None
+    if plant.market:
+        response = market.respond(
+            plant, hour, lambda: dc_bus.power_range(now).least + smaller(power, 0)
+        )
+        now = Now(plant, _shed(hour, response), step.others, response.fuel_reduced)
+    dc, ac, _, on_ac = buses.balances(plant, now.hour)
+    surplus = buses.route(plant.inverter, dc, ac, on_ac).storage
+    wanted = between(surplus - power, smaller(surplus, 0), larger(surplus, 0))
+    others, refused = dc_bus.share_out(now, wanted)
+    return step._replace(others=others, taken=wanted - refused, response=response)
+
+
+def commit(
+    plant: Plant,
+    hour: Inputs,
+    max_price: Hourly,
+    power: Hourly,
+    least: tuple[Scalar, ...] | None = None,
+    spare: Scalar | None = None,
+) -> Running:
+    """The cheapest units to run if the stores take `power` kW.
+
+    At `least` so many kW of each generator must be running, and `spare` kW of them all.
+    """
+    offers = merit_order.offers_of(plant, hour._replace(committed=None), max_price)
+    flow = (plant.inverter or ONE_BUS).ac_flow(offers.dc - power)
+    demand = offers.wanted - offers.amounts["free"] - flow
+    grid = {
+        name: Offer(offers.amounts[name], offers.prices[name])
+        for name in ("import", "over cap", "export")
+        if name in offers.prices
+    }
+    selling = [backup.exporting(plant, demand, grid.pop("export"))] if grid else []
+    problem = CommitmentProblem(
+        costs=backup.generator_costs(plant, hour),
+        modes=(GridMode(demand, tuple(grid.values())), *selling),
+        least=least or (0.0,) * len(plant.generators),
+        rounding=rounding_error(demand) * offers.scale,
+        for_reserve=spare,
+    )
+    return commitment.cheapest(plant.generators, problem)
+
+
+def _once_running(
+    plant: Plant, hour: Inputs, max_price: Hourly, step: Decision, plan: HourPlan
+) -> HourPlan:
+    """The `plan` with the pieces that the hour has, now that its generators are chosen."""
+    offers = merit_order.offers_of(plant, hour, max_price, running=step.engines.running)
+    names, real = cost_curve.named_pieces(plant, offers._replace(dc=offers.dc - step.taken), hour)
+    marginal = iter(plan.targets[len(names) :])  # none, if the plan had committed them
+    pairs = zip(names, plan.targets, strict=False)
+    targets = [next(marginal, own) if "generator" in name else own for name, own in pairs]
+    return HourPlan(real.lowest, real.reaches, targets, plan.room)
+
+
+class FollowPlan(NamedTuple):
+    """The `run.Step` of day-ahead and optimal dispatch.
+
+    Attributes:
+        max_price: From `merit_order.max_price_of`.
+        plan_of: From an hour, and what the backward pass left for it, to the battery's plan.
+    """
+
+    max_price: Hourly
+    plan_of: Callable[[Inputs, Any], HourPlan | None] = lambda _, plan: plan
+
+    def idle(self, plant: Plant, states: States, zero: Hourly) -> Decision:
+        others = dict(states)
+        stored = others.pop(plant.battery.name)["stored"] if plant.battery else zero
+        return Decision(
+            kept=stored,
+            change=zero,
+            room=stored,
+            others=others,
+            taken=zero,
+            engines=Engines.opening(plant.generators, zero),
+            for_reserve=zero if plant.operating_reserve else None,
+            response=zeros_of(Response, zero) if plant.market else None,
+        )
+
+    def states(self, plant: Plant, decision: Decision) -> States:
+        own = {"stored": decision.stored, "power": _power(plant, decision.change)}
+        return decision.others | ({plant.battery.name: own} if plant.battery else {})
+
+    def level_sizes(self, plant: Plant, zeros: Decision) -> Decision | None:
+        return zeros._replace(kept=jnp.asarray(plant.battery.size)) if plant.battery else None
+
+    def fixed_request(self, plant: Plant, inputs: Inputs) -> None:
+        return None
+
+    def decide(self, plant: Plant, last: Decision, hour: Inputs, targets: Any) -> Decision:
+        """Run the stores and the market for one hour, and choose the generators that run."""
+        step, plan = last, self.plan_of(hour, targets)
+        if plant.battery and plan:
+            kept = last.stored * plant.battery.retention
+            step = step._replace(
+                kept=kept, change=backward_pass.move_from(kept, plan), room=plan.room
+            )
+        if has_others(plant):
+            step = _run_others(plant, step, hour)
+        hour = _shed(hour, step.response)
+        spare = operating_reserve.left_for_generators(plant, hour, self.states(plant, last))
+        if plant.generators:
+            power = _power(plant, step.change) + step.taken
+            least = last.engines.must_run
+            if hour.committed is not None:  # one hour cannot tell when a long run had best start
+                each = zip(plant.generators, least, hour.committed, strict=True)
+                least = tuple(
+                    larger(x, meant) if one.min_up_hours > 1 else x for one, x, meant in each
+                )
+            running = commit(plant, hour, self.max_price, power, least, spare)
+            step = step._replace(engines=last.engines.after(running))
+            if plan:
+                plan = _once_running(plant, hour, self.max_price, step, plan)
+                step = step._replace(change=backward_pass.move_from(step.kept, plan))
+        return step._replace(for_reserve=spare)
+
+    def _offers(
+        self, plant: Plant, step: Decision, hour: Inputs
+    ) -> tuple[merit_order.Offers, Hourly]:
+        """The hour's real offers, and the kW that all the storage takes."""
+        hour, power = (
+            _shed(hour._replace(committed=None), step.response),
+            _power(plant, step.change),
+        )
+        offers = merit_order.offers_of(plant, hour, self.max_price, running=step.engines.running)
+        return offers, power + step.taken if has_others(plant) else power
+
+    def buying_is_better(self, plant: Plant, decision: Decision, hour: Inputs) -> Array:
+        """Whether the hour costs less with no export than with no import."""
+        return merit_order.buying_is_better(plant, *self._offers(plant, decision, hour))
+
+    def settle(
+        self, plant: Plant, decision: Decision, hour: Inputs, buying: Array | None = None
+    ) -> Flows:
+        """The hour's cheapest flows. `buying` is from `buying_is_better`, if that is known."""
+        (offers, power), running = self._offers(plant, decision, hour), decision.engines.running
+        flows = merit_order.settle(plant, offers, hour, power, running, buying)
+        return flows._replace(
+            components=flows.components | dc_bus.flows_of(plant, self.states(plant, decision)),
+            response=decision.response,
+            reserve_shortfall=operating_reserve.shortfall(
+                hour, decision.for_reserve, running, flows.unmet
+            ),
+        )
+
+
+def at_rest(plant: Plant, max_price: Hourly, hour: Inputs) -> Flows:
+    """The hour with no store or market at work, and each generator free to stop."""
+    zero, hour = jnp.zeros_like(hour.load), hour._replace(committed=None)
+    running = commit(plant, hour, max_price, zero) if plant.generators else ()
+    offers = merit_order.offers_of(plant, hour, max_price, running=running)
+    return merit_order.settle(plant, offers, hour, zero, running)
