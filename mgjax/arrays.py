@@ -82,17 +82,17 @@ def share(part: Hourly | float, whole: Hourly | float) -> Float[Array, "*hours"]
 
 
 def larger(one: Scalar, other: Scalar) -> Float[Array, "*hours"]:
-    """As `jnp.maximum`, whose derivative shares out a tie and so takes several times as long."""
+    """The larger of two. `jnp.maximum` shares out a tie's derivative, which is far slower."""
     return jnp.where(one > other, one, other)
 
 
 def smaller(one: Scalar, other: Scalar) -> Float[Array, "*hours"]:
-    """As `jnp.minimum`, with a quick derivative."""
+    """The smaller of two, with a quick derivative."""
     return jnp.where(one < other, one, other)
 
 
 def between(value: Scalar, low: Scalar, high: Scalar) -> Float[Array, "*hours"]:
-    """As `jnp.clip`, with a quick derivative."""
+    """The `value` clipped to a range, with a quick derivative."""
     return smaller(larger(value, low), high)
 
 
@@ -110,7 +110,7 @@ def zero_if_rounding(amount: Hourly, scale: Scalar) -> Float[Array, "*hours"]:
 
 
 def zero_if_rounding_signed(change: Hourly, scale: Scalar) -> Float[Array, "*hours"]:
-    """As `zero_if_rounding`, but a negative `change` is kept too."""
+    """A `change` of either sign, or zero if it is within the rounding error in `scale`."""
     return zero_if_rounding(change, scale) - zero_if_rounding(-change, scale)
 
 

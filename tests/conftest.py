@@ -18,11 +18,11 @@ gc.set_threshold(100_000)
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
-    """Turn off a result's extra simulations for a test that is marked `side_runs(False)`.
+    """Turn off a result's extra simulations for a test that is marked `extra_simulations(False)`.
 
     Each of them compiles again. A hook, unlike a fixture, also covers a module's own fixtures.
     """
-    marker = item.get_closest_marker("side_runs")
+    marker = item.get_closest_marker("extra_simulations")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MGJAX_EXTRA_SIMULATIONS", str(int(marker.args[0] if marker else True)))
         return (yield)

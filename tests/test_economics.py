@@ -5,7 +5,7 @@ import pytest
 from mgjax import economics
 from tests.oracles.reference import plain_npc
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 
 @pytest.mark.parametrize("salvage", ["discounted", "undiscounted", "none"])

@@ -8,7 +8,7 @@ import mgjax
 from mgjax import physics
 from mgjax.demand import fleet_load
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 SAND_POINT = {"weather": "pvlib:703165TY.csv"}
 

@@ -175,7 +175,7 @@ class Component(Registered):
         return iter(())
 
     def needs_given(self, present: Collection[str]) -> Iterator[Need]:
-        """As `needs`, for a type that can make do with whichever series are `present`."""
+        """The series that it reads, if it can make do with whichever are `present`."""
         return self.needs()
 
     @property

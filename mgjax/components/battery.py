@@ -188,7 +188,7 @@ def _in_service(part: Part, year: Year) -> devices.Battery:
 
 @register("battery")
 class Battery(Store):
-    """With `wear`, heat and cycling age it. Several charge and discharge in the study's order."""
+    """A battery, which heat and cycling age if it has `wear`."""
 
     slot = "battery"
     traced_keys = ("life_cycles", "power_capital", "power_replacement", "power_om")
@@ -269,7 +269,7 @@ class Battery(Store):
         return bool(self.additions or self.capacity_fade)  # `wear` alone keeps to one year
 
     def declined(self, device: Any, health: Scalar) -> Any:
-        """It holds less, but has the same power."""
+        """A faded battery, which holds less but has the same power."""
         return replace(device, size=device.size * health, c_rate=device.c_rate / health)
 
     def use(self, part: Part, year: Year) -> Use:

@@ -45,7 +45,7 @@ class BiomassDevice(MachineDevice):
         return self.efficiency * self.calorific_value
 
     def initial_state(self, first: Inputs) -> Record:
-        """With a supply of feedstock, it also remembers the kg that are left for the day."""
+        """A machine's state, and the kg of any feedstock that are left for the day."""
         own = first.of(self)
         return super().initial_state(first) | {x: own[x] for x in ("feedstock",) if x in own}
 
@@ -75,7 +75,7 @@ class BiomassDevice(MachineDevice):
 
 @register("biomass")
 class Biomass(Machine):
-    """It gives the DC bus up to `size` kW when the stores fall short."""
+    """A biomass plant, which gives the DC bus up to `size` kW when the stores fall short."""
 
     slot = "biomass"
     traced_keys = ("life_hours", "feedstock_in_objective")

@@ -44,7 +44,7 @@ class ElectrolyserDevice(MachineDevice, HydrogenUser):
 
 @register("electrolyser")
 class Electrolyser(Machine):
-    """It takes up to `size` kW from the DC bus, and fills the tank."""
+    """An electrolyser, which takes up to `size` kW from the DC bus to fill the tank."""
 
     slot, requires = "electrolyser", "hydrogen_tank"
     traced_keys = ("life_hours",)

@@ -41,7 +41,7 @@ class FuelCellDevice(MachineDevice, HydrogenUser):
 
 @register("fuel_cell")
 class FuelCell(Machine):
-    """It draws on the tank, and gives the DC bus up to `size` kW."""
+    """A fuel cell, which draws on the tank and gives the DC bus up to `size` kW."""
 
     slot, requires = "fuel_cell", "hydrogen_tank"
     traced_keys = ("life_hours",)

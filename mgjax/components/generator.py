@@ -22,7 +22,7 @@ MOST_TABLES = 50  # the time to compile grows with the square of their count
 
 @register("generator")
 class Generator(WornByTheHour):
-    """It burns `fuel_intercept` x the kW that are running + `fuel_slope` x its output, in L/h."""
+    """An engine that burns `fuel_intercept` x running kW + `fuel_slope` x output, in L/h."""
 
     slot = "generators"
     traced_keys = ("life_hours", "fuel_escalation")

@@ -200,7 +200,7 @@ class Grid(Link):
 
     @property
     def minutes_of_demand(self) -> int:
-        """Those over which its meter averages demand. They divide the hour."""
+        """The minutes over which its meter averages demand. They divide the hour."""
         asked = self.demand_minutes or (self.reading and self.reading.demand_minutes) or 15
         return max(minutes for minutes in range(1, min(asked, 60) + 1) if 60 % minutes == 0)
 

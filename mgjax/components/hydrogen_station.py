@@ -69,7 +69,7 @@ class StationDevice(HydrogenUser):
 
 @register("hydrogen_station")
 class HydrogenStation(Sized):
-    """It gives up to `size` kg an hour, with enough dispensers to keep the queue short."""
+    """A station for up to `size` kg an hour, with enough dispensers to keep its queue short."""
 
     slot, requires, only_one = "station", "hydrogen_tank", True
     traced_keys = ()

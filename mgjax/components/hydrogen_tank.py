@@ -76,7 +76,7 @@ class HydrogenUser(Dispatchable):
 
 @register("hydrogen_tank")
 class HydrogenTank(Sized):
-    """It holds `size` kg, and by default must end the year no lower than it began."""
+    """A tank of `size` kg, which by default must end the year no lower than it began."""
 
     slot, only_one = "tank", True
     traced_keys = ()

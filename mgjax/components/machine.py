@@ -71,7 +71,7 @@ class MachineDevice(Dispatchable):
 
 
 class Machine(WornByTheHour):
-    """One on the DC bus, which once started must run for `min_up_hours`."""
+    """A machine on the DC bus, which once started must run for `min_up_hours`."""
 
     only_one = True
 

@@ -32,7 +32,7 @@ class SupercapacitorDevice(LinearStore):
 
 @register("supercapacitor")
 class Supercapacitor(Store):
-    """It has a battery's keys for its levels, losses and rate, but none for wear or reserve."""
+    """A super-capacitor, which has a battery's keys for its levels, losses and rate."""
 
     slot, only_one = "supercapacitor", True
     traced_keys = ("life_cycles",)

@@ -39,7 +39,7 @@ class VehicleToGridDevice(HydrogenUser):
     tariff: Scalar = 0.0
 
     def power_range(self, now: Now) -> PowerRange:
-        """They give what the station could still make up. The fuel cell has first call."""
+        """Vehicles give what the station could still make up. The fuel cell has first call."""
         tank, station = self.tank(now), now.plant.first(StationDevice)
         if station is None:
             return PowerRange()
@@ -59,7 +59,7 @@ class VehicleToGridDevice(HydrogenUser):
 
 @register("v2g")
 class VehicleToGrid(Sized):
-    """They give the DC bus up to `size` kW, and are paid the `tariff` for each kWh."""
+    """Vehicles that give the DC bus up to `size` kW, and are paid the `tariff` for each kWh."""
 
     slot, requires, only_one = "v2g", "hydrogen_station", True
     traced_keys = ()

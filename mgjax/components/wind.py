@@ -97,7 +97,7 @@ class Wind(Source):
         return None
 
     def _density(self, context: Context) -> float:
-        """In kg/m³. From an elevation, it is that of the International Standard Atmosphere."""
+        """The air's kg/m³. An elevation gives that of the International Standard Atmosphere."""
         if self.air_density is not None:
             return self.air_density
         metres, _ = self._elevation(context) or (0.0, "")

@@ -7,40 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mgjax.compat import (
-        Ageing,
-        Battery,
-        Biomass,
-        Charger,
-        Device,
-        DeviceFlow,
-        DeviceTotals,
-        Electrolyser,
-        Filters,
-        Flows,
-        FuelCell,
-        Generator,
-        Grid,
-        Horizon,
-        Hybrid,
-        HydrogenStation,
-        HydrogenTank,
-        Inputs,
-        Inverter,
-        Market,
-        OperatingReserve,
-        Plant,
-        Renewable,
-        Response,
-        Shadow,
-        Supercapacitor,
-        Totals,
-        VehicleToGrid,
-        day_ahead,
-        greedy,
-        low_pass,
-        optimal,
-    )
+    from mgjax.compat import *
 
 __all__ = [
     "Ageing",

@@ -262,17 +262,17 @@ class Plant:
 
     @property
     def renewables(self) -> tuple[Renewable, ...]:
-        """In the order of `OperatingReserve.renewables`."""
+        """The renewables, in the order of `OperatingReserve.renewables`."""
         return self.every(Renewable)
 
     @property
     def generators(self) -> tuple[Generator, ...]:
-        """By rank. Every tuple that has an entry for each generator is in this order."""
+        """The generators by rank, which is the order of every tuple that has an entry for each."""
         return tuple(sorted(self.every(Generator), key=lambda one: one.rank))
 
     @property
     def batteries(self) -> tuple[Battery, ...]:
-        """In the order in which they charge and discharge."""
+        """The batteries, in the order in which they charge and discharge."""
         return self.every(Battery)
 
     @property
@@ -282,12 +282,12 @@ class Plant:
 
     @property
     def inverter(self) -> Inverter | None:
-        """With none, there is one lossless bus."""
+        """The inverter. With none, there is one lossless bus."""
         return self.first(Inverter)
 
     @property
     def grid(self) -> Grid | None:
-        """With none, the site is an island."""
+        """The grid. With none, the site is an island."""
         return self.first(Grid)
 
     @property

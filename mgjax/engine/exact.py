@@ -112,13 +112,6 @@ class Outcome(NamedTuple):
         added = {x.name: given[x.name] for part in self.model.parts for x in part.additions}
         return {name: float(size) for name, size in (dict(self.year.sizes) | added).items()}
 
-    def worst_year(self, figure: Callable[["Outcome"], Any]) -> tuple["Outcome", str]:
-        """The year in which `figure` is highest, and " in year N" if the years differ."""
-        if not self.years:
-            return self, ""
-        index = int(self.by_year(figure).argmax())
-        return self.years[index], f" in year {index + 1}"
-
     def by_year(self, figure: Callable[["Outcome"], Any]) -> Values:
         """That `figure` of each year of the project."""
         if self.years:

@@ -222,7 +222,7 @@ def over_the_years(model: Model, sizes: Sizes, years: Summary) -> Assessment:
 
 
 def assess_project(model: Model, chosen: Mapping[str, Scalar]) -> Assessment:
-    """As `assess`, through all the years if they differ. It then has only the limited measures."""
+    """Assess a design through all its years. If they differ, only limited measures are kept."""
     if (sampling := model.sampling) is None:
         return assess(model, chosen)
     model = with_values(model, chosen)

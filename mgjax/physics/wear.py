@@ -147,7 +147,7 @@ class Followers(NamedTuple):
         )
 
     def damage(self, coefficient: ArrayLike, exponent: ArrayLike) -> Float[Array, ""]:
-        """As `cycle_damage`, with the law drawn as straight lines between the knots."""
+        """The share of a life used by cycles, with the law drawn straight between the knots."""
         knots = jnp.asarray(_KNOTS, self.moved.dtype)
         slopes = jnp.diff(jnp.pad(knots[1:] ** exponent, (1, 0))) / jnp.diff(knots)
         # The lines lie above the curve by up to this share, so half of it is taken off.

@@ -11,7 +11,7 @@ from mgjax.analysis import alternatives
 from mgjax.analysis.optimising.runs import Run
 from mgjax.engine.batch import score_exactly
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 SERIES = {"sun": SUN, "breeze": 0.25 + 0.25 * np.sin(HOUR / 17)}
 PARTS = {

@@ -24,7 +24,7 @@ from mgjax.engine.model import model_of
 from mgjax.study.schema.strategies import Optimal
 from tests.oracles.reference import cheapest_off_grid, plain_npc
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 ANNUITY = (1 - 1.05**-20) / 0.05
 

@@ -16,7 +16,7 @@ from mgjax.engine.model import model_of
 from mgjax.runtime import caches, loaded_code
 from mgjax.runtime.caches import CacheFolder
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 SIZES = np.array([[40.0, 200.0], [5.0, 0.0], [0.0, 0.0], [35.0, 300.0]])
 

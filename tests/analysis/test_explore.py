@@ -20,7 +20,7 @@ from mgjax.analysis.optimising.polish import Finisher
 from mgjax.analysis.sensitivity import value_of
 from mgjax.cli.options import read_values
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 ANNUITY = (1 - 1.05**-20) / 0.05
 NIGHT = 0.3 * 4380 * ANNUITY  # the present cost of a kW from the grid in half of the hours

@@ -14,7 +14,7 @@ from mgjax.analysis import comparison, sizing, sweep_points
 from mgjax.analysis.optimising.runs import idle_keys
 from mgjax.search import AntColony, LevyMothFlame, ParticleSwarm, Space, minimise
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 BOX = Space([-5, -5], [5, 5])
 BATTERY = {

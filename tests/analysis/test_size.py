@@ -10,7 +10,7 @@ from experiments.benchmarks.speed import BATTERY
 from mgjax.analysis.optimising import runs
 from tests.oracles.reference import cheapest_off_grid
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 
 @pytest.fixture(scope="module")

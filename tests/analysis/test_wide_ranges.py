@@ -13,7 +13,7 @@ from mgjax.analysis.optimising.runs import Run, search_all
 from mgjax.analysis.optimising.widths import search_scale
 from mgjax.search import Space, minimise_each
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 ANNUITY = (1 - 1.05**-20) / 0.05
 PRICE, PEAK_PRICE, PER_KWH, PER_KW, EFFICIENCY = 0.08, 18, 350, 500, 0.95

@@ -10,7 +10,7 @@ import pytest
 
 import mgjax
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 # It would set the window's title, clear the screen, go back over the line and reverse the rest.
 TEXT = "x\x1b]0;title\x07\x9b2J\r\x08\x7f\u202eé"

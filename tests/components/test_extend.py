@@ -18,7 +18,7 @@ from mgjax.engine import batch, packing
 from mgjax.runtime import caches
 from mgjax.runtime.caches import CacheFolder
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 ANNUITY = (1 - 1.05**-20) / 0.05

@@ -14,7 +14,7 @@ from mgjax.components.store import first_level
 from mgjax.dispatch.devices import PowerRange, Store
 from mgjax.extend import Need
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 
 @pytree

@@ -10,7 +10,7 @@ from mgjax import physics
 from mgjax.physics.wear import Followers
 from tests.oracles.reference import plain_npc
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 
 def tally(ranges, counts):

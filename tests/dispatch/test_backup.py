@@ -9,7 +9,7 @@ from mgjax.report import terminal
 from mgjax.results.one_year import one_year
 from tests.oracles.reference import plain_dispatch, plain_npc
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 STRATEGIES = ["greedy", "filter", "day-ahead", "optimal"]
 GRID = {"import_price": 0.2, "outages": [{"start": "07-14 22:00", "hours": 5}]}

@@ -9,7 +9,7 @@ import mgjax
 from mgjax.analysis.optimising import runs
 from tests.oracles.daily_programme import RESERVE, Programme
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 BATTERY = {
     "type": "battery",

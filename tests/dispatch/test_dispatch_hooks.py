@@ -14,7 +14,7 @@ from mgjax.compat.views import core_run
 from mgjax.dispatch import Battery, Device, Generator, Grid, Inputs, Inverter, Plant, Renewable
 from mgjax.dispatch.outages import Outage, autonomy, hours_survived
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 HOURS = 240
 SUN = np.maximum(np.sin(2 * np.pi * (np.arange(HOURS) - 6) / 24), 0)

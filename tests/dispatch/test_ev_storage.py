@@ -33,7 +33,7 @@ def depot(chargers, strategy="greedy", battery=250, **tables):
     return study(components, load, None, series, **tables)
 
 
-@pytest.mark.side_runs(False)
+@pytest.mark.extra_simulations(False)
 @pytest.mark.parametrize(
     "strategy",
     ["greedy", *(pytest.param(x, marks=pytest.mark.slow) for x in ("day-ahead", "optimal"))],
@@ -54,14 +54,14 @@ def test_format_2_keeps_the_battery_from_evs_and_says_what_that_costs():
 
 
 @pytest.mark.slow
-@pytest.mark.side_runs(False)
+@pytest.mark.extra_simulations(False)
 def test_the_bound_lets_the_battery_supply_evs():
     site = depot({"bus": "dc"}, "optimal")
     bound = mgjax.lower_bound(site).npc
     assert bound <= mgjax.simulate(site).npc * (1 + 1e-6) <= bound * 1.001
 
 
-@pytest.mark.side_runs(False)
+@pytest.mark.extra_simulations(False)
 def test_a_baseline_with_no_inverter_still_charges_the_evs():
     site = depot({"bus": "dc"}, finance={"baseline": "grid"})
     bought = site.with_overrides({"components.inverter.capital": 100, "components.pv.capital": 900})
@@ -69,7 +69,7 @@ def test_a_baseline_with_no_inverter_still_charges_the_evs():
     assert baseline["imported"] == pytest.approx((15 + VANS).sum())
 
 
-@pytest.mark.side_runs(False)
+@pytest.mark.extra_simulations(False)
 def test_greedy_dispatch_never_gives_evs_the_reserve_for_outages():
     keys = {"components.battery.soc_reserve": 0.8, "components.grid.size": 40}
     result = mgjax.simulate(depot({}).with_overrides(keys))
@@ -137,7 +137,7 @@ def test_optimal_dispatch_agrees_with_highs(bus):
     assert 0 < short < 10
 
 
-@pytest.mark.side_runs(False)
+@pytest.mark.extra_simulations(False)
 def test_unmet_charging_is_in_the_headline():
     components = {"ev_charger": {"load": "vans"}, "grid": {"size": 45, "import_price": 0.1}}
     result = mgjax.simulate(study(components, 15.0, {"ev_elf_max": 0.1}, {"vans": VANS}, format=3))

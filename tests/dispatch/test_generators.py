@@ -14,7 +14,7 @@ from mgjax.results.one_year import one_year
 from tests.oracles.generator_reference import plain_plant
 from tests.oracles.reference import cheapest_units, hourly_costs, plain_npc, shared_out
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 DIESEL = {"type": "generator", "fuel_intercept": 0.08, "fuel_slope": 0.25, "fuel_price": 1.0}
 
@@ -115,7 +115,7 @@ def test_the_order_of_the_tables_is_no_matter(strategy):
     assert first.operation["small"]["starts"] == 4380
 
 
-@pytest.mark.side_runs(True)
+@pytest.mark.extra_simulations(True)
 def test_format_1_runs_all_the_units_together():
     parts = {"diesel": DIESEL | {"size": 100, "unit_size": 25}}
     old, new = (mgjax.simulate(study(parts, 30, format=number)) for number in (1, 2))
@@ -135,7 +135,7 @@ def test_wear_counts_in_which_source_runs(strategy):
     assert result.npc == pytest.approx(plain_npc(2e4, 2e4, yearly, 10_000 / HOURS, 20, 0.05))
 
 
-@pytest.mark.side_runs(True)
+@pytest.mark.extra_simulations(True)
 def test_wear_that_the_calendar_makes_free_is_noted():
     diesel = DIESEL | {"size": 40, "capital": 500, "life_hours": 10_000, "life_years": 1}
     parts = {"diesel": diesel, "grid": {"import_price": 0.37}}

@@ -13,7 +13,7 @@ from mgjax.engine.model import model_of
 from tests.oracles.hybrid_reference import PEAK, hybrid_system, plain_hybrid
 from tests.oracles.reference import plain_npc
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 FILTER = {"strategy": "filter", "hydrogen_period_hours": 48, "battery_period_hours": 5}
 

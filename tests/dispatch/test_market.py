@@ -9,7 +9,7 @@ from mgjax.demand import Customers, best_rates
 from mgjax.engine.market import books_of
 from tests.oracles.hybrid_reference import PEAK
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 LOAD = np.random.default_rng(0).uniform(500, 6000, 8760)
 PRICE = np.random.default_rng(1).uniform(-0.02, 0.4, 8760)

@@ -10,7 +10,7 @@ from mgjax.series.year import STAMPS
 from tests.oracles import yearly_programme
 from tests.oracles.daily_programme import LOST_EV, LOST_LOAD, Programme
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 OPTIMAL = {"strategy": "optimal"}
 WEEKDAY = HOUR // 24 % 7 < 5
@@ -108,7 +108,7 @@ def test_a_time_of_use_tariff(town, grid, rates):
 
 
 @pytest.mark.slow
-@pytest.mark.side_runs(True)
+@pytest.mark.extra_simulations(True)
 def test_a_result_gives_the_cost_without_foresight(town):
     grid = {"demand_charge": 18}
     result = mgjax.simulate(study(shop(**grid), series=town, dispatch=OPTIMAL))
@@ -133,7 +133,7 @@ def test_real_load_and_spot_prices(reference_data):
 
 
 @pytest.mark.slow
-@pytest.mark.side_runs(True)
+@pytest.mark.extra_simulations(True)
 def test_a_seasonal_battery_starts_the_year_full_enough():
     """All the sun comes in the second half of the year, which has to carry the first."""
     parts = {"pv": {"profile": "sun", "size": 3}, "battery": {"size": 5000, "soc_initial": 0}}

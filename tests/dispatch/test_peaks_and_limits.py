@@ -12,7 +12,7 @@ from mgjax.engine.model import model_of, searched_model
 from mgjax.series.year import STAMPS
 from mgjax.study.schema.strategies import Optimal
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 EVENING = (HOUR % 24 >= 17) & (HOUR % 24 < 21)
 LOAD, PRICE = np.where(EVENING, 50.0, 20.0), np.where(EVENING, 0.15, 0.10)
@@ -174,7 +174,7 @@ def test_a_limit_steers_day_ahead_only_as_far_as_it_must(trader):
 
 
 @pytest.mark.slow
-@pytest.mark.side_runs(True)
+@pytest.mark.extra_simulations(True)
 def test_format_1_keeps_its_plan_and_says_what_format_2_would_do(trader):
     keys = {"constraints": {"ssr_min": 0.5}, "project.ssr_imports": "all"}
     old = mgjax.simulate(trader.with_overrides(keys | {"format": 1}))

@@ -11,7 +11,7 @@ from mgjax.engine.model import model_of
 from mgjax.results.one_year import one_year
 from tests.oracles.reference import plain_dispatch, plain_npc
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 LIMITS = {"lpsp_max": 0.02, "elf_max": 0.02, "ssr_min": 0.9, "dump_max": 0.1, "terminal_soc": True}
 

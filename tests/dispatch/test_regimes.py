@@ -16,7 +16,7 @@ from mgjax.engine.convexity import with_convexity
 from mgjax.engine.model import model_of
 from tests.oracles.commitment_programme import cost_of, least_cost
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 ONE_YEAR = {"format": 3, "project": {"years": 1, "discount_rate": 0}}
 OPTIMAL = {"dispatch": {"strategy": "optimal"}} | ONE_YEAR

@@ -12,7 +12,7 @@ from mgjax.compat.views import core_run
 from mgjax.dispatch import Battery, Generator, Grid, Inputs, Inverter, Plant, Renewable
 from mgjax.dispatch.outages import Outage, autonomy, hours_survived
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 LOAD = 10 + 6 * np.random.default_rng(0).random(len(HOUR))
 WEATHER = SUN * np.repeat(np.random.default_rng(1).random(365), 24)

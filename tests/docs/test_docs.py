@@ -55,7 +55,7 @@ def test_the_map_of_the_code_names_what_exists():
         )
 
 
-@pytest.mark.side_runs(False)
+@pytest.mark.extra_simulations(False)
 def test_the_page_of_terms_names_keys_and_fields_that_exist():
     page = (ROOT / "docs/terms.md").read_text("utf-8")
     _, inputs, results, *_ = page.split("\n## ")

@@ -15,7 +15,7 @@ import mgjax
 ROOT = Path(__file__).parents[2]
 SMALL_SEARCH = {"population": 16, "iterations": 10, "polish": False}
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 
 def blocks(page, language):

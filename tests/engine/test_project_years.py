@@ -12,7 +12,7 @@ from mgjax.analysis.sweeping import _with_sizes_zeroed
 from mgjax.engine.growth import sampling
 from mgjax.engine.yearly_costs import Age, through_the_years
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 RANDOM = np.random.default_rng(0)
 LOAD = RANDOM.uniform(4, 16, HOURS)

@@ -10,7 +10,7 @@ from systems import HOUR, SUN, problems, study
 import mgjax
 from tests.oracles.reference import plain_npc
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 PARTS = {
     "pv": {

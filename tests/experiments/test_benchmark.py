@@ -7,7 +7,7 @@ import mgjax
 from experiments.benchmarks import speed
 from experiments.benchmarks.loops import case_loops
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 
 @pytest.mark.slow

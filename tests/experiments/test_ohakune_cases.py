@@ -30,7 +30,7 @@ def grid_on_dc():
     del extend.Strategy.registry["filter-with-load-inverter"]
 
 
-@pytest.mark.side_runs(False)
+@pytest.mark.extra_simulations(False)
 def test_with_the_grid_on_the_dc_bus_only_the_load_uses_the_inverter(grid_on_dc):
     """Equations 11 and 42. The exports are far above the load, whose peak is partly shed."""
     load = np.where(HOUR % 24 == 19, 40.0, 18.0)

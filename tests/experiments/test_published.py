@@ -8,7 +8,7 @@ import mgjax
 from experiments.papers import hengam, totarabank
 from mgjax import economics
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 
 def test_ouessant_as_in_microgrids_jl(reference_data):

@@ -10,7 +10,7 @@ from mgjax.engine import model
 from mgjax.report.finance import returns_lines
 from mgjax.results.baseline import existing_sizes, stranded_notes
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 LOAD = np.random.default_rng(0).uniform(5, 50, HOURS)
 DIESEL = {"type": "generator", "capital": 400, "fuel_slope": 0.25, "fuel_price": 1.2}
@@ -65,7 +65,7 @@ def test_whole_units_are_all_tried_and_a_sweep_does_not_ask_again(monkeypatch):
         assert baseline_sizing.baseline_sizes(changed, design)["old"] == size
 
 
-@pytest.mark.side_runs(True)
+@pytest.mark.extra_simulations(True)
 def test_an_existing_plant_earns_nothing_against_itself():
     plant = {"size": 40, "capital": 0, "replacement": 400, "life_hours": 10_000}
     site = village(plant, {"size": 20})
@@ -126,7 +126,7 @@ def test_a_searched_key_does_not_make_the_baseline_build_the_model_again(monkeyp
     assert result.finance["baseline"]["design"] == {"roof": 30, "inverter": 25, "diesel": 60}
 
 
-@pytest.mark.side_runs(True)
+@pytest.mark.extra_simulations(True)
 def test_format_2_drops_existing_equipment_and_warns_unless_the_key_is_set():
     new, old = (mgjax.simulate(farm(format), NOTHING_NEW) for format in (3, 2))
     assert old.finance["baseline"]["design"] == {}

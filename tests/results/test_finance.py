@@ -9,7 +9,7 @@ import mgjax
 from mgjax import economics
 from tests.oracles.reference import plain_dispatch
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 DIESEL = {"size": 20, "fuel_slope": 0.25, "fuel_price": 1.2}
 

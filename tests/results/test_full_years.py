@@ -8,7 +8,7 @@ from systems import HOUR, SUN, problems, study
 import mgjax
 from mgjax.series.year import STAMPS
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 YEARS = (2017, 2018, 2019)
 CELLS = [STAMPS.month, STAMPS.hour]
@@ -178,7 +178,7 @@ def test_a_summed_size_must_exist(member, words):
 
 
 @pytest.mark.slow
-@pytest.mark.side_runs(True)
+@pytest.mark.extra_simulations(True)
 def test_self_sufficiency_leaves_out_what_is_bought_to_sell_again():
     price = np.where(HOUR % 24 < 2, 0.05, 0.3)
     parts = {"pv": {"profile": "sun", "size": 30}, "battery": {"size": 200, "soc_initial": 0.5}}

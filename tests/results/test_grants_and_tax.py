@@ -11,7 +11,7 @@ import mgjax
 from mgjax.components.purchase_keys import depreciation_shares
 from mgjax.report.pages import result_page
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 NETWORK = {"type": "cost", "capital": 60_000, "replacement": 20_000, "om": 1200, "life_years": 15}
 

@@ -12,7 +12,7 @@ from systems import HOUR, SUN, fixed_case, problems, study
 import mgjax
 from experiments.benchmarks.storage_bias import village
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 LEVELS = {2013: 10.0, 2014: 14.0, 2015: 11.0, 2016: 12.0}
 ANNUITY = (1 - 1.05**-20) / 0.05

@@ -17,7 +17,7 @@ from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
 from tests.oracles.sam import OPTIONS, random_record, sam_bills, site
 
-pytestmark = pytest.mark.side_runs(False)
+pytestmark = pytest.mark.extra_simulations(False)
 
 CENT = 0.005
 LOAD, SUN = site(np.random.default_rng(0), 1 / 300)

@@ -286,7 +286,7 @@ class Relaxation:
             self.programme.at_most(0, spare)
 
     def _converter(self, part: Part) -> Linear:
-        """Its size."""
+        """The size of a converter that follows another component."""
         column, per_kw = self._power_of(self.model.part(part.component.follows))
         power, unit = self.sizes[column] * per_kw, part.component.unit_size
         if unit is None:

@@ -128,7 +128,7 @@ def scan(
     series: Any,
     reverse: bool = False,
 ) -> tuple[State, Any]:
-    """As `lax.scan`, for `series` whose entries are arrays, such as days of hours."""
+    """Scan `series` whose entries are arrays, such as days of hours, with the designs last."""
     found: tuple[State, Any] = _looped(partial(lax.scan, reverse=reverse), step, first, series)
     return found
 
@@ -136,7 +136,7 @@ def scan(
 def after_both_ends(
     step: Callable[[State, Any], tuple[State, Any]], first: State, series: Any, count: Array
 ) -> tuple[State, Any]:
-    """As `scan` in reverse, after two short laps whose outputs are dropped. It has no derivative.
+    """Scan in reverse, after two short laps whose outputs are dropped. It has no derivative.
 
     Lap 0 goes forwards through the last `count` entries, lap 1 backwards through the first `count`,
     and lap 2 backwards through them all. `step` takes the state, and the lap, index and entry.
@@ -173,7 +173,7 @@ def pipelined_scan(
     hours: Any,
     reverse: bool = False,
 ) -> tuple[State, Any]:
-    """As `lax.scan` of `step(carry, hour, prepared)`, where the last stage gives `prepared`.
+    """Scan `step(carry, hour, prepared)`, where the last stage gives `prepared`.
 
     A stage takes the hour, and what the stage before it gave or else `None`.
     """

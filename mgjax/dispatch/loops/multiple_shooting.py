@@ -197,7 +197,7 @@ def scan(
     reverse: bool = False,
     sizes: State | None = None,
 ) -> tuple[State, Any]:
-    """As `lax.scan`, derivatives included. The state must hold no running total."""
+    """Scan all the stretches at once, derivatives included. The state holds no running total."""
 
     def in_order(series: Any) -> Any:
         return jax.tree.map(lambda x: x[::-1], series) if reverse else series

@@ -95,7 +95,7 @@ def _run(
 
 
 def _highest(series: Hourly) -> Array:
-    """As `max`, which XLA does one number at a time. This takes a row of them at a time."""
+    """The highest of the `series`, a row at a time. XLA's own `max` takes one number at a time."""
     width = math.gcd(len(series), 120)
     rows = series.reshape(-1, width)
     return lax.scan(lambda most, row: (jnp.maximum(most, row), None), rows[0], rows)[0].max()

@@ -106,7 +106,7 @@ class Moves(NamedTuple):
         return cls(lowest, slopes, lengths, sum(parts, lowest[:, None]))
 
     def looked_up(self, thresholds: Float[Array, "thresholds designs"]) -> "Moves":
-        """With the row of each of the `thresholds` in each hour, if there is one."""
+        """These moves, with the row of each of the `thresholds` in each hour, if there is one."""
         if self.table is None or thresholds.shape[-1] > 1:
             return self
         each = (slope < thresholds[:, 0] for slope in self.slopes.swapaxes(0, 1))
@@ -212,7 +212,7 @@ def _block(array: Array, first: Array) -> Array:
 
 
 def _own_rows(array: Array, index: Array) -> Array:
-    """Of `array`, [threshold, design], the entry at each design's `index`."""
+    """The entry of `array`, [threshold, design], at each design's `index`."""
     if len(index) == 1:
         return _entry(array, index[0])
     whole = jnp.broadcast_to(array, (len(array), len(index)))

@@ -112,7 +112,7 @@ def slopes_at(plant: Plant, price: Scalar) -> tuple[Scalar, ...]:
 
 
 def _offers_slopes(plant: Plant, name: str, price: Scalar) -> tuple[Scalar, ...]:
-    """Those of `slopes_at` for which the offer `name` has a piece."""
+    """The `slopes_at` its price for which the offer `name` has a piece."""
     slopes = slopes_at(plant, price)
     # Free energy is only worth storing, and shedding load to charge could only shed more.
     return {"free": slopes[1:2], "load": slopes[:1]}.get(name, slopes)

@@ -214,7 +214,7 @@ def _moves(task: Programme, hour: Inputs) -> _Moves:
 
 
 def _least_cost(moves: _Moves, after: _Values) -> _Values:
-    """In one regime. The best move is to a corner of the hour's cost, or of the values `after`."""
+    """The least cost in one regime. It lies at a corner of the hour's cost or of the values."""
     count = after.shape[1]
     options = [moves.whole[count - 1 - end :][:count] + after[:, end, None] for end in range(count)]
     padded = jnp.pad(after, ((0, 0), (count, count + 1)), constant_values=UNLIMITED)
