@@ -1,6 +1,6 @@
 """Where JAX runs, how it compiles, and what is kept between runs.
 
-Every use of JAX's private API is in this package. Nothing here acts until it is called.
+Every patch of JAX is in this package. Nothing here acts until it is called.
 """
 
 from importlib import import_module

@@ -11,8 +11,8 @@ import jax
 import numpy as np
 
 from mgjax import runtime, search
+from mgjax.analysis.cross_checks import causal_costs
 from mgjax.analysis.evaluation import MAX_EVALUATIONS, evaluate
-from mgjax.analysis.optimising import rehearsal
 from mgjax.analysis.optimising.polish import (
     EXPLORING,
     FINE,
@@ -24,12 +24,13 @@ from mgjax.analysis.optimising.polish import (
     Steps,
     descend_gradient,
 )
-from mgjax.analysis.optimising.rehearsal import is_slow_to_compile
 from mgjax.analysis.optimising.widths import likely_widths, search_scale
 from mgjax.engine import batch, packing
 from mgjax.engine.batch import score_exactly
 from mgjax.engine.growth import skips_years
 from mgjax.errors import InputError, bad_input
+from mgjax.results.one_year import one_year
+from mgjax.runtime import rehearsal
 from mgjax.search.driver import put_on_same_devices
 from mgjax.search.exhaustive import grid_shape
 from mgjax.search.interface import Objective
@@ -95,6 +96,11 @@ class Run(NamedTuple):
     def year_step(self) -> int | None:
         """The most years between simulated project years. An exhaustive search skips none."""
         return 1 if self.optimiser is None else self.settings.year_step
+
+    @property
+    def slow_to_compile(self) -> bool:
+        """Whether each compilation of its dispatch takes several seconds."""
+        return self.study.spec.strategy.plans_ahead or self.study.years_differ
 
     @property
     def length(self) -> int:
@@ -269,7 +275,7 @@ def _finish(
         return [Finisher(x.space, x.settings.seed, size, effort, x.widths) for x in runs]
 
     frugal, dtype = isinstance(runs[0].study.spec.strategy, Optimal), "float32"
-    refines = not is_slow_to_compile(runs[0].study)
+    refines = not runs[0].slow_to_compile
     finishers = finishers_with(FRUGAL if frugal else EXPLORING if refines else THOROUGH)
     paths = [x.tidy(y.points.astype(float)) for x, y in zip(finishers, outcomes, strict=True)]
     bests = [path[-1] for path in paths]
@@ -319,8 +325,9 @@ def _pad(items: Sequence[T], width: int) -> list[T]:
 def _rehearsing(runs: Sequence[Run]) -> AbstractContextManager[None]:
     """Compile the objective, and beside it the optimiser and all that follows the search."""
     run, score = runs[0], runtime.jit_tuned(batch.score_runs)
-    built_in = type(run.optimiser) in search.OPTIMISERS.values()
-    if not (built_in and rehearsal.take_turn(run.study, (run.kind, len(runs)))):
+    # A user's own code may not be safe to run in two threads.
+    built_in = type(run.optimiser) in search.OPTIMISERS.values() and not run.study.spec.extensions()
+    if not (built_in and rehearsal.book_rehearsal((run.kind, len(runs)))):
         return nullcontext()
 
     def with_blanks(function: Callable[..., Any], dtype: str) -> None:
@@ -330,8 +337,12 @@ def _rehearsing(runs: Sequence[Run]) -> AbstractContextManager[None]:
             function(put_on_same_devices(np.full(shape, np.nan, dtype), scenarios), scenarios)
 
     brief = [x._replace(settings=x.settings.model_copy(update={"patience": 1})) for x in runs]
-    later = rehearsal.parts_of_a_result(run.study.scenarios[0])
-    if run.settings.polish and not is_slow_to_compile(run.study) and len(runs) <= _MOST_FINISHERS:
+    year = run.study.scenarios[0]
+    largest = {name: most for name, (_, most) in year.bounds.items()}
+    later: list[rehearsal.Job] = [partial(x, year, largest) for x in (one_year, causal_costs)]
+    if run.reseeded and run.bounds is None:  # a comparison of optimisers makes no result
+        later = [partial(score_exactly, year, largest.values())]
+    if run.settings.polish and not run.slow_to_compile and len(runs) <= _MOST_FINISHERS:
         later.insert(0, partial(with_blanks, score, "float64"))
     with_blanks(score.trace, "float32")
     optimiser = partial(search_all, brief, None, batch.score_nothing)
@@ -353,7 +364,7 @@ def solve(runs: Sequence[Run], progress: Progress | None = None, width: int = 0)
     with _rehearsing(runs):
         outcomes = search_all(runs, progress)
         finished = partial(finish, runs[:wanted], outcomes[:wanted], len(runs))
-        if is_slow_to_compile(runs[0].study):  # its polish needs nothing new, and need not wait
+        if runs[0].slow_to_compile:  # its polish needs nothing new, and need not wait
             return finished()
     return finished()
 
