@@ -13,24 +13,24 @@ from mgjax.schema import Amount, Efficiency, Positive, Share, Table, Whole
 
 
 @dataclass(frozen=True, kw_only=True)
-class MothFlame:
+class MothFlameSettings:
     spiral: Annotated[float, Field(ge=-10, le=10)] = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class LevyMothFlame(MothFlame):
+class LevyMothFlameSettings(MothFlameSettings):
     exponent: Annotated[float, Field(ge=0.3, lt=2)] = 1.5
     scale: Amount = 0.003
 
 
 @dataclass(frozen=True, kw_only=True)
-class MixedDiscreteMothFlame(MothFlame):
+class MixedDiscreteMothFlameSettings(MothFlameSettings):
     repulsion: Annotated[float, Field(ge=0, le=10)] = 1.0
     random_rounding: Share = 0.7
 
 
 @dataclass(frozen=True, kw_only=True)
-class Genetic:
+class GeneticSettings:
     crossover_probability: Share = 0.1
     mutation_probability: Share = 0.9
     mutation_rate: Share = 0.05
@@ -38,7 +38,7 @@ class Genetic:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ParticleSwarm:
+class ParticleSwarmSettings:
     inertia: Amount = 0.7
     cognitive: Amount = 2.0
     social: Amount = 2.0
@@ -46,74 +46,75 @@ class ParticleSwarm:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GeneticSwarm(ParticleSwarm, Genetic):
+class GeneticSwarmSettings(ParticleSwarmSettings, GeneticSettings):
     pass
 
 
 @dataclass(frozen=True, kw_only=True)
-class HarmonySearch:
+class HarmonySearchSettings:
     memory_rate: Share = 0.85
     pitch_rate: Share = 0.3
     bandwidth: Amount = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
-class SimulatedAnnealing:
+class SimulatedAnnealingSettings:
     initial_acceptance: Annotated[float, Field(ge=1e-6, lt=1)] = 0.4
     cooling: Efficiency = 0.95
     step: Positive = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
-class BeeColony:
+class BeeColonySettings:
     limit: Positive = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class AntColony:
+class AntColonySettings:
     archive: Annotated[Whole, Field(ge=2, le=1000)] = field(default=50, metadata={"static": True})
     locality: Positive = 0.1
     spread: Positive = 0.85
 
 
 @dataclass(frozen=True, kw_only=True)
-class AntLion:
+class AntLionSettings:
     pass
 
 
 @dataclass(frozen=True, kw_only=True)
-class DifferentialEvolution:
+class DifferentialEvolutionSettings:
     weight: Annotated[float, Field(ge=0, le=2)] = 0.5
     crossover_probability: Share = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
-class CMAES:
+class CMAESSettings:
     step: Efficiency = 0.3
 
 
 def _table_for(settings: Any) -> type[Table]:
     """Make the table of a study that gives some of the `settings`. A key left out is `None`."""
     types = get_type_hints(settings, include_extras=True)
-    keys: dict[str, Any] = {name: (kind | None, None) for name, kind in types.items()}
-    table = create_model(f"{settings.__name__}Keys", __base__=Table, __module__=__name__, **keys)
-    globals()[table.__name__] = table  # where pickle and `check_optimiser` look for it
+    keys: dict[str, Any] = {key: (kind | None, None) for key, kind in types.items()}
+    name = settings.__name__.replace("Settings", "Keys")
+    table = create_model(name, __base__=Table, __module__=__name__, **keys)
+    globals()[name] = table  # where pickle and `check_optimiser` look for it
     return table
 
 
 TABLES = {
-    "mfo": _table_for(MothFlame),
-    "levy-mfo": _table_for(LevyMothFlame),
-    "ga": _table_for(Genetic),
-    "pso": _table_for(ParticleSwarm),
-    "ga-pso": _table_for(GeneticSwarm),
-    "hs": _table_for(HarmonySearch),
-    "sa": _table_for(SimulatedAnnealing),
-    "abc": _table_for(BeeColony),
-    "aco": _table_for(AntColony),
-    "alo": _table_for(AntLion),
-    "de": _table_for(DifferentialEvolution),
-    "cma-es": _table_for(CMAES),
-    "mixed-mfo": _table_for(MixedDiscreteMothFlame),
+    "mfo": _table_for(MothFlameSettings),
+    "levy-mfo": _table_for(LevyMothFlameSettings),
+    "ga": _table_for(GeneticSettings),
+    "pso": _table_for(ParticleSwarmSettings),
+    "ga-pso": _table_for(GeneticSwarmSettings),
+    "hs": _table_for(HarmonySearchSettings),
+    "sa": _table_for(SimulatedAnnealingSettings),
+    "abc": _table_for(BeeColonySettings),
+    "aco": _table_for(AntColonySettings),
+    "alo": _table_for(AntLionSettings),
+    "de": _table_for(DifferentialEvolutionSettings),
+    "cma-es": _table_for(CMAESSettings),
+    "mixed-mfo": _table_for(MixedDiscreteMothFlameSettings),
 }
 """The table of each optimiser's settings, by the name that a study gives as `search.algorithm`."""

@@ -9,7 +9,7 @@ from jax import Array
 from jax.tree_util import register_dataclass
 from jaxtyping import Float, PRNGKeyArray
 
-from mgjax import optimiser_settings
+from mgjax.optimiser_settings import SimulatedAnnealingSettings
 from mgjax.search.interface import Count, Pool, Positions, Score
 
 
@@ -20,7 +20,7 @@ class Chains(NamedTuple):
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class SimulatedAnnealing(optimiser_settings.SimulatedAnnealing):
+class SimulatedAnnealing(SimulatedAnnealingSettings):
     """Simulated annealing (van Laarhoven and Aarts, 1987), with one chain for each member.
 
     A move that rises by d is taken with the chance exp(-d / temperature). The rise is in violation

@@ -9,7 +9,7 @@ from jax import Array, lax
 from jax.tree_util import register_dataclass
 from jaxtyping import Float, PRNGKeyArray
 
-from mgjax import optimiser_settings
+from mgjax.optimiser_settings import AntColonySettings
 from mgjax.search.interface import Count, Pool, Positions, Score
 
 _Offsets: TypeAlias = Float[Array, "archive variables"]
@@ -36,7 +36,7 @@ def _rotated_step(key: PRNGKeyArray, offsets: _Offsets, normals: _Vector) -> _Ve
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class AntColony(optimiser_settings.AntColony):
+class AntColony(AntColonySettings):
     """Ant colony optimisation for continuous domains (after Socha and Dorigo, 2008).
 
     Each ant samples a Gaussian round one member of an archive of the best points, along axes of its

@@ -8,7 +8,7 @@ from jax import Array, lax
 from jax.tree_util import register_dataclass
 from jaxtyping import Float, Int, PRNGKeyArray
 
-from mgjax import optimiser_settings
+from mgjax.optimiser_settings import AntLionSettings
 from mgjax.search.interface import Count, Pool, Positions, Score, roulette
 
 
@@ -46,7 +46,7 @@ def narrowing(iteration: Count, total: int) -> Float[Array, ""]:
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class AntLion(optimiser_settings.AntLion):
+class AntLion(AntLionSettings):
     """The ant lion optimiser (Mirjalili, 2015). It has no settings.
 
     Each ant takes the mean of two random walks: round a lion picked by rank, and round the best

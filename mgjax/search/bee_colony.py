@@ -9,7 +9,7 @@ from jax import Array
 from jax.tree_util import register_dataclass
 from jaxtyping import Int, PRNGKeyArray
 
-from mgjax import optimiser_settings
+from mgjax.optimiser_settings import BeeColonySettings
 from mgjax.search.interface import Count, Pool, Positions, Score, random_variable_mask, roulette
 
 
@@ -21,7 +21,7 @@ class Hive(NamedTuple):
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class BeeColony(optimiser_settings.BeeColony):
+class BeeColony(BeeColonySettings):
     """The artificial bee colony (Karaboga, 2005).
 
     Half of the bees each work one source, and the rest are onlookers that favour the better ones.

@@ -11,7 +11,7 @@ from jax import Array
 from jax.tree_util import register_dataclass
 from jaxtyping import Float, PRNGKeyArray
 
-from mgjax import optimiser_settings
+from mgjax.optimiser_settings import CMAESSettings
 from mgjax.search.interface import Count, Positions, Score
 
 _Matrix: TypeAlias = Float[Array, "variables variables"]
@@ -64,7 +64,7 @@ def _adapted(old: Distribution, ranked: Positions, generation: Count) -> Distrib
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class CMAES(optimiser_settings.CMAES):
+class CMAES(CMAESSettings):
     """The covariance matrix adaptation evolution strategy (after Hansen's tutorial).
 
     The first, uniform population only places the mean. A sample that is clipped to the bounds is

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jax.tree_util import register_dataclass
 from jaxtyping import PRNGKeyArray
 
-from mgjax import optimiser_settings
+from mgjax.optimiser_settings import DifferentialEvolutionSettings
 from mgjax.search.interface import Count, Pool, Positions, Score, random_variable_mask
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class DifferentialEvolution(optimiser_settings.DifferentialEvolution):
+class DifferentialEvolution(DifferentialEvolutionSettings):
     """Differential evolution, DE/rand/1/bin (Storn and Price, 1997).
 
     A trial made from three other members replaces each member, unless it is worse. One shuffle

@@ -6,11 +6,11 @@ import jax
 from jax.tree_util import register_dataclass
 from jaxtyping import PRNGKeyArray
 
-from mgjax import optimiser_settings
+from mgjax.optimiser_settings import GeneticSettings
 from mgjax.search.interface import Count, Pool, Positions, Score, roulette
 
 
-class Breeding(optimiser_settings.Genetic):
+class Breeding(GeneticSettings):
     """Blending and Gaussian mutation, in place of the crossover and flipping of bits."""
 
     def breed(self, key: PRNGKeyArray, mothers: Positions, fathers: Positions) -> Positions:

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jax.tree_util import register_dataclass
 from jaxtyping import PRNGKeyArray
 
-from mgjax import optimiser_settings
+from mgjax.optimiser_settings import HarmonySearchSettings
 from mgjax.search.interface import Count, Pool, Positions, Score
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class HarmonySearch(optimiser_settings.HarmonySearch):
+class HarmonySearch(HarmonySearchSettings):
     """Harmony search (Geem, Kim and Loganathan, 2001).
 
     Each variable is copied from a point in memory, and perhaps adjusted, or else is random. The

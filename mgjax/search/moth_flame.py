@@ -11,7 +11,11 @@ from jax.tree_util import register_dataclass
 from jax.typing import ArrayLike
 from jaxtyping import Float, PRNGKeyArray
 
-from mgjax import optimiser_settings
+from mgjax.optimiser_settings import (
+    LevyMothFlameSettings,
+    MixedDiscreteMothFlameSettings,
+    MothFlameSettings,
+)
 from mgjax.search.interface import Count, Lattice, Pool, Positions, Score
 
 
@@ -22,7 +26,7 @@ def flame_count(population: int, iteration: ArrayLike, total: int) -> Count:
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class MothFlame(optimiser_settings.MothFlame):
+class MothFlame(MothFlameSettings):
     """Moth-flame optimisation (Mirjalili, 2015; Totarabank, equations 28-30).
 
     Each moth flies a logarithmic spiral round a flame, which is one of the best points so far.
@@ -64,7 +68,7 @@ def mantegna_sigma(exponent: ArrayLike) -> Float[Array, ""]:
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class LevyMothFlame(MothFlame, optimiser_settings.LevyMothFlame):
+class LevyMothFlame(MothFlame, LevyMothFlameSettings):
     """Moth-flame optimisation with a Lévy flight after each move (Totarabank, equations 31-33).
 
     Attributes:
@@ -101,7 +105,7 @@ class _Flames(NamedTuple):
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class MixedDiscreteMothFlame(optimiser_settings.MixedDiscreteMothFlame):
+class MixedDiscreteMothFlame(MixedDiscreteMothFlameSettings):
     """Moth-flame with the changes that Chowdhury, Zhang and Messac (2012) made to the swarm.
 
     After its spiral, a moth lands on the nearest allowed value of each whole variable. As the moths

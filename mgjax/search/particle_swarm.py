@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax.tree_util import register_dataclass
 from jaxtyping import PRNGKeyArray
 
-from mgjax import optimiser_settings
+from mgjax.optimiser_settings import ParticleSwarmSettings
 from mgjax.search.genetic import Breeding
 from mgjax.search.interface import Count, Pool, Positions, Score
 
@@ -23,7 +23,7 @@ class Swarm(NamedTuple):
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class ParticleSwarm(optimiser_settings.ParticleSwarm):
+class ParticleSwarm(ParticleSwarmSettings):
     """Particle swarm optimisation (Kennedy and Eberhart, 1995), with Shi and Eberhart's inertia.
 
     Particles start at rest, all move at once, and keep their velocity when a bound stops them.
