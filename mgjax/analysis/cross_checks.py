@@ -180,12 +180,18 @@ def old_default_note(study: Study, key: str, change: str) -> str:
 
 def old_default_notes(study: Study, design: Mapping[str, float]) -> Iterator[str]:
     """Name each old default that matters to this design's cost, a limit or its feasibility."""
-    ours = None
-    for key in study.old_defaults:
-        others = {other: kept for other, kept in study.old_defaults.items() if other != key}
+    ours, groups = None, dict[str, list[str]]()
+    batteries = {f"components.{x}" for x, one in study.components.items() if one.slot == "battery"}
+    for key in study.old_defaults:  # each trial compiles, so the batteries' keys move together
+        table, _, name = key.rpartition(".")
+        groups.setdefault(f"batteries.{name}" if table in batteries else key, []).append(key)
+    for key, *alike in groups.values():
+        others = {x: kept for x, kept in study.old_defaults.items() if x not in (key, *alike)}
         newer = study.with_overrides(others | {"format": FORMAT})
         if _have_equal_models(study, newer) and _years_alike(study, newer):
             continue
         ours = ours or _mean_figures(study, design)
         if change := _describe_change(ours, _mean_figures(newer, design), study.limits):
-            yield old_default_note(study, key, f"this design would {change}")
+            yield old_default_note(
+                study, key, f"{'for every battery, ' * bool(alike)}this design would {change}"
+            )

@@ -69,12 +69,8 @@ def operate(
     own, series = views.core_plant(plant), views.core_inputs(plant, inputs)
     year = run(own, controller_of(own), series, loop=choose_loop(time_parallel))
     totals, flows = views.year_view(plant, series, *year)
-    # Only what has no field of its own stays by name. That includes a day's feedstock.
-    names = [one.name for one in (*plant.others, plant.biomass) if one]
-    return (
-        totals._replace(components={name: totals.components[name] for name in names}),
-        flows._replace(components={name: flows.components[name] for name in names}),
-    )
+    others = ({x.name: record.of(x) for x in plant.others} or None for record in year)
+    return totals._replace(components=next(others)), flows._replace(components=next(others))
 
 
 def greedy(

@@ -171,7 +171,7 @@ class Inputs(NamedTuple):
     metering: Metering | None = None
     committed: tuple[Hourly, ...] | None = None
     buying: Hourly | None = None
-    components: dict[str, Record] = {}
+    components: dict[str, Record] | None = None
 
     @property
     def demand_rates(self) -> tuple[Hourly, ...]:
@@ -297,7 +297,7 @@ class Flows(NamedTuple):
     devices: tuple[DeviceFlow, ...] = ()
     running: tuple[Hourly, ...] = ()
     reserve_shortfall: Hourly | None = None
-    components: dict[str, Record] = {}
+    components: dict[str, Record] | None = None
 
 
 class Totals(NamedTuple):
@@ -350,4 +350,4 @@ class Totals(NamedTuple):
     imported_beyond_demand: Scalar = 0.0
     reserve_shortfall: Scalar = 0.0
     meters: Meters | None = None
-    components: dict[str, Record] = {}
+    components: dict[str, Record] | None = None

@@ -1,7 +1,8 @@
 """Converting between the core's records, which go by name, and the released ones.
 
-No conversion loses anything, and under `jit` none costs anything. A released field comes before
-the same value in `components`, as a user's strategy may have changed it.
+Under `jit` a conversion costs nothing. A released field comes before the same value in
+`components`, as a user's strategy may have changed it. That strategy may even have run another
+plant, so its released fields are also kept just as they came, under the name `_AS_GIVEN`.
 """
 
 from collections.abc import Iterator, Mapping
@@ -32,6 +33,7 @@ _SLOTS: dict[str, type] = {
     "v2g": records.VehicleToGridDevice,
     "biomass": records.BiomassDevice,
 }
+_AS_GIVEN = ""  # which is no device's name
 _TUPLES = ("renewables", "generators", "devices")
 _RULES = ("carbon_price", "market", "generator_export", "convex")
 
@@ -86,12 +88,13 @@ def inputs_view(plant: Plant, inputs: core.Inputs) -> Inputs:
     """The released form of the series, or of one hour of them."""
     left = {name: dict(own) for name, own in inputs.components.items()}
     fields = _shared(inputs, Inputs) | {x: getattr(inputs, y) for x, y in _RENAMED.items()}
+    fields |= left.pop(_AS_GIVEN, {})
     for key, slot in _OWNERS.items():
         if device := getattr(plant, slot):
             fields[key] = left.get(device.name, {}).pop(key, None)
     fields["resources"] = tuple(left[one.name].pop("resource") for one in plant.renewables)
     fields["device_series"] = tuple(left.pop(one.name, {}) for one in plant.devices)
-    fields["components"] = {name: own for name, own in left.items() if own}
+    fields["components"] = {name: own for name, own in left.items() if own} or None
     return Inputs(**fields)
 
 
@@ -113,7 +116,6 @@ def year_view(
     for fields, record, kind in ((hourly, flows, DeviceFlow), (sums, totals, DeviceTotals)):
         theirs = map(record.of, plant.devices)
         fields["devices"] = tuple(kind._make(one[key] for key in kind._fields) for one in theirs)
-        fields["response"] = record.response and records.Response(*record.response)
     if plant.hybrid:
         each: list[tuple[Any, Any, Any]] = []
         for field, (slot, flow, sign, total) in _HYBRID.items():
@@ -126,6 +128,9 @@ def year_view(
         hourly["hybrid"], sums["hybrid"], sums["hybrid_hours"] = map(
             Hybrid._make, zip(*each, strict=True)
         )
+    for fields, record in ((hourly, flows), (sums, totals)):
+        fields["response"] = record.response and records.Response(*record.response)
+        fields.update(record.components.get(_AS_GIVEN, {}))
     return Totals(**sums), Flows(**hourly)
 
 
@@ -146,7 +151,7 @@ def with_names(plant: Plant) -> Plant:
         plant = replace(plant, tank=records.TankDevice(size=0.0))
     slots, names = dict[str, Any](), {""}
     for slot, device in _devices(plant):
-        if device.name in names:  # a study's names have no spaces
+        if device.name in names:
             device = replace(device, name=f"{slot} {len(slots.get(slot, ()))}")
         names.add(device.name)
         slots[slot] = (*slots.get(slot, ()), device) if slot in (*_TUPLES, "others") else device
@@ -170,29 +175,32 @@ def core_inputs(plant: Plant, inputs: Inputs) -> core.Inputs:
             "entries; give one dict for each device"
         )
     fields = _shared(inputs, core.Inputs) | {y: getattr(inputs, x) for x, y in _RENAMED.items()}
+    fields["components"] = dict(inputs.components or {})
     found = core.Inputs(**fields, time=core.TimeBase(mean_days=inputs.weight is not None))
     for source, resource in zip(plant.renewables, inputs.resources, strict=True):
         found = found.with_series(source, resource=resource)
     for device, own in zip(plant.devices, series, strict=True):
         found = found.with_series(device, **own)
     for key, slot in _OWNERS.items():
-        if (owner := getattr(plant, slot)) and (values := getattr(inputs, key)) is not None:
+        if (values := getattr(inputs, key)) is not None:
+            owner = getattr(plant, slot) or Device(size=0, name=_AS_GIVEN)
             found = found.with_series(owner, **{key: values})
     return found
 
 
 def core_year(plant: Plant, totals: Totals, flows: Flows) -> tuple[core.Totals, core.Flows]:
     """The core's form of the totals and the flows of a plant whose devices have names."""
-    sums, hourly = ({x: dict(own) for x, own in one.components.items()} for one in (totals, flows))
+    sums, hourly = (
+        {x: dict(y) for x, y in (one.components or {}).items()} for one in (totals, flows)
+    )
 
     def put(table: dict[str, Record], device: Device, **values: Any) -> None:
         table.setdefault(device.name, {}).update(values)
 
     if plant.battery:
-        keys = _BATTERY_TOTALS if plant.battery.ageing else _BATTERY_TOTALS[:3]
-        put(sums, plant.battery, **{key: getattr(totals, key) for key in keys})
+        put(sums, plant.battery, **{key: getattr(totals, key) for key in _BATTERY_TOTALS})
         put(hourly, plant.battery, power=flows.battery, level=flows.level)
-    for source, output in zip(plant.renewables, flows.renewables, strict=True):
+    for source, output in zip(plant.renewables, flows.renewables, strict=False):
         put(hourly, source, output=output)
     for index, one in enumerate(plant.generators):
         put(sums, one, output=totals.generated[index], running_hours=totals.running_hours[index])
@@ -200,7 +208,7 @@ def core_year(plant: Plant, totals: Totals, flows: Flows) -> tuple[core.Totals, 
             flows.running[index] if flows.running else one.size * (flows.generators[index] > 0)
         )
         put(hourly, one, output=flows.generators[index], running=running)
-    for device, total, flow in zip(plant.devices, totals.devices, flows.devices, strict=True):
+    for device, total, flow in zip(plant.devices, totals.devices, flows.devices, strict=False):
         put(sums, device, **total._asdict())
         put(hourly, device, **flow._asdict())
     for field, (slot, key, sign, summed) in _HYBRID.items():
@@ -209,8 +217,12 @@ def core_year(plant: Plant, totals: Totals, flows: Flows) -> tuple[core.Totals, 
             put(hourly, machine, **{key: sign * getattr(flows.hybrid, field)})
             if field in _MACHINES:
                 put(sums, machine, running_hours=getattr(totals.hybrid_hours, field))
+    for store in (x for x in (plant.supercapacitor, plant.tank, *plant.devices) if x):
+        gain, level = sums[store.name]["level_gain"], hourly[store.name]["level"]
+        sums[store.name].setdefault("first_level", level[-1] - gain)
 
     def converted(record: Any, kind: Any, components: dict[str, Record]) -> Any:
+        components[_AS_GIVEN] = {x: y for x, y in record._asdict().items() if x not in kind._fields}
         response = record.response and core.Response(*record.response)
         return kind(**_shared(record, kind) | {"components": components, "response": response})
 
@@ -237,7 +249,7 @@ def sort_series(
     `slots` are the components'. A series that is not the site's is that component's own.
     """
     fields: dict[str, Any] = {}
-    own: dict[str, Record] = {name: {} for name in slots}
+    own: dict[str, Record] = {name: {} for name in (*slots, _AS_GIVEN)}
     for name, slot in slots.items():
         for key, series in supplied[name].items():
             key = _RENAMED.get(key, key)
@@ -249,5 +261,6 @@ def sort_series(
                 fields[key] = fields.get(key, ()) + series if isinstance(series, tuple) else series
             else:
                 owners = (x for x in slots if slots[x] == _OWNERS.get(key, "") != slot)
-                own[next(owners, name)][key] = series
+                unowned = key in _OWNERS and _OWNERS[key] != slot
+                own[next(owners, _AS_GIVEN if unowned else name)][key] = series
     return fields | {"components": {name: series for name, series in own.items() if series}}

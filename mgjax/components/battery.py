@@ -181,6 +181,9 @@ class BatteryDevice(devices.Battery):
         return totals
 
 
+_TAKE_A_YEAR = ("use", "measures", "exact_totals", "columns", "facts", "caveats")
+
+
 def _in_service(part: Part, year: Year) -> devices.Battery:
     """A battery's device, with the size that it has in that year."""
     return next(one for one in year.run.plant.batteries if one.name == part.name)
@@ -226,6 +229,13 @@ class Battery(Store):
         yield from super().clashes(context, declared)
         whole = len(declared) == len(context.components)  # a faulty table may be the grid's
         slots = [one.slot for one in context.components.values()]
+        earlier = slots[: list(context.components).index(context.name)]
+        own = (getattr(type(self), x) is not getattr(Battery, x) for x in _TAKE_A_YEAR)
+        if self.slot in earlier and any(own):
+            message = "has methods of its own, to which year.totals describes the first battery"
+            yield Problem(
+                f"components.{context.name}", message, "Put it before the other batteries."
+            )
         if self.soc_reserve is not None and whole and "grid" not in slots:
             message = "is kept for outages of the grid, but there is none"
             yield Problem(f"components.{context.name}.soc_reserve", message, "Use soc_min instead.")
@@ -293,7 +303,7 @@ class Battery(Store):
         soc = np.r_[own["first_level"], year.flows_of(part)["level"]] / size
         damage = physics.cycle_damage(soc, ageing.cycle_coefficient, ageing.cycle_exponent)
         exact: Any = np.float64(damage)
-        components = year.totals.components | {part.name: own | {"cycle_damage": exact}}
+        components = (year.totals.components or {}) | {part.name: own | {"cycle_damage": exact}}
         totals = year.totals._replace(components=components)
         return totals if part.index else totals._replace(cycle_damage=exact)
 

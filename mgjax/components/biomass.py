@@ -18,7 +18,7 @@ from mgjax.schema import Amount, Efficiency, Key, Monthly, Positive, Windows
 from mgjax.series.year import STAMPS
 
 if TYPE_CHECKING:
-    from mgjax.dispatch.types import Inputs
+    from mgjax.dispatch.types import Inputs, Run
 
 
 @pytree
@@ -49,8 +49,12 @@ class BiomassDevice(MachineDevice):
         own = first.of(self)
         return super().initial_state(first) | {x: own[x] for x in ("feedstock",) if x in own}
 
-    def state_in_outage(self, before: Record, hour: Inputs) -> Record:
-        return self.initial_state(hour) | {x: before[x] for x in ("feedstock",) if x in before}
+    def states_in_outages(self, year: Run) -> Record:
+        states = super().states_in_outages(year)
+        if "feedstock" in states:
+            burnt = jnp.reshape(year.flows.of(self)["power"] / -self.kwh_per_kg, (-1, 24))
+            states["feedstock"] -= (burnt.cumsum(1) - burnt).ravel()
+        return states
 
     def _feedstock(self, now: Now) -> Hourly:
         is_new_day, daily = now.hour.required("midnight", self) > 0, now.hour.of(self)["feedstock"]

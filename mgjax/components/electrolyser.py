@@ -28,7 +28,7 @@ class ElectrolyserDevice(MachineDevice, HydrogenUser):
         min_up_hours: The hours for which it holds its first power once started, if any.
     """
 
-    role, port, band, priority = "converters", TankDevice.port, TankDevice.band, TankDevice.priority
+    role, band = "converters", "slow"
 
     def power_range(self, now: Now) -> PowerRange:
         tank = self.tank(now)

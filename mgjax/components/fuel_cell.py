@@ -25,7 +25,7 @@ class FuelCellDevice(MachineDevice, HydrogenUser):
         size, efficiency, om_per_hour, min_up_hours: As for `Electrolyser`, so `size` is in kW.
     """
 
-    role, port, band, priority = "converters", TankDevice.port, TankDevice.band, TankDevice.priority
+    role, band = "converters", "slow"
 
     def _kwh_per_kg(self, tank: TankDevice) -> Scalar:
         return tank.efficiency * tank.kwh_per_kg * self.efficiency

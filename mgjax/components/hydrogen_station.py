@@ -31,7 +31,7 @@ class StationDevice(HydrogenUser):
         efficiency: The share of what leaves the tank that reaches them.
     """
 
-    role, port, priority = "demands", TankDevice.port, TankDevice.priority
+    role = "demands"
 
     efficiency: Scalar = 1.0
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from mgjax.arrays import Hourly, Scalar, jnp, pytree
 from mgjax.components.base import Context, Part, Sized, device_from_keys
@@ -31,7 +31,7 @@ class TankDevice(Store):
         cyclic: As for `Battery`.
     """
 
-    bus, port, band, priority, seasonal = "hydrogen", "hydrogen", "slow", 30, True
+    bus, seasonal = "hydrogen", True
 
     efficiency: Scalar = 1.0
     soc_min: Scalar = 0.05
@@ -62,7 +62,7 @@ class TankDevice(Store):
 class HydrogenUser(Dispatchable):
     """A device that draws on the tank, or fills it. Demands come before converters."""
 
-    bus: ClassVar[str] = "hydrogen"
+    bus, port, priority = "hydrogen", "hydrogen", 30
 
     @staticmethod
     def tank(now: Now) -> TankDevice:

@@ -111,11 +111,11 @@ class Year(NamedTuple):
 
     def totals_of(self, part: Part) -> dict[str, Any]:
         """The totals of a component's own device, such as its "output" and "running_hours"."""
-        return self.totals.components[part.name]
+        return (self.totals.components or {})[part.name]
 
     def flows_of(self, part: Part) -> dict[str, Any]:
         """The hourly flows of a component's own device, such as its "power" and "level"."""
-        return self.flows.components[part.name]
+        return (self.flows.components or {})[part.name]
 
     @property
     def run(self) -> Run:

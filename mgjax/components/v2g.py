@@ -32,17 +32,17 @@ class VehicleToGridDevice(HydrogenUser):
         tariff: Money per kWh delivered.
     """
 
-    role, priority = "converters", 50
+    role, port, priority = "converters", "vehicles", 50
 
     efficiency: Scalar = 1.0
     available_share: Scalar = 0.25
     tariff: Scalar = 0.0
 
-    def power_range(self, now: Now) -> PowerRange:
+    def power_range(self, now: Now) -> PowerRange | None:
         """Vehicles give what the station could still make up. The fuel cell has first call."""
         tank, station = self.tank(now), now.plant.first(StationDevice)
         if station is None:
-            return PowerRange()
+            return None
         offered = station.offered(now)
         kg = station.deliverable(now) - offered
         for cell in now.plant.every(FuelCellDevice):

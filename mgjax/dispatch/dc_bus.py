@@ -6,7 +6,7 @@ then offered to each in turn, by priority. So together they take as much as thei
 set points only decide how they share it (Hydrogen, sections 2.2 and 4.2.4).
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce
 from typing import NamedTuple
 
@@ -39,6 +39,11 @@ def _taking_part(now: Now) -> list[Dispatchable]:
     return [one for one in now.plant.dispatchables if one.name in now.states]
 
 
+def _ranges(now: Now) -> dict[str, PowerRange]:
+    """The range of each device that exchanges power with the bus, by its name."""
+    return {one.name: own for one in _taking_part(now) if (own := one.power_range(now))}
+
+
 def _summed(ranges: Iterable[PowerRange]) -> PowerRange:
     least, most, committed = zip(PowerRange(), *ranges, strict=True)
     held = [power for power in committed if power is not None]
@@ -47,7 +52,7 @@ def _summed(ranges: Iterable[PowerRange]) -> PowerRange:
 
 def power_range(now: Now) -> PowerRange:
     """The least and the most kW that the devices could together take, if no minimum run held."""
-    return _summed(one.power_range(now) for one in _taking_part(now))
+    return _summed(_ranges(now).values())
 
 
 def flows_of(plant: Plant, states: States) -> dict[str, Record]:
@@ -74,16 +79,34 @@ def _with_minimum_runs(ranges: list[PowerRange], wanted: Hourly, load: Hourly) -
     return found
 
 
+def _nearest_to_rest(limits: PowerRange) -> Hourly:
+    return smaller(limits.most, larger(limits.least, 0))
+
+
+def _within(power: Scalar, limits: PowerRange) -> Hourly:
+    """`power` clipped. A device of no size gets the whole derivative of the limit that it meets."""
+    return jnp.where(power < limits.least, limits.least, smaller(power, limits.most))
+
+
+def _split(power: Hourly, ranges: list[PowerRange]) -> Iterator[Hourly]:
+    """A port's `power`, as that of each of its devices in turn. None runs against another."""
+    starts = list(map(_nearest_to_rest, ranges))
+    left = reduce(jnp.subtract, starts, power)
+    for start, limits in zip(starts, ranges, strict=True):
+        yield (taken := _within(start + left, limits))
+        left = start + left - taken
+
+
 def _starting_powers(
     ports: list[list[Dispatchable]], ranges: list[PowerRange], set_points: Mapping[str, Hourly]
 ) -> list[Hourly]:
     """Each port's power before the rest is offered. What a band cannot take passes to the next."""
-    starts: list[Hourly] = [smaller(most, larger(least, 0)) for least, most, _ in ranges]
+    starts = list(map(_nearest_to_rest, ranges))
     rest: Scalar = 0.0
     for band, signal in set_points.items():
         rest = rest + signal
         for index, port in enumerate(ports):
-            if any(one.band == band for one in port):
+            if port[0].band == band:
                 starts[index] = jnp.clip(rest, *ranges[index][:2])
                 rest = rest - starts[index]
     return starts
@@ -103,25 +126,26 @@ def share_out(
         stored, power = store.cycle(now.states[store.name]["stored"], wanted, now.hour)
         return {store.name: {"stored": stored, "power": power}}, wanted - power
 
-    own, grouped = {one.name: one.power_range(now) for one in devices}, dict[object, list]()
-    for one in devices:
+    own, grouped = _ranges(now), dict[object, list[Dispatchable]]()
+    for one in (one for one in devices if one.name in own):
         grouped.setdefault(one.port or (one.name,), []).append(one)
     ports = list(grouped.values())
     ranges = [_summed(own[one.name] for one in port) for port in ports]
     ranges = _with_minimum_runs(ranges, wanted, now.hour.load)
     starts = _starting_powers(ports, ranges, set_points)
 
-    left, powers = reduce(jnp.subtract, starts, wanted), {}
+    powers: dict[str, Hourly] = dict.fromkeys(now.states, jnp.zeros_like(wanted))
+    left = reduce(jnp.subtract, starts, wanted)
     scale = sum(map(jnp.abs, starts), now.hour.load)
-    for port, (least, most, _), start in zip(ports, ranges, starts, strict=True):
+    for port, limits, start in zip(ports, ranges, starts, strict=True):
         offered = start + left
         if not isinstance(port[0], LinearStore):  # rounding error must not start a machine
             offered = zero_if_rounding_signed(offered, scale)
-        taken = jnp.clip(offered, least, most)
+        taken = _within(offered, limits)
         left, scale = offered - taken, scale + jnp.abs(taken)
-        for one in port:
-            powers[one.name] = jnp.clip(taken, *own[one.name][:2]) if port[1:] else taken
-            taken = taken - powers[one.name]
+        names = [one.name for one in port]
+        each = [*_split(taken, [own[name] for name in names])] if names[1:] else [taken]
+        powers.update(zip(names, each, strict=True))
     now = now._replace(powers=powers)
     return {x.name: x.step(now, powers[x.name]) | {"power": powers[x.name]} for x in devices}, left
 

@@ -17,6 +17,7 @@ from mgjax.arrays import (
     UNLIMITED,
     Hourly,
     Scalar,
+    jax,
     jnp,
     larger,
     pytree,
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from jax import Array
 
     from mgjax.dispatch.plant import Plant
-    from mgjax.dispatch.types import Inputs
+    from mgjax.dispatch.types import Inputs, Run
 
 Role = Literal["supplies", "demands", "stores", "converters"]
 Record = dict[str, Any]  # one device's state, series, flows or totals
@@ -85,9 +86,9 @@ class Dispatchable(Device):
         """Its state before the `first` hour."""
         return {}
 
-    def power_range(self, now: Now) -> PowerRange:
-        """The kW that it can take or give in this hour."""
-        return PowerRange()
+    def power_range(self, now: Now) -> PowerRange | None:
+        """The kW that it can take or give in this hour, or `None` if it is not on the DC bus."""
+        return None
 
     def step(self, now: Now, power: Hourly) -> Record:
         """Its state after taking `power` kW for the hour. That is within its `power_range`."""
@@ -97,9 +98,9 @@ class Dispatchable(Device):
         """What is reported of the hour that left it in this `state`."""
         return state
 
-    def state_in_outage(self, before: Record, hour: Inputs) -> Record:
-        """Its state as an outage starts in this `hour`, given its flows in the hour `before`."""
-        return self.initial_state(hour)
+    def states_in_outages(self, year: Run) -> Record:
+        """Its state at the start of each hour of the normal `year`, if an outage came then."""
+        return jax.vmap(self.initial_state)(year.inputs)
 
     def tally(self, flows: Record, hour: Inputs, memory: Any) -> tuple[Record, Any]:
         """What one hour adds to each of its totals, and its `memory` after that hour."""
@@ -179,8 +180,10 @@ class Store(Dispatchable):
     def flows(self, state: Record) -> Record:
         return state | {"level": state["stored"] + self.size * self.soc_range[0]}
 
-    def state_in_outage(self, before: Record, hour: Inputs) -> Record:
-        return self.starting_at(share(before["level"], self.size)).initial_state(hour)
+    def states_in_outages(self, year: Run) -> Record:
+        levels = jnp.append(year.totals.of(self)["first_level"], year.flows.of(self)["level"][:-1])
+        each = jax.vmap(lambda soc, hour: self.starting_at(soc).initial_state(hour))
+        return each(share(levels, self.size), year.inputs)
 
     def tally(self, flows: Record, hour: Inputs, memory: Any) -> tuple[Record, Any]:
         giving = (flows["power"] < 0).astype(flows["power"].dtype)
@@ -295,7 +298,7 @@ class Battery(LinearStore):
         soc_reserve: The share of its size that it keeps for outages and refills from the grid.
     """
 
-    priority, band = 20, "medium"
+    priority, port, band = 20, "batteries", "medium"
 
     power: Scalar | None = None
     cycling_cost: Scalar | None = None

@@ -13,7 +13,6 @@ from jaxtyping import Int
 from mgjax.arrays import UNLIMITED, Hourly, Scalar, rounding_error, share, static
 from mgjax.dispatch.controllers.greedy import Decision, Greedy
 from mgjax.dispatch.controllers.rules import Rule
-from mgjax.dispatch.devices import States
 from mgjax.dispatch.plant import ONE_BUS, Plant
 from mgjax.dispatch.types import Inputs, Run, in_one_precision
 
@@ -43,18 +42,6 @@ class _Ride(NamedTuple):
     decision: Decision
     litres: Hourly
     hours: Int[Array, ""]  # survived
-
-
-def _states_each_hour(year: Run) -> States:
-    """The state in which an outage finds each device, at the start of each hour of the `year`."""
-    found = {}
-    for one in year.plant.dispatchables:
-        before = jax.tree.map(lambda series: jnp.roll(series, 1), year.flows.of(one))
-        if "level" in before:
-            before["level"] = before["level"].at[0].set(year.totals.of(one)["first_level"])
-        states = jax.vmap(one.state_in_outage)(before, year.inputs)
-        found[one.name] = states | {"power": jnp.zeros_like(year.inputs.load)}
-    return found
 
 
 def _islanded(plant: Plant, outage: Outage) -> Plant:
@@ -98,7 +85,8 @@ def hours_survived(year: Run, outage: Outage) -> Int[Array, " hours"]:
     into the same day again.
     """
     plant, inputs = in_one_precision((year.plant, year.inputs))
-    states = _states_each_hour(year._replace(plant=plant, inputs=inputs))
+    year, idle = year._replace(plant=plant, inputs=inputs), {"power": 0 * inputs.load}
+    states = {one.name: one.states_in_outages(year) | idle for one in plant.dispatchables}
     plant = _islanded(plant, outage)
     period = inputs.time.steps_per_day if inputs.time.mean_days else len(inputs.load)
     inputs = inputs._replace(load=inputs.load * outage.critical_load, ev_load=None)

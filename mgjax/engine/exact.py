@@ -78,7 +78,7 @@ def _shortfalls(year: Year, found: Assessment) -> list[Any]:
     totals, cap = year.totals, year.inputs.import_cap
     over_cap = 0 if cap is None else np.maximum(year.flows.imported - cap, 0).sum()
     lacking: list[Any] = [totals.unmet, totals.ev_unmet, totals.reserve_shortfall, over_cap]
-    for _, own in sorted(totals.components.items()):
+    for own in map(year.run.totals.of, year.run.plant.dispatchables):
         lacking += [own.get("unmet", 0), max(-own.get("level_gain", 0), 0)]
     return [*lacking, *found.excesses.values(), *year.sizes.values()]
 

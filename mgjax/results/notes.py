@@ -49,16 +49,18 @@ def runs_extra_simulations() -> bool:
 
 def _backup_advice(study: Study) -> str:
     """Name the key that would leave the battery with more charge when the grid fails."""
-    for name, battery in study.spec.of_type(Battery).items():
-        key = f"components.{name}.soc_reserve"
-        if battery.soc_reserve is None and study.spec.has("grid"):
-            return (
-                "Nothing keeps the battery charged for an outage: set "
-                f"{key} = {{ max = 1 }}, and the grid will refill it"
-            )
-        higher = f"a higher {key}, " * (battery.soc_reserve not in (None, 1))
-        return f"Allow {higher}more kWh and kW in the battery and any inverter, or more generation"
-    return "Add a battery with a soc_reserve, or more generation"
+    batteries = study.spec.of_type(Battery).items()
+    reserves = {f"components.{name}.soc_reserve": one.soc_reserve for name, one in batteries}
+    if not reserves:
+        return "Add a battery with a soc_reserve, or more generation"
+    if study.spec.has("grid") and (unset := [x for x, share in reserves.items() if share is None]):
+        which = "the battery" if len(reserves) == 1 else "every battery"
+        return (
+            f"Nothing keeps {which} charged for an outage: set "
+            f"{' and '.join(unset)} = {{ max = 1 }}, and the grid will refill it"
+        )
+    higher = "".join(f"a higher {x}, " for x, share in reserves.items() if share not in (None, 1))
+    return f"Allow {higher}more kWh and kW in the battery and any inverter, or more generation"
 
 
 def _cause_of_lost_load(study: Study, outcome: Outcome) -> str | None:

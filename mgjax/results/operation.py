@@ -34,15 +34,20 @@ def hourly_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
         parts = (part for slot in slots for part in outcome.model.in_slot(slot))
         return {key: series for part in parts for key, series in own[part.name].items()}
 
-    batteries, nothing = list(map(year.flows_of, outcome.model.in_slot("battery"))), 0 * inputs.load
-    columns = {"load": inputs.load, "served": inputs.load - flows.unmet, "unmet": flows.unmet}
+    batteries = [{"power": flows.battery, "level": flows.level}]  # a strategy may have added it
+    batteries += map(year.flows_of, outcome.model.in_slot("battery")[1:])
+    columns: dict[str, Any] = {
+        "load": inputs.load,
+        "served": inputs.load - flows.unmet,
+        "unmet": flows.unmet,
+    }
     columns |= of_slots("charger")
     if inputs.embedded is not None:
         columns["embedded"] = inputs.embedded
     columns |= of_slots("renewables", "generators") | {
-        "charge": sum((np.maximum(one["power"], 0) for one in batteries), nothing),
-        "discharge": sum((np.maximum(-one["power"], 0) for one in batteries), nothing),
-        "level": sum((one["level"] for one in batteries), nothing),
+        "charge": sum(np.maximum(one["power"], 0) for one in batteries),
+        "discharge": sum(np.maximum(-one["power"], 0) for one in batteries),
+        "level": sum(one["level"] for one in batteries),
         "imported": flows.imported,
         "exported": flows.exported,
         "dumped": flows.dumped_dc + flows.dumped_ac,

@@ -156,3 +156,34 @@ def test_the_search_takes_the_better_chemistry_and_meets_the_lower_bound():
     best = mgjax.size(both)
     assert best.design["lossy"] == 0 < best.design["good"]
     assert best.npc == pytest.approx(mgjax.lower_bound(both).npc, rel=1e-4)
+
+
+def two_batteries(first, second, inputs, filters=None, **rest):
+    plant = Plant(battery=first, others=(second,), **rest)
+    year = core_run(plant, inputs, *dispatch.greedy(plant, inputs, filters))
+    return year.flows, [year.flows.of(one)["power"] for one in year.plant.batteries]
+
+
+def test_a_reserve_is_spent_only_once_the_other_battery_is_empty():
+    inputs = Inputs(np.full(4, 15.0), import_price=np.ones(4), export_price=np.zeros(4))
+    kept, free = Battery(size=100, soc_reserve=1, soc_initial=1), Battery(size=30, soc_initial=1)
+    flows, powers = two_batteries(kept, free, inputs, grid=Grid(size=5))
+    np.testing.assert_allclose(powers, [[0, 0, -10, -10], [-15, -15, 0, 0]], atol=1e-4)
+    np.testing.assert_allclose(flows.imported, [0, 0, 5, 5], atol=1e-4)
+
+
+def test_under_the_filter_no_battery_charges_another():
+    pair = (Battery(size=size, charge_efficiency=0.9) for size in (30, 70))
+    sun = (Renewable(size=50),)
+    _, (first, second) = two_batteries(*pair, SHORT, dispatch.Filters(), renewables=sun)
+    assert np.abs(second).sum() > 100
+    assert (first * second).min() == 0
+
+
+def test_a_battery_of_no_size_changes_nothing():
+    rest = {"renewables": (Renewable(size=50),), "generators": (DIESEL,)}
+    one, other = (
+        two_batteries(Battery(size=60), Battery(size=0, charge_efficiency=x), SHORT, **rest)[1]
+        for x in (1.0, 0.5)
+    )
+    np.testing.assert_array_equal(one, other)

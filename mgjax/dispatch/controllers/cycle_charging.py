@@ -46,7 +46,9 @@ def aims(now: Now, dc: Hourly, ac: Hourly, for_evs: Scalar) -> dict[int, Aim]:
         level = reduce(jnp.add, levels)
         kept = sum(now.states[one.name]["stored"] * one.retention for one in bank)
         lacking = zero_if_rounding(level - kept, sum(one.size for one in bank))
-        efficiency = reduce(jnp.minimum, (one.charge_efficiency for one in bank))
+        efficiency = reduce(
+            jnp.minimum, (jnp.where(x.size > 0, x.charge_efficiency, 1) for x in bank)
+        )
         power = jnp.minimum(lacking / efficiency, sum(one.power_range(now).most for one in bank))
         flow = inverter.ac_flow(dc - power) if inverter else dc - power
         supply = zero_if_rounding(jnp.where(power > 0, -(ac + flow), 0), hour.demand)

@@ -18,6 +18,7 @@ from mgjax.arrays import (
     larger,
     rounding_error,
     share,
+    smaller,
     with_slope_of,
     zero_if_rounding_signed,
 )
@@ -60,8 +61,8 @@ def _power_at_cap(plant: Plant, hour: Inputs, cap: Hourly | None) -> Hourly:
 def with_backup_floors(plant: Plant, hour: Inputs, states: States) -> Inputs:
     """The `hour`, with the least kW into each battery that keep its `soc_reserve`, or refill it.
 
-    The grid refills it, within any cap. It is spent only on load that the grid and the generators
-    together cannot serve. Several batteries share either allowance in their order.
+    The grid refills it, within any cap. It is spent only on load that the grid, the generators
+    and the other batteries' unreserved energy cannot serve. Reserves take their turns in order.
     """
     if not keeps_backup_energy(plant):
         return hour
@@ -70,15 +71,21 @@ def with_backup_floors(plant: Plant, hour: Inputs, states: States) -> Inputs:
     )
     dc, ac = buses.balances(plant.without(plant.charger), hour)[:2]  # it is never spent on EVs
     hold = jnp.minimum(_power_with(plant, dc, ac, sum(backup.capacities(plant, hour))), 0)
-    allowance = jnp.maximum(refill, hold)
-    for battery in (one for one in plant.batteries if one.soc_reserve is not None):
-        level = jnp.minimum(battery.reserved_energy, battery.usable_energy(hour))
-        kept = states[battery.name]["stored"] * battery.retention
-        lacking = zero_if_rounding_signed(level - kept, battery.size)
-        wanted = jnp.minimum(battery.power_for(lacking), battery.power_limit(hour))
-        hour = hour.with_series(battery, battery_least=jnp.minimum(wanted, allowance))
-        used = battery.power_range(Now(plant, hour, states)).least
-        allowance -= jnp.clip(used, jnp.minimum(allowance, 0), jnp.maximum(allowance, 0))
+    wanted, spare = {}, {}
+    for one in plant.batteries:
+        spare[one.name] = one.power_range(Now(plant, hour, states)).least
+        if one.soc_reserve is not None:
+            level = jnp.minimum(one.reserved_energy, one.usable_energy(hour))
+            kept = states[one.name]["stored"] * one.retention
+            lacking = zero_if_rounding_signed(level - kept, one.size)
+            wanted[one.name] = jnp.minimum(one.power_for(lacking), one.power_limit(hour))
+            spare[one.name] = larger(spare[one.name], smaller(wanted[one.name], 0))
+    for one in (one for one in plant.batteries if one.name in wanted):
+        others = sum(kw for name, kw in spare.items() if name != one.name)
+        allowance = jnp.maximum(refill, smaller(hold - others, 0))
+        hour = hour.with_series(one, battery_least=jnp.minimum(wanted[one.name], allowance))
+        least = one.power_range(Now(plant, hour, states)).least
+        refill, spare[one.name] = refill - larger(least, 0), smaller(least, 0)
     return hour
 
 
