@@ -23,21 +23,20 @@ _CPU_PLANS, _GPU_PLANS = 64, 1024  # a year of plans takes up to megabytes for e
 
 
 def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Put `function`, whose last argument is series, in a loop that runs once.
+    """Put `function` in a loop of two turns, and run it in the first.
 
     On a CPU, XLA makes one kernel of a loop. Outside it, the fifty small steps before and after
-    the year are passed between threads, which costs a tenth of the time and steadiness besides.
+    the year are passed between threads, which costs a tenth of the time and steadiness besides. XLA
+    would remove a loop of one turn, and JAX would keep every unread total inside a `while_loop`.
     """
 
     def wrapped(*arguments: Array) -> Any:
-        # XLA must not see that it is 1, or it would remove the loop. No series holds a NaN.
-        turns = 1 + jnp.isnan(arguments[-1].ravel()[0])
-
-        def turn(index: Array, _: Any) -> Any:
-            return function(*lax.optimization_barrier((index, arguments))[1])
+        def turn(before: Any, index: Array) -> tuple[Any, None]:
+            given = lax.optimization_barrier((index, arguments))[1]
+            return lax.cond(index == 0, lambda: function(*given), lambda: before), None
 
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arguments))
-        return lax.fori_loop(0, turns, turn, blank)
+        return lax.scan(turn, blank, jnp.arange(2))[0]
 
     return wrapped
 
