@@ -111,7 +111,7 @@ def zero_if_rounding(amount: Hourly, scale: Scalar) -> Float[Array, "*hours"]:
 
 def zero_if_rounding_signed(change: Hourly, scale: Scalar) -> Float[Array, "*hours"]:
     """A `change` of either sign, or zero if it is within the rounding error in `scale`."""
-    return zero_if_rounding(change, scale) - zero_if_rounding(-change, scale)
+    return jnp.where(jnp.abs(change) > rounding_error(change) * scale, change, 0)
 
 
 def with_slope_of(source: Hourly, value: Hourly) -> Float[Array, "*hours"]:

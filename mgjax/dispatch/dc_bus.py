@@ -45,9 +45,9 @@ def _ranges(now: Now) -> dict[str, PowerRange]:
 
 
 def _summed(ranges: Iterable[PowerRange]) -> PowerRange:
-    least, most, committed = zip(PowerRange(), *ranges, strict=True)
+    least, most, committed, may_rest = zip(PowerRange(), *ranges, strict=True)
     held = [power for power in committed if power is not None]
-    return PowerRange(sum(least), sum(most), sum(held) if held else None)
+    return PowerRange(sum(least), sum(most), sum(held) if held else None, all(may_rest))
 
 
 def power_range(now: Now) -> PowerRange:
@@ -65,22 +65,22 @@ def flows_of(plant: Plant, states: States) -> dict[str, Record]:
 def _with_minimum_runs(ranges: list[PowerRange], wanted: Hourly, load: Hourly) -> list[PowerRange]:
     """The `ranges`, narrowed to the powers that they are `committed` to."""
     found = list(ranges)
-    for index, (least, most, committed) in enumerate(ranges):
+    for index, (least, most, committed, _) in enumerate(ranges):
         if committed is not None:
             output = jnp.minimum(-committed, -least)
-            found[index] = PowerRange(least, jnp.where(output > 0, -output, most))
-    for index, (least, _, committed) in enumerate(ranges):
+            found[index] = PowerRange(least, jnp.where(output > 0, -output, most), may_rest=False)
+    for index, (least, _, committed, _) in enumerate(ranges):
         if committed is not None:  # an intake is never kept up by the grid or at the load's expense
             earlier = sum(one.least for one in ranges[:index])
-            forced = sum(smaller(one.most, 0) for one in found[index + 1 :])
+            forced = sum(smaller(one.most, 0) for one in found[index + 1 :] if not one.may_rest)
             most, spare = found[index].most, zero_if_rounding(wanted - forced - earlier, load)
             intake = jnp.minimum(jnp.minimum(committed, most), spare)
-            found[index] = PowerRange(jnp.where(intake > 0, intake, least), most)
+            found[index] = PowerRange(jnp.where(intake > 0, intake, least), most, may_rest=False)
     return found
 
 
-def _nearest_to_rest(limits: PowerRange) -> Hourly:
-    return smaller(limits.most, larger(limits.least, 0))
+def _nearest_to_rest(limits: PowerRange) -> Scalar:
+    return 0.0 if limits.may_rest else smaller(limits.most, larger(limits.least, 0))
 
 
 def _within(power: Scalar, limits: PowerRange) -> Hourly:
@@ -93,13 +93,13 @@ def _split(power: Hourly, ranges: list[PowerRange]) -> Iterator[Hourly]:
     starts = list(map(_nearest_to_rest, ranges))
     left = reduce(jnp.subtract, starts, power)
     for start, limits in zip(starts, ranges, strict=True):
-        yield (taken := _within(start + left, limits))
-        left = start + left - taken
+        yield (taken := _within(left + start, limits))
+        left = left + start - taken
 
 
 def _starting_powers(
     ports: list[list[Dispatchable]], ranges: list[PowerRange], set_points: Mapping[str, Hourly]
-) -> list[Hourly]:
+) -> list[Scalar]:
     """Each port's power before the rest is offered. What a band cannot take passes to the next."""
     starts = list(map(_nearest_to_rest, ranges))
     rest: Scalar = 0.0
@@ -138,11 +138,11 @@ def share_out(
     left = reduce(jnp.subtract, starts, wanted)
     scale = sum(map(jnp.abs, starts), now.hour.load)
     for port, limits, start in zip(ports, ranges, starts, strict=True):
-        offered = start + left
-        if not isinstance(port[0], LinearStore):  # rounding error must not start a machine
+        offered, is_machine = left + start, not isinstance(port[0], LinearStore)
+        if is_machine:  # rounding error must not start it
             offered = zero_if_rounding_signed(offered, scale)
         taken = _within(offered, limits)
-        left, scale = offered - taken, scale + jnp.abs(taken)
+        left, scale = offered - taken, scale if is_machine else scale + jnp.abs(taken)
         names = [one.name for one in port]
         each = [*_split(taken, [own[name] for name in names])] if names[1:] else [taken]
         powers.update(zip(names, each, strict=True))

@@ -55,6 +55,7 @@ class PowerRange(NamedTuple):
     # The kW that a minimum run holds it to. It gives such an output whatever the demand. It takes
     # such an intake only as far as the surplus and the devices before it can supply that.
     committed: Scalar | None = None
+    may_rest: bool = True  # whether the range always includes zero, which spares the hour work
 
 
 class Now(NamedTuple):
@@ -281,7 +282,7 @@ class LinearStore(Store):
     def power_range(self, now: Now) -> PowerRange:
         stored = now.states[self.name]["stored"]
         least, most = (self.cycle(stored, way * UNLIMITED, now.hour)[1] for way in (-1, 1))
-        return PowerRange(least, most)
+        return PowerRange(least, most, may_rest="battery_least" not in now.hour.of(self))
 
     def step(self, now: Now, power: Hourly) -> Record:
         return {"stored": self.cycle(now.states[self.name]["stored"], power, now.hour)[0]}

@@ -99,7 +99,7 @@ def _wanted_by(rule: Rule, now: Now, surplus: Hourly) -> Hourly:
     )
     # The range is widened to `surplus`, so that a rule which returns it changes nothing, not even
     # the signal that the filters see.
-    least, most, _ = dc_bus.power_range(now)
+    least, most = dc_bus.power_range(now)[:2]
     least, most = jnp.minimum(least, surplus), jnp.maximum(most, surplus)
     # `clip` would multiply an infinite derivative by zero.
     return jnp.where(wanted > most, most, jnp.where(wanted < least, least, wanted))
