@@ -8,27 +8,8 @@ from typing import Any, TypeAlias
 
 from mgjax.arrays import Scalar
 from mgjax.compat import views
-from mgjax.compat.records import (
-    DeviceFlow,
-    DeviceTotals,
-    Filters,
-    Flows,
-    Hybrid,
-    Inputs,
-    Plant,
-    Response,
-    Totals,
-)
+from mgjax.compat.records import *
 from mgjax.components.battery import Ageing
-from mgjax.components.battery import BatteryDevice as Battery
-from mgjax.components.biomass import BiomassDevice as Biomass
-from mgjax.components.device import UserDevice as Device
-from mgjax.components.electrolyser import ElectrolyserDevice as Electrolyser
-from mgjax.components.fuel_cell import FuelCellDevice as FuelCell
-from mgjax.components.hydrogen_station import StationDevice as HydrogenStation
-from mgjax.components.hydrogen_tank import TankDevice as HydrogenTank
-from mgjax.components.supercapacitor import SupercapacitorDevice as Supercapacitor
-from mgjax.components.v2g import VehicleToGridDevice as VehicleToGrid
 from mgjax.dispatch import plant as core
 from mgjax.dispatch.controllers import rules
 from mgjax.dispatch.controllers.day_ahead import Horizon
@@ -36,17 +17,7 @@ from mgjax.dispatch.controllers.greedy import Greedy
 from mgjax.dispatch.controllers.optimal import THRESHOLDS, Optimal
 from mgjax.dispatch.dc_bus import EnergyFilter, low_pass
 from mgjax.dispatch.loops.time_parallel import choose_loop
-from mgjax.dispatch.plant import (
-    Charger,
-    Generator,
-    Grid,
-    Inverter,
-    Market,
-    OperatingReserve,
-    Renewable,
-)
 from mgjax.dispatch.run import Controller, run
-from mgjax.dispatch.types import Shadow
 
 # From the hour, the surplus in kW and the state of charge, to the kW wanted into storage.
 Rule: TypeAlias = Callable[[Inputs, Any, Any], Scalar]

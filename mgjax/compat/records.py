@@ -8,15 +8,15 @@ from jax.tree_util import register_dataclass
 from jaxtyping import Float
 
 from mgjax.arrays import Hourly, Scalar, static
-from mgjax.components.battery import BatteryDevice
-from mgjax.components.biomass import BiomassDevice
-from mgjax.components.device import UserDevice
-from mgjax.components.electrolyser import ElectrolyserDevice
-from mgjax.components.fuel_cell import FuelCellDevice
-from mgjax.components.hydrogen_station import StationDevice
-from mgjax.components.hydrogen_tank import TankDevice
-from mgjax.components.supercapacitor import SupercapacitorDevice
-from mgjax.components.v2g import VehicleToGridDevice
+from mgjax.components.battery import BatteryDevice as Battery
+from mgjax.components.biomass import BiomassDevice as Biomass
+from mgjax.components.device import UserDevice as Device
+from mgjax.components.electrolyser import ElectrolyserDevice as Electrolyser
+from mgjax.components.fuel_cell import FuelCellDevice as FuelCell
+from mgjax.components.hydrogen_station import StationDevice as HydrogenStation
+from mgjax.components.hydrogen_tank import TankDevice as HydrogenTank
+from mgjax.components.supercapacitor import SupercapacitorDevice as Supercapacitor
+from mgjax.components.v2g import VehicleToGridDevice as VehicleToGrid
 from mgjax.dispatch.devices import Record
 from mgjax.dispatch.plant import (
     Charger,
@@ -54,21 +54,21 @@ class Plant:
     """
 
     renewables: tuple[Renewable, ...] = ()
-    battery: BatteryDevice | None = None
+    battery: Battery | None = None
     inverter: Inverter | None = None
     grid: Grid | None = None
     generators: tuple[Generator, ...] = ()
     charger: Charger | None = None
     carbon_price: Scalar = 0.0
-    supercapacitor: SupercapacitorDevice | None = None
-    electrolyser: ElectrolyserDevice | None = None
-    tank: TankDevice | None = None
-    fuel_cell: FuelCellDevice | None = None
-    station: StationDevice | None = None
-    v2g: VehicleToGridDevice | None = None
-    biomass: BiomassDevice | None = None
+    supercapacitor: Supercapacitor | None = None
+    electrolyser: Electrolyser | None = None
+    tank: HydrogenTank | None = None
+    fuel_cell: FuelCell | None = None
+    station: HydrogenStation | None = None
+    v2g: VehicleToGrid | None = None
+    biomass: Biomass | None = None
     market: Market | None = None
-    devices: tuple[UserDevice, ...] = ()
+    devices: tuple[Device, ...] = ()
     reserve: OperatingReserve | None = None
     generator_export: bool = static(False)
     convex: Convex = static(Convex())

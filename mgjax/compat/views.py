@@ -11,27 +11,26 @@ from typing import Any
 
 from mgjax.compat import records
 from mgjax.compat.records import DeviceFlow, DeviceTotals, Flows, Hybrid, Inputs, Plant, Totals
-from mgjax.dispatch import plant as electric
 from mgjax.dispatch import types as core
 from mgjax.dispatch.devices import Device, Record
 from mgjax.dispatch.plant import Plant as CorePlant
 
 # The class that each field of the released plant holds. The first three hold tuples.
 _SLOTS: dict[str, type] = {
-    "renewables": electric.Renewable,
-    "generators": electric.Generator,
-    "devices": records.UserDevice,
-    "battery": records.BatteryDevice,
-    "inverter": electric.Inverter,
-    "grid": electric.Grid,
-    "charger": electric.Charger,
-    "supercapacitor": records.SupercapacitorDevice,
-    "electrolyser": records.ElectrolyserDevice,
-    "tank": records.TankDevice,
-    "fuel_cell": records.FuelCellDevice,
-    "station": records.StationDevice,
-    "v2g": records.VehicleToGridDevice,
-    "biomass": records.BiomassDevice,
+    "renewables": records.Renewable,
+    "generators": records.Generator,
+    "devices": records.Device,
+    "battery": records.Battery,
+    "inverter": records.Inverter,
+    "grid": records.Grid,
+    "charger": records.Charger,
+    "supercapacitor": records.Supercapacitor,
+    "electrolyser": records.Electrolyser,
+    "tank": records.HydrogenTank,
+    "fuel_cell": records.FuelCell,
+    "station": records.HydrogenStation,
+    "v2g": records.VehicleToGrid,
+    "biomass": records.Biomass,
 }
 _AS_GIVEN = ""  # which is no device's name
 _TUPLES = ("renewables", "generators", "devices")
@@ -148,7 +147,7 @@ def _devices(plant: Plant) -> Iterator[tuple[str, Device]]:
 def with_names(plant: Plant) -> Plant:
     """The `plant` with a name for each device, and an empty tank for machines that lack one."""
     if not plant.tank and (plant.electrolyser or plant.fuel_cell or plant.station or plant.v2g):
-        plant = replace(plant, tank=records.TankDevice(size=0.0))
+        plant = replace(plant, tank=records.HydrogenTank(size=0.0))
     slots, names = dict[str, Any](), {""}
     for slot, device in _devices(plant):
         if device.name in names:
