@@ -17,8 +17,13 @@ from mgjax.readers.formats.known_tables import RECOGNISERS, json_sheet
 from mgjax.readers.formats.month_by_hour import read_month_by_hour
 from mgjax.readers.formats.nem12 import read_nem12
 from mgjax.readers.sheets import Sheet, text_sheet, workbook_sheet
-from mgjax.readers.table.column_units import make_tracks
-from mgjax.readers.table.columns import Column, choose_columns, describe_column, with_choice
+from mgjax.readers.table.columns import (
+    Column,
+    choose_columns,
+    describe_column,
+    make_tracks,
+    with_choice,
+)
 from mgjax.readers.table.reading import read_table
 from mgjax.series import zones
 from mgjax.series.record import (

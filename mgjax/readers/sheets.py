@@ -44,6 +44,10 @@ class Sheet(NamedTuple):
     rows: Callable[[], Iterator[Row]]  # from the top, each time it is called
     delimiter: str | None  # " " for any white space, "" for one column, None if not text
 
+    def head(self, count: int) -> list[Row]:
+        """The first `count` rows that are not empty."""
+        return list(islice(((line, row) for line, row in self.rows() if any(row)), count))
+
 
 def _trim_row(row: list[str], name: str) -> list[str]:
     """A row, refused if it has too many cells that are not mere padding."""
@@ -283,11 +287,8 @@ def _choose_sheet(sheets: Mapping[str, _RawRows], wanted: str | None, name: str)
 def workbook_sheet(name: str, data: bytes, options: Options) -> Sheet | None:
     """The rows of the workbook `name`, or `None` if `data` is no workbook."""
     if data.startswith(b"PK\x03\x04"):
-        read, fault, mend = (
-            _read_xlsx,
-            "is not an .xlsx workbook",
-            "Unpack it, or save it as .xlsx.",
-        )
+        read, fault = _read_xlsx, "is not an .xlsx workbook"
+        mend = "Unpack it, or save it as .xlsx."
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
         read, fault = _read_xls, "is not an .xls workbook, or is locked by a password"
         mend = "Save it as CSV or .xlsx."

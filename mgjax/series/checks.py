@@ -7,7 +7,7 @@ import numpy as np
 from mgjax.errors import bad_input
 from mgjax.series.record import Options
 from mgjax.series.sun import Place, sun
-from mgjax.series.year import STAMPS, Values, describe, minute_of, runs
+from mgjax.series.year import SIGNED, STAMPS, Values, describe, minute_of, runs
 
 _CLOCK = "check whether its stamps start or end their intervals, and its time zone and the site's"
 
@@ -25,30 +25,19 @@ def _profile_advice(options: Options) -> str:
 
 
 def require_possible(
-    values: Values, quantity: str, place: str, options: Options | None = None
+    values: Values, quantity: str, place: str, options: Options
 ) -> tuple[Values, list[str]]:
     """`values` with a sensor's slightly negative readings made zero. The impossible is refused."""
-    if np.abs(values).max() > 1e12:
-        raise bad_input(
-            place,
-            f"is {np.abs(values).max():g} on {_date(np.abs(values).argmax())}",
-            "Mend it.",
-        )
-    if quantity == "profile" and values.max() > 2:
-        raise bad_input(
-            place,
-            f"peaks at {values.max():g} kW per kW installed",
-            _profile_advice(options or Options()),
-        )
-    lowest = values.argmin()
-    if quantity in ("power", "price", "temperature") or values[lowest] >= 0:
+    sizes, peak, lowest = np.abs(values), values.max(), values.argmin()
+    if sizes.max() > 1e12:
+        raise bad_input(place, f"is {sizes.max():g} on {_date(sizes.argmax())}", "Mend it.")
+    if quantity == "profile" and peak > 2:
+        raise bad_input(place, f"peaks at {peak:g} kW per kW installed", _profile_advice(options))
+    if quantity in SIGNED or values[lowest] >= 0:
         return values + 0.0, []
-    if quantity not in ("irradiance", "profile") or values[lowest] < -0.05 * values.max():
-        raise bad_input(
-            place,
-            f"is {values[lowest]:g} on {_date(lowest)}",
-            "It cannot be negative: mend it.",
-        )
+    if quantity not in ("irradiance", "profile") or values[lowest] < -0.05 * peak:
+        message = f"is {values[lowest]:g} on {_date(lowest)}"
+        raise bad_input(place, message, "It cannot be negative: mend it.")
     return np.maximum(values, 0), [f"set {(values < 0).sum():,} slightly negative hour(s) to zero"]
 
 

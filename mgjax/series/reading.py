@@ -37,10 +37,19 @@ class Series:
     minutes: Minutes | None = None  # when each hour really was, if the source has dates
     exact: bool = False  # whether those are true instants, rather than stamps taken as written
     swings: Swings | None = None  # of a load that was metered more finely than by the hour
+    # What the 8,760 hours leave out, which another calendar may need:
+    leap_day: tuple[Minutes, Values] | None = None  # the hours of 29 February, if that was dropped
+    years: tuple["Series", ...] = ()  # those that it is the mean of
+    drawn: bool = False  # its values were drawn for a scenario, and are never moved
 
     @property
     def unit(self) -> str:
         return units.INSIDE[self.quantity]
+
+    @property
+    def has_leap_day(self) -> bool:
+        """Whether its source has 366 days."""
+        return self.leap_day is not None
 
 
 class HourlyRecord(NamedTuple):

@@ -168,34 +168,27 @@ def oldest_first(rows: Rows) -> Rows:
 
 def counted_stamps(count: int, options: Options, place: str) -> tuple[Stamps, list[str]]:
     """Stamps for `count` values that fill one year, as in HOMER, unless `options` say otherwise."""
-    stamps = Stamps(np.zeros(0, np.int64), label="start", kind="none")
-    steps = [options.step_minutes] if options.step_minutes else _UNDATED_STEPS
-
-    def guessed(step: int) -> list[str]:
-        guess = f"its {count:,} undated values were taken as a year of {step}-minute steps"
-        return [guess] if step < 60 and not options.step_minutes else []
-
     first = options.start or date(2001, 1, 1)
     if count == 12 and not options.step_minutes and first.day == 1:
-        return stamps._replace(local=as_minutes(pd.date_range(first, periods=12, freq="MS"))), []
-    if options.start:
-        start = minute_of(first.year, first.month, first.day)
-        step = next((step for step in steps if count * step in (365 * DAY, 366 * DAY)), steps[0])
-        return stamps._replace(local=start + step * np.arange(count)), guessed(step)
-    for step in steps:
-        for year, days in ((2001, 365), (2004, 366)):
-            if count * step == days * DAY:
-                local = minute_of(year) + step * np.arange(count)
-                return stamps._replace(local=local), guessed(step)
-    keys = "start" if options.step_minutes else "start and step_minutes"
-    mend = f"Give a year from 1 January, such as 8,760 hourly values, or add dates, or set {keys}."
-    raise bad_input(place, f"has {count:,} values and no dates, and that is not a year", mend)
+        months = as_minutes(pd.date_range(first, periods=12, freq="MS"))
+        return Stamps(months, label="start", kind="none"), []
+    steps = [options.step_minutes] if options.step_minutes else _UNDATED_STEPS
+    years = {365 * DAY: 2001, 366 * DAY: 2004}  # a stand-in for each length of year
+    step = next((step for step in steps if count * step in years), steps[0])
+    if not options.start and count * step not in years:
+        keys = "start" if options.step_minutes else "start and step_minutes"
+        mend = "Give a year from 1 January, such as 8,760 hourly values, or add dates"
+        message = f"has {count:,} values and no dates, and that is not a year"
+        raise bad_input(place, message, f"{mend}, or set {keys}.")
+    start = minute_of(first.year if options.start else years[count * step], first.month, first.day)
+    guess = f"its {count:,} undated values were taken as a year of {step}-minute steps"
+    remarks = [guess] if step < 60 and not options.step_minutes else []
+    return Stamps(start + step * np.arange(count), label="start", kind="none"), remarks
 
 
 def rows_of_a_year(blank: NDArray[np.bool_]) -> int:
     """How many undated rows to keep: all, unless a year of them has only blank ones after it."""
-    steps = (1, 5, 10, 15, 20, 30, 60, DAY)
-    years = [days * DAY // step for days in (365, 366) for step in steps]
+    years = [days * DAY // step for days in (365, 366) for step in _UNDATED_STEPS]
     count = max((count for count in years if count <= len(blank)), default=len(blank))
     return count if blank[count:].all() and not blank[count - 1 : count].any() else len(blank)
 

@@ -5,9 +5,8 @@ A series is aligned by its own stamps where it can be, and otherwise by weekday.
 
 from calendar import isleap
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -121,30 +120,9 @@ def values_at_times(values: Values, times: pd.DatetimeIndex) -> Values:
     return table[times.month, times.day_of_week, times.hour]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class FullSeries(Series):
-    """A series together with what its 8,760 hours leave out, which another calendar may need."""
-
-    leap_minutes: Minutes | None = None  # the hours of its 29 February, if that was dropped
-    leap_values: Values | None = None
-    years: tuple[Series, ...] = ()  # those that it is the mean of
-    drawn: bool = False  # its values were drawn for a scenario, and are never moved
-
-
-def with_fields(series: Series, **more: Any) -> FullSeries:
-    """`series` with `more` of the fields of a `FullSeries`."""
-    return FullSeries(**{one.name: getattr(series, one.name) for one in fields(Series)} | more)
-
-
 def with_drawn_values(series: Series, values: Values) -> Series:
     """`series` with other `values`, which were drawn on the calendar that it is on."""
-    leap = {key: getattr(series, key, None) for key in ("leap_minutes", "leap_values")}
-    return with_fields(series, values=values, drawn=True, **leap)
-
-
-def is_drawn(series: Series) -> bool:
-    """Whether a series' values were drawn for a scenario."""
-    return isinstance(series, FullSeries) and series.drawn
+    return replace(series, values=values, years=(), drawn=True)
 
 
 def hours_of_year(year: int, leap_day_dropped: bool) -> Minutes:
@@ -168,25 +146,21 @@ def with_leap_day(series: Series, record: Hourly) -> Series:
         return series
     values = span.values[left]
     values = values if series.quantity in SIGNED else values.clip(0)
-    return with_fields(series, leap_minutes=span.minutes[left], leap_values=values)
-
-
-def has_leap_day(series: Series) -> bool:
-    """Whether a series' source has 366 days."""
-    return isinstance(series, FullSeries) and series.leap_values is not None
+    return replace(series, leap_day=(span.minutes[left], values))
 
 
 def assign_year(series: Series, year: int) -> Series:
     """A series with no dates, taken to start on 1 January of `year`."""
-    dropped = has_leap_day(series)
+    dropped = series.has_leap_day
     if isleap(year) and not dropped:
         dropped = _days_are_alike(series)  # values by the month stay in their months
         series = series if dropped else replace(series, repairs=(*series.repairs, LEAP_DAY_KEPT))
     dated = replace(series, minutes=hours_of_year(year, dropped))
-    if not isinstance(dated, FullSeries) or dated.leap_minutes is None:
+    if dated.leap_day is None:
         return dated
-    own_year = as_times(dated.leap_minutes[:1])[0].year
-    return replace(dated, leap_minutes=dated.leap_minutes + minute_of(year) - minute_of(own_year))
+    minutes, values = dated.leap_day
+    own_year = as_times(minutes[:1])[0].year
+    return replace(dated, leap_day=(minutes + minute_of(year) - minute_of(own_year), values))
 
 
 def suggest_load_dates(series: Series, record: Hourly, calendar: Calendar) -> Series:
@@ -240,11 +214,11 @@ def _days_are_alike(series: Series) -> bool:
     return np.array_equal(series.values, series.values[first][alike])
 
 
-def _align_mean(series: FullSeries, calendar: Calendar, by_weekday: bool) -> Series:
+def _align_mean(series: Series, calendar: Calendar, by_weekday: bool) -> Series:
     years = [align(year, calendar, by_weekday) for year in series.years]
     said = dict.fromkeys((*series.repairs, *(x for year in years for x in year.repairs)))
     values = np.mean([year.values for year in years], 0)
-    return with_fields(series, values=values, minutes=years[-1].minutes, repairs=tuple(said))
+    return replace(series, values=values, minutes=years[-1].minutes, repairs=tuple(said), years=())
 
 
 def _alignment_remarks(
@@ -254,7 +228,7 @@ def _alignment_remarks(
     other, repairs = f"series.{calendar.dated_by}", list(series.repairs)
     if joined:
         repairs = [remark for remark in repairs if remark not in (LEAP_DAY_DROPPED, LEAP_DAY_KEPT)]
-        how = "kept" if has_leap_day(series) else "dropped"
+        how = "kept" if series.has_leap_day else "dropped"
         repairs.append(f"{how} 29 February, to stay in step with {other}")
     if moved > 2 * 24:
         repairs.append(
@@ -273,12 +247,12 @@ def align(series: Series, calendar: Calendar, by_weekday: bool) -> Series:
     if `by_weekday` and it is one of the `WEEKLY` quantities, takes the nearest date with the same
     weekday and time on the clock.
     """
-    if isinstance(series, FullSeries) and series.years:
+    if series.years:
         return _align_mean(series, calendar, by_weekday)
     want = calendar.minutes
-    if calendar.dated_by is None or is_drawn(series):
+    if calendar.dated_by is None or series.drawn:
         return series
-    if series.minutes is None and has_leap_day(series):
+    if series.minutes is None and series.has_leap_day:
         times = as_times(want)
         if len(years := times.year[(times.month == 2) & (times.day == 29)]):
             series = assign_year(series, years[0])
@@ -286,8 +260,8 @@ def align(series: Series, calendar: Calendar, by_weekday: bool) -> Series:
         return series
 
     have, values = series.minutes, series.values
-    if isinstance(series, FullSeries) and series.leap_values is not None:
-        have, values = np.r_[have, series.leap_minutes], np.r_[values, series.leap_values]
+    if series.leap_day:
+        have, values = np.r_[have, series.leap_day[0]], np.r_[values, series.leap_day[1]]
     source = np.arange(HOURS)
     _, shared, own = np.intersect1d(want, have, return_indices=True)
     joined = np.count_nonzero(source[shared] != own)
@@ -307,8 +281,9 @@ def align(series: Series, calendar: Calendar, by_weekday: bool) -> Series:
     swings = series.swings
     if swings:  # a leap day's rows are found by their own dates
         swings = replace(swings, hours=np.r_[swings.hours, have[HOURS:]][source])
-    return with_fields(
+    return replace(
         series,
+        leap_day=None,
         swings=swings,
         values=values[source],
         minutes=np.where(rest, want, have[source]),

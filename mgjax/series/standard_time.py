@@ -130,13 +130,10 @@ def _convert_zone(
 ) -> StandardTimes:
     """Stamps with no offsets of their own, moved from `zone` to the standard time of `site`."""
     there, asked = zones.standard_offset(site), options.daylight_saving
+    own = zones.standard_offset(zone)
     # A zone's standard time has sometimes changed, which matters only if it is not the site's.
-    year = as_times(stamps.local[-1:])[0].year
-    own = (
-        zones.standard_offset(zone, year)
-        if zone != site and stamps.kind == "calendar"
-        else zones.standard_offset(zone)
-    )
+    if zone != site and stamps.kind == "calendar":
+        own = zones.standard_offset(zone, as_times(stamps.local[-1:])[0].year)
     placed = placed._replace(shift=there - own)
     standard = zone if zone.startswith("UTC") else f"{zone} standard time"
     remarks = []

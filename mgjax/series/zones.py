@@ -79,11 +79,9 @@ def rules(name: str) -> tzinfo:
 
 def zone_problem(name: str | None) -> Iterator[Problem]:
     """The fault in a `timezone` key, if it has one."""
-    if (
-        name is None
-        or name in _names()
-        or ((found := _FIXED.fullmatch(name)) and int(found[2]) < 15)
-    ):
+    if name is None or name in _names():
+        return
+    if (found := _FIXED.fullmatch(name)) and int(found[2]) < 15:
         return
     mend = suggest(name, _names())
     if not mend.startswith("Did"):

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mgjax.errors import bad_input, suggest
-from mgjax.readers.table.column_units import make_track
-from mgjax.readers.table.columns import Column, find_column
+from mgjax.readers.table.columns import Column, find_column, make_track
 from mgjax.series.record import About, Record, Rows, Stamps, Want
 from mgjax.series.units import Unit
 from mgjax.series.year import Values

@@ -3,7 +3,6 @@
 import io
 import re
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,7 @@ import pandas as pd
 from mgjax.errors import bad_input
 from mgjax.readers.sheets import Sheet
 from mgjax.readers.table import numerals
-from mgjax.readers.table.column_units import make_tracks
-from mgjax.readers.table.columns import Column, choose_columns, with_choice
+from mgjax.readers.table.columns import Column, choose_columns, make_tracks, with_choice
 from mgjax.readers.table.preamble import checked_site
 from mgjax.readers.table.reading import number_among, numbering_remarks
 from mgjax.readers.table.timestamps import typical_stamps
@@ -60,7 +58,7 @@ def _numbers(column: pd.Series, name: str) -> Values:
 
 def read_epw(sheet: Sheet, want: Want) -> Record | None:
     """The columns that `want` asks for, or `None` if the sheet is no EPW."""
-    head = list(islice(((line, row) for line, row in sheet.rows() if any(row)), 12))
+    head = sheet.head(12)
     firsts = [row[0].upper() for _, row in head]
     if "DESIGN CONDITIONS" not in firsts or "LOCATION" not in firsts:
         return None

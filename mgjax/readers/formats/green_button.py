@@ -7,7 +7,7 @@ ReadingType, which says what was measured, and IntervalBlocks, which hold the re
 import re
 from array import array
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.parsers import expat
 
@@ -39,7 +39,7 @@ _AMERICAN_ZONES |= {-9: "Anchorage"}
 _DEEPEST = 100
 
 
-@dataclass
+@dataclass(eq=False)
 class _Entry:
     kind: str = ""
     fields: dict[str, str] = field(default_factory=dict)
@@ -180,9 +180,7 @@ def _readings(feed: _Feed) -> dict[tuple[str, _Measure], list[Values]]:
         rows[untimed, 0] -= (rows[untimed, 1] + 1) * length
         rows[untimed | np.isnan(rows[:, 1]), 1] = length
         rows[:, 2] *= 10.0 ** np.clip(kind.code("powerOfTenMultiplier"), -12, 12)
-        title = next(
-            (title for title, one in zip(titles, points, strict=True) if one is point), "1"
-        )
+        title = titles[points.index(point)] if point else "1"
         found[title, _measure(kind, point)].append(rows)
     return found
 
@@ -252,6 +250,5 @@ def read_green_button(name: str, text: str, want: Want) -> Record:
     chosen = choose_channels(channels, "UsagePoint", want, name)
     record = record_of_channels("Green Button XML", channels, chosen, want, name)
     if len(channels) == 1 and chosen[0].name == "net":
-        net = "its readings are net of what the site sent to the grid"
-        return replace(record, remarks=[*record.remarks, net])
+        record.remarks.append("its readings are net of what the site sent to the grid")
     return record

@@ -1,6 +1,5 @@
 """A file that holds a 12 x 24 table: one day for each month."""
 
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,7 @@ import numpy as np
 from mgjax.errors import bad_input
 from mgjax.readers.sheets import Row, Sheet
 from mgjax.readers.table import dates, numerals
-from mgjax.readers.table.column_units import make_track
-from mgjax.readers.table.columns import Column
+from mgjax.readers.table.columns import Column, make_track
 from mgjax.series.record import About, Record, Rows, Want, counted_stamps
 from mgjax.series.units import unit_in_heading
 from mgjax.series.year import DAY, HOURS, STEP_OF_HOUR, as_times
@@ -54,7 +52,7 @@ def _label_order(labels: list[str], count: int, place: str) -> np.ndarray:
 
 def read_month_by_hour(sheet: Sheet, want: Want) -> Record | None:
     """The year that a 12 x 24 or 24 x 12 table stands for, or `None` if the sheet is neither."""
-    rows = list(islice(((line, row) for line, row in sheet.rows() if any(row)), 41))
+    rows = sheet.head(41)
     lines = _find_block(rows, 24, 12) or _find_block(rows, 12, 24)
     if not lines or len(rows) > 40 or want.quantity == "weather" or want.options.column:
         return None

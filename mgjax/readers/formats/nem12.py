@@ -6,7 +6,6 @@ is a day of values, and 400 records give the quality of parts of that day. Times
 
 import re
 from dataclasses import dataclass, field, replace
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -52,7 +51,7 @@ def _damaged(place: str, fault: str) -> InputError:
 
 def _is_nem12(sheet: Sheet) -> bool:
     """Whether a sheet has a NEM12 100 record or, as retailers often omit it, a 200 and a 300."""
-    head = [[*row, ""] for row in islice((row for _, row in sheet.rows() if any(row)), 12)]
+    head = [[*row, ""] for _, row in sheet.head(12)]
     if any(row[0] == "100" and row[1].upper() == "NEM13" for row in head):
         message = "is NEM13, which holds a meter's occasional readings and no intervals"
         raise bad_input(sheet.name, message, "Ask for the interval data, in NEM12.")

@@ -1,4 +1,4 @@
-"""What each column's heading says that it holds, and choosing the columns of a series."""
+"""What each column's heading says that it holds, and choosing and adding up a series' columns."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mgjax.errors import bad_input, suggest
-from mgjax.series import units
-from mgjax.series.record import About, Want
+from mgjax.readers.table.numerals import fill_values
+from mgjax.series import meters, units
+from mgjax.series.record import About, Track, Want
 from mgjax.series.units import WEATHER, Unit, in_symbols, is_phase, parse, unit_in_heading
+from mgjax.series.year import Values
 
 # Whole headings, in small letters and less their units, heights and punctuation.
 _ROLES = {
@@ -39,6 +41,7 @@ _BARE_HEIGHT = re.compile(
     r"(?i)^(?:[uv]|ws|wspd|wind[\s_]?(?:speed)?)[\s_]?(10|[2-9]\d|[12]\d\d)\b"
 )
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+# Headings of weather that no component uses, such as humidity, and of flags.
 _NO_USE = re.compile(
     r"(?i)press|humid|dew|wet.?bulb|direction|wdir|source|uncert|flag|quality|lum\b|cld|cloud"
     r"|precip|rain|snow|albedo|zenith|azimuth|aerosol|visib|ceil|water|ozone|clear.?sky|clrsky"
@@ -96,11 +99,6 @@ def role_of(heading: str) -> str | None:
 def is_usual_name(heading: str) -> bool:
     """Whether a heading is a usual name with nothing added: "Price", but not "Average price"."""
     return any(re.fullmatch(words, bare_name(heading)) for words in _ROLES.values())
-
-
-def is_irrelevant(heading: str) -> bool:
-    """Whether a heading is of weather that no component uses, such as humidity, or of a flag."""
-    return bool(_NO_USE.search(heading))
 
 
 class Column(NamedTuple):
@@ -268,13 +266,14 @@ def with_choice(about: About, columns: Sequence[Column], chosen: Chosen) -> Abou
 
 def left_out_remarks(want: Want, columns: Sequence[Column], chosen: Chosen) -> list[str]:
     """A remark on the columns that were passed over, and that the study might have meant."""
-    left = [column for column in _unchosen(columns, chosen) if not is_irrelevant(column.heading)]
+    unchosen = _unchosen(columns, chosen)
+    left = [column for column in unchosen if not _NO_USE.search(column.heading)]
     if want.quantity == "weather":
         left = [one for one in left if not one.role or quantity_of(one.role)]
         mend = "to use one, give it an entry of its own, with column"
     else:
         read, mend = chosen[want.name][0], "column chooses others"
-        positions = {column.choice for column in _unchosen(columns, chosen)}
+        positions = {column.choice for column in unchosen}
         for doubtful in filter(positions.__contains__, want.options.column or ()):
             return [f'column = {doubtful} was taken as the heading "{doubtful}", not as a position']
         if want.options.column or bare_name(read.heading) == bare_name(want.name):
@@ -301,3 +300,54 @@ def _wind_height(chosen: Chosen) -> float | None:
         if not column.unit or column.unit.quantity == "speed"
     }
     return heights.pop() if len(heights) == 1 else None
+
+
+def _settle_unit(column: Column, quantity: str, want: Want, place: str) -> Unit:
+    given, capacity = want.options.unit, want.options.capacity
+    unit = column.unit if given is None else units.parse(given)
+    if given is not None and quantity == "price" and unit and unit.quantity == "power":
+        unit = units.parse(f"/{given}")  # "MWh" for a price means per MWh
+    if unit is None and given is None:
+        unit = units.parse("kW" if quantity == "profile" and capacity else units.INSIDE[quantity])
+    if unit and quantity == "profile" and unit.quantity == "power":
+        if not capacity:
+            mend = "Set capacity to the kW installed, so that it can be put per kW."
+            raise bad_input(place, f"{column.title} is in {unit.name}, not in kW per kW", mend)
+        name = f"{unit.name} from {capacity:g} kW"
+        return unit._replace(name=name, quantity=quantity, factor=unit.factor / capacity)
+    if unit is None or unit.quantity != quantity:
+        stated = given or (unit and unit.name)
+        message = f'{column.title} is in "{stated}", not a unit of {quantity}'
+        how = "Change unit" if given else "Choose another column. If its label is wrong, set unit"
+        raise bad_input(place, message, f"{how} to one of: {units.choices(quantity)}.")
+    return unit
+
+
+def make_track(name: str, chosen: Sequence[tuple[Column, Values]], want: Want, place: str) -> Track:
+    """The sum of the `chosen` columns, with their fill values set apart."""
+    quantity = WEATHER[name] if want.quantity == "weather" else want.quantity
+    found = {_settle_unit(column, quantity, want, place) for column, _ in chosen}
+    heading = " + ".join(column.heading for column, _ in chosen)
+    if len(found) > 1:
+        raise bad_input(place, f"{heading} are in different units", "Add only like columns.")
+    parts = [values for _, values in chosen]
+    if [column.role for column, _ in chosen] == ["wind_part"] * 2:
+        total, remarks = np.hypot(*parts), [f"took the speed of the wind from {heading} as vectors"]
+    else:
+        total, remarks = meters.add_columns(parts, want.options.fill, place)
+    fills = np.array([fill_values(values) for values in parts])
+    total = np.where(fills.any(0), np.nan, total)
+    unit, stated = found.pop(), bool(want.options.unit or chosen[0][0].unit)
+    if not (stated or want.converts) and (only := units.by_size(total, quantity)):
+        unit, stated = only, True
+        remarks.append(f"{heading} states no unit, and by its size it was read as {unit.name}")
+    first = np.take_along_axis(fills, np.argmax(fills != 0, 0)[None], 0)[0]
+    return Track(heading, unit, total, first, stated, tuple(remarks))
+
+
+def make_tracks(
+    chosen: Chosen, values_of: Callable[[Column], Values], want: Want, place: str
+) -> dict[str, Track]:
+    """A track for each series that was `chosen`."""
+    parts = {name: [(one, values_of(one)) for one in some] for name, some in chosen.items()}
+    return {name: make_track(name, some, want, place) for name, some in parts.items()}

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate, islice, takewhile
+from itertools import accumulate, takewhile
 
 from mgjax.errors import InputError, bad_input
 from mgjax.readers.sheets import HEAD, Row, Sheet
@@ -150,33 +150,27 @@ def _data_row_test(kinds: Sequence[str]) -> Callable[[Sequence[str]], bool]:
     if "date" in kinds:
         column = kinds.index("date")
         return lambda row: dates.has_date(row[column])
-    columns = [i for i, kind in enumerate(kinds) if kind == "number"][:5]
+    columns = [i for i, kind in enumerate(kinds) if kind == "number"]
+    if len(columns) >= 5:
+        return lambda row: not _ROW_OF_TOTALS.match(row[0]) and numerals.is_number(row[columns[0]])
     return lambda row: (
         not _ROW_OF_TOTALS.match(row[0])
-        and (
-            all(numerals.is_number(row[i]) or numerals.is_gap(row[i]) for i in columns)
-            if len(columns) < 5
-            else all(numerals.is_number(row[i]) for i in columns[:1])
-        )
+        and all(numerals.is_number(row[i]) or numerals.is_gap(row[i]) for i in columns)
     )
 
 
 def _column_kinds(rows: list[Row]) -> list[str]:
     """What each column holds, in the rows that are like most others."""
-    shapes = [tuple(map(kind_of, row)) for _, row in rows]
-    outlines = [tuple(i for i, kind in enumerate(shape) if kind == "text") for shape in shapes]
-    dated = ["date" in shape for shape in shapes]
-    votes = Counter(
-        (has_date, outline)
-        for shape, has_date, outline in zip(shapes, dated, outlines, strict=True)
-        if "number" in shape or has_date
-    )
+
+    def outline(shape: list[str]) -> tuple[bool, tuple[int, ...]]:
+        return "date" in shape, tuple(i for i, kind in enumerate(shape) if kind == "text")
+
+    shapes = [list(map(kind_of, row)) for _, row in rows]
+    votes = Counter(outline(shape) for shape in shapes if "number" in shape or "date" in shape)
     if not votes:
         return []
     usual = votes.most_common(1)[0][0]
-    alike = [
-        shape for shape, *key in zip(shapes, dated, outlines, strict=True) if tuple(key) == usual
-    ]
+    alike = [shape for shape in shapes if outline(shape) == usual]
     # A column that only a stray row has is no column.
     width = sorted(map(len, alike))[len(alike) // 2]
     tallies = (
@@ -284,7 +278,7 @@ def _headings(rows: list[list[str]], kinds: list[str]) -> tuple[int, list[str], 
 
 def find_layout(sheet: Sheet) -> Layout:
     """Work out a sheet's layout from its first rows."""
-    head = list(islice(((line, row) for line, row in sheet.rows() if any(row)), HEAD))
+    head = sheet.head(HEAD)
     kinds = _column_kinds(head[:: 1 + len(head) // 250])
     fits = _data_row_test(kinds)
     good = [bool(kinds) and fits(row + [""] * len(kinds)) for _, row in head]

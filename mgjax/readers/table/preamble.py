@@ -1,13 +1,15 @@
-"""What the text above and below a table states: its site, zone, stamps' meaning and wind height."""
+"""What the text round a table states: its site, zone, stamps' meaning, wind height and units."""
 
+import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
-from mgjax.readers.table.columns import height_in, name_of
-from mgjax.series import zones
-from mgjax.series.record import About
-from mgjax.series.zones import zone_in_words
+from mgjax.errors import bad_input
+from mgjax.readers.table.columns import Column, height_in, name_of, quantity_of
+from mgjax.readers.table.rows import Cells
+from mgjax.series import units, zones
+from mgjax.series.record import About, Want
 
 _SYNONYMS = {"lat": "latitude", "lon": "longitude", "long": "longitude", "lng": "longitude"}
 _SYNONYMS |= {"elev": "elevation", "altitude": "elevation", "alt": "elevation", "tz": "timezone"}
@@ -38,6 +40,8 @@ _WIND_AT = re.compile(
 _ANOTHER_DISTANCE = re.compile(
     r"(?i)sea level|a\.?s\.?l|temp|elevation|altitude|\d ?m (north|south|east|west|from|away)"
 )
+# "50 kW" in a title is some amount, and says nothing of the table's unit.
+_AMOUNT = re.compile(r"(?i)(?<![:\d])\d+[\s,;]*[kmg]?wh?\b")
 
 
 def number_in(text: str) -> float | None:
@@ -94,7 +98,7 @@ class Preamble:
             if (hours := number_in(text)) is not None:
                 hours /= 60 if text.endswith("min") else 1
                 return zones.fixed(60 * hours) if abs(hours) <= 14 else None
-            if zone := zones.named_in(text) or zone_in_words(text):
+            if zone := zones.named_in(text) or zones.zone_in_words(text):
                 return zone
         return None
 
@@ -157,7 +161,7 @@ def _zone_of_title(line: str) -> str | None:
     shouted = re.sub(r"(?<![\w/])(?!utc\b)[A-Z]?[a-z][\w]*(?![\w/])", "", timeless)
     if _OF_A_NAME.match(line) and not re.search(r"(?i)time|zone|UTC|GMT|[()]", line):
         return None
-    zone = zones.named_in(shouted) or (zone_in_words(line) if timeless == line else None)
+    zone = zones.named_in(shouted) or (zones.zone_in_words(line) if timeless == line else None)
     return None if zone == "UTC" and re.search(r"(?i)\blocal\b|offset", line) else zone
 
 
@@ -196,3 +200,78 @@ def wind_height_in(facts: Preamble, titles: Iterable[str]) -> float | None:
         others = map(facts.metres, ("hubheight", "mastheight", "heightaboveground"))
         found = [height for height in set(others) if height and 0 < height < 1000]
     return found[0] if len(found) == 1 else None
+
+
+def _unit_in_texts(places: Sequence[Iterable[str]], quantity: str, file: str) -> units.Unit | None:
+    """The one unit of `quantity` in the first of `places` that has any."""
+    kinds = ("power", "profile") if quantity == "profile" else (quantity,)
+    for texts in places:
+        found = (
+            units.parse(text) or units.unit_in_heading(_AMOUNT.sub("", text).rstrip("."))
+            for text in texts
+        )
+        fitting = {unit[1:]: unit for unit in found if unit and unit.quantity in kinds}
+        if len(fitting) > 1:
+            names = " and ".join(sorted(unit.name for unit in fitting.values()))
+            mend = "Set unit to the one that is meant, or choose the rows of one with where."
+            raise bad_input(file, f"names the units {names}", mend)
+        if fitting:
+            return fitting.popitem()[1]
+    return None
+
+
+def _weather_clauses(titles: Iterable[str], quantity: str) -> list[str]:
+    """The clauses of `titles` that give the weather's unit, as "Wind speeds are in knots"."""
+    subject = {"speed": "wind", "temperature": "temp"}.get(quantity, "radia")
+    clauses = (clause for line in titles for clause in re.split(r"[;,]|\. | and ", line))
+    stating = re.compile(rf"(?i){subject}.*\b(in|units?)\b\D+([12]\W*)?$")
+    return list(filter(stating.search, clauses))
+
+
+def _legends(titles: Sequence[str], headings: Sequence[str], number: int) -> Iterator[list[str]]:
+    """What titles such as "2. GHI: sum (Wh/m2)" say of a column: by its heading, then by number."""
+    names = [re.escape(heading) or "$" for heading in headings]
+    by_name = rf"(?:^|[,;:\t])[^\w,;]*[\d.) ]*{names[number - 1]}(?!\w)"
+    for start in (by_name, rf"^\W*(?:col\w*\s*)?{number}[.:)]\s"):
+        pattern = re.compile(rf"(?i){start}(.*?)(?=[,;]\s*(?:{'|'.join(names)})(?!\w)|$)")
+        yield [found[1] for found in map(pattern.search, titles) if found]
+
+
+def _unit_in_rows(column: Column, cells: Cells, quantity: str) -> units.Unit | None:
+    """The unit in a column of units or, if there are several, in the one that follows `column`."""
+    layout = cells.layout
+    of_units = [i for i, one in enumerate(layout.headings) if re.match(r"(?i)units?$|uom$", one)]
+    words = [word for seen in cells.kept_words.values() if len(seen) < 9 for word in seen]
+    if len(of_units) > 1 and column.number in of_units:
+        words = list(cells.kept_words.get(column.number) or set(layout.sample(column.number)))
+    for index, seen in cells.kept_words.items():
+        found = [unit for unit in map(units.parse, seen) if unit and unit.quantity == quantity]
+        if len({unit[1:] for unit in found}) > 1 and len(found) == len(seen):
+            choice = f'{{ "{layout.title(index)}" = {json.dumps(list(seen), ensure_ascii=False)} }}'
+            mend = f"Add {choice} to where, and each is converted. Or choose the rows of one."
+            raise bad_input(layout.sheet.name, f"has rows in {' and '.join(sorted(seen))}", mend)
+    return _unit_in_texts([words], quantity, layout.sheet.name)
+
+
+def with_unit(column: Column, cells: Cells, wide: bool, want: Want, remarks: list[str]) -> Column:
+    """`column`, with a unit from the rest of the file if its heading has none."""
+    if want.options.unit:
+        return column
+    if column.unit:
+        remarks += units.unexplained_factor(column.heading, column.unit)
+        return column
+    layout, place = cells.layout, cells.layout.sheet.name
+    titles = [*layout.preamble, *cells.beside.footer]
+    own = [column.names, *_legends(titles, layout.headings, column.number)] * (not wide)
+    if quantity := want.quantity == "weather" and quantity_of(column.role):
+        unit = _unit_in_texts([*own, _weather_clauses(titles, quantity)], quantity, place)
+    elif unit := _unit_in_rows(column, cells, want.quantity):
+        return column._replace(unit=unit)
+    else:
+        unit = _unit_in_texts([*own, layout.headings * wide, titles], want.quantity, place)
+    if unit:
+        mend = "put another in its heading" if want.quantity == "weather" else "set unit"
+        remarks.append(f"took its unit, {unit.name}, from the file's text; {mend} if that is wrong")
+    elif odd := re.search(r"[(\[].*?[)\]]", column.heading):
+        remarks.append(f"{odd[0]} in the heading {column.heading} is no known unit")
+    return column._replace(unit=unit)

@@ -7,8 +7,7 @@ from typing import Literal, NamedTuple
 
 from mgjax.errors import bad_input
 from mgjax.readers.sheets import Sheet
-from mgjax.readers.table import numerals
-from mgjax.readers.table.column_units import make_track, with_unit
+from mgjax.readers.table import numerals, preamble
 from mgjax.readers.table.columns import (
     Chosen,
     Column,
@@ -16,13 +15,14 @@ from mgjax.readers.table.columns import (
     choose_columns,
     describe_column,
     left_out_remarks,
+    make_track,
     name_of,
     quantity_of,
     role_of,
     with_choice,
 )
 from mgjax.readers.table.layout import Layout, NonData, find_layout
-from mgjax.readers.table.preamble import Preamble, label_in, unknown_zone, wind_height_in, zone_in
+from mgjax.readers.table.preamble import Preamble
 from mgjax.readers.table.rows import Cells, Selection, selections
 from mgjax.readers.table.time_columns import TimeColumns, find_time_columns
 from mgjax.readers.table.timestamps import as_intervals, stamped_values
@@ -124,7 +124,7 @@ def with_stated_clock(
     layout, options = table.layout, want.options
     titles = [*layout.preamble, *cells.beside.footer]
     if not (stamps.zone or stamps.offsets is not None or options.timezone):
-        zone = zone_in(cells.kept_words.values(), table.facts, titles)
+        zone = preamble.zone_in(cells.kept_words.values(), table.facts, titles)
         local = any("local" in layout.headings[i].lower() for i in table.timing.roles.values())
         if zone and not (local and zone == "UTC"):
             stamps = stamps._replace(zone=zone)
@@ -132,8 +132,8 @@ def with_stated_clock(
                 f"took its zone, {zone}, from the file's text; set timezone if that is wrong"
             )
         elif not zone:
-            remarks += unknown_zone(table.facts)
-    if not (stamps.label or options.stamps) and (label := label_in(titles)):
+            remarks += preamble.unknown_zone(table.facts)
+    if not (stamps.label or options.stamps) and (label := preamble.label_in(titles)):
         stamps = stamps._replace(label=label)
         remarks.append(
             f"took each stamp as the {label} of its interval, from the file's text; "
@@ -186,10 +186,8 @@ def _read_selection(
     stamps, values, remarks = stamped_values(cells, timing, indices, want)
     stamps, tracks = with_stated_clock(stamps, cells, table, want, remarks), {}
     for name, some in chosen.items():
-        parts = [
-            (with_unit(one, cells, bool(timing.wide), want, remarks), values[one.number - 1])
-            for one in some
-        ]
+        columns = [preamble.with_unit(one, cells, bool(timing.wide), want, remarks) for one in some]
+        parts = [(one, values[one.number - 1]) for one in columns]
         track = make_track(name, parts, want, layout.sheet.name)
         tracks[name] = track._replace(blocks=1 if cells.block else cells.beside.blocks)
     return Rows(stamps, tracks), [*cells.remarks, *remarks]
@@ -211,13 +209,13 @@ def _parse_table(sheet: Sheet, want: Want, recognisers: Sequence[Recogniser]) ->
     form = "bare column" if len(layout.kinds) == 1 else "table"
     form = "workbook" if sheet.delimiter is None else form
     about = facts.site(form) if want.quantity in _OF_A_PLACE else About(format=form)
-    about = replace(about, wind_height=wind_height_in(facts, layout.preamble))
+    about = replace(about, wind_height=preamble.wind_height_in(facts, layout.preamble))
     if "date" in timing.roles:  # a heading such as "Date (MM/DD/YYYY)" gives the order
         for letters, order in ((r"dd\Wmm", "day-first"), (r"mm\Wdd", "month-first")):
             if re.search(rf"(?i){letters}\Wyy", " ".join(layout.names(timing.roles["date"]))):
                 want.conventions.prove("date_order", order)
-    plain = ParsedTable(layout, facts, about, timing, _value_columns(layout, timing))
-    plain = plain._replace(asked=want.options.column or ())
+    columns, asked = _value_columns(layout, timing), want.options.column or ()
+    plain = ParsedTable(layout, facts, about, timing, columns, asked)
     return next(filter(None, (recognise(plain) for recognise in recognisers)), plain)
 
 

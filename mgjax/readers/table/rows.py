@@ -29,12 +29,9 @@ def selections(layout: Layout, want: Want) -> list[Selection]:
     by_block = "block" not in map(str.casefold, layout.headings)
 
     def index(key: str) -> int:
-        is_block = by_block and key.casefold() == "block"
-        return (
-            _BLOCK
-            if is_block
-            else find_column(key, every, layout.sheet.name, "where's key").number - 1
-        )
+        if by_block and key.casefold() == "block":
+            return _BLOCK
+        return find_column(key, every, layout.sheet.name, "where's key").number - 1
 
     choices = {index(key): where[key] for key in where}
     return [

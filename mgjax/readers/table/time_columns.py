@@ -57,12 +57,11 @@ def _within(cells: Sequence[str], low: int, high: int) -> bool:
 def _named_parts(layout: Layout) -> dict[str, int]:
     roles: dict[str, int] = {}
     for column, heading in enumerate(layout.headings):
+        name = name_of(heading)
         for role, pattern in _PARTS.items():
-            if re.fullmatch(pattern, name_of(heading)) and _within(layout.sample(column), 0, 2400):
+            if re.fullmatch(pattern, name) and _within(layout.sample(column), 0, 2400):
                 roles.setdefault(role, column)
-        if re.fullmatch(_PARTS["month"], name_of(heading)) and _within(
-            layout.sample(column), 190001, 219912
-        ):
+        if re.fullmatch(_PARTS["month"], name) and _within(layout.sample(column), 190001, 219912):
             roles["year_month"] = column
     if "day" in roles and "month" not in roles and "date" not in layout.kinds and "hour" in roles:
         roles["day_of_year"] = roles.pop("day")

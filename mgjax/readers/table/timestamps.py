@@ -26,13 +26,8 @@ def _parse_parts(cells: Sequence[str], place_of: Callable[[int], str]) -> np.nda
 
 
 def _dates_from_parts(parts: Mapping[str, np.ndarray], place_of: Callable[[int], str]) -> Minutes:
-    rows = len(next(iter(parts.values())))
-    first = {
-        "year": np.full(rows, 2001 if "day_of_year" in parts else dates.NO_YEAR),
-        "month": 1,
-        "day": 1,
-    }
-    table = pd.DataFrame({key: parts.get(key, usual) for key, usual in first.items()})
+    first = {"year": 2001 if "day_of_year" in parts else dates.NO_YEAR, "month": 1, "day": 1}
+    table = pd.DataFrame({**first, **parts})[list(first)]
     days = pd.DatetimeIndex(pd.to_datetime(table, errors="coerce"))
     for row in np.flatnonzero(days.isna()).tolist():
         raise bad_input(place_of(row), "has no such date", "Mend it.")
@@ -75,9 +70,7 @@ def _numbered_days(
     if "year_month" in parts:
         year, month = np.divmod(parts["year_month"], 100)
         return _dates_from_parts({"year": year, "month": month}, place_of)
-    return (
-        _dates_from_parts(parts, place_of) if "month" in parts or "day_of_year" in parts else None
-    )
+    return _dates_from_parts(parts, place_of) if parts.keys() & {"month", "day_of_year"} else None
 
 
 def _numbered_times(
@@ -232,19 +225,12 @@ def _unfold(days: Stamps, timing: TimeColumns, numbers: Values) -> tuple[Stamps,
     return stamps.take(present), numbers[present]
 
 
-def _is_month_by_hour(stamps: Stamps) -> bool:
-    """Whether the rows are a 12 x 24 table in long form, which puts each on the 1st."""
+def _month_by_hour_rows(stamps: Stamps) -> np.ndarray | None:
+    """Each hour's row, if the rows are a 12 x 24 table in long form, which puts each on the 1st."""
     times = as_times(stamps.local[:289] - 60 * (stamps.label == "end"))
-    return len(times) == 288 and (times.day == 1).all() and times.month.nunique() == 12
-
-
-def _expand_to_year(stamps: Stamps) -> tuple[Stamps, np.ndarray]:
-    """A year's stamps, and the row that each takes."""
-    times = as_times(stamps.local - 60 * (stamps.label == "end"))
-    rows = np.lexsort((times.hour, times.month)).reshape(12, 24)
-    return Stamps(as_minutes(STAMPS), label="start", kind="none"), rows[
-        STAMPS.month - 1, STAMPS.hour
-    ]
+    if len(times) == 288 and (times.day == 1).all() and times.month.nunique() == 12:
+        return np.lexsort((times.hour, times.month)).reshape(12, 24)[STAMPS.month - 1, STAMPS.hour]
+    return None
 
 
 def _step_warnings(cells: Cells, stamps: Stamps, values: Values) -> list[str]:
@@ -282,8 +268,8 @@ def stamped_values(
         values = {index: cells.numbers([index], want) for index in indices}
     if stamps is None:
         stamps, remarks = _stamp_undated(cells, timing, want, values)
-    elif _is_month_by_hour(stamps):
-        stamps, rows = _expand_to_year(stamps)
+    elif (rows := _month_by_hour_rows(stamps)) is not None:
+        stamps = Stamps(as_minutes(STAMPS), label="start", kind="none")
         values = {index: one[rows] for index, one in values.items()}
     remarks += _step_warnings(cells, stamps, values[indices[0]])
     return stamps, values, remarks

@@ -14,8 +14,7 @@ import numpy as np
 
 from mgjax.errors import InputError, Note, Problem, bad_input, suggest
 from mgjax.readers.records import read_array, read_files
-from mgjax.readers.table.column_units import make_track
-from mgjax.readers.table.columns import Column
+from mgjax.readers.table.columns import Column, make_track
 from mgjax.series import checks
 from mgjax.series.reading import HourlyRecord, Series, make_series, resample_record, whole_years
 from mgjax.series.record import About, Options, Record, Want
@@ -23,10 +22,8 @@ from mgjax.series.site_calendar import (
     WEEKLY,
     Calendar,
     assign_year,
-    has_leap_day,
     suggest_load_dates,
     values_at_times,
-    with_fields,
     with_leap_day,
 )
 from mgjax.series.sun import Place
@@ -158,7 +155,7 @@ class Entry:
             clock="standard time",
         )
 
-    def _check_values(self, name: str, series: Series) -> Series:
+    def _check_values(self, series: Series) -> Series:
         how = series.quantity, self.place, self.source.options
         values, repairs = checks.require_possible(series.values, *how)
         warnings = checks.range_warnings(values, series.quantity, bool(series.source_unit))
@@ -172,11 +169,10 @@ class Entry:
 
     def _synthetic(self, name: str, values: Values) -> Series:
         quantity = WEATHER[name] if self.want.quantity == "weather" else self.want.quantity
-        about = About(format="synthetic")
         return Series(
             values=values,
             quantity=quantity,
-            about=about,
+            about=About(format="synthetic"),
             source_unit=INSIDE[quantity],
             clock="standard time",
         )
@@ -222,8 +218,9 @@ class Entry:
         notes += dict.fromkeys(said)
         span = f", {min(choices)} to {max(choices)}" * (min(choices) > 1)
         return {
-            name: with_fields(
+            name: replace(
                 last,
+                leap_day=None,
                 years=tuple(year[name] for year in years),
                 values=np.mean([year[name].values for year in years], 0),
                 period=f"the mean of {len(years)} years{span}",
@@ -254,12 +251,12 @@ class Entry:
             label = options.year
         if label:
             options = options._replace(year=None, start=None)
-        series = self._check_values(name, make_series(record, name, whole, options, self.place))
+        series = self._check_values(make_series(record, name, whole, options, self.place))
         twice = self._converted_twice(name, record.selections[0].tracks[name].unit)
         series = with_leap_day(replace(series, warnings=(*series.warnings, *twice)), whole.hours)
         if not label:
             return series
-        if has_leap_day(series) and not isleap(label):
+        if series.has_leap_day and not isleap(label):
             message = f"has 366 days, and {label} is not a leap year"
             raise bad_input(self.place, message, "Give the leap year that it is from.")
         return replace(assign_year(series, label), period=f"no dates, taken as {label}")
@@ -269,12 +266,9 @@ class Entry:
     ) -> dict[str, Series]:
         if isinstance(recipe := self.source.synthetic, Recipe):
             made = recipe.of_year(year.number if year else 0).make(self.name, setting.place)
-            return {
-                name: self._check_values(name, self._synthetic(name, one))
-                for name, one in made.items()
-            }
+            return {name: self._check_values(self._synthetic(name, made[name])) for name in made}
         if not self.records:
-            return {self.name: self._check_values(self.name, self._typed(setting.calendar))}
+            return {self.name: self._check_values(self._typed(setting.calendar))}
         index, keys = year or YearChoice(len(self.records) - 1)
         record, options = self.records[index], self.source.options._replace(**keys)
         found, faults = {}, {}
@@ -317,10 +311,8 @@ def _year_remarks(
     said: dict[str, dict[int, None]] = {}
     for label, year in years.items():
         for part, one in year.items():
-            for remark in {*one.repairs, *one.warnings} - {
-                *usual[part].repairs,
-                *usual[part].warnings,
-            }:
+            known = {*usual[part].repairs, *usual[part].warnings}
+            for remark in {*one.repairs, *one.warnings} - known:
                 said.setdefault(remark, {})[label] = None
     for remark, labels in sorted(said.items()):
         yield Note("repair", f"series.{name}, in {', '.join(map(str, labels))}: {remark}.")

@@ -13,7 +13,7 @@ from mgjax.components.wind import Wind
 from mgjax.errors import InputError, Problem, bad_input, suggest
 from mgjax.series import checks
 from mgjax.series.reading import Series
-from mgjax.series.site_calendar import MONDAY_FIRST, Calendar, is_drawn, with_drawn_values
+from mgjax.series.site_calendar import MONDAY_FIRST, Calendar, with_drawn_values
 from mgjax.series.sun import Place
 from mgjax.series.units import WEATHER
 from mgjax.series.year import Values
@@ -48,10 +48,8 @@ def _tariff_path(file: str, folder: Path, place: str) -> Path:
 
 
 def _with_note_on_plans(spec: Spec, grid: Grid) -> Grid:
-    reading = grid.reading
-    if not (
-        reading and reading.tariff.prices_move and spec.strategy.plans_ahead and spec.has("battery")
-    ):
+    reading, plans_battery = grid.reading, spec.strategy.plans_ahead and spec.has("battery")
+    if not (reading and reading.tariff.prices_move and plans_battery):
         return grid
     note = (
         "its prices depend on what is used, so a plan only nears the least bill, and may miss a "
@@ -267,7 +265,7 @@ def _align_fetched(spec: Spec, fetched: Fetched) -> Fetched:
 def scenario_series(spec: Spec, fetched: Fetched, own: Year) -> Fetched:
     """What a scenario has fetched: its `own` series, and the rest of its study's."""
     series = dict(fetched.as_read.series)
-    if own and all(map(is_drawn, own.values())):
+    if own and all(one.drawn for one in own.values()):
         # A blend is on the study's calendar, so thousands of them need not move the rest again.
         series = {
             name: with_drawn_values(one, one.values)
@@ -298,11 +296,11 @@ def scale_series(spec: Spec, unscaled: SiteSeries) -> dict[str, Series]:
     found, clock = {}, clock_of(spec, unscaled.series, unscaled.calendar)
     for name, one in unscaled.series.items():
         one = shift_to_clock(name, one, clock)
-        found[name] = replace(one, values=scale_values(spec, name, one.values, one.quantity))
-        found[name].values.flags.writeable = False
-        if one.swings and name in spec.sources:
-            swings = replace(one.swings, scale=spec.sources[name].factor(name, False))
-            found[name] = replace(found[name], swings=swings)
+        values, swings = scale_values(spec, name, one.values, one.quantity), one.swings
+        values.flags.writeable = False
+        if swings and name in spec.sources:
+            swings = replace(swings, scale=spec.sources[name].factor(name, False))
+        found[name] = replace(one, values=values, swings=swings)
     return found
 
 

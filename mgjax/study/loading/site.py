@@ -19,10 +19,8 @@ from mgjax.series.site_calendar import (
     Calendar,
     Clock,
     align,
-    has_leap_day,
     has_weekly_pattern,
     hours_of_year,
-    is_drawn,
     likely_first_weekday,
     values_at_times,
     weekday_of,
@@ -66,13 +64,9 @@ def _zone_of_stamps(
         return None
     name = next((name for name, zone in known.items() if zone != "UTC"), next(iter(known)))
     if known[name] == "UTC" and len(known) < len(entries):
-        problems.append(
-            Problem(
-                "site.timezone",
-                f"is missing, so series.{name}, in UTC, cannot be put in local time",
-                'Add timezone to [site], as in "Europe/Paris".',
-            )
-        )
+        message = f"is missing, so series.{name}, in UTC, cannot be put in local time"
+        mend = 'Add timezone to [site], as in "Europe/Paris".'
+        problems.append(Problem("site.timezone", message, mend))
     notes.append(f"site.timezone is not given, so it is {known[name]}, from series.{name}.")
     return known[name]
 
@@ -96,12 +90,8 @@ def find_site(
             )
         latitude = about.latitude if latitude is None else latitude
         longitude = about.longitude if longitude is None else longitude
-        if (
-            max(
-                abs(latitude - about.latitude), abs((longitude - about.longitude + 180) % 360 - 180)
-            )
-            > 2
-        ):
+        north, east = latitude - about.latitude, (longitude - about.longitude + 180) % 360 - 180
+        if max(abs(north), abs(east)) > 2:
             notes.append(
                 f"The site is at {latitude:g}, {longitude:g}, but series.{name} is from "
                 f"{about.latitude:g}, {about.longitude:g}; check their signs."
@@ -144,10 +134,11 @@ def typed_by_weekday(spec: Spec, series: Mapping[str, Series]) -> list[str]:
     return [name for name in periods if any(one.days != "all" for one in periods[name])]
 
 
-def weekdays_matter(spec: Spec, series: Mapping[str, Series]) -> bool:
-    """Whether the load has anything to keep its weekdays in step with."""
+def _matches_weekdays(spec: Spec, series: Mapping[str, Series]) -> bool:
+    """Whether the study asks to match weekdays, and the load has anything to keep in step with."""
     others = {*dated_weekly(series), *typed_by_weekday(spec, series)} - {"load"}
-    return bool(others) or matching_of(spec).weekly_component
+    by_weekday, weekly_component = matching_of(spec)
+    return by_weekday and (bool(others) or weekly_component)
 
 
 def calendar_of(spec: Spec, series: Mapping[str, Series], zone: str | None) -> Calendar:
@@ -158,7 +149,7 @@ def calendar_of(spec: Spec, series: Mapping[str, Series], zone: str | None) -> C
         minutes = series[dated[0]].minutes
         assert minutes is not None
         return replace(calendar, minutes=minutes, dated_by=dated[0])
-    if load and has_leap_day(load):
+    if load and load.has_leap_day:
         return replace(calendar, minutes=hours_of_year(_LEAP_YEAR_FROM_MONDAY, True))
     return calendar
 
@@ -168,7 +159,7 @@ def _align_all(
 ) -> Year:
     found = {name: align(one, calendar, by_weekday) for name, one in series.items()}
     for name, source in _typed_sources(spec, series):
-        if is_drawn(series[name]):
+        if series[name].drawn:
             continue
         asked = source.daylight_saving
         follows = calendar.daylight_saving if asked is None else asked
@@ -184,8 +175,7 @@ def _align_all(
 def align_year(spec: Spec, series: Mapping[str, Series], zone: str | None) -> tuple[Year, Calendar]:
     """A year's `series`, as they were read, on one calendar; and that calendar."""
     calendar = calendar_of(spec, series, zone)
-    by_weekday = matching_of(spec).by_weekday and weekdays_matter(spec, series)
-    return _align_all(spec, series, calendar, by_weekday), calendar
+    return _align_all(spec, series, calendar, _matches_weekdays(spec, series)), calendar
 
 
 def align_history(
@@ -196,7 +186,7 @@ def align_history(
     A scenario that is one real year is made afresh, on that year's own calendar.
     """
     entries = dict(history.entries)
-    if by_weekday := matching_of(spec).by_weekday and weekdays_matter(spec, series):
+    if by_weekday := _matches_weekdays(spec, series):
         for name, years in entries.items():
             entries[name] = {x: _align_all(spec, year, calendar, True) for x, year in years.items()}
     elif "load" in entries:  # each year keeps its own weekdays, and typed hours go with it
@@ -213,14 +203,13 @@ def clock_of(spec: Spec, series: Mapping[str, Series], calendar: Calendar) -> Cl
     project, follows = spec.settings.project, calendar.daylight_saving
     if project.window_clock == "standard":
         return STANDARD_TIME
-    tariffs = {
-        follows if source.daylight_saving is None else source.daylight_saving
+    asked = [
+        source.daylight_saving
         for name, source in _typed_sources(spec, series)
         if series[name].quantity == "price" and np.ptp(series[name].values)
-    }
-    for grid in spec.of_type(Grid).values():
-        if grid.tariff:
-            tariffs.add(follows if (asked := grid.tariff.daylight_saving) is None else asked)
+    ]
+    asked += [grid.tariff.daylight_saving for grid in spec.of_type(Grid).values() if grid.tariff]
+    tariffs = {follows if one is None else one for one in asked}
     if len(tariffs) == 1:
         follows = tariffs.pop()
     elif not tariffs and calendar.dated_by != "load":
@@ -254,7 +243,7 @@ def _assumed_weekday_note(name: str, series: Series, first: int) -> str:
     said = f"series.{name} has no dates, so it was taken to start on a {_DAYS[first]}"
     if likely == first:
         return f"{said}, which puts its lowest days at the weekend. Set its year to confirm that."
-    year = _year_starting_on(likely, has_leap_day(series))
+    year = _year_starting_on(likely, series.has_leap_day)
     return (
         f"WARNING: {said}. If its lowest days are the weekend, it starts on a {_DAYS[likely]}: "
         f'then set its start to such a day, as in start = "{year}-01-01".'
@@ -279,7 +268,7 @@ def weekday_notes(spec: Spec, series: Mapping[str, Series], calendar: Calendar) 
     first = int(weekday_of(minutes)[24] - 1) % 7  # a zone can wrap the first hours round the year
     for name in undated if dated or by_calendar else ():
         yield _assumed_weekday_note(name, series[name], first)
-    long = [name for name in undated if has_leap_day(series[name])]
+    long = [name for name in undated if series[name].has_leap_day]
     for name in long if len(long) < len(undated) else ():
         short = next(other for other in undated if other not in long)
         yield (

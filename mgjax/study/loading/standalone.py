@@ -62,9 +62,8 @@ def read_series(
             repairs.append(
                 f"{name} has fill values, now gaps, from {describe(hours.minutes[marked][0])}"
             )
-    table = pd.DataFrame(columns)
-    facts: dict[str, Any] = {"format": entry.record.about.format, "timezone": zone, "clock": clock}
-    about = entry.record.about
+    table, about = pd.DataFrame(columns), entry.record.about
+    facts: dict[str, Any] = {"format": about.format, "timezone": zone, "clock": clock}
     facts |= {"wind_height": about.wind_height, "unread": list(about.unread)}
     table.attrs = facts | {"repairs": list(dict.fromkeys(repairs))}
     return table
