@@ -19,8 +19,7 @@ from mgjax.components import TYPES
 from mgjax.schema import Table
 from mgjax.study.schema.labels import declarations, schemas_in
 from mgjax.study.schema.measures import Measure
-from mgjax.study.schema.search import Search
-from mgjax.study.schema.settings import Dispatch, Settings
+from mgjax.study.schema.settings import Dispatch, Search, Settings
 from mgjax.study.schema.sources import Source
 from mgjax.study.schema.strategies import STRATEGIES
 from mgjax.study.schema.synthesis import KINDS

@@ -8,10 +8,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
-import jax
 import numpy as np
 
-from mgjax import economics, search
+from mgjax import search
 from mgjax.analysis.optimising.polish import Margins
 from mgjax.analysis.optimising.runs import (
     Found,
@@ -27,7 +26,7 @@ from mgjax.engine.model import model_of
 from mgjax.engine.packing import risk_of
 from mgjax.errors import bad_input
 from mgjax.results.one_year import design_of
-from mgjax.results.scenarios import mean_of, quantile
+from mgjax.results.scenarios import cvar, mean_of, quantile
 from mgjax.study.study import Study
 
 Bounds = dict[str, tuple[float, float]]
@@ -146,10 +145,8 @@ def _figures_in_year(study: Study, design: Mapping[str, float]) -> Row:
 
 def alternative_row(study: Study, design: Mapping[str, float]) -> Row:
     """The figures that `simulate` gives for `design`, without the cost of its other checks."""
-    years, weights = (
-        [_figures_in_year(year, design) for year in study.scenarios],
-        study.probabilities,
-    )
+    years = [_figures_in_year(year, design) for year in study.scenarios]
+    weights = study.probabilities
     row = mean_of(years, weights)
     if study.uncertain_years:
         _, level, confidence = risk_of(study)
@@ -158,15 +155,9 @@ def alternative_row(study: Study, design: Mapping[str, float]) -> Row:
         violation = quantile([year["violation"] for year in years], weights, confidence)
         row = row | {"design": hardest["design"], "violation": violation}
         if level:
-            with jax.enable_x64(True):
-                costs = np.array([year["npc"] for year in years])
-                row["npc_cvar"] = float(economics.cvar(costs, np.array(weights), level))
+            row["npc_cvar"] = cvar([year["npc"] for year in years], weights, level)
     names = list(technologies_in(study, design))
     return {"technologies": names, "feasible": row["violation"] == 0} | row
-
-
-def _clip_design(bounds: Bounds, design: Mapping[str, float]) -> dict[str, float]:
-    return {key: float(np.clip(design[key], *ends)) for key, ends in bounds.items()}
 
 
 def _better_start(run: Run, own: Found, others: Sequence[Found]) -> Found | None:
@@ -277,8 +268,8 @@ def rank_alternatives(run: Run, progress: Progress | None = None) -> tuple[Found
     study, tidy = run.study, []
     for found in _search_combinations(run, progress):
         bounds = bounds_with_only(study, technologies_in(study, found.design))
-        within = found._replace(design=_clip_design(bounds, found.design))
-        tidy.append(with_idle_keys_cleared(study, within))
+        within = {key: float(np.clip(found.design[key], *ends)) for key, ends in bounds.items()}
+        tidy.append(with_idle_keys_cleared(study, found._replace(design=within)))
     ranked = sorted(
         ((alternative_row(study, x.design), x) for x in tidy), key=lambda x: _rank_of(x[0])
     )

@@ -12,12 +12,10 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from mgjax import runtime
 from mgjax.analysis.cross_checks import MATTERS, old_default_note
 from mgjax.analysis.optimising.polish import Designs, Finisher, Steps
-from mgjax.analysis.optimising.runs import Run
-from mgjax.analysis.optimising.widths import likely_widths
-from mgjax.engine import batch, packing
+from mgjax.analysis.optimising.runs import Run, drive_tasks, likely_widths
+from mgjax.engine import packing
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import Model, model_of, searched_model
 from mgjax.results.baseline import (
@@ -31,7 +29,6 @@ from mgjax.results.baseline import (
 from mgjax.results.result import Result
 from mgjax.results.scenarios import quantile
 from mgjax.search import Space
-from mgjax.search.driver import put_on_same_devices
 from mgjax.study.study import Study
 
 _MOST_COMBINATIONS = 1024
@@ -124,18 +121,11 @@ def _search_sizes(
         larger = np.linspace(best, space.upper, keys.population)
         return (yield from finisher.confirm(best, larger, exact))[0]
 
-    task, scores = steps(), None
     with jax.enable_x64(False):
         mesh = packing.mesh_for(keys.population, len(models))
         scenarios = packing.pack_models(models, [study], np.dtype("float32"), mesh)
-        try:
-            while True:
-                asked = put_on_same_devices(task.send(scores)[None].astype(np.float32), scenarios)  # type: ignore[arg-type]
-                scores = np.stack(
-                    runtime.jit_tuned(batch.score_runs)(asked, scenarios), -1, dtype=float
-                )[0]
-        except StopIteration as end:
-            return end.value
+        shape = 1, keys.population, len(study.variables)
+        return drive_tasks([steps()], scenarios, shape, "float32")[0]
 
 
 def baseline_sizes(study: Study, design: Mapping[str, float]) -> dict[str, float]:

@@ -56,15 +56,6 @@ def _is_traced(sizes: Any) -> bool:
     return isinstance(sizes, jax.core.Tracer) or type(find_top_trace(())).__name__ != "EvalTrace"
 
 
-def _check_shape(sizes: Any, variables: tuple[str, ...]) -> None:
-    if sizes.shape[-1:] != (len(variables),):
-        raise bad_input(
-            "sizes",
-            f"has the shape {sizes.shape}",
-            f"Give its last axis one size for each of the {len(variables)} variables {variables}.",
-        )
-
-
 def _by_name(sizes: Any, variables: tuple[str, ...]) -> Any:
     """Labelled sizes in the variables' order, unless their labels are mere positions."""
     labels = list(sizes.keys())
@@ -104,7 +95,10 @@ def evaluate(study: Study | Sequence[Study], sizes: Any) -> Evaluation:
         sizes = _by_name(sizes, studies[0].variables)
     several, traced = not isinstance(study, Study), _is_traced(sizes)
     sizes = jnp.asarray(sizes) if traced else np.asarray(sizes)
-    _check_shape(sizes, studies[0].variables)
+    names = studies[0].variables
+    if sizes.shape[-1:] != (len(names),):
+        mend = f"Give its last axis one size for each of the {len(names)} variables {names}."
+        raise bad_input("sizes", f"has the shape {sizes.shape}", mend)
     years = sum(len(one.scenarios) for one in studies)
     if math.prod(sizes.shape[:-1]) * years > MAX_EVALUATIONS:
         message = f"designs times scenarios is beyond the limit of {MAX_EVALUATIONS:,}"

@@ -204,11 +204,9 @@ def size(
         study = study.with_overrides(changes)
     if not study.variables:
         result = simulate(study)
-        return (
-            _with_alternatives(study, result, [alternative_row(study, {})])
-            if alternatives
-            else result
-        )
+        if not alternatives:
+            return result
+        return _with_alternatives(study, result, [alternative_row(study, {})])
     searches = 2 ** len(optional_technologies(study)) if alternatives else 1  # too many are refused
     run = Run.of(study) if own is None else Run(study, own, study.settings.search)
     run.check()

@@ -30,7 +30,7 @@ from mgjax.results.display import display_of, labels_of_points
 from mgjax.results.notes import study_notes
 from mgjax.results.one_year import one_year, provenance
 from mgjax.results.result import Result
-from mgjax.results.saving import save_points
+from mgjax.results.saving import to_csv, write_all
 from mgjax.results.scenarios import add_scenario_summary
 from mgjax.runtime import hosts
 from mgjax.study.study import Study
@@ -256,7 +256,11 @@ def table_of(
     table.attrs["currency"] = study.settings.project.currency
     table.attrs["units"] = {key: part.unit for key, part in study.components.items()}
     table.attrs["measures"] = display_of(study)["measures"]
-    table.attrs |= attrs_for_words(table, labels_of_points(table, study.spec.resolved()))
+    labels = labels_of_points(table, study.spec.resolved())
+    table.attrs |= attrs_for_words(table, labels)
     if out is not None:
-        save_points(table, Path(out), name, study.name, provenance(study))
+        from mgjax.report.pages import points_page  # which few callers need
+
+        page = points_page(table, name, study.name, provenance(study), labels)
+        write_all(Path(out), {"report.html": page, name: to_csv(table)})
     return table

@@ -31,6 +31,7 @@ from mgjax.cli.output import (
 )
 from mgjax.errors import MOST_FRONT_POINTS, MOST_SEEDS, InputError, checked_count
 from mgjax.report import terminal
+from mgjax.report.points import changed_columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -229,15 +230,12 @@ def _report_points(
 
 def _notes_by_point(table: "pd.DataFrame") -> Iterator[str]:
     """List each different note once, with the points that have it unless all do."""
-    keys = [x for x in table.columns[: list(table).index("feasible")] if x != "varied"]
+    keys = changed_columns(table)
     for note, rows in table[table["notes"] != ""].groupby("notes", sort=False):
         first = ", ".join(f"{x} = {rows[x].iloc[0]}" for x in keys if rows[x].iloc[0] != "")
         others = f" and {len(rows) - 1:,} more" * (len(rows) > 1)
-        yield (
-            str(note)
-            if len(rows) == len(table)
-            else f"At {first or 'the first point'}{others}: {note}"
-        )
+        where = f"At {first or 'the first point'}{others}: " if len(rows) < len(table) else ""
+        yield f"{where}{note}"
 
 
 @app.command()

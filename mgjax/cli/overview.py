@@ -9,7 +9,8 @@ from rich.text import Text
 from mgjax.components.base import Component
 from mgjax.components.grid import Grid
 from mgjax.components.purchase_keys import Range, addition_name
-from mgjax.report.terminal import figure, size_text, table
+from mgjax.report.terminal import size_text, table
+from mgjax.report.words import figure
 from mgjax.study import Study
 from mgjax.tariffs.description import rows_of
 

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from mgjax.report.data import ResultData
 from mgjax.report.labels import Labels
 from mgjax.report.sizes import additions
 from mgjax.report.words import (
@@ -21,9 +22,6 @@ from mgjax.report.words import (
     tenths,
 )
 
-if TYPE_CHECKING:
-    from mgjax.report.data import ResultData
-
 _MOST_SIZE_COLUMNS = 5  # of alternatives, so that they fit a page
 
 
@@ -36,7 +34,7 @@ class Figure(NamedTuple):
     remark: str = ""
 
 
-def verdict(result: "ResultData") -> str:
+def verdict(result: ResultData) -> str:
     """Whether the design meets its constraints, in a few words."""
     if result.feasible:
         return "feasible"
@@ -45,7 +43,7 @@ def verdict(result: "ResultData") -> str:
     return "NO FEASIBLE DESIGN FOUND; this one comes nearest" if result.search else "NOT FEASIBLE"
 
 
-def system_in_words(result: "ResultData") -> str:
+def system_in_words(result: ResultData) -> str:
     """Word the sizes that are built at the start."""
     labels, sizes = Labels.of(result), []
     for name, facts in result.operation.items():
@@ -60,7 +58,7 @@ def system_in_words(result: "ResultData") -> str:
     return join_names(sizes) or "no equipment"
 
 
-def additions_in_words(result: "ResultData") -> str:
+def additions_in_words(result: ResultData) -> str:
     """A sentence for each year after which more is bought."""
     labels, by_year = Labels.of(result), defaultdict(list)
     for name in result.operation:
@@ -69,7 +67,7 @@ def additions_in_words(result: "ResultData") -> str:
     return " ".join(f"After year {x} it adds {join_names(by_year[x])}." for x in sorted(by_year))
 
 
-def foresight_in_words(result: "ResultData") -> str:
+def foresight_in_words(result: ResultData) -> str:
     """What the design costs under a controller that could be built, if its own could not."""
     ways = {"day-ahead": "planned a day ahead", "greedy": "with load following"}
     costs = [
@@ -82,22 +80,14 @@ def foresight_in_words(result: "ResultData") -> str:
     return text if costs else ""
 
 
-def _initial_capital(result: "ResultData") -> float:
-    return float(result.cash_flows["cost"].iloc[0])
-
-
-def _capital_figure(result: "ResultData") -> Figure:
+def _capital_figure(result: ResultData) -> Figure:
     flows = result.cash_flows
     grants = flows["grants"] if "grants" in flows else 0 * flows["capital"]
     remarks = [f"after grants of {rounded(grants.iloc[0])}"] * bool(grants.iloc[0])
     if later := (flows["capital"] - grants).iloc[1:].sum():
         remarks.append(f"additions cost {rounded(later)} more")
-    return Figure(
-        "Initial capital",
-        rounded(_initial_capital(result)),
-        result.currency,
-        "; ".join(remarks) or "in year 0",
-    )
+    capital = rounded(flows["cost"].iloc[0])
+    return Figure("Initial capital", capital, result.currency, "; ".join(remarks) or "in year 0")
 
 
 def _payback_figure(returns: dict[str, Any], against: str) -> Figure:
@@ -108,7 +98,7 @@ def _payback_figure(returns: dict[str, Any], against: str) -> Figure:
     return Figure("Payback", f"{years:.1f}", "years", remark)
 
 
-def _money_figures(result: "ResultData") -> Iterator[Figure]:
+def _money_figures(result: ResultData) -> Iterator[Figure]:
     currency, years = result.currency, len(result.cash_flows) - 1
     per_kwh = f"{currency}/kWh" if currency else "per kWh"
     yield _capital_figure(result)
@@ -133,7 +123,7 @@ def _money_figures(result: "ResultData") -> Iterator[Figure]:
         yield Figure("Tariff needed", price(tariff), per_kwh, f"for a real return of {target}")
 
 
-def _service_figures(result: "ResultData") -> Iterator[Figure]:
+def _service_figures(result: ResultData) -> Iterator[Figure]:
     reliability, steady = result.reliability, result.years is None
     worst, yearly = ([], "a year") if steady else (["in the worst year"], "in year 1")
     if "renewable" in reliability:  # release 1 had none
@@ -167,40 +157,26 @@ def _service_figures(result: "ResultData") -> Iterator[Figure]:
         yield Figure("Outages survived", share(outages["survival"][-1]), "", remark)
 
 
-def headline(result: "ResultData") -> list[Figure]:
+def headline(result: ResultData) -> list[Figure]:
     """The figures that apply to this design, to three digits."""
     return [*_money_figures(result), *_service_figures(result)]
 
 
 def _figures_beside_baseline(
-    result: "ResultData",
+    result: ResultData,
 ) -> Iterator[tuple[str, Any, Any, Callable[[Any], str]]]:
     """Yield a label, the baseline's figure, the design's, and a format. Figures may be None."""
     theirs, flows, currency = result.finance["baseline"], result.cash_flows, result.currency
     worst, yearly = ("", "a year") if result.years is None else (", worst year", "in year 1")
-    yield (
-        in_money("Initial capital", currency),
-        flows["baseline_cost"].iloc[0],
-        _initial_capital(result),
-        money,
-    )
-    yield (
-        in_money("Cost in year 1", currency),
-        flows["baseline_cost"].iloc[1],
-        flows["cost"].iloc[1],
-        money,
-    )
+    for year, label in enumerate(("Initial capital", "Cost in year 1")):
+        row = flows.iloc[year]
+        yield in_money(label, currency), row["baseline_cost"], row["cost"], money
     if result.bill and result.bill["baseline"] and result.bill["design"]:
         bills = (sum((result.bill[whose] or {})["total"]) for whose in ("baseline", "design"))
         yield in_money("Utility bill in year 1", currency), next(bills), next(bills), money
     yield in_money("Net present cost", currency), theirs["npc"], result.npc, money
     per_kwh = f"Cost of energy, {currency}/kWh" if currency else "Cost of energy, per kWh"
-    yield (
-        per_kwh,
-        theirs.get("lcoe"),
-        result.lcoe,
-        price,
-    )
+    yield per_kwh, theirs.get("lcoe"), result.lcoe, price
     yield f"Fuel, L {yearly}", theirs.get("fuel_litres"), result.annual["fuel_litres"], money
     yield f"Imports, kWh {yearly}", theirs.get("imported"), result.energy["imported"], money
     yield f"CO₂, t {yearly}", theirs["co2"] / 1000, result.annual["co2"] / 1000, tenths
@@ -212,7 +188,7 @@ def _figures_beside_baseline(
         yield "Outages survived", theirs.get("outage_survival"), outages["survival"][-1], share
 
 
-def baseline_table(result: "ResultData") -> Table:
+def baseline_table(result: ResultData) -> Table:
     """The baseline beside the design, for a result that has one."""
     rows = []
     for label, theirs, ours, form in _figures_beside_baseline(result):
@@ -224,7 +200,7 @@ def baseline_table(result: "ResultData") -> Table:
     return ["", "baseline", "this design", "change"], rows
 
 
-def alternatives_table(result: "ResultData", most: int, narrow: bool = False) -> Table:
+def alternatives_table(result: ResultData, most: int, narrow: bool = False) -> Table:
     """The `most` best of a result's alternatives.
 
     For a terminal it is `narrow`: it has fewer figures, and the sizes stand beside the names.

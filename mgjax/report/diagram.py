@@ -1,13 +1,11 @@
 """The layout of a design's one-line diagram: upright buses, with equipment beside and between."""
 
 from collections import Counter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from mgjax.report.data import ResultData
 from mgjax.report.labels import Labels
 from mgjax.report.words import amount, rounded, shorten, text_width
-
-if TYPE_CHECKING:
-    from mgjax.report.data import ResultData
 
 WIDTH, BOX_HEIGHT = 760, 50
 _ROW, _TOP, _GAP = 60, 26, 48
@@ -48,7 +46,7 @@ class Diagram(NamedTuple):
     height: float
 
 
-def _buses_of(keys: dict[str, Any], shown: dict[str, Any], result: "ResultData") -> dict[str, str]:
+def _buses_of(keys: dict[str, Any], shown: dict[str, Any], result: ResultData) -> dict[str, str]:
     if (kind := keys["type"]) in _HYDROGEN:
         return _HYDROGEN[kind]
     if kind == "inverter":
@@ -72,7 +70,7 @@ def _fit_lines(lines: list[str], room: float) -> list[str]:
     return [shorten(name, int(room / 8.2)), *filter(None, (shorten(size, int(room / 6.4)), work))]
 
 
-def _yearly_use(result: "ResultData", name: str) -> str:
+def _yearly_use(result: ResultData, name: str) -> str:
     facts, shown = result.operation[name], result.display["components"][name]
     if facts["type"] == "grid":
         return f"{_energy(result.energy['imported'])} bought"
@@ -84,7 +82,7 @@ def _yearly_use(result: "ResultData", name: str) -> str:
     return "" if energy is None else _energy(energy)
 
 
-def _boxes(result: "ResultData") -> list[Box]:
+def _boxes(result: ResultData) -> list[Box]:
     labels, load = Labels.of(result), result.hourly["load"]
     lines = ["load", f"peak {amount(load.max())} kW", _energy(result.energy["load"])]
     boxes = []
@@ -118,7 +116,7 @@ def _column(box: Box, buses: list[str]) -> int:
     return int(len(buses) == 1 and box.buses[buses[0]] != _INTO and box.symbol != "grid")
 
 
-def one_line_diagram(result: "ResultData") -> Diagram:
+def one_line_diagram(result: ResultData) -> Diagram:
     """Lay out what is built at the start, leaving out converters and cost items."""
     boxes = _boxes(result)
     buses = [x for x in ("power", "AC", "DC", "hydrogen") if any(x in one.buses for one in boxes)]

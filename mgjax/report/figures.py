@@ -15,8 +15,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from mgjax.report.charts import colours
-from mgjax.report.charts.colours import GREY, PALE
+from mgjax.report.charts.colours import GREY, LEVELS, PALE
 from mgjax.report.charts.marks import (
     Area,
     Boxes,
@@ -36,12 +35,12 @@ SMALL = 8.5
 _ALIGNMENTS = {-1: "right", 0: "center", 1: "left"}
 
 
-def _blank_figure(height: float) -> Figure:
+def blank_figure(height: float) -> Figure:
     """A figure as wide as a page."""
     return Figure((8, height), layout=ConstrainedLayoutEngine(h_pad=0.07))
 
 
-def _style_axes(axes: Axes) -> Axes:
+def style_axes(axes: Axes) -> Axes:
     """Give `axes` light rules, small type and round numbers."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(GREY)
@@ -52,22 +51,6 @@ def _style_axes(axes: Axes) -> Axes:
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axis.set_major_formatter(FuncFormatter(tick_text))
     return axes
-
-
-def figure_with_axes(
-    height: float, rows: int = 1, columns: int = 1, **sharing: Any
-) -> tuple[Figure, list[Axes]]:
-    """A figure as wide as a page, and its axes row by row."""
-    figure = _blank_figure(height)
-    return figure, list(
-        map(_style_axes, figure.subplots(rows, columns, squeeze=False, **sharing).flat)
-    )
-
-
-def label_value_axis(axes: Axes, label: str, along: Any = "y") -> None:
-    """Name the axis that carries the quantity, and rule it."""
-    (axes.set_ylabel if along == "y" else axes.set_xlabel)(label)
-    axes.grid(axis=along, color=PALE, linewidth=0.5)
 
 
 def set_heading(axes: Axes, text: str) -> None:
@@ -94,13 +77,6 @@ def add_legend(owner: Figure | Axes, entries: Sequence[tuple[Any, str]]) -> None
     )
     for text, (_, label) in zip(box.get_texts(), entries, strict=True):
         text.set_text(shorten(label, 44))
-
-
-def _notice_figure(message: str) -> Figure:
-    """The figure for a result that has nothing to plot."""
-    figure = Figure((8, 0.6))
-    figure.text(0.5, 0.5, message, ha="center", va="center", color=GREY)
-    return figure
 
 
 @cache
@@ -167,7 +143,7 @@ def _draw_mark(axes: Axes, mark: Mark) -> Any:
         draw = axes.axvline if mark.axis == "x" else axes.axhline
         return draw(mark.at, color=mark.colour, linestyle=mark.dash, linewidth=0.9)
     if isinstance(mark, Levels):
-        shades = LinearSegmentedColormap.from_list("levels", colours.LEVELS)
+        shades = LinearSegmentedColormap.from_list("levels", LEVELS)
         extent = (*axes.get_xlim(), *axes.get_ylim())
         place: dict[str, Any] = {"origin": "lower", "aspect": "auto", "extent": extent}
         image = axes.imshow(mark.percent, shades, vmin=0, vmax=100, interpolation="none", **place)
@@ -194,7 +170,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> list[tuple[Any, str]]:
         elif wanted.numbers == "percent":
             axis.set_major_formatter(PercentFormatter(1))
         if wanted.ruled:
-            axis.grid(color=colours.PALE, linewidth=0.5)
+            axis.grid(color=PALE, linewidth=0.5)
     set_heading(axes, panel.heading)
     artists = {id(mark): _draw_mark(axes, mark) for mark in panel.marks}
     return [(artists[id(mark)], mark.label) for mark in panel.legend()]
@@ -202,14 +178,16 @@ def _draw_panel(axes: Axes, panel: Panel) -> list[tuple[Any, str]]:
 
 def figure_of(chart: Chart) -> Figure:
     """Draw a chart as a figure that has an axes for each panel, in their order."""
-    if isinstance(chart, str):
-        return _notice_figure(chart)
+    if isinstance(chart, str):  # there is nothing to plot
+        figure = Figure((8, 0.6))
+        figure.text(0.5, 0.5, chart, ha="center", va="center", color=GREY)
+        return figure
     rows = rows_of(chart)
     heights = [row[0].height + 0.3 for row in rows]
-    figure = _blank_figure(max(sum(heights), 1.9))
+    figure = blank_figure(max(sum(heights), 1.9))
     grid = figure.add_gridspec(len(rows), 2, height_ratios=heights)
     each = [
-        _style_axes(figure.add_subplot(grid[down, across] if panel.half else grid[down, :]))
+        style_axes(figure.add_subplot(grid[down, across] if panel.half else grid[down, :]))
         for down, row in enumerate(rows)
         for across, panel in enumerate(row)
     ]

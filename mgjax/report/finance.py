@@ -6,7 +6,7 @@ from typing import Any
 
 from mgjax.report.data import ResultData
 from mgjax.report.labels import Labels
-from mgjax.report.words import COSTS, MONTHS, Measures, Table, join_names, money
+from mgjax.report.words import COSTS, MONTHS, Table, join_names, money
 
 KINDS = COSTS | {"grants": "grants", "production_incentives": "production incentives", "tax": "tax"}
 _CREDITS = ("salvage", "grants", "production_incentives")
@@ -89,10 +89,10 @@ def _returns_in_words(returns: dict[str, Any]) -> str:
 def baseline_in_words(result: ResultData) -> str:
     """What the baseline is, and its sizes. A result from an earlier release has only the sizes."""
     baseline = result.finance["baseline"]
-    names, measures = Labels.of(result), Measures(result.display["measures"])
+    names = Labels.of(result)
     description = re.sub(
         r"constraints\.(\w+)",
-        lambda key: f"the limit on {measures.in_a_sentence(key[1])}",
+        lambda key: f"the limit on {names.measures.in_a_sentence(key[1])}",
         baseline.get("description", ""),
     )
     sizes = join_names(names.size_in_words(*one) for one in baseline["design"].items())

@@ -2,13 +2,10 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from mgjax.report.data import ResultData
 from mgjax.report.words import Measures, amount, format_value, share
-
-if TYPE_CHECKING:
-    from mgjax.report.data import ResultData
-
 
 Place = tuple[str, ...]  # the names in a dotted key
 
@@ -56,7 +53,7 @@ class Labels:
         self.study, self.units, self.measures, self.keys = study, units, Measures(measures), keys
 
     @classmethod
-    def of(cls, result: "ResultData") -> "Labels":
+    def of(cls, result: ResultData) -> "Labels":
         units = {name: facts["unit"] for name, facts in result.operation.items()}
         shown = result.display
         return cls(result.provenance["study"], units, shown["measures"], shown.get("keys", {}))

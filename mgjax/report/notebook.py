@@ -45,9 +45,8 @@ def result_html(result: ResultData) -> str:
     rows = ([label, f"{value} {unit}", remark] for label, value, unit, remark in figures)
     parts = [table([], rows, left=3), table(*sizes_table(result), left=6)]
     if missed := [key for key, facts in result.constraints.items() if not facts["met"]]:
-        parts.insert(
-            0, paragraph(f"It misses: {Measures(result.display['measures']).names(missed)}.")
-        )
+        names = Measures(result.display["measures"]).names(missed)
+        parts.insert(0, paragraph(f"It misses: {names}."))
     if result.finance["baseline"]:
         parts.append(paragraph(finance.baseline_in_words(result)))
         parts.append(table(*decision.baseline_table(result)))

@@ -68,27 +68,21 @@ def _page(
         if (code := code_of(note)) not in in_banners:
             heading = "repairs" if code in ("repair", "year_chosen") else "notes"
             lists[heading].append(assumptions.without_folders(note, provenance))
-    return (
-        _templates()
-        .get_template(template)
-        .render(
-            **lists,
-            provenance=provenance,
-            study=provenance["study"],
-            currency=provenance["study"]["project"]["currency"],
-            result=result,
-            labels=labels,
-            measures=labels.measures,
-            assumptions=assumptions.groups(
-                labels,
-                result.design if result else {},
-                types,
-                provenance.get("sunshine_on_panels", False),
-            ),
-            series=assumptions.series(labels),
-            files={files[path]: digest for path, digest in provenance["files"].items()},
-            **context,
-        )
+    design = result.design if result else {}
+    on_panels = provenance.get("sunshine_on_panels", False)
+    page = _templates().get_template(template)
+    return page.render(
+        **lists,
+        provenance=provenance,
+        study=provenance["study"],
+        currency=provenance["study"]["project"]["currency"],
+        result=result,
+        labels=labels,
+        measures=labels.measures,
+        assumptions=assumptions.groups(labels, design, types, on_panels),
+        series=assumptions.series(labels),
+        files={files[path]: digest for path, digest in provenance["files"].items()},
+        **context,
     )
 
 

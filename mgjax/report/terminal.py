@@ -13,6 +13,7 @@ from mgjax.errors import code_of
 from mgjax.report import decision, finance, sizes, words
 from mgjax.report.data import ComparisonData, ResultData
 from mgjax.report.points import changed_columns
+from mgjax.report.words import figure
 
 _MOST_ALTERNATIVES = 16
 
@@ -27,20 +28,9 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1)
     return grid
 
 
-def figure(value: float) -> str:
-    """A number to about four significant digits, with no exponent unless it is tiny."""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-
 def size_text(size: float) -> str:
     """A size in full, so that it can be typed back in."""
     return f"{size:.10g}"
-
-
-def searched_keys(result: ResultData, component: str) -> dict[str, float]:
-    """Find the design's values for a component's searched keys, other than its size."""
-    named = (name.rpartition(".") for name in result.design if name not in result.components)
-    return {key: result.design[f"{own}.{key}"] for own, _, key in named if own == component}
 
 
 def _component_rows(result: ResultData) -> Iterator[list[str]]:
@@ -58,13 +48,13 @@ def _component_rows(result: ResultData) -> Iterator[list[str]]:
         products = (f"{n:g} x {key}" for key, n in facts.get("products", {}).items() if n)
         units = ", ".join(products) or (f"{facts['units']:g}" if "units" in facts else "")
         yield [name, sized, units, *money(cost)]
-        added = {one.variable: one for one in sizes.additions(result, name)}
-        for key, value in searched_keys(result, name).items():
-            if one := added.get(f"{name}.{key}"):
-                when = f"{one.variable}\nafter year {one.after_years}"
+        added = {one.variable: one.after_years for one in sizes.additions(result, name)}
+        for key, value in result.design.items():
+            if key in added:
+                when = f"{key}\nafter year {added[key]}"
                 yield [when, f"{size_text(value)} {facts['unit']}", *[""] * 5]
-            else:
-                yield [f"{name}.{key}", size_text(value), *[""] * 5]
+            elif key not in costs and key.rpartition(".")[0] == name:  # a searched key
+                yield [key, size_text(value), *[""] * 5]
     keys = next(iter(costs.values()))
     yield ["total", "", "", *money({key: sum(c[key] for c in costs.values()) for key in keys})]
 
@@ -223,22 +213,15 @@ def _search_lines(result: ResultData) -> Iterator[str]:
 
 def summary(result: ResultData) -> RenderableType:
     """Lay out a result: the decision first, then its costs, energy and constraints."""
+    gap = "\n" * (not result.finance["baseline"] and not result.alternatives)
+    yearly = "kWh a year" if result.years is None else "kWh in year 1"
+    constraints = (_constraint_row(result, key) for key in result.constraints)
     return Group(
         *_decision(result),
-        Text(
-            "\n" * (not result.finance["baseline"] and not result.alternatives)
-            + "Present costs, net of any grants and salvage",
-            "bold",
-        ),
+        Text(f"{gap}Present costs, net of any grants and salvage", "bold"),
         _costs_table(result),
-        table(
-            ["energy", "kWh a year" if result.years is None else "kWh in year 1", ""],
-            _energy_rows(result),
-        ),
-        table(
-            ["constraint", "limit", "value", ""],
-            (_constraint_row(result, key) for key in result.constraints),
-        ),
+        table(["energy", yearly, ""], _energy_rows(result)),
+        table(["constraint", "limit", "value", ""], constraints),
         *map(Text, finance.bill_lines(result)),
         *([] if result.years is None else [table(*sizes.year_table(result, in_brief=True))]),
         *map(Text, _further_figures(result)),

@@ -66,6 +66,11 @@ def amount(value: float | None) -> str:
     return text.replace("-", "\N{MINUS SIGN}")
 
 
+def figure(value: float) -> str:
+    """A number to about four significant digits, with no exponent unless it is tiny."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
 def money(value: float | None) -> str:
     """Write money in whole units, so that a column lines up."""
     return NOTHING if value is None or _is_missing(value) else amount(round(value))

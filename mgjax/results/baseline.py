@@ -17,6 +17,7 @@ from mgjax.dispatch.totals import at_flat_prices
 from mgjax.engine.exact import Outcome, simulate_exactly
 from mgjax.engine.model import Model, model_of
 from mgjax.engine.searched_keys import study_at
+from mgjax.report.words import join_names
 from mgjax.schema import LARGEST
 from mgjax.study.study import Study
 
@@ -173,11 +174,6 @@ def simulate_baseline(
     return simulate_exactly(baseline_model(study, outcome.model), design)
 
 
-def _listed(names: Any) -> str:
-    *most, last = names
-    return f"{', '.join(most)} and {last}" if most else last
-
-
 def _existing_names(study: Study) -> list[str]:
     """Name the existing equipment that the baseline keeps, but for an inverter of no size."""
     parts = ((x, study.components.get(x)) for x in existing_sizes(study))
@@ -193,16 +189,18 @@ def _description(study: Study) -> str:
     elif _is_sized_to_the_peak(study):
         text = f"The baseline is {next(iter(sources))}{alone}, large enough for the peak load"
     elif searched := baseline_variables(study):
-        limits = _listed([f"constraints.{key}" for key in baseline_limits(study)])
-        text = f"The baseline is {_listed(sources)}{alone}, with {_listed(searched)} sized for "
-        text += f"the least cost under {limits}"
+        limits = join_names(f"constraints.{key}" for key in baseline_limits(study))
+        text = f"The baseline is {join_names(sources)}{alone}, with {join_names(searched)} sized "
+        text += f"for the least cost under {limits}"
     else:
-        text = f"The baseline is {_listed(sources)}{alone}, as the study has it"
+        text = f"The baseline is {join_names(sources)}{alone}, as the study has it"
     if existing:
-        text += f". It keeps {_listed(existing)}, as equipment of a fixed size and no capital cost"
+        text += (
+            f". It keeps {join_names(existing)}, as equipment of a fixed size and no capital cost"
+        )
     items = [name for name, item in study.spec.of_type(CostItem).items() if item.size is None]
     if sources and items and finance.baseline_sizing == "own":
-        text += f". It also pays for {_listed(items)}"
+        text += f". It also pays for {join_names(items)}"
     return text + ". It has a tariff of its own" * bool(finance.baseline_tariff) + "."
 
 
@@ -222,9 +220,9 @@ def stranded_notes(study: Study) -> Iterator[str]:
         ]
         if name not in existing and (cut_off := [x for x in served if x in existing]):
             yield (
-                f"The baseline keeps {_listed(cut_off)} but not {name}, so it gets no power from "
-                "them and the saving is overstated. Give finance.baseline as a table of sizes, "
-                f"with the size of {name} that the site has now."
+                f"The baseline keeps {join_names(cut_off)} but not {name}, so it gets no power "
+                "from them and the saving is overstated. Give finance.baseline as a table of "
+                f"sizes, with the size of {name} that the site has now."
             )
 
 

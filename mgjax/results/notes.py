@@ -77,12 +77,10 @@ def _cause_of_lost_load(study: Study, outcome: Outcome) -> str | None:
         return "Load is lost only while the inverter is at its size, so allow a larger one"
     run = outcome.year.run
     if batteries := [one for one in run.plant.batteries if one.size]:
-        if (
-            -run.battery_flow("power")[lost] >= 0.999 * sum(x.rated_power for x in batteries)
-        ).all():
+        rated = sum(one.rated_power for one in batteries)
+        if (-run.battery_flow("power")[lost] >= 0.999 * rated).all():
             return "Load is lost only at the battery's full power, so raise its c_rate or power"
-        first_hour = np.flatnonzero(lost)[-1] < 7 * 24 and not all(x.cyclic for x in batteries)
-        if first_hour:
+        if np.flatnonzero(lost)[-1] < 7 * 24 and not all(x.cyclic for x in batteries):
             return 'Load is lost only in the first week, so give the battery soc_initial = "cyclic"'
     return None
 

@@ -1,17 +1,35 @@
-"""What is reported about one design, and about a comparison of optimisers."""
+"""What is reported about one design, and about a comparison of optimisers.
+
+The report's pages are imported late, as few callers need them.
+"""
 
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from mgjax.errors import code_of
 from mgjax.report import notebook
 from mgjax.report.data import ComparisonData, ResultData
+from mgjax.report.labels import Labels
 from mgjax.results import saving
 from mgjax.results.display import complete_display
+from mgjax.study.schema.labels import key_labels
 
 FORMAT = 1
 _MOST_SIZES = 8  # in a repr
+
+
+def _alternatives_csv(rows: list[dict[str, Any]]) -> str:
+    """A line for each row, with a `size_NAME` column for each size, as a sweep has."""
+    lines = [
+        {key: value for key, value in row.items() if key != "design"}
+        | {"technologies": " + ".join(row["technologies"]) or "none"}
+        | {f"size_{name}": size for name, size in row["design"].items()}
+        for row in rows
+    ]
+    return saving.to_csv(pd.DataFrame(lines))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -58,7 +76,19 @@ class Result(ResultData):
 
     def save(self, folder: str | Path) -> None:
         """Write report.html, result.json, hourly.csv and cash_flows.csv in `folder`, or none."""
-        saving.save_result(self, self.to_dict(), Path(folder))
+        from mgjax.report.pages import result_page
+
+        contents = {
+            "hourly.csv": self.hourly.to_csv(lineterminator="\n"),
+            "cash_flows.csv": self.cash_flows.to_csv(lineterminator="\n"),
+            "report.html": result_page(self),
+            "result.json": saving.to_json(self.to_dict()) + "\n",
+        }
+        if self.years is not None:
+            contents = {"years.csv": self.years.to_csv(lineterminator="\n")} | contents
+        if self.alternatives:
+            contents = {"alternatives.csv": _alternatives_csv(self.alternatives)} | contents
+        saving.write_all(Path(folder), contents, outdated=("years.csv", "alternatives.csv"))
 
     def __repr__(self) -> str:
         sizes = [f"{name!r}: {size:.6g}" for name, size in self.design.items()]
@@ -89,7 +119,18 @@ class Comparison(ComparisonData):
 
     def save(self, folder: str | Path) -> None:
         """Write report.html, comparison.json and a CSV file for each table, or none of them."""
-        saving.save_comparison(self, self.to_dict(), Path(folder))
+        from mgjax.report.pages import comparison_page
+
+        tables, units = self.provenance["study"], self.provenance.get("units", {})
+        labels = Labels(tables, units, {}, key_labels(tables, units))
+        contents = {
+            "summary.csv": saving.to_csv(self.summary.reset_index()),
+            "runs.csv": saving.to_csv(self.runs),
+            "convergence.csv": saving.to_csv(self.convergence),
+            "report.html": comparison_page(self, labels),
+            "comparison.json": saving.to_json(self.to_dict()) + "\n",
+        }
+        saving.write_all(Path(folder), contents)
 
     def __repr__(self) -> str:
         return f"Comparison({', '.join(self.summary.index)})"

@@ -3,8 +3,6 @@
 A lock lets one save at a time into a folder, among threads and among processes. The system frees it
 if its holder dies. Its file exists only while it is held, so that a folder of results holds nothing
 else. The filelock package would leave that file behind.
-
-The report's pages are imported late, as few callers need them.
 """
 
 import errno
@@ -22,11 +20,7 @@ from typing import Any
 
 import pandas as pd
 
-from mgjax.report.data import ComparisonData, ResultData
-from mgjax.report.labels import Labels
-from mgjax.results.display import labels_of_points
 from mgjax.runtime import hosts
-from mgjax.study.schema.labels import key_labels
 
 LOCK = ".saving"
 _READINGS = 20
@@ -72,14 +66,6 @@ else:
                 path.unlink()
 
         return release
-
-
-def _wait_for_saves(folder: Path) -> None:
-    """Let any save that is moving its files into `folder` finish."""
-    if (folder / LOCK).exists():
-        with suppress(OSError):  # a reader may have no right to write there
-            release = lock_folder(folder)
-            release()
 
 
 @contextmanager
@@ -175,7 +161,10 @@ def read_all(folder: Path, names: Sequence[str]) -> list[bytes]:
         return [(x.st_ino, x.st_mtime_ns) for x in (os.stat(folder / name) for name in names)]
 
     for attempt in reversed(range(_READINGS)):
-        _wait_for_saves(folder)
+        if (folder / LOCK).exists():  # let a save that is moving its files in finish
+            with suppress(OSError):  # a reader may have no right to write there
+                release = lock_folder(folder)
+                release()
         try:
             before, contents = identities(), [(folder / name).read_bytes() for name in names]
             if identities() == before:
@@ -207,58 +196,3 @@ def to_csv(table: pd.DataFrame) -> str:
     words = table.select_dtypes(exclude=["number", "bool"])
     safe = table.assign(**words.map(_as_text)).rename(columns=_as_text)
     return safe.to_csv(index=False, lineterminator="\n")
-
-
-def _alternatives_csv(rows: list[dict[str, Any]]) -> str:
-    """A line for each row, with a `size_NAME` column for each size, as a sweep has."""
-    lines = [
-        {key: value for key, value in row.items() if key != "design"}
-        | {"technologies": " + ".join(row["technologies"]) or "none"}
-        | {f"size_{name}": size for name, size in row["design"].items()}
-        for row in rows
-    ]
-    return to_csv(pd.DataFrame(lines))
-
-
-def save_result(result: ResultData, plain: dict[str, Any], folder: Path) -> None:
-    """Write a result's files in `folder`, with `plain` as the contents of result.json."""
-    from mgjax.report.pages import result_page
-
-    contents = {
-        "hourly.csv": result.hourly.to_csv(lineterminator="\n"),
-        "cash_flows.csv": result.cash_flows.to_csv(lineterminator="\n"),
-        "report.html": result_page(result),
-        "result.json": to_json(plain) + "\n",
-    }
-    if result.years is not None:
-        contents = {"years.csv": result.years.to_csv(lineterminator="\n")} | contents
-    if result.alternatives:
-        contents = {"alternatives.csv": _alternatives_csv(result.alternatives)} | contents
-    write_all(folder, contents, outdated=("years.csv", "alternatives.csv"))
-
-
-def save_comparison(comparison: ComparisonData, plain: dict[str, Any], folder: Path) -> None:
-    """Write a comparison's files in `folder`, with `plain` as the contents of comparison.json."""
-    from mgjax.report.pages import comparison_page
-
-    tables, units = comparison.provenance["study"], comparison.provenance.get("units", {})
-    contents = {
-        "summary.csv": to_csv(comparison.summary.reset_index()),
-        "runs.csv": to_csv(comparison.runs),
-        "convergence.csv": to_csv(comparison.convergence),
-        "report.html": comparison_page(
-            comparison, Labels(tables, units, {}, key_labels(tables, units))
-        ),
-        "comparison.json": to_json(plain) + "\n",
-    }
-    write_all(folder, contents)
-
-
-def save_points(
-    table: pd.DataFrame, folder: Path, file: str, name: str, provenance: dict[str, Any]
-) -> None:
-    """Write a sweep or a front of the study `name` in `folder`, as `file` and a report."""
-    from mgjax.report.pages import points_page
-
-    page = points_page(table, file, name, provenance, labels_of_points(table, provenance["study"]))
-    write_all(folder, {"report.html": page, file: to_csv(table)})

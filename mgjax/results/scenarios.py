@@ -29,6 +29,12 @@ def quantile(values: Any, weights: Sequence[float], level: float) -> float:
     return float(np.quantile(values, forgiving, weights=np.array(weights), method="inverted_cdf"))
 
 
+def cvar(costs: Sequence[float], weights: Sequence[float], level: float) -> float:
+    """Return the conditional value at risk of `costs`, in float64."""
+    with jax.enable_x64(True):
+        return float(economics.cvar(np.array(costs), np.array(weights), level))
+
+
 def spread(values: Sequence[float | None], weights: Sequence[float]) -> dict[str, float] | None:
     """The mean, and the percentiles both of the scenarios themselves and of a fitted normal."""
     if None in values:
@@ -116,9 +122,7 @@ def add_scenario_summary(study: Study, top: Result, results: Sequence[Result]) -
             x: spread([row[table][x] for row in rows], weights) for x in rows[0][table]
         }
     if keys.objective == "cvar":
-        costs, chances = np.array([one.npc for one in results]), np.array(weights)
-        with jax.enable_x64(True):
-            summary["npc"]["cvar"] = float(economics.cvar(costs, chances, keys.cvar_level))
+        summary["npc"]["cvar"] = cvar([one.npc for one in results], weights, keys.cvar_level)
     facts: dict[str, Any] = {"method": keys.method, "objective": keys.objective}
     facts["series"] = list(study.uncertain_years.names)
     facts |= study.scenario_set.facts | (top.uncertainty or {})

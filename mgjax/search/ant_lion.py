@@ -9,7 +9,7 @@ from jax.tree_util import register_dataclass
 from jaxtyping import Float, Int, PRNGKeyArray
 
 from mgjax.optimiser_settings import AntLionSettings
-from mgjax.search.interface import Count, Pool, Positions, Score, roulette
+from mgjax.search.interface import Count, KeepsPool, Pool, Positions, Score, roulette
 
 
 def walk(
@@ -46,7 +46,7 @@ def narrowing(iteration: Count, total: int) -> Float[Array, ""]:
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class AntLion(AntLionSettings):
+class AntLion(AntLionSettings, KeepsPool):
     """The ant lion optimiser (Mirjalili, 2015). It has no settings.
 
     Each ant takes the mean of two random walks: round a lion picked by rank, and round the best
@@ -54,9 +54,6 @@ class AntLion(AntLionSettings):
     reaches from its lion to one side, the same in every variable. A walk has a step for each
     iteration, so the work grows with their square.
     """
-
-    def init(self, positions: Positions) -> Pool:
-        return Pool.unscored(positions)
 
     def update(
         self,

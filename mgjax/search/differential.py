@@ -8,12 +8,12 @@ from jax.tree_util import register_dataclass
 from jaxtyping import PRNGKeyArray
 
 from mgjax.optimiser_settings import DifferentialEvolutionSettings
-from mgjax.search.interface import Count, Pool, Positions, Score, random_variable_mask
+from mgjax.search.interface import Count, KeepsPool, Pool, Positions, Score, random_variable_mask
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class DifferentialEvolution(DifferentialEvolutionSettings):
+class DifferentialEvolution(DifferentialEvolutionSettings, KeepsPool):
     """Differential evolution, DE/rand/1/bin (Storn and Price, 1997).
 
     A trial made from three other members replaces each member, unless it is worse. One shuffle
@@ -23,9 +23,6 @@ class DifferentialEvolution(DifferentialEvolutionSettings):
         weight: F, the factor on the difference between two members.
         crossover_probability: CR, the chance that each variable comes from the mutant.
     """
-
-    def init(self, positions: Positions) -> Pool:
-        return Pool.unscored(positions)
 
     def update(
         self,

@@ -7,7 +7,7 @@ the same compiled objective. JAX queues the calls, and Python waits for them onl
 import logging
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -17,6 +17,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float, Int, UInt32
+from numpy.typing import NDArray
 
 from mgjax import optimiser_settings
 from mgjax.errors import InputError, Problem, bad_input
@@ -38,7 +39,6 @@ from mgjax.search.interface import (
     first_state,
 )
 from mgjax.search.moth_flame import LevyMothFlame
-from mgjax.search.score_cache import CachedObjective
 
 T = TypeVar("T")
 _ByRun: TypeAlias = Float[np.ndarray, " runs"]
@@ -46,6 +46,7 @@ _ByRun: TypeAlias = Float[np.ndarray, " runs"]
 # The loop waits for its answers this often, for the progress bar and for Ctrl-C.
 _ITERATIONS_PER_WAIT = 10
 _MOST_POINTS = 20_000_000  # in all the runs' populations, and likewise in their histories
+_MOST_KEPT = 2_000_000  # cached scores, at about 200 bytes each
 _MEND_NAN = "Check its settings, and its update for a division by zero or the root of a negative."
 
 
@@ -177,6 +178,38 @@ def _stack_tasks(
     counts = np.array(seeds, np.uint32), np.array(limits, np.int32)
     tasks = map(_Task, optimisers, spaces, *counts, excesses)
     return type(optimisers[0]), jax.tree.map(lambda *leaves: np.stack(leaves), *tasks)
+
+
+@dataclass
+class CachedObjective:
+    """An `objective` that is the same for all runs, with what it has given so far.
+
+    Searches that settle on whole units, or on the bounds, propose little that is new. Saving that
+    is worth a return to Python in each iteration only if the objective is slow, and skips NaN.
+    """
+
+    objective: Objective  # it gives costs and violations
+    devices: int  # each of which takes an equal part of the points, in order
+    known: dict[bytes, tuple[float, float]] = field(default_factory=dict)
+
+    def answer(self, compiled: Callable[[NDArray[Any]], Any], points: NDArray[Any]) -> Any:
+        """The costs and violations of `points`. The `compiled` objective is given the new ones."""
+        if len(self.known) > _MOST_KEPT:
+            self.known.clear()
+        rows = points.reshape(-1, points.shape[-1])
+        keys = [row.tobytes() for row in rows]
+        if new := {key: index for index, key in enumerate(keys) if key not in self.known}:
+            # They are dealt to the devices in turn, so that all have as much to skip.
+            part = -(-len(rows) // self.devices)
+            places = np.argsort(np.arange(len(rows)) % part, kind="stable")[: len(new)]
+            asked = np.full_like(rows, np.nan)
+            asked[places] = rows[list(new.values())]
+            costs, violations = (np.ravel(x)[places] for x in compiled(asked.reshape(points.shape)))
+            self.known.update(
+                zip(new, zip(costs.tolist(), violations.tolist(), strict=True), strict=True)
+            )
+        found = np.array([self.known[key] for key in keys], points.dtype)
+        return tuple(found.T.reshape(2, *points.shape[:-1]))
 
 
 def _compile_objective(objective: Objective | CachedObjective, options: Options) -> Objective:

@@ -7,7 +7,7 @@ from jax.tree_util import register_dataclass
 from jaxtyping import PRNGKeyArray
 
 from mgjax.optimiser_settings import GeneticSettings
-from mgjax.search.interface import Count, Pool, Positions, Score, roulette
+from mgjax.search.interface import Count, KeepsPool, Pool, Positions, Score, roulette
 
 
 class Breeding(GeneticSettings):
@@ -27,7 +27,7 @@ class Breeding(GeneticSettings):
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class Genetic(Breeding):
+class Genetic(Breeding, KeepsPool):
     """A real-coded genetic algorithm (after Goldberg and Holland, 1988).
 
     Parents are picked by roulette on rank, and each couple has one child. The best of the parents
@@ -39,9 +39,6 @@ class Genetic(Breeding):
         mutation_rate: The chance that each of its genes then does. If none is drawn, one does.
         mutation_size: A mutation's standard deviation, as a share of the range.
     """
-
-    def init(self, positions: Positions) -> Pool:
-        return Pool.unscored(positions)
 
     def update(
         self,

@@ -8,12 +8,12 @@ from jax.tree_util import register_dataclass
 from jaxtyping import PRNGKeyArray
 
 from mgjax.optimiser_settings import HarmonySearchSettings
-from mgjax.search.interface import Count, Pool, Positions, Score
+from mgjax.search.interface import Count, KeepsPool, Pool, Positions, Score
 
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class HarmonySearch(HarmonySearchSettings):
+class HarmonySearch(HarmonySearchSettings, KeepsPool):
     """Harmony search (Geem, Kim and Loganathan, 2001).
 
     Each variable is copied from a point in memory, and perhaps adjusted, or else is random. The
@@ -24,9 +24,6 @@ class HarmonySearch(HarmonySearchSettings):
         pitch_rate: The chance that it is then adjusted.
         bandwidth: The largest adjustment, as a share of the range.
     """
-
-    def init(self, positions: Positions) -> Pool:
-        return Pool.unscored(positions)
 
     def update(
         self,

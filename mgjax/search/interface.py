@@ -217,6 +217,13 @@ class Pool(NamedTuple):
         return Pool(jnp.where(where[:, None], other.positions, self.positions), score)
 
 
+class KeepsPool:
+    """A base for an optimiser whose whole state is a pool as large as its population."""
+
+    def init(self, positions: Positions) -> Pool:
+        return Pool.unscored(positions)
+
+
 def random_variable_mask(key: PRNGKeyArray, like: Positions) -> Bool[Array, "population variables"]:
     """A mask in the shape of `like` that marks one random variable in each row."""
     rows, variables = like.shape

@@ -16,7 +16,7 @@ from mgjax.optimiser_settings import (
     MixedDiscreteMothFlameSettings,
     MothFlameSettings,
 )
-from mgjax.search.interface import Count, Lattice, Pool, Positions, Score
+from mgjax.search.interface import Count, KeepsPool, Lattice, Pool, Positions, Score
 
 
 def flame_count(population: int, iteration: ArrayLike, total: int) -> Count:
@@ -26,7 +26,7 @@ def flame_count(population: int, iteration: ArrayLike, total: int) -> Count:
 
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class MothFlame(MothFlameSettings):
+class MothFlame(MothFlameSettings, KeepsPool):
     """Moth-flame optimisation (Mirjalili, 2015; Totarabank, equations 28-30).
 
     Each moth flies a logarithmic spiral round a flame, which is one of the best points so far.
@@ -36,9 +36,6 @@ class MothFlame(MothFlameSettings):
     Attributes:
         spiral: b, the spiral's shape.
     """
-
-    def init(self, positions: Positions) -> Pool:
-        return Pool.unscored(positions)
 
     def update(
         self,

@@ -1,19 +1,18 @@
 """How a study shows in a notebook."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from mgjax.components.base import Component
 from mgjax.report.notebook import paragraph, section, table
-from mgjax.study.schema.settings import Settings
+from mgjax.report.words import figure
 
-_Bounds = Mapping[str, tuple[float, float]]
+if TYPE_CHECKING:
+    from mgjax.study.study import Study
 
 
-def _sizes(components: Mapping[str, Component], bounds: _Bounds) -> Iterator[list[str]]:
-    ranges = {x: f"searched from {low:,.6g} to {high:,.6g}" for x, (low, high) in bounds.items()}
-    for name, part in components.items():
+def _sizes(study: "Study") -> Iterator[list[str]]:
+    ranges = {x: f"searched from {a:,.6g} to {b:,.6g}" for x, (a, b) in study.bounds.items()}
+    for name, part in study.components.items():
         if name in ranges or isinstance(part.size, int | float):
             size = f"{ranges.pop(name, '') or format(part.size, ',.6g')} {part.unit}"
         elif part.follows or getattr(part, "follow_peak", False):
@@ -24,34 +23,20 @@ def _sizes(components: Mapping[str, Component], bounds: _Bounds) -> Iterator[lis
     yield from ([name, "", searched] for name, searched in ranges.items())
 
 
-def of_study(
-    title: str,
-    settings: Settings,
-    components: Mapping[str, Component],
-    bounds: _Bounds,
-    hourly: pd.DataFrame,
-    own_limits: Mapping[str, float],
-    notes: Sequence[str],
-) -> str:
-    """Its components, series and limits."""
-    project = settings.project
+def study_html(study: "Study") -> str:
+    """Show a study's components, series and limits."""
+    project, strategy = study.settings.project, study.settings.dispatch.strategy
     series = (
-        [
-            str(name),
-            *(
-                f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.4g}"
-                for x in (one.min(), one.mean(), one.max())
-            ),
-        ]
-        for name, one in hourly.items()
+        [str(name), *map(figure, (one.min(), one.mean(), one.max()))]
+        for name, one in study.series.items()
     )
-    limits = ", ".join(f"{key} = {limit:g}" for key, limit in own_limits.items())
+    limits = ", ".join(f"{key} = {limit:g}" for key, limit in study.limits.items())
     parts = [
         paragraph(
             f"{project.years} years at a real discount rate of {100 * project.discount_rate:.4g}%, "
-            f"with {settings.dispatch.strategy} dispatch. Limits: {limits or 'none'}."
+            f"with {strategy} dispatch. Limits: {limits or 'none'}."
         ),
-        table(["component", "type", "size"], _sizes(components, bounds), left=3),
+        table(["component", "type", "size"], _sizes(study), left=3),
         table(["hourly series", "lowest", "mean", "highest"], series),
     ]
-    return section(title, parts, notes)
+    return section(study.name, parts, study.notes)

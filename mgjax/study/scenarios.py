@@ -294,12 +294,6 @@ def _clip_negatives(drawn: Stacks, history: Stacks) -> Stacks:
     return {name: x.clip(0) if history[name].min() >= 0 else x for name, x in drawn.items()}
 
 
-def _sample(
-    fits: dict[str, uncertainty.Fit], history: Stacks, random: np.random.Generator, count: int
-) -> Stacks:
-    return _clip_negatives({name: one.sample(random, count) for name, one in fits.items()}, history)
-
-
 def _cluster(
     record: UncertainYears, names: list[str], stacks: Stacks, count: int
 ) -> DrawnScenarios:
@@ -383,7 +377,9 @@ def _draw(record: UncertainYears) -> DrawnScenarios:
         return _discretise(record, stacks)
     if keys.method == "monte-carlo":
         names = [f"sample {n + 1}" for n in range(keys.drawn or 0)]
-        stacks = _to_hours(record, _sample(_fit_series(record, stacks), stacks, random, len(names)))
+        fits = _fit_series(record, stacks)
+        drawn = {name: one.sample(random, len(names)) for name, one in fits.items()}
+        stacks = _to_hours(record, _clip_negatives(drawn, stacks))
         return _cluster(record, names, stacks, keys.scenarios or 5)
     wanted = keys.samples or keys.scenarios or 0
     more = list(_bootstrap(record, stacks, random, wanted - len(names)))
@@ -392,18 +388,10 @@ def _draw(record: UncertainYears) -> DrawnScenarios:
     return _cluster(record, names, stacks, keys.scenarios or len(names))
 
 
-def _each_year(record: UncertainYears, withheld: bool = False) -> Iterator[dict[str, Values]]:
-    """The real years that are used, or else those that are withheld."""
-    for year in record.years(withheld).values():
-        yield {name: one.values for name, one in year.items()}
-
-
-def check_years(record: UncertainYears) -> tuple[str, Iterator[dict[str, Values]]]:
-    """What a design is checked on, and those years one by one. None was designed for."""
-    if record.keys.withhold:
-        return "withheld years", _each_year(record, withheld=True)
+def check_years(record: UncertainYears) -> Iterator[dict[str, Values]]:
+    """Bootstrap the years that a design is checked on, one by one. None was designed for."""
     random, (_, stacks) = _random(record, _CHECK), _stack_years(record)
-    return "bootstrapped years", _bootstrap(record, stacks, random, record.keys.check)
+    return _bootstrap(record, stacks, random, record.keys.check)
 
 
 def draw_scenarios(record: UncertainYears) -> DrawnScenarios:

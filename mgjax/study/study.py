@@ -230,9 +230,9 @@ class Study:
     def unseen_years(self) -> tuple[str, Iterator["Study"]]:
         """What kind of years a design is checked on, and those years."""
         assert self.uncertain_years is not None
-        kind, blends = check_years(self.uncertain_years)
         withheld = self._unaligned_years(self.uncertain_years, withheld=True).values()
-        years = withheld or map(self._blended, blends)
+        kind = "withheld years" if withheld else "bootstrapped years"
+        years = withheld or map(self._blended, check_years(self.uncertain_years))
         return kind, (self._in_year(kind, year, in_full=True) for year in years)
 
     @property
@@ -349,15 +349,7 @@ class Study:
         return f"Study({self.name!r}, variables={self.variables})"
 
     def _repr_html_(self) -> str:
-        return notebook.of_study(
-            self.name,
-            self.settings,
-            self.components,
-            self.bounds,
-            self.series,
-            self.limits,
-            self.notes,
-        )
+        return notebook.study_html(self)
 
 
 def _bears_on_files(key: str) -> bool:

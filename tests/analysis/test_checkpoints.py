@@ -54,7 +54,8 @@ def as_release_1(line):
 
 @pytest.fixture(autouse=True)
 def no_report(monkeypatch):
-    monkeypatch.setattr(sweep_points, "save_points", lambda *given: None)
+    monkeypatch.setattr("mgjax.report.pages.points_page", lambda *given: "")
+    monkeypatch.setattr(sweep_points, "write_all", lambda *given: None)
 
 
 @pytest.mark.parametrize("age", [dict, as_release_1])

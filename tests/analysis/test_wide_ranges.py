@@ -9,8 +9,7 @@ import mgjax
 from mgjax import catalogue
 from mgjax.analysis.baseline_sizing import baseline_sizes
 from mgjax.analysis.optimising import polish
-from mgjax.analysis.optimising.runs import Run, search_all
-from mgjax.analysis.optimising.widths import search_scale
+from mgjax.analysis.optimising.runs import Run, search_all, search_scale
 from mgjax.search import Space, minimise_each
 
 pytestmark = pytest.mark.extra_simulations(False)

@@ -24,7 +24,7 @@ from mgjax.search import (
 )
 from mgjax.search.interface import Lattice
 from mgjax.search.moth_flame import flame_count, mantegna_sigma
-from mgjax.study.schema.search import Search
+from mgjax.study.schema.settings import Search
 
 CENTRE = np.array([1.3, -2.7, 0.4, 3.1, -0.9])
 BOX = Space(np.full(5, -5.0), 5.0)

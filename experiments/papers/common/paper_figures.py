@@ -2,16 +2,34 @@
 
 import calendar
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import mgjax
 from mgjax.report.charts import colours
-from mgjax.report.figures import SMALL, add_legend, figure_with_axes, label_value_axis, set_heading
+from mgjax.report.figures import SMALL, add_legend, blank_figure, set_heading, style_axes
 
 _MONTHS = list(calendar.month_abbr)[1:]
+
+
+def figure_with_axes(
+    height: float, rows: int = 1, columns: int = 1, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as a page, and its axes row by row."""
+    figure = blank_figure(height)
+    return figure, list(
+        map(style_axes, figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    )
+
+
+def label_value_axis(axes: Axes, label: str, along: Any = "y") -> None:
+    """Name the axis that carries the quantity, and rule it."""
+    (axes.set_ylabel if along == "y" else axes.set_xlabel)(label)
+    axes.grid(axis=along, color=colours.PALE, linewidth=0.5)
 
 
 def mean_days(series: Mapping[str, pd.Series], one_scale: bool = False) -> Figure:

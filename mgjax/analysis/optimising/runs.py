@@ -24,19 +24,18 @@ from mgjax.analysis.optimising.polish import (
     Steps,
     descend_gradient,
 )
-from mgjax.analysis.optimising.widths import likely_widths, search_scale
 from mgjax.engine import batch, packing
 from mgjax.engine.batch import score_exactly
 from mgjax.engine.growth import skips_years
+from mgjax.engine.model import model_of
 from mgjax.errors import InputError, bad_input
 from mgjax.results.one_year import one_year
 from mgjax.runtime import rehearsal
-from mgjax.search.driver import put_on_same_devices
+from mgjax.search.driver import CachedObjective, put_on_same_devices
 from mgjax.search.exhaustive import grid_shape
 from mgjax.search.interface import Objective
-from mgjax.search.score_cache import CachedObjective
 from mgjax.study.loading.study_file import dotted
-from mgjax.study.schema.search import Search
+from mgjax.study.schema.settings import Search
 from mgjax.study.schema.strategies import Optimal
 from mgjax.study.study import Study
 
@@ -46,6 +45,39 @@ Progress = Callable[[int, float, float], None]
 _MOST_FINISHERS = 32  # at a time, as each remembers some megabytes of designs
 _GRADIENT_STEPS = 60
 _SETTLING = 20  # a search has settled if its last iterations, this many, gained under 0.1%
+_PEAKS = 5  # times the peak demand covers the likely kW of a source, or the kg of a tank
+_HOURS = 5  # of that power covers the likely kWh of a store
+_FEWEST_UNITS = 10
+_FAR = 10  # a range is far too wide if it is over this many times its likely width
+_KWH_PER_KG = 50  # about what an electrolyser draws for its hydrogen
+
+
+def _peak_demand(study: Study) -> float:
+    """The kW of the load, the EVs and the hydrogen station at their peaks, and at least 1."""
+    inputs = model_of(study).inputs
+    demands = [(inputs.load, 1), (inputs.ev_load, 1)]
+    demands += [(own.get("hydrogen_load"), _KWH_PER_KG) for own in inputs.components.values()]
+    return max(sum(kw * float(np.max(np.abs(x))) for x, kw in demands if x is not None), 1)
+
+
+def likely_widths(study: Study, space: search.Space) -> Designs:
+    """How far above the bottom of its range each variable's best value is likely to lie.
+
+    That is the whole range, unless it is far wider than the demand calls for. It sets only where
+    a search looks first and how it steps: every value in the range can still be found.
+
+    People give ranges such as 1e9 kWh to mean "no limit". Steps that were shares of those would
+    pass over every sensible size.
+    """
+    stores = [x for x, owner in study.size_owners.items() if study.components[owner].unit == "kWh"]
+    widths = _PEAKS * _peak_demand(study) * np.where(np.isin(study.variables, stores), _HOURS, 1)
+    widths = np.maximum(widths, np.maximum(_FEWEST_UNITS * space.step, space.lower))
+    return np.minimum(widths, space.upper - space.lower)
+
+
+def search_scale(widths: Designs, space: search.Space) -> Designs:
+    """The `scale` for `minimise_each`. An ordinary range is covered evenly, as in the papers."""
+    return np.where(space.upper - space.lower > _FAR * widths, widths, np.inf)
 
 
 class Neighbour(NamedTuple):
@@ -205,29 +237,32 @@ def search_all(
         )
 
 
-def _run_in_lockstep(
-    runs: Sequence[Run], tasks: Sequence[Steps[T]], dtype: str = "float32"
+def drive_tasks(
+    tasks: Sequence[Steps[T]], scenarios: packing.Scenarios, shape: tuple[int, ...], dtype: str
 ) -> list[T]:
-    """Drive each run's task, scoring a round of all of them in one compiled call."""
-    shape = len(runs), runs[0].settings.population, len(runs[0].study.variables)
+    """Run the tasks to their ends, scoring a round of all of them, of this `shape`, in one call."""
     answers: dict[int, T] = {}
-    scores: Any = [None] * len(runs)
+    scores: Any = [None] * len(tasks)
+    while True:
+        asked = np.full(shape, np.nan, dtype)
+        for index, task in enumerate(tasks):
+            if index not in answers:
+                try:
+                    asked[index] = task.send(scores[index])
+                except StopIteration as end:
+                    answers[index] = end.value
+        if len(answers) == len(tasks):
+            return [answers[index] for index in range(len(tasks))]
+        placed = put_on_same_devices(asked, scenarios)
+        scores = np.stack(runtime.jit_tuned(batch.score_runs)(placed, scenarios), -1, dtype=float)
+
+
+def _run_in_lockstep(
+    runs: Sequence[Run], tasks: Iterable[Steps[T]], dtype: str = "float32"
+) -> list[T]:
+    shape = len(runs), runs[0].settings.population, len(runs[0].study.variables)
     with jax.enable_x64(dtype == "float64"):
-        scenarios = _place_scenarios(runs, dtype, shape[1])
-        while True:
-            asked = np.full(shape, np.nan, dtype)
-            for index, task in enumerate(tasks):
-                if index not in answers:
-                    try:
-                        asked[index] = task.send(scores[index])
-                    except StopIteration as end:
-                        answers[index] = end.value
-            if len(answers) == len(tasks):
-                return [answers[index] for index in range(len(tasks))]
-            scores = runtime.jit_tuned(batch.score_runs)(
-                put_on_same_devices(asked, scenarios), scenarios
-            )
-            scores = np.stack(scores, -1, dtype=float)
+        return drive_tasks(list(tasks), _place_scenarios(runs, dtype, shape[1]), shape, dtype)
 
 
 def _follows_gradient(run: Run, outcome: search.Outcome) -> bool:
@@ -281,28 +316,24 @@ def _finish(
     bests = [path[-1] for path in paths]
     if runs[0].settings.polish:
         proposals = _gradient_proposals(runs, bests, list(map(_follows_gradient, runs, outcomes)))
-        bests = _run_in_lockstep(runs, list(map(Finisher.polish, finishers, bests, proposals)))
+        bests = _run_in_lockstep(runs, map(Finisher.polish, finishers, bests, proposals))
         if not runs[0].reseeded and (len(runs) > 1 or runs[0].neighbours):
             # Points that differ in their seed, say, are there to show what each finds by itself.
             near = [*map(Neighbour, (run.settings for run in runs), bests), *runs[0].neighbours]
             others = [np.array([x.design for x in near if x.settings == y.settings]) for y in runs]
-            bests = _run_in_lockstep(runs, list(map(Finisher.learn_from, finishers, bests, others)))
+            bests = _run_in_lockstep(runs, map(Finisher.learn_from, finishers, bests, others))
         if refines:
             earlier, finishers = finishers, finishers_with(FINE)
             for new, old in zip(finishers, earlier, strict=True):
                 new.tried = old.tried
-            bests, dtype = (
-                _run_in_lockstep(runs, list(map(Finisher.refine, finishers, bests)), "float64"),
-                "float64",
-            )
+            dtype = "float64"
+            bests = _run_in_lockstep(runs, map(Finisher.refine, finishers, bests), dtype)
     if any(skips := [skips_years(run.study, run.year_step) for run in runs]):
         # Each design is checked in the project years that its search skipped, and mended.
         runs = [x._replace(settings=x.settings.model_copy(update={"year_step": 1})) for x in runs]
-        bests = _run_in_lockstep(runs, list(map(Finisher.recheck, finishers, bests, skips)))
+        bests = _run_in_lockstep(runs, map(Finisher.recheck, finishers, bests, skips))
     exact = [partial(score_exactly, run.study) for run in runs[:wanted]]
-    confirmed = _run_in_lockstep(
-        runs, list(map(Finisher.confirm, finishers, bests, paths, exact)), dtype
-    )
+    confirmed = _run_in_lockstep(runs, map(Finisher.confirm, finishers, bests, paths, exact), dtype)
     each = zip(runs, confirmed, outcomes, finishers, paths, strict=False)
     for run, (best, (npc, violation)), outcome, finisher, path in each:
         if run.optimiser is None and (outcome.violations[-1], outcome.costs[-1]) < (violation, npc):

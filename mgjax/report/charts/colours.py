@@ -4,7 +4,7 @@ import re
 
 # Okabe and Ito's colours, and some of Paul Tol's, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
-SKY, RED, YELLOW, INDIGO = "#56B4E9", "#D55E00", "#F0E442", "#332288"
+SKY, RED, INDIGO = "#56B4E9", "#D55E00", "#332288"
 WINE, OLIVE, SAND, TEAL = "#882255", "#999933", "#DDCC77", "#44AA99"
 INK, GREY, PALE = "#222B33", "#77818A", "#D5D9DD"
 CYCLE = (BLUE, ORANGE, GREEN, PINK, SKY, INDIGO, OLIVE, WINE)

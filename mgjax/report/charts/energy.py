@@ -58,12 +58,6 @@ def _nonzero_layers(layers: list[Layer]) -> list[Layer]:
     return [layer for layer in layers if layer.power.max() > 1e-6]
 
 
-def _renewable_power(result: ResultData) -> np.ndarray:
-    return sum(
-        (layer.power for layer in _layers(result, "renewable")), _hourly_sum(result, "embedded")
-    )
-
-
 def _sources(result: ResultData) -> list[Layer]:
     """List the sources of power, with shed and unmet load, so that they cover the demand."""
     return _nonzero_layers(
@@ -89,15 +83,6 @@ def _surpluses(result: ResultData) -> list[Layer]:
     return _nonzero_layers([*_layers(result, "use"), dumped])
 
 
-def _losses(result: ResultData) -> list[Layer]:
-    """What converters take between the sources and the uses."""
-    uses = sum(layer.power for layer in _demands(result) + _surpluses(result))
-    rest = sum((layer.power for layer in _sources(result)), _hourly_sum(result)) - uses
-    return _nonzero_layers(
-        [Layer("conversion losses", _tint(colours.OLIVE, 1), np.maximum(rest, 0))]
-    )
-
-
 def _date(day: int) -> str:
     month = np.searchsorted(_FIRST_DAYS, day, side="right") - 1
     return f"{day - _FIRST_DAYS[month] + 1} {MONTHS[month]}"
@@ -108,10 +93,12 @@ def _energy_unit(yearly_kwh: float) -> tuple[float, str]:
 
 
 def monthly_energy(result: ResultData) -> Chart:
-    above = _sources(result)
-    below = _demands(result) + _surpluses(result) + _losses(result)
+    above, below = _sources(result), _demands(result) + _surpluses(result)
     if not above:
         return _NO_FLOWS
+    # Converters take what lies between the sources and the uses.
+    lost = np.maximum(sum(x.power for x in above) - sum(x.power for x in below), 0)
+    below += _nonzero_layers([Layer("conversion losses", _tint(colours.OLIVE, 1), lost)])
     scale, unit = _energy_unit(sum(layer.power.sum() for layer in above))
     layers = (
         (label, colour, sign * scale * np.add.reduceat(np.maximum(power, 0), _FIRST_DAYS * 24))
@@ -143,7 +130,9 @@ def _extreme_weeks(result: ResultData) -> tuple[int, int]:
     def weekly(power: np.ndarray) -> np.ndarray:
         return sliding_window_view(power, _WEEK)[::24].sum(1).round(6)
 
-    lacking = weekly(_hourly_sum(result, "load", "ev_load") - _renewable_power(result))
+    renewables = (layer.power for layer in _layers(result, "renewable"))
+    renewable = sum(renewables, _hourly_sum(result, "embedded"))
+    lacking = weekly(_hourly_sum(result, "load", "ev_load") - renewable)
     unmet = weekly(_hourly_sum(result, "unmet", "ev_unmet"))
     gaps = sliding_window_view(_meter_gaps(_hourly_sum(result, "load")), 7).sum(1)
     return int(np.lexsort((lacking, unmet))[-1]), int(np.lexsort((lacking, unmet, gaps))[0])

@@ -1,21 +1,26 @@
 """Checking a study's tables one by one, and then against each other."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
 from mgjax.components import TYPES
-from mgjax.components.base import Component
-from mgjax.components.purchase_keys import Range
+from mgjax.components.base import Component, Context
+from mgjax.components.purchase_keys import Range, addition_name
 from mgjax.errors import Problem, suggest
 from mgjax.schema import Table, quote_value, validate
 from mgjax.study.loading.study_file import Tables
-from mgjax.study.schema.clashes import clashes
+from mgjax.study.schema.market import MARKET
 from mgjax.study.schema.measures import MEASURES, Measure
 from mgjax.study.schema.settings import Settings
 from mgjax.study.schema.sources import Source
 from mgjax.study.schema.spec import SearchedKey, Spec
-from mgjax.study.schema.strategies import STRATEGIES, Strategy
+from mgjax.study.schema.strategies import STRATEGIES, Filter, Strategy
 from mgjax.study.schema.synthesis import KINDS
+
+T = TypeVar("T", bound=Table)
+Declared = Mapping[str, Component | None]  # `None` stands for a table that could not be read
+
+_MOST_GROWTH = 1e4
 
 
 def _keys_given_as_ranges(kind: type[Component], keys: Mapping[str, Any]) -> list[str]:
@@ -54,9 +59,6 @@ def _parse_component(
             problems.append(Problem(f"{place}.{one.key}", "cannot be searched", mend))
         problems += [x._replace(message=f"with {one.key} at its min, {x.message}") for x in faults]
     return component, searched
-
-
-T = TypeVar("T", bound=Table)
 
 
 def _named_schema(
@@ -121,6 +123,154 @@ def _parse_measures(settings: Settings, problems: list[Problem]) -> dict[str, Me
     return found
 
 
+def _component_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
+    if not declared:
+        yield Problem("components", "there are none", "Add a table such as [components.pv].")
+    whole = None not in declared.values()  # a faulty table may be the one that seems to be missing
+    single = {kind.slot for kind in TYPES.values() if kind.only_one} - {None}
+    taken: dict[str | None, str] = {}
+    for name, part in spec.components.items():
+        place, first = f"components.{name}", taken.setdefault(part.slot, name)
+        if first != name and part.slot in single:
+            message = f'is a second {spec.components[first].type}, after "{first}"'
+            yield Problem(place, message, "A study can have one: merge them.")
+        if whole and part.requires and not spec.has(part.requires):
+            mend = f'Add a component with type = "{part.requires}".'
+            yield Problem(place, f"needs a {part.requires}", mend)
+        if name in spec.measures:  # their costs would stand under one name
+            yield Problem(place, "has the name of a measure", "Rename it.")
+        if name in spec.searched:
+            yield Problem(place, "has the name of a searched key", "Rename it.")
+        yield from part.clashes(Context(name, spec.components), declared)
+
+
+def _strategy_problems(spec: Spec) -> Iterator[Problem]:
+    places = [f"components.{key}" for key in spec.strategy.refusals(spec.components)]
+    if spec.settings.demand_response.market != "none" and not spec.strategy.runs_the_market:
+        places.append("demand_response.market")
+    batteries = [name for name, part in spec.components.items() if part.slot == "battery"]
+    for place in places:
+        message = f'cannot be treated by strategy = "{spec.settings.dispatch.strategy}"'
+        if place.endswith(".bus"):
+            yield Problem(place, f"beside AC renewables, {message}", 'Use "ac", or use "greedy".')
+        elif place.removeprefix("components.") in batteries[1:]:
+            yield Problem(
+                place, f"is a second battery, which {message}", 'Keep one, or use "greedy".'
+            )
+        else:
+            yield Problem(place, message, 'Remove it, or use "greedy".')
+
+
+def _scenario_and_mean_day_problems(spec: Spec) -> Iterator[Problem]:
+    """Yield the keys that cannot go with several scenarios, or with a year of mean days."""
+    years = spec.settings.uncertainty
+    for name, part in spec.components.items():
+        if getattr(part, "follow_peak", False) and years and years.objective != "per-scenario":
+            place = f"components.{name}.follow_peak"
+            mend = "Remove it, and give a size = { max = ... } to search."
+            yield Problem(place, "would give each scenario its own size", mend)
+    slow = spec.has("hydrogen_tank") or isinstance(spec.strategy, Filter)
+    reducing = {
+        "project.mean_days": spec.settings.project.mean_days,
+        "search.reduced_year": spec.settings.search.reduced_year,
+    }
+    for key in filter(reducing.get, reducing) if slow else ():
+        message = "has twelve days, which is too few for a hydrogen tank or the filter"
+        yield Problem(key, message, "Remove it.")
+    if all(reducing.values()):
+        yield Problem("search.reduced_year", "has no effect beside project.mean_days", "Remove it.")
+
+
+def _size_limit_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
+    for name, limit in (spec.settings.constraints.size_max or {}).items():
+        place = f"constraints.size_max.{name}.components"
+        for member in limit.weights:
+            if member not in declared:
+                yield Problem(place, f'there is no component "{member}"', suggest(member, declared))
+            elif (part := declared[member]) and part.size is None and not part.follows:
+                yield Problem(place, f'"{member}" has no size', "Give it one, or leave it out.")
+
+
+def _market_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
+    market = spec.settings.demand_response
+    if market.market == "none":
+        return
+    for table, names in (("components", declared), ("measures", spec.measures)):
+        if MARKET in names:
+            yield Problem(f"{table}.{MARKET}", "has the market's name", "Rename it.")
+    no_station = None not in declared.values() and not spec.has("hydrogen_station")
+    for name, group in (market.aggregators or {}).items():
+        if group.load == "hydrogen" and no_station:
+            place = f"demand_response.aggregators.{name}.load"
+            yield Problem(place, "needs a hydrogen_station", "Add one, or remove this aggregator.")
+
+
+def _baseline_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
+    baseline = spec.settings.finance.baseline
+    if spec.settings.finance.baseline_tariff and (baseline is None or not spec.has("grid")):
+        mend = "Add them, or remove it."
+        yield Problem("finance.baseline_tariff", "needs a baseline and a grid", mend)
+    if isinstance(baseline, dict):
+        for name in baseline:
+            place = f"finance.baseline.{name}"
+            if one := spec.searched.get(name):
+                if not one.min <= baseline[name] <= one.max:
+                    mend = f"Give a value from {one.min:g} to {one.max:g}, or widen its range."
+                    yield Problem(place, "is outside the range that is searched", mend)
+            elif name not in declared and not any(
+                name in y.sizes(x) for x, y in spec.components.items()
+            ):
+                yield Problem(
+                    place, "is not a component", suggest(name, [*declared, *spec.searched])
+                )
+            elif name in spec.components and spec.components[name].follows:
+                yield Problem(place, "follows another's size", "Remove it.")
+    elif baseline and None not in declared.values():
+        kind = {"grid": "grid", "diesel": "generator"}[baseline]
+        if not spec.has(kind):
+            message, mend = f'"{baseline}" needs a {kind} to price', "Add one; its size may be 0."
+            yield Problem("finance.baseline", message, mend)
+
+
+def _funding_problems(spec: Spec) -> Iterator[Problem]:
+    loan, years = spec.settings.finance.loan, spec.settings.project.years
+    if loan and loan.years > years:
+        message = f"{loan.years} is beyond project.years, {years}"
+        yield Problem("finance.loan.years", message, "Repay it within the project.")
+    for name, part in spec.components.items():
+        if part.production_incentive and part.slot not in ("renewables", "biomass"):
+            message = "is paid only to renewable sources and biomass"
+            yield Problem(f"components.{name}.production_incentive", message, "Remove it.")
+
+
+def _later_year_problems(spec: Spec, declared: Declared) -> Iterator[Problem]:
+    years = spec.settings.project.years
+    for name, part in spec.components.items():
+        for index, one in enumerate(part.additions or ()):
+            if one.after_years >= years:
+                place = f"components.{name}.additions[{index}].after_years"
+                message = f"{one.after_years} leaves none of project.years, {years}"
+                yield Problem(place, message, "Buy it sooner, or remove it.")
+            if (taken := addition_name(name, index)) in declared:
+                yield Problem(f"components.{taken}", "has the name of an addition", "Rename it.")
+    for name, source in spec.sources.items():
+        if (grown := (1 + (source.growth or 0)) ** (years - 1)) > _MOST_GROWTH:
+            message = f"multiplies the series by {grown:.3g} in project.years"
+            yield Problem(f"series.{name}.growth", message, "For 5% a year, write 0.05.")
+
+
+def _clashes(spec: Spec, declared: Declared) -> Iterator[Problem]:
+    """Yield every fault that involves two tables. `declared` has each component's table."""
+    yield from _strategy_problems(spec)
+    yield from _component_problems(spec, declared)
+    yield from _scenario_and_mean_day_problems(spec)
+    yield from _size_limit_problems(spec, declared)
+    yield from _market_problems(spec, declared)
+    yield from _baseline_problems(spec, declared)
+    yield from _funding_problems(spec)
+    yield from _later_year_problems(spec, declared)
+
+
 def parse(tables: Tables, problems: list[Problem]) -> Spec:
     """Check every table, adding all faults to `problems`."""
     settings = validate(Settings, tables, "", problems) or Settings()
@@ -141,5 +291,5 @@ def parse(tables: Tables, problems: list[Problem]) -> Spec:
         _parse_measures(settings, problems),
         {f"{one.component}.{one.key}": one for one in searched},
     )
-    problems.extend(clashes(spec, parts))
+    problems.extend(_clashes(spec, parts))
     return spec

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, Tag, model_validator
+from pydantic import ConfigDict, Field, Tag, create_model, model_validator
 
 from mgjax.components.base import TYPES
 from mgjax.components.purchase_keys import Depreciation
 from mgjax.errors import Problem, suggest
+from mgjax.optimiser_settings import TABLES
 from mgjax.schema import (
     LARGEST,
     LIST_OR_ONE,
@@ -27,7 +28,6 @@ from mgjax.schema import (
 from mgjax.series.zones import zone_problem
 from mgjax.study.schema.market import DemandResponse
 from mgjax.study.schema.measures import MEASURES
-from mgjax.study.schema.search import Search
 from mgjax.study.schema.sources import Names
 from mgjax.study.schema.strategies import STRATEGIES
 
@@ -298,6 +298,38 @@ class Resilience(Table):
     critical_load: Share = Key(1.0, "load served in an outage", "%")
     fuel_litres: Amount | None = Key(None, "fuel in store", "L")
     generators_first: bool = Key(True, "generators run before storage", omit=True)
+
+
+class Exhaustive(Table):
+    levels: Whole = Field(21, ge=2, le=10_000_000)
+
+
+class SearchKeys(Table):
+    """The keys of `[search]` other than the optimisers' tables, which have their own defaults."""
+
+    algorithm: Literal[*TABLES, "exhaustive"] = "levy-mfo"  # type: ignore[valid-type]
+    population: Whole = Field(100, ge=4, le=20_000)
+    iterations: Whole = Field(200, ge=1, le=50_000)
+    patience: Whole = Field(50, ge=1, le=10**9)
+    polish: bool = True
+    gradient_steps: Whole | None = Field(None, ge=0, le=10_000)
+    bound: bool = False
+    reduced_year: bool = False
+    year_step: Whole | None = Field(None, ge=1, le=200)
+    seed: Seed = 0
+
+
+_tables: dict[str, Any] = {
+    name.replace("-", "_"): (table, Field(table(), alias=name))
+    for name, table in (TABLES | {"exhaustive": Exhaustive}).items()
+}
+if TYPE_CHECKING:
+
+    class Search(SearchKeys):
+        exhaustive: Exhaustive = Exhaustive()
+
+else:
+    Search = create_model("Search", __base__=SearchKeys, __module__=__name__, **_tables)
 
 
 class Settings(Table):

@@ -234,11 +234,8 @@ class Shaped(Recipe):
         return synthetic.shaped_profile(self.random(name), mean, daily, self.monthly, *noise)
 
     def with_mean(self, name: str, mean: float) -> Mapping[str, Values]:
-        return {
-            name: self.meet_known_hours(
-                name, self.hourly_shape(name, mean) * self.monthly_factors(name)[STAMPS.month - 1]
-            )
-        }
+        values = self.hourly_shape(name, mean) * self.monthly_factors(name)[STAMPS.month - 1]
+        return {name: self.meet_known_hours(name, values)}
 
 
 @lru_cache(maxsize=2)  # the chain takes as long for one year as for all
