@@ -121,10 +121,15 @@ def share_out(
     hour's end, and the kW that they refused.
     """
     devices = _taking_part(now)
-    if len(devices) == 1 and isinstance(store := devices[0], LinearStore):
-        # The commonest plant needs no range, which is most of the work below.
-        stored, power = store.cycle(now.states[store.name]["stored"], wanted, now.hour)
-        return {store.name: {"stored": stored, "power": power}}, wanted - power
+    linear = [one for one in devices if isinstance(one, LinearStore)]
+    floors = any("battery_least" in now.hour.of(one) for one in linear[1:])
+    if len(linear) == len(devices) and not (set_points or floors):
+        # The commonest plants need no ranges, which take twice as long as the rest of the hour.
+        states = {}
+        for store in linear:
+            stored, power = store.cycle(now.states[store.name]["stored"], wanted, now.hour)
+            states[store.name], wanted = {"stored": stored, "power": power}, wanted - power
+        return states, wanted
 
     own, grouped = _ranges(now), dict[object, list[Dispatchable]]()
     for one in (one for one in devices if one.name in own):

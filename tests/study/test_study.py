@@ -92,7 +92,7 @@ def test_a_ghi_series_replaces_all_of_a_weather_files_sunshine():
         ),
         ({"hydro": {"size": 1, "flow": "sun"}}, ".hydro.head"),
         ({"battery": {"size": 1, "soc_min": 0.3, "soc_initial": 0.2}}, ".battery.soc_initial"),
-        ({"battery": {"size": 1}, "more": {"type": "battery", "size": 1}}, ".more"),
+        ({"inverter": {}, "more": {"type": "inverter"}}, ".more"),
         ({"grid": {"capital": 5}}, ".grid.size"),
         ({"ev_charger": {}}, ".ev_charger.load"),
         ({"ev_charger": {"fleet": {"cars": CARS}}}, ".ev_charger.window"),
