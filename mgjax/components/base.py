@@ -112,6 +112,7 @@ class Component(Registered):
 
     unit: ClassVar[str] = "kW"  # of its size
     slot: ClassVar[str | None] = None  # the kind of device that it is, if the dispatch sees one
+    device_class: ClassVar[Any] = None  # of its `device`, whose fields take its keys of those names
     only_one: ClassVar[bool] = False  # whether a study may have no other component in that slot
     is_store: ClassVar[bool] = False  # whether it has a level, which a plan could make use of
     requires: ClassVar[str | None] = None  # a type that the study must have too
@@ -208,7 +209,7 @@ class Component(Registered):
 
     def device(self, context: Context) -> Any:
         """What the dispatch sees of it. Its name is filled in, and its size for each design."""
-        return None
+        return self.device_class and device_from_keys(self.device_class, self)
 
     def inputs(self, context: Context) -> dict[str, Any]:
         """The series that it supplies: fields of `dispatch.Inputs`, or else its device's own."""
@@ -334,7 +335,16 @@ class Link(Component):
             yield Problem("size", "is missing, but costs are per kW", "Give a size or a range.")
 
 
+def first_level(soc_initial: float | str | None, guess: float = 0.5) -> dict[str, Any]:
+    """The fields of a store's device that say where it starts."""
+    cyclic = soc_initial is None or isinstance(soc_initial, str)
+    return {"soc_initial": guess if cyclic else soc_initial, "cyclic": cyclic}
+
+
 def device_from_keys(kind: Any, component: Component, **others: Any) -> Any:
     """A device of the class `kind`, whose fields are the component's keys of the same names."""
-    keys = {one.name: getattr(component, one.name, None) for one in fields(kind)} | others
+    keys = {one.name: getattr(component, one.name, None) for one in fields(kind)}
+    if "soc_initial" in keys:
+        keys |= first_level(keys["soc_initial"])
+    keys |= others
     return kind(**{key: value for key, value in keys.items() if value is not None} | {"size": 0.0})

@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from mgjax.arrays import UNLIMITED, Hourly, Scalar, pytree, share
-from mgjax.components.base import Context, Part, device_from_keys
+from mgjax.components.base import Context, Part, device_from_keys, first_level
 from mgjax.components.interface import Decline, Display, Layer, Measured, Need, Outlay, Use, Year
 from mgjax.components.lazy import dispatch, jnp, physics
-from mgjax.components.store import Store, first_level, store_power
+from mgjax.components.store import Store, store_power
 from mgjax.dispatch import devices
 from mgjax.dispatch.devices import Record
 from mgjax.errors import Problem

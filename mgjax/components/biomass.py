@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mgjax.arrays import Hourly, Scalar, jnp, pytree, zero_if_rounding
-from mgjax.components.base import Context, Part, device_from_keys
+from mgjax.components.base import Context, Part
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
 from mgjax.components.lazy import economics
 from mgjax.components.machine import Machine, MachineDevice
@@ -82,7 +82,7 @@ class Biomass(Machine):
     """A biomass plant, which gives the DC bus up to `size` kW when the stores fall short."""
 
     slot = "biomass"
-    traced_keys = ("life_hours", "feedstock_in_objective")
+    traced_keys, device_class = ("life_hours", "feedstock_in_objective"), BiomassDevice
     running_prices = ("om_per_hour", "feedstock_price")
 
     efficiency: Efficiency = Key(..., hint="It is electricity over the feedstock's energy.")
@@ -92,9 +92,6 @@ class Biomass(Machine):
     feedstock_in_objective: bool = Key(True, "the search counts feedstock", omit=True)
     co2_per_kg: Amount = Key(0.0, "CO₂ of feedstock", "kg/kg", omit=0)
     hours: Windows | None = Key(None, "hours of the day")
-
-    def device(self, context: Context) -> BiomassDevice:
-        return device_from_keys(BiomassDevice, self)
 
     def inputs(self, context: Context) -> dict[str, Any]:
         found = {}

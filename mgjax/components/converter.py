@@ -1,7 +1,5 @@
 """`converter`: power electronics that are bought for another component."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator
 
 from mgjax.arrays import Scalar

@@ -1,7 +1,5 @@
 """`cost`: something that the project pays for, and that takes no part in the dispatch."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from mgjax.arrays import Scalar

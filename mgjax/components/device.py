@@ -1,7 +1,5 @@
 """The bases for a new kind of store or fuelled source, with hourly equations of its own."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,9 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mgjax.arrays import UNLIMITED, Hourly, Scalar, as_scalar, jnp, pytree, zero_if_rounding
-from mgjax.components.base import Context, Part, Sized
+from mgjax.components.base import Context, Part, Sized, first_level
 from mgjax.components.interface import Display, Layer, Measured, Use, Year, output_column
-from mgjax.components.store import FirstLevel, first_level
+from mgjax.components.store import FirstLevel
 from mgjax.dispatch.devices import Now, PowerRange, Record, Store
 from mgjax.schema import Key
 
@@ -61,7 +59,7 @@ class UserDevice(Store):
 class Dispatched(Sized):
     """The keys, constraint and columns of a type whose device is a `dispatch.devices.Store`.
 
-    A new kind of store derives from this, and has only to give its keys and its `device`.
+    A new kind of store derives from this, and has only to give its keys and its `device_class`.
     """
 
     slot, unit = "dispatched", "kWh"

@@ -1,14 +1,12 @@
 """`electrolyser`: it turns spare power into hydrogen."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mgjax.arrays import Scalar, jnp, pytree, zero_if_rounding
-from mgjax.components.base import Context, Part, device_from_keys
+from mgjax.components.base import Part
 from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
 from mgjax.components.interface import Display, Layer, Use, Year
 from mgjax.components.machine import Machine, MachineDevice
@@ -47,16 +45,13 @@ class Electrolyser(Machine):
     """An electrolyser, which takes up to `size` kW from the DC bus to fill the tank."""
 
     slot, requires = "electrolyser", "hydrogen_tank"
-    traced_keys = ("life_hours",)
-
-    def device(self, context: Context) -> ElectrolyserDevice:
-        return device_from_keys(ElectrolyserDevice, self)
+    traced_keys, device_class = ("life_hours",), ElectrolyserDevice
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
         return {"electrolyser": np.abs(year.flows_of(part)["power"])}
 
     def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
-        taken = float(np.abs(year.flows_of(part)["power"]).sum())
+        taken = float(year.totals_of(part)["throughput"])
         return super().facts(part, year, use) | {"input": taken}
 
     @classmethod

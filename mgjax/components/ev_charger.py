@@ -1,13 +1,11 @@
 """`ev_charger`: a charging station, and the demand of its vehicles."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator
 from typing import Any, Literal
 
 import numpy as np
 
-from mgjax.components.base import Bus, Context, Link, Part, device_from_keys
+from mgjax.components.base import Bus, Context, Link, Part
 from mgjax.components.interface import Display, Layer, Measured, Need, Year
 from mgjax.components.lazy import economics
 from mgjax.demand.vehicles import fleet_load, window_hours
@@ -35,7 +33,7 @@ class EVCharger(Link):
     """Chargers that deliver up to `size` kW. Their demand is the `load` series plus the `fleet`."""
 
     slot = "charger"
-    traced_keys = ()
+    traced_keys, device_class = (), plant.Charger
     reliability = ("ev_elf_max", "ev_lpsp_max")
 
     bus: Bus = "ac"
@@ -87,9 +85,6 @@ class EVCharger(Link):
 
     def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
         return {"ev_elf_max": 0.0}
-
-    def device(self, context: Context) -> plant.Charger:
-        return device_from_keys(plant.Charger, self)
 
     def inputs(self, context: Context) -> dict[str, Any]:
         load = np.zeros(HOURS) if self.load is None else context.series(self.load)

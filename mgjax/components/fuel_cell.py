@@ -1,14 +1,12 @@
 """`fuel_cell`: it turns hydrogen back into power."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mgjax.arrays import Scalar, jnp, pytree, zero_if_rounding
-from mgjax.components.base import Context, Part, device_from_keys
+from mgjax.components.base import Part
 from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
 from mgjax.components.interface import Display, Layer, Year, output_column
 from mgjax.components.machine import Machine, MachineDevice
@@ -44,10 +42,7 @@ class FuelCell(Machine):
     """A fuel cell, which draws on the tank and gives the DC bus up to `size` kW."""
 
     slot, requires = "fuel_cell", "hydrogen_tank"
-    traced_keys = ("life_hours",)
-
-    def device(self, context: Context) -> FuelCellDevice:
-        return device_from_keys(FuelCellDevice, self)
+    traced_keys, device_class = ("life_hours",), FuelCellDevice
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
         return {output_column(part.name): np.abs(year.flows_of(part)["power"])}

@@ -1,7 +1,5 @@
 """`generator`: a diesel or other fuelled set on the AC bus."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator
 from typing import Any, Literal
 

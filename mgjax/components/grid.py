@@ -12,7 +12,7 @@ import pandas as pd
 from pydantic import PrivateAttr, Tag, model_serializer
 
 from mgjax.arrays import Scalar
-from mgjax.components.base import Context, Link, Part, device_from_keys
+from mgjax.components.base import Context, Link, Part
 from mgjax.components.interface import Display, Layer, Need, Use, Year
 from mgjax.components.lazy import jnp
 from mgjax.dispatch import plant
@@ -105,7 +105,7 @@ class Grid(Link):
     """A transformer of `size` kVA. Prices and limits apply at the meter, on its far side."""
 
     slot = "grid"
-    traced_keys = ("fixed_charge", "price_escalation")
+    traced_keys, device_class = ("fixed_charge", "price_escalation"), plant.Grid
     running_prices = ("fixed_charge", "import_price", "export_price", "demand_charge")
 
     tariff: GivenTariff | None = None
@@ -275,9 +275,6 @@ class Grid(Link):
                 "This year keeps its 29 February, so 31 December is the model's first day. Its "
                 "demand is billed with January's, and that of 31 January may be with February's."
             )
-
-    def device(self, context: Context) -> plant.Grid:
-        return device_from_keys(plant.Grid, self)
 
     def inputs(self, context: Context) -> dict[str, Any]:
         prices = {"import_price": self.import_price, "export_price": self.export_price}

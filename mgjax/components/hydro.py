@@ -1,7 +1,5 @@
 """`hydro`: a run-of-river plant."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

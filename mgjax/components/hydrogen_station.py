@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from mgjax.arrays import Hourly, Scalar, jnp, pytree, zero_if_rounding
-from mgjax.components.base import Context, Part, Sized, device_from_keys
+from mgjax.components.base import Context, Part, Sized
 from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
 from mgjax.components.interface import Display, Measured, Need, Outlay, Use, Year
 from mgjax.components.lazy import economics
@@ -72,7 +72,7 @@ class HydrogenStation(Sized):
     """A station for up to `size` kg an hour, with enough dispensers to keep its queue short."""
 
     slot, requires, only_one = "station", "hydrogen_tank", True
-    traced_keys = ()
+    traced_keys, device_class = (), StationDevice
     reliability = ("hydrogen_lpsp_max",)
     unit = "kg/h"
 
@@ -88,9 +88,6 @@ class HydrogenStation(Sized):
 
     def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
         return {"hydrogen_lpsp_max": 0.0}
-
-    def device(self, context: Context) -> StationDevice:
-        return device_from_keys(StationDevice, self)
 
     def inputs(self, context: Context) -> dict[str, Any]:
         return {"hydrogen_load": context.series(self.load)}

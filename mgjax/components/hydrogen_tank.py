@@ -1,15 +1,13 @@
 """`hydrogen_tank`: the store between the electrolyser, the fuel cell and the station."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from mgjax.arrays import Hourly, Scalar, jnp, pytree
-from mgjax.components.base import Context, Part, Sized, device_from_keys
+from mgjax.components.base import Part, Sized
 from mgjax.components.interface import Display, Measured, Year
-from mgjax.components.store import FirstLevel, first_level
+from mgjax.components.store import FirstLevel
 from mgjax.dispatch.devices import Dispatchable, Now, Record, Store
 from mgjax.errors import Problem
 from mgjax.registry import register
@@ -79,7 +77,7 @@ class HydrogenTank(Sized):
     """A tank of `size` kg, which by default must end the year no lower than it began."""
 
     slot, only_one = "tank", True
-    traced_keys = ()
+    traced_keys, device_class = (), TankDevice
     unit, is_store = "kg", True
 
     efficiency: Efficiency = Key(1.0, unit="%", omit=1)
@@ -98,9 +96,6 @@ class HydrogenTank(Sized):
 
     def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
         return {} if terminal_soc is False else {_TERMINAL: 0.0}
-
-    def device(self, context: Context) -> TankDevice:
-        return device_from_keys(TankDevice, self, **first_level(self.soc_initial))
 
     def measures(self, part: Part, year: Year) -> dict[str, Measured]:
         weight = year.per_kwh * part.device.kwh_per_kg

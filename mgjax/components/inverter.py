@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mgjax.arrays import Scalar
-from mgjax.components.base import Context, Link, Part, device_from_keys
+from mgjax.components.base import Link, Part
 from mgjax.components.interface import Year
 from mgjax.components.lazy import arrays, dispatch, jnp
 from mgjax.dispatch import plant
@@ -20,7 +20,7 @@ class Inverter(Link):
     """`size` kW on its AC side or, with `follow_peak`, as much as ever passes through it."""
 
     slot = "inverter"
-    traced_keys = ("follow_peak",)
+    traced_keys, device_class = ("follow_peak",), plant.Inverter
 
     follow_peak: bool = Key(False, "sized to its peak flow", omit=False)
 
@@ -28,9 +28,6 @@ class Inverter(Link):
         yield from super().conflicts()
         if self.follow_peak and self.size is not None:
             yield Problem("size", "cannot stand beside follow_peak", "Remove one of them.")
-
-    def device(self, context: Context) -> plant.Inverter:
-        return device_from_keys(plant.Inverter, self)
 
     def size_bought(self, size: Scalar, totals: dispatch.Totals) -> Scalar:
         if not self.follow_peak:

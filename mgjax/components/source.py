@@ -1,7 +1,5 @@
 """What PV, wind, hydro and any other renewable source share."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The keys that stores share."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -9,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Tag
 
 from mgjax.arrays import Scalar
-from mgjax.components.base import Part, Sized
+from mgjax.components.base import Part, Sized, first_level
 from mgjax.components.interface import Use, Year
 from mgjax.components.lazy import arrays
 from mgjax.errors import Problem
@@ -24,12 +22,6 @@ FirstLevel = Annotated[
 def half_full(soc_min: float) -> float:
     """Half of a store's size, or its floor if that is higher, as a share."""
     return max(0.5, soc_min)
-
-
-def first_level(soc_initial: float | str | None, guess: float = 0.5) -> dict[str, Any]:
-    """The fields of a store's device that say where it starts."""
-    cyclic = soc_initial is None or isinstance(soc_initial, str)
-    return {"soc_initial": guess if cyclic else soc_initial, "cyclic": cyclic}
 
 
 def store_power(part: Part, size: Scalar) -> Scalar:

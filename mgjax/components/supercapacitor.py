@@ -1,16 +1,14 @@
 """`supercapacitor`: a second store, for the fastest swings."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mgjax.arrays import pytree
-from mgjax.components.base import Context, Part, device_from_keys
+from mgjax.components.base import Part
 from mgjax.components.interface import Display, Layer, Measured, Use, Year
-from mgjax.components.store import Store, first_level
+from mgjax.components.store import Store
 from mgjax.dispatch.devices import LinearStore
 from mgjax.registry import register
 
@@ -35,13 +33,10 @@ class Supercapacitor(Store):
     """A super-capacitor, which has a battery's keys for its levels, losses and rate."""
 
     slot, only_one = "supercapacitor", True
-    traced_keys = ("life_cycles",)
+    traced_keys, device_class = ("life_cycles",), SupercapacitorDevice
 
     def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
         return {_TERMINAL: 0.0} if terminal_soc else {}
-
-    def device(self, context: Context) -> SupercapacitorDevice:
-        return device_from_keys(SupercapacitorDevice, self, **first_level(self.soc_initial))
 
     def use(self, part: Part, year: Year) -> Use:
         return self.cycling(year.totals_of(part)["throughput"], year.sizes[part.name])

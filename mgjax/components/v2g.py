@@ -1,14 +1,12 @@
 """`v2g`: fuel-cell vehicles at the station, which sell power back to the micro-grid."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mgjax.arrays import Scalar, jnp, pytree
-from mgjax.components.base import Context, Part, Sized, device_from_keys
+from mgjax.components.base import Part, Sized
 from mgjax.components.fuel_cell import FuelCellDevice
 from mgjax.components.hydrogen_station import StationDevice
 from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
@@ -62,15 +60,12 @@ class VehicleToGrid(Sized):
     """Vehicles that give the DC bus up to `size` kW, and are paid the `tariff` for each kWh."""
 
     slot, requires, only_one = "v2g", "hydrogen_station", True
-    traced_keys = ()
+    traced_keys, device_class = (), VehicleToGridDevice
     running_prices = ("tariff",)
 
     efficiency: Efficiency = Key(1.0, unit="%", omit=1)
     available_share: Share = Key(0.25, "share of demand offered back", "%")
     tariff: Amount = Key(0.0, "payment to vehicles", "$/kWh")
-
-    def device(self, context: Context) -> VehicleToGridDevice:
-        return device_from_keys(VehicleToGridDevice, self)
 
     def use(self, part: Part, year: Year) -> Use:
         return Use(fuel_cost=year.totals_of(part)["throughput"] * part.device.tariff)

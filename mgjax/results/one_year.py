@@ -15,9 +15,8 @@ from mgjax.engine.model import model_of, searched_model
 from mgjax.engine.searched_keys import study_at
 from mgjax.errors import bad_input
 from mgjax.results.baseline import baseline_facts, simulate_baseline
-from mgjax.results.bill import bill_of
 from mgjax.results.display import display_of
-from mgjax.results.finance import finance_of
+from mgjax.results.finance import bill_of, finance_of
 from mgjax.results.notes import design_notes, runs_extra_simulations
 from mgjax.results.operation import (
     hourly_flows,

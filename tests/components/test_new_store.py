@@ -10,7 +10,6 @@ import mgjax
 from mgjax.arrays import Scalar, jnp, pytree
 from mgjax.components import TYPES
 from mgjax.components.device import Dispatched
-from mgjax.components.store import first_level
 from mgjax.dispatch.devices import PowerRange, Store
 from mgjax.extend import Need
 
@@ -37,13 +36,12 @@ class Reservoir(Store):
 
 
 class PumpedHydro(Dispatched):
+    device_class = Reservoir
+
     ramp: float = 3.0
 
     def needs(self):
         yield Need("rain", "rain", "power")
-
-    def device(self, context):
-        return Reservoir(size=0.0, ramp=self.ramp, **first_level(self.soc_initial))
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -1,7 +1,5 @@
 """`[measures.NAME]`: a user's own figure, for a constraint to limit or the objective to price."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from typing import ClassVar
 
