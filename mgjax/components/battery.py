@@ -294,7 +294,9 @@ class Battery(Store):
         return use._replace(wear=jnp.maximum(use.wear, faded))
 
     def measures(self, part: Part, year: Year) -> dict[str, Measured]:
-        return {"terminal_soc": Measured(year.run.battery_total("level_gain"), year.per_kwh)}
+        plant, _, totals, _ = year.run
+        gain = sum(totals.of(one)["level_gain"] for one in plant.batteries)
+        return {"terminal_soc": Measured(gain, year.per_kwh)}
 
     def exact_totals(self, part: Part, year: Year) -> dispatch.Totals:
         ageing, size, own = part.device.ageing, _in_service(part, year).size, year.totals_of(part)

@@ -258,14 +258,6 @@ class Run(NamedTuple):
     totals: Totals
     flows: Flows
 
-    def battery_total(self, key: str) -> Any:
-        """One of the batteries' totals, such as "throughput", summed over them all."""
-        return sum(self.totals.of(one)[key] for one in self.plant.batteries)
-
-    def battery_flow(self, key: str) -> Any:
-        """One of the batteries' hourly flows, such as "level", summed over them all."""
-        return sum((self.flows.of(one)[key] for one in self.plant.batteries), 0 * self.flows.unmet)
-
 
 def in_one_precision(tree: T) -> T:
     """The `tree` with every leaf an array of the widest float among them."""

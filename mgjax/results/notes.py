@@ -77,8 +77,7 @@ def _cause_of_lost_load(study: Study, outcome: Outcome) -> str | None:
         return "Load is lost only while the inverter is at its size, so allow a larger one"
     run = outcome.year.run
     if batteries := [one for one in run.plant.batteries if one.size]:
-        rated = sum(one.rated_power for one in batteries)
-        if (-run.battery_flow("power")[lost] >= 0.999 * rated).all():
+        if all((-run.flows.of(x)["power"][lost] >= 0.999 * x.rated_power).all() for x in batteries):
             return "Load is lost only at the battery's full power, so raise its c_rate or power"
         if np.flatnonzero(lost)[-1] < 7 * 24 and not all(x.cyclic for x in batteries):
             return 'Load is lost only in the first week, so give the battery soc_initial = "cyclic"'

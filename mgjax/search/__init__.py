@@ -1,15 +1,10 @@
 """Population searches for any JAX objective. Nothing here knows about micro-grids."""
 
 from mgjax.search.annealing import SimulatedAnnealing
-from mgjax.search.ant_colony import AntColony
-from mgjax.search.ant_lion import AntLion
-from mgjax.search.bee_colony import BeeColony
-from mgjax.search.cma_es import CMAES
-from mgjax.search.differential import DifferentialEvolution
 from mgjax.search.driver import minimise, minimise_each
+from mgjax.search.evolutionary import CMAES, DifferentialEvolution, Genetic, HarmonySearch
 from mgjax.search.exhaustive import exhaust
-from mgjax.search.genetic import Genetic
-from mgjax.search.harmony import HarmonySearch
+from mgjax.search.insects import AntColony, AntLion, BeeColony
 from mgjax.search.interface import Lattice, Optimiser, Outcome, Pool, Score, Space
 from mgjax.search.moth_flame import LevyMothFlame, MixedDiscreteMothFlame, MothFlame
 from mgjax.search.particle_swarm import GeneticSwarm, ParticleSwarm

@@ -12,7 +12,7 @@ from jax.tree_util import register_dataclass
 from jaxtyping import PRNGKeyArray
 
 from mgjax.optimiser_settings import ParticleSwarmSettings
-from mgjax.search.genetic import Breeding
+from mgjax.search.evolutionary import Breeding
 from mgjax.search.interface import Count, Pool, Positions, Score
 
 

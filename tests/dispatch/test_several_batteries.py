@@ -113,7 +113,8 @@ def test_a_battery_cut_in_two_does_what_it_did_whole(rest, keys, series, rule):
         year = dispatch.greedy(plant, inputs, rule=rule, time_parallel=time_parallel)
         year = core_run(plant, inputs, *year)
         lasted = hours_survived(year, Outage(hours=12))
-        return year.battery_flow("level"), year.flows.imported, year.flows.unmet, lasted
+        level = sum(year.flows.of(one)["level"] for one in year.plant.batteries)
+        return level, year.flows.imported, year.flows.unmet, lasted
 
     with jax.enable_x64(True):
         whole, parts = jax.jit(run)(100.0), jax.jit(run)(30.0, 70.0)

@@ -10,9 +10,8 @@ from scipy.stats import ks_2samp
 
 from mgjax import search
 from mgjax.search.annealing import Chains
-from mgjax.search.ant_lion import narrowing
-from mgjax.search.bee_colony import Hive
-from mgjax.search.cma_es import Distribution
+from mgjax.search.evolutionary import Distribution
+from mgjax.search.insects import Hive, narrowing
 from mgjax.search.interface import Pool
 
 # These steps are small, so compiling them is nearly all of the time.

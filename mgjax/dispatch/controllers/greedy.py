@@ -16,7 +16,7 @@ from mgjax.arrays import Hourly, larger, smaller, zero_if_rounding
 from mgjax.dispatch import backup, buses, dc_bus, market, operating_reserve
 from mgjax.dispatch.buses import Exchange
 from mgjax.dispatch.commitment import Engines
-from mgjax.dispatch.controllers import cycle_charging, rules
+from mgjax.dispatch.controllers import rules
 from mgjax.dispatch.dc_bus import EnergyFilter, Memory
 from mgjax.dispatch.devices import Now, States
 from mgjax.dispatch.planner import peaks
@@ -41,7 +41,7 @@ class Decision(NamedTuple):
     ev_waiting: Hourly  # what the chargers would draw beyond the spare renewable power
     engines: Engines | None  # `None` where `settle` can choose which run
     request: Hourly | None  # the kW asked of the generators that charge the batteries
-    charging: cycle_charging.Flags
+    charging: rules.Flags
     for_reserve: Hourly | None  # the kW of generators that the operating reserve needs
     response: Response | None
 
@@ -73,7 +73,7 @@ class Greedy(NamedTuple):
         return Schedule(Greedy(split, self.rule), plant, limits)
 
     def idle(self, plant: Plant, states: States, zero: Hourly) -> Decision:
-        chargers, memory = cycle_charging.chargers(plant), (jnp.asarray(zero),) * 2
+        chargers, memory = rules.cycle_chargers(plant), (jnp.asarray(zero),) * 2
         # Carrying a choice among several generators spares each total the work of making it again.
         carried = _generators_remember(plant) or len(plant.generators) > 1
         return Decision(
@@ -93,7 +93,7 @@ class Greedy(NamedTuple):
         return decision.storage.states
 
     def level_sizes(self, plant: Plant, zeros: Decision) -> Decision | None:
-        if not plant.batteries or cycle_charging.chargers(plant):  # the level then often jumps
+        if not plant.batteries or rules.cycle_chargers(plant):  # the level then often jumps
             return None
         states = zeros.storage.states
         sizes = {one.name: states[one.name] | {"stored": one.size} for one in plant.batteries}
@@ -139,15 +139,13 @@ class Greedy(NamedTuple):
         engines, request, charging = last.engines, None, last.charging
         for_reserve = operating_reserve.left_for_generators(plant, hour, states)
         if engines:
-            aims = cycle_charging.aims(now, dc, ac, for_evs)
-            going = cycle_charging.held_on(
-                plant, hour, aims, charging, engines.running, for_evs - ac
-            )
+            aims = rules.charging_aims(now, dc, ac, for_evs)
+            going = rules.kept_charging(plant, hour, aims, charging, engines.running, for_evs - ac)
             least = [
                 larger(going[n], x) if n in going else x for n, x in enumerate(engines.must_run)
             ]
             running = backup.commit(plant, hour, shortfall + for_evs, least, for_reserve)
-            engines, request = engines.after(running), cycle_charging.request(aims, running)
+            engines, request = engines.after(running), rules.charging_request(aims, running)
             if backup.can_overproduce(plant):
                 # What a generator gives beyond the demand cuts a discharge, or is stored.
                 forced = backup.draw(plant, hour, shortfall + for_evs, running, request)[1]
@@ -155,7 +153,7 @@ class Greedy(NamedTuple):
                 storage = jax.tree.map(
                     partial(jnp.where, forced > 0), run_storage(routed, True), storage
                 )
-            charging = cycle_charging.still_charging(now, aims, running, storage.states)
+            charging = rules.still_charging(now, aims, running, storage.states)
         return Decision(
             storage, shortfall, ev_waiting, engines, request, charging, for_reserve, response
         )
