@@ -62,7 +62,7 @@ def test_each_algorithm_comes_near_the_optimum_unpolished(island, optimum, algor
 def test_the_gradient_alone_mends_a_poor_search(island, optimum):
     site = off_grid(island, 0.01)
     start = np.array([3000.0, 6000.0, 60_000.0])
-    designs = runs._proposals([runs.Run.of(site)], [start], [True])[0]
+    designs = runs._gradient_proposals([runs.Run.of(site)], [start], [True])[0]
     scores = mgjax.evaluate(site, np.vstack([start, designs]))
     assert scores.npc[0] > 1.5 * optimum
     assert np.where(scores.feasible, scores.npc, np.inf).min() < 1.02 * optimum
