@@ -15,6 +15,7 @@ import typer
 
 import mgjax
 from mgjax import catalogue
+from mgjax.arrays import LazyModule
 from mgjax.cli import options
 from mgjax.cli.options import Algorithm, AsJson, Design, Device, Out, Seed, Settings, StudyName
 from mgjax.cli.output import (
@@ -30,13 +31,14 @@ from mgjax.cli.output import (
     writing,
 )
 from mgjax.errors import MOST_FRONT_POINTS, MOST_SEEDS, InputError, checked_count
-from mgjax.report import terminal
-from mgjax.report.points import changed_columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from mgjax.analysis import Result
+    from mgjax.report import terminal
+else:
+    terminal = LazyModule("mgjax.report.terminal")
 
 # The help is plain text, as typer's boxed layout shows a flag as if it took a value.
 app = typer.Typer(
@@ -230,7 +232,7 @@ def _report_points(
 
 def _notes_by_point(table: "pd.DataFrame") -> Iterator[str]:
     """List each different note once, with the points that have it unless all do."""
-    keys = changed_columns(table)
+    keys = terminal.changed_columns(table)
     for note, rows in table[table["notes"] != ""].groupby("notes", sort=False):
         first = ", ".join(f"{x} = {rows[x].iloc[0]}" for x in keys if rows[x].iloc[0] != "")
         others = f" and {len(rows) - 1:,} more" * (len(rows) > 1)

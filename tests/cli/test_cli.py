@@ -109,6 +109,11 @@ def test_bad_input_and_listing_cases_never_import_jax(tiny, tmp_path):
         assert " jax\n" not in done.stderr
 
 
+def test_help_does_not_wait_for_pandas():
+    program = "import sys, mgjax.cli; print('pandas' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
+
+
 def test_a_missing_gpu_says_what_to_install():
     with pytest.raises(mgjax.InputError, match="cuda"):
         mgjax.configure("gpu", cache=False)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mgjax
-from experiments.benchmarks import speed
+from experiments.benchmarks import case_costs, speed
 from experiments.benchmarks.loops import case_loops
 
 pytestmark = pytest.mark.extra_simulations(False)
@@ -36,3 +36,9 @@ def test_a_case_loop_may_be_out_by_rounding_and_switching_but_no_more(wrong):
 @pytest.mark.slow
 def test_the_day_ahead_benchmark_runs_and_highs_agrees():
     assert list(speed.day_ahead(speed.ohakune_series(), 4, 1)) == ["mgjax", "HiGHS"]
+
+
+@pytest.mark.slow
+def test_the_cases_loops_agree_with_mgjax(capsys):
+    case_costs.report(lambda calls: dict.fromkeys(calls, 1.0))  # which checks each loop
+    assert capsys.readouterr().out.count("x) |") == 4

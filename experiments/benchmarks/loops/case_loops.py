@@ -22,11 +22,13 @@ def _mgjax_totals(model: Model, sizes: Any, needed: Callable[..., Any]) -> dict[
     def totals(model: Model, design: Any) -> Any:
         chosen = dict(zip(model.variables, design, strict=True))
         if model.growth is None:
-            return operate(model, chosen).totals
-        return jax.lax.map(
-            lambda passed: operate(*model_in_year(model, chosen, passed, {})).totals,
-            np.arange(model.last_year),
-        )
+            return operate(model, chosen).year(model).totals
+
+        def of_year(passed: Any) -> Any:
+            year, in_service = model_in_year(model, chosen, passed, {})
+            return operate(year, in_service).year(year).totals
+
+        return jax.lax.map(of_year, np.arange(model.last_year))
 
     with jax.enable_x64(True):
         each = jax.jit(jax.vmap(lambda *given: OrderedDict(needed(totals(*given))), (None, 0)))
