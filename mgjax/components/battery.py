@@ -140,7 +140,7 @@ class BatteryDevice(devices.Battery):
         if self.ageing is None:
             return ()
         soc = share(self.flows(self.initial_state(first))["level"], self.size)
-        low, high, _ = physics.wear.Followers.at(soc)
+        low, high = physics.wear.Followers.at(soc)
         return first.required("battery_air", self) - physics.wear.ZERO_CELSIUS, low, high
 
     def blank_memory(self, memory: tuple[Hourly, ...]) -> tuple[Hourly, ...]:
@@ -165,19 +165,14 @@ class BatteryDevice(devices.Battery):
             air > 0, inner, before
         )  # an empty hour, which pads the year, ages nothing
         fade = wear.calendar_fade(inner, ageing.calendar_rate, ageing.calendar_activation)
-        low, high, moved = wear.Followers(low, high, jnp.zeros_like(low)).follow(
-            share(flows["level"], self.size)
-        )
-        return added | {"calendar_fade": (air > 0) * fade, "moved": moved}, (inner, low, high)
+        followers, moved = wear.Followers(low, high).follow(share(flows["level"], self.size))
+        return added | {"calendar_fade": (air > 0) * fade, "moved": moved}, (inner, *followers)
 
     def closing_totals(self, sums: Record, state: Record, inputs: Inputs) -> Record:
         totals = super().closing_totals(sums, state, inputs)
         if ageing := self.ageing:
-            moved = totals.pop("moved")
-            followers = physics.wear.Followers(moved, moved, moved)
-            totals["cycle_damage"] = followers.damage(
-                ageing.cycle_coefficient, ageing.cycle_exponent
-            )
+            law = ageing.cycle_coefficient, ageing.cycle_exponent
+            totals["cycle_damage"] = physics.wear.estimated_damage(totals.pop("moved"), *law)
         return totals
 
 

@@ -293,6 +293,10 @@ class Engines(NamedTuple):
 
         return tuple(smaller(started(own), own[0]) if own else 0.0 for own in self.recent)
 
+    def states(self, generators: Sequence[Generator]) -> dict[str, dict[str, Running]]:
+        """What each of the `generators` remembers, by its name."""
+        return {one.name: {"recent": kw} for one, kw in zip(generators, self.recent, strict=True)}
+
     def after(self, running: Running) -> "Engines":
         """What they remember after an hour in which these units were `running`."""
         pairs = zip(running, self.recent, strict=True)

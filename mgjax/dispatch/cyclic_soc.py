@@ -53,17 +53,14 @@ def _starting_at(plant: Plant, start: _Shares) -> Plant:
     return plant.with_devices([*stores, *generators])
 
 
-def _closing_shares(plant: Plant, flows: Flows, states: States, otherwise: _Shares) -> _Shares:
+def _closing_shares(plant: Plant, states: States, otherwise: _Shares) -> _Shares:
     """The shares at a run's end. A store of no size has any level, so it keeps its `otherwise`."""
     levels = (
         jnp.where(one.size > 0, one.soc_range[0] + share(states[one.name]["stored"], one.size), own)
         for one, own in zip(_cyclic(plant), otherwise, strict=False)
     )
-    ran = (
-        share(flows.of(one)["running"][-1 - back], one.size)
-        for one, hours in zip(plant.generators, _hours_carried(plant), strict=True)
-        for back in range(hours)
-    )
+    carried = (one for one, n in zip(plant.generators, _hours_carried(plant), strict=True) if n)
+    ran = (share(kw, one.size) for one in carried for kw in states[one.name]["recent"])
     return jnp.stack([*levels, *ran])
 
 
@@ -160,11 +157,11 @@ def until_it_repeats(
 
     def year_from(first_hour: Array, start: _Shares) -> tuple[tuple[Totals, Flows], _Shares]:
         totals, flows, states = run(begun(start), *[first_hour] * (warm_up_from is not None))
-        end = _closing_shares(plant, flows, states, start)
+        end = _closing_shares(plant, states, start)
         return (_with_no_gain(plant, totals, jnp.abs(end - start) <= _tolerance(end)), flows), end
 
     if warm_up:
-        guess = _closing_shares(plant, *warm_up(begun(guess))[1:], guess)
+        guess = _closing_shares(plant, warm_up(begun(guess))[2], guess)
 
     # A derivative cannot pass back through the search, so the year is traced once, and all that it
     # reads becomes an argument of a function with a derivative of its own.

@@ -130,27 +130,25 @@ class Followers(NamedTuple):
 
     low: Float[Array, " bands"]  # each follower rests between these two states of charge
     high: Float[Array, " bands"]
-    moved: Float[Array, " bands"]  # the distance so far
 
     @classmethod
     def at(cls, soc: Float[Array, ""]) -> "Followers":
+        """The followers at rest round a state of charge."""
         half = jnp.asarray(_FOLLOWED / 2, soc.dtype)
-        return cls(soc - half, soc + half, jnp.zeros_like(half))
+        return cls(soc - half, soc + half)
 
-    def follow(self, soc: Float[Array, ""], repeats: ArrayLike = 1) -> "Followers":
-        low, high, _ = self.at(soc)
-        step = jnp.maximum(jnp.maximum(low - self.high, self.low - high), 0)
-        return Followers(
-            jnp.clip(self.low, low, high),
-            jnp.clip(self.high, low, high),
-            self.moved + step * repeats,
-        )
+    def follow(self, soc: Float[Array, ""]) -> tuple["Followers", Float[Array, " bands"]]:
+        """The followers at the next state of charge, and the distance that each has moved."""
+        low, high = self.at(soc)
+        moved = jnp.maximum(jnp.maximum(low - self.high, self.low - high), 0)
+        return Followers(jnp.clip(self.low, low, high), jnp.clip(self.high, low, high)), moved
 
-    def damage(self, coefficient: ArrayLike, exponent: ArrayLike) -> Float[Array, ""]:
-        """The share of a life used by cycles, with the law drawn straight between the knots."""
-        knots = jnp.asarray(_KNOTS, self.moved.dtype)
-        slopes = jnp.diff(jnp.pad(knots[1:] ** exponent, (1, 0))) / jnp.diff(knots)
-        # The lines lie above the curve by up to this share, so half of it is taken off.
-        bulge = exponent * (exponent - 1) * np.log(_KNOTS[-1] / _KNOTS[-2]) ** 2 / 8
-        moved = self.moved[: len(BANDS)]
-        return (jnp.diff(slopes, prepend=0) * moved).sum() / 2 * coefficient / (1 + bulge / 2)
+
+def estimated_damage(moved: Array, coefficient: ArrayLike, exponent: ArrayLike) -> Float[Array, ""]:
+    """The share of a life used as the followers `moved`, with the law straight between knots."""
+    knots = jnp.asarray(_KNOTS, moved.dtype)
+    slopes = jnp.diff(jnp.pad(knots[1:] ** exponent, (1, 0))) / jnp.diff(knots)
+    # The lines lie above the curve by up to this share, so half of it is taken off.
+    bulge = exponent * (exponent - 1) * np.log(_KNOTS[-1] / _KNOTS[-2]) ** 2 / 8
+    cycles = (jnp.diff(slopes, prepend=0) * moved[: len(BANDS)]).sum() / 2
+    return cycles * coefficient / (1 + bulge / 2)

@@ -7,7 +7,7 @@ from systems import HOUR, HOURS, SUN, linear_system, problems, study
 
 import mgjax
 from mgjax import physics
-from mgjax.physics.wear import Followers
+from mgjax.physics.wear import Followers, estimated_damage
 from tests.oracles.reference import plain_npc
 
 pytestmark = pytest.mark.extra_simulations(False)
@@ -40,8 +40,8 @@ def exact_damage(soc, coefficient=1.44e-4, exponent=1.79):
 def test_the_damage_in_a_scan_is_within_one_percent_at_any_depth(exponent):
     @jax.jit
     def estimate(soc):
-        followers, _ = jax.lax.scan(lambda f, x: (f.follow(x), None), Followers.at(soc[0]), soc)
-        return followers.damage(1.0, exponent)
+        moved = jax.lax.scan(Followers.follow, Followers.at(soc[0]), soc)[1].sum(0)
+        return estimated_damage(moved, 1.0, exponent)
 
     for depth in np.geomspace(0.005, 1, 25):
         soc = depth * (np.arange(401) % 2)

@@ -90,7 +90,8 @@ class Greedy(NamedTuple):
         )
 
     def states(self, plant: Plant, decision: Decision) -> States:
-        return decision.storage.states
+        engines = decision.engines.states(plant.generators) if decision.engines else {}
+        return decision.storage.states | engines
 
     def level_sizes(self, plant: Plant, zeros: Decision) -> Decision | None:
         if not plant.batteries or rules.cycle_chargers(plant):  # the level then often jumps

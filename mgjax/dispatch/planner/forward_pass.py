@@ -142,7 +142,8 @@ class FollowPlan(NamedTuple):
 
     def states(self, plant: Plant, decision: Decision) -> States:
         own = {"stored": decision.stored, "power": _power(plant, decision.change)}
-        return decision.others | ({plant.battery.name: own} if plant.battery else {})
+        others = decision.others | decision.engines.states(plant.generators)
+        return others | ({plant.battery.name: own} if plant.battery else {})
 
     def level_sizes(self, plant: Plant, zeros: Decision) -> Decision | None:
         return zeros._replace(kept=jnp.asarray(plant.battery.size)) if plant.battery else None
