@@ -124,7 +124,7 @@ def share_out(
     linear = [one for one in devices if isinstance(one, LinearStore)]
     floors = any("battery_least" in now.hour.of(one) for one in linear[1:])
     if len(linear) == len(devices) and not (set_points or floors):
-        # The commonest plants need no ranges, which take twice as long as the rest of the hour.
+        # The commonest plants need no ranges. That makes two batteries up to twice as quick.
         states = {}
         for store in linear:
             stored, power = store.cycle(now.states[store.name]["stored"], wanted, now.hour)
