@@ -33,6 +33,14 @@ series.load = { values = 8 }
 components.grid = { type = "grid", size = 10, import_price = 0.2 }
 """
 GRID_NPC = 8 * 8760 * 0.2 * (1 - 1.05**-10) / 0.05
+BATTERY = {
+    "charge_efficiency": 0.95,
+    "discharge_efficiency": 0.95,
+    "c_rate": 0.5,
+    "soc_min": 0.1,
+    "soc_initial": 0.5,
+    "self_discharge_per_day": 0.003,
+}
 
 
 def fixed_case(name, overrides=None):

@@ -11,10 +11,9 @@ from dataclasses import dataclass, replace
 import jax
 import numpy as np
 import pytest
-from systems import HOUR, HOURS, SUN, linear_system, random_system, study
+from systems import BATTERY, HOUR, HOURS, SUN, linear_system, random_system, study
 
 import mgjax
-from experiments.benchmarks.speed import BATTERY
 from mgjax import dispatch
 from mgjax.analysis.bound import linear_programme, wear_cost
 from mgjax.analysis.bound.solving import Bound, bound_of, lower_bound

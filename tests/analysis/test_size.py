@@ -3,10 +3,9 @@ import itertools
 import jax
 import numpy as np
 import pytest
-from systems import SUN, study
+from systems import BATTERY, SUN, study
 
 import mgjax
-from experiments.benchmarks.speed import BATTERY
 from mgjax.analysis.optimising import runs
 from tests.oracles.reference import cheapest_off_grid
 
