@@ -33,7 +33,7 @@ _SLOTS: dict[str, type] = {
     "biomass": records.Biomass,
 }
 _AS_GIVEN = ""  # which is no device's name
-_TUPLES = ("renewables", "generators", "devices")
+_TUPLES = ("renewables", "generators", "devices", "others")
 _RULES = ("carbon_price", "market", "generator_export", "convex")
 
 # The released series that are one device's own, by the slot of that device.
@@ -66,6 +66,10 @@ def _shared(record: Any, kind: Any) -> dict[str, Any]:
     return {key: value for key, value in record._asdict().items() if key in kind._fields}
 
 
+def _put_in_slot(slots: dict[str, Any], slot: str, device: Device) -> None:
+    slots[slot] = (*slots.get(slot, ()), device) if slot in _TUPLES else device
+
+
 # From the core.
 
 
@@ -74,11 +78,7 @@ def plant_view(plant: CorePlant) -> Plant:
     slots: dict[str, Any] = {}
     for device in plant.devices:
         slot = next((x for x, kind in _SLOTS.items() if isinstance(device, kind)), "others")
-        if slot in (*_TUPLES, "others") or slot in slots:
-            slot = slot if slot in _TUPLES else "others"
-            slots[slot] = (*slots.get(slot, ()), device)
-        else:
-            slots[slot] = device
+        _put_in_slot(slots, slot if slot in _TUPLES or slot not in slots else "others", device)
     rules = {key: getattr(plant, key) for key in _RULES}
     return Plant(**slots, **rules, reserve=plant.operating_reserve)
 
@@ -153,7 +153,7 @@ def with_names(plant: Plant) -> Plant:
         if device.name in names:
             device = replace(device, name=f"{slot} {len(slots.get(slot, ()))}")
         names.add(device.name)
-        slots[slot] = (*slots.get(slot, ()), device) if slot in (*_TUPLES, "others") else device
+        _put_in_slot(slots, slot, device)
     return replace(plant, **slots)
 
 

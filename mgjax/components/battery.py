@@ -16,6 +16,7 @@ from mgjax.components.lazy import dispatch, jnp, physics
 from mgjax.components.store import Store, store_power
 from mgjax.dispatch import devices
 from mgjax.dispatch.devices import Record
+from mgjax.dispatch.plant import Plant
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Amount, Key, Positive, Share, Signed, Table
@@ -161,9 +162,7 @@ class BatteryDevice(devices.Battery):
         inner = wear.inner_temperature(
             before, air - wear.ZERO_CELSIUS, warming, ageing.time_constant
         )
-        inner = jnp.where(
-            air > 0, inner, before
-        )  # an empty hour, which pads the year, ages nothing
+        inner = jnp.where(air > 0, inner, before)  # the hour that pads the year ages nothing
         fade = wear.calendar_fade(inner, ageing.calendar_rate, ageing.calendar_activation)
         followers, moved = wear.Followers(low, high).follow(share(flows["level"], self.size))
         return added | {"calendar_fade": (air > 0) * fade, "moved": moved}, (inner, *followers)
@@ -179,9 +178,9 @@ class BatteryDevice(devices.Battery):
 _TAKE_A_YEAR = ("use", "measures", "exact_totals", "columns", "facts", "caveats")
 
 
-def _in_service(part: Part, year: Year) -> devices.Battery:
-    """A battery's device, with the size that it has in that year."""
-    return next(one for one in year.run.plant.batteries if one.name == part.name)
+def _in_service(part: Part, plant: Plant) -> devices.Battery:
+    """A battery's device, with the size that it has in that year's `plant`."""
+    return next(one for one in plant.batteries if one.name == part.name)
 
 
 @register("battery")
@@ -294,7 +293,8 @@ class Battery(Store):
         return {"terminal_soc": Measured(gain, year.per_kwh)}
 
     def exact_totals(self, part: Part, year: Year) -> dispatch.Totals:
-        ageing, size, own = part.device.ageing, _in_service(part, year).size, year.totals_of(part)
+        ageing, own = part.device.ageing, year.totals_of(part)
+        size = _in_service(part, year.run.plant).size
         if not (ageing and size and year.inputs.weight is None):  # mean days have no true cycles
             return year.totals
         soc = np.r_[own["first_level"], year.flows_of(part)["level"]] / size
@@ -327,8 +327,9 @@ class Battery(Store):
     def caveats(self, part: Part, year: Year) -> Iterator[str]:
         if not year.sizes[part.name]:
             return
-        battery, inputs = _in_service(part, year), year.run.inputs
-        subject = f"The battery {part.name}" if year.run.plant.batteries[1:] else "The battery"
+        plant, inputs = year.run[:2]
+        battery = _in_service(part, plant)
+        subject = f"The battery {part.name}" if plant.batteries[1:] else "The battery"
         if (drawn := -year.totals_of(part)["level_gain"]) > 0.01 * inputs.load.sum() > 0:
             yield (
                 f"{subject} ends the year {drawn:,.0f} kWh lower than it began, and that energy "

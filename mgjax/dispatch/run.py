@@ -2,7 +2,7 @@
 
 A `Controller` plans from a forecast, and gives a `Schedule`: limits on the hours, targets, and the
 `Step` that acts on them in one hour. A `Loop` takes that step through the actual series, and keeps
-the totals. Neither knows which of the other it has.
+the totals. No controller knows which loop it has.
 """
 
 from collections.abc import Callable

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from mgjax.arrays import Hourly, larger, share
+from mgjax.dispatch import dc_bus
 from mgjax.dispatch.devices import Record, States
 from mgjax.dispatch.plant import Generator, Plant
 from mgjax.dispatch.types import Flows, Inputs, Response, Totals, zeros_of
@@ -29,9 +30,10 @@ def open_ledger(plant: Plant, inputs: Inputs) -> Ledger:
     zero, metering = jnp.zeros_like(first.load), inputs.metering
     own = {one.name: {"output": zero, "running_hours": zero} for one in plant.generators}
     memories = {one.name: one.opening_memory(first) for one in plant.dispatchables}
+    idle = dc_bus.flows_of(plant, dc_bus.initial_states(plant, first))
     for one in plant.dispatchables:
-        idle = one.flows(one.initial_state(first) | {"power": zero})
-        own[one.name] = jax.tree.map(jnp.zeros_like, one.tally(idle, first, memories[one.name])[0])
+        added = one.tally(idle[one.name], first, memories[one.name])[0]
+        own[one.name] = jax.tree.map(jnp.zeros_like, added)
     totals = zeros_of(Totals, zero)._replace(
         components=own,
         response=zeros_of(Response, zero) if plant.market else None,

@@ -42,10 +42,8 @@ def _size_sum(weights: Mapping[str, Scalar], year: Year, limit: Scalar) -> Scala
 
 def _survival(year: Year, outage: outages.Outage) -> Scalar:
     """The share of the year's hours from which the whole `outage` is survived."""
-    lost, inputs = (
-        outages.hours_survived(lax.stop_gradient(year.run), outage) < outage.hours,
-        year.inputs,
-    )
+    inputs = year.inputs
+    lost = outages.hours_survived(lax.stop_gradient(year.run), outage) < outage.hours
     return 1 - inputs.total(lost.astype(inputs.load.dtype)) / inputs.hours
 
 

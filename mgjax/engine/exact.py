@@ -75,10 +75,10 @@ def _running_cost(model: Model, year: Year, found: Assessment) -> float:
 
 def _shortfalls(year: Year, found: Assessment) -> list[Any]:
     """All that a plan puts before its cost, what its stores end short of, and what is bought."""
-    totals, cap = year.totals, year.inputs.import_cap
-    over_cap = 0 if cap is None else np.maximum(year.flows.imported - cap, 0).sum()
+    (plant, _, totals, flows), cap = year.run, year.inputs.import_cap
+    over_cap = 0 if cap is None else np.maximum(flows.imported - cap, 0).sum()
     lacking: list[Any] = [totals.unmet, totals.ev_unmet, totals.reserve_shortfall, over_cap]
-    for own in map(year.run.totals.of, year.run.plant.dispatchables):
+    for own in map(totals.of, plant.dispatchables):
         lacking += [own.get("unmet", 0), max(-own.get("level_gain", 0), 0)]
     return [*lacking, *found.excesses.values(), *year.sizes.values()]
 
@@ -124,10 +124,11 @@ def _operated(model: Model, design: Mapping[str, Any]) -> Operation:
     # Every size is passed, so that each design of a study uses the same compiled code.
     chosen = {x.name: np.float64(sizes[x.name]) for x in model.parts if not x.component.follows}
     operation = jax.device_get(runtime.jit_fast_compile(operate)(model, chosen))
+    year = operation.year(model)
     for part in model.parts:
-        year = operation.year(model)
         if (totals := part.component.exact_totals(part, year)) is not year.totals:
             operation = operation._replace(totals=year._replace(totals=totals).run.totals)
+            year = operation.year(model)
     return operation
 
 

@@ -20,6 +20,7 @@ from mgjax.dispatch.controllers import rules
 from mgjax.dispatch.dc_bus import EnergyFilter, Memory
 from mgjax.dispatch.devices import Now, States
 from mgjax.dispatch.planner import peaks
+from mgjax.dispatch.planner.forward_pass import has_others
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.run import Loop, Schedule
 from mgjax.dispatch.types import Flows, Inputs, Response, zeros_of
@@ -105,9 +106,8 @@ class Greedy(NamedTuple):
             dc, ac, _, on_ac = buses.balances(plant, hour)
             return buses.route(plant.inverter, dc, ac, on_ac).storage
 
-        others = plant.without(plant.battery).dispatchables or plant.market
         ruled = self.rule or inputs.import_cap is not None or rules.keeps_backup_energy(plant)
-        return None if others or ruled or _generators_remember(plant) else surplus
+        return None if has_others(plant) or ruled or _generators_remember(plant) else surplus
 
     def decide(self, plant: Plant, last: Decision, hour: Inputs, targets: None = None) -> Decision:
         """Run the market and the storage for one hour, and choose the generators that run."""
