@@ -16,7 +16,7 @@ from mgjax.dispatch.controllers.day_ahead import Horizon
 from mgjax.dispatch.controllers.greedy import Greedy
 from mgjax.dispatch.controllers.optimal import THRESHOLDS, Optimal
 from mgjax.dispatch.dc_bus import EnergyFilter, low_pass
-from mgjax.dispatch.loops.time_parallel import choose_loop
+from mgjax.dispatch.loops.choosing import choose_loop
 from mgjax.dispatch.run import Controller, run
 
 # From the hour, the surplus in kW and the state of charge, to the kW wanted into storage.

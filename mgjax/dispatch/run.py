@@ -9,14 +9,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from mgjax.arrays import Hourly
 from mgjax.dispatch import cyclic_soc, dc_bus, market
 from mgjax.dispatch.devices import States
+from mgjax.dispatch.loops.multiple_shooting import joined
 from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.totals import Ledger, close_ledger
+from mgjax.dispatch.totals import Ledger, close_ledger, record
 from mgjax.dispatch.types import Flows, Inputs, TimeBase, Totals, in_one_precision
 
 
@@ -67,8 +69,9 @@ class Loop(NamedTuple):
     # From the schedule, the plant, the hours, the opening decision and the index of the first
     # hour, to the ledger, the last decision and the flows.
     run: Callable[[Schedule, Plant, Inputs, Any, Any], tuple[Ledger, Any, Flows]]
-    # Whether `run` can be given a whole year and a traced first hour, and skip the days before it.
-    can_skip: Callable[[Schedule], bool]
+    # Whether `run` takes `Schedule.day_targets`. It can then be given a whole year and a traced
+    # first hour, and skip the days before it.
+    can_skip: bool
     # The planner's passes.
     map: Callable[[Callable[[Any], Any], Any], Any]  # a function of each hour, as `lax.map`
     highest: Callable[[Hourly], Array]  # as `jnp.max`
@@ -83,6 +86,15 @@ class Controller(Protocol):
 
     def plan(self, plant: Plant, forecast: Inputs, loop: Loop) -> Schedule:
         """All that it decides before the year starts."""
+
+
+def one_hour(
+    step: Step, plant: Plant, carry: tuple[Any, Ledger], now: tuple[Inputs, Any]
+) -> tuple[tuple[Any, Ledger], Flows]:
+    """A scan's turn, from the last decision and the ledger, with an hour and its targets."""
+    decision = step.decide(plant, carry[0], *now)
+    flows = step.settle(plant, decision, now[0])
+    return (decision, record(plant, carry[1], now[0], flows)), flows
 
 
 def run(
@@ -115,8 +127,14 @@ def run(
     plant, actual, forecast = in_one_precision(given)
     schedule = controller.plan(plant, forecast._replace(time=time) if forecast else actual, loop)
     step, actual = schedule.step, actual._replace(**schedule.limits)
+    if schedule.day_targets and not loop.can_skip:
+        days = jnp.arange(0, len(actual.load), time.steps_per_day)
+        targets = joined(jax.vmap(schedule.day_targets)(days))
+        schedule = schedule._replace(targets=targets, day_targets=None)
 
-    def year(inputs: Inputs, plant: Plant, first_hour: Any = 0) -> tuple[Totals, Flows, States]:
+    def year(
+        schedule: Schedule, inputs: Inputs, plant: Plant, first_hour: Any = 0
+    ) -> tuple[Totals, Flows, States]:
         first = actual.hour(first_hour)
         start = step.idle(plant, dc_bus.initial_states(plant, first), jnp.zeros_like(first.load))
 
@@ -128,11 +146,12 @@ def run(
         states = step.states(plant, last)
         return close_ledger(plant, inputs, ledger, states), flows, states
 
-    whole, warm_up = partial(year, actual), cyclic_soc.WARM_UP_DAYS * time.steps_per_day
+    whole, warm_up = partial(year, schedule, actual), cyclic_soc.WARM_UP_DAYS * time.steps_per_day
     december = len(actual.load) - warm_up
     if december <= warm_up or not schedule.warms_up:
         return cyclic_soc.until_it_repeats(whole, schedule.plant)
-    if loop.can_skip(schedule):
+    if schedule.day_targets:
         return cyclic_soc.until_it_repeats(whole, schedule.plant, warm_up_from=december)
-    last_weeks = partial(year, actual.hour(slice(december, None)), first_hour=december)
+    late = schedule._replace(targets=jax.tree.map(lambda x: x[december:], schedule.targets))
+    last_weeks = partial(year, late, actual.hour(slice(december, None)), first_hour=december)
     return cyclic_soc.until_it_repeats(whole, schedule.plant, last_weeks)

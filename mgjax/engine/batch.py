@@ -17,6 +17,7 @@ from mgjax.engine.model import model_of, searched_model
 from mgjax.engine.packing import Layout, Risk, Scenarios, risk_of, unpack
 from mgjax.engine.project_years import assess_project
 from mgjax.engine.sharding import Scores, share_out
+from mgjax.kernel.fusing import fused
 from mgjax.study.study import Study
 
 _SMALLEST = 1e-3  # kW or kWh: the least size at which a slope is taken
@@ -55,16 +56,18 @@ def score(sizes: Float[Array, "*studies designs variables"], scenarios: Scenario
 def _score_each(sizes: Array, scenarios: Scenarios) -> Scores:
     """Score `sizes` in every scenario by itself, as [scenario, design]."""
 
-    @jax.custom_jvp
-    def one(design: Array, numbers: Array, series: Array) -> Scores:
+    def plain(design: Array, numbers: Array, series: Array) -> Scores:
         npc, violation = _score_one(scenarios.layout, design, numbers, series)
         # A NaN from a user's own equations must rank last, like a design that is no design.
         valid = jnp.all(jnp.isfinite(design) & (design >= 0)) & ~jnp.isnan(npc + violation)
         return jnp.where(valid, npc, jnp.nan), jnp.where(valid, violation, jnp.inf)
 
+    setup = scenarios.gpu_setup
+    one: Any = jax.custom_jvp(fused(plain, setup.kernels) if setup else plain)
+
     @one.defjvp
     def slope_from_above(point: tuple[Array, ...], change: tuple[Array, ...]) -> tuple[Any, Any]:
-        return one(*point), jax.jvp(one.fun, (off_zero(point[0]), *point[1:]), change)[1]
+        return one(*point), jax.jvp(plain, (off_zero(point[0]), *point[1:]), change)[1]
 
     # Designs go on the last axis, where they fill the vector registers.
     return share_out(jax.vmap(one, (0, None, None)), sizes, scenarios)

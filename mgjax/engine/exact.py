@@ -28,6 +28,7 @@ from mgjax.engine.project_years import (
 )
 from mgjax.engine.searched_keys import with_values
 from mgjax.series.year import Values
+from mgjax.runtime.devices import on_the_cpu
 from mgjax.study.schema.strategies import DayAhead, Greedy, Optimal, Strategy
 
 _ROUNDING = 1e-9
@@ -189,6 +190,7 @@ def _every_year(model: Model, design: Mapping[str, float], with_rivals: bool) ->
     return Outcome(model, years[0].year._replace(sizes=first), found, prices, design, tuple(years))
 
 
+@on_the_cpu()
 def simulate_exactly(
     model: Model, design: Mapping[str, float], with_rivals: bool = True
 ) -> Outcome:

@@ -15,10 +15,12 @@ from jax.tree_util import register_dataclass
 from jaxtyping import Float
 
 from mgjax.arrays import static
+from mgjax.engine import gpu
 from mgjax.engine.convexity import with_convexity
 from mgjax.engine.growth import pad_residuals, search_sampling
 from mgjax.engine.model import Model, searched_model
 from mgjax.errors import bad_input
+from mgjax.runtime.devices import on_a_gpu
 from mgjax.study.study import Study
 
 AXIS = "devices"
@@ -36,6 +38,7 @@ class Layout:
         self.plans_ahead = blank.strategy.kind.plans_ahead
         # An array whose last axis is the hours goes with the series, and the rest with numbers.
         self.is_series = tuple(shape[-1:] == blank.inputs.load for shape in shapes)
+        self.gpu_setups: dict[Any, gpu.Setup] = {}  # by precision
 
     def __repr__(self) -> str:
         return f"Layout({self.tree}, {self.shapes})"  # a kept trace is found by it
@@ -62,6 +65,7 @@ class Scenarios:
 
     layout: Layout = field(metadata={"static": True})
     mesh: Any = static(None)  # the devices that hold the arrays, if any do
+    gpu_setup: gpu.Setup | None = static(None)
     numbers: Float[Array, "scenarios numbers"]  # a study's scenarios lie together
     series: Float[Array, "scenarios series hours"]
     risk: Risk | None  # if each study has several
@@ -115,6 +119,14 @@ def pack(
     return pack_models(models, studies, dtype, mesh)
 
 
+def _gpu_setup(layout: Layout, model: Model, study: Study, dtype: Any) -> gpu.Setup:
+    """The first model of each structure is tried, and the answer holds for the others."""
+    if (kind := np.dtype(dtype)) not in layout.gpu_setups:
+        bounds = np.reshape([study.bounds.get(name, (0, 1000)) for name in model.variables], (-1, 2))
+        layout.gpu_setups[kind] = gpu.setup_for(model, bounds, kind)
+    return layout.gpu_setups[kind]
+
+
 def pack_models(
     models: Sequence[Model], studies: Sequence[Study], dtype: Any, mesh: Mesh | None = None
 ) -> Scenarios:
@@ -140,6 +152,7 @@ def pack_models(
     scenarios = Scenarios(
         layout=layout,
         mesh=mesh,
+        gpu_setup=_gpu_setup(layout, models[0], studies[0], dtype) if on_a_gpu() else None,
         numbers=joined(False),
         series=joined(True, len(models[0].inputs.load)),
         risk=Risk(*risks) if several else None,
@@ -159,8 +172,9 @@ def unpack(layout: Layout, numbers: Array, series: Array) -> Model:
 
 
 @cache
-def _mesh(devices: int, everywhere: bool) -> Mesh:
-    return Mesh(np.array(jax.devices() if everywhere else jax.local_devices()[:devices]), (AXIS,))
+def _mesh(backend: str | None, devices: int, everywhere: bool) -> Mesh:
+    chosen = jax.devices(backend) if everywhere else jax.local_devices(backend=backend)[:devices]
+    return Mesh(np.array(chosen), (AXIS,))
 
 
 def mesh_for(designs: int, scenarios: int = 1) -> Mesh:
@@ -168,11 +182,9 @@ def mesh_for(designs: int, scenarios: int = 1) -> Mesh:
 
     If several processes have too little to share, each does the whole by itself.
     """
-    useful = max(designs // VECTOR, 1) * scenarios
-    return _mesh(
-        min(useful, jax.local_device_count()),
-        jax.process_count() > 1 and useful > jax.local_device_count(),
-    )
+    useful, backend = max(designs // VECTOR, 1) * scenarios, None if on_a_gpu() else "cpu"
+    own = jax.local_device_count(backend)
+    return _mesh(backend, min(useful, own), jax.process_count() > 1 and useful > own)
 
 
 _placed: WeakKeyDictionary[Study, dict[Any, Scenarios]] = WeakKeyDictionary()

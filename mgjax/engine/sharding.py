@@ -16,10 +16,9 @@ from mgjax.engine.packing import AXIS, VECTOR, Scenarios
 Scores = tuple[Float[Array, "... designs"], Float[Array, "... designs"]]  # NPC and violation
 Row = Callable[[Array, Array, Array], Scores]  # designs, and one scenario's numbers and series
 
-# Designs times scenarios that a device works on at once. A CPU's should stay in its cache,
-# and a GPU holds the state of every day for each.
-_CPU_BLOCK, _GPU_BLOCK = 384, 16_384
-_CPU_PLANS, _GPU_PLANS = 64, 1024  # a year of plans takes up to megabytes for each design
+# The designs that a core works on at once, which should stay in its cache.
+_CPU_BLOCK = 384
+_CPU_PLANS = 64  # a year of plans takes up to megabytes for each design
 
 
 def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -111,8 +110,8 @@ def share_out(row: Row, sizes: Array, scenarios: Scenarios) -> Scores:
     count, designs, paired = len(scenarios.numbers), sizes.shape[-2], sizes.ndim == 3
     plans = scenarios.layout.plans_ahead
     every: Row = partial(_on_a_cpu, row, _CPU_PLANS if plans else _CPU_BLOCK)
-    if jax.default_backend() != "cpu":
-        every = partial(_on_a_gpu, row, _GPU_PLANS if plans else _GPU_BLOCK)
+    if scenarios.gpu_setup:
+        every = partial(_on_a_gpu, row, scenarios.gpu_setup.block)
     elif mesh is not None:
         every = _as_one_kernel(jax.jit(every))
     if mesh is None or mesh.size == 1:

@@ -26,6 +26,7 @@ from mgjax.results.operation import (
     yearly_table,
 )
 from mgjax.results.result import Result
+from mgjax.runtime.devices import on_the_cpu
 from mgjax.study.study import Study
 from mgjax.version import VERSION
 
@@ -96,6 +97,7 @@ def design_of(study: Study, outcome: Outcome, design: Mapping[str, float]) -> di
     return sizes | {name: float(design[name]) for name in study.spec.searched}
 
 
+@on_the_cpu()
 def one_year(
     study: Study, design: Mapping[str, float], baseline_sizes: Mapping[str, float] | None = None
 ) -> Result:

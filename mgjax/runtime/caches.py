@@ -32,6 +32,7 @@ import jaxlib
 import numpy as np
 from platformdirs import user_cache_path
 
+from mgjax.errors import bad_input
 from mgjax.runtime import loaded_code
 
 Options = tuple[tuple[str, Any], ...]  # for XLA
@@ -41,6 +42,10 @@ MOST_BYTES = 256 * 2**20
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 # Nothing else is ever removed, as a user may have chosen a folder that holds other files.
 _ENTRY = re.compile(r".+-[0-9a-f]{64}(-cache)?|\.unfinished-entry-\w+")
+_MEND_MEMORY = (
+    "Stop any other program that is using it, score fewer designs or scenarios at a time, "
+    'or use the device "cpu" in place of a GPU.'
+)
 
 
 def _checksum(key: str, value: bytes) -> bytes:
@@ -140,7 +145,7 @@ trace_folder: CacheFolder | None = None  # set by `configure`
 @cache
 def _library_versions() -> tuple[str, ...]:
     loaded = (library.__version__ for library in (jax, jaxlib, np))
-    return sys.version, *loaded, version("optax"), jax.default_backend()
+    return sys.version, *loaded, version("optax")
 
 
 def _lasting_name(static: Any) -> str | None:
@@ -195,6 +200,8 @@ class _Program:
         """Return a kept trace's call, result structure and arguments, if one can be kept."""
         if trace_folder is None or loaded_code.digest() is None:
             return None
+        if jax.default_backend() != "cpu":  # JAX cannot save a trace that has a kernel in it
+            return None
         fixed = arguments[: self.statics]
         names = tuple(map(_lasting_name, (self.function, *fixed)))
         leaves, tree = jax.tree.flatten(arguments[self.statics :])
@@ -235,7 +242,12 @@ class CachedJit:
     options: Options
 
     def __call__(self, *arguments: Any) -> Any:
-        return self._program_for(arguments)(*arguments)
+        try:
+            return self._program_for(arguments)(*arguments)
+        except jax.errors.JaxRuntimeError as error:
+            if not str(error).startswith("RESOURCE_EXHAUSTED"):
+                raise
+            raise bad_input("device", "has run out of memory", _MEND_MEMORY) from error
 
     def trace(self, *arguments: Any) -> jax.stages.Lowered:
         """Do the part of a first call that is in Python, which no other thread can overlap."""

@@ -12,6 +12,7 @@ from typing import Any
 import jax
 
 from mgjax.runtime.caches import CachedJit, Options
+from mgjax.runtime.devices import on_a_gpu
 
 EXTRA_OPTIONS_NAME = "xla_backend_extra_options"
 # XLA ignores those of its own that it does not know, and hands the rest to LLVM.
@@ -90,11 +91,13 @@ def _compiles_with(options: dict[str, Any]) -> bool:
     return True
 
 
-@cache
 def _accepted(**options: Any) -> Options:
-    """Keep the CPU options that this version of XLA takes, as they are not stable API."""
-    if jax.default_backend() != "cpu":
-        return ()
+    return () if on_a_gpu() else _accepted_by_the_cpu(**options)
+
+
+@cache
+def _accepted_by_the_cpu(**options: Any) -> Options:
+    """Keep the options that this version of XLA takes, as they are not stable API."""
     allow_extra_options()
     if _compiles_with(options):  # the usual case, which takes one trial
         return tuple(options.items())

@@ -44,7 +44,7 @@ def _by_hour(step: Step, plant: Plant, inputs: Inputs, start: Any) -> tuple[Ledg
 
 
 def _one_day(
-    step: FollowPlan, plant: Plant, carry: _Carry, day: tuple[Inputs, Any]
+    step: Step, plant: Plant, carry: _Carry, day: tuple[Inputs, Any]
 ) -> tuple[_Carry, Flows]:
     """Follow a plan through a `day` of hours and their targets, and add it to the totals.
 
@@ -54,15 +54,15 @@ def _one_day(
     last, decisions = cpu_scans.scan_states(
         lambda x, now: step.decide(plant, x, *now), carry[0], day
     )
-    buying = None
-    if plant.grid:
+    buying = []
+    if plant.grid and isinstance(step, FollowPlan):
         # Prices are usually the same for every design, so this is a real branch even under `vmap`.
         buying = lax.cond(
             merit_order.is_crossed(plant, hours).any(),
-            lambda: lax.map(lambda now: step.buying_is_better(plant, *now), (decisions, hours)),
-            lambda: jnp.zeros(len(hours.load), bool),
+            lambda: [lax.map(lambda now: step.buying_is_better(plant, *now), (decisions, hours))],
+            lambda: [jnp.zeros(len(hours.load), bool)],
         )
-    flows = lax.map(lambda now: step.settle(plant, *now), (decisions, hours, buying))
+    flows = lax.map(lambda now: step.settle(plant, *now), (decisions, hours, *buying))
     return (last, totals.record_all(plant, carry[1], hours, flows)), flows
 
 
@@ -70,7 +70,7 @@ def _run(
     schedule: Schedule, plant: Plant, inputs: Inputs, start: Any, first_hour: Any
 ) -> tuple[Ledger, Any, Flows]:
     step, day_targets = schedule.step, schedule.day_targets
-    if not isinstance(step, FollowPlan):
+    if not (isinstance(step, FollowPlan) or day_targets) and schedule.targets is None:
         return _by_hour(step, plant, inputs, start)
     one_day, opening = partial(_one_day, step, plant), (start, totals.open_ledger(plant, inputs))
     if day_targets is None:
@@ -78,12 +78,11 @@ def _run(
             one_day, opening, days_of((inputs, schedule.targets))
         )
         return ledger, last, joined(flows)
-    offset = first_hour if isinstance(first_hour, int) else 0
 
     @jax.jit  # so that it is traced once
     def next_day(carry: _Carry, hour: Array) -> tuple[_Carry, Flows]:
         hours = jax.tree.map(lambda series: lax.dynamic_slice_in_dim(series, hour, 24), inputs)
-        return one_day(carry, (hours, day_targets(hour + offset)))
+        return one_day(carry, (hours, day_targets(hour)))
 
     def unless_skipped(carry: _Carry, hour: Array) -> tuple[_Carry, Flows]:
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(next_day, carry, hour)[1])
@@ -103,7 +102,7 @@ def _highest(series: Hourly) -> Array:
 
 SEQUENTIAL = Loop(
     run=_run,
-    can_skip=lambda schedule: schedule.day_targets is not None,
+    can_skip=True,
     map=lax.map,
     highest=_highest,
     plan_year=year_plan.plan_in_order,

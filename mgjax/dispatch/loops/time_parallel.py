@@ -1,4 +1,4 @@
-"""The loop that runs all the stretches of the year at once, for a GPU.
+"""The loop that runs all the stretches of the year at once, for a GPU that has no kernel.
 
 Multiple shooting finds the decision that each stretch starts from. The totals then add up. All else
 that a ledger remembers passes through a stretch as a `Clamp`: the month's peaks and readings, and
@@ -16,14 +16,16 @@ import jax.numpy as jnp
 from jax import lax
 from jax.flatten_util import ravel_pytree
 
-from mgjax.arrays import Hourly
+from mgjax.arrays import Hourly, Scalar
 from mgjax.dispatch import totals
 from mgjax.dispatch.loops import multiple_shooting as shooting
 from mgjax.dispatch.loops.multiple_shooting import Clamp
 from mgjax.dispatch.loops.sequential import SEQUENTIAL
-from mgjax.dispatch.planner import capped_cost, year_plan
+from mgjax.dispatch.planner import backward_pass, capped_cost, year_plan
+from mgjax.dispatch.planner.backward_pass import PlanWindow, Recursion
+from mgjax.dispatch.planner.thresholds import Thresholds
 from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.run import Loop, Schedule, Step
+from mgjax.dispatch.run import Loop, Schedule, Step, one_hour
 from mgjax.dispatch.totals import Ledger
 from mgjax.dispatch.types import Flows, Inputs
 from mgjax.tariffs.meters import Meters, readings_of
@@ -154,15 +156,8 @@ def _run(
 ) -> tuple[Ledger, Any, Flows]:
     if any(store.seasonal for store in plant.stores):  # its stretches would settle one at a time
         return SEQUENTIAL.run(schedule, plant, inputs, start, first_hour)
-    step, targets = schedule.step, schedule.targets
-    if schedule.day_targets:
-        days = first_hour + jnp.arange(0, len(inputs.load), 24)
-        targets = shooting.joined(jax.vmap(schedule.day_targets)(days))
-    parts, targets = shooting.stretches((inputs, targets), shooting.LENGTH)
-
-    def turn(carry: tuple[Any, Ledger], now: tuple[Inputs, Any]) -> tuple[Any, Flows]:
-        flows = step.settle(plant, decision := step.decide(plant, carry[0], *now), now[0])
-        return (decision, totals.record(plant, carry[1], now[0], flows)), flows
+    step, turn = schedule.step, partial(one_hour, schedule.step, plant)
+    parts, targets = shooting.stretches((inputs, schedule.targets), shooting.LENGTH)
 
     def stretch(ledger: Ledger, hours: Inputs, own: tuple[Any, Any]) -> tuple[Ledger, Any]:
         (last, ledger), flows = lax.scan(turn, (own[0], ledger), (hours, own[1]))
@@ -173,20 +168,18 @@ def _run(
     return ledger, shooting.last_of(ends), shooting.joined(flows)
 
 
+def _year_pass(size: Scalar, rule: Recursion, levels: Thresholds, hours: PlanWindow) -> Any:
+    earlier = partial(backward_pass.in_one_hour, rule)
+    return shooting.scan(earlier, levels, hours, True, jnp.full_like(levels, size))
+
+
 TIME_PARALLEL = Loop(
     run=_run,
-    can_skip=lambda _: False,
+    can_skip=False,
     map=lambda function, hours: jax.vmap(function)(hours),
     highest=jnp.max,
-    plan_year=year_plan.plan_at_once,
+    plan_year=partial(year_plan.plan_at_once, _year_pass),
     month_moves=capped_cost.moves_at_once,
     month_passes=capped_cost.passes_at_once,
     band_block=None,
 )
-
-
-def choose_loop(time_parallel: bool | None) -> Loop:
-    """The loop that was asked for, or else the sequential one on a CPU alone."""
-    if time_parallel is None:
-        time_parallel = jax.default_backend() != "cpu"
-    return TIME_PARALLEL if time_parallel else SEQUENTIAL

@@ -5,6 +5,7 @@ year would pay. A battery soon forgets how it began, so both are worked out from
 as its size calls for. The backward pass through the whole year then starts from that level.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -24,6 +25,9 @@ from mgjax.dispatch.types import Inputs
 
 _WARM_UP = 14  # times the hours that the battery takes to empty, and at least this many half days
 _OLD_YEAR, _NEW_YEAR, _WHOLE_YEAR = range(3)  # the laps of `cpu_scans.after_both_ends`
+
+# From the battery's size, the rule, the closing levels and the hours, as `Planner.through` gives.
+YearPass = Callable[[Scalar, Recursion, Thresholds, PlanWindow], tuple[Thresholds, list[Hourly]]]
 
 
 class Planner(NamedTuple):
@@ -49,23 +53,23 @@ class Planner(NamedTuple):
         return PlanWindow(found.lowest, found.lengths, slopes, room, hour.min_energy)
 
     def through(
-        self, levels: Thresholds, hours: Inputs, forwards: Array | bool = False, *, at_once: bool
+        self, levels: Thresholds, hours: Inputs, forwards: Array | bool = False, *, year_pass: YearPass | None
     ) -> tuple[Thresholds, list[Hourly]]:
         """The `levels` before the `hours`, from those after them, and each hour's targets.
 
-        Run `forwards`, it gives the levels that each price can buy by their end.
+        Run `forwards`, it gives the levels that each price can buy by their end. For a `year_pass`,
+        all the hours are priced at once.
         """
         kept = self.battery.retention
         factors = jnp.where(forwards, kept, 1 / kept), jnp.where(forwards, 1, -1 / kept)
         rule = Recursion(self.thresholds, *factors, self.max_price)
         if forwards is not False:
             hours = jax.tree.map(lambda x: jnp.where(forwards, x[::-1], x), hours)
-        if not at_once:
+        if year_pass is None:
             view = lax.map(lambda now: self._window(*now), (hours, lax.map(self._offers, hours)))
             return backward_pass.year_targets(view, levels, rule)
         view = jax.vmap(lambda hour: self._window(hour, self._offers(hour)))(hours)
-        sizes = jnp.full_like(levels, self.battery.size)
-        return shooting.scan(partial(backward_pass.in_one_hour, rule), levels, view, True, sizes)
+        return year_pass(self.battery.size, rule, levels, view)
 
     def plan(self, hour: Inputs, targets: list[Hourly]) -> HourPlan:
         """The plan for an hour with these `targets`."""
@@ -100,15 +104,15 @@ def _closing_targets(planner: Planner, first: Inputs, filled: Scalar) -> Thresho
     return jnp.full_like(planner.thresholds, battery.opening_energy(first))
 
 
-def _backward(at_once: bool, planner: Planner, inputs: Inputs, filled: Scalar) -> list[Hourly]:
-    earlier = partial(planner.through, at_once=at_once)
+def _backward(year_pass: YearPass | None, planner: Planner, inputs: Inputs, filled: Scalar) -> list[Hourly]:
+    earlier = partial(planner.through, year_pass=year_pass)
     last = _closing_targets(planner, inputs.hour(0), filled)
-    if at_once:
+    if year_pass:
         return earlier(last, inputs)[1]
     return shooting.joined(cpu_scans.scan(earlier, last, shooting.days_of(inputs), True)[1])
 
 
-def _filled_at_once(planner: Planner, inputs: Inputs) -> Scalar:
+def _filled_at_once(year_pass: YearPass, planner: Planner, inputs: Inputs) -> Scalar:
     days, count = shooting.days_of(inputs.load), _days_remembered(planner.battery, inputs)
     day = jnp.arange(len(days)).repeat(days.shape[1])
 
@@ -117,7 +121,7 @@ def _filled_at_once(planner: Planner, inputs: Inputs) -> Scalar:
         needed = (jnp.where(forwards, day[::-1], day) < count) * jnp.ones_like(inputs.load)
         capacity = needed * inputs.of(planner.battery).get("battery_capacity", 1)
         hours = inputs.with_series(planner.battery, battery_capacity=capacity)
-        return planner.through(jnp.zeros_like(planner.thresholds), hours, forwards, at_once=True)[0]
+        return planner.through(jnp.zeros_like(planner.thresholds), hours, forwards, year_pass=year_pass)[0]
 
     old, new = jax.vmap(towards_new_year)(jnp.array([True, False]))
     return _filled_share(planner, inputs.hour(-1), old, new)
@@ -142,7 +146,7 @@ def _in_one_loop(planner: Planner, inputs: Inputs) -> tuple[Scalar, list[Hourly]
 
     def one_day(state: _Laps, now: tuple[Array, Array, Inputs]) -> tuple[_Laps, Any]:
         lap, day, hours = now
-        levels, targets = planner.through(state.levels, hours, lap == _OLD_YEAR, at_once=False)
+        levels, targets = planner.through(state.levels, hours, lap == _OLD_YEAR, year_pass=None)
         away = jnp.where(lap == _OLD_YEAR, final - day, day)
         state = state._replace(levels=jnp.where((lap == _WHOLE_YEAR) | (away < count), levels, 0))
         ends = (lap != _WHOLE_YEAR) & (away == 0)
@@ -159,11 +163,11 @@ def plan_in_order(planner: Planner, inputs: Inputs) -> tuple[Scalar, list[Hourly
     The first is a share of its size, so that it keeps up with the size in a derivative.
     """
     filled, targets = _in_one_loop(*lax.stop_gradient((planner, inputs)))
-    slopes = slope_only(partial(_backward, False), targets, planner, inputs, filled)
+    slopes = slope_only(partial(_backward, None), targets, planner, inputs, filled)
     return filled, jax.tree.map(jnp.add, targets, slopes)
 
 
-def plan_at_once(planner: Planner, inputs: Inputs) -> tuple[Scalar, list[Hourly]]:
-    """The results of `plan_in_order`, with all the days planned at once."""
-    filled = _filled_at_once(*lax.stop_gradient((planner, inputs)))
-    return filled, _backward(True, planner, inputs, filled)
+def plan_at_once(year_pass: YearPass, planner: Planner, inputs: Inputs) -> tuple[Scalar, list[Hourly]]:
+    """The results of `plan_in_order`, with each pass as one `year_pass`."""
+    filled = _filled_at_once(year_pass, *lax.stop_gradient((planner, inputs)))
+    return filled, _backward(year_pass, planner, inputs, filled)

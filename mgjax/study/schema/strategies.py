@@ -83,7 +83,7 @@ def run_strategy(
     strategy: Strategy, plant: core.Plant, inputs: types.Inputs, limits: Limits
 ) -> tuple[types.Totals, types.Flows]:
     """One design's year in the core's records. A user's own `operate` is given views of them."""
-    from mgjax.dispatch.loops.time_parallel import choose_loop
+    from mgjax.dispatch.loops.choosing import choose_loop
     from mgjax.dispatch.run import run
 
     if isinstance(strategy, BuiltIn) and type(strategy).operate is BuiltIn.operate:

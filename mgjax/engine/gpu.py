@@ -1,0 +1,110 @@
+"""How a GPU is to score a model: whether its kernels can be trusted, and in how large a block."""
+
+import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from mgjax import runtime
+from mgjax.engine.model import Model
+from mgjax.engine.project_years import assess_project
+from mgjax.kernel.fusing import NoKernelError, fused
+from mgjax.runtime.devices import on_the_cpu
+
+_TRIAL_DESIGNS = 64
+# Rounding can start a generator in another hour, so a few designs may differ by more than most.
+_USUAL_ERROR, _WORST_ERROR = 1e-3, 3e-2
+_MEMORY_SHARE = 0.5  # of what JAX may use. The series and the search need room too.
+_MOST_BYTES = 2**32  # so that 32 bits can index a kernel's arrays
+_MOST_DESIGNS = 2**20  # many times what any card runs at once
+_USUAL_DESIGNS = 2**14  # if the card does not say what memory it has
+
+
+class Setup(NamedTuple):
+    """How a GPU scores models of one structure."""
+
+    kernels: bool
+    block: int = _USUAL_DESIGNS  # designs times scenarios that it works on at once
+    note: str | None = None  # why it has no kernels
+
+
+def _scores(model: Model, design: Any) -> Any:
+    outcome = assess_project(model, dict(zip(model.variables, design, strict=True)))
+    return outcome.objective, outcome.violation
+
+
+def _batched(function: Callable[..., Any]) -> Any:
+    return jax.vmap(function, (None, 0))
+
+
+def _block(compiled: Any) -> int:
+    """The most designs that fit in the card's memory, by what the `compiled` trial needs."""
+    limit = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
+    if not limit or not (usage := compiled.memory_analysis()):
+        return _USUAL_DESIGNS
+    each = max(usage.temp_size_in_bytes / _TRIAL_DESIGNS, 1)
+    return int(np.clip(min(_MEMORY_SHARE * limit, _MOST_BYTES) / each, 1, _MOST_DESIGNS))
+
+
+def _compile(kernels: bool, model: Model, designs: NDArray[Any]) -> Any:
+    return jax.jit(_batched(fused(_scores, kernels))).lower(model, designs).compile()
+
+
+def _require_agreement(found: Any, expected: Any) -> None:
+    found, expected = np.nan_to_num(np.array([found, expected], float), nan=-1e30)
+    errors = (np.abs(found - expected) / (1 + np.abs(expected))).max(0)
+    if np.median(errors) > _USUAL_ERROR or errors.max() > _WORST_ERROR:
+        raise NoKernelError(f"its results differ from the CPU's by up to {errors.max():.2%}")
+
+
+def _without_kernels(error: Exception) -> str:
+    reason = str(error).strip().partition("\n")[0][:200].rstrip(".") or type(error).__name__
+    return (
+        f"The year could not be run as one GPU kernel ({reason}), so XLA's loop ran instead. "
+        'The results are the same, but the device "cpu" may be quicker.'
+    )
+
+
+def tried_on_the_card(model: Model, designs: NDArray[Any], kernels: bool) -> Setup:
+    """The setup with `kernels`, if they compile and score the `designs` as the CPU's scan does."""
+    note = None
+    if kernels:
+        with on_the_cpu():
+            expected = runtime.jit_tuned(_batched(_scores))(model, designs)
+        try:
+            compiled = _compile(True, model, designs)
+            _require_agreement(compiled(model, designs), expected)
+            return Setup(True, _block(compiled))
+        except Exception as error:  # an old card, or a JAX without Triton, can fail in any way
+            note = _without_kernels(error)
+    return Setup(False, _block(_compile(False, model, designs)), note)
+
+
+def _traced_only(model: Model, designs: NDArray[Any], kernels: bool) -> Setup:
+    """The setup for compiling ahead of time, on a machine that has no card to try."""
+    try:
+        jax.eval_shape(fused(_scores, kernels), model, designs[0])
+    except NoKernelError as error:
+        return Setup(False, note=_without_kernels(error))
+    return Setup(kernels)
+
+
+def setup_for(model: Model, bounds: NDArray[Any], dtype: Any) -> Setup:
+    """Choose by a trial of random designs within the `bounds`, [variable, 2]."""
+    designs = np.random.default_rng(0).uniform(*bounds.T, (_TRIAL_DESIGNS, len(bounds)))
+    kernels = not model.strategy.restore().time_parallel
+    trial = _traced_only if jax.devices()[0].platform == "cpu" else tried_on_the_card
+
+    def in_precision() -> Setup:
+        with jax.enable_x64(np.dtype(dtype) == np.float64):
+            return trial(*jax.tree.map(lambda x: np.asarray(x, dtype), (model, designs)), kernels)
+
+    with ThreadPoolExecutor(1) as pool:  # a new thread is outside any `jit` of the caller's
+        setup = pool.submit(in_precision).result()
+    if setup.note:
+        logging.getLogger("mgjax").warning(setup.note)
+    return setup

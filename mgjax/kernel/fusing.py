@@ -1,0 +1,113 @@
+"""Running a function with few kernel launches.
+
+Each outermost loop that fits in a thread becomes one kernel. XLA keeps the work between those,
+which is on whole arrays and suits it, and any loop that does not fit. A loop that carries nothing,
+such as a `lax.map`, is run all at once, so a kernel inside it has a thread for each of its turns.
+
+With no kernels, XLA's loops are unrolled, so that several turns share their launches.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import jax
+from jax import lax
+
+from mgjax.kernel import program, thread
+from mgjax.kernel.launch import launch
+from mgjax.kernel.program import Branch, Loop, Operation, Step, Value
+
+T = TypeVar("T")
+
+_MOST_TURNS = 400  # that may be left to XLA beside kernels: a year's days, but not its hours
+# Triton takes minutes over a few thousand instructions, as its time grows with their square.
+_LONG_CODE = 800
+_UNROLLED_OPERATIONS = 3000  # the most in one turn, as the time to compile grows with them
+
+# Whether what is being traced is meant for kernels. `jit` keeps such traces apart.
+for_kernels = jax.make_user_context(False)
+
+
+class NoKernelError(Exception):
+    """A long loop does not fit in a thread."""
+
+
+def _is_better_split(loop: Loop) -> bool:
+    """Whether a short loop adds so much code to those inside it that it should stay with XLA."""
+    inner = (x for step in loop.body for x in program.within(step) if isinstance(x, Loop))
+    longest = max(map(thread.code_length, inner), default=math.inf)
+    return (loop.length or 0) <= _MOST_TURNS and thread.code_length(loop) - longest > _LONG_CODE
+
+
+def _unrolled(loop: Loop) -> tuple[int, float]:
+    """How many turns of an XLA loop to write out as one, and the operations in the whole."""
+    own = (_unrolled(x)[1] if isinstance(x, Loop) else len([*program.within(x)]) for x in loop.body)
+    each, length = sum(own), loop.length or 0
+    fitting = (n for n in range(2, length + 1) if n * each <= _UNROLLED_OPERATIONS)
+    turns = max((n for n in fitting if length % n == 0), default=1)
+    return turns, each * length if loop.length else math.inf
+
+
+class _Run:
+    """Runs steps as ordinary JAX code."""
+
+    def __init__(self, kernels: bool) -> None:
+        self.kernels = kernels
+        self.arrays: dict[Value, Any] = {}
+
+    def get(self, values: Sequence[Value]) -> list[Any]:
+        return [self.arrays.get(x, x.constant) for x in values]
+
+    def steps(self, steps: list[Step], results: list[Value]) -> list[Any]:
+        for step in steps:
+            if isinstance(step, Operation):
+                found = step.primitive.bind(*self.get(step.inputs), **step.parameters)
+                found = found if step.primitive.multiple_results else [found]
+            elif isinstance(step, Branch):
+                bodies = map(partial(partial, self.steps), step.bodies, step.results)
+                found = lax.switch(self.get([step.choice])[0], list(bodies))
+            else:
+                found = self.loop(step)
+            self.arrays.update(zip(step.outputs, found, strict=True))
+        return self.get(results)
+
+    def loop(self, loop: Loop) -> list[Any]:
+        first, now, following = ([x[n] for x in loop.carried] for n in range(3))
+        series, entries = self.get([x.whole for x in loop.read]), [x.entry for x in loop.read]
+
+        def turn(state: list[Any], given: list[Any]) -> tuple[list[Any], list[Any]]:
+            self.arrays.update(zip(now + entries, state + given, strict=True))
+            return self.steps(loop.body, following), self.get([x.entry for x in loop.written])
+
+        if not loop.carried:  # its turns need not follow one another
+            return jax.vmap(turn, axis_size=loop.length)([], series)[1]
+        if self.kernels and not _is_better_split(loop):
+            if not (obstacle := next(thread.obstacles(loop), None)):
+                return launch(loop, self.get(program.inputs_of(loop)))
+            if (loop.length or 0) > _MOST_TURNS:
+                raise NoKernelError(f"a loop of {loop.length:,} steps {obstacle}")
+        if loop.length is None:
+            return lax.while_loop(lambda x: x[0], lambda x: turn(x, [])[0], self.get(first))
+        unroll = 1 if self.kernels else _unrolled(loop)[0]
+        last, written = lax.scan(turn, self.get(first), series, loop.length, loop.reverse, unroll)
+        return last + written
+
+
+def fused(function: Callable[..., T], kernels: bool = True) -> Callable[..., T]:
+    """`function`, with its loops as kernels or, without `kernels`, only unrolled.
+
+    Under `vmap`, a kernel has a thread for each entry. The result has no derivative, and drops any
+    side effect, such as `jax.debug.print`.
+    """
+
+    def run(*arguments: Any) -> T:
+        with for_kernels(kernels):
+            traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        (inputs, steps, results), running = program.read(traced), _Run(kernels)
+        running.arrays.update(zip(inputs, jax.tree.leaves(arguments), strict=True))
+        found: T = jax.tree.unflatten(jax.tree.structure(shapes), running.steps(steps, results))
+        return found
+
+    return run
