@@ -19,7 +19,7 @@ import numpy as np
 
 import mgjax
 from experiments import FIXED_CASES
-from experiments.benchmarks import case_costs, optimal_dispatch, steps, whole_runs
+from experiments.benchmarks import case_costs, optimal_dispatch, whole_runs
 from experiments.benchmarks.loops.compiled_loops import Constants, scalar_loop, vector_loop
 from tests.oracles.daily_programme import Programme
 
@@ -258,7 +258,6 @@ def main() -> None:
 
     print("\n| strategy | designs | scenarios | ms | ns per design-hour | working MB |")
     print("|---|--:|--:|--:|--:|--:|", *scaling(series, few), sep="\n")
-    steps.report(steps.studies(arguments.quick), arguments.quick)
     print("\n| to within 0.1% of the optimum | seconds |\n|---|--:|")
     for name, taken in whole_runs.sizing(slowest, few).items():
         print(f"| {name} | {taken:.1f} |")

@@ -14,6 +14,7 @@ from mgjax.engine.batch import off_zero
 from mgjax.engine.model import Model, model_of
 from mgjax.engine.project_years import assess_project
 from mgjax.errors import InputError, bad_input
+from mgjax.runtime.devices import on_the_cpu
 from mgjax.study.loading.study_file import dotted, steps_of
 from mgjax.study.study import Study
 
@@ -108,7 +109,7 @@ def gradients(
         own = _size_keys(study).get(dotted(*steps_of(key)))
         point, change = _direction(study, key) if own is None else still
         moved: dict[str, Any] = {name: np.float64(name == own) for name in sizes}
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), on_the_cpu():
             slopes = runtime.jit_fast_compile(_slopes)(
                 replace(point, fixed=sizes), replace(change, fixed=moved)
             )

@@ -141,7 +141,7 @@ def share_out(
 
     powers: dict[str, Hourly] = dict.fromkeys(now.states, jnp.zeros_like(wanted))
     left = reduce(jnp.subtract, starts, wanted)
-    scale = sum(map(jnp.abs, starts), now.hour.load)
+    scale = sum(map(jnp.abs, starts), larger(now.hour.load, 1))  # an hour may have no load
     for port, limits, start in zip(ports, ranges, starts, strict=True):
         offered, is_machine = left + start, not isinstance(port[0], LinearStore)
         if is_machine:  # rounding error must not start it

@@ -15,7 +15,7 @@ from mgjax import economics
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of, searched_model
 from mgjax.engine.packing import Layout, Risk, Scenarios, risk_of, unpack
-from mgjax.engine.project_years import assess_project
+from mgjax.engine.project_years import scores_of
 from mgjax.engine.sharding import Scores, share_out
 from mgjax.kernel.fusing import fused
 from mgjax.study.study import Study
@@ -29,9 +29,7 @@ def off_zero(sizes: Any) -> Any:
 
 
 def _score_one(layout: Layout, design: Array, numbers: Array, series: Array) -> Scores:
-    model = unpack(layout, numbers, series)
-    outcome = assess_project(model, dict(zip(model.variables, design, strict=True)))
-    return outcome.objective, outcome.violation
+    return scores_of(unpack(layout, numbers, series), design)
 
 
 def _over_scenarios(npc: Array, violation: Array, risk: Risk | None) -> Scores:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mgjax import runtime
 from mgjax.engine.model import Model
-from mgjax.engine.project_years import assess_project
+from mgjax.engine.project_years import scores_of
 from mgjax.kernel.fusing import NoKernelError, fused
 from mgjax.runtime.devices import on_the_cpu
 
@@ -32,11 +32,6 @@ class Setup(NamedTuple):
     note: str | None = None  # why it has no kernels
 
 
-def _scores(model: Model, design: Any) -> Any:
-    outcome = assess_project(model, dict(zip(model.variables, design, strict=True)))
-    return outcome.objective, outcome.violation
-
-
 def _batched(function: Callable[..., Any]) -> Any:
     return jax.vmap(function, (None, 0))
 
@@ -51,14 +46,18 @@ def _block(compiled: Any) -> int:
 
 
 def _compile(kernels: bool, model: Model, designs: NDArray[Any]) -> Any:
-    return jax.jit(_batched(fused(_scores, kernels))).lower(model, designs).compile()
+    return jax.jit(_batched(fused(scores_of, kernels))).lower(model, designs).compile()
 
 
-def _require_agreement(found: Any, expected: Any) -> None:
+def errors(found: Any, expected: Any) -> NDArray[Any]:
+    """For each design, the larger relative error of its two scores."""
     found, expected = np.nan_to_num(np.array([found, expected], float), nan=-1e30)
-    errors = (np.abs(found - expected) / (1 + np.abs(expected))).max(0)
-    if np.median(errors) > _USUAL_ERROR or errors.max() > _WORST_ERROR:
-        raise NoKernelError(f"its results differ from the CPU's by up to {errors.max():.2%}")
+    return np.max(np.abs(found - expected) / (1 + np.abs(expected)), 0)
+
+
+def are_rounding(errors: NDArray[Any]) -> bool:
+    """Whether a batch's `errors` are no more than float32 can explain."""
+    return bool(np.median(errors) <= _USUAL_ERROR and errors.max() <= _WORST_ERROR)
 
 
 def _without_kernels(error: Exception) -> str:
@@ -74,10 +73,11 @@ def tried_on_the_card(model: Model, designs: NDArray[Any], kernels: bool) -> Set
     note = None
     if kernels:
         with on_the_cpu():
-            expected = runtime.jit_tuned(_batched(_scores))(model, designs)
+            expected = runtime.jit_tuned(_batched(scores_of))(model, designs)
         try:
             compiled = _compile(True, model, designs)
-            _require_agreement(compiled(model, designs), expected)
+            if not are_rounding(found := errors(compiled(model, designs), expected)):
+                raise NoKernelError(f"its results differ from the CPU's by up to {found.max():.2%}")
             return Setup(True, _block(compiled))
         except Exception as error:  # an old card, or a JAX without Triton, can fail in any way
             note = _without_kernels(error)
@@ -87,7 +87,7 @@ def tried_on_the_card(model: Model, designs: NDArray[Any], kernels: bool) -> Set
 def _traced_only(model: Model, designs: NDArray[Any], kernels: bool) -> Setup:
     """The setup for compiling ahead of time, on a machine that has no card to try."""
     try:
-        jax.eval_shape(fused(_scores, kernels), model, designs[0])
+        jax.eval_shape(fused(scores_of, kernels), model, designs[0])
     except NoKernelError as error:
         return Setup(False, note=_without_kernels(error))
     return Setup(kernels)

@@ -245,3 +245,9 @@ def assess_project(model: Model, chosen: Mapping[str, Scalar]) -> Assessment:
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(simulated, passed[0], ages))
     _, years = lax.scan(year, (ages, blank), (passed, jnp.asarray(sampling.simulated)))
     return over_the_years(model, sizes, years)
+
+
+def scores_of(model: Model, design: Any) -> tuple[Array, Array]:
+    """What a search minimises, and the violation, for a `design` in the variables' order."""
+    outcome = assess_project(model, dict(zip(model.variables, design, strict=True)))
+    return outcome.objective, outcome.violation

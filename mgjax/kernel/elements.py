@@ -11,9 +11,12 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
 from typing import Any, NamedTuple, TypeAlias
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+
+WARP = 32  # threads that a GPU runs in step
 
 # A number for each thread of a warp, or one that they share. In an index it may be a Python int.
 Number: TypeAlias = Any
@@ -33,13 +36,17 @@ def indices(shape: Sequence[int]) -> Iterable[Index]:
     return itertools.product(*map(range, shape))
 
 
+def for_each_thread(numbers: Iterable[Number]) -> list[Number]:
+    """The `numbers`, with a copy for each thread of any that they share."""
+    return [x if np.shape(x) else lax.broadcast(x, (WARP,)) for x in numbers]
+
+
 def choose(condition: Number, one: Number, other: Number) -> Number:
     """As `jnp.where`, but quicker to trace, and nothing at all if the answer is known."""
     if one is other or isinstance(condition, bool | np.bool_):
         return one if one is other or condition else other
-    shape = max(map(np.shape, (condition, one, other)))
-    both = (x if np.shape(x) == shape else lax.broadcast(x, shape) for x in (other, one))
-    return lax.select_n(condition, *both)
+    differ = any(map(np.shape, (condition, one, other)))
+    return lax.select_n(condition, *(for_each_thread if differ else list)((other, one)))
 
 
 def _plus(index: Number, more: Number) -> Number:
@@ -271,7 +278,13 @@ def _convert(x: Number, new_dtype: Any, **_: Any) -> Number:
 
 
 def _each(function: Callable[..., Number]) -> Callable[..., Number]:
-    return lambda index, _, *inputs, **keys: function(*(_broadcast(x, index) for x in inputs), **keys)
+    def rule(index: Index, _: Any, *inputs: Elements, **keys: Any) -> Number:
+        numbers = [_broadcast(x, index) for x in inputs]
+        if not any(isinstance(x, jax.core.Tracer) for x in numbers):  # Triton trips on those
+            numbers = for_each_thread(numbers)
+        return function(*numbers, **keys)
+
+    return rule
 
 
 # Those that Triton has. The rest are made of these.
@@ -283,6 +296,8 @@ xor"""
 RULES: dict[str, Callable[..., Number]] = {
     **{name: _each(getattr(lax, f"{name}_p").bind) for name in _ARITHMETIC.split()},
     **dict.fromkeys(("copy", "stop_gradient", "reshard", "pvary"), _each(lambda x, **_: x)),
+    # These are for `searchsorted`, and differ from the plain ones only for NaN and minus zero.
+    **{f"{name}_to": _each(getattr(lax, name)) for name in ("eq", "le", "lt")},
     "add_any": _each(lax.add),
     "clamp": _each(lambda low, x, high: lax.min(lax.max(low, x), high)),
     "convert_element_type": _each(_convert),

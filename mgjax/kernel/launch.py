@@ -16,9 +16,9 @@ from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 
-from mgjax.kernel.elements import Index, Number, ravel, unravel
+from mgjax.kernel.elements import WARP, Index, Number, ravel, unravel
 from mgjax.kernel.program import Loop, Value, inputs_of, within
-from mgjax.kernel.thread import WARP, Thread
+from mgjax.kernel.thread import Thread
 
 Shape = tuple[int, ...]
 

@@ -16,10 +16,9 @@ import numpy as np
 from jax import lax
 
 from mgjax.kernel import elements
-from mgjax.kernel.elements import At, Elements, Index, Number, choose, held, indices, unravel
+from mgjax.kernel.elements import At, Elements, Index, Number, choose, for_each_thread, held, indices, unravel
 from mgjax.kernel.program import Branch, Loop, Operation, Step, Value, within
 
-WARP = 32  # threads that a GPU runs in step
 _SMALL = 256  # elements. A thread has about as many registers.
 _FEW_TERMS = 64  # a sum of more is a loop
 
@@ -61,10 +60,6 @@ def code_length(loop: Loop) -> int:
     operations = (x for x in within(loop) if isinstance(x, Operation))
     sizes = (max(x.size for x in step.outputs) for step in operations)
     return sum(size if size <= _SMALL else 1 for size in sizes)
-
-
-def _for_each_thread(numbers: Sequence[Number]) -> list[Number]:
-    return [x if np.shape(x) else lax.broadcast(x, (WARP,)) for x in numbers]
 
 
 def _for_any(condition: Number) -> Number:
@@ -111,7 +106,7 @@ class Thread:
             self.arrays[value] = held(value.shape, list(map(at, indices(value.shape))))
 
     def _numbers(self, values: Sequence[Value]) -> list[Number]:
-        return _for_each_thread([self[x].at(index) for x in values for index in indices(x.shape)])
+        return for_each_thread([self[x].at(index) for x in values for index in indices(x.shape)])
 
     def _hold(self, values: Sequence[Value], numbers: Sequence[Number]) -> None:
         each = iter(numbers)
@@ -166,7 +161,7 @@ class Thread:
 
         def terms(place: Number) -> list[list[Number]]:
             along = unravel(place, extent)
-            return [_for_each_thread(term(index, along)) for index in indices(value.shape)]
+            return [for_each_thread(term(index, along)) for index in indices(value.shape)]
 
         def turn(place: Number, so_far: list[list[Number]]) -> list[list[Number]]:
             return list(map(combine, so_far, terms(place)))
@@ -219,7 +214,7 @@ class Thread:
             self._steps(branch.bodies[number])
             return list(map(partial(choose, mine), self._numbers(branch.results[number]), so_far))
 
-        found = _for_each_thread([x.dtype.type(0) for x in outputs for _ in range(x.size)])
+        found = for_each_thread([x.dtype.type(0) for x in outputs for _ in range(x.size)])
         for number in range(len(branch.bodies)):
             mine = lax.eq(choice.at(()), np.int32(number))
             taken = self._scoped(partial(take, number, mine))
