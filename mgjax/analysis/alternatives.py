@@ -17,6 +17,7 @@ from mgjax.analysis.optimising.runs import (
     Progress,
     Run,
     finish,
+    furthest_only,
     solve,
     with_idle_keys_cleared,
 )
@@ -185,24 +186,13 @@ def _polish_again(runs: Sequence[Run], starts: Sequence[Found], width: int) -> I
     ]
     # With so short a history a search looks unsettled, which would compile the gradient.
     settings = runs[0].settings.model_copy(update={"gradient_steps": 0})
-    ends = finish([run._replace(settings=settings) for run in runs], outcomes, width)
+    ends = finish([run._replace(settings=settings, start=None) for run in runs], outcomes, width)
     for start, end in zip(starts, ends, strict=True):
         tried = start.finishing_evaluations + end.finishing_evaluations
         best = min(end, start, key=_score_of)
-        yield best._replace(outcome=start.outcome, finishing_evaluations=tried)
-
-
-def _follow_first_search(progress: Progress) -> Progress:
-    """Report the first search alone, as exhaustive ones run in turn and each counts from zero."""
-    furthest = 0
-
-    def tell(done: int, npc: float, violation: float) -> None:
-        nonlocal furthest
-        if done > furthest:
-            furthest = done
-            progress(done, npc, violation)
-
-    return tell
+        yield start._replace(
+            design=best.design, npc=best.npc, violation=best.violation, finishing_evaluations=tried
+        )
 
 
 def _search_combinations(run: Run, progress: Progress | None) -> list[Found]:
@@ -214,7 +204,7 @@ def _search_combinations(run: Run, progress: Progress | None) -> list[Found]:
     settled = [box[:, 0] for box in boxes[1:] if np.all(box[:, 0] == box[:, 1])]
     boxes[1:] = [box for box in boxes[1:] if np.any(box[:, 0] < box[:, 1])]
     runs = [run._replace(bounds=box, reseeded=len(boxes) > 1) for box in boxes]
-    founds = solve(runs, progress and _follow_first_search(progress))
+    founds = solve(runs, furthest_only(progress))  # exhaustive searches run in turn
     founds += [founds[0].moved_to(study, sizes) for sizes in settled]
     # A search that did worse than one with fewer technologies goes on from that one's design.
     # Each round can carry a gain to the combinations with one technology more.

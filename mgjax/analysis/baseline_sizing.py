@@ -13,8 +13,9 @@ import jax
 import numpy as np
 
 from mgjax.analysis.cross_checks import MATTERS, old_default_note
-from mgjax.analysis.optimising.polish import Designs, Finisher, Steps
-from mgjax.analysis.optimising.runs import Run, drive_tasks, likely_widths
+from mgjax.analysis.optimising.polish import Finisher
+from mgjax.analysis.optimising.runs import Run, designs_per_call, likely_widths
+from mgjax.analysis.optimising.tasks import Designs, Steps, drive_tasks
 from mgjax.engine import packing
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import Model, model_of, searched_model
@@ -61,11 +62,8 @@ def _hash_problem(study: Study, models: list[Model], space: Space) -> bytes:
     return digest.digest()
 
 
-def _best_of(designs: Designs, width: int) -> Steps[Designs]:
-    scores = []
-    for first in range(0, len(designs), width):
-        scores.append((yield np.resize(designs[first : first + width], (width, designs.shape[1]))))
-    return designs[np.lexsort(np.vstack(scores)[: len(designs)].T)[0]]
+def _best_of(designs: Designs) -> Steps[Designs]:
+    return designs[np.lexsort((yield designs).T)[0]]
 
 
 def _levels(low: float, high: float, unit: float, most: int) -> list[float]:
@@ -85,7 +83,7 @@ def _find_cheapest(finisher: Finisher) -> Steps[Designs]:
     counts = np.where(whole, (upper - lower) / np.where(whole, units, 1), np.inf).round() + 1
     if np.prod(counts[free]) <= _MOST_COMBINATIONS:
         every = map(_levels, lower, upper, units, np.where(free, counts, 1).astype(int))
-        return (yield from _best_of(np.array(list(itertools.product(*every))), finisher.batch))
+        return (yield from _best_of(np.array(list(itertools.product(*every)))))
     if free.sum() > 1:  # they trade against each other along a ridge, which a grid cannot follow
         likely = lower, lower + finisher.widths
         scattered = finisher.random.uniform(*likely, (_MOST_COMBINATIONS // 2, len(lower)))
@@ -94,7 +92,7 @@ def _find_cheapest(finisher: Finisher) -> Steps[Designs]:
     excess = ((upper - lower)[free] / finisher.widths[free]).item()
     for _ in range(_ZOOMS + round(np.log(excess) / np.log(_LEVELS / 2))):
         axes = list(map(_levels, lower, upper, units, itertools.repeat(_LEVELS)))
-        best = yield from _best_of(np.array([*itertools.product(*axes), best]), finisher.batch)
+        best = yield from _best_of(np.array([*itertools.product(*axes), best]))
         places = [np.searchsorted(axis, size) for axis, size in zip(axes, best, strict=True)]
         lower = np.array([x[max(n - 1, 0)] for x, n in zip(axes, places, strict=True)])
         upper = np.array([x[min(n + 1, len(x) - 1)] for x, n in zip(axes, places, strict=True)])
@@ -105,8 +103,8 @@ def _search_sizes(
     study: Study, models: list[Model], space: Space, sizes: Mapping[str, float]
 ) -> Designs:
     """Find the best design for `models` in float32, and move it if float64 shows a missed limit."""
-    keys = study.settings.search
-    finisher = Finisher(space, keys.seed, keys.population, widths=likely_widths(study, space))
+    keys, width = study.settings.search, designs_per_call([Run.of(study)])
+    finisher = Finisher(space, keys.seed, width, widths=likely_widths(study, space))
 
     def exact(values: Designs) -> tuple[float, float]:
         design = dict(zip(study.variables, values.tolist(), strict=True))
@@ -122,9 +120,9 @@ def _search_sizes(
         return (yield from finisher.confirm(best, larger, exact))[0]
 
     with jax.enable_x64(False):
-        mesh = packing.mesh_for(keys.population, len(models))
+        mesh = packing.mesh_for(width, len(models))
         scenarios = packing.pack_models(models, [study], np.dtype("float32"), mesh)
-        shape = 1, keys.population, len(study.variables)
+        shape = 1, width, len(study.variables)
         return drive_tasks([steps()], scenarios, shape, "float32")[0]
 
 

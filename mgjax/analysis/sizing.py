@@ -29,6 +29,7 @@ from mgjax.analysis.optimising.runs import (
     with_idle_keys_cleared,
 )
 from mgjax.analysis.simulation import simulate, with_checks
+from mgjax.analysis.starting import Start, starting_sizes
 from mgjax.errors import Note, with_code
 from mgjax.results.one_year import one_year, provenance
 from mgjax.results.result import Result
@@ -79,7 +80,8 @@ def _result(run: Run, found: Found) -> Result:
 
 def _with_search(run: Run, found: Found, result: Result) -> Result:
     outcome, name = found.outcome, name_of(run.optimiser)
-    faults = [] if run.optimiser is None else nan_notes(name, [outcome], run.settings.population)
+    designs = run.settings.population * found.populations
+    faults = [] if run.optimiser is None else nan_notes(name, [outcome], designs)
     return replace(
         result,
         notes=[*with_code("search", faults), *result.notes],
@@ -87,9 +89,13 @@ def _with_search(run: Run, found: Found, result: Result) -> Result:
         search={
             "algorithm": name,
             "iterations": len(outcome.costs),
+            "populations": found.populations,
             "evaluations": outcome.evaluations,
             "finishing_evaluations": found.finishing_evaluations,
             "history": {"npc": outcome.costs.tolist(), "violation": outcome.violations.tolist()},
+            "start": None
+            if run.start is None
+            else dict(zip(run.study.variables, run.start.tolist(), strict=True)),
             "bound": _bound_and_gap(run.study, result),
         },
     )
@@ -168,7 +174,7 @@ def size_each(studies: Iterable[Study], count: int) -> Iterator[tuple[int, Resul
             )
             continue
         waiting.setdefault(kind := run.kind, []).append((index, run))
-        designs = run.settings.population * len(study.scenarios)
+        designs = run.designs_asked_for * len(study.scenarios)
         if len(waiting[kind]) == even_width(count, most // designs):
             yield from flush(kind)
     for kind in list(waiting):
@@ -182,6 +188,7 @@ def size(
     algorithm: str | search.Optimiser | None = None,
     progress: Progress | None = None,
     alternatives: bool = False,
+    start: Start | None = None,
 ) -> Result:
     """Search for the cheapest design that meets every constraint.
 
@@ -193,6 +200,10 @@ def size(
         alternatives: Whether to find the best design for each combination of the optional
             technologies too. They are ranked in the result's `alternatives`, and the result is
             that of the first. A study may have up to eight optional technologies.
+        start: An earlier result, the path of a saved one, or sizes by name. The search begins
+            there, which is quicker after a small change to the study. A size beyond its range is
+            moved into it, a variable that is left out begins at its `min`, and other names are
+            ignored.
 
     Returns:
         The result of the best design found. If none is feasible, it is the one that comes nearest.
@@ -202,6 +213,7 @@ def size(
     changes = {"search.seed": seed, "search.algorithm": algorithm if own is None else None}
     if changes := {key: value for key, value in changes.items() if value is not None}:
         study = study.with_overrides(changes)
+    sizes = None if start is None else starting_sizes(study, start)
     if not study.variables:
         result = simulate(study)
         if not alternatives:
@@ -209,6 +221,7 @@ def size(
         return _with_alternatives(study, result, [alternative_row(study, {})])
     searches = 2 ** len(optional_technologies(study)) if alternatives else 1  # too many are refused
     run = Run.of(study) if own is None else Run(study, own, study.settings.search)
+    run = run._replace(start=sizes)
     run.check()
     warn_if_long([run], searches)
     if sizes_per_scenario(study):

@@ -127,6 +127,14 @@ def size(
             help="Also rank the best design for each combination of the optional technologies.",
         ),
     ] = False,
+    start: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH",
+            help="Start from the result that --out wrote there, which is quicker after a small "
+            "change.",
+        ),
+    ] = None,
 ) -> None:
     """Find the cheapest design that meets every constraint.
 
@@ -135,7 +143,7 @@ def size(
       mgjax size sand-point --alternatives --out results
     """
     settings = [*(settings or ()), *["search.bound=true"] * bound]
-    question = "size", alternatives, as_json
+    question = "size", alternatives, as_json, start
     study = options.prepare(name, settings, seed, algorithm, device, out, question)
     from mgjax.analysis.optimising.runs import Run
 
@@ -145,7 +153,7 @@ def size(
         def advance(done: int, npc: float, violation: float) -> None:
             update(done, total, f"violation {violation:.3g}" if violation else f"NPC {npc:,.0f}")
 
-        result = mgjax.size(study, progress=advance, alternatives=alternatives)
+        result = mgjax.size(study, progress=advance, alternatives=alternatives, start=start)
     _report(result, out, as_json)
     if not result.feasible:
         raise typer.Exit(NOT_FEASIBLE)

@@ -203,7 +203,8 @@ def _decision(result: ResultData) -> Iterator[RenderableType]:
 def _search_lines(result: ResultData) -> Iterator[str]:
     if search := result.search:
         counts = f"{search['evaluations']:,} designs, and {search['finishing_evaluations']:,} more"
-        yield f"Searched by {search['algorithm']}: {counts} to finish"
+        origin = ", from an earlier design" * bool(search.get("start"))
+        yield f"Searched by {search['algorithm']}{origin}: {counts} to finish"
         yield from _lower_bound_lines(search["bound"]) if search["bound"] else ()
     if reduced := result.reduced_year:
         error = "" if reduced["npc_error"] is None else f" ({reduced['npc_error']:+.1%})"

@@ -39,12 +39,14 @@ from mgjax.search.interface import (
     first_state,
 )
 from mgjax.search.moth_flame import LevyMothFlame
+from mgjax.search.populations import Populations
 
 T = TypeVar("T")
 _ByRun: TypeAlias = Float[np.ndarray, " runs"]
 
 # The loop waits for its answers this often, for the progress bar and for Ctrl-C.
 _ITERATIONS_PER_WAIT = 10
+GAIN_WINDOW = _ITERATIONS_PER_WAIT  # the iterations over which `min_gain` is measured
 _MOST_POINTS = 20_000_000  # in all the runs' populations, and likewise in their histories
 _MOST_KEPT = 2_000_000  # cached scores, at about 200 bytes each
 _MEND_NAN = "Check its settings, and its update for a division by zero or the root of a negative."
@@ -227,6 +229,15 @@ def _compile_objective(objective: Objective | CachedObjective, options: Options)
     return score
 
 
+def _has_slowed(bests: Sequence[NDArray[Any]], min_gain: ArrayLike) -> NDArray[np.bool_]:
+    """Whether each run has gained under `min_gain` since the last wait, and was feasible then."""
+    if len(bests) <= GAIN_WINDOW:
+        return np.zeros(len(bests[0]), bool)
+    (before, violation), cost = bests[-1 - GAIN_WINDOW].T[-2:], bests[-1][:, -2]
+    with np.errstate(invalid="ignore"):  # a run with no score yet has an infinite cost
+        return (violation == 0) & (before - cost < np.multiply(min_gain, np.abs(cost)))
+
+
 def minimise_each(
     objective: Objective | CachedObjective,
     space: Space | list[Space],
@@ -241,6 +252,8 @@ def minimise_each(
     compiler_options: Iterable[tuple[str, bool | int | str]] = (),
     optimiser_options: Iterable[tuple[str, bool | int | str]] | None = None,
     scale: ArrayLike = np.inf,
+    min_gain: ArrayLike = 0.0,
+    populations: int = 1,
 ) -> list[Outcome]:
     """Search a box once for each seed, with all the runs in each compiled call.
 
@@ -256,12 +269,20 @@ def minimise_each(
         scale: How far above its lower bound each variable is likely to end, [variables] or
             [runs, variables]. In a range much wider than that, half of the unit cube is given to
             this first stretch. By default, every range is covered evenly.
+        min_gain: One share for all the runs, or [runs]. After every tenth iteration, a run stops if
+            it was feasible ten iterations before, and its cost has since fallen by less than this.
+        populations: How many independent populations each run has, of which the first is the one
+            that its seed gives alone. The objective is given them end to end, and the run's best
+            point, by which it stops, is the best of them all.
 
     Returns:
         An outcome for each seed.
     """
     if population < 4 or iterations < 1:
         raise ValueError("population must be 4 or more, and iterations 1 or more")
+    if populations < 1:
+        raise ValueError("populations must be 1 or more")
+    each, population = population, population * populations
     if 2 * population * iterations >= 2**31:
         raise ValueError("population times iterations must be below 1,000,000,000")
     if len(seeds) * max(population, iterations) > _MOST_POINTS:
@@ -274,7 +295,9 @@ def minimise_each(
     )
     given = optimiser if isinstance(optimiser, list) else [optimiser]
     for one in {id(one): one for one in given}.values():
-        check_optimiser(one, population, tasks.excess.shape[1], iterations)
+        check_optimiser(one, each, tasks.excess.shape[1], iterations)
+    if populations > 1:
+        tasks = tasks._replace(optimiser=Populations(tasks.optimiser, populations))
     options = tuple(compiler_options)
     score = _compile_objective(objective, options)
     options = options if optimiser_options is None else tuple(optimiser_options)
@@ -290,7 +313,11 @@ def minimise_each(
             runs = update(kind, iterations, tasks, runs, score(runs.points, *args))
             queued.append(runs.best)
         bests += jax.device_get(queued)
-        left, now = int((limits - np.asarray(runs.idle)).max()), len(bests)
+        now = len(bests)
+        if now % _ITERATIONS_PER_WAIT == 0 and (slow := _has_slowed(bests, min_gain)).any():
+            limits = limits * ~slow
+            tasks = tasks._replace(patience=put_on_same_devices(limits, args))
+        left = int((limits - np.asarray(runs.idle)).max())
         if now > 1 and (np.asarray(runs.lost) == (np.asarray(runs.done) - 1) * population).all():
             raise bad_input(kind.__name__, "returns NaN for every position", _MEND_NAN)
         if progress and (now % _ITERATIONS_PER_WAIT == 0 or now == iterations or left <= 0):

@@ -9,6 +9,7 @@ import mgjax
 from experiments.papers.common.harness import Experiment
 from experiments.papers.common.verdicts import Finding, near
 from experiments.papers.printed import Check
+from mgjax.analysis.optimising.runs import Run, populations_of
 
 
 def test_a_quick_run_gives_no_verdict_and_leaves_a_real_runs_alone(tmp_path, monkeypatch, capsys):
@@ -54,3 +55,11 @@ def test_a_findings_range_leaves_out_the_readings_with_no_feasible_design():
     ours = {"the case": 2, "calm": float("inf"), "windy": 1}
     row = Finding(claim="", paper="1", ours=ours, holds=near(1), form=".0f").row()
     assert (row["ours"], row["range"], row["readings that match"]) == ("2", "1 to 2", 1)
+
+
+def test_a_papers_search_keeps_its_whole_budget_on_any_device(tmp_path, monkeypatch):
+    monkeypatch.setattr(mgjax, "configure", lambda device: None)
+    monkeypatch.setattr(sys, "argv", ["paper.py", "--out", str(tmp_path)])
+    run = Run.of(Experiment("paper", None).study("hengam"))
+    monkeypatch.setattr("jax.default_backend", lambda: "gpu")
+    assert (run.settings.polish, run.min_gain, populations_of([run])) == (True, 0, 1)

@@ -293,3 +293,33 @@ def test_optimisers_with_like_settings_never_share_compiled_code():
     for sign in (1, -1) * 30:
         kind, tasks = driver._stack_tasks(stepper(sign), Space(0, 1), [0], 1)
         assert caches.CachedJit(driver._start, 2, ())(kind, 4, tasks).state == sign
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", OPTIMISERS)
+def test_the_first_population_is_the_one_that_the_seed_gives_alone(name):
+    def points_scored(populations):
+        seen = []
+
+        def bowl(points):
+            jax.debug.callback(lambda some: seen.append(np.array(some[0])), points, ordered=True)
+            return (points**2).sum(axis=-1)
+
+        budget = {"population": 8, "iterations": 4, "populations": populations}
+        [outcome] = minimise_each(bowl, BOX, OPTIMISERS[name](), seeds=[5], **budget)
+        assert outcome.evaluations == 32 * populations
+        assert outcome.costs[-1] == pytest.approx((np.array(seen) ** 2).sum(-1).min(), rel=1e-5)
+        return np.array(seen)
+
+    alone, (first, second, third) = points_scored(1), np.split(points_scored(3), 3, axis=1)
+    np.testing.assert_allclose(first, alone, atol=1e-4)
+    assert not np.isclose(second[0], first[0]).any()
+    assert not np.isclose(second[0], third[0]).any()
+
+
+def test_a_run_stops_for_a_small_gain_only_once_it_is_feasible():
+    def level(points):
+        return 1 + 0 * points[..., 0], jnp.array([[0.0], [0], [1]]) + 0 * points[..., 0]
+
+    ends = minimise_each(level, BOX, seeds=[0] * 3, iterations=40, min_gain=np.array([0.1, 0, 0.1]))
+    assert [(len(x.costs), x.evaluations) for x in ends] == [(20, 2000), (40, 4000), (40, 4000)]

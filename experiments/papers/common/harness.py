@@ -17,6 +17,8 @@ from experiments.papers.common.verdicts import Finding
 from mgjax.results.one_year import provenance
 
 _MEANINGLESS = "a quick run, whose figures mean nothing"
+# One population, on any device, runs through the whole of the paper's budget before the polish.
+_AS_PUBLISHED = {"search.hand_over": 0, "search.populations": 1}
 _QUICK = {
     "search.population": 16,
     "search.iterations": 5,
@@ -53,7 +55,8 @@ class Experiment:
             print("With --quick, the figures mean nothing.")
 
     def study(self, case: str | Path, overrides: Mapping[str, Any] | None = None) -> mgjax.Study:
-        return mgjax.load_study(case, {**(overrides or {}), **(_QUICK if self.quick else {})})
+        quick = _QUICK if self.quick else {}
+        return mgjax.load_study(case, {**_AS_PUBLISHED, **(overrides or {}), **quick})
 
     def some(self, items: Any) -> list[Any]:
         """All of `items` or, if quick, the first and the last."""

@@ -39,7 +39,7 @@ def _nanoseconds(study: Study) -> float:
 def seconds_for(run: Run) -> float:
     """Roughly how long `run` takes on this machine's cores, if it does not stop early."""
     study, keys = run.study, run.settings
-    designs = run.length * (1 if run.optimiser is None else keys.population)
+    designs = run.length * (1 if run.optimiser is None else run.designs_asked_for)
     designs = (designs + keys.polish * _POLISH_ROUNDS * keys.population) * bool(study.variables)
     hours = _MEAN_DAYS_HOURS if keys.reduced_year or study.settings.project.mean_days else HOURS
     if study.years_differ:

@@ -1,41 +1,43 @@
-"""Polishing the best design of a search, by local search and by gradient descent.
+"""Polishing the best design of a search, by local search.
 
 The best design lies where constraints meet, and a search that moves each variable by itself stalls
 on the slanting ridge between two. So a cloud of designs is drawn round the best, and reshaped each
 round to the spread of its better members (the rank-mu update of CMA-ES), which turns it along the
-ridge. Each technology that the design lacks is then tried at a small size, with the rest adjusting.
+ridge. Other clouds try a large unit more or fewer, and each technology that the design lacks, with
+the rest adjusting. They race: they share each call, and one that cannot catch the leader drops out.
 Float32 can put a design on the wrong side of a limit, so the answer is confirmed in float64.
 
-Each step is a generator that yields the designs it needs scored, so that one call can serve the
-finishers of many runs.
+Each step is a task, as in `tasks.py`, so that one call can serve the finishers of many runs.
 """
 
 import itertools
 import math
-from collections.abc import Callable, Generator, Iterator
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 from numpy.typing import NDArray
 
-from mgjax.engine import batch, packing
+from mgjax.analysis.optimising.tasks import Designs, Steps, side_by_side
 from mgjax.search import Space
-
-T = TypeVar("T")
-Designs = NDArray[np.float64]
-# It yields a batch of designs, is sent the NPC and violation of each, and at last returns a T.
-Steps = Generator[Designs, Designs, T]
 
 Exact = Callable[[Designs], tuple[float, float]]  # one design's NPC and violation, in float64
 
-BATCH = 128  # by default. Every round has as many designs, so that it compiles once.
+BATCH = 128  # the designs in a call, by default
 _ROUNDS = 100
 _PASSES = 8
+_FEWEST = 25  # designs in a cloud
+_MOST = 512  # drawing more would take longer than a GPU does to score them
+# How wide the clouds of a race start, as shares of each size. With little room, the first runs.
+_WIDE, _CLOSE, _LAST_DIGITS = (0.1, 0.03, 0.3), (0.003, 0.01, 0.03), (2e-4,)
 _LARGE = 0.015  # a unit is large if it is over this share of the size
+_CUT = 0.1  # the share of a minor size that its first stride takes away
 _CLIFF = 5  # times `Effort.climb` is more than a doubled stride can add in a smooth hollow
-_HOPE = 10  # a cloud seldom gains more than this many times the spread of its better members' costs
+_HOPE = 4  # a cloud seldom gains more than this many times the spread of its better members' costs
+_DOUBT = 0.005  # an infeasible cloud is behind only if it is this share dearer than the leader
+_LOST = 3  # and drops out after this many rounds of that
+_RUNNERS_UP = 2  # other counts of the large units that join the last race, if they are close
 _FLOOR = 0.002  # a size at or near zero steps as if it were this share of its likely width
 _STAND_IN = 0.01  # once a unit is changed, a size steps by at least this share of its likely width
 _TRIAL = 1e-3  # an absent technology is tried at the size that moves the NPC by this share
@@ -43,27 +45,27 @@ _MULTIPLES = np.geomspace(0.01, 300, 16)  # and then at these multiples of that 
 _NARROW = 0.08  # a cloud has found its sizes once it is no wider than this share of each
 _STRETCHES = (-0.2, -0.05, 0.05, 0.25)  # shares by which two sizes are changed together
 _TRIM = 0.03  # a share by which one size is cut
+_STRIDES = np.geomspace(2, 1024, 28).round()  # a change that gains is tried this many times over
 _NEAR = 1e-5  # a violation below this may be only rounding
-# Each design starts a gradient walk at each of these rates, which are shares of its own sizes.
-_RATES = np.array([0.1, 0.03, 0.01, 0.002], np.float32)
-_LAST_RATE = 1e-4
 
 
 class Effort(NamedTuple):
     """How hard to polish."""
 
-    cloud: int  # the fewest designs in a round
+    room: int  # the fewest designs in a round, which its clouds share
+    each: int  # and the fewest for each variable
     tolerance: float  # a gain below this share of the NPC counts as none
     patience: int  # the rounds with no gain after which a cloud is given up
+    minor: float = 0.03  # a size that costs under this share of the NPC is also tried smaller
     climb: float = 0.0  # a ridge is followed while it costs no more than this share above the best
 
 
-FINE = Effort(cloud=96, tolerance=1e-8, patience=15)  # for float64
-THOROUGH = Effort(cloud=96, tolerance=1e-6, patience=15)
+FINE = Effort(room=96, each=16, tolerance=1e-8, patience=8)  # for float64
+THOROUGH = Effort(room=96, each=16, tolerance=1e-6, patience=8)
 # For a quick dispatch, which can afford long walks, and whose last digits float64 will find.
-EXPLORING = Effort(cloud=96, tolerance=3e-5, patience=8, climb=0.015)
+EXPLORING = Effort(room=96, each=16, tolerance=2e-6, patience=8, climb=0.015)
 # For a dispatch that takes a hundred times as long as greedy's, and is itself only this accurate.
-FRUGAL = Effort(cloud=32, tolerance=1e-4, patience=6)
+FRUGAL = Effort(room=32, each=8, tolerance=1e-4, patience=6, minor=0)
 
 
 class Margins(NamedTuple):
@@ -81,14 +83,19 @@ class Margins(NamedTuple):
 
 
 _WORTH_A_PASS = Margins(cheaper=1e-3, nearer=0.01)
+_WORTH_A_HOP = Margins(cheaper=1e-4, nearer=0.01)
 
 
 class _Limits(NamedTuple):
-    """When a cloud is given up."""
+    """When a cloud is given up. The tolerance is never finer than the `Effort`'s."""
 
     rounds: int
     patience: int
-    to_beat: float  # a cost, once the cloud has shrunk too far to reach it
+    tolerance: float = 0.0
+    races: bool = True  # whether it stops once it cannot catch the leader
+
+
+_ROUGH = _Limits(_ROUNDS, patience=6, tolerance=1e-4)  # enough to choose among the large units
 
 
 class _Ranking(NamedTuple):
@@ -97,8 +104,8 @@ class _Ranking(NamedTuple):
     violation: float
     scores: Designs  # in that order
 
-    def clearly_beats(self, other: "_Ranking") -> bool:
-        return _WORTH_A_PASS.clearly_beats((self.violation, self.npc), (other.violation, other.npc))
+    def beats(self, other: "_Ranking", margins: Margins) -> bool:
+        return margins.clearly_beats((self.violation, self.npc), (other.violation, other.npc))
 
 
 def _tidy(designs: Designs, space: Space) -> Designs:
@@ -110,6 +117,14 @@ def _tidy(designs: Designs, space: Space) -> Designs:
     # Ten watts are none in a range of kilowatts, though they may tip a limit in the ninth digit.
     tidy[tidy < np.minimum(1e-5 * space.upper, 1e-2)] = 0
     return np.clip(tidy, space.lower, space.upper) + 0.0
+
+
+@cache
+def _weights(count: int) -> Designs:
+    """The weights of the better members of a cloud of `count`, best first."""
+    elite = max(min(count // 4, 24), count // 8)
+    weights = np.log((elite + 0.5) / np.arange(1, elite + 1))
+    return weights / weights.sum()
 
 
 class Finisher:
@@ -130,13 +145,13 @@ class Finisher:
         self.widths = np.asarray(space.upper - space.lower) if widths is None else widths
         self.scores: dict[tuple[float, ...], Designs] = {}
         self.landings: dict[tuple[int, float], Designs] = {}  # by the size that was held
+        self.record = np.inf  # the least NPC of a feasible design, which is the leader's
         self.random = np.random.default_rng(seed)
         self.tried = 0
-        fewest = max(effort.cloud, 8 * int(np.sum(space.lower < space.upper)))
-        self.cloud = min(math.ceil(fewest / batch) * batch, max(fewest, BATCH))
-        elite = min(self.cloud // 4, 24)
-        self.weights = np.log((elite + 0.5) / np.arange(1, elite + 1))
-        self.weights /= self.weights.sum()
+        self.clouds = 0  # those that are now moving
+        wanted = effort.each * int(np.sum(space.lower < space.upper))
+        self.room = math.ceil(max(effort.room, wanted) / batch) * batch
+        self.fewest = max(_FEWEST, wanted // 4)
 
     def confirm(
         self, best: Designs, earlier: Designs, exact: Exact
@@ -153,7 +168,7 @@ class Finisher:
                 yield from self._rank(_tidy(earlier, self.space))
             elif reach:
                 spread = self._spread(best, reach)
-                cloud = self.random.normal(best, spread, (self.cloud, len(best)))
+                cloud = self.random.normal(best, spread, (min(self.room, _MOST), len(best)))
                 yield from self._rank(_tidy(cloud, self.space))
             for design in self._cheapest(own[0] + 3 * (reach or 1e-5) * abs(own[0]), reach is None):
                 if design not in refused and (scores := exact(np.array(design)))[1] == 0:
@@ -172,43 +187,59 @@ class Finisher:
         """Round designs as they will be reported."""
         return _tidy(designs, self.space)
 
-    def polish(self, best: Designs, proposals: Designs) -> Steps[Designs]:
-        """Take any better proposal, descend, try each large unit and what is absent, and repeat."""
-        best = yield from self._best_of(best, *_tidy(proposals, self.space))
+    def polish(
+        self, best: Designs, proposals: Designs, start: Designs | None = None
+    ) -> Steps[Designs]:
+        """Take any better proposal, descend, try each large unit and what is absent, and repeat.
+
+        A `start` is thought to be near the answer. It is adjusted before it is compared, as it may
+        now just miss a limit.
+        """
+        best = yield from self.best_of(best, *_tidy(proposals, self.space))
+        if start is not None:
+            start = yield from self._race(start, (0.02,), _ROUGH)
+            best = yield from self.best_of(start, best)
+        if best is not start:
+            best = yield from self._race(best, _WIDE, _ROUGH)
         for _ in range(_PASSES):
             before = yield from self._rank(best[None])
-            lowest = yield from self._descend(best, self._spread(best, 0.1))
-            landing = yield from self._hop(lowest)
-            best = yield from self._descend(landing, self._spread(landing, 0.003))
-            after = yield from self._rank(best[None])
-            walked = self.effort.climb and landing is not lowest and not after.violation
-            if walked or after.clearly_beats(before):
-                continue
-            best = yield from self._settle(best)
-            if (richer := (yield from self._add_absent(best))) is best:
-                return best
-            best = richer
-        return (yield from self._settle(best))
+            best = yield from self._hop(best)
+            if not (yield from self._rank(best[None])).beats(before, _WORTH_A_HOP):
+                settled = yield from self._close_in(best, _CLOSE)
+                best = yield from self._add_absent(settled)
+                if best is not settled:
+                    best = yield from self._race(best, _WIDE, _ROUGH)
+                elif not (yield from self._rank(best[None])).beats(before, _WORTH_A_PASS):
+                    return best
+            if (yield from self._rank(best[None])).beats(before, _WORTH_A_PASS):
+                self.landings = {}  # which were found beside a design that is now far behind
+                best = yield from self._race(best, (0.03,), _ROUGH)
+        return (yield from self._close_in(best, _CLOSE))
+
+    def differs(self, best: Designs, start: Designs, share: float) -> bool:
+        """Whether `best` is infeasible, or its cost is not within that `share` of `start`'s."""
+        (npc, violation), (before, _) = (self.scores[tuple(x.tolist())] for x in (best, start))
+        return not (violation <= _NEAR and abs(npc - before) <= share * abs(npc))
 
     def learn_from(self, best: Designs, others: Designs) -> Steps[Designs]:
         """If one of the `others`, which were found for similar studies, is better, polish that."""
         own = yield from self._rank(best[None])
         designs = _tidy(others, self.space)
         rival = yield from self._rank(designs)
-        if not rival.clearly_beats(own):
+        if not rival.beats(own, _WORTH_A_PASS):
             return best
         return (yield from self.polish(designs[rival.order[0]], best[None]))
 
     def refine(self, best: Designs) -> Steps[Designs]:
         """Find the last digits of a design that was polished in float32."""
-        return (yield from self._settle((yield from self._descend(best, self._spread(best, 3e-4)))))
+        return self._close_in(best, _LAST_DIGITS)
 
     def recheck(self, best: Designs, changed: bool) -> Steps[Designs]:
         """If the scoring has `changed`, forget old scores, and polish `best` if it now fails."""
         if not changed:
             return best
         before = self.scores.get(tuple(best.tolist()), (0, 0))[1]
-        self.scores, self.landings = {}, {}
+        self.scores, self.landings, self.record = {}, {}, np.inf
         if (yield from self._rank(best[None])).violation <= before * (1 + 1e-6):
             return best
         return (yield from self.polish(best, best[None]))
@@ -218,10 +249,10 @@ class Finisher:
         keys = list(map(tuple, designs.tolist()))
         # A cloud over whole units soon holds nothing new, and then costs nothing.
         new = list({key: None for key in keys if key not in self.scores})
-        for first in range(0, len(new), self.batch):
-            some = new[first : first + self.batch]
-            scores = yield np.resize(some, (self.batch, designs.shape[1]))
-            self.scores.update(zip(some, scores, strict=False))
+        if new:
+            scores = yield np.array(new)
+            self.scores.update(zip(new, scores, strict=True))
+            self.record = scores[scores[:, 1] == 0, 0].min(initial=self.record)
         self.tried += len(new)
         return np.array([self.scores[key] for key in keys])
 
@@ -235,27 +266,53 @@ class Finisher:
         floor = np.minimum(_FLOOR * self.widths, np.where(best > 0, 10 * best, np.inf))
         return reach * np.maximum(best, np.maximum(floor, 10 * self.space.step))
 
-    def _best_of(self, *designs: Designs) -> Steps[Designs]:
+    def best_of(self, *designs: Designs) -> Steps[Designs]:
+        """The best of the `designs`, and the first of any that tie."""
         return designs[(yield from self._rank(np.array(designs))).order[0]]
 
+    def _race(
+        self, best: Designs, reaches: Sequence[float], limits: _Limits, *others: Designs
+    ) -> Steps[Designs]:
+        """Race a cloud of each reach round `best`, as room allows, and one round each other."""
+        starts = [(best, reach) for reach in reaches[: max(self.room // self.fewest, 1)]]
+        starts += [(other, 0.01) for other in others]
+        limits = limits._replace(races=len(starts) > 1)
+        clouds = [self._descend(x, self._spread(x, reach), limits) for x, reach in starts]
+        return (yield from self.best_of(best, *(yield from side_by_side(clouds, self.batch))))
+
+    def _close_in(self, best: Designs, reaches: Sequence[float]) -> Steps[Designs]:
+        """Polish to the full tolerance, beside any landings that are too close to rule out."""
+        large, landings = self.space.step > _LARGE * best, [best, *self.landings.values()]
+        ranking = yield from self._rank(np.array(landings))
+        near = ranking.npc + _WORTH_A_PASS.cheaper * abs(ranking.npc)
+        by_units = {tuple(best[large]): best}
+        for index, (npc, violation) in zip(ranking.order, ranking.scores, strict=True):
+            if violation == 0 and npc < near:
+                by_units.setdefault(tuple(landings[index][large]), landings[index])
+        others = list(by_units.values())[1 : 1 + _RUNNERS_UP]
+        best = yield from self._race(best, reaches, _Limits(_ROUNDS, self.effort.patience), *others)
+        return (yield from self._settle(best))
+
     def _descend(
-        self, best: Designs, spread: Designs, held: int | None = None, limits: _Limits | None = None
+        self, best: Designs, spread: Designs, limits: _Limits, held: int | None = None
     ) -> Steps[Designs]:
         """Follow a cloud that starts with this `spread`, and keeps the size at the index `held`."""
         fixed = np.arange(len(best)) == held
         lower, upper = (np.where(fixed, best, bound) for bound in self.space[:2])
-        space = Space(lower, upper, self.space.step)
-        rounds, patience, to_beat = limits or _Limits(_ROUNDS, self.effort.patience, np.inf)
-        centre, covariance, idle = best, np.diag(spread**2), 0
-        weights, tolerance, mark = self.weights, self.effort.tolerance, (np.inf, np.inf)
-        for _ in range(rounds):
-            cloud = self.random.multivariate_normal(
-                centre, covariance, self.cloud - 1, check_valid="ignore"
-            )
-            cloud = np.clip(cloud, space.lower, space.upper)
-            designs = np.vstack([best, _tidy(cloud, space)])
+        space, free = Space(lower, upper, self.space.step), np.sum(lower < upper)
+        tolerance = max(limits.tolerance, self.effort.tolerance)
+        centre, covariance, mark = best, np.diag(spread**2), (np.inf, np.inf)
+        idle = lost = 0
+        self.clouds += 1
+        for _ in range(limits.rounds):
+            count = min(max(self.room // self.clouds, self.fewest), _MOST)
+            root = np.linalg.cholesky(covariance + np.diag(1e-9 * covariance.diagonal() + 1e-30))
+            cloud = centre + self.random.standard_normal((count, len(best))) @ root.T
+            cloud = np.clip(cloud, lower, upper)
+            designs = _tidy(cloud, space)
+            cloud[0] = designs[0] = best
             order, npc, violation, scores = yield from self._rank(designs)
-            best, idle = designs[order[0]], idle + 1
+            best, idle, weights = designs[order[0]], idle + 1, _weights(count)
             # A small part of a dear system hardly moves the cost, and so needs a finer tolerance.
             narrow = (covariance.diagonal() <= self._spread(best, _NARROW) ** 2).all()
             slack = tolerance * abs(npc) * (1 if narrow else 0.1)
@@ -263,15 +320,21 @@ class Finisher:
                 violation <= mark[1] and npc < mark[0] - slack
             ):
                 mark, idle = (npc, violation), 0
-            last_npc, last_violation = scores[len(weights)]
-            level = last_violation <= violation * (1 + tolerance) and abs(last_npc - npc) <= slack
-            hopeless = last_violation == 0 and npc - _HOPE * (last_npc - npc) > to_beat
-            if idle == patience or level or hopeless:
+            costs, last_violation = scores[: len(weights) + 1, 0], scores[len(weights), 1]
+            level = last_violation <= violation * (1 + tolerance) and abs(costs[-1] - npc) <= slack
+            # Until it is feasible, its cost says less about where it will end.
+            to_beat = self.record + _DOUBT * abs(npc) * (violation > 0)
+            lost = lost + 1 if violation and npc > to_beat else 0
+            hopeless = lost == _LOST or costs.min() - _HOPE * np.ptp(costs) > to_beat
+            if idle == limits.patience or level or (limits.races and hopeless):
                 break
-            steps = cloud[order[order > 0][: len(weights)] - 1] - centre
+            steps = cloud[order[: len(weights)]] - centre
             centre = centre + weights @ steps
+            # Few members in many variables say little about the shape, which then changes slowly.
+            rate = min(1 / float(1 + free * (weights @ weights)), 0.8)
             # The factor above 1 keeps the cloud from shrinking faster than it can travel.
-            covariance = 0.4 * covariance + 0.6 * 1.3 * (steps.T * weights) @ steps
+            covariance = (1 - rate) * covariance + rate * 1.3 * (steps.T * weights) @ steps
+        self.clouds -= 1
         return best
 
     def _add_absent(self, best: Designs) -> Steps[Designs]:
@@ -289,14 +352,16 @@ class Finisher:
         absent = (np.array(dropped) <= own + slack).all(axis=1) & (lower < upper)
         if absent.sum() <= 1 and unit[absent].all():  # `_hop` has tried whole units by themselves
             return best
-        bare = np.where(absent, lower, best)
+        bare, record = np.where(absent, lower, best), self.record
         trial, works_alone = yield from self._trial_sizes(bare, absent)
+        self.record = record  # a size that was scored only for its price leads no race
         spread = np.where(absent, trial, self._spread(best, 0.003))
-        limits = _Limits(_ROUNDS // 4, self.effort.patience, np.inf if own[1] else own[0])
-        start, found = self.tidy(bare + trial), [best]
-        for index in np.flatnonzero(works_alone).tolist():
-            mix = (yield from self._descend(start, spread, index, limits)) - bare
-            found += [bare + mix, *self.tidy(bare + np.outer(_MULTIPLES, mix))]
+        start, limits = self.tidy(bare + trial), _Limits(_ROUNDS // 4, self.effort.patience)
+        clouds = [self._descend(start, spread, limits, int(x)) for x in np.flatnonzero(works_alone)]
+        found = [best]
+        for end in (yield from side_by_side(clouds, self.batch)):
+            mixes = end, *self.tidy(bare + np.outer(_MULTIPLES, end - bare))
+            found += [mix for mix in mixes if (mix > bare)[absent].any()]
         order, npc, violation, _ = yield from self._rank(np.array(found))
         return found[order[0]] if (violation, npc) < (own[1], own[0] - slack[0] / 10) else best
 
@@ -317,27 +382,46 @@ class Finisher:
         return sizes * absent, alone > 0
 
     def _hop(self, best: Designs) -> Steps[Designs]:
-        """Try large units more or fewer, which pays only if the rest adjust."""
-        landings, units = [best], np.asarray(self.space.step)
-        for index in np.flatnonzero(units > _LARGE * best):
-            for step in (-units[index], units[index]):
-                landings += yield from self._walk(best, int(index), step)
-        return (yield from self._best_of(*landings))
+        """Try large units more or fewer, and minor sizes smaller, with the rest adjusting."""
+        units, spare = np.asarray(self.space.step), best - self.space.lower
+        large = units > _LARGE * best
+        if not (large.any() or self.effort.minor):
+            return best
+        prices = yield from self._prices(best)
+        minor = ~large & (spare * prices < self.effort.minor)
+        changes = [(int(x), way * units[x]) for x in np.flatnonzero(large) for way in (-1, 1)]
+        changes += [(int(x), -_CUT * spare[x]) for x in np.flatnonzero(minor)]
+        self.landings |= {(index, best[index]): best for index, _ in changes}
+        walks = [self._walk(best, index, unit, prices) for index, unit in changes]
+        landings = yield from side_by_side(walks, self.batch)
+        return (yield from self.best_of(best, *itertools.chain(*landings)))
 
-    def _walk(self, best: Designs, index: int, unit: float) -> Steps[list[Designs]]:
+    def _prices(self, best: Designs) -> Steps[Designs]:
+        """Roughly the share of the NPC that one kW, or the like, of each variable costs."""
+        self.tried += len(best) + 1
+        # These may lie beyond the bounds, and so are kept out of `scores`.
+        own, *others = (yield np.vstack([best, best + np.diag(self.widths)]))[:, 0]
+        shares = np.abs(others - own) / np.maximum(self.widths * abs(own), 1e-30)
+        return np.fmax(shares, 1e-30)
+
+    def _walk(
+        self, best: Designs, index: int, unit: float, prices: Designs
+    ) -> Steps[list[Designs]]:
         """The designs along a ridge, with ever more of `unit` added to one size of `best`.
 
         Where one source trades evenly against another, the cost can rise a little for a long way
         and then fall. So the strides double while it stays near, and then halve to find the end.
         """
         held, own = np.arange(len(best)) == index, (yield from self._rank(best[None]))
-        to_beat, flat = np.inf if own.violation else own.npc, self.effort.climb * abs(own.npc)
+        flat = self.effort.climb * abs(own.npc)
         landings, here, slope, stride, widening = list[Designs](), best, held * unit, 1, True
         while stride and (start := self.tidy(here + stride * slope))[index] != here[index]:
-            landings.append(end := (yield from self._land(start, index, to_beat, not landings)))
+            # To make up for this change, no other size need move by more than the same money.
+            most = max(abs(start - here)[index] * prices[index], _TRIAL) / prices
+            landings.append(end := (yield from self._land(start, index, most, not landings)))
             found = yield from self._rank(end[None])
             rise = np.inf if own.violation or found.violation else found.npc - own.npc
-            if rise <= flat and (end != here)[~held].any():
+            if rise < 0 or (rise <= flat and (end != here)[~held].any()):
                 here, moved = end, (end - here) * (held | (self.space.step <= _LARGE * end))
                 slope = moved * unit / moved[index]
             elif rise > _CLIFF * flat or not widening:
@@ -347,14 +431,14 @@ class Finisher:
             stride = stride * 2 if widening else stride // 2
         return landings
 
-    def _land(self, start: Designs, index: int, to_beat: float, first: bool) -> Steps[Designs]:
-        """The best design near `start` that keeps one of its sizes."""
-        if first or (index, start[index]) not in self.landings:
-            reach, patience = (0.1, self.effort.patience) if first else (0.01, 5)
-            limits = _Limits(_ROUNDS // (2 if self.effort.climb else 4), patience, to_beat)
+    def _land(self, start: Designs, index: int, most: Designs, first: bool) -> Steps[Designs]:
+        """The best design near `start` that keeps one of its sizes. `most` caps the spread."""
+        if (index, start[index]) not in self.landings:
+            reach, patience = (0.1, _ROUGH.patience) if first else (0.01, 5)
+            limits = _Limits(_ROUNDS // (2 if self.effort.climb else 4), patience, tolerance=1e-5)
             # What the design has little of may be the cheapest way to stand in for a large unit.
             spread = np.maximum(self._spread(start, reach), first * _STAND_IN * self.widths)
-            end = yield from self._descend(start, spread, index, limits)
+            end = yield from self._descend(start, np.minimum(spread, most), limits, index)
             self.landings[index, start[index]] = end
         return self.landings[index, start[index]]
 
@@ -372,50 +456,8 @@ class Finisher:
         factors = np.vstack([factors, 1 - _TRIM * each])
         while True:
             nearby = np.vstack([best + moves, np.where(each, space.lower, best), best * factors])
-            leader = yield from self._best_of(best, *_tidy(nearby, space))
+            leader = yield from self.best_of(best, *_tidy(nearby, space))
             if leader is best:
                 return best
-            best = leader
-
-
-def _normalise(slopes: Array) -> Array:
-    return slopes / jnp.maximum(jnp.linalg.norm(slopes, axis=-1, keepdims=True), 1e-30)
-
-
-def descend_gradient(
-    steps: int, start: Array, space: Space, widths: Array, scenarios: packing.Scenarios
-) -> Array:
-    """Walk down the gradient through the dispatch with Adam, to propose better continuous sizes.
-
-    It returns the designs, [run, design, variable], on the walks from `start`, [run, variable].
-    `widths` are each run's `likely_widths`. Whole units stay as they are. Nothing is judged here:
-    a walk crosses a limit again and again.
-    """
-    import optax  # a study of whole units need not wait for it
-
-    runs, variables = start.shape
-    lower, upper, step = (jnp.asarray(part)[:, None] for part in space)
-    scale = jnp.maximum(start[:, None], 0.02 * widths[:, None]) * (step == 0)
-    lanes = (runs, len(_RATES), variables, variables)
-    directions = jnp.broadcast_to(scale[..., None] * jnp.eye(variables), lanes)
-    directions = directions.reshape(runs, -1, variables)
-    adam = optax.scale_by_adam(b1=0.7, b2=0.95)
-
-    def advance(carry: tuple[Array, optax.OptState], done: Array) -> tuple[tuple, Array]:
-        sizes, state = carry
-        # Each direction is a design of its own, so that they fill the vector registers.
-        copies = jnp.broadcast_to(sizes[:, :, None], lanes).reshape(directions.shape)
-        slopes = batch.slope_runs(copies, directions, scenarios)
-        cost, violation = (jnp.nan_to_num(part).reshape(sizes.shape) for part in slopes)
-        # A size that is held at a bound must not take a share of the step.
-        pinned = ((sizes <= lower) & (cost > 0)) | ((sizes >= upper) & (cost < 0))
-        # Beyond a limit, the pull back outweighs the cost's: an exact penalty with no units.
-        pull = _normalise(jnp.where(pinned & (violation == 0), 0, cost)) + 2 * _normalise(violation)
-        update, state = adam.update(pull, state)
-        rate = (_RATES ** (1 - done) * _LAST_RATE**done)[:, None]
-        sizes = jnp.clip(sizes - rate * scale * update, lower, upper)
-        return (sizes, state), sizes
-
-    sizes = jnp.broadcast_to(start[:, None], lanes[:3])
-    _, path = lax.scan(advance, (sizes, adam.init(sizes)), jnp.linspace(0, 1, steps) ** 3)
-    return jnp.moveaxis(path, 1, 0).reshape(runs, -1, variables)
+            further = _tidy(best + np.outer(_STRIDES, leader - best), space)
+            best = yield from self.best_of(leader, *further)

@@ -13,17 +13,16 @@ import numpy as np
 from mgjax import runtime, search
 from mgjax.analysis.cross_checks import causal_costs
 from mgjax.analysis.evaluation import MAX_EVALUATIONS, evaluate
+from mgjax.analysis.optimising.gradient import descend_gradient
 from mgjax.analysis.optimising.polish import (
     EXPLORING,
     FINE,
     FRUGAL,
     THOROUGH,
-    Designs,
     Effort,
     Finisher,
-    Steps,
-    descend_gradient,
 )
+from mgjax.analysis.optimising.tasks import Designs, Steps, drive_tasks
 from mgjax.engine import batch, packing
 from mgjax.engine.batch import score_exactly
 from mgjax.engine.growth import skips_years
@@ -31,7 +30,7 @@ from mgjax.engine.model import model_of
 from mgjax.errors import InputError, bad_input
 from mgjax.results.one_year import one_year
 from mgjax.runtime import rehearsal
-from mgjax.search.driver import CachedObjective, put_on_same_devices
+from mgjax.search.driver import GAIN_WINDOW, CachedObjective, put_on_same_devices
 from mgjax.search.exhaustive import grid_shape
 from mgjax.search.interface import Objective
 from mgjax.study.loading.study_file import dotted
@@ -44,6 +43,9 @@ Progress = Callable[[int, float, float], None]
 
 _MOST_FINISHERS = 32  # at a time, as each remembers some megabytes of designs
 _GRADIENT_STEPS = 60
+# Designs times scenarios that fill a GPU, in one call. A year of plans takes far more memory.
+_GPU_LANES, _GPU_LANES_OF_PLANS = 16_384, 4_096
+_STRAYED = 0.03  # a start was no guide if the answer's cost differs from its own by this share
 _SETTLING = 20  # a search has settled if its last iterations, this many, gained under 0.1%
 _PEAKS = 5  # times the peak demand covers the likely kW of a source, or the kg of a tank
 _HOURS = 5  # of that power covers the likely kWh of a store
@@ -96,6 +98,7 @@ class Run(NamedTuple):
     reseeded: bool = False  # whether those beside it have the same study, which they then share
     bounds: Designs | None = None  # [variable, 2], in place of the study's own
     neighbours: tuple[Neighbour, ...] = ()  # from the points before it in a sweep
+    start: Designs | None = None  # an earlier design
 
     @classmethod
     def of(cls, study: Study) -> "Run":
@@ -122,7 +125,26 @@ class Run(NamedTuple):
         """What runs must share to go side by side in one compiled call."""
         keys, structure = self.settings, jax.tree.structure(self.optimiser)
         budget = keys.population, keys.iterations, keys.polish, keys.gradient_steps, keys.year_step
-        return type(self.optimiser), structure, packing.structure_of(self.study), *budget
+        study = packing.structure_of(self.study)
+        return type(self.optimiser), structure, study, keys.populations, *budget
+
+    @property
+    def designs_asked_for(self) -> int:
+        """The designs in an iteration, before any populations are added to fill a GPU."""
+        keys = self.settings
+        return keys.population * ((keys.polish and keys.populations) or 1)
+
+    @property
+    def min_gain(self) -> float:
+        """The share of the cost that ten iterations must gain for the optimiser to go on."""
+        if not (self.optimiser is not None and self.settings.polish and self.settings.hand_over):
+            return 0.0
+        return np.inf if self.start is not None and self.bounds is None else self.settings.hand_over
+
+    @property
+    def relies_on_start(self) -> bool:
+        """Whether its optimiser takes only a brief look, and its polish begins at the `start`."""
+        return self.min_gain == np.inf
 
     @property
     def year_step(self) -> int | None:
@@ -159,6 +181,8 @@ class Found(NamedTuple):
     violation: float
     outcome: search.Outcome
     finishing_evaluations: int
+    populations: int = 1  # that its optimiser ran
+    strayed: bool = False  # whether it relied on a start that proved to be no guide
 
     def moved_to(self, study: Study, sizes: Iterable[float]) -> "Found":
         """Replace the design with other `sizes`, and score them in float64."""
@@ -170,6 +194,28 @@ class Found(NamedTuple):
 def optimiser_of(settings: Search, name: str) -> search.Optimiser:
     """The built-in optimiser `name`, with the settings that a study gives it."""
     return search.OPTIMISERS[name](**settings.model_dump(by_alias=True, exclude_none=True)[name])
+
+
+def default_populations(runs: Sequence[Run]) -> int:
+    """One on a CPU. On a GPU, enough for each of the `runs` that together they fill a call."""
+    if jax.default_backend() == "cpu":
+        return 1
+    study = runs[0].study
+    lanes = _GPU_LANES_OF_PLANS if study.spec.strategy.plans_ahead else _GPU_LANES
+    return max(lanes // (runs[0].settings.population * len(study.scenarios) * len(runs)), 1)
+
+
+def populations_of(runs: Sequence[Run]) -> int:
+    """How many populations each of these runs has. An optimiser on trial has just one."""
+    keys = runs[0].settings
+    if runs[0].optimiser is None or not keys.polish:
+        return 1
+    return keys.populations or default_populations(runs)
+
+
+def designs_per_call(runs: Sequence[Run]) -> int:
+    """How many designs each of these runs has scored in one compiled call."""
+    return runs[0].settings.population * populations_of(runs)
 
 
 def _place_scenarios(runs: Sequence[Run], dtype: str, designs: int) -> packing.Scenarios:
@@ -220,7 +266,7 @@ def search_all(
     # With no polish, the optimiser itself is on trial, and covers any range evenly as published.
     scale = np.array([search_scale(x.widths, x.space) for x in runs] if keys.polish else np.inf)
     with jax.enable_x64(False):  # so that the result does not hang on the caller's setting
-        scenarios = _place_scenarios(runs, "float32", keys.population)
+        scenarios = _place_scenarios(runs, "float32", designs_per_call(runs))
         return search.minimise_each(
             objective or _objective(runs[0], scenarios),
             [run.space for run in runs],
@@ -234,33 +280,15 @@ def search_all(
             compiler_options=runtime.compiler_options(),
             optimiser_options=runtime.optimiser_options(),
             scale=scale,
+            min_gain=np.array([run.min_gain for run in runs]),
+            populations=populations_of(runs),
         )
-
-
-def drive_tasks(
-    tasks: Sequence[Steps[T]], scenarios: packing.Scenarios, shape: tuple[int, ...], dtype: str
-) -> list[T]:
-    """Run the tasks to their ends, scoring a round of all of them, of this `shape`, in one call."""
-    answers: dict[int, T] = {}
-    scores: Any = [None] * len(tasks)
-    while True:
-        asked = np.full(shape, np.nan, dtype)
-        for index, task in enumerate(tasks):
-            if index not in answers:
-                try:
-                    asked[index] = task.send(scores[index])
-                except StopIteration as end:
-                    answers[index] = end.value
-        if len(answers) == len(tasks):
-            return [answers[index] for index in range(len(tasks))]
-        placed = put_on_same_devices(asked, scenarios)
-        scores = np.stack(runtime.jit_tuned(batch.score_runs)(placed, scenarios), -1, dtype=float)
 
 
 def _run_in_lockstep(
     runs: Sequence[Run], tasks: Iterable[Steps[T]], dtype: str = "float32"
 ) -> list[T]:
-    shape = len(runs), runs[0].settings.population, len(runs[0].study.variables)
+    shape = len(runs), designs_per_call(runs), len(runs[0].study.variables)
     with jax.enable_x64(dtype == "float64"):
         return drive_tasks(list(tasks), _place_scenarios(runs, dtype, shape[1]), shape, dtype)
 
@@ -268,8 +296,8 @@ def _run_in_lockstep(
 def _follows_gradient(run: Run, outcome: search.Outcome) -> bool:
     """Whether to follow the gradient, which takes seconds to compile.
 
-    After a search that had settled, the rest of the polish does as well without it. Through a
-    plan, it takes longer to compile than the whole search takes to run.
+    After a search that had settled or handed over, the rest of the polish does as well without it.
+    Through a plan, it takes longer to compile than the whole search takes to run.
     """
     lower, upper, unit = run.space
     if run.settings.gradient_steps == 0 or not ((unit == 0) & (lower < upper)).any():
@@ -277,6 +305,7 @@ def _follows_gradient(run: Run, outcome: search.Outcome) -> bool:
     costs = outcome.costs
     gained = abs(costs[max(len(costs) - 1 - _SETTLING, 0)] - costs[-1])
     settled = len(costs) > _SETTLING and gained <= 1e-3 * abs(costs[-1])
+    settled |= bool(run.min_gain) and GAIN_WINDOW < len(costs) < run.settings.iterations
     return run.settings.gradient_steps is not None or not (
         settled or run.study.spec.strategy.plans_ahead
     )
@@ -306,7 +335,7 @@ def _finish(
     """Polish and confirm the first `wanted` runs. The rest only keep the batch's shape."""
 
     def finishers_with(effort: Effort) -> list[Finisher]:
-        size = runs[0].settings.population
+        size = designs_per_call(runs)
         return [Finisher(x.space, x.settings.seed, size, effort, x.widths) for x in runs]
 
     frugal, dtype = isinstance(runs[0].study.spec.strategy, Optimal), "float32"
@@ -314,33 +343,44 @@ def _finish(
     finishers = finishers_with(FRUGAL if frugal else EXPLORING if refines else THOROUGH)
     paths = [x.tidy(y.points.astype(float)) for x, y in zip(finishers, outcomes, strict=True)]
     bests = [path[-1] for path in paths]
+    starts = [
+        best if run.start is None else x.tidy(run.start)
+        for run, x, best in zip(runs, finishers, bests, strict=True)
+    ]
     if runs[0].settings.polish:
+        guides = [x if run.relies_on_start else None for run, x in zip(runs, starts, strict=True)]
         proposals = _gradient_proposals(runs, bests, list(map(_follows_gradient, runs, outcomes)))
-        bests = _run_in_lockstep(runs, map(Finisher.polish, finishers, bests, proposals))
+        bests = _run_in_lockstep(runs, map(Finisher.polish, finishers, bests, proposals, guides))
         if not runs[0].reseeded and (len(runs) > 1 or runs[0].neighbours):
             # Points that differ in their seed, say, are there to show what each finds by itself.
             near = [*map(Neighbour, (run.settings for run in runs), bests), *runs[0].neighbours]
             others = [np.array([x.design for x in near if x.settings == y.settings]) for y in runs]
             bests = _run_in_lockstep(runs, map(Finisher.learn_from, finishers, bests, others))
-        if refines:
-            earlier, finishers = finishers, finishers_with(FINE)
-            for new, old in zip(finishers, earlier, strict=True):
-                new.tried = old.tried
-            dtype = "float64"
-            bests = _run_in_lockstep(runs, map(Finisher.refine, finishers, bests), dtype)
+    if runs[0].start is not None:
+        bests = _run_in_lockstep(runs, map(Finisher.best_of, finishers, bests, starts))
+    strayed = [
+        run.relies_on_start and x.differs(best, start, _STRAYED)
+        for run, x, best, start in zip(runs, finishers, bests, starts, strict=True)
+    ]
+    if runs[0].settings.polish and refines:
+        earlier, finishers = finishers, finishers_with(FINE)
+        for new, old in zip(finishers, earlier, strict=True):
+            new.tried = old.tried
+        dtype = "float64"
+        bests = _run_in_lockstep(runs, map(Finisher.refine, finishers, bests), dtype)
     if any(skips := [skips_years(run.study, run.year_step) for run in runs]):
         # Each design is checked in the project years that its search skipped, and mended.
         runs = [x._replace(settings=x.settings.model_copy(update={"year_step": 1})) for x in runs]
         bests = _run_in_lockstep(runs, map(Finisher.recheck, finishers, bests, skips))
     exact = [partial(score_exactly, run.study) for run in runs[:wanted]]
     confirmed = _run_in_lockstep(runs, map(Finisher.confirm, finishers, bests, paths, exact), dtype)
-    each = zip(runs, confirmed, outcomes, finishers, paths, strict=False)
-    for run, (best, (npc, violation)), outcome, finisher, path in each:
+    each = zip(runs, confirmed, outcomes, finishers, paths, strayed, strict=False)
+    for run, (best, (npc, violation)), outcome, finisher, path, far in each:
         if run.optimiser is None and (outcome.violations[-1], outcome.costs[-1]) < (violation, npc):
             # An exhaustive search is in float64, and may find a design that float32 misjudges.
             best, (npc, violation) = path[-1], score_exactly(run.study, path[-1])
         design = dict(zip(run.study.variables, best.tolist(), strict=True))
-        yield Found(design, float(npc), float(violation), outcome, finisher.tried)
+        yield Found(design, float(npc), float(violation), outcome, finisher.tried, strayed=far)
 
 
 def even_width(count: int, most: int) -> int:
@@ -363,8 +403,8 @@ def _rehearsing(runs: Sequence[Run]) -> AbstractContextManager[None]:
 
     def with_blanks(function: Callable[..., Any], dtype: str) -> None:
         with jax.enable_x64(dtype == "float64"):
-            scenarios = _place_scenarios(runs, dtype, run.settings.population)
-            shape = len(runs), run.settings.population, len(run.study.variables)
+            scenarios = _place_scenarios(runs, dtype, designs_per_call(runs))
+            shape = len(runs), designs_per_call(runs), len(run.study.variables)
             function(put_on_same_devices(np.full(shape, np.nan, dtype), scenarios), scenarios)
 
     brief = [x._replace(settings=x.settings.model_copy(update={"patience": 1})) for x in runs]
@@ -389,15 +429,49 @@ def finish(runs: Sequence[Run], outcomes: Sequence[search.Outcome], width: int) 
     return found[: len(runs)]
 
 
-def solve(runs: Sequence[Run], progress: Progress | None = None, width: int = 0) -> list[Found]:
-    """Search `runs` of one kind as a batch at least `width` wide, then polish and confirm them."""
+def furthest_only(progress: Progress | None) -> Progress | None:
+    """Pass on only a count that is further than before, where several searches count from zero."""
+    furthest = 0
+
+    def tell(done: int, npc: float, violation: float) -> None:
+        nonlocal furthest
+        if progress and done > furthest:
+            furthest = done
+            progress(done, npc, violation)
+
+    return progress and tell
+
+
+def _solve_once(runs: Sequence[Run], progress: Progress | None, width: int) -> list[Found]:
     wanted, runs = len(runs), _pad(runs, width if runs[0].optimiser is not None else 0)
+
+    def finished() -> list[Found]:
+        found = finish(runs[:wanted], outcomes[:wanted], len(runs))
+        return [one._replace(populations=populations_of(runs)) for one in found]
+
     with _rehearsing(runs):
         outcomes = search_all(runs, progress)
-        finished = partial(finish, runs[:wanted], outcomes[:wanted], len(runs))
         if runs[0].slow_to_compile:  # its polish needs nothing new, and need not wait
             return finished()
     return finished()
+
+
+def solve(runs: Sequence[Run], progress: Progress | None = None, width: int = 0) -> list[Found]:
+    """Search `runs` of one kind as a batch at least `width` wide, then polish and confirm them.
+
+    A run whose start proves to be no guide is searched again without it, and keeps the better.
+    """
+    progress = furthest_only(progress) if runs[0].start is not None else progress
+    founds = _solve_once(runs, progress, width)
+    if strayed := [index for index, found in enumerate(founds) if found.strayed]:
+        afresh = [runs[index]._replace(start=None) for index in strayed]
+        again = _solve_once(afresh, progress, max(width, len(runs)))
+        for index, new in zip(strayed, again, strict=True):
+            old = founds[index]
+            tried = old.outcome.evaluations + old.finishing_evaluations + new.finishing_evaluations
+            best = min(new, old, key=lambda found: (found.violation, found.npc))
+            founds[index] = best._replace(outcome=new.outcome, finishing_evaluations=tried)
+    return founds
 
 
 def idle_keys(study: Study, design: Mapping[str, float]) -> Iterator[str]:

@@ -304,14 +304,19 @@ class Exhaustive(Table):
     levels: Whole = Field(21, ge=2, le=10_000_000)
 
 
+_MOST_DESIGNS = 20_000  # in an iteration
+
+
 class SearchKeys(Table):
     """The keys of `[search]` other than the optimisers' tables, which have their own defaults."""
 
     algorithm: Literal[*TABLES, "exhaustive"] = "levy-mfo"  # type: ignore[valid-type]
-    population: Whole = Field(100, ge=4, le=20_000)
+    population: Whole = Field(100, ge=4, le=_MOST_DESIGNS)
     iterations: Whole = Field(200, ge=1, le=50_000)
     patience: Whole = Field(50, ge=1, le=10**9)
     polish: bool = True
+    hand_over: float = Field(0.1, ge=0, le=1)
+    populations: Whole | None = Field(None, ge=1, le=5_000)
     gradient_steps: Whole | None = Field(None, ge=0, le=10_000)
     bound: bool = False
     reduced_year: bool = False
@@ -363,6 +368,9 @@ class Settings(Table):
         return {**tables, "search": {"population": 32, "iterations": 25} | search}
 
     def conflicts(self) -> Iterator[Problem]:
+        if (designs := self.search.population * (self.search.populations or 1)) > _MOST_DESIGNS:
+            message = f"times search.population is {designs:,}, above {_MOST_DESIGNS:,}"
+            yield Problem("search.populations", message, "Lower one of the two.")
         if self.constraints.outage_survival_min is not None and self.resilience is None:
             mend = "Add [resilience], with outage_hours and critical_load."
             yield Problem("constraints.outage_survival_min", "needs an outage to survive", mend)
