@@ -130,7 +130,7 @@ def test_each_scenario_and_a_users_optimiser_can_have_a_start(site, earlier):
     cold = mgjax.size(years)
     warm = mgjax.size(years, start=cold)
     assert warm.npc == pytest.approx(cold.npc, rel=1e-5)
-    npcs = ([row["npc"] for row in x.uncertainty["scenarios"]] for x in (warm, cold))
+    npcs = ([row["npc"] for row in x.scenarios] for x in (warm, cold))
     assert next(npcs) == pytest.approx(next(npcs), rel=1e-3)
 
 
