@@ -8,6 +8,7 @@ It needs JAX's CUDA plugin, as docs/devices.md says. It runs nothing, and so sho
 import re
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -17,6 +18,7 @@ from jax.experimental import topologies
 
 import mgjax
 from mgjax.catalogue import cases
+from mgjax.engine import batch, packing
 
 DESIGNS = 128
 
@@ -99,7 +101,9 @@ def count_launches(program: str) -> Launches:
                     return kernels * int(turns[0]), waits * int(turns[0])
                 return kernels, waits + 1
             case "conditional" | "call" as name:
-                called = re.findall(r"%[\w.-]+", re.split("_computations?=|to_apply=", line, maxsplit=1)[1])
+                called = re.findall(
+                    r"%[\w.-]+", re.split("_computations?=|to_apply=", line, maxsplit=1)[1]
+                )
                 kernels, waits = max(in_function(x) for x in called if x in functions)
                 return kernels, waits + (name == "conditional")
         return 0, 0
@@ -114,8 +118,15 @@ def launches_of(study: mgjax.Study, card: Card) -> Launches:
     """Those of one evaluation."""
     if card.capability < (8, 0):  # on the card itself, Triton's refusal leads to this
         study = study.with_overrides({"dispatch.time_parallel": True})
-    shape = DESIGNS, len(study.variables)
-    return count_launches(compile_for(card, lambda x: mgjax.evaluate(study, x), shape).as_text())
+    host = packing.pack([study], np.float32)
+
+    def scores(sizes: Any, numbers: Any, series: Any) -> Any:
+        # As in a search, the study is an argument, and XLA can work out nothing of it beforehand.
+        there = packing.pack([study], np.float32)
+        return batch.score(sizes, replace(there, numbers=numbers, series=series))
+
+    shapes = (DESIGNS, len(study.variables)), host.numbers.shape, host.series.shape
+    return count_launches(compile_for(card, scores, *shapes).as_text())
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
     python -m experiments.benchmarks.speed [--device gpu] [--quick]
 
-It needs the dev extra. Run it with nothing else running, and trust the ratios over the times.
+It needs the dev extra and a C compiler. Run it with nothing else running, and trust the ratios over
+the times.
 """
 
 import argparse
@@ -218,7 +219,7 @@ def scaling(series: dict[str, Any], rounds: int) -> Iterator[str]:
 def evaluation_table(series: dict[str, Any], counts: list[int], rounds: int) -> float:
     """Print it, and return the seconds that Microgrids.py takes for a design."""
     print("\nns per design-hour and, in brackets, that time over mgjax's\n")
-    print("| system | designs | mgjax | scalar loop | vectorised loop | Microgrids.py |")
+    print("| system | designs | mgjax | scalar loop | vectorised C loop | Microgrids.py |")
     print("|---|--:|--:|--:|--:|--:|")
     for system, tied in (("grid-tied", True), ("lean off-grid", False)):
         for count in counts:
@@ -246,7 +247,7 @@ def main() -> None:
     print(f"{platform.machine()}, {devices}, JAX {jax.__version__}")
     if arguments.quick:
         print("With --quick, each time is of one round, and is not fit to quote.")
-    slowest = evaluation_table(series, [100] if arguments.quick else [50, 100, 700], few**2)
+    slowest = evaluation_table(series, [100] if arguments.quick else [100, 700, 7000], few**2)
     ours, highs = day_ahead(series, 100, few).values()
     times = f"mgjax {1e3 * ours:.3f} ms, HiGHS {1e3 * highs:,.0f} ms ({highs / ours:,.0f}x)"
     print(f"\nDay-ahead, per design-year, in a population of 100: {times}")

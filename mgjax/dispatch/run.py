@@ -74,6 +74,7 @@ class Loop(NamedTuple):
     can_skip: bool
     # The planner's passes.
     map: Callable[[Callable[[Any], Any], Any], Any]  # a function of each hour, as `lax.map`
+    stretches: Callable[[Inputs], Inputs]  # the hours that are priced together, [stretch, hour]
     highest: Callable[[Hourly], Array]  # as `jnp.max`
     plan_year: Callable[..., Any]  # as `year_plan.plan_in_order`
     month_moves: Callable[..., Any]  # as `capped_cost.moves_in_order`

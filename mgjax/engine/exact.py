@@ -27,8 +27,8 @@ from mgjax.engine.project_years import (
     summary_of,
 )
 from mgjax.engine.searched_keys import with_values
-from mgjax.series.year import Values
 from mgjax.runtime.devices import on_the_cpu
+from mgjax.series.year import Values
 from mgjax.study.schema.strategies import DayAhead, Greedy, Optimal, Strategy
 
 _ROUNDING = 1e-9

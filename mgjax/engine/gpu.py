@@ -95,13 +95,15 @@ def _traced_only(model: Model, designs: NDArray[Any], kernels: bool) -> Setup:
 
 def setup_for(model: Model, bounds: NDArray[Any], dtype: Any) -> Setup:
     """Choose by a trial of random designs within the `bounds`, [variable, 2]."""
-    designs = np.random.default_rng(0).uniform(*bounds.T, (_TRIAL_DESIGNS, len(bounds)))
+    lower, upper = bounds.T
+    designs = np.random.default_rng(0).uniform(lower, upper, (_TRIAL_DESIGNS, len(bounds)))
     kernels = not model.strategy.restore().time_parallel
     trial = _traced_only if jax.devices()[0].platform == "cpu" else tried_on_the_card
 
     def in_precision() -> Setup:
         with jax.enable_x64(np.dtype(dtype) == np.float64):
-            return trial(*jax.tree.map(lambda x: np.asarray(x, dtype), (model, designs)), kernels)
+            own = jax.tree.map(lambda x: np.asarray(x, dtype), model)
+            return trial(own, designs.astype(dtype), kernels)
 
     with ThreadPoolExecutor(1) as pool:  # a new thread is outside any `jit` of the caller's
         setup = pool.submit(in_precision).result()

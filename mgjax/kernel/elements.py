@@ -2,7 +2,7 @@
 
 A thread has single numbers and no arrays. So an array here is a function from an index to the code
 that computes that element, and each rule makes its result's function from those of its inputs.
-A slice or a broadcast then costs nothing, and a year's series is computed in the hour that reads it.
+A slice or a broadcast then costs nothing, and a series is computed in the hour that reads it.
 """
 
 import itertools
@@ -86,17 +86,21 @@ def unravel(flat: Number, shape: Sequence[int]) -> Index:
 
 
 def held(shape: tuple[int, ...], numbers: Sequence[Number]) -> Elements:
-    """An array whose `numbers` are all in registers, which only a chain of choices can index."""
+    """An array whose `numbers` are all in registers, which only a tree of choices can index."""
 
     def at(index: Index) -> Number:
         axis = next((n for n, x in enumerate(index) if not isinstance(x, int)), None)
         if axis is None:
             return numbers[ravel(index, shape)]
-        found = at(_put(index, axis, 0))
-        for place in range(1, shape[axis]):
-            if (other := at(_put(index, axis, place))) is not found:
-                found = choose(lax.eq(index[axis], np.int32(place)), other, found)
-        return found
+
+        def among(first: int, end: int) -> Number:
+            if end - first == 1:
+                return at(_put(index, axis, first))
+            middle = (first + end) // 2
+            low, high = among(first, middle), among(middle, end)
+            return low if low is high else choose(lax.lt(index[axis], np.int32(middle)), low, high)
+
+        return among(0, shape[axis])
 
     return Elements(shape, at)
 
@@ -225,7 +229,9 @@ def _gather(index: Index, _: Any, x: Elements, places: Elements, **keys: Any) ->
     found = x.at(tuple(map(_plus, corner, offsets)))
     if keys["mode"] == lax.GatherScatterMode.FILL_OR_DROP:
         for axis in axes:
-            found = choose(corner[axis] == wanted[axis], found, found.dtype.type(keys["fill_value"]))
+            found = choose(
+                corner[axis] == wanted[axis], found, found.dtype.type(keys["fill_value"])
+            )
     return found
 
 
@@ -288,10 +294,10 @@ def _each(function: Callable[..., Number]) -> Callable[..., Number]:
 
 
 # Those that Triton has. The rest are made of these.
-_ARITHMETIC = """abs acos acosh add and asin asinh atan atan2 atanh cbrt ceil cos cosh div eq exp exp2
-expm1 floor ge gt integer_pow le log log1p logistic lt max min mul ne neg nextafter not or pow rem
-rsqrt shift_left shift_right_arithmetic shift_right_logical sign sin sinh sqrt square sub tan tanh
-xor"""
+_ARITHMETIC = """abs acos acosh add and asin asinh atan atan2 atanh cbrt ceil cos cosh div eq exp
+exp2 expm1 floor ge gt integer_pow le log log1p logistic lt max min mul ne neg nextafter not or pow
+rem rsqrt shift_left shift_right_arithmetic shift_right_logical sign sin sinh sqrt square sub tan
+tanh xor"""
 
 RULES: dict[str, Callable[..., Number]] = {
     **{name: _each(getattr(lax, f"{name}_p").bind) for name in _ARITHMETIC.split()},

@@ -34,11 +34,20 @@ class NoKernelError(Exception):
     """A long loop does not fit in a thread."""
 
 
+def _is_long(loop: Loop) -> bool:
+    return (loop.length or 0) > _MOST_TURNS
+
+
 def _is_better_split(loop: Loop) -> bool:
-    """Whether a short loop adds so much code to those inside it that it should stay with XLA."""
-    inner = (x for step in loop.body for x in program.within(step) if isinstance(x, Loop))
-    longest = max(map(thread.code_length, inner), default=math.inf)
-    return (loop.length or 0) <= _MOST_TURNS and thread.code_length(loop) - longest > _LONG_CODE
+    """Whether a short loop should stay with XLA, round kernels for the loops inside it.
+
+    It should if it adds much code to theirs, or holds a long one whose turns could run at once.
+    """
+    inner = [x for step in loop.body for x in program.within(step) if isinstance(x, Loop)]
+    if _is_long(loop) or not inner:
+        return False
+    added = thread.code_length(loop) - max(map(thread.code_length, inner))
+    return added > _LONG_CODE or any(_is_long(x) and not x.carried for x in inner)
 
 
 def _unrolled(loop: Loop) -> tuple[int, float]:
@@ -86,7 +95,7 @@ class _Run:
         if self.kernels and not _is_better_split(loop):
             if not (obstacle := next(thread.obstacles(loop), None)):
                 return launch(loop, self.get(program.inputs_of(loop)))
-            if (loop.length or 0) > _MOST_TURNS:
+            if _is_long(loop):
                 raise NoKernelError(f"a loop of {loop.length:,} steps {obstacle}")
         if loop.length is None:
             return lax.while_loop(lambda x: x[0], lambda x: turn(x, [])[0], self.get(first))

@@ -9,8 +9,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Literal, Primitive
+from jax import lax
+from jax.extend.core import Literal, Primitive, jaxpr_as_fun
 
 # The primitives that only call a function, and the parameter that holds it.
 _CALLS = {
@@ -116,8 +119,24 @@ def _scan(keys: dict[str, Any], given: list[Value], steps: list[Step]) -> list[V
     return loop.outputs
 
 
+def _while_any(keys: dict[str, Any], given: list[Value], middle: int, end: int) -> Any:
+    """Trace a loop whose test `vmap` has made an array, as one whose test is a single value."""
+    test, body = (jaxpr_as_fun(keys[name]) for name in ("cond_jaxpr", "body_jaxpr"))
+
+    def looped(*arrays: Any) -> Any:
+        def turn(state: list[Any]) -> list[Any]:
+            [going], after = test(*arrays[:middle], *state), body(*arrays[middle:end], *state)
+            return [jnp.where(going.T, x.T, y.T).T for x, y in zip(after, state, strict=True)]
+
+        return lax.while_loop(lambda x: test(*arrays[:middle], *x)[0].any(), turn, [*arrays[end:]])
+
+    return jax.make_jaxpr(looped)(*(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in given))
+
+
 def _while(keys: dict[str, Any], given: list[Value], steps: list[Step]) -> list[Value]:
     middle, end = keys["cond_nconsts"], keys["cond_nconsts"] + keys["body_nconsts"]
+    if keys["cond_jaxpr"].out_avals[0].shape:
+        return _inline(_while_any(keys, given, middle, end), given, steps)
 
     def with_test(state: list[Value], steps: list[Step]) -> list[Value]:
         return _inline(keys["cond_jaxpr"], given[:middle] + state, steps) + state
@@ -133,7 +152,9 @@ def _while(keys: dict[str, Any], given: list[Value], steps: list[Step]) -> list[
 
 def _cond(keys: dict[str, Any], given: list[Value], steps: list[Step]) -> list[Value]:
     bodies: list[list[Step]] = [[] for _ in keys["branches"]]
-    results = [_inline(x, given[1:], body) for x, body in zip(keys["branches"], bodies, strict=True)]
+    results = [
+        _inline(x, given[1:], body) for x, body in zip(keys["branches"], bodies, strict=True)
+    ]
     each = zip(*results, strict=True)
     outputs = [Value(x[0].shape, x[0].dtype, needs=[given[0], *x]) for x in each]
     steps.append(Branch(given[0], bodies, results, outputs))
@@ -152,7 +173,7 @@ def _inline(traced: Any, given: Sequence[Value], steps: list[Step]) -> list[Valu
 
     def value_of(x: Any) -> Value:
         if isinstance(x, Literal):
-            return replace(_new(x), constant=np.asarray(x.val, x.aval.dtype))
+            return replace(_new(x), constant=np.asarray(x.val, _new(x).dtype))
         return values[x]
 
     for equation in jaxpr.eqns:
@@ -184,7 +205,9 @@ def _only(live: set[Value], steps: list[Step]) -> Iterator[Step]:
         elif isinstance(step, Branch):
             kept = [n for n, x in enumerate(step.outputs) if x in live]
             *results, outputs = ([own[n] for n in kept] for own in (*step.results, step.outputs))
-            step = Branch(step.choice, [list(_only(live, x)) for x in step.bodies], results, outputs)
+            step = Branch(
+                step.choice, [list(_only(live, x)) for x in step.bodies], results, outputs
+            )
         yield step
 
 

@@ -16,11 +16,22 @@ import numpy as np
 from jax import lax
 
 from mgjax.kernel import elements
-from mgjax.kernel.elements import At, Elements, Index, Number, choose, for_each_thread, held, indices, unravel
+from mgjax.kernel.elements import (
+    At,
+    Elements,
+    Index,
+    Number,
+    choose,
+    for_each_thread,
+    held,
+    indices,
+    unravel,
+)
 from mgjax.kernel.program import Branch, Loop, Operation, Step, Value, within
 
 _SMALL = 256  # elements. A thread has about as many registers.
 _FEW_TERMS = 64  # a sum of more is a loop
+_FEW_STORES = 16  # and so is storing more, as each store adds to Triton's time to compile
 
 _RULES = elements.RULES | elements.UNROLLED_RULES
 
@@ -82,9 +93,7 @@ class Thread:
                 self.memory.store(value, index, self[value].at(index))
 
     def __getitem__(self, value: Value) -> Elements:
-        if value in self.arrays:
-            return self.arrays[value]
-        return Elements((), lambda _: np.asarray(value.constant)[()])
+        return self.arrays.get(value) or held((), [np.asarray(value.constant)[()]])
 
     def _on_demand(self, shape: tuple[int, ...], at: At) -> Elements:
         def once(index: Index) -> Number:
@@ -172,7 +181,7 @@ class Thread:
         def store(index: Index) -> None:
             self.memory.store(whole, (position, *index), entry.at(index))
 
-        if (size := math.prod(entry.shape)) > _SMALL:
+        if (size := math.prod(entry.shape)) > _FEW_STORES:
             self._repeat(0, size, lambda place, _: store(unravel(place, entry.shape)), None)
         else:
             list(map(store, indices(entry.shape)))

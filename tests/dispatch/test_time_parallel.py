@@ -133,5 +133,3 @@ def test_the_parallel_form_has_the_same_gradient():
         )
     assert float(one.battery.size) != 0
     jax.tree.map(partial(np.testing.assert_allclose, rtol=1e-7, atol=1e-6), other, one)
-
-

@@ -9,11 +9,13 @@ import pytest
 from systems import SUN, study
 
 import mgjax
+from mgjax.analysis.optimising.runs import Run
 from mgjax.engine import gpu, packing, sharding
 from mgjax.engine.model import searched_model
 from mgjax.kernel import thread
 from mgjax.runtime.caches import CachedJit
 from mgjax.runtime.devices import on_a_gpu, on_the_cpu
+from mgjax.search import OPTIMISERS, driver
 
 pytestmark = pytest.mark.extra_simulations(False)
 SIZES = np.linspace(1, 90, 64, dtype=np.float32)[:, None]
@@ -120,7 +122,7 @@ def test_running_out_of_memory_is_a_clear_error():
     def vast(_):
         raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 90GiB.")
 
-    with pytest.raises(mgjax.InputError, match="run out of memory. Stop any other program"):
+    with pytest.raises(mgjax.InputError, match="has run out of memory"):
         CachedJit(vast, 0, ())(1.0)
 
 
@@ -149,3 +151,17 @@ def test_uneven_work_is_shared_out_in_blocks(block, count, designs, paired):
     np.testing.assert_allclose(npc, sizes[..., 0] + numbers, rtol=1e-6)
     np.testing.assert_allclose(violation, sizes[..., 1] * series.sum(2), rtol=1e-6)
     assert max(widths) <= (block or 384)
+
+
+@pytest.mark.slow
+def test_an_optimiser_asks_a_gpu_for_full_precision():
+    kind, tasks = driver._stack_tasks(OPTIMISERS["cma-es"](), Run.of(site()).space, [0, 1], 9)
+
+    def iteration(tasks):
+        started = driver._start(kind, 20, tasks)
+        return driver._update(kind, 9, tasks, started, started.points.sum(-1))
+
+    text = jax.export.export(jax.jit(iteration), platforms=["cuda"])(tasks).mlir_module()
+    products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
+    assert products
+    assert all("HIGHEST" in product for product in products)

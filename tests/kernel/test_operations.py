@@ -31,20 +31,28 @@ OPERATIONS = {
     "tile": lambda x, n: (jnp.tile(x, (2, 1)), jnp.roll(x, n, 0)),
     "pad": lambda x, n: (lax.pad(x, 7.0, [(2, -1, 0), (0, 1, 2)]), jnp.pad(x, 1, "wrap")),
     "dynamic slice": lambda x, n: lax.dynamic_slice(x, (n, n - 1), (2, 2)),
-    "update slice": lambda x, n: lax.dynamic_update_slice(x, -x[:2, :2], (n, 1)),
+    "update slice": lambda x, n: lax.dynamic_update_slice(x, -x[:2, :2], (n, 0 * n + 1)),
     "gather": lambda x, n: (x[jnp.stack([n, 1])], jnp.asarray(TABLE)[n, jnp.arange(2)]),
     "filled gather": lambda x, n: jnp.take(x, jnp.stack([n, 1]), 1, mode="fill", fill_value=9),
     "paired gather": lambda x, n: jax.vmap(lambda row, i: row[i])(x, jnp.arange(len(x)) + n),
     "scatter": lambda x, n: (x.at[n].set(5), x.at[jnp.stack([n, n]), 1].add(1, mode="clip")),
-    "sums": lambda x, n: (x.sum(), x.max(0), x.min(1), x[:2].prod(0), (x > 1).any(), (x > -9).all()),
+    "sums": lambda x, n: (
+        x.sum(),
+        x.max(0),
+        x.min(1),
+        x[:2].prod(0),
+        (x > 1).any(),
+        (x > -9).all(),
+    ),
     "places": lambda x, n: (x.argmax(0), x.argmin(), (x > 0).argmax(1)),
     "running": lambda x, n: (x[:3].cumsum(0), lax.cummax(x[:3], 1, True), lax.cummin(x[:3], 0)),
     "products": lambda x, n: (x @ TABLE.T, jnp.einsum("ij,ij->j", x, x)),
     "rounding": lambda x, n: (jnp.round(n / 2), lax.round(n / 2), jnp.round(3 * x), jnp.ceil(x)),
-    "whole numbers": lambda x, n: (n // 3, n % 3, jnp.isfinite(1 / n), lax.clamp(0, n, 2)),
+    "whole numbers": lambda x, n: (n // 3, n % 3, jnp.isfinite(1 / n), lax.clamp(-n, n, 2 + n)),
     "interpolation": lambda x, n: jnp.interp(x[0], jnp.arange(4.0), x[1]),
     "switch": lambda x, n: lax.switch(n, [lambda: x, lambda: x * x.sum(), lambda: -x]),
     "while": halved_until_small,
+    "mapped while": lambda x, n: jax.vmap(halved_until_small, (0, 0))(x[:2, None], x[:2] + n),
     "scan": running_totals,
     "stacked": lambda x, n: lax.scan(lambda k, _: (k + 1, x * k), n, length=2),
 }
@@ -107,4 +115,7 @@ def test_what_is_never_read_is_no_obstacle_even_in_a_while_loop():
 
 def test_indices_are_laid_out_as_in_numpy():
     for flat, index in enumerate(np.ndindex(2, 1, 3)):
-        assert (elements.ravel(index, (2, 1, 3)), elements.unravel(flat, (2, 1, 3))) == (flat, index)
+        assert (elements.ravel(index, (2, 1, 3)), elements.unravel(flat, (2, 1, 3))) == (
+            flat,
+            index,
+        )

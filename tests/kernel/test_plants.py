@@ -62,7 +62,9 @@ def assert_the_kernels_agree(site, designs=5):
     assert "loop_kernel" in text
     assert site.spec.strategy.plans_ahead or ("while[" not in text and "scan[" not in text)
     assert len(set(expected.npc.tolist())) == designs
-    for (name, one), other in zip(jax.tree.leaves_with_path(found), jax.tree.leaves(expected), strict=True):
+    for (name, one), other in zip(
+        jax.tree.leaves_with_path(found), jax.tree.leaves(expected), strict=True
+    ):
         np.testing.assert_allclose(one, other, 1e-8, 1e-8, err_msg=jax.tree_util.keystr(name))
 
 

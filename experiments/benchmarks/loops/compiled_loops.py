@@ -1,11 +1,15 @@
-"""The greedy step as numba loops: what a careful programmer would write in place of JAX.
+"""The greedy step as compiled loops: what a careful programmer would write in place of JAX.
 
-Both loops run in float32 on one core, with fast maths, and share one branch-free step.
+Both loops run in float32 on one core, with fast maths, and take the same branch-free step.
 `sizes` has the rows PV, wind, battery, hydro and grid; `series` has load, PV, wind, river, import
 price and export price. They return the rows unmet, imported and grid cost.
 """
 
+import ctypes
+import subprocess
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
@@ -78,28 +82,19 @@ def scalar_loop(tied: bool) -> Callable[..., Any]:
 
 
 def vector_loop(tied: bool) -> Callable[..., Any]:
-    """Hours outside and designs inside, so that the compiler fills its vector registers."""
+    """Many designs at a time: vector_loop.c, compiled for this processor."""
+    source = Path(__file__).with_name("vector_loop.c")
+    flags = f"-O3 -march=native -ffast-math -fPIC -DTIED={tied:d}".split()
+    with tempfile.TemporaryDirectory() as folder:
+        # Linking with -ffast-math would change how the whole process treats tiny numbers.
+        subprocess.run(["cc", *flags, "-c", source, "-o", "loop.o"], cwd=folder, check=True)
+        subprocess.run(["cc", "-shared", "loop.o", "-o", "loop.so"], cwd=folder, check=True)
+        library = ctypes.CDLL(f"{folder}/loop.so")
 
-    @numba.njit(fastmath=True)
     def run(sizes: Any, series: Any, c: Constants) -> Any:
-        pv, wind, battery = sizes[0].copy(), sizes[1].copy(), sizes[2].copy()
-        hydro, grid, stored = sizes[3].copy(), sizes[4].copy(), battery * c.initial
-        unmet, imported, cost = np.zeros_like(pv), np.zeros_like(pv), np.zeros_like(pv)
-        for t in range(series.shape[1]):
-            load, sun, breeze = series[0, t], series[1, t], series[2, t]
-            river, buy, sell = series[3, t], series[4, t], series[5, t]
-            for d in range(len(pv)):
-                net = pv[d] * sun + wind[d] * breeze - load
-                if tied:
-                    net += min(hydro[d], river)
-                stored[d], residual = battery_step(stored[d], net, battery[d], c)
-                if tied:
-                    lost, bought, paid = grid_step(residual, grid[d], buy, sell, c)
-                    unmet[d] += lost
-                    imported[d] += bought
-                    cost[d] += paid
-                else:
-                    unmet[d] += max(-residual, ZERO)
-        return np.stack((unmet, imported, cost))
+        totals = np.empty((3, sizes.shape[1]), np.float32)
+        arrays = sizes, series, np.array(c, np.float32), totals
+        library.run(sizes.shape[1], series.shape[1], *(x.ctypes for x in arrays))
+        return totals
 
     return run

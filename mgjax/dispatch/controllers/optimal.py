@@ -32,7 +32,7 @@ THRESHOLDS = 64
 
 
 def _with_regimes(
-    plant: Plant, inputs: Inputs, max_price: Hourly, capped: bool, stores: bool
+    plant: Plant, inputs: Inputs, max_price: Hourly, capped: bool, stores: bool, loop: Loop
 ) -> Inputs:
     """`inputs` with the generators that are `committed` and where it is `buying`, if need be."""
     task, hours = lax.stop_gradient((regimes.programme(plant, max_price, stores), inputs))
@@ -42,7 +42,9 @@ def _with_regimes(
     hours = backward_pass.with_min_energy(replace(task.plant, operating_reserve=None), hours)
 
     def chosen() -> regimes.Regime:
-        return regimes.best(*(regimes.with_caps(task, hours) if capped else (task, hours)))
+        return regimes.best(
+            *(regimes.with_caps(task, hours, loop) if capped else (task, hours)), loop
+        )
 
     def always_buying() -> regimes.Regime:
         sizes = tuple(one.size + 0 * hours.load for one in task.plant.generators)
@@ -75,7 +77,7 @@ class Optimal(NamedTuple):
         shaving = plant.with_devices([battery or Battery(size=0)])
         shaving, _ = in_one_precision((shaving, inputs.load))
         if battery or capped or any(one.min_up_hours > 1 for one in plant.generators):
-            inputs = _with_regimes(shaving, inputs, max_price, capped, bool(battery))
+            inputs = _with_regimes(shaving, inputs, max_price, capped, bool(battery), loop)
         samples = thresholds.sample_hours(plant, inputs, self.threshold_count // 2, loop)
         if capped:
             caps = demand_caps.best_caps(shaving, at_highest_load(inputs), samples, max_price, loop)

@@ -7,16 +7,16 @@ from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import lax
 
 from mgjax.arrays import Scalar
 from mgjax.dispatch import totals
+from mgjax.dispatch.loops.time_parallel import TIME_PARALLEL
 from mgjax.dispatch.planner import capped_cost, year_plan
 from mgjax.dispatch.planner.backward_pass import PlanWindow, Recursion, in_one_hour
 from mgjax.dispatch.planner.thresholds import Thresholds
 from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.run import Loop, Schedule, one_hour
+from mgjax.dispatch.run import Schedule, one_hour
 from mgjax.dispatch.totals import Ledger
 from mgjax.dispatch.types import Flows, Inputs
 
@@ -40,13 +40,9 @@ def _year_pass(_: Scalar, rule: Recursion, levels: Thresholds, hours: PlanWindow
     return first[:, 0], jax.vmap(partial(in_one_hour, rule), (1, 0))(closing, hours)[1]
 
 
-IN_KERNEL = Loop(
+IN_KERNEL = TIME_PARALLEL._replace(
     run=_run,
-    can_skip=False,
-    map=lambda function, hours: jax.vmap(function)(hours),
-    highest=jnp.max,
     plan_year=partial(year_plan.plan_at_once, _year_pass),
-    month_moves=capped_cost.moves_at_once,
     month_passes=capped_cost.passes_in_order,
     band_block=8,  # they fit in a thread's registers
 )

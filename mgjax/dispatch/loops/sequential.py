@@ -104,6 +104,7 @@ SEQUENTIAL = Loop(
     run=_run,
     can_skip=True,
     map=lax.map,
+    stretches=days_of,
     highest=_highest,
     plan_year=year_plan.plan_in_order,
     month_moves=capped_cost.moves_in_order,

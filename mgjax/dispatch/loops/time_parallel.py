@@ -177,6 +177,7 @@ TIME_PARALLEL = Loop(
     run=_run,
     can_skip=False,
     map=lambda function, hours: jax.vmap(function)(hours),
+    stretches=lambda hours: shooting.stretches(hours, len(hours.load)),
     highest=jnp.max,
     plan_year=partial(year_plan.plan_at_once, _year_pass),
     month_moves=capped_cost.moves_at_once,

@@ -24,6 +24,7 @@ from mgjax.dispatch.loops import multiple_shooting as shooting
 from mgjax.dispatch.planner import cost_curve, forward_pass, merit_order, peaks
 from mgjax.dispatch.planner.peaks import Peaks
 from mgjax.dispatch.plant import ONE_BUS, Plant
+from mgjax.dispatch.run import Loop
 from mgjax.dispatch.totals import at_highest_load
 from mgjax.dispatch.types import Inputs
 
@@ -244,15 +245,15 @@ def _earlier(
     return reduce(smaller, each), (full, closing)
 
 
-def _backward(task: Programme, inputs: Inputs) -> tuple[Hourly, _Values]:
+def _backward(task: Programme, inputs: Inputs, loop: Loop) -> tuple[Hourly, _Values]:
     """For each hour, what the next one adds to the least cost, and the values at its end."""
 
-    def day(later: _Values, hours: Inputs) -> tuple[_Values, tuple[Hourly, _Values]]:
+    def stretch(later: _Values, hours: Inputs) -> tuple[_Values, tuple[Hourly, _Values]]:
         moves = lax.map(partial(_moves, task), hours)
         return lax.scan(partial(_earlier, task), later, (hours, moves), reverse=True)
 
     last = jnp.zeros((task.states, len(task.levels)), task.levels.dtype)
-    return shooting.joined(lax.scan(day, last, shooting.days_of(inputs), reverse=True)[1])
+    return shooting.joined(lax.scan(stretch, last, loop.stretches(inputs), reverse=True)[1])
 
 
 def _later(
@@ -287,18 +288,18 @@ def _wrapped(inputs: Inputs, hours: int) -> Inputs:
     return jax.tree.map(lambda series: jnp.pad(series, hours, "wrap"), inputs)
 
 
-def hourly_costs(task: Programme, inputs: Inputs) -> Hourly:
+def hourly_costs(task: Programme, inputs: Inputs, loop: Loop) -> Hourly:
     """What each hour adds to the year's least cost. A month's add up to about its own."""
     # `_backward` gives each hour's with the hour before it.
-    return _backward(task, _wrapped(inputs, 24))[0][23:-25]
+    return _backward(task, _wrapped(inputs, 24), loop)[0][23:-25]
 
 
-def best(task: Programme, inputs: Inputs) -> Regime:
+def best(task: Programme, inputs: Inputs, loop: Loop) -> Regime:
     """Each hour's regime."""
     overlap = min(_OVERLAP, 2 * len(inputs.load))
     hours = _wrapped(inputs, overlap)
     start = jnp.int32(0), task.levels[0]
-    found = lax.scan(partial(_later, task), start, (hours, _backward(task, hours)[1]))[1]
+    found = lax.scan(partial(_later, task), start, (hours, _backward(task, hours, loop)[1]))[1]
     return jax.tree.map(lambda series: series[overlap:-overlap], found)
 
 
@@ -335,7 +336,7 @@ def _sample_days(inputs: Inputs, imported: Hourly) -> Inputs:
     return sample._replace(weight=weights.repeat(24).astype(imported.dtype), month_ends=ends * 1.0)
 
 
-def with_caps(task: Programme, inputs: Inputs) -> tuple[Programme, Inputs]:
+def with_caps(task: Programme, inputs: Inputs, loop: Loop) -> tuple[Programme, Inputs]:
     """The `task` with a penalty that holds a cap, and `inputs` with the best `import_cap` found."""
     plant, rates = task.plant, peaks.monthly_rates(inputs)
     penalty = jnp.maximum(task.penalty, peaks.over_cap_price(plant, inputs, task.max_price))
@@ -351,7 +352,7 @@ def with_caps(task: Programme, inputs: Inputs) -> tuple[Programme, Inputs]:
     ) -> tuple[tuple[Peaks, Array], None]:
         point = jnp.clip(best[0] * row[0] + row[1], 0, 1)
         caps = lowest + (highest - lowest) * point
-        hourly = hourly_costs(task, peaks.with_caps(plant, days, caps))
+        hourly = hourly_costs(task, peaks.with_caps(plant, days, caps), loop)
         hourly = hourly if days.weight is None else hourly * days.weight
         bills = jnp.where(months, hourly[:, None], 0).sum(0) + (rates * caps).sum(1)
         better = bills < best[1]

@@ -53,7 +53,12 @@ class Planner(NamedTuple):
         return PlanWindow(found.lowest, found.lengths, slopes, room, hour.min_energy)
 
     def through(
-        self, levels: Thresholds, hours: Inputs, forwards: Array | bool = False, *, year_pass: YearPass | None
+        self,
+        levels: Thresholds,
+        hours: Inputs,
+        forwards: Array | bool = False,
+        *,
+        year_pass: YearPass | None,
     ) -> tuple[Thresholds, list[Hourly]]:
         """The `levels` before the `hours`, from those after them, and each hour's targets.
 
@@ -104,7 +109,9 @@ def _closing_targets(planner: Planner, first: Inputs, filled: Scalar) -> Thresho
     return jnp.full_like(planner.thresholds, battery.opening_energy(first))
 
 
-def _backward(year_pass: YearPass | None, planner: Planner, inputs: Inputs, filled: Scalar) -> list[Hourly]:
+def _backward(
+    year_pass: YearPass | None, planner: Planner, inputs: Inputs, filled: Scalar
+) -> list[Hourly]:
     earlier = partial(planner.through, year_pass=year_pass)
     last = _closing_targets(planner, inputs.hour(0), filled)
     if year_pass:
@@ -121,7 +128,9 @@ def _filled_at_once(year_pass: YearPass, planner: Planner, inputs: Inputs) -> Sc
         needed = (jnp.where(forwards, day[::-1], day) < count) * jnp.ones_like(inputs.load)
         capacity = needed * inputs.of(planner.battery).get("battery_capacity", 1)
         hours = inputs.with_series(planner.battery, battery_capacity=capacity)
-        return planner.through(jnp.zeros_like(planner.thresholds), hours, forwards, year_pass=year_pass)[0]
+        return planner.through(
+            jnp.zeros_like(planner.thresholds), hours, forwards, year_pass=year_pass
+        )[0]
 
     old, new = jax.vmap(towards_new_year)(jnp.array([True, False]))
     return _filled_share(planner, inputs.hour(-1), old, new)
@@ -167,7 +176,9 @@ def plan_in_order(planner: Planner, inputs: Inputs) -> tuple[Scalar, list[Hourly
     return filled, jax.tree.map(jnp.add, targets, slopes)
 
 
-def plan_at_once(year_pass: YearPass, planner: Planner, inputs: Inputs) -> tuple[Scalar, list[Hourly]]:
+def plan_at_once(
+    year_pass: YearPass, planner: Planner, inputs: Inputs
+) -> tuple[Scalar, list[Hourly]]:
     """The results of `plan_in_order`, with each pass as one `year_pass`."""
     filled = _filled_at_once(year_pass, *lax.stop_gradient((planner, inputs)))
     return filled, _backward(year_pass, planner, inputs, filled)
