@@ -1,11 +1,11 @@
 /* The greedy step of compiled_loops.py as a C programmer would tune it: float32, on one core,
- * with a block of designs held in vector registers all through the year.
+ * with a block of designs that stays in its nearest cache all through the year.
  *
  * sizes is [5][designs], series [6][hours] and totals [3][designs], with the rows that
  * compiled_loops.py names. Compile it with -DTIED=1 for hydro and a grid.
  */
 
-#define BLOCK 32
+#define BLOCK 128
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
@@ -18,8 +18,9 @@ void run(int designs, int hours, const float *sizes, const float *series,
          const struct constants *given, float *totals) {
     const struct constants c = *given;
     for (int first = 0; first < designs; first += BLOCK) {
+        int width = MIN(BLOCK, (designs - first + 7) / 8 * 8);
         float size[5][BLOCK], stored[BLOCK], sum[3][BLOCK] = {0};
-        for (int d = 0; d < BLOCK; d++) {
+        for (int d = 0; d < width; d++) {
             for (int row = 0; row < 5; row++)
                 size[row][d] = sizes[row * designs + MIN(first + d, designs - 1)];
             stored[d] = size[2][d] * c.initial;
@@ -28,7 +29,7 @@ void run(int designs, int hours, const float *sizes, const float *series,
             float load = series[t], sun = series[hours + t], breeze = series[2 * hours + t];
             float river = series[3 * hours + t];
             float buy = series[4 * hours + t], sell = series[5 * hours + t];
-            for (int d = 0; d < BLOCK; d++) {
+            for (int d = 0; d < width; d++) {
                 float net = size[0][d] * sun + size[1][d] * breeze - load;
                 if (TIED) net += MIN(size[3][d], river);
                 float limit = size[2][d] * c.c_rate, usable = size[2][d] * c.usable;
