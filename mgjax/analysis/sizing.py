@@ -30,15 +30,17 @@ from mgjax.analysis.optimising.runs import (
 )
 from mgjax.analysis.simulation import simulate, with_checks
 from mgjax.analysis.starting import Start, starting_sizes
+from mgjax.engine import packing
 from mgjax.errors import Note, with_code
 from mgjax.results.one_year import one_year, provenance
 from mgjax.results.result import Result
 from mgjax.results.scenarios import add_scenario_summary
+from mgjax.runtime.devices import on_a_gpu
 from mgjax.search.driver import nan_notes
 from mgjax.study.study import Study, require_study
 
 # Designs in one call, for each device. A CPU gains nothing from more, and less is saved sooner.
-_CHUNK = {"cpu": 400, "gpu": 25_600}
+_CPU_CHUNK, _GPU_CHUNK = 400, 25_600
 
 
 def _at_bound(study: Study, design: dict[str, float]) -> dict[str, str]:
@@ -82,6 +84,9 @@ def _with_search(run: Run, found: Found, result: Result) -> Result:
     outcome, name = found.outcome, name_of(run.optimiser)
     designs = run.settings.population * found.populations
     faults = [] if run.optimiser is None else nan_notes(name, [outcome], designs)
+    if on_a_gpu():
+        setup = packing.pack([run.study], np.float32, year_step=run.year_step).gpu_setup
+        faults += [setup.note] if setup and setup.note else []
     return replace(
         result,
         notes=[*with_code("search", faults), *result.notes],
@@ -153,7 +158,7 @@ def size_each(studies: Iterable[Study], count: int) -> Iterator[tuple[int, Resul
     waiting: dict[Any, list[tuple[int, Run]]] = {}
     widths: dict[Any, int] = {}
     latest: dict[Any, tuple[Neighbour, ...]] = {}  # from each kind's last chunk
-    most = _CHUNK.get(jax.default_backend(), _CHUNK["gpu"]) * jax.device_count()
+    most = _GPU_CHUNK * jax.device_count() if on_a_gpu() else _CPU_CHUNK * jax.device_count("cpu")
 
     def flush(kind: Any) -> Iterator[tuple[int, Result]]:
         indices, runs = zip(*waiting.pop(kind), strict=True)

@@ -19,7 +19,7 @@ _TRIAL_DESIGNS = 64
 # Rounding can start a generator in another hour, so a few designs may differ by more than most.
 _USUAL_ERROR, _WORST_ERROR = 1e-3, 3e-2
 _MEMORY_SHARE = 0.5  # of what JAX may use. The series and the search need room too.
-_MOST_BYTES = 2**32  # so that 32 bits can index a kernel's arrays
+_MOST_KERNEL_BYTES = 2**33  # so that 32 bits can index a kernel's arrays
 _MOST_DESIGNS = 2**20  # many times what any card runs at once
 _USUAL_DESIGNS = 2**14  # if the card does not say what memory it has
 
@@ -36,13 +36,13 @@ def _batched(function: Callable[..., Any]) -> Any:
     return jax.vmap(function, (None, 0))
 
 
-def _block(compiled: Any) -> int:
+def _block(compiled: Any, most_bytes: float = np.inf) -> int:
     """The most designs that fit in the card's memory, by what the `compiled` trial needs."""
     limit = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
     if not limit or not (usage := compiled.memory_analysis()):
         return _USUAL_DESIGNS
     each = max(usage.temp_size_in_bytes / _TRIAL_DESIGNS, 1)
-    return int(np.clip(min(_MEMORY_SHARE * limit, _MOST_BYTES) / each, 1, _MOST_DESIGNS))
+    return int(np.clip(min(_MEMORY_SHARE * limit, most_bytes) / each, 1, _MOST_DESIGNS))
 
 
 def _compile(kernels: bool, model: Model, designs: NDArray[Any]) -> Any:
@@ -78,7 +78,7 @@ def tried_on_the_card(model: Model, designs: NDArray[Any], kernels: bool) -> Set
             compiled = _compile(True, model, designs)
             if not are_rounding(found := errors(compiled(model, designs), expected)):
                 raise NoKernelError(f"its results differ from the CPU's by up to {found.max():.2%}")
-            return Setup(True, _block(compiled))
+            return Setup(True, _block(compiled, _MOST_KERNEL_BYTES))
         except Exception as error:  # an old card, or a JAX without Triton, can fail in any way
             note = _without_kernels(error)
     return Setup(False, _block(_compile(False, model, designs)), note)

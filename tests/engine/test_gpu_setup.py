@@ -102,7 +102,7 @@ def test_single_designs_stay_on_the_cpu(as_a_gpu, monkeypatch):
     assert mgjax.simulate(site(), {"pv": 30}).npc > 30 * 900
 
 
-@pytest.mark.parametrize(("gigabytes", "block"), [(0.5, 2**8), (4, 2**11), (80, 2**12)])
+@pytest.mark.parametrize(("gigabytes", "block"), [(0.5, 2**8), (4, 2**11), (80, 2**13)])
 def test_a_block_follows_the_cards_memory(monkeypatch, gigabytes, block):
     class Card:
         def memory_stats(self):
@@ -115,7 +115,7 @@ def test_a_block_follows_the_cards_memory(monkeypatch, gigabytes, block):
             return self
 
     monkeypatch.setattr(jax, "local_devices", lambda: [Card()])
-    assert gpu._block(Compiled()) == block
+    assert gpu._block(Compiled(), 8 * 2**30) == block
 
 
 def test_running_out_of_memory_is_a_clear_error():

@@ -30,6 +30,7 @@ from mgjax.engine.model import model_of
 from mgjax.errors import InputError, bad_input
 from mgjax.results.one_year import one_year
 from mgjax.runtime import rehearsal
+from mgjax.runtime.devices import on_a_gpu, on_the_cpu
 from mgjax.search.driver import GAIN_WINDOW, CachedObjective, put_on_same_devices
 from mgjax.search.exhaustive import grid_shape
 from mgjax.search.interface import Objective
@@ -198,7 +199,7 @@ def optimiser_of(settings: Search, name: str) -> search.Optimiser:
 
 def default_populations(runs: Sequence[Run]) -> int:
     """One on a CPU. On a GPU, enough for each of the `runs` that together they fill a call."""
-    if jax.default_backend() == "cpu":
+    if not on_a_gpu():
         return 1
     study = runs[0].study
     lanes = _GPU_LANES_OF_PLANS if study.spec.strategy.plans_ahead else _GPU_LANES
@@ -311,6 +312,7 @@ def _follows_gradient(run: Run, outcome: search.Outcome) -> bool:
     )
 
 
+@on_the_cpu()
 def _gradient_proposals(
     runs: Sequence[Run], starts: list[Designs], walks: list[bool]
 ) -> list[Designs]:
