@@ -232,7 +232,7 @@ def _compile_objective(objective: Objective | CachedObjective, options: Options)
 def _has_slowed(bests: Sequence[NDArray[Any]], min_gain: ArrayLike) -> NDArray[np.bool_]:
     """Whether each run has gained under `min_gain` since the last wait, and was feasible then."""
     if len(bests) <= GAIN_WINDOW:
-        return np.zeros(len(bests[0]), bool)
+        return np.isinf(min_gain) & (bests[-1][:, -1] == 0)
     (before, violation), cost = bests[-1 - GAIN_WINDOW].T[-2:], bests[-1][:, -2]
     with np.errstate(invalid="ignore"):  # a run with no score yet has an infinite cost
         return (violation == 0) & (before - cost < np.multiply(min_gain, np.abs(cost)))
@@ -271,6 +271,7 @@ def minimise_each(
             this first stretch. By default, every range is covered evenly.
         min_gain: One share for all the runs, or [runs]. After every tenth iteration, a run stops if
             it was feasible ten iterations before, and its cost has since fallen by less than this.
+            With an infinite share, it also stops if it is feasible after the first ten.
         populations: How many independent populations each run has, of which the first is the one
             that its seed gives alone. The objective is given them end to end, and the run's best
             point, by which it stops, is the best of them all.

@@ -154,3 +154,12 @@ def test_every_built_in_case_has_a_feasible_design(case):
         assert notes.pop(0) == result.full_years["summary"]
     assert len(notes) == 1 + (case == "ohakune-hydrogen")  # on its aggregators
     assert "synthetic series" in notes[0]
+
+
+@pytest.mark.slow
+def test_a_large_unit_goes_where_a_small_size_can_make_up_for_it():
+    """At this price, 1,350 kW of wind beats 1,575 with more PV, but not with more hydro."""
+    site = mgjax.load_study("ohakune")
+    site = site.with_overrides({"components.wind.capital": 1.1 * site.components["wind"].capital})
+    npcs = [mgjax.size(site, seed=seed).npc for seed in range(16)]
+    assert max(npcs) < min(npcs) * (1 + 1e-5)

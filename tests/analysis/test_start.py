@@ -88,7 +88,7 @@ def test_after_a_large_change_the_whole_search_runs_too(site, earlier, change):
     warm = mgjax.size(changed, start=earlier, progress=lambda done, *_: seen.append(done))
     assert warm.npc <= cold.npc < 0.9 * mgjax.simulate(changed, earlier.design).npc
     assert warm.convergence.equals(cold.convergence)
-    assert scored(warm) > scored(cold) + 20 * 32
+    assert scored(warm) > scored(cold) + 10 * 32
     assert seen == sorted(set(seen))
 
 

@@ -319,7 +319,9 @@ def test_the_first_population_is_the_one_that_the_seed_gives_alone(name):
 
 def test_a_run_stops_for_a_small_gain_only_once_it_is_feasible():
     def level(points):
-        return 1 + 0 * points[..., 0], jnp.array([[0.0], [0], [1]]) + 0 * points[..., 0]
+        return 1 + 0 * points[..., 0], jnp.array([[0.0], [0], [1], [0], [1]]) + 0 * points[..., 0]
 
-    ends = minimise_each(level, BOX, seeds=[0] * 3, iterations=40, min_gain=np.array([0.1, 0, 0.1]))
-    assert [(len(x.costs), x.evaluations) for x in ends] == [(20, 2000), (40, 4000), (40, 4000)]
+    gains = np.array([0.1, 0, 0.1, np.inf, np.inf])
+    ends = minimise_each(level, BOX, seeds=[0] * 5, iterations=40, min_gain=gains)
+    assert [len(end.costs) for end in ends] == [20, 40, 40, 10, 40]
+    assert [end.evaluations for end in ends] == [2000, 4000, 4000, 1000, 4000]

@@ -35,8 +35,7 @@ _LARGE = 0.015  # a unit is large if it is over this share of the size
 _CUT = 0.1  # the share of a minor size that its first stride takes away
 _CLIFF = 5  # times `Effort.climb` is more than a doubled stride can add in a smooth hollow
 _HOPE = 4  # a cloud seldom gains more than this many times the spread of its better members' costs
-_DOUBT = 0.005  # an infeasible cloud is behind only if it is this share dearer than the leader
-_LOST = 3  # and drops out after this many rounds of that
+_BUDGET = 0.015  # a racing cloud looks for a feasible design within this share of the leader's cost
 _RUNNERS_UP = 2  # other counts of the large units that join the last race, if they are close
 _FLOOR = 0.002  # a size at or near zero steps as if it were this share of its likely width
 _STAND_IN = 0.01  # once a unit is changed, a size steps by at least this share of its likely width
@@ -256,9 +255,10 @@ class Finisher:
         self.tried += len(new)
         return np.array([self.scores[key] for key in keys])
 
-    def _rank(self, designs: Designs) -> Steps[_Ranking]:
+    def _rank(self, designs: Designs, budget: float = np.inf) -> Steps[_Ranking]:
+        """Rank by violation and then by cost, but with all that are over the `budget` last."""
         found = yield from self._score(designs)
-        order = np.lexsort(found.T)
+        order = np.lexsort((*found.T, np.maximum(found[:, 0] - budget, 0)))
         return _Ranking(order, found[order[0], 0], found[order[0], 1], found[order])
 
     def _spread(self, best: Designs, reach: float) -> Designs:
@@ -302,7 +302,7 @@ class Finisher:
         space, free = Space(lower, upper, self.space.step), np.sum(lower < upper)
         tolerance = max(limits.tolerance, self.effort.tolerance)
         centre, covariance, mark = best, np.diag(spread**2), (np.inf, np.inf)
-        idle = lost = 0
+        idle, origin = 0, best
         self.clouds += 1
         for _ in range(limits.rounds):
             count = min(max(self.room // self.clouds, self.fewest), _MOST)
@@ -311,22 +311,21 @@ class Finisher:
             cloud = np.clip(cloud, lower, upper)
             designs = _tidy(cloud, space)
             cloud[0] = designs[0] = best
-            order, npc, violation, scores = yield from self._rank(designs)
+            budget = self.record + _BUDGET * abs(self.record) if limits.races else np.inf
+            order, npc, violation, scores = yield from self._rank(designs, budget)
             best, idle, weights = designs[order[0]], idle + 1, _weights(count)
             # A small part of a dear system hardly moves the cost, and so needs a finer tolerance.
             narrow = (covariance.diagonal() <= self._spread(best, _NARROW) ** 2).all()
             slack = tolerance * abs(npc) * (1 if narrow else 0.1)
-            if violation < mark[1] * (1 - tolerance) or (
-                violation <= mark[1] and npc < mark[0] - slack
-            ):
+            if violation < mark[1] * (1 - tolerance) or npc < mark[0] - slack:
                 mark, idle = (npc, violation), 0
-            costs, last_violation = scores[: len(weights) + 1, 0], scores[len(weights), 1]
-            level = last_violation <= violation * (1 + tolerance) and abs(costs[-1] - npc) <= slack
-            # Until it is feasible, its cost says less about where it will end.
-            to_beat = self.record + _DOUBT * abs(npc) * (violation > 0)
-            lost = lost + 1 if violation and npc > to_beat else 0
-            hopeless = lost == _LOST or costs.min() - _HOPE * np.ptp(costs) > to_beat
-            if idle == limits.patience or level or (limits.races and hopeless):
+            elite = scores[: len(weights) + 1]
+            level = elite[-1, 1] <= violation * (1 + tolerance) and abs(elite[-1, 0] - npc) <= slack
+            least_npc, least_violation = elite.min(0) - _HOPE * np.ptp(elite, 0)
+            hopeless = least_violation > 0 or least_npc > (budget if violation else self.record)
+            # One that has had to move round a held size may have found its best so far by luck.
+            patience = limits.patience * (2 if held is not None and (best != origin).any() else 1)
+            if idle >= patience or level or (limits.races and hopeless):
                 break
             steps = cloud[order[: len(weights)]] - centre
             centre = centre + weights @ steps
@@ -438,7 +437,12 @@ class Finisher:
             limits = _Limits(_ROUNDS // (2 if self.effort.climb else 4), patience, tolerance=1e-5)
             # What the design has little of may be the cheapest way to stand in for a large unit.
             spread = np.maximum(self._spread(start, reach), first * _STAND_IN * self.widths)
-            end = yield from self._descend(start, np.minimum(spread, most), limits, index)
+            spread, large = np.minimum(spread, most), self.space.step > _LARGE * start
+            end = yield from self._descend(start, spread, limits, index)
+            if first and self.effort.climb and (end != start)[large].any():
+                # Another large unit is the quickest way to meet a limit, but may not be the best.
+                other = yield from self._descend(start, spread * ~large, limits, index)
+                end = yield from self.best_of(end, other)
             self.landings[index, start[index]] = end
         return self.landings[index, start[index]]
 

@@ -306,7 +306,7 @@ def _follows_gradient(run: Run, outcome: search.Outcome) -> bool:
     costs = outcome.costs
     gained = abs(costs[max(len(costs) - 1 - _SETTLING, 0)] - costs[-1])
     settled = len(costs) > _SETTLING and gained <= 1e-3 * abs(costs[-1])
-    settled |= bool(run.min_gain) and GAIN_WINDOW < len(costs) < run.settings.iterations
+    settled |= bool(run.min_gain) and GAIN_WINDOW <= len(costs) < run.settings.iterations
     return run.settings.gradient_steps is not None or not (
         settled or run.study.spec.strategy.plans_ahead
     )
