@@ -49,6 +49,10 @@ def _seconds(call: Callable[[], Any]) -> tuple[float, float, Any]:
     return times[0], min(times[1:]), found
 
 
+def _setup(study: mgjax.Study) -> gpu.Setup:
+    return packing.pack([study], np.float32).gpu_setup or gpu.Setup(False)
+
+
 def check(studies: dict[str, mgjax.Study], designs: int = 100) -> bool:
     """Print how far each study's scores are from the CPU's, and say whether all are near enough."""
     print("\n| case | loop | block | first call, s | median error | worst error |")
@@ -59,8 +63,9 @@ def check(studies: dict[str, mgjax.Study], designs: int = 100) -> bool:
         first, _, found = _seconds(call)
         with on_the_cpu():
             errors = gpu.errors(found, call())
-        setup = packing.pack([study], np.float32).gpu_setup or gpu.Setup(False)
-        loop, wrong = "kernel" if setup.kernels else "XLA", not gpu.are_rounding(errors)
+        setup = _setup(study)
+        loop = "kernel" if setup.kernels else f"XLA. {setup.note}"
+        wrong = setup.miscomputed or not gpu.are_rounding(errors)
         figures = f"{first:.1f} | {np.median(errors):.0e} | {errors.max():.0e}{' WRONG' * wrong}"
         print(f"| `{name}` | {loop} | {setup.block:,} | {figures} |", flush=True)
         passed &= not wrong
@@ -101,7 +106,7 @@ def loops(studies: dict[str, mgjax.Study], counts: Sequence[int], teraflops: flo
     print(f"|---|{'--:|' * (len(counts) + 1)}")
     for name, study in studies.items():
         plain = not (study.spec.strategy.plans_ahead or study.spec.has("hydrogen_tank"))
-        ways = {"CPU": study, "kernel": study}
+        ways = {"CPU": study} | ({"kernel": study} if _setup(study).kernels else {})
         ways["XLA"] = study.with_overrides({"dispatch.time_parallel": True})
         for way, own in ways.items():
             with on_the_cpu() if way == "CPU" else nullcontext():
@@ -145,6 +150,8 @@ def main() -> None:
         mgjax.configure("gpu", cache=False)
     except mgjax.InputError as error:
         parser.error(str(error))
+    if "cpu" not in (jax.config.values["jax_platforms"] or "cpu"):
+        parser.error("JAX_PLATFORMS leaves out the CPU. Unset it.")
     card, studies = jax.devices()[0].device_kind, {x: mgjax.load_study(x) for x in cases()}
     print(f"{card}, beside {jax.device_count('cpu')} CPU cores, with JAX {jax.__version__}")
     passed = "check" not in arguments.parts or check(studies)

@@ -29,6 +29,7 @@ from mgjax.results.baseline import (
 )
 from mgjax.results.result import Result
 from mgjax.results.scenarios import quantile
+from mgjax.runtime.devices import on_the_cpu
 from mgjax.search import Space
 from mgjax.study.study import Study
 
@@ -126,6 +127,7 @@ def _search_sizes(
         return drive_tasks([steps()], scenarios, shape, "float32")[0]
 
 
+@on_the_cpu()
 def baseline_sizes(study: Study, design: Mapping[str, float]) -> dict[str, float]:
     """Find the cheapest reliable sizes of the baseline's variables, over all the scenarios.
 

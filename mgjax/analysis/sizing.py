@@ -85,7 +85,8 @@ def _with_search(run: Run, found: Found, result: Result) -> Result:
     designs = run.settings.population * found.populations
     faults = [] if run.optimiser is None else nan_notes(name, [outcome], designs)
     if on_a_gpu():
-        setup = packing.pack([run.study], np.float32, year_step=run.year_step).gpu_setup
+        dtype = np.float64 if run.optimiser is None else np.float32  # as it was searched
+        setup = packing.pack([run.study], dtype, year_step=run.year_step).gpu_setup
         faults += [setup.note] if setup and setup.note else []
     return replace(
         result,

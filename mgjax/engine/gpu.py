@@ -15,7 +15,7 @@ from mgjax.engine.project_years import scores_of
 from mgjax.kernel.fusing import NoKernelError, fused
 from mgjax.runtime.devices import on_the_cpu
 
-_TRIAL_DESIGNS = 64
+TRIAL_DESIGNS = 64
 # Rounding can start a generator in another hour, so a few designs may differ by more than most.
 _USUAL_ERROR, _WORST_ERROR = 1e-3, 3e-2
 _MEMORY_SHARE = 0.5  # of what JAX may use. The series and the search need room too.
@@ -30,6 +30,7 @@ class Setup(NamedTuple):
     kernels: bool
     block: int = _USUAL_DESIGNS  # designs times scenarios that it works on at once
     note: str | None = None  # why it has no kernels
+    miscomputed: bool = False  # whether they were built, and gave wrong results
 
 
 def _batched(function: Callable[..., Any]) -> Any:
@@ -41,7 +42,7 @@ def _block(compiled: Any, most_bytes: float = np.inf) -> int:
     limit = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
     if not limit or not (usage := compiled.memory_analysis()):
         return _USUAL_DESIGNS
-    each = max(usage.temp_size_in_bytes / _TRIAL_DESIGNS, 1)
+    each = max(usage.temp_size_in_bytes / TRIAL_DESIGNS, 1)
     return int(np.clip(min(_MEMORY_SHARE * limit, most_bytes) / each, 1, _MOST_DESIGNS))
 
 
@@ -70,18 +71,18 @@ def _without_kernels(error: Exception) -> str:
 
 def tried_on_the_card(model: Model, designs: NDArray[Any], kernels: bool) -> Setup:
     """The setup with `kernels`, if they compile and score the `designs` as the CPU's scan does."""
-    note = None
+    note, wrong = None, False
     if kernels:
         with on_the_cpu():
             expected = runtime.jit_tuned(_batched(scores_of))(model, designs)
         try:
             compiled = _compile(True, model, designs)
-            if not are_rounding(found := errors(compiled(model, designs), expected)):
+            if wrong := not are_rounding(found := errors(compiled(model, designs), expected)):
                 raise NoKernelError(f"its results differ from the CPU's by up to {found.max():.2%}")
             return Setup(True, _block(compiled, _MOST_KERNEL_BYTES))
         except Exception as error:  # an old card, or a JAX without Triton, can fail in any way
             note = _without_kernels(error)
-    return Setup(False, _block(_compile(False, model, designs)), note)
+    return Setup(False, _block(_compile(False, model, designs)), note, wrong)
 
 
 def _traced_only(model: Model, designs: NDArray[Any], kernels: bool) -> Setup:
@@ -96,7 +97,7 @@ def _traced_only(model: Model, designs: NDArray[Any], kernels: bool) -> Setup:
 def setup_for(model: Model, bounds: NDArray[Any], dtype: Any) -> Setup:
     """Choose by a trial of random designs within the `bounds`, [variable, 2]."""
     lower, upper = bounds.T
-    designs = np.random.default_rng(0).uniform(lower, upper, (_TRIAL_DESIGNS, len(bounds)))
+    designs = np.random.default_rng(0).uniform(lower, upper, (TRIAL_DESIGNS, len(bounds)))
     kernels = not model.strategy.restore().time_parallel
     trial = _traced_only if jax.devices()[0].platform == "cpu" else tried_on_the_card
 

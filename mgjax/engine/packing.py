@@ -197,7 +197,7 @@ def place(studies: Sequence[Study], dtype: Any, mesh: Mesh, year_step: int | Non
     if len(studies) > 1:
         return pack(studies, dtype, mesh, year_step)
     copies = _placed.setdefault(studies[0], {})
-    key = dtype, mesh, year_step if year_step != 1 and studies[0].years_differ else 1
+    key = on_a_gpu(), dtype, mesh, year_step if year_step != 1 and studies[0].years_differ else 1
     if key not in copies:
         copies[key] = pack(studies, dtype, mesh, year_step)
     return copies[key]

@@ -11,6 +11,7 @@ from jax import Array, lax
 from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import Float
 
+from mgjax.engine.gpu import TRIAL_DESIGNS
 from mgjax.engine.packing import AXIS, VECTOR, Scenarios
 
 Scores = tuple[Float[Array, "... designs"], Float[Array, "... designs"]]  # NPC and violation
@@ -89,7 +90,8 @@ def _on_a_gpu(row: Row, most: int, sizes: Array, numbers: Array, series: Array) 
         return _in_blocks(lambda some: row(some, numbers, series), most, 1, own)
 
     each = jnp.broadcast_to(sizes, (len(numbers), *sizes.shape[-2:]))
-    together = max(most // max(sizes.shape[-2], 1), 1)
+    # The block was sized by a trial in which so many designs shared one scenario's arrays.
+    together = max(most // max(sizes.shape[-2], TRIAL_DESIGNS), 1)
     return _in_blocks(jax.vmap(scenario), together, 1, each, numbers, series)
 
 

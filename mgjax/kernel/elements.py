@@ -57,10 +57,14 @@ def _times(index: Number, factor: int) -> Number:
     return index if factor == 1 else index * factor
 
 
+def _as_index(number: Number, most: int) -> Number:
+    return jnp.clip(number, 0, min(most, np.iinfo(number.dtype).max)).astype(np.int32)
+
+
 def _clip(index: Number, most: int) -> Number:
     if isinstance(index, int | np.integer):
         return min(max(int(index), 0), most)
-    return jnp.clip(index.astype(np.int32), 0, most) if most else 0
+    return _as_index(index, most) if most else 0
 
 
 def _divmod(index: Number, by: int) -> tuple[Number, Number]:
@@ -243,10 +247,11 @@ def _scatter(
     for own in indices(new.shape):
         corner = _corner(len(x.shape), places, _without(own, inner), axes, paired)
         offsets = _merge([own[axis] for axis in inner], flat, [0] * len(flat))
-        if keys["mode"] == lax.GatherScatterMode.CLIP:
-            window = _merge([new.shape[axis] for axis in inner], flat, [1] * len(flat))
-            corner = _starts(x, window, corner)
-        hits = (i == _plus(a, b) for i, a, b in zip(index, corner, offsets, strict=True))
+        window = _merge([new.shape[axis] for axis in inner], flat, [1] * len(flat))
+        moved = _starts(x, window, corner)
+        hits = [i == _plus(a, b) for i, a, b in zip(index, moved, offsets, strict=True)]
+        if keys["mode"] != lax.GatherScatterMode.CLIP:  # a window that is partly outside is dropped
+            hits += [moved[axis] == corner[axis] for axis in axes]
         found = choose(reduce(lambda a, b: a & b, hits, True), combine(found, new.at(own)), found)
     return found
 
@@ -279,6 +284,14 @@ def _round(x: Number, rounding_method: Any) -> Number:
     return jnp.sign(x) * (low + ((size - low > 0.5) | ((size - low == 0.5) & tie_rises)))
 
 
+def _max(one: Number, other: Number) -> Number:
+    return lax.bitwise_or(one, other) if one.dtype == bool else lax.max(one, other)
+
+
+def _min(one: Number, other: Number) -> Number:
+    return lax.bitwise_and(one, other) if one.dtype == bool else lax.min(one, other)
+
+
 def _convert(x: Number, new_dtype: Any, **_: Any) -> Number:
     return lax.convert_element_type(x, new_dtype)
 
@@ -295,7 +308,7 @@ def _each(function: Callable[..., Number]) -> Callable[..., Number]:
 
 # Those that Triton has. The rest are made of these.
 _ARITHMETIC = """abs acos acosh add and asin asinh atan atan2 atanh cbrt ceil cos cosh div eq exp
-exp2 expm1 floor ge gt integer_pow le log log1p logistic lt max min mul ne neg nextafter not or pow
+exp2 expm1 floor ge gt integer_pow le log log1p logistic lt mul ne neg nextafter not or pow
 rem rsqrt shift_left shift_right_arithmetic shift_right_logical sign sin sinh sqrt square sub tan
 tanh xor"""
 
@@ -308,6 +321,8 @@ RULES: dict[str, Callable[..., Number]] = {
     "clamp": _each(lambda low, x, high: lax.min(lax.max(low, x), high)),
     "convert_element_type": _each(_convert),
     "is_finite": _each(lambda x: abs(x) < np.inf),
+    "max": _each(_max),
+    "min": _each(_min),
     "round": _each(_round),
     "select_n": _each(_select),
     "broadcast_in_dim": lambda index, _, x, **keys: _broadcast(
@@ -338,6 +353,8 @@ RULES: dict[str, Callable[..., Number]] = {
 UNROLLED_RULES: dict[str, Callable[..., Number]] = {
     "scatter": partial(_scatter, lambda _, new: new),
     "scatter-add": partial(_scatter, lax.add),
+    "scatter-max": partial(_scatter, _max),
+    "scatter-min": partial(_scatter, _min),
     "cumsum": partial(_running, lax.add),
     "cumprod": partial(_running, lax.mul),
     "cummax": partial(_running, lax.max),
@@ -365,21 +382,25 @@ def _reduce(function: Any, x: Elements, axes: Sequence[int], **_: Any) -> Reduct
 
 
 def _place_of(beats: Any, x: Elements, axes: Sequence[int], index_dtype: Any) -> Reduction:
+    def first(new: Number, old: Number) -> Number:
+        return beats(new, old) | ((new != new) & (old == old))  # a NaN beats any number
+
     return Reduction(
         (x.shape[axes[0]],),
         lambda index, along: [_iota(along, None, 0, index_dtype), x.at(_merge(index, axes, along))],
-        lambda old, new: list(map(partial(choose, beats(new[1], old[1])), new, old)),
+        lambda old, new: list(map(partial(choose, first(new[1], old[1])), new, old)),
     )
 
 
-def _dot(one: Elements, other: Elements, dimension_numbers: Any, **_: Any) -> Reduction:
+def _dot(one: Elements, other: Elements, dimension_numbers: Any, **keys: Any) -> Reduction:
     summed, paired = dimension_numbers
     first, middle = len(paired[0]), len(one.shape) - len(summed[0])
 
     def product(index: Index, along: Index) -> list[Number]:
         own, shared = (index[first:middle], index[middle:]), (*along, *index[:first])
         a, b = (_merge(own[n], (*summed[n], *paired[n]), shared) for n in (0, 1))
-        return [one.at(a) * other.at(b)]
+        factors, dtype = (one.at(a), other.at(b)), keys["preferred_element_type"]
+        return [math.prod(_convert(x, dtype or x.dtype) for x in for_each_thread(factors))]
 
     extent = tuple(one.shape[axis] for axis in summed[0])
     return Reduction(extent, product, lambda old, new: [old[0] + new[0]])
@@ -388,8 +409,8 @@ def _dot(one: Elements, other: Elements, dimension_numbers: Any, **_: Any) -> Re
 REDUCTIONS: dict[str, Callable[..., Reduction]] = {
     "reduce_sum": partial(_reduce, lax.add),
     "reduce_prod": partial(_reduce, lax.mul),
-    "reduce_max": partial(_reduce, lax.max),
-    "reduce_min": partial(_reduce, lax.min),
+    "reduce_max": partial(_reduce, _max),
+    "reduce_min": partial(_reduce, _min),
     "reduce_and": partial(_reduce, lax.bitwise_and),
     "reduce_or": partial(_reduce, lax.bitwise_or),
     "argmax": partial(_place_of, lax.gt),

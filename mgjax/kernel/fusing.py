@@ -24,7 +24,8 @@ T = TypeVar("T")
 _MOST_TURNS = 400  # that may be left to XLA beside kernels: a year's days, but not its hours
 # Triton takes minutes over a few thousand instructions, as its time grows with their square.
 _LONG_CODE = 800
-_UNROLLED_OPERATIONS = 3000  # the most in one turn, as the time to compile grows with them
+_UNROLLED_OPERATIONS = 1200  # the most in one turn, as the time to compile grows with them
+_UNROLLED_TURNS = 24
 
 # Whether what is being traced is meant for kernels. `jit` keeps such traces apart.
 for_kernels = jax.make_user_context(False)
@@ -54,7 +55,7 @@ def _unrolled(loop: Loop) -> tuple[int, float]:
     """How many turns of an XLA loop to write out as one, and the operations in the whole."""
     own = (_unrolled(x)[1] if isinstance(x, Loop) else len([*program.within(x)]) for x in loop.body)
     each, length = sum(own), loop.length or 0
-    fitting = (n for n in range(2, length + 1) if n * each <= _UNROLLED_OPERATIONS)
+    fitting = (n for n in range(2, _UNROLLED_TURNS + 1) if n * each <= _UNROLLED_OPERATIONS)
     turns = max((n for n in fitting if length % n == 0), default=1)
     return turns, each * length if loop.length else math.inf
 

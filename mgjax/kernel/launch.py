@@ -90,6 +90,8 @@ def _launch(interpret: bool, *arrays: Array, loop: Loop, depth: int) -> list[Arr
 
     inputs, batch = inputs_of(loop), _batch_of(arrays, depth)
     lanes, warps = math.prod(batch), -(-math.prod(batch) // WARP)
+    if not lanes:
+        return [jnp.zeros(batch + x.shape, x.dtype) for x in loop.outputs]
     given, buffers = _lay_out(inputs, [x.shape[:depth] for x in arrays], 0)
     stacked = [x.whole for one in within(loop) if isinstance(one, Loop) for x in one.written]
     kept = [x.last for x in loop.carried] + stacked

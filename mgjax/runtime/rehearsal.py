@@ -11,6 +11,8 @@ from typing import Any
 
 import jax
 
+from mgjax.runtime.devices import on_a_gpu
+
 Job = Callable[[], Any]
 
 _rehearsed: set[Any] = set()
@@ -18,7 +20,8 @@ _rehearsed: set[Any] = set()
 
 def book_rehearsal(kind: Any) -> bool:
     """Book the one rehearsal that each `kind` of run gets. False if it is gone, or has no core."""
-    if jax.local_device_count() == 1 or jax.process_count() > 1 or kind in _rehearsed:
+    # Two threads that each start a program on several GPUs could wait on each other for ever.
+    if on_a_gpu() or jax.local_device_count() == 1 or jax.process_count() > 1 or kind in _rehearsed:
         return False
     _rehearsed.add(kind)
     return True

@@ -46,6 +46,7 @@ def test_a_kernel_that_computes_wrongly_is_not(monkeypatch):
     monkeypatch.setitem(thread._RULES, "min", thread._RULES["max"])
     setup = trial()
     assert not setup.kernels
+    assert setup.miscomputed
     assert "differ from the CPU's" in setup.note
 
 
@@ -71,10 +72,13 @@ def test_a_users_step_that_no_thread_can_run_is_still_right_and_noted(monkeypatc
 
     mgjax.register("median")(Median)
     request.addfinalizer(lambda: Median.registry.pop("median"))
-    ruled = site(dispatch={"strategy": "median"}, search={"iterations": 2, "polish": False})
+    ruled = site(
+        dispatch={"strategy": "median"},
+        search={"iterations": 2, "polish": False, "population": len(SIZES)},
+    )
+    monkeypatch.setattr("mgjax.kernel.fusing._UNROLLED_OPERATIONS", 0)  # to compile sooner
     expected = mgjax.evaluate(ruled, SIZES)
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    ruled = ruled.with_overrides({"name": "the same"})
     np.testing.assert_allclose(mgjax.evaluate(ruled, SIZES), expected, rtol=1e-4)
     assert caplog.text.count("uses sort") == 1
     assert any("uses sort" in note for note in mgjax.size(ruled).notes)
@@ -88,7 +92,6 @@ def test_kernels_serve_several_devices_scenarios_and_a_gradient(monkeypatch):
     years = site(uncertainty={"samples": 3})
     expected = mgjax.evaluate(years, SIZES), jax.value_and_grad(total)(SIZES[:3])
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    years = years.with_overrides({"name": "the same"})
     assert "loop_kernel" in str(jax.make_jaxpr(total)(SIZES))
     found = mgjax.evaluate(years, SIZES), jax.value_and_grad(total)(SIZES[:3])
     jax.tree.map(lambda *both: np.testing.assert_allclose(*both, rtol=1e-3), found, expected)

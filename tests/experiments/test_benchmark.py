@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import mgjax
-from experiments.benchmarks import case_costs, speed
+from experiments.benchmarks import case_costs, gpu, speed
 from experiments.benchmarks.loops import case_loops
+from mgjax.kernel import thread
 
 pytestmark = pytest.mark.extra_simulations(False)
 
@@ -42,3 +43,20 @@ def test_the_day_ahead_benchmark_runs_and_highs_agrees():
 def test_the_cases_loops_agree_with_mgjax(capsys):
     case_costs.report(lambda calls: dict.fromkeys(calls, 1.0))  # which checks each loop
     assert capsys.readouterr().out.count("x) |") == 4
+
+
+@pytest.mark.slow
+def test_the_gpu_check_runs_with_the_interpreter_for_a_card(monkeypatch, capsys):
+    monkeypatch.setattr("jax.default_backend", lambda: "gpu")
+    studies = {
+        "ohakune": mgjax.load_study("ohakune", {"search.polish": False, "search.iterations": 2})
+    }
+    assert gpu.check(studies, designs=8)
+    gpu.loops(studies, (8,), teraflops=1)
+    gpu.runs({"size": gpu.whole_runs(studies["ohakune"])["size"]})
+    printed = capsys.readouterr().out
+    assert "| `ohakune` | kernel |" in printed
+    assert printed.count("% |") == 3
+
+    monkeypatch.setitem(thread._RULES, "min", thread._RULES["max"])
+    assert not gpu.check(studies, designs=9)

@@ -36,6 +36,20 @@ OPERATIONS = {
     "filled gather": lambda x, n: jnp.take(x, jnp.stack([n, 1]), 1, mode="fill", fill_value=9),
     "paired gather": lambda x, n: jax.vmap(lambda row, i: row[i])(x, jnp.arange(len(x)) + n),
     "scatter": lambda x, n: (x.at[n].set(5), x.at[jnp.stack([n, n]), 1].add(1, mode="clip")),
+    "dropped window": lambda x, n: lax.scatter_add(
+        x[0], n[None], x[1, :2], lax.ScatterDimensionNumbers((0,), (), (0,)), mode="drop"
+    ),
+    "unsigned index": lambda x, n: x.at[n.astype("u4")].get(mode="clip"),
+    "truth": lambda x, n: (
+        jnp.minimum(x > 0, x < 1),
+        (x > 2).max(),
+        x.at[n].max(0),
+        x.at[1].min(0),
+    ),
+    "place of NaN": lambda x, n: jnp.log(x + 1).argmax(1),
+    "small whole numbers": lambda x, n: jnp.dot(
+        *[(40 * x[0]).astype("i1")] * 2, preferred_element_type="i4"
+    ),
     "sums": lambda x, n: (
         x.sum(),
         x.max(0),
@@ -94,6 +108,10 @@ def test_nested_maps_share_what_does_not_differ_and_fill_more_than_one_warp():
 
     sizes, series = RANDOM.random(23, np.float32), RANDOM.normal(size=(50, 3)).astype(np.float32)
     assert_same_in_a_kernel(level, sizes, series, np.float32(0.9), mapped=mapped)
+
+
+def test_an_empty_batch_gives_empty_results():
+    assert_same_in_a_kernel(lambda x: running_totals(x, None), np.zeros((0, 3, 4), np.float32))
 
 
 def test_a_long_loop_that_does_not_fit_in_a_thread_is_refused_with_the_cause():
