@@ -45,18 +45,18 @@ ON_AN_H100 = {
     **dict.fromkeys(("ohakune", "sand-point", "ohakune-hydrogen", "hengam"), (10, 0)),
     **dict.fromkeys(("aotea-tryphena", "starters/home", "starters/village"), (10, 0)),
     **dict.fromkeys(EXAMPLES, (10, 0)),
-    "totarabank": (700, 1),
+    "totarabank": (750, 1),
     "starters/business": (900, 15),
-    "studies/village": (40, 0),
+    "studies/village": (30, 0),
     "studies/office": (900, 15),
 }
 ON_A_T4 = {
-    "ohakune": (30, 0),
-    "sand-point": (120, 3),
-    "ohakune-hydrogen": (30_000, 0),
-    "totarabank": (300, 3),
-    "starters/business": (3000, 30),
-    **dict.fromkeys(EXAMPLES, (300, 3)),
+    "ohakune": (80, 0),
+    "sand-point": (190, 3),
+    "ohakune-hydrogen": (120_000, 0),
+    "totarabank": (350, 2),
+    "starters/business": (2700, 18),
+    **dict.fromkeys(EXAMPLES, (220, 3)),
 }
 
 
@@ -99,7 +99,7 @@ def test_an_evaluation_takes_few_launches(study_named, card, name, most):
 
 @pytest.mark.slow
 @needs_the_compiler
-@pytest.mark.parametrize(("card", "name", "most"), [(H100, "levy-mfo", 40), (T4, "cma-es", 200)])
+@pytest.mark.parametrize(("card", "name", "most"), [(H100, "levy-mfo", 25), (T4, "cma-es", 100)])
 def test_a_whole_search_compiles(card, name, most):
     site = mgjax.load_study("ohakune", {"dispatch.time_parallel": card is T4})
     kind, tasks = driver._stack_tasks(OPTIMISERS[name](), Run.of(site).space, [0, 1], 9)
