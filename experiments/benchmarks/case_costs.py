@@ -19,6 +19,7 @@ from experiments.benchmarks.optimal_dispatch import Timer
 HOURS, DESIGNS = 8760, 768
 _LOOP_DESIGNS = 192  # the first of those: a loop gains nothing from a larger batch
 _ITERATIONS = 200  # all of the case's own
+_WHOLE_SEARCH = {"search.patience": _ITERATIONS, "search.hand_over": 0}
 _UNITS = {"format": 2, "components.diesel.min_up_hours": 2}
 _GROWTH = {"series.load.growth": 0.01}
 _CASES: dict[str, tuple[str, dict[str, Any], ModuleType | None]] = {
@@ -45,7 +46,7 @@ def report(timer: Timer) -> None:
         calls[name] = partial(_evaluate, study, sizes)
         if loop:
             calls[f"{name} loop"] = checked_loop(loop, study, sizes[:_LOOP_DESIGNS])
-    plain = mgjax.load_study(FIXED_CASES / "ohakune.toml", {"search.patience": _ITERATIONS})
+    plain = mgjax.load_study(FIXED_CASES / "ohakune.toml", _WHOLE_SEARCH)
     taken = timer(calls | {"size": partial(mgjax.size, plain)})
     first, sizing = taken[next(iter(_CASES))], taken["size"]
     print("\n| system | ns per design-hour | times the first | compiled loop |\n|---|--:|--:|--:|")

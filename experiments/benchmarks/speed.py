@@ -20,7 +20,7 @@ import numpy as np
 
 import mgjax
 from experiments import FIXED_CASES
-from experiments.benchmarks import case_costs, optimal_dispatch, whole_runs
+from experiments.benchmarks import case_costs, optimal_dispatch, resizing, whole_runs
 from experiments.benchmarks.loops.compiled_loops import Constants, scalar_loop, vector_loop
 from tests.oracles.daily_programme import Programme
 
@@ -253,6 +253,7 @@ def main() -> None:
     print(f"\nDay-ahead, per design-year, in a population of 100: {times}")
     optimal_dispatch.report(series["buy"], partial(seconds, rounds=few), arguments.quick)
     case_costs.report(partial(seconds, rounds=few**2))
+    resizing.report(resizing.STUDIES[:1], few**2)
     one, many = many_seeds(series, 30, few).values()
     times = f"one run {one:.2f} µs, 30 seeds side by side {many:.2f} µs ({many / one:.2f}x)"
     print(f"\nA whole search, per evaluation: {times}")

@@ -120,11 +120,16 @@ class Outcome(NamedTuple):
         return np.full(int(self.model.years), float(figure(self)))
 
 
+def _compiled(step: Callable[..., Any], *arguments: Any) -> Any:
+    """Its results in NumPy. With so many small arrays, `jax.device_get` takes twice as long."""
+    return jax.tree.map(np.asarray, runtime.jit_fast_compile(step)(*arguments))
+
+
 def _operated(model: Model, design: Mapping[str, Any]) -> Operation:
     sizes = model.fixed | dict(design)
     # Every size is passed, so that each design of a study uses the same compiled code.
     chosen = {x.name: np.float64(sizes[x.name]) for x in model.parts if not x.component.follows}
-    operation = jax.device_get(runtime.jit_fast_compile(operate)(model, chosen))
+    operation = _compiled(operate, model, chosen)
     year = operation.year(model)
     for part in model.parts:
         if (totals := part.component.exact_totals(part, year)) is not year.totals:
@@ -137,7 +142,7 @@ def _appraised(model: Model, design: Mapping[str, Any], operation: Operation) ->
     # The costs do not depend on the strategy, so every strategy shares their compiled code.
     any_strategy: Strategy = Greedy()
     costed = replace(model, strategy=any_strategy.traced())
-    assessment = jax.device_get(runtime.jit_fast_compile(appraise)(costed, operation))
+    assessment = _compiled(appraise, costed, operation)
     year = operation.year(model)
     if model.inputs.time.mean_days:
         inputs, flows = repeated((year.inputs._replace(weight=None), year.flows))
@@ -165,19 +170,15 @@ def _year_end(
 
 def _every_year(model: Model, design: Mapping[str, float], with_rivals: bool) -> Outcome:
     """The steps of `assess_project`, on the host, where each year's wear is counted exactly."""
-
-    def run(step: Callable[..., Any], *arguments: Any) -> Any:
-        return jax.device_get(runtime.jit_fast_compile(step)(model, *arguments))
-
     given = model.fixed | dict(design)
     names = [part.name for part in model.parts if not part.component.follows]
     names += [one.name for part in model.parts for one in part.additions]
     sizes = {name: np.float64(given[name]) for name in names}
     ages, years, summaries = new_ages(model), [], []
     for passed in np.arange(model.last_year):
-        this_year, in_service = run(model_in_year, sizes, passed, ages)
+        this_year, in_service = _compiled(model_in_year, model, sizes, passed, ages)
         years.append(one := _one_year(this_year, in_service, with_rivals))
-        summary, ages = run(_year_end, passed, ages, one.year.sizes, one.assessment)
+        summary, ages = _compiled(_year_end, model, passed, ages, one.year.sizes, one.assessment)
         summaries.append(summary)
     stacked = jax.tree.map(lambda *each: np.stack(each), *summaries)
     # An inverter that follows its peak is bought, at the start, for the highest of any year.
@@ -186,7 +187,7 @@ def _every_year(model: Model, design: Mapping[str, float], with_rivals: bool) ->
     )
     first = dict(years[0].year.sizes) | {name: stacked.sizes[name].max() for name in unstaged}
     prices = {key: max(one.shadow_prices[key] for one in years) for key in years[0].shadow_prices}
-    found = run(over_the_years, sizes, stacked)
+    found = _compiled(over_the_years, model, sizes, stacked)
     return Outcome(model, years[0].year._replace(sizes=first), found, prices, design, tuple(years))
 
 

@@ -63,7 +63,15 @@ class Calendar:
     def times(self, daylight_saving: bool | None = None) -> pd.DatetimeIndex:
         """Each hour's date and time as a tariff sees it. `daylight_saving` overrules the clock."""
         follows = self.daylight_saving if daylight_saving is None else daylight_saving
-        return as_times(self.wall if follows else self.minutes)
+        return self._wall_times if follows else self._standard_times
+
+    @cached_property
+    def _wall_times(self) -> pd.DatetimeIndex:
+        return as_times(self.wall)
+
+    @cached_property
+    def _standard_times(self) -> pd.DatetimeIndex:
+        return as_times(self.minutes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,6 +34,7 @@ _WIDE, _CLOSE, _LAST_DIGITS = (0.1, 0.03, 0.3), (0.003, 0.01, 0.03), (2e-4,)
 _LARGE = 0.015  # a unit is large if it is over this share of the size
 _CUT = 0.1  # the share of a minor size that its first stride takes away
 _CLIFF = 5  # times `Effort.climb` is more than a doubled stride can add in a smooth hollow
+_NEAR_THE_END = 0.1  # of the distance that a walk has come
 _HOPE = 4  # a cloud seldom gains more than this many times the spread of its better members' costs
 _BUDGET = 0.015  # a racing cloud looks for a feasible design within this share of the leader's cost
 _RUNNERS_UP = 2  # other counts of the large units that join the last race, if they are close
@@ -142,7 +143,7 @@ class Finisher:
     ) -> None:
         self.space, self.batch, self.effort = space, batch, effort
         self.widths = np.asarray(space.upper - space.lower) if widths is None else widths
-        self.scores: dict[tuple[float, ...], Designs] = {}
+        self.scores: dict[tuple[float, ...], list[float]] = {}
         self.landings: dict[tuple[int, float], Designs] = {}  # by the size that was held
         self.record = np.inf  # the least NPC of a feasible design, which is the leader's
         self.random = np.random.default_rng(seed)
@@ -250,7 +251,7 @@ class Finisher:
         new = list({key: None for key in keys if key not in self.scores})
         if new:
             scores = yield np.array(new)
-            self.scores.update(zip(new, scores, strict=True))
+            self.scores.update(zip(new, scores.tolist(), strict=True))
             self.record = scores[scores[:, 1] == 0, 0].min(initial=self.record)
         self.tried += len(new)
         return np.array([self.scores[key] for key in keys])
@@ -412,7 +413,7 @@ class Finisher:
         and then fall. So the strides double while it stays near, and then halve to find the end.
         """
         held, own = np.arange(len(best)) == index, (yield from self._rank(best[None]))
-        flat = self.effort.climb * abs(own.npc)
+        flat, climbed = self.effort.climb * abs(own.npc), 0.0
         landings, here, slope, stride, widening = list[Designs](), best, held * unit, 1, True
         while stride and (start := self.tidy(here + stride * slope))[index] != here[index]:
             # To make up for this change, no other size need move by more than the same money.
@@ -422,12 +423,14 @@ class Finisher:
             rise = np.inf if own.violation or found.violation else found.npc - own.npc
             if rise < 0 or (rise <= flat and (end != here)[~held].any()):
                 here, moved = end, (end - here) * (held | (self.space.step <= _LARGE * end))
-                slope = moved * unit / moved[index]
+                slope, climbed = moved * unit / moved[index], rise
             elif rise > _CLIFF * flat or not widening:
                 widening = False
             else:  # it has climbed gently out of a hollow
                 break
             stride = stride * 2 if widening else stride // 2
+            if climbed > flat / 2 and stride * abs(unit) < _NEAR_THE_END * abs(here - best)[index]:
+                break  # so short a stretch will not fall back to where the walk began
         return landings
 
     def _land(self, start: Designs, index: int, most: Designs, first: bool) -> Steps[Designs]:
