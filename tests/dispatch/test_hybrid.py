@@ -210,3 +210,14 @@ def test_what_cannot_work_is_refused():
     station = {"hydrogen_tank": {"size": 1}, "hydrogen_station": {"size": 1}}
     kw = {"hydrogen": {"values": 1, "unit": "kW"}}
     assert "kg/h" in str(problems(study, station, series=kw))
+
+
+def test_rounding_error_starts_no_machine_in_an_hour_with_no_load():
+    parts = {
+        "pv": {"profile": "sun", "size": 100},
+        "electrolyser": {"size": 1},
+        "hydrogen_tank": {"size": 9999, "soc_initial": 0.1},
+    }
+    sun = np.select([HOUR % 24 == 12, HOUR % 24 == 18], [0.5, 1e-16])
+    result = mgjax.simulate(study(parts, load=1.0 * (HOUR % 24 == 12), series={"sun": sun}))
+    assert (result.hourly.electrolyser > 0).sum() == 365
