@@ -1,7 +1,6 @@
 """Timing whole runs from a cold start: a sizing beside its rivals, and the command line."""
 
 import compileall
-import json
 import os
 import statistics
 import subprocess
@@ -32,17 +31,11 @@ def island() -> mgjax.Study:
 
 def _size_from_cold(optimum: float, device: str) -> None:
     mgjax.configure(device, cache=False)
-    study, size, near = island(), mgjax.size, []
-
-    def watch(done: int, npc: float, violation: float) -> None:
-        if not violation and npc <= NEAR * optimum:
-            near.append(time.perf_counter() - began)
-
+    study, size = island(), mgjax.size
     began = time.perf_counter()
-    result = size(study, progress=watch)
-    whole = time.perf_counter() - began
+    result = size(study)
+    print(time.perf_counter() - began)
     assert result.feasible and result.npc <= NEAR * optimum
-    print(json.dumps([min(near, default=whole), whole]))
 
 
 def evaluations_by_scipy(study: mgjax.Study, optimum: float, seed: int) -> int:
@@ -73,12 +66,10 @@ def sizing(seconds_in_microgrids: float, rounds: int) -> dict[str, float]:
     highs = time.perf_counter() - began
     assert optimum is not None
     command = [sys.executable, __file__, str(optimum), jax.default_backend()]
-    ours = [json.loads(_output(command)) for _ in range(rounds)]
-    near, whole = map(statistics.median, zip(*ours, strict=True))
+    ours = statistics.median(float(_output(command)) for _ in range(rounds))
     tried = statistics.median(evaluations_by_scipy(study, optimum, seed) for seed in range(rounds))
     return {
-        "mgjax, compiling included": near,
-        "mgjax, to its polished result": whole,
+        "mgjax, compiling included": ours,
         "HiGHS on the year's programme": highs,
         f"Microgrids.py under scipy's DE, extrapolated to {tried:,.0f} designs": tried
         * seconds_in_microgrids,
