@@ -1,4 +1,4 @@
-"""Timing a design of each kind of system, and a whole sizing, against the plainest case.
+"""Timing a design of each kind of system against the plainest case.
 
 Four of the cases are also timed as numba loops, on one core and one design at a time.
 """
@@ -18,8 +18,6 @@ from experiments.benchmarks.optimal_dispatch import Timer
 
 HOURS, DESIGNS = 8760, 768
 _LOOP_DESIGNS = 192  # the first of those: a loop gains nothing from a larger batch
-_ITERATIONS = 200  # all of the case's own
-_WHOLE_SEARCH = {"search.patience": _ITERATIONS, "search.hand_over": 0}
 _UNITS = {"format": 2, "components.diesel.min_up_hours": 2}
 _GROWTH = {"series.load.growth": 0.01}
 _CASES: dict[str, tuple[str, dict[str, Any], ModuleType | None]] = {
@@ -37,7 +35,7 @@ def _evaluate(study: mgjax.Study, sizes: Any) -> None:
 
 
 def report(timer: Timer) -> None:
-    """Print a table of the cases, and a line on sizing the first."""
+    """Print a table of the cases."""
     calls: dict[str, Any] = {}
     for name, (case, changes, loop) in _CASES.items():
         study = mgjax.load_study(FIXED_CASES / f"{case}.toml", changes)
@@ -46,9 +44,8 @@ def report(timer: Timer) -> None:
         calls[name] = partial(_evaluate, study, sizes)
         if loop:
             calls[f"{name} loop"] = checked_loop(loop, study, sizes[:_LOOP_DESIGNS])
-    plain = mgjax.load_study(FIXED_CASES / "ohakune.toml", _WHOLE_SEARCH)
-    taken = timer(calls | {"size": partial(mgjax.size, plain)})
-    first, sizing = taken[next(iter(_CASES))], taken["size"]
+    taken = timer(calls)
+    first = taken[next(iter(_CASES))]
     print("\n| system | ns per design-hour | times the first | compiled loop |\n|---|--:|--:|--:|")
     for name in _CASES:
         ours, beside = 1e9 * taken[name] / DESIGNS / HOURS, ""
@@ -56,5 +53,3 @@ def report(timer: Timer) -> None:
             theirs = 1e9 * seconds / _LOOP_DESIGNS / HOURS
             beside = f"{theirs:.2f} ({theirs / ours:.1f}x)"
         print(f"| {name} | {ours:.2f} | {taken[name] / first:.1f} | {beside} |")
-    bare = first / DESIGNS * plain.settings.search.population * _ITERATIONS
-    print(f"\nSizing ohakune, compiled: {sizing:.2f} s, {sizing / bare:.1f}x its search's designs")
