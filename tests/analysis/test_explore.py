@@ -73,7 +73,7 @@ def test_an_optimisers_settings_are_swept_as_if_sized_alone(site):
 
 @pytest.mark.slow
 def test_a_long_sweep_compiles_its_search_once(site, compiled, monkeypatch):
-    monkeypatch.setitem(mgjax.analysis.sizing._CHUNK, "cpu", 3 * 16)
+    monkeypatch.setattr(mgjax.analysis.sizing, "_CPU_CHUNK", 3 * 16)
     table = mgjax.sweep(site, {"components.pv.capital": range(100, 800, 100)})
     assert sum("score_runs" in message for message in compiled()) == 2  # one for each precision
     np.testing.assert_allclose(table.npc, [cheapest(100 * n) for n in range(1, 8)], rtol=1e-6)

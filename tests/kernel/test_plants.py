@@ -60,7 +60,8 @@ def assert_the_kernels_agree(site, designs=5):
         expected, found = (runtime.jit_fast_compile(x)(*given) for x in (scan, kernels))
         text = str(jax.make_jaxpr(kernels)(*given))
     assert "loop_kernel" in text
-    assert site.spec.strategy.plans_ahead or ("while[" not in text and "scan[" not in text)
+    works_on_whole_years = site.spec.strategy.plans_ahead or site.settings.resilience
+    assert works_on_whole_years or ("while[" not in text and "scan[" not in text)
     assert len(set(expected.npc.tolist())) == designs
     for (name, one), other in zip(
         jax.tree.leaves_with_path(found), jax.tree.leaves(expected), strict=True
@@ -92,7 +93,7 @@ def test_hydrogen_and_the_markets(seed, tables):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(PLANS)))
-def test_a_plan(seed, name):
+def test_a_plan_or_outage_survival(seed, name):
     parts, series = linear_system(seed)
     site = study(parts | {"battery": BATTERY, "grid": GRID}, series=series)
     assert_the_kernels_agree(site.with_overrides(PLANS[name]), 2)
