@@ -33,6 +33,11 @@ series.load = { values = 8 }
 components.grid = { type = "grid", size = 10, import_price = 0.2 }
 """
 GRID_NPC = 8 * 8760 * 0.2 * (1 - 1.05**-10) / 0.05
+EVENINGS = {"hours": [16, 21], "days": "weekdays"}
+TIERED_TARIFF = {
+    "energy": [{"tiers": [{"rate": 0.1, "up_to": 900}, {"rate": 0.2}]}, {"rate": 0.3} | EVENINGS],
+    "demand": [{"rate": 9}, {"rate": 5} | EVENINGS],
+}
 BATTERY = {
     "charge_efficiency": 0.95,
     "discharge_efficiency": 0.95,

@@ -6,10 +6,8 @@ The price is the capital cost of the first searched component that has one.
 """
 
 import argparse
-import inspect
 import time
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -26,10 +24,12 @@ def _price_change(study: mgjax.Study) -> dict[str, float]:
     raise ValueError(f"{study.name} searches for no size that has a capital cost")
 
 
-def _size_again(study: mgjax.Study, seed: int, **start: Any) -> tuple[float, int, float]:
+def _size_again(
+    study: mgjax.Study, seed: int, start: mgjax.Result | None
+) -> tuple[float, int, float]:
     """The seconds, the designs scored and the NPC, which is NaN if nothing was feasible."""
     began = time.perf_counter()
-    result = mgjax.size(study.with_overrides(_price_change(study)), seed=seed, **start)
+    result = mgjax.size(study.with_overrides(_price_change(study)), seed=seed, start=start)
     seconds, search = time.perf_counter() - began, result.search
     assert search is not None
     designs = search["evaluations"] + search["finishing_evaluations"]
@@ -42,12 +42,10 @@ def report(studies: Sequence[str] = STUDIES, seeds: int = 4) -> None:
     print("|---|---|--:|--:|--:|--:|--:|")
     for name in studies:
         study = mgjax.load_study(name)
-        ways: dict[str, dict[str, Any]] = {"scratch": {}}
         earlier = mgjax.size(study)  # which compiles
-        if "start" in inspect.signature(mgjax.size).parameters:  # so that release 2 can be timed
-            ways["the earlier result"] = {"start": earlier}
+        ways = {"scratch": None, "the earlier result": earlier}
         # The ways take turns, so that a busy spell on the machine slows them alike.
-        runs = [[_size_again(study, n, **way) for way in ways.values()] for n in range(seeds)]
+        runs = [[_size_again(study, n, way) for way in ways.values()] for n in range(seeds)]
         for way, (seconds, designs, npc) in zip(ways, np.transpose(runs, (1, 2, 0)), strict=True):
             above = " | ".join(f"+{x / npc.min() - 1:.4%}" for x in (np.median(npc), npc.max()))
             costs = f"{seconds.mean():.2f} | {designs.mean():,.0f} | {npc.min():,.0f} | {above}"

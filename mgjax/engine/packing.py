@@ -122,9 +122,7 @@ def pack(
 def _gpu_setup(layout: Layout, model: Model, study: Study, dtype: Any) -> gpu.Setup:
     """The first model of each structure is tried, and the answer holds for the others."""
     if (kind := np.dtype(dtype)) not in layout.gpu_setups:
-        bounds = np.reshape(
-            [study.bounds.get(name, (0, 1000)) for name in model.variables], (-1, 2)
-        )
+        bounds = np.reshape([study.bounds[name] for name in model.variables], (-1, 2))
         layout.gpu_setups[kind] = gpu.setup_for(model, bounds, kind)
     return layout.gpu_setups[kind]
 

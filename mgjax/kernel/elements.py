@@ -57,14 +57,11 @@ def _times(index: Number, factor: int) -> Number:
     return index if factor == 1 else index * factor
 
 
-def _as_index(number: Number, most: int) -> Number:
-    return jnp.clip(number, 0, min(most, np.iinfo(number.dtype).max)).astype(np.int32)
-
-
 def _clip(index: Number, most: int) -> Number:
     if isinstance(index, int | np.integer):
         return min(max(int(index), 0), most)
-    return _as_index(index, most) if most else 0
+    highest = min(most, np.iinfo(index.dtype).max)
+    return jnp.clip(index, 0, highest).astype(np.int32) if most else 0
 
 
 def _divmod(index: Number, by: int) -> tuple[Number, Number]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import lax
-from systems import linear_system, released, study
+from systems import EVENINGS, TIERED_TARIFF, linear_system, released, study
 
 from mgjax import dispatch, runtime
 from mgjax.dispatch.loops import multiple_shooting
@@ -64,11 +64,6 @@ def test_a_slow_store_settles_in_a_few_rounds(rounds):
 
 
 WEAR = {"components.battery.wear": {"temperature": 10}}
-EVENINGS = {"hours": [16, 21], "days": "weekdays"}
-TARIFF = {
-    "energy": [{"tiers": [{"rate": 0.1, "up_to": 900}, {"rate": 0.2}]}, {"rate": 0.3} | EVENINGS],
-    "demand": [{"rate": 9}, {"rate": 5} | EVENINGS],
-}
 DIESEL = {"type": "generator", "size": 60, "unit_size": 20, "fuel_slope": 0.25, "fuel_price": 1}
 DIESEL |= {"fuel_intercept": 0.05, "min_load": 0.4, "min_up_hours": 3}
 CYCLIC = {"components.battery.soc_initial": "cyclic"}
@@ -92,7 +87,7 @@ PEAKS = grid(import_price="buy", demand_charge=9, demand_windows=[{"value": 5} |
 @pytest.mark.parametrize(
     ("strategy", "changes"),
     [
-        (dispatch.greedy, grid(tariff=TARIFF) | WEAR),
+        (dispatch.greedy, grid(tariff=TIERED_TARIFF) | WEAR),
         (dispatch.greedy, {"components.diesel": DIESEL | {"charge_to": 0.2}} | CYCLIC),
         (
             partial(dispatch.day_ahead, horizon=dispatch.Horizon(lookahead_hours=5)),

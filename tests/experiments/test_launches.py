@@ -92,7 +92,6 @@ def study_named(request):
 )
 def test_an_evaluation_takes_few_launches(study_named, card, name, most):
     found = launches_of(study_named(name), card)
-    print(found)
     assert 0 < found.kernels <= most[0]
     assert found.waits <= most[1]
 
@@ -111,7 +110,6 @@ def test_a_whole_search_compiles(card, name, most):
         return driver._update(kind, 9, tasks, runs, tuple(x.reshape(2, 20) for x in scores))
 
     found = count_launches(compile_for(card, search, ()).as_text())
-    print(found)
     assert found.kernels <= most
 
 

@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from systems import linear_system, random_system, study
+from systems import TIERED_TARIFF, linear_system, random_system, study
 
 from mgjax import runtime
 from mgjax.engine import packing
@@ -11,11 +11,6 @@ from mgjax.engine.project_years import assess_project
 from mgjax.kernel.fusing import fused
 from tests.oracles.hybrid_reference import hybrid_system
 
-EVENINGS = {"hours": [16, 21], "days": "weekdays"}
-TARIFF = {
-    "energy": [{"tiers": [{"rate": 0.1, "up_to": 900}, {"rate": 0.2}]}, {"rate": 0.3} | EVENINGS],
-    "demand": [{"rate": 9}, {"rate": 5} | EVENINGS],
-}
 BATTERY = {"type": "battery", "size": 150, "c_rate": 0.4, "charge_efficiency": 0.9, "capital": 300}
 DIESEL = {"type": "generator", "size": 60, "unit_size": 20, "fuel_slope": 0.25, "fuel_price": 1}
 DIESEL |= {"fuel_intercept": 0.05, "min_load": 0.4}
@@ -28,7 +23,7 @@ GREEDY = {
     | {"components.set": DIESEL | {"min_up_hours": 3, "charge_to": 0.6}}
     | {"dispatch.reserve": {"load": 0.1}},
     "wear": {"components.battery": BATTERY | {"life_cycles": 3000, "wear": {"temperature": 30}}},
-    "tariff": CYCLIC | {"components.grid": {"type": "grid", "tariff": TARIFF}},
+    "tariff": CYCLIC | {"components.grid": {"type": "grid", "tariff": TIERED_TARIFF}},
     "peak shaving": CYCLIC | {"components.grid": GRID | {"demand_charge": 9, "import_cap": 40}},
     "two batteries": CYCLIC | {"components.spare": BATTERY | {"soc_initial": "cyclic"}},
     "growth": CYCLIC | {"project.years": 3, "components.pv.degradation": 0.05},
