@@ -92,6 +92,19 @@ class CMAESSettings:
     step: Efficiency = 0.3
 
 
+@dataclass(frozen=True, kw_only=True)
+class NSGA2Settings:
+    crossover_probability: Share = 0.9
+    crossover_index: Amount = 15.0
+    mutations: Amount = 1.0
+    mutation_index: Amount = 20.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultiObjectiveMothFlameSettings(LevyMothFlameSettings):
+    pass
+
+
 def _table_for(settings: Any) -> type[Table]:
     """Make the table of a study that gives some of the `settings`. A key left out is `None`."""
     types = get_type_hints(settings, include_extras=True)
@@ -118,3 +131,9 @@ TABLES = {
     "mixed-mfo": _table_for(MixedDiscreteMothFlameSettings),
 }
 """The table of each optimiser's settings, by the name that a study gives as `search.algorithm`."""
+
+FRONT_TABLES = {
+    "nsga-ii": _table_for(NSGA2Settings),
+    "mo-mfo": _table_for(MultiObjectiveMothFlameSettings),
+}
+"""The same for the optimisers of several objectives, whose settings a study does not hold."""

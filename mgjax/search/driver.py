@@ -52,7 +52,7 @@ _MOST_KEPT = 2_000_000  # cached scores, at about 200 bytes each
 _MEND_NAN = "Check its settings, and its update for a division by zero or the root of a negative."
 
 
-class _Run(NamedTuple):
+class Run(NamedTuple):
     """The state of one search. Side by side, each field has a leading axis of runs."""
 
     key: UInt32[Array, " words"]  # as plain numbers, which can be sent to other processes' devices
@@ -66,10 +66,10 @@ class _Run(NamedTuple):
     best: Float[Array, " variables+2"]  # the best point so far, its cost and its violation
 
 
-class _Task(NamedTuple):
+class Task(NamedTuple):
     """What is fixed for a run."""
 
-    optimiser: Optimiser
+    optimiser: Any
     space: Space
     seed: UInt32[ArrayLike, ""]
     patience: Int[Array | np.ndarray, ""]
@@ -84,14 +84,18 @@ class _Task(NamedTuple):
         return self.space.decode(self.lattice.range_shares(positions))
 
 
-def _start(kind: type, population: int, tasks: _Task) -> _Run:
-    def one(task: _Task) -> _Run:
+def start(kind: type, population: int, tasks: Task) -> Run:
+    """Draw each run's first population. With no optimiser, its state is left for the caller."""
+
+    def one(task: Task) -> Run:
         key, first = jax.random.split(jax.random.key(task.seed))
         lower, none = task.space.lower, jnp.zeros((), jnp.int32)
         positions = jax.random.uniform(first, (population, len(lower)), lower.dtype)
-        return _Run(
+        return Run(
             key=jax.random.key_data(key),
-            state=first_state(task.optimiser, positions, task.lattice),
+            state=None
+            if task.optimiser is None
+            else first_state(task.optimiser, positions, task.lattice),
             positions=positions,
             points=task.decode(positions),
             now=none,
@@ -104,29 +108,30 @@ def _start(kind: type, population: int, tasks: _Task) -> _Run:
     return jax.vmap(one)(tasks)
 
 
-def _update(kind: type, iterations: int, tasks: _Task, runs: _Run, answer: Answer) -> _Run:
+def move(task: Task, run: Run, score: Score, iterations: int) -> Run:
+    """Take one run to its next positions, given the `score` of its last."""
+    now = run.now + 1
+    key = jax.random.fold_in(jax.random.wrap_key_data(run.key), now)
+    with jax.default_matmul_precision("highest"):  # a GPU would keep only ten bits
+        state, positions = task.optimiser.update(
+            run.state, key, run.positions, score, now, iterations
+        )
+    # Under XLA's quick minimum and maximum, a clip would turn NaN into a bound.
+    inside = jnp.where(jnp.isnan(positions), jnp.nan, jnp.clip(positions, 0, 1))
+    positions = inside.astype(run.points.dtype)
+    return run._replace(state=state, positions=positions, points=task.decode(positions), now=now)
+
+
+def _update(kind: type, iterations: int, tasks: Task, runs: Run, answer: Answer) -> Run:
     """Advance each run by its points' scores. One that is out of patience records no more."""
 
-    def one(task: _Task, run: _Run, score: Score) -> _Run:
+    def one(task: Task, run: Run, score: Score) -> Run:
         lost = jnp.isnan(run.positions).any(axis=1)
         score = Score(*(jnp.where(lost, jnp.inf, part) for part in score))
-        going, leader, now = run.idle < task.patience, score.order()[0], run.now + 1
+        going, leader = run.idle < task.patience, score.order()[0]
         better = going & score.take(leader).beats(Score(*run.best[-2:]))
-        key = jax.random.fold_in(jax.random.wrap_key_data(run.key), now)
-        with jax.default_matmul_precision("highest"):  # a GPU would keep only ten bits
-            state, positions = task.optimiser.update(
-                run.state, key, run.positions, score, now, iterations
-            )
-        # Under XLA's quick minimum and maximum, a clip would turn NaN into a bound.
-        inside = jnp.where(jnp.isnan(positions), jnp.nan, jnp.clip(positions, 0, 1))
-        positions = inside.astype(run.points.dtype)
         leading = jnp.append(run.points[leader], jnp.stack(score.take(leader)))
-        return _Run(
-            key=run.key,
-            state=state,
-            positions=positions,
-            points=task.decode(positions),
-            now=now,
+        return move(task, run, score, iterations)._replace(
             done=run.done + going,
             idle=jnp.where(better, 0, run.idle + 1),
             lost=run.lost + going * lost.sum(dtype=jnp.int32),
@@ -149,17 +154,18 @@ def put_on_same_devices(arrays: T, args: Any) -> T:
     return jax.device_put(arrays)
 
 
-def _on_a_device(leaf: Any) -> Any:
+def on_a_device(leaf: Any) -> Any:
+    """Copy a NumPy array to a device once, so that no call has to."""
     return jnp.asarray(leaf) if isinstance(leaf, np.ndarray) else leaf
 
 
-def _stack_tasks(
+def stack_tasks(
     optimiser: Optimiser | list[Optimiser],
     space: Space | list[Space],
     seeds: Sequence[int],
     patience: int | list[int],
     scale: ArrayLike = np.inf,
-) -> tuple[type, _Task]:
+) -> tuple[type, Task]:
     """Check and stack what is fixed for each run, and return it with the optimisers' class."""
 
     def each(given: T | list[T], name: str) -> list[T]:
@@ -178,7 +184,7 @@ def _stack_tasks(
     spans = np.array([one.upper - one.lower for one in spaces])
     excesses = np.maximum(spans / np.asarray(scale) - 1, 0).astype(spans.dtype)
     counts = np.array(seeds, np.uint32), np.array(limits, np.int32)
-    tasks = map(_Task, optimisers, spaces, *counts, excesses)
+    tasks = map(Task, optimisers, spaces, *counts, excesses)
     return type(optimisers[0]), jax.tree.map(lambda *leaves: np.stack(leaves), *tasks)
 
 
@@ -291,7 +297,7 @@ def minimise_each(
     # JAX counts two dataclasses with as many fields as the same structure, and could reuse one's
     # compiled code for the other. So the class is passed too.
     optimiser = LevyMothFlame() if optimiser is None else optimiser
-    kind, tasks = _stack_tasks(
+    kind, tasks = stack_tasks(
         optimiser, space, seeds, iterations if patience is None else patience, scale
     )
     given = optimiser if isinstance(optimiser, list) else [optimiser]
@@ -303,8 +309,8 @@ def minimise_each(
     score = _compile_objective(objective, options)
     options = options if optimiser_options is None else tuple(optimiser_options)
     update, limits = CachedJit(_update, 2, options), tasks.patience
-    runs = CachedJit(_start, 2, options)(kind, population, tasks)
-    runs, tasks, args = *put_on_same_devices((runs, tasks), args), jax.tree.map(_on_a_device, args)
+    runs = CachedJit(start, 2, options)(kind, population, tasks)
+    runs, tasks, args = *put_on_same_devices((runs, tasks), args), jax.tree.map(on_a_device, args)
     bests: list[Any] = []
     left = int(limits.max())  # the fewest iterations after which every run can have stopped
     while len(bests) < iterations and left > 0:
@@ -342,7 +348,7 @@ def nan_notes(name: str, outcomes: Sequence[Outcome], population: int) -> list[s
 
 
 @dataclass(frozen=True)
-class _SingleRun:
+class SingleRun:
     """One run's objective as that of a batch of one. Equal ones share their compiled code."""
 
     objective: Objective
@@ -390,7 +396,7 @@ def minimise(
             progress(done, float(costs[0]), float(violations[0]))
 
     (outcome,) = minimise_each(
-        _SingleRun(objective),
+        SingleRun(objective),
         space,
         optimiser,
         seeds=[seed],
@@ -414,19 +420,24 @@ def _trace_afresh(
 
 
 @lru_cache(maxsize=64)
-def _is_pure(kind: type, tree: Any, leaves: tuple[Any, ...], shape: Any, total: int) -> bool:
+def _is_pure(
+    kind: type, tree: Any, leaves: tuple[Any, ...], shape: Any, total: int, objectives: int | None
+) -> bool:
     """Whether an iteration gives the same program each time that it is traced."""
 
     def iterate(optimiser: Optimiser, positions: jax.Array, iteration: jax.Array) -> Any:
-        state = first_state(optimiser, positions, Lattice.continuous(positions))
-        key, score = jax.random.key(iteration), Score(positions[:, 0], positions[:, 0])
+        state = first_state(optimiser, positions, Lattice.continuous(positions), objectives)
+        costs = positions[:, 0 if objectives is None else [0] * objectives]
+        key, score = jax.random.key(iteration), Score(costs, positions[:, 0])
         return optimiser.update(state, key, positions, score, iteration, total)
 
     arguments = tree.unflatten(leaves), shape, jax.ShapeDtypeStruct((), np.int32)
     return _trace_afresh(iterate, arguments) == _trace_afresh(iterate, arguments)
 
 
-def check_optimiser(optimiser: Optimiser, population: int, variables: int, total: int) -> None:
+def check_optimiser(
+    optimiser: Optimiser, population: int, variables: int, total: int, objectives: int | None = None
+) -> None:
     """Hold a built-in optimiser to the limits on its settings, and any other to being pure."""
     kind = type(optimiser)
     if jax.tree_util.all_leaves([optimiser]):
@@ -445,7 +456,7 @@ def check_optimiser(optimiser: Optimiser, population: int, variables: int, total
     leaves, tree = jax.tree.flatten(optimiser)
     forms = tuple(jax.ShapeDtypeStruct(np.shape(x), jnp.result_type(x)) for x in leaves)
     positions = jax.ShapeDtypeStruct((population, variables), jnp.result_type(float))
-    if not _is_pure(kind, tree, forms, positions, total):
+    if not _is_pure(kind, tree, forms, positions, total, objectives):
         raise bad_input(
             kind.__name__,
             "takes numbers from outside JAX, as from np.random. Its methods are compiled once, so "

@@ -12,6 +12,8 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int, PRNGKeyArray
 
+from mgjax.search.dominance import crowded_order
+
 # In the unit cube. `Space.decode` turns them into points of the box.
 Positions: TypeAlias = Float[Array, "population variables"]
 Count: TypeAlias = Int[Array, ""]
@@ -98,21 +100,28 @@ class Score(NamedTuple):
     """How good each point is. Lower is better: first by `violation`, and then by `cost`.
 
     Attributes:
-        cost: In the objective's unit, [population].
+        cost: In the objective's unit, [population], or else [population, objectives].
         violation: How far the constraints are missed, and zero if feasible, [population].
     """
 
-    cost: Float[Array, "*population"]
+    cost: Float[Array, "..."]
     violation: Float[Array, "*population"]
 
     def order(self) -> Int[Array, " population"]:
-        """Indices from best to worst. Ties keep their order."""
+        """Indices from best to worst. Ties keep their order.
+
+        With several objectives, feasible points go by their front, and then from the least crowded.
+        """
+        if jnp.ndim(self.cost) > jnp.ndim(self.violation):
+            return crowded_order(self.cost, self.violation)
         return jnp.lexsort((self.cost, self.violation))
 
     def beats(self, other: "Score") -> Bool[Array, "*population"]:
-        """Where this is strictly better than `other`."""
-        tied = self.violation == other.violation
-        return (self.violation < other.violation) | (tied & (self.cost < other.cost))
+        """Where this is strictly better than `other` or, with several objectives, dominates it."""
+        tied, cheaper = self.violation == other.violation, self.cost < other.cost
+        if jnp.ndim(cheaper) > jnp.ndim(tied):
+            cheaper = cheaper.any(axis=-1) & (self.cost <= other.cost).all(axis=-1)
+        return (self.violation < other.violation) | (tied & cheaper)
 
     def take(self, index: Int[Array, "..."]) -> "Score":
         """The scores at `index`."""
@@ -151,7 +160,8 @@ class Optimiser(Protocol):
     def init(self, positions: Positions) -> Any:
         """The state before the first `positions`, [population, variables], have been scored.
 
-        If it has a parameter named `lattice` too, that is given the search's `Lattice`.
+        If it has a parameter named `lattice` too, that is given the search's `Lattice`. One
+        named `objectives` is given their number, and marks an optimiser that can find fronts.
         """
 
     def update(
@@ -178,11 +188,12 @@ class Optimiser(Protocol):
         """
 
 
-def first_state(optimiser: Any, positions: Positions, lattice: Lattice) -> Any:
-    """Call an optimiser's `init`, with the `lattice` if it asks for one."""
-    if "lattice" in signature(optimiser.init).parameters:
-        return optimiser.init(positions, lattice=lattice)
-    return optimiser.init(positions)
+def first_state(
+    optimiser: Any, positions: Positions, lattice: Lattice, objectives: int | None = None
+) -> Any:
+    """Call an optimiser's `init`, with the `lattice` and the `objectives` if it asks for them."""
+    known, asked = {"lattice": lattice, "objectives": objectives}, signature(optimiser.init)
+    return optimiser.init(positions, **{x: known[x] for x in known if x in asked.parameters})
 
 
 class Pool(NamedTuple):
@@ -197,10 +208,11 @@ class Pool(NamedTuple):
     score: Score
 
     @classmethod
-    def unscored(cls, positions: Positions) -> "Pool":
-        """A pool that anything scored will displace."""
+    def unscored(cls, positions: Positions, objectives: int | None = None) -> "Pool":
+        """A pool that anything scored will displace, with one cost or that many `objectives`."""
         worst = jnp.full(len(positions), jnp.inf, positions.dtype)
-        return cls(positions, Score(worst, worst))
+        costs = worst if objectives is None else jnp.stack([worst] * objectives, axis=1)
+        return cls(positions, Score(costs, worst))
 
     def take(self, index: Int[Array, "..."]) -> "Pool":
         """The members at `index`."""
@@ -213,8 +225,7 @@ class Pool(NamedTuple):
 
     def replaced(self, other: "Pool", where: Bool[Array, " population"]) -> "Pool":
         """This pool with the members of `other` in the places marked."""
-        score = jax.tree.map(lambda new, old: jnp.where(where, new, old), other.score, self.score)
-        return Pool(jnp.where(where[:, None], other.positions, self.positions), score)
+        return jax.tree.map(lambda new, old: jnp.where(where, new.T, old.T).T, other, self)
 
 
 class KeepsPool:

@@ -24,6 +24,14 @@ def flame_count(population: int, iteration: ArrayLike, total: int) -> Count:
     return population + (total - 2 * jnp.asarray(iteration) * (population - 1)) // (2 * total)
 
 
+def spiral_round(
+    key: PRNGKeyArray, flames: Positions, moths: Positions, shape: float, progress: Array
+) -> Positions:
+    """Move each moth to a point on a spiral round its flame, closer as `progress` nears 1."""
+    t = jax.random.uniform(key, moths.shape, moths.dtype, -1 - progress, 1)
+    return jnp.abs(flames - moths) * (jnp.exp(shape * t) * jnp.cos(2 * jnp.pi * t)) + flames
+
+
 @register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class MothFlame(MothFlameSettings, KeepsPool):
@@ -51,9 +59,7 @@ class MothFlame(MothFlameSettings, KeepsPool):
 
         last = flame_count(population, iteration, total) - 1
         guides = flames.positions[jnp.minimum(jnp.arange(population), last)]
-        t = jax.random.uniform(key, moths.shape, moths.dtype, -1 - iteration / total, 1)
-        turn = jnp.exp(self.spiral * t) * jnp.cos(2 * jnp.pi * t)
-        return flames, jnp.abs(guides - moths) * turn + guides
+        return flames, spiral_round(key, guides, moths, self.spiral, iteration / total)
 
 
 def mantegna_sigma(exponent: ArrayLike) -> Float[Array, ""]:
@@ -61,6 +67,17 @@ def mantegna_sigma(exponent: ArrayLike) -> Float[Array, ""]:
     beta = jnp.asarray(exponent)
     gammas = jnp.exp(gammaln(1 + beta) - gammaln((1 + beta) / 2))
     return (gammas * jnp.sin(jnp.pi * beta / 2) / (beta * 2 ** ((beta - 1) / 2))) ** (1 / beta)
+
+
+def levy_flight(
+    length_key: PRNGKeyArray, key: PRNGKeyArray, moths: Positions, exponent: float, scale: float
+) -> Positions:
+    """Move each moth by a heavy-tailed step (Totarabank, equations 31-33)."""
+    # The paper's random sign is left out, as `mu` is already as often negative as positive.
+    mu, nu = jax.random.normal(key, (2, *moths.shape), moths.dtype)
+    levy = mu / jnp.maximum(jnp.abs(nu) ** (1 / exponent), 1e-12)
+    u = jax.random.uniform(length_key, moths.shape, moths.dtype)
+    return moths + scale * u * mantegna_sigma(exponent) * levy
 
 
 @register_dataclass
@@ -85,11 +102,7 @@ class LevyMothFlame(MothFlame, LevyMothFlameSettings):
     ) -> tuple[Pool, Positions]:
         spiral_key, length_key, levy_key = jax.random.split(key, 3)
         flames, moths = super().update(state, spiral_key, moths, score, iteration, total)
-        # The paper's random sign is left out, as `mu` is already as often negative as positive.
-        mu, nu = jax.random.normal(levy_key, (2, *moths.shape), moths.dtype)
-        levy = mu / jnp.maximum(jnp.abs(nu) ** (1 / self.exponent), 1e-12)
-        u = jax.random.uniform(length_key, moths.shape, moths.dtype)
-        return flames, moths + self.scale * u * mantegna_sigma(self.exponent) * levy
+        return flames, levy_flight(length_key, levy_key, moths, self.exponent, self.scale)
 
 
 _LEAST_REPULSION = 1e-5  # as a share of the most, for moths that are spread over the whole range

@@ -101,11 +101,11 @@ def test_an_evaluation_takes_few_launches(study_named, card, name, most):
 @pytest.mark.parametrize(("card", "name", "most"), [(H100, "levy-mfo", 25), (T4, "cma-es", 100)])
 def test_a_whole_search_compiles(card, name, most):
     site = mgjax.load_study("ohakune", {"dispatch.time_parallel": card is T4})
-    kind, tasks = driver._stack_tasks(OPTIMISERS[name](), Run.of(site).space, [0, 1], 9)
+    kind, tasks = driver.stack_tasks(OPTIMISERS[name](), Run.of(site).space, [0, 1], 9)
 
     def search(scale):
         scenarios = jax.device_put(packing.pack([site], np.float32))
-        runs = driver._start(kind, 20, tasks)
+        runs = driver.start(kind, 20, tasks)
         scores = batch.score(scale * runs.points.reshape(40, -1), scenarios)
         return driver._update(kind, 9, tasks, runs, tuple(x.reshape(2, 20) for x in scores))
 

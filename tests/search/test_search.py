@@ -291,8 +291,8 @@ def test_optimisers_with_like_settings_never_share_compiled_code():
 
     # Many, as whether two are mistaken for each other hangs on where they lie in memory.
     for sign in (1, -1) * 30:
-        kind, tasks = driver._stack_tasks(stepper(sign), Space(0, 1), [0], 1)
-        assert caches.CachedJit(driver._start, 2, ())(kind, 4, tasks).state == sign
+        kind, tasks = driver.stack_tasks(stepper(sign), Space(0, 1), [0], 1)
+        assert caches.CachedJit(driver.start, 2, ())(kind, 4, tasks).state == sign
 
 
 @pytest.mark.slow
