@@ -13,6 +13,7 @@ from mgjax.report.figures import figure_of
 
 __all__ = [
     "bill",
+    "box_plot",
     "cash_flow",
     "comparison",
     "convergence",
@@ -98,6 +99,11 @@ def comparison(comparison: ComparisonData) -> Figure:
     If no run is feasible, it shows their violations.
     """
     return figure_of(searches.comparison(comparison))
+
+
+def box_plot(comparison: ComparisonData) -> Figure:
+    """The quartiles of each optimiser's final costs, best first, over a dot for each run."""
+    return figure_of(searches.comparison(comparison)[:1])
 
 
 def sweep(table: pd.DataFrame) -> Figure:

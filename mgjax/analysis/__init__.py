@@ -3,6 +3,7 @@
 from mgjax.analysis.bound.solving import Bound, lower_bound
 from mgjax.analysis.comparison import compare
 from mgjax.analysis.evaluation import Evaluation, evaluate
+from mgjax.analysis.outside_optimisers import Objective, objective
 from mgjax.analysis.pareto_front import pareto
 from mgjax.analysis.sensitivity import gradients
 from mgjax.analysis.simulation import simulate
@@ -14,11 +15,13 @@ __all__ = [
     "Bound",
     "Comparison",
     "Evaluation",
+    "Objective",
     "Result",
     "compare",
     "evaluate",
     "gradients",
     "lower_bound",
+    "objective",
     "pareto",
     "simulate",
     "size",

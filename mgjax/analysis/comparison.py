@@ -1,7 +1,7 @@
 """`compare`: many seeds of several optimisers on one budget, and ranking them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from numbers import Integral
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -10,76 +10,95 @@ import pandas as pd
 from mgjax import search
 from mgjax.analysis.cross_checks import full_years_of
 from mgjax.analysis.optimising.duration import warn_if_long
-from mgjax.analysis.optimising.runs import (
-    Found,
-    Run,
-    even_width,
-    optimiser_of,
-    solve,
-    with_idle_keys_cleared,
+from mgjax.analysis.optimising.runs import Run
+from mgjax.analysis.optimising.trials import (
+    Batch,
+    built_in_optimiser,
+    confirm_answers,
+    listed_seeds,
+    run_in_batches,
+    runs_of,
+    trial_notes,
+    without_polish,
 )
+from mgjax.analysis.outside_optimisers import Objective, Rival, run_rival
 from mgjax.analysis.sizing import name_of
-from mgjax.engine.exact import simulate_exactly
-from mgjax.engine.model import model_of
-from mgjax.errors import MOST_SEEDS, Note, bad_input, checked_count, short_list, suggest, with_code
-from mgjax.results.notes import study_notes
+from mgjax.errors import Note, bad_input, short_list, with_code
 from mgjax.results.one_year import provenance
 from mgjax.results.result import Comparison
 from mgjax.search.driver import check_optimiser, nan_notes
 from mgjax.study.study import Study, require_variables
 
-Algorithm = str | search.Optimiser
+Algorithm = str | search.Optimiser | Rival
 
 CRITERIA = {"best": "min", "worst": "max", "mean": "mean", "median": "median", "sd": "std"}
-_MOST_DESIGNS = 16_384  # in one call, which bounds the optimisers' memory
 _MOST_ALGORITHMS = 1000
 _MOST_STEPS = 20_000_000  # rows in the table of convergence, at about 50 bytes each
-_REDUCED = (
-    "These figures are for the 288-hour year. In the full one, the designs may not be feasible."
-)
+_MEND_RIVAL = "Write it as rival(objective, budget, seed), and have it call the objective."
 
 
-def _labelled_optimisers(study: Study, algorithms: Any) -> Iterator[tuple[str, search.Optimiser]]:
+def _is_function(algorithm: Any) -> bool:
+    """Whether it is a plain function, and not an optimiser for mgjax to compile."""
+    return callable(algorithm) and not hasattr(algorithm, "update")
+
+
+def _labelled_optimisers(study: Study, algorithms: Any) -> Iterator[tuple[str, Any]]:
     given = isinstance(algorithms, Mapping)
     listed = short_list(algorithms.items() if given else algorithms, "algorithms", _MOST_ALGORITHMS)
     for label, one in listed if given else enumerate(listed):
-        if isinstance(one, str):
-            if one not in search.OPTIMISERS:
-                message = f'"{one}" is not an optimiser'
-                raise bad_input("algorithms", message, suggest(one, search.OPTIMISERS))
-            one = optimiser_of(study.settings.search, one)
-        yield str(label) if given else name_of(one), one
+        one = built_in_optimiser(study, one, "algorithms") if isinstance(one, str) else one
+        yield str(label) if given else getattr(one, "__name__", name_of(one)), one
 
 
-def _seeds(study: Study, seeds: int | Iterable[int]) -> list[int]:
-    if not isinstance(seeds, Iterable):
-        first, count = study.settings.search.seed, checked_count(seeds, "seeds", 2, MOST_SEEDS)
-        seeds = [(first + n) % 2**32 for n in range(count)]
-    listed = short_list(seeds, "seeds", MOST_SEEDS)
-    valid = all(isinstance(seed, Integral) and 0 <= int(seed) < 2**32 for seed in listed)
-    if not valid or not 2 <= len(set(listed)) == len(listed):
-        mend = "Give a count of 2 or more, or a list of different whole numbers from 0."
-        raise bad_input("seeds", "must give at least two different runs", mend)
-    return list(map(int, listed))
+def _check_function(name: str, rival: Rival) -> None:
+    try:
+        signature(rival).bind("objective", "budget", "seed")
+    except (TypeError, ValueError):
+        raise bad_input(name, "does not take three arguments", _MEND_RIVAL) from None
 
 
-def _run_row(study: Study, found: Found) -> dict[str, Any]:
-    found = with_idle_keys_cleared(study, found)
-    outcome: Any = found
-    if not (study.uncertain_years or study.settings.search.reduced_year):
-        outcome = simulate_exactly(model_of(study), found.design).assessment  # with exact cycles
-    return {
-        "feasible": bool(outcome.violation == 0),
-        "npc": float(outcome.npc),
-        "violation": float(outcome.violation),
-        "evaluations": found.outcome.evaluations,
-    } | {f"size_{name}": size for name, size in found.design.items()}
+def _batches(runs: list[Run], names: list[str]) -> Iterator[Batch]:
+    """Run the plain functions one at a time, and then all the others side by side.
+
+    The functions go first, as only running one can show that it is faulty.
+    """
+    cost, compiled = Objective(runs[0].study), []
+    for place, run in enumerate(runs):
+        rival: Any = run.optimiser
+        if not _is_function(rival):
+            compiled.append(place)
+            continue
+        keys = run.settings
+        outcome = run_rival(rival, cost, keys.seed, keys.population, keys.iterations)
+        if np.isinf(outcome.violations[-1]):
+            raise bad_input(names[place], f"scored no design with seed {keys.seed}", _MEND_RIVAL)
+        yield Batch([place], confirm_answers([run._replace(optimiser=None)], [outcome]), [outcome])
+    for batch in run_in_batches([runs[place] for place in compiled]):
+        yield batch._replace(places=[compiled[place] for place in batch.places])
 
 
-def _convergence_curve(found: Found, population: int) -> dict[str, Any]:
-    steps = np.arange(1, len(found.outcome.costs) + 1)
-    best = {"npc": found.outcome.costs, "violation": found.outcome.violations}
-    return {"iteration": steps, "evaluations": steps * population} | best
+def _convergence_table(labels: pd.DataFrame, outcomes: list[Any], population: int) -> pd.DataFrame:
+    steps = np.arange(1, len(outcomes[0].costs) + 1)
+    return (
+        labels.loc[labels.index.repeat(len(steps))]
+        .reset_index(drop=True)
+        .assign(
+            iteration=np.tile(steps, len(labels)),
+            evaluations=np.tile(steps * population, len(labels)),
+            npc=np.concatenate([one.costs for one in outcomes]),
+            violation=np.concatenate([one.violations for one in outcomes]),
+        )
+    )
+
+
+def _budget_notes(name: str, rival: Any, outcomes: list[Any], population: int) -> list[str]:
+    """A note, if a rival scored fewer designs than it might have."""
+    if not _is_function(rival):
+        return nan_notes(name, outcomes, population)
+    budget = population * len(outcomes[0].costs)
+    short = [one.evaluations for one in outcomes if one.evaluations < budget]
+    note = f"{name} stopped before its budget of {budget:,} designs in {len(short):,} of its runs"
+    return [f"{note}, once after only {min(short):,}."] if short else []
 
 
 def _full_years_notes(study: Study, runs: pd.DataFrame) -> list[str]:
@@ -104,7 +123,9 @@ def compare(
 
     Args:
         study: A study with at least one size to search for.
-        algorithms: Names or optimisers. A dictionary gives them labels.
+        algorithms: Names, optimisers or plain functions. A dictionary gives them labels. A function
+            is called for each seed as `rival(objective, budget, seed)`, with the study's
+            `mgjax.objective`, and is stopped once it has scored `budget` designs.
         seeds: A list, or a count that starts at the study's own seed.
         progress: Called now and then, as `progress(runs_done, runs)`.
 
@@ -112,52 +133,47 @@ def compare(
         A summary with the best first, each run's result, and each run's convergence.
     """
     require_variables(study)
-    algorithms = [algorithms] if isinstance(algorithms, str) else algorithms
+    algorithms = [algorithms] if isinstance(algorithms, str) or callable(algorithms) else algorithms
     rivals = list(
         _labelled_optimisers(study, list(search.OPTIMISERS) if algorithms is None else algorithms)
     )
     if not 0 < len(dict(rivals)) == len(rivals):
         mend = "List each once. From Python, a dictionary can label two of a kind."
         raise bad_input("algorithms", "is empty, or has one twice", mend)
-    keys = study.settings.search
-    study = study.with_overrides({"search.polish": False, "search.patience": keys.iterations})
-    keys, seeds = study.settings.search, _seeds(study, seeds)
+    unpolished = without_polish(study)
+    keys, seeds = unpolished.settings.search, listed_seeds(study, seeds, 2)
     if (steps := len(rivals) * len(seeds) * keys.iterations) > _MOST_STEPS:
         message = f"times algorithms times search.iterations is {steps:,}, above {_MOST_STEPS:,}"
         raise bad_input("seeds", message, "Lower one of the three.")
-    width = even_width(len(seeds), _MOST_DESIGNS // keys.population)
-    for _, optimiser in rivals:  # a faulty last one must not waste the runs of the others
-        check_optimiser(optimiser, keys.population, len(study.variables), keys.iterations)
-    warn_if_long([Run(study, rivals[0][1], keys)], len(rivals) * len(seeds))
+    for name, one in rivals:  # a faulty last one must not waste the runs of the others
+        if _is_function(one):
+            _check_function(name, one)
+        else:
+            check_optimiser(one, keys.population, len(study.variables), keys.iterations)
+    runs = [run for _, one in rivals for run in runs_of(study, one, keys, seeds)]
+    warn_if_long(runs[:1], len(runs))
 
-    rows, curves, faults = [], [], []
-    for name, optimiser in rivals:
-        outcomes = []
-        for first in range(0, len(seeds), width):
-            chunk = seeds[first : first + width]
-            runs = [Run(study, optimiser, keys.model_copy(update={"seed": n}), True) for n in chunk]
-            for seed, found in zip(chunk, solve(runs, width=width), strict=True):
-                label = {"algorithm": name, "seed": seed}
-                rows.append(label | _run_row(study, found))
-                outcomes.append(found.outcome)
-                curves.append(pd.DataFrame(label | _convergence_curve(found, keys.population)))
-            if progress:
-                progress(len(rows), len(rivals) * len(seeds))
-        faults += nan_notes(name, outcomes, keys.population)
-    summary, p_value = summarise(table := pd.DataFrame(rows))
+    labels = pd.MultiIndex.from_product([dict(rivals), seeds], names=["algorithm", "seed"])
+    labels, ended = labels.to_frame(index=False), dict[int, Any]()
+    for batch in _batches(runs, labels["algorithm"].tolist()):
+        ended |= zip(batch.places, zip(batch.rows, batch.outcomes, strict=True), strict=True)
+        if progress:
+            progress(len(ended), len(runs))
+    rows, outcomes = map(list, zip(*map(ended.__getitem__, range(len(runs))), strict=True))
+    faults = []
+    for index, (name, one) in enumerate(rivals):
+        own = outcomes[index * len(seeds) : (index + 1) * len(seeds)]
+        faults += _budget_notes(name, one, own, keys.population)
+    summary, p_value = summarise(table := labels.join(pd.DataFrame(rows)))
     return Comparison(
         name=study.name,
         summary=summary,
         runs=table,
-        convergence=pd.concat(curves, ignore_index=True),
+        convergence=_convergence_table(labels, outcomes, keys.population),
         p_value=p_value,
-        notes=[
-            *with_code("search", faults),
-            *_full_years_notes(study, table),
-            *study_notes(study),
-            *[Note("search", _REDUCED)] * keys.reduced_year,
-        ],
-        provenance=provenance(study),
+        friedman_p_value=friedman_test(table),
+        notes=[*with_code("search", faults), *_full_years_notes(study, table), *trial_notes(study)],
+        provenance=provenance(unpolished),
     )
 
 
@@ -187,6 +203,29 @@ def _holm_correction(p_values: pd.Series) -> pd.Series:
     return (rising * np.arange(len(rising), 0, -1)).cummax().clip(upper=1)
 
 
+def _costs_by_seed(runs: pd.DataFrame) -> pd.DataFrame:
+    """Each run's NPC, [seed, algorithm], in which an infeasible run trails all the feasible ones.
+
+    It trails them by more than any two of them differ, and by more as its violation is greater.
+    """
+    costs = runs["npc"].where(runs["feasible"])
+    worst, spread = np.nan_to_num([costs.max(), costs.max() - costs.min()])
+    behind = worst + (spread + 1) * _rank_by(runs["violation"], runs["npc"]).rank(method="dense")
+    names = runs["algorithm"]  # each of which has the same seeds, in the same order
+    return costs.fillna(behind).set_axis([names.groupby(names).cumcount(), names]).unstack()
+
+
+def friedman_test(runs: pd.DataFrame) -> float | None:
+    """The p-value that three or more algorithms are alike, from their places on each seed."""
+    from scipy import stats
+
+    costs = _costs_by_seed(runs)
+    if len(costs.columns) < 3:
+        return None
+    alike = (costs.nunique(axis=1) == 1).all()
+    return 1.0 if alike else float(stats.friedmanchisquare(*costs.to_numpy().T).pvalue)
+
+
 def summarise(runs: pd.DataFrame) -> tuple[pd.DataFrame, float | None]:
     """A row for each algorithm, best first, and the Kruskal-Wallis p-value that all are alike."""
     from scipy import stats  # slow to import
@@ -202,6 +241,11 @@ def summarise(runs: pd.DataFrame) -> tuple[pd.DataFrame, float | None]:
     leader, *others = table.index
     against = {name: stats.mannwhitneyu(samples[leader], samples[name]).pvalue for name in others}
     table["p_value"] = _holm_correction(pd.Series(against, dtype=float).fillna(1))
+    paired = _costs_by_seed(runs)
+    gaps = {name: paired[name] - paired[leader] for name in others}
+    against = {name: stats.wilcoxon(gap).pvalue if gap.any() else 1 for name, gap in gaps.items()}
+    table["wilcoxon_p_value"] = _holm_correction(pd.Series(against, dtype=float))
+    table["mean_rank"] = paired.rank(axis=1).mean()
     if not others:
         return table, None
     alike = pd.concat(samples).nunique() == 1

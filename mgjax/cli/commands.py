@@ -379,7 +379,7 @@ def compare(
     if out:
         with writing(out):
             comparison.save(out)
-        say(f"Wrote report.html, comparison.json and a CSV file for each table in {out}")
+        say(f"Wrote report.html, comparison.json, tables.tex and each table as CSV in {out}")
     if not comparison.runs["feasible"].any():
         raise typer.Exit(NOT_FEASIBLE)
 

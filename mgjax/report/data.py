@@ -53,7 +53,7 @@ class ResultData:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ComparisonData:
-    """The fields of a `Comparison`. docs/exploring.md describes each table."""
+    """The fields of a `Comparison`. docs/comparing.md describes each table."""
 
     name: str
     summary: pd.DataFrame
@@ -62,6 +62,7 @@ class ComparisonData:
     p_value: float | None
     notes: list[str]
     provenance: dict[str, Any]
+    friedman_p_value: float | None = None
 
 
 def stores(result: ResultData) -> dict[str, str]:

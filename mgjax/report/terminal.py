@@ -241,18 +241,20 @@ def _cell(value: Any, form: Any = figure) -> str:
 
 def comparison_table(found: ComparisonData) -> RenderableType:
     """Tabulate the optimisers of a comparison, best first."""
-    columns = ["rank", "feasible", "best", "worst", "mean", "median", "sd", "score", "p_value"]
+    columns = ["rank", "feasible", "best", "worst", "mean", "median", "sd", "score"]
     rows = found.summary[columns].astype(object).itertuples()
     seeds, budget = found.runs["seed"].nunique(), found.runs["evaluations"].max()
     lines = [
         "Figures are the NPC of the feasible runs; score is the mean place on those five.",
-        "p_value is Mann-Whitney's against the first, with Holm's correction.",
+        "Mann-Whitney and Wilcoxon give p against the first, with Holm's correction.",
+        *filter(None, [words.all_alike(found.p_value, found.friedman_p_value)]),
     ]
-    if found.p_value is not None:
-        lines.append(f"That all are alike: p = {found.p_value:.2g} (Kruskal-Wallis).")
+    tests = found.summary[["mean_rank", "p_value", "wilcoxon_p_value"]].astype(object).itertuples()
+    headings = ["algorithm", "mean rank", "Mann-Whitney", "Wilcoxon"]
     return Group(
         Text(f"{found.name}: {seeds} runs of each, of {budget:,} designs, unpolished", "bold"),
         table(["algorithm", *columns], (list(map(_cell, row)) for row in rows)),
+        table(headings, (list(map(_cell, row)) for row in tests)),
         *map(Text, lines),
     )
 

@@ -215,6 +215,13 @@ class Measures:
         return value + unit, limit + unit
 
 
+def all_alike(kruskal: float | None, friedman: float | None) -> str:
+    """Word the p-values that all the optimisers of a comparison are alike, if there are any."""
+    tests = {"Kruskal-Wallis": kruskal, "Friedman": friedman}
+    found = [f"p = {p:.2g} ({test})" for test, p in tests.items() if p is not None]
+    return f"That all are alike has {' and '.join(found)}." if found else ""
+
+
 def case_name(without: Any) -> str:
     """Name a sweep's case by the components that it leaves out."""
     return "everything" if _is_missing(without) or without == "" else f"without {without}"

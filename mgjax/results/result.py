@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from mgjax.errors import code_of
-from mgjax.report import notebook
+from mgjax.report import latex, notebook
 from mgjax.report.data import ComparisonData, ResultData
 from mgjax.report.labels import Labels
 from mgjax.results import saving
@@ -101,24 +101,29 @@ class Result(ResultData):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Comparison(ComparisonData):
-    """Optimisers, ranked over many seeds. docs/exploring.md describes each table.
+    """Optimisers, ranked over many seeds. docs/comparing.md describes each table.
 
     Attributes:
         summary: A row for each optimiser, best first, with the spread of its runs' NPCs.
         runs: A row for each optimiser and seed, with its NPC and sizes.
         convergence: A row for each iteration of each run, with the best NPC and violation so far.
         p_value: That of the Kruskal-Wallis test that all the optimisers are alike.
+        friedman_p_value: That of Friedman's test, which pairs runs by seed, of three or more.
     """
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of comparison.json."""
         tables = {"summary": self.summary.reset_index(), "runs": self.runs}
         rows = {key: saving.records(table) for key, table in tables.items()}
-        rest = {key: getattr(self, key) for key in ("p_value", "notes", "provenance")}
-        return {"format": FORMAT, "name": self.name} | rows | rest
+        rest = "p_value", "friedman_p_value", "notes", "provenance"
+        return {"format": FORMAT, "name": self.name} | rows | {x: getattr(self, x) for x in rest}
+
+    def to_latex(self) -> str:
+        """The ranking and the tests as two LaTeX tables, which need the booktabs package."""
+        return latex.comparison_tables(self)
 
     def save(self, folder: str | Path) -> None:
-        """Write report.html, comparison.json and a CSV file for each table, or none of them."""
+        """Write report.html, comparison.json, tables.tex and each table as CSV, or none."""
         from mgjax.report.pages import comparison_page
 
         tables, units = self.provenance["study"], self.provenance.get("units", {})
@@ -127,6 +132,7 @@ class Comparison(ComparisonData):
             "summary.csv": saving.to_csv(self.summary.reset_index()),
             "runs.csv": saving.to_csv(self.runs),
             "convergence.csv": saving.to_csv(self.convergence),
+            "tables.tex": self.to_latex(),
             "report.html": comparison_page(self, labels),
             "comparison.json": saving.to_json(self.to_dict()) + "\n",
         }

@@ -10,7 +10,8 @@ import pytest
 from systems import SUN, problems, study
 
 import mgjax
-from mgjax.analysis import comparison, sizing, sweep_points
+from mgjax.analysis import sizing, sweep_points
+from mgjax.analysis.optimising import trials
 from mgjax.analysis.optimising.runs import idle_keys
 from mgjax.search import AntColony, LevyMothFlame, ParticleSwarm, Space, minimise
 
@@ -174,7 +175,7 @@ def test_a_search_of_days_says_so_before_it_starts(site, ask, caplog, monkeypatc
     def start(*_, **__):
         raise KeyboardInterrupt
 
-    for module, name in (sizing, "solve"), (comparison, "solve"), (sweep_points, "size_each"):
+    for module, name in (sizing, "solve"), (trials, "search_all"), (sweep_points, "size_each"):
         monkeypatch.setattr(module, name, start)
     monkeypatch.setattr(mgjax.analysis.optimising.duration, "usable_cores", lambda: 2)
     vast = {

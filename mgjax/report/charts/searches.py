@@ -1,6 +1,9 @@
 """Charts of how searches went."""
 
+from collections.abc import Iterable
+
 import numpy as np
+import pandas as pd
 
 from mgjax.report.charts import colours
 from mgjax.report.charts.colours import INK
@@ -45,19 +48,35 @@ def convergence(result: ResultData) -> Chart:
     return [Panel(marks, x, y._replace(limits=(low, high)), 2)]
 
 
-def _final_values_panel(found: ComparisonData, measure: str, axis: Axis) -> Panel:
-    names, marks = [], []
-    for row, name in enumerate(found.summary.index):
-        runs = found.runs[found.runs["algorithm"] == name]
+def box_panel(groups: Iterable[tuple[str, pd.DataFrame]], measure: str, axis: Axis) -> Panel:
+    """Draw a box plot of each named group of runs, over a dot for each run.
+
+    The whiskers reach the furthest runs within one and a half times the box's length of it.
+    """
+    names, marks = [], list[Mark]()
+    for row, (name, runs) in enumerate(groups):
         values = runs.loc[runs["feasible"] | (measure == "violation"), measure]
+        values, colour = values[np.isfinite(values)], nth_style(row)["colour"]
         lost = len(runs) - len(values)
         names.append(shorten(name) + f" ({lost} infeasible)" * bool(lost))
         if len(values):
+            low, median, high = values.quantile([0.25, 0.5, 0.75])
+            near = values[values.between(low - 1.5 * (high - low), high + 1.5 * (high - low))]
             heights = row + np.linspace(-0.2, 0.2, len(values))
-            marks.append(Line(values, heights, nth_style(row)["colour"], dash="", marker="o"))
-            marks.append(Line([values.median()] * 2, [row - 0.36, row + 0.36], INK))
-    heading = "Where each run ended, and the median"
-    return Panel(marks, axis, row_axis(names), 0.7 + 0.26 * len(names), heading)
+            marks += [
+                Line([near.min(), near.max()], [row, row], colours.GREY),
+                Boxes(low, high, row - 0.36, row + 0.36, colours.lighten(colour, 0.3)),
+                Line(values, heights, colour, dash="", marker="o"),
+                Line([median] * 2, [row - 0.36, row + 0.36], INK),
+            ]
+    return Panel(marks, axis, row_axis(names), 0.9 + 0.3 * len(names), "Where each run ended")
+
+
+def measure_axis(runs: pd.DataFrame, currency: str) -> tuple[str, Axis]:
+    """Choose the column to show and its axis: the NPC or, if no run is feasible, the violation."""
+    if runs["feasible"].any():
+        return "npc", Axis(in_money("net present cost", currency), ruled=True)
+    return "violation", Axis("constraint violation", ruled=True)
 
 
 def _median_curves_panel(found: ComparisonData, measure: str, axis: Axis) -> Panel:
@@ -77,9 +96,8 @@ def _median_curves_panel(found: ComparisonData, measure: str, axis: Axis) -> Pan
     return Panel(lines, Axis("designs scored"), axis, 3, "The median run's best so far")
 
 
-def comparison(found: ComparisonData) -> Chart:
-    measure = "npc" if found.runs["feasible"].any() else "violation"
-    currency = found.provenance["study"]["project"]["currency"]
-    label = in_money("net present cost", currency) if measure == "npc" else "constraint violation"
-    axis = Axis(label, ruled=True)
-    return [_final_values_panel(found, measure, axis), _median_curves_panel(found, measure, axis)]
+def comparison(found: ComparisonData) -> list[Panel]:
+    runs = found.runs
+    measure, axis = measure_axis(runs, found.provenance["study"]["project"]["currency"])
+    groups = ((name, runs[runs["algorithm"] == name]) for name in found.summary.index)
+    return [box_panel(groups, measure, axis), _median_curves_panel(found, measure, axis)]
