@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mgjax.analysis.baseline_sizing import baseline_sizes
 from mgjax.analysis.checkpoint import Checkpoint, Identity, Saved, identity_of
 from mgjax.analysis.cross_checks import means_note
 from mgjax.analysis.optimising.duration import warn_if_long
@@ -41,6 +42,7 @@ Changes = Mapping[str, Any]
 Progress = Callable[[int, int], None]  # told the points that are done, and how many there are
 
 _ANNUAL = ("grid_cost", "demand_charges", "fixed_charges", "fuel_cost", "co2")
+_MAY_BE_NONE = ("lcoe", "autonomy", "saving", "payback", "irr")
 # Where the trial designs lie in each size's range. Ranges are often far wider than they need be,
 # and a large system hides whatever runs last, so two are small.
 _TRIAL_SHARES = (0.03, 0.2, 1.0)
@@ -65,6 +67,14 @@ def _worst_year_columns(result: Result) -> Row:
     return row | {f"measure_{key}": binding[key] for key in result.measures or () if key in binding}
 
 
+def _return_columns(result: Result) -> Row:
+    """Give the returns against the baseline or, if there is none, those from selling the energy."""
+    baseline = result.finance["baseline"]
+    returns = (baseline or result.finance)["returns"]
+    saving = returns["npv"] if baseline else None
+    return {"saving": saving, "payback": returns["simple_payback"], "irr": returns["irr"]}
+
+
 def row_of(result: Result, known: set[str]) -> Row:
     """Pick out a result's main figures, and any notes that are not `known` of the whole study."""
     bound, reduced = (result.search or {}).get("bound"), result.reduced_year
@@ -78,6 +88,7 @@ def row_of(result: Result, known: set[str]) -> Row:
         "lcoe": result.lcoe,
         **{f"size_{name}": size for name, size in result.design.items()},
         "capital": sum(cost["capital"] for cost in result.components.values()),
+        **_return_columns(result),
         **result.reliability,
         **{key: result.energy[key] for key in ("unmet", "dumped", "imported", "exported")},
         **{key: result.annual[key] for key in _ANNUAL},
@@ -123,7 +134,8 @@ def _same_figures(old: Any, new: Any) -> bool:
 def _simulated_row(study: Study, design: dict[str, float], known: set[str]) -> Row:
     """Make a design's row by simulating it, with stand-ins in the columns that a search fills."""
     if study.variables and sizes_per_scenario(study):  # the scenarios' own designs were not saved
-        top = with_checks(study, one_year(study.scenario_set.usual, design), design)
+        usual = study.scenario_set.usual
+        top = with_checks(study, one_year(usual, design, baseline_sizes(usual, design)), design)
         result = add_scenario_summary(study, top, [top] * len(study.scenarios))
     else:
         result = simulate(study, design)
@@ -244,10 +256,16 @@ def rows_of(
 
 
 def table_of(
-    study: Study, rows: Sequence[Row], out: str | Path | None, name: str, notes: Sequence[str] = ()
+    study: Study,
+    rows: Sequence[Row],
+    out: str | Path | None,
+    name: str,
+    notes: Sequence[str] = (),
+    **attrs: Any,
 ) -> pd.DataFrame:
     """Make `rows` a table with `notes` and the study's in its `attrs`, and save it in `out`."""
-    table = pd.DataFrame(rows).astype({"lcoe": float, "autonomy": float})
+    table = pd.DataFrame(rows).astype(dict.fromkeys(_MAY_BE_NONE, float))
+    table.attrs |= attrs
     table.attrs["notes"] = [*with_code("search", notes), *study_notes(study)]
     if "full_years_failure_rate" in table:
         missing, count = (table["full_years_failure_rate"] > 0).sum(), len(table)

@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 
 from mgjax import search
-from mgjax.analysis.sensitivity import value_of
 from mgjax.analysis.sweep_points import Changes, Progress, rows_of, table_of, warn_if_many_hours
 from mgjax.components.purchase_keys import Range
-from mgjax.errors import MOST_POINTS, bad_input, short_list, suggest
+from mgjax.errors import MOST_POINTS, InputError, Problem, bad_input, short_list, suggest
 from mgjax.study.loading.study_file import dotted, plain, steps_of
 from mgjax.study.study import Study, require_study
+from mgjax.study.what_ifs import keys_in, plain_changes, value_of
 
 _OPTIMISERS_KEYS = {"algorithm", "population", "iterations", "patience", *search.OPTIMISERS}
 _UNPOLISHED = (
@@ -33,6 +33,39 @@ def _values(key: str, values: Any) -> list[Any]:
     found = plain(short_list(values, key, MOST_POINTS)) if listed else []
     if not found:
         raise bad_input(key, "has no list of values to try", "Give one, as in [1, 2, 3].")
+    return found
+
+
+def _listed_steps(points: Any, most: int) -> list[dict[str, Any]]:
+    """The changes in each row of a table. An empty cell changes nothing."""
+    mend = 'Give a DataFrame with a column for each key, such as "components.pv.capital".'
+    try:
+        table = pd.DataFrame(points)
+    except (TypeError, ValueError):
+        raise bad_input("points", "is not a table", mend) from None
+    if table.empty or not table.columns.is_unique or not all(isinstance(x, str) for x in table):
+        raise bad_input("points", "has no rows, or a column that is not a new key", mend)
+    if len(table) > most:
+        raise bad_input("sweep", f"has more than {MOST_POINTS:,} points", "Use fewer rows.")
+    return [
+        plain({key: value for key, value in row.items() if pd.isna(value) is not True})
+        for row in table.to_dict("records")
+    ]
+
+
+def _plain_steps(study: Study, steps: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Give each step a value for each single key, and list every step's problems at once."""
+    found, problems = [], list[Problem]()
+    for step in steps:
+        keys = [key for joined in step for key in keys_in(joined)]
+        if twice := [key for key in keys if keys.count(key) > 1]:
+            raise bad_input(twice[0], "is changed twice at one point", "Name it once.")
+        try:
+            found.append(plain_changes(study, step))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
     return found
 
 
@@ -116,6 +149,7 @@ def sweep(
     study: Study,
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
+    points: pd.DataFrame | None = None,
     grid: bool = False,
     without: Iterable[str | Iterable[str]] = (),
     out: str | Path | None = None,
@@ -128,7 +162,10 @@ def sweep(
 
     Args:
         study: What `load_study` or `build_study` returns.
-        vary: The values to try for each key, as in {"components.pv.capital": [800, 1000]}.
+        vary: The values to try for each key, as in {"components.pv.capital": [800, 1000]}. A
+            value such as "+20%" is a change from the study's own, and "A+B" moves both keys.
+        points: In place of `vary`, a table with a column for each key and a row for each point.
+            An empty cell keeps the study's own value.
         grid: Whether to try every combination, and not one key at a time.
         without: Each entry is a component's name or type, or a list of them. The sweep is repeated
             with those left out.
@@ -145,22 +182,31 @@ def sweep(
         values[key] = _values(key, given)
         if len(cases) * (math.prod if grid else sum)(map(len, values.values())) > MOST_POINTS:
             raise bad_input("sweep", f"has more than {MOST_POINTS:,} points", "Use fewer values.")
-    if not values and len(cases) == 1:
+    if points is not None:
+        if values or grid:
+            raise bad_input("points", "cannot go with vary or grid", "Give those keys columns.")
+        steps, grid = _listed_steps(points, MOST_POINTS // len(cases)), True
+        values = {key: [x[key] for x in steps if key in x] for key in pd.DataFrame(points)}
+    elif not values and len(cases) == 1:
         raise bad_input("sweep", "has nothing to change", "Give a key to vary, or a without.")
-    _require_their_algorithm(study, values, grid)
-
-    if grid or not values:
+    elif grid or not values:
         steps = [dict(zip(values, row, strict=True)) for row in itertools.product(*values.values())]
     else:
         steps = [{key: value} for key in values for value in values[key]]
-    own = {key: value_of(study, key) for key in values}
-    labels, points = [], []
-    for (case, names), changes in itertools.product(cases.items(), steps):
+    together = {key: keys for key in values if len(keys := keys_in(key)) > 1}
+    single = {key: values[joined] for joined in values for key in keys_in(joined)}
+    _require_their_algorithm(study, single, grid)
+
+    own = {key: value_of(study, key) for key in single}
+    changed = list(zip(steps, _plain_steps(study, steps), strict=True))
+    labels, ends, each = [], [], []
+    for (case, names), (step, changes) in itertools.product(cases.items(), changed):
         label = {"without": case} if len(cases) > 1 else {}
-        label |= {"varied": next(iter(changes))} if len(values) > 1 and not grid else {}
-        labels.append(label | own | changes)
-        points.append(_with_sizes_zeroed(study, names, _without_polish(study, changes)))
-    warn_if_many_hours(study, points)
-    rows = rows_of(study, points, out, progress)
-    rows = list(map(dict.__or__, labels, rows))
-    return table_of(study, rows, out, "sweep.csv", _polish_notes(study, values))
+        label |= {"varied": next(iter(step))} if len(values) > 1 and not grid else {}
+        ends.append(own | changes)  # keys that move together have columns of their own, last
+        labels.append(label | {key: ends[-1].get(key, step.get(key, "0%")) for key in values})
+        each.append(_with_sizes_zeroed(study, names, _without_polish(study, changes)))
+    warn_if_many_hours(study, each)
+    found = zip(labels, rows_of(study, each, out, progress), ends, strict=True)
+    rows = [label | row | end for label, row, end in found]
+    return table_of(study, rows, out, "sweep.csv", _polish_notes(study, single), together=together)

@@ -15,6 +15,8 @@ from mgjax.cli.output import share_output
 from mgjax.errors import MOST_POINTS, InputError, Problem, bad_input, short_list
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mgjax.study import Study
 
 _MEND_VALUES = "Write a list, as in 200,300,400, or first:last:step, as in 0.5:1.5:0.1."
@@ -31,8 +33,9 @@ Settings = Annotated[
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Change a key of the study for this run, as in components.pv.capital=900. With "
-        "nothing after the =, the key is removed. May be repeated.",
+        help="Change a key of the study for this run, as in components.pv.capital=900, or =+30% "
+        "for a change from its own value. A+B=... changes two keys. With nothing after the =, the "
+        "key is removed. May be repeated.",
     ),
 ]
 Seed = Annotated[
@@ -137,17 +140,21 @@ def check_folder(folder: Path | None) -> None:
             raise bad_input("--out", message, "Choose another.")
 
 
-def _expand_range(text: str, place: str) -> Iterator[float]:
+def _expand_range(text: str, place: str) -> Iterator[float | str]:
     """Expand first:last:step in decimals, so that it ends exactly, or one past the limit."""
+    parts = [part.strip() for part in text.split(":")]
+    # A start with no sign may be meant as a value, and not as a change.
+    relative = all(x.endswith("%") for x in parts) and re.match(r"[+-]|0%", parts[0])
     try:
-        first, last, step = map(Decimal, text.split(":"))
+        first, last, step = (Decimal(x[:-1] if relative else x) for x in parts)
         count = (last - first) / step
         if not (count.is_finite() and count >= 0 and count == count.to_integral_value()):
             raise InvalidOperation
     except (ValueError, ArithmeticError):
         message = f'"{text}" does not go from its first to its last value in whole steps'
         raise bad_input(place, message, _MEND_VALUES) from None
-    return (float(first + index * step) for index in range(int(count.min(MOST_POINTS)) + 1))
+    values = (float(first + index * step) for index in range(int(count.min(MOST_POINTS)) + 1))
+    return (f"{x:+.10g}%" if x else "0%" for x in values) if relative else values
 
 
 def _parse_values(text: str, place: str) -> Iterator[Any]:
@@ -181,3 +188,15 @@ def read_variations(texts: list[str] | None) -> dict[str, list[Any]]:
         if sum(map(len, found.values())) > MOST_POINTS:
             raise bad_input("--vary", f"has more than {MOST_POINTS:,} values in all", "Use fewer.")
     return found
+
+
+def read_points(path: Path) -> "pd.DataFrame":
+    """The points in a CSV file. Each cell is read as --set reads a value, or is `None` if empty."""
+    import pandas as pd
+
+    from mgjax.readers.points import read_point_cells
+    from mgjax.study.loading.study_file import parse_setting
+
+    columns = read_point_cells(path).items()
+    values = {key: [parse_setting(f"value={x}")[1] for x in cells] for key, cells in columns}
+    return pd.DataFrame(values, dtype=object)

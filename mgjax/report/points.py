@@ -24,12 +24,18 @@ def varied_keys(table: pd.DataFrame) -> list[str]:
 
 def is_two_key_grid(table: pd.DataFrame) -> bool:
     """Whether it is a sweep over every combination of two keys."""
-    return "varied" not in table and "limit" not in table and len(varied_keys(table)) == 2
+    if "varied" in table or "limit" in table or len(keys := varied_keys(table)) != 2:
+        return False
+    values = table[keys].map(repr)  # a value may be a list
+    return len(values.drop_duplicates()) == values.nunique().prod()
 
 
 def attrs_for_words(table: pd.DataFrame, names: Labels) -> dict[str, Any]:
     """Return what a table's `attrs` must gain for its charts to need no study."""
     found = {key: names.of_key(key) for key in changed_columns(table)}
+    for joined, keys in table.attrs.get("together", {}).items():
+        each, plain = list(map(names.of_key, keys)), table[joined].dtype.kind in "iuf"
+        found[joined] = Words(words.join_names(x.label for x in each), each[0].unit * plain)
     found |= {x: names.of_size(x.removeprefix("size_")) for x in table.filter(regex="^size_")}
     parts = names.study["components"].items()
     return {

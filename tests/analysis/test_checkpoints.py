@@ -132,7 +132,7 @@ def test_a_reused_row_gains_new_columns_and_the_present_notes(tmp_path):
     edit(tmp_path, lambda _: line | {"row": line["row"] | {"notes": "Outdated."}})
     edit(tmp_path, lambda line: json.loads(json.dumps(line, sort_keys=True)))  # as an editor may
     row, reused = resume(site(), tmp_path)
-    assert (list(row.items()), reused) == (list(right.items()), True)
+    assert reused and row.equals(right)  # with its columns in their order
 
 
 SCENARIOS = {

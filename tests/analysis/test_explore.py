@@ -17,8 +17,8 @@ import mgjax
 from mgjax.analysis import comparison
 from mgjax.analysis.checkpoint import Checkpoint, Identity, fingerprint
 from mgjax.analysis.optimising.polish import Finisher
-from mgjax.analysis.sensitivity import value_of
-from mgjax.cli.options import read_values
+from mgjax.cli.options import read_points, read_values
+from mgjax.study.what_ifs import value_of
 
 pytestmark = pytest.mark.extra_simulations(False)
 
@@ -61,6 +61,54 @@ def test_a_sweep_finds_each_points_optimum(site):
 
 
 @pytest.mark.slow
+def test_a_sweep_takes_a_table_of_points(site, tmp_path):
+    capitals, loads = [500, "-20%", None, 30_000], [0.5, 0.8, 0.6, np.nan]
+    points = pd.DataFrame({"components.pv.capital": capitals, "series.load.scale": loads})
+    table = mgjax.sweep(site, points=points, out=tmp_path)
+    values = table.iloc[:, :2].to_numpy().tolist()
+    assert values == [[500, 0.5], [800, 0.8], [1000, 0.6], [30_000, 1]]
+    np.testing.assert_allclose(table.npc, [cheapest(*row) for row in values], rtol=1e-6)
+    assert "Which system wins" not in (tmp_path / "report.html").read_text()  # it is no grid
+    assert "points" in problems(mgjax.sweep, site, {"project.years": [5]}, points=points)
+    assert "points" in problems(mgjax.sweep, site, points=np.ones((2, 2)))
+
+
+def test_keys_move_together_and_rows_give_the_returns(site, tmp_path):
+    both, changes = "components.pv.capital+series.load.scale", ["-50%", "-40%", "-20%", "0%"]
+    table = mgjax.sweep(
+        site.with_overrides({"finance.baseline": "grid"}), {both: changes}, out=tmp_path
+    )
+    assert table[both].tolist() == changes
+    capital, load = table["components.pv.capital"], table["series.load.scale"]
+    assert (capital.tolist(), load.tolist()) == ([500, 600, 800, 1000], [0.5, 0.6, 0.8, 1])
+    np.testing.assert_allclose(table.saving, 10 * load * (NIGHT - capital), rtol=1e-6)
+    np.testing.assert_allclose(table.payback, capital / (0.3 * 4380), rtol=1e-6)
+    np.testing.assert_allclose((1 - (1 + table.irr) ** -20) / table.irr, table.payback, rtol=1e-6)
+    assert "for another pv capital cost and load" in (tmp_path / "report.html").read_text()
+    twice = {both: changes, "series.load.scale": [2]}
+    assert "series.load.scale" in problems(mgjax.sweep, site, twice, grid=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a.b,c.d,e.f\n1200,+20%,true\n0.5,,pso\n",
+        ",a.b,c.d,e.f\n0,1200.0,'+20%,True\n1,.5,,pso\n",
+        "\ufeffMy points;;\r\n\r\na.b;c.d;e.f\r\n1.200;+20 %;TRUE\r\n0,5;;pso\r\n;;\r\n",
+    ],
+)
+def test_a_file_of_points_is_read_as_people_save_it(text, tmp_path):
+    (tmp_path / "points.csv").write_bytes(text.encode())
+    read = read_points(tmp_path / "points.csv").to_dict("list")
+    assert read == {"a.b": [1200, 0.5], "c.d": ["+20%", None], "e.f": [True, "pso"]}
+
+
+@pytest.mark.parametrize("text", ["", "a.b,c.d\n1,2,3\n", "a.b,a.b\n1,2\n", "a.b;c.d\n1,200;3\n"])
+def test_a_doubtful_file_of_points_is_refused(text, tmp_path):
+    (tmp_path / "points.csv").write_text(text)
+    assert problems(read_points, tmp_path / "points.csv")
+
+
 def test_an_optimisers_settings_are_swept_as_if_sized_alone(site):
     site = site.with_overrides({"search.polish": False})
     vary = {"search.levy-mfo.spiral": [0.5, 2], "search.seed": [4], "project.years": [9]}
@@ -175,6 +223,7 @@ def test_scaling_one_part_of_the_weather_keeps_the_others_scale():
 
 
 def test_values_are_typed_as_lists_and_ranges():
+    assert read_values("-20%:+20%:20%,+50%", "x") == ["-20%", "0%", "+20%", "+50%"]
     assert read_values("0.1:0.3:0.1, 5,ga,true", "x") == [0.1, 0.2, 0.3, 5, "ga", True]
     for bad in ("1,000", "1,,2", "0:1:0.3", "1:0:1", "0:1", "0:1:0", "0:inf:1", "0:1e9:1"):
         assert list(problems(read_values, bad, "x")) == ["x"]
