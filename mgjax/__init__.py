@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         simulate,
         size,
         sweep,
+        tune,
     )
     from mgjax.catalogue import cases
     from mgjax.errors import InputError, Problem
@@ -56,6 +57,7 @@ __all__ = [
     "simulate",
     "size",
     "sweep",
+    "tune",
 ]
 
 # Names load on first use, so that a command that needs no JAX does not wait for it.

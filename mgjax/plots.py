@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mgjax.report.charts import energy, money, searches, sweeps
+from mgjax.report.charts.tuning import tuning as _tuning
 from mgjax.report.data import ComparisonData, ResultData
 from mgjax.report.figures import figure_of
 
@@ -27,6 +28,7 @@ __all__ = [
     "sweep",
     "sweep_maps",
     "tornado",
+    "tuning",
     "weeks",
 ]
 
@@ -104,6 +106,11 @@ def comparison(comparison: ComparisonData) -> Figure:
 def box_plot(comparison: ComparisonData) -> Figure:
     """The quartiles of each optimiser's final costs, best first, over a dot for each run."""
     return figure_of(searches.comparison(comparison)[:1])
+
+
+def tuning(table: pd.DataFrame) -> Figure:
+    """Heat maps of each pair of settings, and box plots of each, for a table from `mgjax.tune`."""
+    return figure_of(_tuning(table))
 
 
 def sweep(table: pd.DataFrame) -> Figure:

@@ -9,6 +9,7 @@ from mgjax.analysis.sensitivity import gradients
 from mgjax.analysis.simulation import simulate
 from mgjax.analysis.sizing import size
 from mgjax.analysis.sweeping import sweep
+from mgjax.analysis.tuning import tune
 from mgjax.results.result import Comparison, Result
 
 __all__ = [
@@ -26,4 +27,5 @@ __all__ = [
     "simulate",
     "size",
     "sweep",
+    "tune",
 ]

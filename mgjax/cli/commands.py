@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -30,7 +30,7 @@ from mgjax.cli.output import (
     show,
     writing,
 )
-from mgjax.errors import MOST_FRONT_POINTS, MOST_SEEDS, InputError, checked_count
+from mgjax.errors import MOST_FRONT_POINTS, MOST_SEEDS, InputError, bad_input, checked_count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -212,7 +212,11 @@ def _split_commas(text: str) -> list[str]:
 
 
 def _report_points(
-    make: Callable[..., "pd.DataFrame"], study: "mgjax.Study", out: Path | None, as_json: bool
+    make: Callable[..., "pd.DataFrame"],
+    study: "mgjax.Study",
+    out: Path | None,
+    as_json: bool,
+    lay_out: Callable[["pd.DataFrame"], Any] | None = None,
 ) -> None:
     from mgjax.results.result import FORMAT
     from mgjax.results.saving import records, to_json
@@ -229,8 +233,8 @@ def _report_points(
             to_json({"format": FORMAT, "name": study.name, "rows": records(table), "notes": notes})
         )
     else:
-        show(terminal.points_table(table, study.variables))
-    for note in [*notes, *_notes_by_point(table)]:
+        show(lay_out(table) if lay_out else terminal.points_table(table, study.variables))
+    for note in [*notes, *(_notes_by_point(table) if "notes" in table else ())]:
         say(note)
     if out:
         say(f"Wrote report.html, the table and a checkpoint to resume from in {out}")
@@ -382,6 +386,47 @@ def compare(
         say(f"Wrote report.html, comparison.json, tables.tex and each table as CSV in {out}")
     if not comparison.runs["feasible"].any():
         raise typer.Exit(NOT_FEASIBLE)
+
+
+@app.command()
+def tune(
+    name: StudyName,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SETTING=VALUES",
+            help="A setting of the optimiser, or population or iterations, and the values to try: "
+            "a list with commas, or first:last:step. Repeat it to try every combination.",
+        ),
+    ] = None,
+    algorithm: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help=f"The optimiser, in place of the study's: {options.ALGORITHMS}."
+        ),
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="How many runs at each point.")] = 30,
+    settings: Settings = None,
+    seed: Seed = None,
+    device: Device = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find an optimiser's best settings by running each many times.
+
+    No answer is refined afterwards. With --out, a job that was stopped goes on from where it was.
+
+    \b
+    Example:
+      mgjax tune hengam --algorithm de --vary weight=0.3:0.9:0.2 --vary population=20,40
+    """
+    checked_count(seeds, "seeds", 1, MOST_SEEDS)
+    if not (values := options.read_variations(vary)):
+        raise bad_input("--vary", "is missing", "Give a setting, as in --vary population=20,40.")
+    question = "tune", vary, seeds, as_json
+    study = options.prepare(name, settings, seed, algorithm, device, out, question)
+    make = partial(mgjax.tune, study, study.settings.search.algorithm, values, seeds)
+    _report_points(make, study, out, as_json, terminal.tuning_table)
 
 
 @app.command()

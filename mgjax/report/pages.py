@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from mgjax.errors import code_of
 from mgjax.report import assumptions, decision, diagram, finance, points, svg, words
-from mgjax.report.charts import energy, money, searches, sweeps
+from mgjax.report.charts import energy, money, searches, sweeps, tuning
 from mgjax.report.charts.marks import Chart
 from mgjax.report.data import ComparisonData, ResultData, stores
 from mgjax.report.labels import Labels
@@ -25,7 +25,7 @@ _CHARTS: dict[str, Callable[[Any], Chart]] = {
         *(energy.monthly_energy, energy.storage, energy.weeks),
         *(energy.outage_survival, energy.project_years),
         *(money.cash_flow, money.cost_spread, money.costs, money.monthly_bill),
-        *(searches.comparison, searches.convergence),
+        *(searches.comparison, searches.convergence, tuning.tuning),
         *(sweeps.front, sweeps.sweep, sweeps.sweep_maps),
     )
 } | {"tornado": money.cost_swings}
@@ -136,6 +136,23 @@ def comparison_page(comparison: ComparisonData, labels: Labels) -> str:
         name=comparison.name,
         comparison=comparison,
         rows=comparison.summary.reset_index().to_dict("records"),
+    )
+
+
+def tuning_page(table: pd.DataFrame, name: str, provenance: dict[str, Any], labels: Labels) -> str:
+    """Render the report of an optimiser's runs at many settings."""
+    headings, rows = tuning.ranked_points(table)
+    return _page(
+        "tuning.html",
+        table.attrs["notes"],
+        provenance,
+        labels,
+        name=name,
+        table=table,
+        settings=tuning.settings_of(table),
+        headings=headings,
+        rows=rows,
+        most=_MOST_ROWS,
     )
 
 

@@ -11,11 +11,13 @@ from rich.text import Text
 
 from mgjax.errors import code_of
 from mgjax.report import decision, finance, sizes, words
+from mgjax.report.charts.tuning import ranked_points
 from mgjax.report.data import ComparisonData, ResultData
 from mgjax.report.points import changed_columns
 from mgjax.report.words import figure
 
 _MOST_ALTERNATIVES = 16
+_MOST_TUNED = 30
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> Table:
@@ -257,6 +259,14 @@ def comparison_table(found: ComparisonData) -> RenderableType:
         table(headings, (list(map(_cell, row)) for row in tests)),
         *map(Text, lines),
     )
+
+
+def tuning_table(runs: pd.DataFrame) -> RenderableType:
+    """Tabulate the points at which an optimiser was run, best first."""
+    headings, rows = ranked_points(runs)
+    some = f"the best {_MOST_TUNED} of {len(rows):,}" if len(rows) > _MOST_TUNED else "all its"
+    title = f"{runs.attrs['algorithm']}: the NPC of unpolished runs, at {some} points"
+    return Group(Text(title, "bold"), table(headings, rows[:_MOST_TUNED], 0))
 
 
 def _point_remark(row: dict[str, Any]) -> str:

@@ -51,6 +51,12 @@ def complete_display(result: ResultData) -> dict[str, Any]:
     return shown | {"keys": key_labels(result.provenance["study"], units) | shown.get("keys", {})}
 
 
+def labels_of_search(provenance: Mapping[str, Any]) -> Labels:
+    """Collect the words for a trial of optimisers, whose report shows only the study's keys."""
+    tables, units = provenance["study"], provenance.get("units", {})
+    return Labels(tables, units, {}, key_labels(tables, units))
+
+
 def labels_of_points(table: pd.DataFrame, tables: Mapping[str, Any]) -> Labels:
     """Collect the words for the `table` of a sweep or a front, of the study with those `tables`."""
     units, measures = table.attrs["units"], table.attrs["measures"]

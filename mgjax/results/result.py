@@ -12,10 +12,8 @@ import pandas as pd
 from mgjax.errors import code_of
 from mgjax.report import latex, notebook
 from mgjax.report.data import ComparisonData, ResultData
-from mgjax.report.labels import Labels
 from mgjax.results import saving
-from mgjax.results.display import complete_display
-from mgjax.study.schema.labels import key_labels
+from mgjax.results.display import complete_display, labels_of_search
 
 FORMAT = 1
 _MOST_SIZES = 8  # in a repr
@@ -126,14 +124,12 @@ class Comparison(ComparisonData):
         """Write report.html, comparison.json, tables.tex and each table as CSV, or none."""
         from mgjax.report.pages import comparison_page
 
-        tables, units = self.provenance["study"], self.provenance.get("units", {})
-        labels = Labels(tables, units, {}, key_labels(tables, units))
         contents = {
             "summary.csv": saving.to_csv(self.summary.reset_index()),
             "runs.csv": saving.to_csv(self.runs),
             "convergence.csv": saving.to_csv(self.convergence),
             "tables.tex": self.to_latex(),
-            "report.html": comparison_page(self, labels),
+            "report.html": comparison_page(self, labels_of_search(self.provenance)),
             "comparison.json": saving.to_json(self.to_dict()) + "\n",
         }
         saving.write_all(Path(folder), contents)
