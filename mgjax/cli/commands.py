@@ -260,7 +260,16 @@ def sweep(
         typer.Option(
             metavar="KEY=VALUES",
             help="A key of the study and the values to try: a list with commas, or "
-            "first:last:step. May be repeated.",
+            "first:last:step. A value such as +20% is a change from the study's own, and A+B "
+            "moves two keys together. May be repeated.",
+        ),
+    ] = None,
+    points: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="In place of --vary, a CSV file with a column for each key and a row for each "
+            "point.",
         ),
     ] = None,
     grid: Annotated[
@@ -288,13 +297,18 @@ def sweep(
     Examples:
       mgjax sweep sand-point --vary components.diesel.fuel_price=1,1.5,2
       mgjax sweep sand-point --vary series.load.scale=0.5:1.5:0.1
+      mgjax sweep sand-point --vary components.pv.capital+components.wind.capital=-20%,0%,+20%
       mgjax sweep sand-point --without wind,battery
     """
     values, cases = options.read_variations(vary), list(map(_split_commas, without or ()))
-    question = "sweep", vary, grid, without, as_json
+    listed = points and options.read_points(points)
+    question = "sweep", vary, points, grid, without, as_json
     study = options.prepare(name, settings, seed, algorithm, device, out, question)
     _report_points(
-        partial(mgjax.sweep, study, values, grid=grid, without=cases), study, out, as_json
+        partial(mgjax.sweep, study, values, points=listed, grid=grid, without=cases),
+        study,
+        out,
+        as_json,
     )
 
 
@@ -399,6 +413,14 @@ def tune(
             "a list with commas, or first:last:step. Repeat it to try every combination.",
         ),
     ] = None,
+    points: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="In place of --vary, a CSV file with a column for each setting and a row for each "
+            "point.",
+        ),
+    ] = None,
     algorithm: Annotated[
         str | None,
         typer.Option(
@@ -421,9 +443,11 @@ def tune(
       mgjax tune hengam --algorithm de --vary weight=0.3:0.9:0.2 --vary population=20,40
     """
     checked_count(seeds, "seeds", 1, MOST_SEEDS)
-    if not (values := options.read_variations(vary)):
-        raise bad_input("--vary", "is missing", "Give a setting, as in --vary population=20,40.")
-    question = "tune", vary, seeds, as_json
+    if bool(vary) == bool(points):
+        mend = "Give one of the two, as in --vary population=20,40."
+        raise bad_input("--vary, --points", f"are both {'given' if vary else 'missing'}", mend)
+    values = options.read_points(points) if points else options.read_variations(vary)
+    question = "tune", vary, points, seeds, as_json
     study = options.prepare(name, settings, seed, algorithm, device, out, question)
     make = partial(mgjax.tune, study, study.settings.search.algorithm, values, seeds)
     _report_points(make, study, out, as_json, terminal.tuning_table)

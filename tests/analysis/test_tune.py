@@ -185,7 +185,8 @@ def test_the_command(run, path, tmp_path):
     status, out, _ = run(*command, "--vary", "weight=0.2,0.9", "--out", "t")
     assert (status, out.count("4 of 4")) == (0, 2)
     assert "de did best with weight 0." in (tmp_path / "t/report.html").read_text("utf-8")
-    rows = json.loads(run(*command, "--vary", "weight=0.2,0.9", "--json")[1])["rows"]
+    (tmp_path / "points.csv").write_text("weight\n0.2\n0.9\n")
+    rows = json.loads(run(*command, "--points", "points.csv", "--json")[1])["rows"]
     assert [row["npc"] for row in rows] == pytest.approx(pd.read_csv("t/tune.csv").npc.tolist())
     assert (run(*command)[0], run(*command, "--vary", "spiral=1")[0]) == (2, 2)
 
