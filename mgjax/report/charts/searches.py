@@ -22,6 +22,8 @@ from mgjax.report.charts.marks import (
 from mgjax.report.data import ComparisonData, ResultData
 from mgjax.report.words import in_money, shorten
 
+_MOST_DOTS = 100  # over a box. Of more runs, only those beyond the whiskers have one.
+
 
 def convergence(result: ResultData) -> Chart:
     history = result.convergence
@@ -62,11 +64,12 @@ def box_panel(groups: Iterable[tuple[str, pd.DataFrame]], measure: str, axis: Ax
         if len(values):
             low, median, high = values.quantile([0.25, 0.5, 0.75])
             near = values[values.between(low - 1.5 * (high - low), high + 1.5 * (high - low))]
-            heights = row + np.linspace(-0.2, 0.2, len(values))
+            dots = values if len(values) <= _MOST_DOTS else values.drop(near.index)
+            heights = row + np.linspace(-0.2, 0.2, len(dots))
             marks += [
                 Line([near.min(), near.max()], [row, row], colours.GREY),
                 Boxes(low, high, row - 0.36, row + 0.36, colours.lighten(colour, 0.3)),
-                Line(values, heights, colour, dash="", marker="o"),
+                Line(dots, heights, colour, dash="", marker="o"),
                 Line([median] * 2, [row - 0.36, row + 0.36], INK),
             ]
     return Panel(marks, axis, row_axis(names), 0.9 + 0.3 * len(names), "Where each run ended")
