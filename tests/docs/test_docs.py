@@ -23,6 +23,7 @@ ROOT = Path(__file__).parents[2]
         "docs/python.md",
         "docs/optimisers.md",
         "docs/exploring.md",
+        "docs/comparing.md",
         "docs/lower-bound.md",
         "docs/tariffs.md",
     ],
