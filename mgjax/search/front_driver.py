@@ -18,7 +18,9 @@ from mgjax.search.front_sets import Costs, covering, non_dominated
 from mgjax.search.interface import Answer, Objective, Optimiser, Score, Space, first_state
 from mgjax.search.multi_objective import NSGA2
 
-ITERATIONS_PER_FRONT = 20  # the loop waits this often, and adds the new points to each front
+ITERATIONS_PER_FRONT = 20  # the new points are added to each front this often
+# With 40 calls queued, two CPU devices have been seen to wait for each other for ever.
+_ITERATIONS_PER_WAIT = 5
 _MOST_PAIRS = 400_000_000  # that all the runs' sorts compare at once, at a byte each
 
 
@@ -132,7 +134,7 @@ def find_fronts(
     for now in range(1, iterations + 1):
         answer = score(runs.points, *args) if now > 1 else answer
         runs, rows = update(kind, iterations, tasks, runs, answer)
-        queued.append(rows)
+        queued.append(rows if now % _ITERATIONS_PER_WAIT else rows.block_until_ready())
         if now % ITERATIONS_PER_FRONT == 0 or now == iterations:
             scored, queued = np.concatenate(jax.device_get(queued), axis=1), []
             both = map(np.vstack, zip(fronts, scored, strict=True))

@@ -32,8 +32,9 @@ def non_dominated(costs: ArrayLike) -> Int[np.ndarray, " front"]:
 def covering(costs: Costs, count: int) -> Int[np.ndarray, " chosen"]:
     """Choose up to `count` rows of a front that stand for it best, and keep them in order.
 
-    The best in each objective come first. Each next row is the one that most beats all those
-    chosen, in shares of the front's range: its additive epsilon indicator is the largest.
+    The best in each objective come first. Each next row is the furthest from those chosen, in
+    shares of the front's range. With over two objectives, only how far it is better counts (the
+    additive epsilon indicator), or the choice would favour strays that are far worse in one.
     """
     if len(costs) <= count:
         return np.arange(len(costs))
@@ -43,7 +44,8 @@ def covering(costs: Costs, count: int) -> Int[np.ndarray, " chosen"]:
     for turn in range(count):
         if turn == len(chosen):
             chosen.append(gain.argmax())
-        gain = np.minimum(gain, (shares[:, chosen[turn], None] - shares).max(axis=0))
+        gaps = shares[:, chosen[turn], None] - shares
+        gain = np.minimum(gain, (abs(gaps) if len(gaps) == 2 else gaps).max(axis=0))
     return np.unique(chosen)
 
 
