@@ -3,14 +3,19 @@
     python -m experiments.benchmarks.tuning [STUDY] [--device gpu] [--population N] [--iterations N]
 
 It tunes Lévy moth-flame at 27 points, and then at 270, with 30 seeds each. The bare evaluations are
-as many random designs, scored by `evaluate` in float32, in calls as large as those of `tune`.
+timed in a second pass, by waiting for each call that scores a population. Random designs would not
+do, as the time of a cyclic year depends on the design.
 """
 
 import argparse
 import resource
 import sys
 import time
-from collections.abc import Sequence
+import timeit
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
@@ -18,6 +23,7 @@ import numpy as np
 import mgjax
 from mgjax.analysis.optimising.trials import batch_width
 from mgjax.runtime.devices import on_a_gpu
+from mgjax.search import driver
 
 # The population and the iterations. On a GPU, the 810 runs then make a call of 103,680 designs.
 _CPU_BUDGET, _GPU_BUDGET = (20, 30), (128, 200)
@@ -33,29 +39,42 @@ def _peak_megabytes() -> tuple[float, float]:
     ) / 1e6
 
 
+def _seconds_scoring(job: Callable[[], Any]) -> float:
+    """Run `job`, and add up the time of the compiled calls that score its searches' designs."""
+    compile_objective, spent = driver.compile_objective, []
+
+    def with_a_clock(objective: Any, options: Any) -> Any:
+        score = compile_objective(objective, options)
+
+        def timed(*arguments: Any) -> Any:
+            jax.block_until_ready(arguments[0])
+            began = time.perf_counter()
+            scores = jax.block_until_ready(score(*arguments))
+            spent.append(time.perf_counter() - began)
+            return scores
+
+        return score if isinstance(objective, driver.CachedObjective) else timed
+
+    with mock.patch.object(driver, "compile_objective", with_a_clock):
+        job()
+    return sum(spent)
+
+
 def _row(study: mgjax.Study, scales: int, seeds: int, rounds: int) -> str:
     keys = study.settings.search
     grid = {"spiral": [0.5, 1, 2], "exponent": [1.2, 1.5, 1.8]}
     grid["scale"] = np.geomspace(0.0003, 0.03, scales).tolist()
-    runs = 9 * scales * seeds
-    width = batch_width(study, keys, runs) * keys.population
-    lower, upper = np.transpose(list(study.bounds.values()))
-    designs = np.random.default_rng(0).uniform(lower, upper, (width, len(lower))).astype(np.float32)
-    calls = round(runs * keys.population * keys.iterations / width)
-
-    def seconds(count: int) -> tuple[float, float]:
-        began = time.perf_counter()
-        mgjax.tune(study, "levy-mfo", grid, seeds)
-        tuned = time.perf_counter()
-        jax.block_until_ready([mgjax.evaluate(study, designs) for _ in range(count)])
-        return tuned - began, time.perf_counter() - tuned
-
-    first = seconds(1)[0]  # which compiles
+    job, runs = partial(mgjax.tune, study, "levy-mfo", grid, seeds), 9 * scales * seeds
+    width = batch_width(study, keys, runs)
+    mgjax.tune(study, "levy-mfo", {"spiral": [1]}, width)  # one batch, which compiles
     # The two take turns, so that a busy spell on the machine slows them alike.
-    tuned, bare = np.min([seconds(calls) for _ in range(rounds)], 0)
-    times = f"{first:.2f} | {tuned:.2f} | {bare:.2f} | {tuned / bare:.2f}"
+    turns = [
+        (timeit.timeit(job, "gc.enable()", number=1), _seconds_scoring(job)) for _ in range(rounds)
+    ]
+    tuned, bare = np.min(turns, 0)
+    times = f"{tuned:.2f} | {bare:.2f} | {tuned / bare:.2f}"
     memory = " | ".join(f"{megabytes:,.0f}" for megabytes in _peak_megabytes())
-    return f"| {9 * scales} | {runs:,} | {width:,} | {times} | {memory} |"
+    return f"| {9 * scales} | {runs:,} | {width * keys.population:,} | {times} | {memory} |"
 
 
 def report(
@@ -65,9 +84,9 @@ def report(
     keys = study.settings.search
     budget = f"{keys.population} designs for {keys.iterations} iterations"
     print(f"\n{study.name}, with {budget}, on {jax.local_devices()[0].device_kind}\n")
-    times = "first tune, s | tune, s | evaluations, s | ratio"
+    times = "tune, s | evaluations, s | ratio"
     print(f"| points | runs | designs in a call | {times} | host's peak, MB | GPU's peak, MB |")
-    print("|--:" * 9 + "|")
+    print("|--:" * 8 + "|")
     for count in scales:
         print(_row(study, count, seeds, rounds), flush=True)
 

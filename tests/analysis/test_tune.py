@@ -194,4 +194,6 @@ def test_the_command(run, path, tmp_path):
 @pytest.mark.slow
 def test_the_benchmark_prints_a_row_for_each_count_of_points(site, capsys):
     benchmark.report(site, scales=[1], seeds=2)
-    assert capsys.readouterr().out.splitlines()[-1].startswith("| 9 | 18 | 144 | ")
+    cells = capsys.readouterr().out.splitlines()[-1].split(" | ")
+    assert cells[:3] == ["| 9", "18", "144"]
+    assert np.isfinite(float(cells[5])), "the clock must have seen the evaluations"
