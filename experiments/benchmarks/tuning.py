@@ -41,7 +41,7 @@ def _peak_megabytes() -> tuple[float, float]:
 
 def _seconds_scoring(job: Callable[[], Any]) -> float:
     """Run `job`, and add up the time of the compiled calls that score its searches' designs."""
-    compile_objective, spent = driver.compile_objective, []
+    compile_objective, spent = driver._compile_objective, []  # noqa: SLF001
 
     def with_a_clock(objective: Any, options: Any) -> Any:
         score = compile_objective(objective, options)
@@ -55,7 +55,7 @@ def _seconds_scoring(job: Callable[[], Any]) -> float:
 
         return score if isinstance(objective, driver.CachedObjective) else timed
 
-    with mock.patch.object(driver, "compile_objective", with_a_clock):
+    with mock.patch.object(driver, "_compile_objective", with_a_clock):
         job()
     return sum(spent)
 
