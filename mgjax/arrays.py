@@ -8,6 +8,7 @@ checking a study, which needs only the keys, should not wait a second for JAX.
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from dataclasses import field
 from importlib import import_module
@@ -72,6 +73,28 @@ def pytree(kind: type[T]) -> type[T]:
 def static(default: T) -> T:
     """A dataclass field that is part of the pytree's structure, so a new value recompiles."""
     return field(default=default, metadata={"static": True})
+
+
+def is_traced(*values: Any) -> bool:
+    """Whether any number in these pytrees is one of JAX's placeholders."""
+    return "jax" in sys.modules and any(
+        isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values)
+    )
+
+
+def is_set(value: Any) -> bool:
+    """Whether a key is neither `None` nor zero. One that is traced counts as set."""
+    return is_traced(value) or bool(value)
+
+
+def set_or(value: Any, default: T) -> T:
+    """`value or default`, for a key that may be traced."""
+    return value if is_set(value) else default
+
+
+def numpy_for(*values: Any) -> Any:
+    """`jax.numpy` if any of the `values` is traced, or else NumPy, which need not compile."""
+    return import_module("jax.numpy" if is_traced(*values) else "numpy")
 
 
 def share(part: Hourly | float, whole: Hourly | float) -> Float[Array, "*hours"]:

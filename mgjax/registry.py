@@ -14,6 +14,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from pydantic import ConfigDict
 
+from mgjax.arrays import is_traced
 from mgjax.errors import bad_input
 from mgjax.schema import Table
 
@@ -59,7 +60,7 @@ def _as_pytree(value: Any) -> Any:
         return {key: _as_pytree(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_as_pytree(item) for item in value]
-    return value if isinstance(value, float) else Fixed(value)
+    return value if isinstance(value, float) or is_traced(value) else Fixed(value)
 
 
 class Registered(Table):

@@ -139,7 +139,7 @@ def baseline_sizes(study: Study, design: Mapping[str, float]) -> dict[str, float
     held = dict(design) | sizes
     # An idle key is held at its min, so that it does not make a new question.
     for name, one in study.spec.searched.items():
-        held[name] = held[name] if sizes.get(one.component, 1) else one.min
+        held[name] = held[name] if sizes.get(one.component or "", 1) else one.min
     ends = [study.bounds[name] if name in free else (held[name],) * 2 for name in study.variables]
     units = np.asarray(Run.of(study).space.step) * np.isin(study.variables, free)
     lower, upper = np.transpose(ends)

@@ -1,7 +1,7 @@
 """`evaluate`: the cost and violation of any array of designs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -13,7 +13,16 @@ from jax.extend.core import find_top_trace
 from jaxtyping import Float
 
 from mgjax import economics, runtime
+from mgjax.analysis.parameters import (
+    as_rows,
+    batching,
+    checked_parameters,
+    require_numbers,
+    study_of_row,
+)
+from mgjax.arrays import is_traced, numpy_for
 from mgjax.engine import batch, packing
+from mgjax.engine.figures import Figures
 from mgjax.errors import bad_input
 from mgjax.runtime.caches import CachedJit
 from mgjax.study.study import Study, require_study
@@ -42,31 +51,128 @@ class Evaluation(NamedTuple):
         return economics.penalised(self.npc, self.violation, penalty)
 
 
-def _evaluate(several: bool, sizes: Array, scenarios: packing.Scenarios) -> Evaluation:
-    *shape, variables = sizes.shape
-    scores = batch.score(sizes.reshape(math.prod(shape), variables), scenarios)
-    return Evaluation(*(part.reshape([len(part)] * several + shape) for part in scores))
+def _figures(
+    names: batch.Names, several: bool, designs: Array, scenarios: packing.Scenarios
+) -> Figures:
+    *shape, width = designs.shape
+    found = batch.figures(names, designs.reshape(math.prod(shape), width), scenarios)
+    return {x: y.reshape(*[len(y)] * several, *shape, *y.shape[2:]) for x, y in found.items()}
 
 
-_untuned = CachedJit(_evaluate, 1, ())
+_untuned = CachedJit(_figures, 2, ())
 
 
-def _is_traced(sizes: Any) -> bool:
+def _is_traced(*values: Any) -> bool:
     """Whether the caller is inside a `jit`, `vmap` or `grad` of their own."""
-    return isinstance(sizes, jax.core.Tracer) or type(find_top_trace(())).__name__ != "EvalTrace"
+    return is_traced(values) or type(find_top_trace(())).__name__ != "EvalTrace"
 
 
 def _by_name(sizes: Any, variables: tuple[str, ...]) -> Any:
     """Labelled sizes in the variables' order, unless their labels are mere positions."""
     labels = list(sizes.keys())
-    if not any(isinstance(label, str) for label in labels):
+    if labels and not any(isinstance(label, str) for label in labels):
         return sizes
     if missing := [name for name in variables if name not in labels]:
         raise bad_input("sizes", f"has nothing named {missing}", f"Name each of {variables}.")
-    return sizes[list(variables)]
+    if not isinstance(sizes, Mapping):
+        return sizes[list(variables)]
+    xp = numpy_for(own := [sizes[name] for name in variables])
+    return xp.stack(xp.broadcast_arrays(*map(xp.asarray, own)), -1) if own else np.zeros(0)
 
 
-def evaluate(study: Study | Sequence[Study], sizes: Any) -> Evaluation:
+class Batch(NamedTuple):
+    """Designs and parameters that have been checked, and broadcast together."""
+
+    studies: list[Study]
+    several: bool  # whether the studies were given as a list, and so have an axis
+    sizes: Any  # [..., variables]
+    parameters: dict[str, Any]  # each [rows, ...], in the order of the flattened `sizes`
+
+    @classmethod
+    def of(cls, study: Study | Sequence[Study], sizes: Any, parameters: Any) -> "Batch":
+        """Check the arguments of `evaluate`."""
+        for place, given in (("study", study), ("sizes", sizes)):
+            if isinstance(given, Sequence) and len(given) > MAX_EVALUATIONS:  # before it is copied
+                message = f"is longer than the limit of {MAX_EVALUATIONS:,}"
+                raise bad_input(place, message, "Evaluate them in several calls.")
+        studies: list[Any] = list(study) if isinstance(study, Sequence) else [study]
+        for one in studies or [study]:
+            require_study(one)
+        sizes = _checked_sizes(sizes, studies[0].variables)
+        arrays, shapes = checked_parameters(studies[0], {} if parameters is None else parameters)
+        try:
+            shape = np.broadcast_shapes(sizes.shape[:-1], *shapes)
+        except ValueError:
+            message = f"have rows of the shapes {shapes}, and sizes of {sizes.shape[:-1]}"
+            mend = "Give one for each design or, for every pair, add an axis: values[:, None]."
+            raise bad_input("parameters", message, mend) from None
+        if math.prod(shape) * sum(len(one.scenarios) for one in studies) > MAX_EVALUATIONS:
+            message = f"designs times scenarios is beyond the limit of {MAX_EVALUATIONS:,}"
+            raise bad_input("sizes", message, "Evaluate them in several calls.")
+        if arrays:
+            sizes = numpy_for(sizes).broadcast_to(sizes, (*shape, sizes.shape[-1]))
+        return cls(studies, not isinstance(study, Study), sizes, as_rows(studies[0], arrays, shape))
+
+    def figures(self, names: batch.Names) -> Figures:
+        """Those figures, in one compiled call if the parameters allow."""
+        studies, designs = self.studies, self.sizes
+        if self.parameters and (count := math.prod(designs.shape[:-1])):
+            found = [batching(one, self.parameters) for one in studies]
+            if None in found:
+                return self.row_by_row(lambda one: one.figures(names))
+            studies, xp = list(filter(None, found)), numpy_for(designs, self.parameters)
+            columns = (self.parameters[key].reshape(count, -1) for key in studies[0].parameters)
+            extra = xp.concatenate(list(columns), 1).reshape(*designs.shape[:-1], -1)
+            designs = xp.concatenate([designs, extra.astype(designs.dtype)], -1)
+        if _is_traced(designs):  # the caller's own `jit` chooses the devices and XLA's options
+            return _untuned(names, self.several, designs, packing.pack(studies, designs.dtype))
+        years = sum(len(one.scenarios) for one in studies)
+        mesh = packing.mesh_for(math.prod(designs.shape[:-1]), years)
+        scenarios = packing.place(studies, designs.dtype, mesh)
+        return runtime.jit_tuned(_figures, 2)(names, self.several, designs, scenarios)
+
+    def row_by_row(self, figures: Callable[["Batch"], Figures]) -> Figures:
+        """Build the studies again for each distinct row of parameters, and take their `figures`."""
+        require_numbers(self.parameters)
+        *shape, width = self.sizes.shape
+        sizes, axis = self.sizes.reshape(math.prod(shape), width), int(self.several)
+        table = np.hstack([x.reshape(len(sizes), -1) for x in self.parameters.values()])
+        groups = np.unique(table, axis=0, return_inverse=True)[1].ravel()
+        order, parts = groups.argsort(kind="stable"), []
+        for own in np.split(order, np.bincount(groups).cumsum()[:-1]):
+            row = {key: values[own[0]] for key, values in self.parameters.items()}
+            studies = [study_of_row(one, row) for one in self.studies]
+            parts.append(figures(Batch(studies, self.several, sizes[own], {})))
+
+        def joined(*pieces: Any) -> Array:
+            whole = numpy_for(pieces).concatenate(pieces, axis).take(order.argsort(), axis)
+            return jnp.reshape(whole, (*whole.shape[:axis], *shape, *whole.shape[axis + 1 :]))
+
+        found: Figures = jax.tree.map(joined, *parts)
+        return found
+
+
+def _checked_sizes(sizes: Any, names: tuple[str, ...]) -> Any:
+    if isinstance(sizes, pd.DataFrame | pd.Series | Mapping):
+        sizes = _by_name(sizes, names)
+    sizes = numpy_for(sizes).asarray(sizes)
+    if sizes.shape[-1:] != (len(names),):
+        mend = f"Give its last axis one size for each of the {len(names)} variables {names}."
+        raise bad_input("sizes", f"has the shape {sizes.shape}", mend)
+    if sizes.size > MAX_EVALUATIONS * max(len(names), 1):  # it is refused before it is copied
+        return sizes
+    sizes = sizes.astype(
+        jax.dtypes.canonicalize_dtype(np.float32 if sizes.dtype == np.float32 else float)
+    )
+    if not _is_traced(sizes) and sizes.size and not 0 <= sizes.min() <= sizes.max() < math.inf:
+        index = np.argwhere(~(np.isfinite(sizes) & (sizes >= 0)))[0].tolist()
+        raise bad_input(f"sizes{index}", f"is {sizes[*index]:g}", "Use a size of 0 or more.")
+    return sizes
+
+
+def evaluate(
+    study: Study | Sequence[Study], sizes: Any, parameters: Mapping[str, Any] | None = None
+) -> Evaluation:
     """The net present cost and the violation of many designs, in one compiled call.
 
     It works under `jit`, `vmap` and `grad`, where a negative or NaN size gives a NaN cost and an
@@ -77,39 +183,15 @@ def evaluate(study: Study | Sequence[Study], sizes: Any) -> Evaluation:
     Args:
         study: A study, or a list of studies that differ only in numbers and series. Each design is
             run under each of them.
-        sizes: An array [..., len(study.variables)], or a DataFrame with those columns. Sizes are
-            in kW, or kWh for a store, and are not rounded to units or bounds.
+        sizes: An array [..., len(study.variables)], or a DataFrame or dictionary by name. Sizes
+            are in kW, or kWh for a store, and are not rounded to units or bounds.
+        parameters: Arrays by dotted key, as in {"project.discount_rate": rates}, or a DataFrame.
+            They broadcast against the leading axes of `sizes`, and may be traced. For a key that
+            is a list, such as a rule's weights, the list's own axes come last.
 
     Returns:
         Arrays [...], or [studies, ...] for a list. With `[uncertainty]`, a study's scenarios make
         one score: the mean NPC or its CVaR, and the violation at its `confidence`.
     """
-    for place, given in (("study", study), ("sizes", sizes)):
-        if isinstance(given, Sequence) and len(given) > MAX_EVALUATIONS:  # before it is copied
-            message = f"is longer than the limit of {MAX_EVALUATIONS:,}"
-            raise bad_input(place, message, "Evaluate them in several calls.")
-    studies: list[Any] = list(study) if isinstance(study, Sequence) else [study]
-    for one in studies or [study]:
-        require_study(one)
-    if isinstance(sizes, pd.DataFrame | pd.Series):
-        sizes = _by_name(sizes, studies[0].variables)
-    several, traced = not isinstance(study, Study), _is_traced(sizes)
-    sizes = jnp.asarray(sizes) if traced else np.asarray(sizes)
-    names = studies[0].variables
-    if sizes.shape[-1:] != (len(names),):
-        mend = f"Give its last axis one size for each of the {len(names)} variables {names}."
-        raise bad_input("sizes", f"has the shape {sizes.shape}", mend)
-    years = sum(len(one.scenarios) for one in studies)
-    if math.prod(sizes.shape[:-1]) * years > MAX_EVALUATIONS:
-        message = f"designs times scenarios is beyond the limit of {MAX_EVALUATIONS:,}"
-        raise bad_input("sizes", message, "Evaluate them in several calls.")
-    dtype = jax.dtypes.canonicalize_dtype(np.float32 if sizes.dtype == np.float32 else float)
-    sizes = sizes.astype(dtype)
-    if traced:  # the caller's own `jit` chooses the devices and the compiler's options
-        return _untuned(several, sizes, packing.pack(studies, dtype))
-
-    if sizes.size and not 0 <= sizes.min() <= sizes.max() < math.inf:
-        index = np.argwhere(~(np.isfinite(sizes) & (sizes >= 0)))[0].tolist()
-        raise bad_input(f"sizes{index}", f"is {sizes[*index]:g}", "Use a size of 0 or more.")
-    mesh = packing.mesh_for(math.prod(sizes.shape[:-1]), years)
-    return runtime.jit_tuned(_evaluate, 1)(several, sizes, packing.place(studies, dtype, mesh))
+    found = Batch.of(study, sizes, parameters).figures(("objective", "violation"))
+    return Evaluation(found["objective"], found["violation"])

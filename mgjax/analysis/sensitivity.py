@@ -103,7 +103,7 @@ def gradients(
     given = model.fixed | design
     sizes: dict[str, Any] = {x: np.float64(off_zero(given[x])) for x in study.size_owners}
     if keys is None:
-        keys = [*_sizes_and_prices(study), *(dotted("components", *one[:2]) for one in searched)]
+        keys = [*_sizes_and_prices(study), *(one.place for one in searched)]
     rows, still = {}, (model, jax.tree.map(np.zeros_like, model))
     for key in dict.fromkeys([keys] if isinstance(keys, str) else keys):
         own = _size_keys(study).get(dotted(*steps_of(key)))

@@ -15,7 +15,7 @@ from mgjax.results.one_year import one_year, provenance
 from mgjax.results.result import Result
 from mgjax.results.scenarios import over_scenarios
 from mgjax.schema import LARGEST
-from mgjax.study.loading.study_file import dotted, plain
+from mgjax.study.loading.study_file import plain
 from mgjax.study.study import Study, require_study
 
 
@@ -56,8 +56,7 @@ def checked_design(study: Study, design: Mapping[str, float] | None) -> dict[str
 
 def with_keys_fixed(study: Study, design: Mapping[str, float]) -> Study:
     """Return `study` with each of its searched keys set to its value in `design`."""
-    searched = study.spec.searched.items()
-    keys = {dotted("components", one.component, one.key): design[x] for x, one in searched}
+    keys = {one.place: design[name] for name, one in study.spec.searched.items()}
     return study.with_overrides(keys) if keys else study
 
 

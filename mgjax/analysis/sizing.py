@@ -52,7 +52,7 @@ def _at_bound(study: Study, design: dict[str, float]) -> dict[str, str]:
         elif 0 < lower < upper and design[name] <= lower * (1 + 1e-4):
             stuck[name] = "min"
     for name, one in study.spec.searched.items():
-        if one.key == "soc_reserve":  # it means nothing below the floor, or above full
+        if one.component and one.key == "soc_reserve":  # it is idle below the floor, or above full
             floor = getattr(study.components[one.component], "soc_min", 0)
             lowest = isinstance(floor, int | float) and one.min <= floor
             if {"min": lowest, "max": one.max >= 1}.get(stuck.get(name, "")):

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
-from mgjax.arrays import Scalar, pytree
+from mgjax.arrays import Scalar, pytree, set_or
 from mgjax.components.interface import (
     Decline,
     Display,
@@ -221,7 +221,7 @@ class Component(Registered):
 
     def calendar_life(self, project_years: int) -> float | None:
         """The years that it lasts however little it works, or `None` if time does not age it."""
-        return self.life_years or project_years
+        return set_or(self.life_years, project_years)
 
     def decline(self) -> Decline | None:
         """What age and use take from it, where each of the project's years is simulated."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from mgjax.arrays import UNLIMITED, Hourly, Scalar, pytree, share
+from mgjax.arrays import UNLIMITED, Hourly, Scalar, is_set, numpy_for, pytree, set_or, share
 from mgjax.components.base import Context, Part, device_from_keys, first_level
 from mgjax.components.interface import Decline, Display, Layer, Measured, Need, Outlay, Use, Year
 from mgjax.components.lazy import dispatch, jnp, physics
@@ -69,8 +69,9 @@ class Wear(Table):
             time_constant=self.mass * self.specific_heat / self.conductance,
         )
 
-    def _warming(self) -> float:
-        return float(physics.steady_warming(1.0, self.voltage, self.resistance, self.conductance))
+    def _warming(self) -> Any:
+        warming = physics.steady_warming(1.0, self.voltage, self.resistance, self.conductance)
+        return numpy_for(warming).asarray(warming)
 
     def climate(self, air: Values) -> dict[str, Any]:
         """The fields of `dispatch.Inputs` for a pack in `air` of these temperatures, in °C.
@@ -78,11 +79,14 @@ class Wear(Table):
         Equation 24 is kept by a limit on power: none in air outside the limits, and otherwise no
         more than would hold the pack at its highest temperature.
         """
-        headroom = np.maximum(self.temperature_max - air, 0) * (air >= self.temperature_min)
+        headroom = (self.temperature_max - air).clip(0) * (air >= self.temperature_min)
+        xp = numpy_for(headroom, warming := self._warming())
+        cool = headroom > 0  # a root has no slope at zero
         return {
             "battery_air": air + physics.wear.ZERO_CELSIUS,
             "battery_capacity": physics.relative_capacity(air, tuple(self.capacity_curve)),
-            "battery_c_rate": np.sqrt(headroom / max(self._warming(), 1e-9)),
+            "battery_c_rate": cool
+            * xp.sqrt(xp.where(cool, headroom, 1) / xp.maximum(warming, 1e-9)),
         }
 
 
@@ -259,18 +263,18 @@ class Battery(Store):
         if self.wear is None:
             return {}
         indoors = self.wear.temperature
-        air = context.series("temp_air") if indoors is None else np.full(HOURS, indoors)
+        air = context.series("temp_air") if indoors is None else indoors * np.ones(HOURS)
         return self.wear.climate(air)
 
     def decline(self) -> Decline | None:
         fade = self.capacity_fade
         if fade is None and self.wear:
-            fade = min(self.wear.end_of_life_fade, 0.999)
-        return Decline(over_life=fade) if fade else None
+            fade = numpy_for(self.wear.end_of_life_fade).minimum(self.wear.end_of_life_fade, 0.999)
+        return Decline(over_life=set_or(fade, 0.0)) if is_set(fade) else None
 
     @property
     def changes_by_year(self) -> bool:
-        return bool(self.additions or self.capacity_fade)  # `wear` alone keeps to one year
+        return bool(self.additions) or is_set(self.capacity_fade)  # `wear` alone keeps to one year
 
     def declined(self, device: Any, health: Scalar) -> Any:
         """A faded battery, which holds less but has the same power."""
@@ -309,8 +313,8 @@ class Battery(Store):
             return {}
         flows = year.flows_of(part)
         return {
-            f"charge_{part.name}": np.maximum(flows["power"], 0),
-            f"discharge_{part.name}": np.maximum(-flows["power"], 0),
+            f"charge_{part.name}": flows["power"].clip(0),
+            f"discharge_{part.name}": (-flows["power"]).clip(0),
             f"level_{part.name}": flows["level"],
         }
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from mgjax.arrays import Hourly, Scalar, jnp, pytree, zero_if_rounding
 from mgjax.components.base import Context, Part
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
@@ -15,7 +13,7 @@ from mgjax.components.machine import Machine, MachineDevice
 from mgjax.dispatch.devices import Now, PowerRange, Record
 from mgjax.registry import register
 from mgjax.schema import Amount, Efficiency, Key, Monthly, Positive, Windows
-from mgjax.series.year import STAMPS
+from mgjax.series.year import STAMPS, by_month
 
 if TYPE_CHECKING:
     from mgjax.dispatch.types import Inputs, Run
@@ -98,7 +96,7 @@ class Biomass(Machine):
         if self.hours is not None:
             found["biomass_open"] = 1.0 * (context.clock.window_of(self.hours) >= 0)
         if self.feedstock is not None:  # each month's tonnes are shared out as kg for each day
-            monthly = 1000 * np.broadcast_to(self.feedstock, 12)[STAMPS.month - 1]
+            monthly = 1000 * by_month(self.feedstock, STAMPS.month.to_numpy())
             found["feedstock"] = monthly / STAMPS.days_in_month.to_numpy()
             found["midnight"] = 1.0 * (STAMPS.hour == 0)
         return found
@@ -113,7 +111,7 @@ class Biomass(Machine):
         return 0.0 if self.feedstock_in_objective else cost.fuel
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        return {output_column(part.name): np.abs(year.flows_of(part)["power"])}
+        return {output_column(part.name): abs(year.flows_of(part)["power"])}
 
     def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
         tonnes = float(year.totals_of(part)["throughput"] / part.device.kwh_per_kg) / 1000

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
 from mgjax.arrays import UNLIMITED, Hourly, Scalar, as_scalar, jnp, pytree, zero_if_rounding
 from mgjax.components.base import Context, Part, Sized, first_level
 from mgjax.components.interface import Display, Layer, Measured, Use, Year, output_column
@@ -85,8 +83,8 @@ class Dispatched(Sized):
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
         power, level = (year.flows_of(part)[key] for key in ("power", "level"))
         return {
-            output_column(part.name): np.maximum(-power, 0),
-            f"input_{part.name}": np.maximum(power, 0),
+            output_column(part.name): (-power).clip(0),
+            f"input_{part.name}": power.clip(0),
         } | ({f"level_{part.name}": level} if self.is_store else {})
 
     def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:

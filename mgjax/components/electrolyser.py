@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from mgjax.arrays import Scalar, jnp, pytree, zero_if_rounding
 from mgjax.components.base import Part
 from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
@@ -48,7 +46,7 @@ class Electrolyser(Machine):
     traced_keys, device_class = ("life_hours",), ElectrolyserDevice
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        return {"electrolyser": np.abs(year.flows_of(part)["power"])}
+        return {"electrolyser": abs(year.flows_of(part)["power"])}
 
     def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
         taken = float(year.totals_of(part)["throughput"])

@@ -105,7 +105,7 @@ class EVCharger(Link):
         }
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        load, unmet = np.asarray(year.inputs.ev_load), year.flows.ev_unmet
+        load, unmet = year.inputs.required("ev_load"), year.flows.ev_unmet
         return {"ev_load": load, "ev_served": load - unmet, "ev_unmet": unmet}
 
     @classmethod

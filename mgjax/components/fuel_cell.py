@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from mgjax.arrays import Scalar, jnp, pytree, zero_if_rounding
 from mgjax.components.base import Part
 from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
@@ -45,7 +43,7 @@ class FuelCell(Machine):
     traced_keys, device_class = ("life_hours",), FuelCellDevice
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        return {output_column(part.name): np.abs(year.flows_of(part)["power"])}
+        return {output_column(part.name): abs(year.flows_of(part)["power"])}
 
     @classmethod
     def display(cls, name: str, kind: str) -> Display:

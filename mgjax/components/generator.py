@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mgjax.arrays import Scalar
+from mgjax.arrays import Scalar, set_or
 from mgjax.components.base import Context, Part, device_from_keys
 from mgjax.components.battery import Battery
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
@@ -61,8 +61,9 @@ class Generator(WornByTheHour):
         """The share of a replacement that an hour of running uses up, for each kW."""
         keys: Any = max(self.products, key=lambda one: one.size) if self.products else self
         price = keys.capital if keys.replacement is None else keys.replacement
-        each = keys.size if self.products else self.unit_size or 1.0
-        return price / each / self.life_hours if self.life_hours and self.count_wear else 0.0
+        each = keys.size if self.products else set_or(self.unit_size, 1.0)
+        counts = self.life_hours is not None and self.count_wear
+        return price / each / self.life_hours if counts else 0.0
 
     def device(self, context: Context) -> GeneratorDevice:
         names = sorted(context.of_type(Generator))  # so that the order of the tables is no matter
@@ -91,7 +92,7 @@ class Generator(WornByTheHour):
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
         found = {output_column(part.name): year.flows_of(part)["output"]}
-        if self.runs_by_unit:
+        if part.device.unit_size is not None:  # its units start one by one
             found[f"running_{part.name}"] = year.flows_of(part)["running"]
         return found
 

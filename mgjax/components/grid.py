@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import PrivateAttr, Tag, model_serializer
 
-from mgjax.arrays import Scalar
+from mgjax.arrays import Scalar, numpy_for
 from mgjax.components.base import Context, Link, Part
 from mgjax.components.interface import Display, Layer, Need, Use, Year
 from mgjax.components.lazy import jnp
@@ -31,7 +31,7 @@ from mgjax.schema import (
     Whole,
 )
 from mgjax.series.site_calendar import Calendar
-from mgjax.series.year import HOURS, Values
+from mgjax.series.year import HOURS, Values, by_month
 from mgjax.tariffs.description import tariff_notes
 from mgjax.tariffs.keys import GivenTariff
 from mgjax.tariffs.periods import Hours, covered
@@ -169,9 +169,9 @@ class Grid(Link):
         added = [DemandCharge(tiers=(Tier(x),), hours=Schedule.of(hours)) for x, hours in own]
         charges += added if charges else under_ratchet(added)
         fixed = tuple(amount + self.fixed_charge for amount in tariff.fixed)
-        priced = "export_price" in self.model_fields_set and not isinstance(self.export_price, str)
+        price = self.export_price if "export_price" in self.model_fields_set else None
         tariff = replace(tariff, demand=tuple(charges), fixed=fixed)
-        return tariff.with_export_price(float(self.export_price) if priced else None)
+        return tariff.with_export_price(None if isinstance(price, str) else price)
 
     def traced(self) -> Traced[Self]:
         traced = super().traced()
@@ -279,8 +279,8 @@ class Grid(Link):
     def inputs(self, context: Context) -> dict[str, Any]:
         prices = {"import_price": self.import_price, "export_price": self.export_price}
         found: dict[str, Any] = {
-            key: context.series(price) if isinstance(price, str) else np.full(HOURS, price)
-            for key, price in prices.items()
+            key: context.series(x) if isinstance(x, str) else numpy_for(x).full(HOURS, x)
+            for key, x in prices.items()
         }
         if self.outages is not None:
             found["grid_up"] = np.ones(HOURS)
@@ -290,7 +290,7 @@ class Grid(Link):
         month = billing_months(context.calendar)
         for key in ("demand_charge", "import_cap"):
             if (monthly := getattr(self, key)) is not None:
-                found[key] = np.broadcast_to(monthly, 12)[month - 1]
+                found[key] = by_month(monthly, month)
         if self.demand_windows:
             times = context.calendar.times()
             found["demand_windows"] = tuple(one.rates(times, month) for one in self.demand_windows)

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from mgjax.arrays import numpy_for
 from mgjax.components.base import Context
 from mgjax.components.interface import Need
 from mgjax.components.lazy import physics
@@ -57,9 +57,10 @@ class Hydro(Source):
         """The kW that the whole river offers, whatever the size; in a cascade, kW per kW."""
         flow = context.series(self.flow)
         river = physics.river_power(flow, self.head, self.efficiency, self.reserved_flow)
-        if self.cascade and self.unit_size:
+        if self.cascade and self.unit_size is not None:
             # `derating` multiplies this afterwards, and must lower the river, not the rating.
-            return np.minimum(np.asarray(river) / self.unit_size, 1 / self.derating)
+            xp = numpy_for(river, self.unit_size, self.derating)
+            return xp.minimum(xp.asarray(river) / self.unit_size, 1 / self.derating)
         return river
 
     def device(self, context: Context) -> plant.Renewable:

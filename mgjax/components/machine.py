@@ -24,7 +24,7 @@ class WornByTheHour(Sized):
     life_hours: Positive | None = Key(None, "running life", "h")
 
     def calendar_life(self, project_years: int) -> float | None:
-        return self.life_years if self.life_hours else super().calendar_life(project_years)
+        return super().calendar_life(project_years) if self.life_hours is None else self.life_years
 
     def running(self, part: Part, size: Scalar, hours: Scalar) -> Use:
         """Its use, if it runs for `hours`."""

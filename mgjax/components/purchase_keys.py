@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, Tag
 from pydantic_core import PydanticCustomError
 
+from mgjax.arrays import numpy_for
 from mgjax.errors import Problem
 from mgjax.schema import (
     LIST_OR_ONE,
@@ -120,13 +121,13 @@ def depreciation_shares(schedule: str | list[float], life_years: float, years: i
 
     One more entry holds all that the schedule would write off later still.
     """
-    later = np.arange(years + 1)
+    xp, later = numpy_for(schedule, life_years), np.arange(years + 1)
     if isinstance(schedule, str) and (match := _STRAIGHT_LINE.fullmatch(schedule)):
-        return np.diff(np.minimum(later / float(match[1] or life_years), 1), append=1)
+        return xp.diff(xp.minimum(later / (int(match[1] or 0) or life_years), 1), append=1)
     if isinstance(schedule, str):
         schedule = [percent / 100 for percent in _MACRS.get(schedule, ())]
-    shares = np.pad(np.array(schedule, float), (0, years))
-    return np.r_[shares[:years], shares[years:].sum()]
+    shares = xp.pad(xp.array(schedule, float), (0, years))
+    return xp.append(shares[:years], shares[years:].sum())
 
 
 class ProductionIncentive(Table):

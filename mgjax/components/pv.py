@@ -1,12 +1,13 @@
 """`pv`: solar panels."""
 
 from collections.abc import Collection, Iterator
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from mgjax.arrays import is_set, is_traced, jnp, with_slope_of
 from mgjax.components.base import Context
 from mgjax.components.interface import Display, Need
 from mgjax.components.lazy import physics
@@ -15,7 +16,6 @@ from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Key, Share
 from mgjax.series.sun import plane_irradiance
-from mgjax.series.year import Values
 
 
 @register("pv")
@@ -39,7 +39,7 @@ class PV(Source):
 
     def resources(self) -> Iterator[Need]:
         yield Need("irradiance", self.irradiance or "ghi", "irradiance")
-        if self.temperature_coefficient:
+        if is_set(self.temperature_coefficient):
             yield Need("temperature_coefficient", "temp_air", "temperature")
 
     def conflicts(self) -> Iterator[Problem]:
@@ -107,14 +107,14 @@ class PV(Source):
                 f"{turned:g} would. Here 0 is north, while in HOMER and PVGIS it is south."
             )
 
-    def _light(self, context: Context, azimuth: float | None) -> Values:
+    def _light(self, context: Context, azimuth: float | None) -> Any:
         """W/m² on the panels, if they faced `azimuth`."""
         in_plane, readings = self._in_plane(context.readings), context.readings
-        if in_plane or not self.tilt or not context.place:
+        if in_plane or not is_set(self.tilt) or not context.place:
             return context.series(in_plane or "ghi")
         # The sun is wanted at the moment of the file's samples, which a later clock gives.
         early = 0.5 - readings["ghi"].about.sample_hour
-        return plane_irradiance(
+        light = plane_irradiance(
             context.place._replace(utc_offset=context.place.utc_offset + early),
             context.series("ghi"),
             context.series("dni") if "dni" in readings else None,
@@ -123,10 +123,13 @@ class PV(Source):
             azimuth=azimuth,
             albedo=self.albedo,
         )
+        if is_traced(self.tilt):  # a file's three parts need not add up to its flat one
+            return with_slope_of(light, jnp.where(self.tilt == 0, context.series("ghi"), light))
+        return light
 
     def output(self, context: Context) -> ArrayLike:
         light = self._light(context, self.azimuth)
-        if not self.temperature_coefficient:
+        if not is_set(self.temperature_coefficient):
             return physics.pv_output(light)
         cell = physics.cell_temperature(light, context.series("temp_air"), self.noct)
         return physics.pv_output(light, cell, self.temperature_coefficient)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mgjax.arrays import Scalar
+from mgjax.arrays import Scalar, is_set, is_traced, set_or
 from mgjax.components.base import Bus, Context, Part, Sized
 from mgjax.components.converter import Converter
 from mgjax.components.interface import Decline, Display, Layer, Need, Year, output_column
@@ -37,7 +37,9 @@ class Source(Sized):
         return iter(())
 
     def output(self, context: Context) -> ArrayLike:
-        """Its physical model. It runs once, before the search, so it need not be JAX code.
+        """Its physical model. It runs before the search, so it need not be JAX code.
+
+        If it is, its keys can be searched, and are quick as `parameters`.
 
         Args:
             context: Gives each series that `resources` names, as `context.series(name)`.
@@ -69,15 +71,20 @@ class Source(Sized):
         return plant.Renewable(size=0.0, efficiency=efficiency, bus=self.bus)
 
     def inputs(self, context: Context) -> dict[str, Any]:
+        output: Any
         if self.profile is not None:
             output = context.series(self.profile)
-        elif (output := np.asarray(self.output(context), float)).min() < 0:
+        elif not is_traced(output := self.output(context)) and (
+            (output := np.asarray(output, float)).min() < 0
+        ):
             message = f"has an output of {output.min():g} in hour {output.argmin()}"
             raise bad_input(f"components.{context.name}", message, "Keep it at zero or more.")
         return {"resources": (output * self.derating,)}
 
     def decline(self) -> Decline | None:
-        return Decline(each_year=self.degradation) if self.degradation else None
+        return (
+            Decline(each_year=set_or(self.degradation, 0.0)) if is_set(self.degradation) else None
+        )
 
     def declined(self, device: Any, health: Scalar) -> Any:
         return replace(device, efficiency=device.efficiency * health)

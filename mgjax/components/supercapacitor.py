@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from mgjax.arrays import pytree
 from mgjax.components.base import Part
 from mgjax.components.interface import Display, Layer, Measured, Use, Year
@@ -47,8 +45,8 @@ class Supercapacitor(Store):
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
         flows = year.flows_of(part)
         return {
-            "supercapacitor_charge": np.maximum(flows["power"], 0),
-            "supercapacitor_discharge": np.maximum(-flows["power"], 0),
+            "supercapacitor_charge": flows["power"].clip(0),
+            "supercapacitor_discharge": (-flows["power"]).clip(0),
             "supercapacitor_level": flows["level"],
         }
 

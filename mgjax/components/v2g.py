@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from mgjax.arrays import Scalar, jnp, pytree
 from mgjax.components.base import Part, Sized
 from mgjax.components.fuel_cell import FuelCellDevice
@@ -71,7 +69,7 @@ class VehicleToGrid(Sized):
         return Use(fuel_cost=year.totals_of(part)["throughput"] * part.device.tariff)
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        return {output_column(part.name): np.abs(year.flows_of(part)["power"])}
+        return {output_column(part.name): abs(year.flows_of(part)["power"])}
 
     @classmethod
     def display(cls, name: str, kind: str) -> Display:

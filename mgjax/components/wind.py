@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from mgjax.arrays import is_set, numpy_for, set_or
 from mgjax.components.base import Context
 from mgjax.components.interface import Need
 from mgjax.components.lazy import physics
@@ -101,7 +101,9 @@ class Wind(Source):
         if self.air_density is not None:
             return self.air_density
         metres, _ = self._elevation(context) or (0.0, "")
-        return SEA_LEVEL_DENSITY * (1 - 2.25577e-5 * min(metres, 9000)) ** 4.2559
+        return (
+            SEA_LEVEL_DENSITY * (1 - 2.25577e-5 * numpy_for(metres).minimum(metres, 9000)) ** 4.2559
+        )
 
     def _height_notes(self, place: str, about: About) -> Iterator[str]:
         series, stated = f"series.{self.wind_speed}", about.wind_height
@@ -137,14 +139,14 @@ class Wind(Source):
         speed: ArrayLike = context.series(self.wind_speed)
         if self.hub_height is not None:
             stated = context.readings[self.wind_speed].about.wind_height
-            heights = self.hub_height, self.measurement_height or stated or USUAL_HEIGHT
+            heights = self.hub_height, set_or(self.measurement_height, stated or USUAL_HEIGHT)
             speed = physics.hub_speed(speed, *heights, self.shear_exponent)
-        if (ratio := self._density(context) / SEA_LEVEL_DENSITY) != 1:
+        if is_set((ratio := self._density(context) / SEA_LEVEL_DENSITY) - 1):
             last = self.cut_out if self.power_curve is None else self.power_curve[-1][0]
             speed = physics.wind.equivalent_speed(speed, ratio, last)
         if self.power_curve is not None:
-            speeds, outputs = np.transpose(self.power_curve)
-            rating = self.unit_size or outputs.max()
+            speeds, outputs = numpy_for(self.power_curve).array(self.power_curve).T
+            rating = set_or(self.unit_size, outputs.max())
             return physics.tabulated_curve(speed, speeds, outputs / rating)
         curve = physics.cube_of_ratio if self.curve == "cube-of-ratio" else physics.ratio_of_cubes
         return curve(speed, self.cut_in, self.rated_speed, self.cut_out)

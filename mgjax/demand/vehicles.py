@@ -5,6 +5,8 @@ import math
 import numpy as np
 from jaxtyping import Float
 
+from mgjax.arrays import is_traced, numpy_for
+
 
 def window_hours(window: tuple[int, int]) -> int:
     """The length of a window that may cross midnight. Equal ends mean the whole day."""
@@ -33,12 +35,12 @@ def fleet_load(
     hours = window_hours(window)
     if charging not in ("spread", "arrival"):
         raise ValueError(f'charging is {charging!r}; use "spread" or "arrival"')
-    if daily_energy > max_power * hours * (1 + 1e-12):
+    if not is_traced(daily_energy, max_power) and daily_energy > max_power * hours * (1 + 1e-12):
         raise ValueError(f"{daily_energy:g} kWh does not fit in {hours} h at {max_power:g} kW")
     power = max_power if charging == "arrival" else daily_energy / hours
-    day = np.zeros(24)
-    day[:hours] = np.clip(daily_energy - power * np.arange(hours), 0, power)
-    return vehicles * np.roll(day, window[0])
+    since = np.roll(np.arange(24), window[0])  # the hours since they plugged in
+    drawn = numpy_for(daily_energy, power).clip(daily_energy - power * since, 0, power)
+    return vehicles * drawn * (since < hours)
 
 
 def erlang_c(servers: int, offered: float) -> float:

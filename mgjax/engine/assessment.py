@@ -17,7 +17,6 @@ from mgjax.economics.constraints import excesses
 from mgjax.engine import shadow_prices
 from mgjax.engine.costs import accounts_of, objective_of
 from mgjax.engine.model import Model
-from mgjax.engine.searched_keys import with_values
 from mgjax.engine.tariff_prices import run_year
 from mgjax.engine.yearly_costs import Account
 from mgjax.errors import bad_input
@@ -180,9 +179,3 @@ def appraise(model: Model, operation: Operation) -> Assessment:
         own_measures=own,
         excesses=beyond,
     )
-
-
-def assess(model: Model, chosen: Mapping[str, Scalar]) -> Assessment:
-    """Run the year with the `chosen` sizes and searched keys, and cost it."""
-    model = with_values(model, chosen)
-    return appraise(model, operate(model, chosen))

@@ -13,13 +13,19 @@ from jaxtyping import Float
 
 from mgjax import economics
 from mgjax.engine.exact import simulate_exactly
+from mgjax.engine.figures import HOURLY, Figures, figures_of, needed_for, over_scenarios
 from mgjax.engine.model import model_of, searched_model
-from mgjax.engine.packing import Layout, Risk, Scenarios, risk_of, unpack
-from mgjax.engine.project_years import scores_of
-from mgjax.engine.sharding import Scores, share_out
+from mgjax.engine.packing import Scenarios, risk_of, unpack
+from mgjax.engine.sharding import share_out
+from mgjax.engine.varied_keys import without_copies
 from mgjax.kernel.fusing import fused
+from mgjax.series.year import HOURS
 from mgjax.study.study import Study
 
+Names = tuple[str, ...]
+Scores = tuple[Float[Array, "... designs"], Float[Array, "... designs"]]  # NPC and violation
+
+_SCORES = "objective", "violation"
 _SMALLEST = 1e-3  # kW or kWh: the least size at which a slope is taken
 
 
@@ -28,58 +34,81 @@ def off_zero(sizes: Any) -> Any:
     return sizes + (sizes < _SMALLEST) * _SMALLEST
 
 
-def _score_one(layout: Layout, design: Array, numbers: Array, series: Array) -> Scores:
-    return scores_of(unpack(layout, numbers, series), design)
+def _as_scores(found: Figures) -> Scores:
+    return found["objective"], found["violation"]
 
 
-def _over_scenarios(npc: Array, violation: Array, risk: Risk | None) -> Scores:
-    """Combine scores, [scenario, design], into each study's CVaR and quantile, [study, design]."""
-    if risk is None:
-        return npc, violation
-    weights, level, confidence = (part[:, None] for part in risk)
-    shape = *risk.probabilities.shape, npc.shape[1]
-    costs, misses = (part.reshape(shape).swapaxes(1, 2) for part in (npc, violation))
-    return economics.cvar(costs, weights, level), economics.quantile(misses, weights, confidence)
+def _over_scenarios(names: Names, each: Figures, scenarios: Scenarios) -> Figures:
+    """Combine figures, [scenario, design], into each study's, [study, design]."""
+    shape = len(scenarios.numbers) // scenarios.each, scenarios.each
+    by_study = {x: y.reshape(*shape, *y.shape[1:]) for x, y in each.items()}
+    combine = partial(over_scenarios, names, scenarios.layout.blank)
+    return jax.vmap(combine)(by_study, scenarios.risk)
 
 
-def score(sizes: Float[Array, "*studies designs variables"], scenarios: Scenarios) -> Scores:
-    """The NPC and violation, [study, design], of `sizes`, over each study's scenarios.
+def figures(
+    names: Names, sizes: Float[Array, "*studies designs variables"], scenarios: Scenarios
+) -> Figures:
+    """Those figures, [study, design], of `sizes`, over each study's scenarios.
 
     `sizes` are [design, variable] or, if each study has its own, [study, design, variable].
     """
     sizes = jnp.repeat(sizes, scenarios.each, 0) if sizes.ndim == 3 else sizes
-    return _over_scenarios(*_score_each(sizes, scenarios), scenarios.risk)
+    needed = needed_for(names, scenarios.layout.blank, scenarios.each > 1)
+    return _over_scenarios(names, _in_each_scenario(needed, sizes, scenarios), scenarios)
 
 
-def _score_each(sizes: Array, scenarios: Scenarios) -> Scores:
-    """Score `sizes` in every scenario by itself, as [scenario, design]."""
+def score(sizes: Float[Array, "*studies designs variables"], scenarios: Scenarios) -> Scores:
+    """The NPC and violation that a search goes by, in the shapes of `figures`."""
+    return _as_scores(figures(_SCORES, sizes, scenarios))
 
-    def plain(design: Array, numbers: Array, series: Array) -> Scores:
-        npc, violation = _score_one(scenarios.layout, design, numbers, series)
+
+def _in_each_scenario(names: Names, sizes: Array, scenarios: Scenarios) -> Figures:
+    """The figures of `sizes` in every scenario by itself, as [scenario, design]."""
+    layout, setup = scenarios.layout, scenarios.gpu_setup
+    worst = {
+        x: np.full((HOURS,) * x.startswith(HOURLY), np.inf if x == "violation" else np.nan)
+        for x in names
+    }
+
+    def is_size(design: Array) -> Any:  # or a searched key, and not a parameter
+        return np.arange(len(design)) < len(layout.blank.variables)
+
+    def plain(design: Array, numbers: Array, series: Array) -> Figures:
+        found = figures_of(names, unpack(layout, numbers, series), design)
         # A NaN from a user's own equations must rank last, like a design that is no design.
-        valid = jnp.all(jnp.isfinite(design) & (design >= 0)) & ~jnp.isnan(npc + violation)
-        return jnp.where(valid, npc, jnp.nan), jnp.where(valid, violation, jnp.inf)
+        valid = jnp.all(jnp.isfinite(design) & ((design >= 0) | ~is_size(design)))
+        valid &= ~jnp.isnan(sum(found.get(x, 0) for x in ("npc", *_SCORES)))
+        return {x: jnp.where(valid, found[x], worst[x].astype(design.dtype)) for x in names}
 
-    setup = scenarios.gpu_setup
-    one: Any = jax.custom_jvp(fused(plain, setup.kernels) if setup else plain)
+    quick = without_copies(plain, layout.blank, 0)
+    one: Any = jax.custom_jvp(fused(quick, setup.kernels) if setup else quick)
 
     @one.defjvp
     def slope_from_above(point: tuple[Array, ...], change: tuple[Array, ...]) -> tuple[Any, Any]:
-        return one(*point), jax.jvp(plain, (off_zero(point[0]), *point[1:]), change)[1]
+        design = jnp.where(is_size(point[0]), off_zero(point[0]), point[0])
+        return one(*point), jax.jvp(plain, (design, *point[1:]), change)[1]
 
     # Designs go on the last axis, where they fill the vector registers.
-    return share_out(jax.vmap(one, (0, None, None)), sizes, scenarios)
+    return share_out(jax.vmap(one, (0, None, None)), worst, sizes, scenarios)
 
 
-def score_runs(sizes: Float[Array, "runs designs variables"], scenarios: Scenarios) -> Scores:
-    """Score the populations of many runs, with a study for each run or one for them all."""
+def figures_of_runs(
+    names: Names, sizes: Float[Array, "runs designs variables"], scenarios: Scenarios
+) -> Figures:
+    """Those figures of many runs' populations, with a study for each run or one for them all."""
     # Only the dispatch is worth sharing out. Left alone, XLA would split an optimiser's sort too.
     everywhere = NamedSharding(scenarios.mesh, PartitionSpec())
     sizes = lax.with_sharding_constraint(sizes, everywhere)
     shared = len(scenarios.numbers) == scenarios.each
-    flat = sizes.reshape(-1, sizes.shape[-1]) if shared else sizes
-    npc, violation = (part.reshape(sizes.shape[:-1]) for part in score(flat, scenarios))
-    return lax.with_sharding_constraint((npc, violation), everywhere)
+    found = figures(names, sizes.reshape(-1, sizes.shape[-1]) if shared else sizes, scenarios)
+    found = {name: each.reshape(sizes.shape[:-1]) for name, each in found.items()}
+    return lax.with_sharding_constraint(found, everywhere)
+
+
+def score_runs(sizes: Float[Array, "runs designs variables"], scenarios: Scenarios) -> Scores:
+    """The NPC and violation that a search goes by, in the shapes of `figures_of_runs`."""
+    return _as_scores(figures_of_runs(_SCORES, sizes, scenarios))
 
 
 def score_nothing(sizes: Array, scenarios: Scenarios) -> Scores:
@@ -97,13 +126,14 @@ def slope_runs(sizes: Array, directions: Array, scenarios: Scenarios) -> Scores:
     """
 
     def one(design: Array, direction: Array, numbers: Array, series: Array) -> Any:
-        along = partial(_score_one, scenarios.layout, numbers=numbers, series=series)
+        along = partial(figures_of, _SCORES, unpack(scenarios.layout, numbers, series))
         return jax.jvp(along, (off_zero(design),), (direction,))
 
     designs, ways = (jnp.repeat(part, scenarios.each, 0) for part in (sizes, directions))
     every = jax.vmap(jax.vmap(one, (0, 0, None, None)))
     scores, slopes = every(designs, ways, scenarios.numbers, scenarios.series)
-    return jax.jvp(partial(_over_scenarios, risk=scenarios.risk), scores, slopes)[1]
+    combine = partial(_over_scenarios, _SCORES, scenarios=scenarios)
+    return _as_scores(jax.jvp(combine, (scores,), (slopes,))[1])
 
 
 def score_exactly(study: Study, sizes: Iterable[float]) -> tuple[float, float]:

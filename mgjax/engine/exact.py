@@ -26,7 +26,7 @@ from mgjax.engine.project_years import (
     over_the_years,
     summary_of,
 )
-from mgjax.engine.searched_keys import with_values
+from mgjax.engine.varied_keys import with_values
 from mgjax.runtime.devices import on_the_cpu
 from mgjax.series.year import Values
 from mgjax.study.schema.strategies import DayAhead, Greedy, Optimal, Strategy

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mgjax import runtime
 from mgjax.engine.model import Model
 from mgjax.engine.project_years import scores_of
+from mgjax.engine.varied_keys import without_copies
 from mgjax.kernel.fusing import NoKernelError, fused
 from mgjax.runtime.devices import on_the_cpu
 
@@ -47,7 +48,11 @@ def _block(compiled: Any, most_bytes: float = np.inf) -> int:
 
 
 def _compile(kernels: bool, model: Model, designs: NDArray[Any]) -> Any:
-    return jax.jit(_batched(fused(scores_of, kernels))).lower(model, designs).compile()
+    return (
+        jax.jit(_batched(fused(without_copies(scores_of, model, 1), kernels)))
+        .lower(model, designs)
+        .compile()
+    )
 
 
 def errors(found: Any, expected: Any) -> NDArray[Any]:

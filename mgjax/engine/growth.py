@@ -18,9 +18,9 @@ from jax import Array
 from jax.tree_util import keystr, register_dataclass
 from jaxtyping import Float
 
-from mgjax.arrays import Scalar
+from mgjax.arrays import Scalar, numpy_for
 from mgjax.dispatch.types import Inputs
-from mgjax.engine.searched_keys import arrays_by_path
+from mgjax.engine.varied_keys import arrays_by_path
 from mgjax.study.study import Study
 
 
@@ -71,6 +71,21 @@ def growth_of(first: Inputs, later: Iterable[Inputs]) -> Growth:
         {path: np.array(each) for path, each in factors.items()},
         {x: np.array([own.get(n, 0 * bases[x]) for n in years]) for x, own in residuals.items()},
     )
+
+
+def growth_like(example: Growth, known: Inputs, first: Inputs, later: Iterable[Inputs]) -> Growth:
+    """As `growth_of`, for traced inputs. The growth of the `known` ones is an `example`."""
+    years, factors, residuals = [arrays_by_path(x) for x in (first, *later)], {}, {}
+    for path, series in arrays_by_path(known).items():
+        each, peak = [year[path] for year in years], np.abs(series).argmax()
+        if path in example.residuals:
+            factors[path] = np.ones(len(years))
+            residuals[path] = numpy_for(each).stack(each) - each[0]
+        else:
+            peaks = (xp := numpy_for(each)).stack([series[peak] for series in each])
+            some = peaks[0] != 0
+            factors[path] = xp.where(some, peaks / xp.where(some, peaks[0], 1), 1)
+    return Growth(factors, residuals)
 
 
 def pad_residuals(growths: Sequence[Growth]) -> list[Growth]:

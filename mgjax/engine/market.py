@@ -71,9 +71,8 @@ def books_of(study: Study) -> dict[str, Book]:
     peak = study.clock.window_of(keys.peak_hours) >= 0
     for station in study.spec.of_type(HydrogenStation).values():
         hydrogen = (study.readings[station.load].values[peak] * kwh_per_kg(study)).tobytes()
-    return _books(
-        keys.model_dump_json(), study.readings["load"].values[peak].clip(0).tobytes(), hydrogen
-    )
+    settings = keys.model_dump_json(exclude={"value_of_lost_load"})
+    return _books(settings, study.readings["load"].values[peak].clip(0).tobytes(), hydrogen)
 
 
 def market_of(study: Study) -> Market | None:

@@ -1,8 +1,10 @@
 """A study as one pytree, in which every number is a leaf and so can change without a recompile."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial, reduce
+from itertools import pairwise
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -11,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import register_dataclass, register_static
 
-from mgjax.arrays import UNLIMITED, Scalar, static
+from mgjax.arrays import UNLIMITED, Scalar, is_traced, numpy_for, set_or, static
 from mgjax.compat.views import sort_series
 from mgjax.components.base import Added, Component, Part
 from mgjax.components.interface import Outlay
@@ -20,14 +22,16 @@ from mgjax.components.source import Source
 from mgjax.dispatch.outages import Outage
 from mgjax.dispatch.plant import Convex, Market, OperatingReserve, Plant
 from mgjax.dispatch.types import Inputs, TimeBase
-from mgjax.engine.growth import Growth, Sampling, growth_of, sampling
+from mgjax.engine.growth import Growth, Sampling, growth_like, growth_of, sampling
 from mgjax.engine.market import market_inputs, market_of
-from mgjax.engine.searched_keys import Line, with_lines
 from mgjax.engine.tax import Tax, incentive_of, tax_of
+from mgjax.engine.varied_keys import with_formula, with_keys_varied, with_values
 from mgjax.errors import bad_input
+from mgjax.kernel.formula import Formula
 from mgjax.registry import Fixed, Traced
+from mgjax.runtime.devices import on_the_cpu
 from mgjax.series.units import WEATHER
-from mgjax.series.year import DAYS_IN_STEP, HOURS, STAMPS, STEP_OF_HOUR, mean_days_of
+from mgjax.series.year import DAYS_IN_STEP, HOURS, STEP_OF_HOUR, mean_days_of, months_of
 from mgjax.study.schema.measures import Measure
 from mgjax.study.schema.settings import size_limit_key
 from mgjax.study.schema.strategies import Strategy
@@ -42,10 +46,7 @@ def _highest_of(hourly: Any) -> Any:
     So in a month when the clocks change, a window covers its hours on both clocks.
     A leap day can put a month's first day, or January's last, on another month's bill.
     """
-    inside = (STAMPS.day > 1) & (STAMPS.day < 31)
-    highest = np.zeros_like(DAYS_IN_STEP, float)
-    np.maximum.at(highest, STEP_OF_HOUR[inside], hourly[inside])
-    return highest
+    return numpy_for(hourly).concatenate([days[1:30].max(0).clip(0) for days in months_of(hourly)])
 
 
 def mean_days(inputs: Inputs) -> Inputs:
@@ -101,7 +102,10 @@ class Model:
     salvage: str = static("discounted")
     parts: tuple[Part, ...]
     fixed: dict[str, Scalar]  # the sizes that are not searched, and follow no other
-    searched: dict[str, Line] = field(default_factory=dict)  # by the name of each key's variable
+    parameters: tuple[str, ...] = static(())  # dotted keys, whose values follow those in a design
+    # The present value of each searched key and parameter, and how they give the arrays they move.
+    varied: dict[str, Any] = field(default_factory=dict)
+    formula: Formula | None = None
     inputs: Inputs
     strategy: Traced[Strategy]
     market: Market | None = None
@@ -172,7 +176,7 @@ def _additions(name: str, component: Component) -> Iterator[Added]:
         yield Added(
             name=addition_name(name, index),
             after_years=one.after_years,
-            prices=_prices(component.model_copy(update=own), component.unit_size or 1.0),
+            prices=_prices(component.model_copy(update=own), set_or(component.unit_size, 1.0)),
             grant_share=one.grant_share,
         )
 
@@ -184,7 +188,9 @@ def _fixed_outlay(study: Study, name: str) -> Outlay | None:
     if first is None or not study.growing_series:
         return first
     last = study.after_years(study.settings.project.years - 1)
-    return max(first, component.fixed_outlay(_averaged(last).context(name)) or first)
+    later = component.fixed_outlay(_averaged(last).context(name)) or first
+    where = numpy_for(first, later).where
+    return Outlay(*map(partial(where, later.capital > first.capital), later, first))
 
 
 def _part(study: Study, name: str) -> Part:
@@ -197,7 +203,7 @@ def _part(study: Study, name: str) -> Part:
         index=alike.index(name),
         keys=component.traced(),
         device=replace(device, name=name) if component.slot else device,
-        prices=_prices(component, component.unit_size or 1.0),
+        prices=_prices(component, set_or(component.unit_size, 1.0)),
         products=tuple((one.size, _prices(one)) for one in products),
         fixed_outlay=_fixed_outlay(study, name),
         life_years=component.calendar_life(study.settings.project.years),
@@ -214,7 +220,7 @@ def _check_series(name: str, supplied: Mapping[str, Any]) -> None:
         if np.shape(series) != (HOURS,):
             message = f"gives a series of the shape {np.shape(series)}"
             raise bad_input(f"components.{name}", message, f"Give {HOURS:,} hourly values.")
-        for hour in np.flatnonzero(~np.isfinite(series)):
+        for hour in () if is_traced(series) else np.flatnonzero(~np.isfinite(series)):
             message = f"gives {series[hour]} in hour {hour}"
             raise bad_input(f"components.{name}", message, "Check its keys and its equations.")
 
@@ -233,9 +239,9 @@ def _supplied(study: Study, known: Supplied) -> Supplied:
 
 def _inputs(study: Study, supplied: Supplied) -> Inputs:
     load = study.readings["load"].values
-    found: dict[str, Any] = {"load": np.maximum(load, 0)}
+    found: dict[str, Any] = {"load": load.clip(0)}
     if study.negative_load:
-        found["embedded"] = np.maximum(-load, 0)
+        found["embedded"] = (-load).clip(0)
     slots = {name: component.slot for name, component in study.components.items()}
     inputs = Inputs(**found | sort_series(supplied, slots), **market_inputs(study))
     return mean_days(inputs) if study.settings.project.mean_days else inputs
@@ -258,7 +264,8 @@ def _later_inputs(study: Study, first: Supplied) -> Iterator[Inputs]:
 def _carbon_steps(study: Study) -> tuple[tuple[float, float], ...] | None:
     project = study.settings.project
     steps = sorted(project.carbon_steps, key=lambda step: step.after_years)
-    rises = np.diff([project.carbon_price, *(step.price for step in steps)]) / 1000
+    prices = project.carbon_price, *(step.price for step in steps)
+    rises = ((after - before) / 1000 for before, after in pairwise(prices))
     return tuple(zip((step.after_years for step in steps), rises, strict=True)) or None
 
 
@@ -271,19 +278,27 @@ def _averaged(study: Study) -> Study:
     return replace(study, readings=readings)
 
 
-def _model(study: Study) -> Model:
+def _growth(study: Study, first: Inputs, supplied: Supplied, example: Study) -> Growth:
+    if not study.growing_series:
+        return Growth({}, {})
+    later = _later_inputs(study, supplied)
+    if not is_traced(first, [one.growth for one in study.spec.sources.values()]):
+        return growth_of(first, later)
+    own = _supplied(example := _averaged(example), {})
+    inputs = _inputs(example, own)
+    return growth_like(growth_of(inputs, _later_inputs(example, own)), inputs, first, later)
+
+
+def _model(study: Study, example: Study) -> Model:
+    """The model of a `study` whose keys may be traced, and are numbers in the `example`."""
     project, size_limits = study.settings.project, study.settings.constraints.size_max or {}
     tax, incentives = tax_of(study), any(x.production_incentive for x in study.components.values())
     supplied = _supplied(study, {})
-    inputs, growth = _inputs(study, supplied), None
-    if study.years_differ:
-        growth = (
-            growth_of(inputs, _later_inputs(study, supplied))
-            if study.growing_series
-            else Growth({}, {})
-        )
+    inputs = _inputs(study, supplied)
+    growth = _growth(study, inputs, supplied, example) if study.years_differ else None
     return Model(
-        variables=study.variables,
+        variables=example.variables,
+        parameters=tuple(study.parameters),
         salvage=project.salvage,
         parts=tuple(_part(study, name) for name in study.components),
         fixed={
@@ -315,18 +330,42 @@ def _model(study: Study) -> Model:
 
 
 _models: WeakKeyDictionary[Study, Model] = WeakKeyDictionary()
+_reduced_models: WeakKeyDictionary[Study, Model] = WeakKeyDictionary()
+
+
+@contextmanager
+def _building() -> Iterator[None]:
+    """A model is built at once and in float64, even inside a caller's `jit`."""
+    with jax.enable_x64(True), jax.ensure_compile_time_eval(), on_the_cpu():
+        yield
 
 
 def model_of(study: Study) -> Model:
     """The study's model, with float64 NumPy leaves. It is built once."""
 
-    def build(study: Study) -> Model:
-        return jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), _model(study))
+    def build(varied: Study) -> Model:
+        model = _model(_averaged(varied), study)
+        return jax.tree.map(lambda leaf: numpy_for(leaf).asarray(leaf, np.float64), model)
 
     if study not in _models:
-        with jax.enable_x64(True), jax.ensure_compile_time_eval():
-            _models[study] = with_lines(_averaged(study), build)
+        with _building():
+            _models[study] = with_keys_varied(study, build)
     return _models[study]
+
+
+def _reduced(model: Model) -> Model:
+    """`model` in the 288-hour year."""
+    if model.formula:
+
+        def build(values: dict[str, Any]) -> Model:
+            return _reduced(replace(with_values(model, values), varied={}, formula=None))
+
+        with _building():
+            return with_formula(build, model.varied)
+    growth = jax.tree.map(
+        lambda x: mean_days_of(x) if x.shape[-1:] == (HOURS,) else x, model.growth
+    )
+    return replace(model, inputs=mean_days(model.inputs), growth=growth)
 
 
 def searched_model(study: Study, in_full: bool = False) -> Model:
@@ -336,17 +375,8 @@ def searched_model(study: Study, in_full: bool = False) -> Model:
     year's energy: the power of the mean wind is far below the wind's mean power.
     """
     model = model_of(study)
+    if study.settings.search.reduced_year and not in_full:
+        model = _reduced_models.get(study) or _reduced_models.setdefault(study, _reduced(model))
     if not model.ssr_up_to_demand:  # which spares the loop a total
         model = replace(model, ssr_up_to_demand=None)
-    if study.settings.search.reduced_year and not in_full:
-
-        def reduced(array: Any) -> Any:
-            return (
-                np.apply_along_axis(mean_days_of, -1, array)
-                if array.shape[-1:] == (HOURS,)
-                else array
-            )
-
-        lines, growth = jax.tree.map(reduced, (model.searched, model.growth))
-        model = replace(model, inputs=mean_days(model.inputs), searched=lines, growth=growth)
     return model

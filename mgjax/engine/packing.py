@@ -34,7 +34,7 @@ class Layout:
 
     def __init__(self, tree: Any, shapes: tuple[Shape, ...]) -> None:
         self.tree, self.shapes = tree, shapes
-        blank = jax.tree.unflatten(tree, shapes)
+        self.blank = blank = jax.tree.unflatten(tree, shapes)  # with a shape for each array
         self.plans_ahead = blank.strategy.kind.plans_ahead
         # An array whose last axis is the hours goes with the series, and the rest with numbers.
         self.is_series = tuple(shape[-1:] == blank.inputs.load for shape in shapes)
@@ -122,8 +122,9 @@ def pack(
 def _gpu_setup(layout: Layout, model: Model, study: Study, dtype: Any) -> gpu.Setup:
     """The first model of each structure is tried, and the answer holds for the others."""
     if (kind := np.dtype(dtype)) not in layout.gpu_setups:
-        bounds = np.reshape([study.bounds[name] for name in model.variables], (-1, 2))
-        layout.gpu_setups[kind] = gpu.setup_for(model, bounds, kind)
+        bounds = [study.bounds[name] for name in model.variables]
+        bounds += [(x, x) for key in model.parameters for x in model.varied[key].flat]
+        layout.gpu_setups[kind] = gpu.setup_for(model, np.reshape(bounds, (-1, 2)), kind)
     return layout.gpu_setups[kind]
 
 

@@ -4,7 +4,7 @@ Each year is an ordinary one-year `Model`, so every strategy and every measure w
 years run in order, as the wear of one sets the capacity of the next.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,10 +17,10 @@ from mgjax.arrays import Scalar, rounding_error, share
 from mgjax.components.base import Part
 from mgjax.components.interface import Outlay, Use
 from mgjax.dispatch.types import Inputs
-from mgjax.engine.assessment import Assessment, appraise, assess, operate
+from mgjax.engine.assessment import Assessment, appraise, operate
 from mgjax.engine.costs import item_of, objective_of
 from mgjax.engine.model import Model
-from mgjax.engine.searched_keys import with_values
+from mgjax.engine.varied_keys import at_design
 from mgjax.engine.yearly_costs import (
     Age,
     Item,
@@ -147,7 +147,8 @@ def model_in_year(
         inputs=inputs,
         carbon_price=carbon_price_after(model, passed),
         price_level=level,
-        searched={},
+        varied={},
+        formula=None,
         growth=None,
         sampling=None,
         tax=None,
@@ -221,11 +222,15 @@ def over_the_years(model: Model, sizes: Sizes, years: Summary) -> Assessment:
     )
 
 
-def assess_project(model: Model, chosen: Mapping[str, Scalar]) -> Assessment:
-    """Assess a design through all its years. If they differ, only limited measures are kept."""
+def assess_project(
+    model: Model, chosen: Mapping[str, Scalar], wanted: Callable[[str], bool] = lambda key: False
+) -> Assessment:
+    """Assess a design through all its years.
+
+    If they differ, a measure is kept only if it is limited, or if its constraint's key is `wanted`.
+    """
     if (sampling := model.sampling) is None:
-        return assess(model, chosen)
-    model = with_values(model, chosen)
+        return appraise(model, operate(model, chosen))
     sizes = model.fixed | dict(chosen)
 
     @jax.jit  # so that it is traced once, for its shapes and for the loop
@@ -233,7 +238,8 @@ def assess_project(model: Model, chosen: Mapping[str, Scalar]) -> Assessment:
         one, working = model_in_year(model, sizes, passed, ages)
         operation = operate(one, working)
         summary = summary_of(model, passed, operation.sizes, appraise(one, operation))
-        return summary._replace(measures={key: summary.measures[key] for key in model.limits})
+        kept = (key for key in summary.measures if key in model.limits or wanted(key))
+        return summary._replace(measures={key: summary.measures[key] for key in kept})
 
     def year(carry: tuple[Ages, Summary], step: tuple[Array, Array]) -> tuple[Any, Summary]:
         # A year that is skipped repeats the one before, which changes no worst value.
@@ -249,5 +255,5 @@ def assess_project(model: Model, chosen: Mapping[str, Scalar]) -> Assessment:
 
 def scores_of(model: Model, design: Any) -> tuple[Array, Array]:
     """What a search minimises, and the violation, for a `design` in the variables' order."""
-    outcome = assess_project(model, dict(zip(model.variables, design, strict=True)))
+    outcome = assess_project(*at_design(model, design))
     return outcome.objective, outcome.violation

@@ -1,25 +1,27 @@
 """Sharing designs and scenarios among the devices, in blocks that keep the memory bounded."""
 
 import math
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.sharding import NamedSharding, PartitionSpec
-from jaxtyping import Float
 
+from mgjax.engine.figures import Figures
 from mgjax.engine.gpu import TRIAL_DESIGNS
 from mgjax.engine.packing import AXIS, VECTOR, Scenarios
 
-Scores = tuple[Float[Array, "... designs"], Float[Array, "... designs"]]  # NPC and violation
-Row = Callable[[Array, Array, Array], Scores]  # designs, and one scenario's numbers and series
+Row = Callable[[Array, Array, Array], Figures]  # designs, and one scenario's numbers and series
 
 # The designs that a core works on at once, which should stay in its cache.
 _CPU_BLOCK = 384
 _CPU_PLANS = 64  # a year of plans takes up to megabytes for each design
+_GPU_HOURS = 4096  # designs whose hours are kept, which the trial of a block's memory did not do
 
 
 def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -62,31 +64,33 @@ def _in_blocks(function: Callable[..., Any], most: int, unit: int, *arrays: Arra
     return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[:count], parts)
 
 
-def _on_a_cpu(row: Row, most: int, sizes: Array, numbers: Array, series: Array) -> Scores:
+def _on_a_cpu(
+    row: Row, worst: Any, most: int, sizes: Array, numbers: Array, series: Array
+) -> Figures:
     """Score one scenario after another, skipping blocks of NaN such as a finished run's."""
 
     def unless_idle(function: Callable[..., Any], own: Array, *rest: Array) -> Any:
-        idle = tuple(jnp.full_like(own[:, 0], worst) for worst in (jnp.nan, jnp.inf))
+        idle = jax.tree.map(lambda x: jnp.full((len(own), *np.shape(x)), x, own.dtype), worst)
         return lax.cond(jnp.isnan(own).all(), lambda: idle, lambda: function(own, *rest))
 
-    def scenario(own: Array, numbers: Array, series: Array) -> Scores:
+    def scenario(own: Array, numbers: Array, series: Array) -> Figures:
         if len(own) <= most:  # a loop's odd designs each take as long as a whole vector of them
             unit = VECTOR // 2 if len(own) > 2 else 1
             return _in_blocks(lambda some: row(some, numbers, series), most, unit, own)
         return _in_blocks(lambda some: unless_idle(row, some, numbers, series), most, VECTOR, own)
 
     if len(numbers) == 1:
-        npc, violation = scenario(sizes[0] if sizes.ndim == 3 else sizes, numbers[0], series[0])
-        return npc[None], violation[None]
+        found = scenario(sizes[0] if sizes.ndim == 3 else sizes, numbers[0], series[0])
+        return jax.tree.map(lambda part: part[None], found)
     if sizes.ndim == 3:
         return lax.map(lambda each: unless_idle(scenario, *each), (sizes, numbers, series))
     return lax.map(lambda each: scenario(sizes, *each), (numbers, series))
 
 
-def _on_a_gpu(row: Row, most: int, sizes: Array, numbers: Array, series: Array) -> Scores:
+def _on_a_gpu(row: Row, most: int, sizes: Array, numbers: Array, series: Array) -> Figures:
     """Score as many scenarios at once as `most` designs allow."""
 
-    def scenario(own: Array, numbers: Array, series: Array) -> Scores:
+    def scenario(own: Array, numbers: Array, series: Array) -> Figures:
         return _in_blocks(lambda some: row(some, numbers, series), most, 1, own)
 
     each = jnp.broadcast_to(sizes, (len(numbers), *sizes.shape[-2:]))
@@ -106,14 +110,19 @@ def _by_scenario(scenarios: int, designs: int, devices: int) -> bool:
     )
 
 
-def share_out(row: Row, sizes: Array, scenarios: Scenarios) -> Scores:
-    """Score `sizes` by `row` on all the devices. They are common, or each scenario's own."""
+def share_out(row: Row, worst: Any, sizes: Array, scenarios: Scenarios) -> Figures:
+    """Score `sizes` by `row` on all the devices. They are common, or each scenario's own.
+
+    `worst` has the figures of one design that is no design.
+    """
     mesh, arrays = scenarios.mesh, [sizes, scenarios.numbers, scenarios.series]
     count, designs, paired = len(scenarios.numbers), sizes.shape[-2], sizes.ndim == 3
     plans = scenarios.layout.plans_ahead
-    every: Row = partial(_on_a_cpu, row, _CPU_PLANS if plans else _CPU_BLOCK)
+    every: Row = partial(_on_a_cpu, row, worst, _CPU_PLANS if plans else _CPU_BLOCK)
     if scenarios.gpu_setup:
-        every = partial(_on_a_gpu, row, scenarios.gpu_setup.block)
+        hourly = any(map(np.ndim, jax.tree.leaves(worst)))
+        most = min(scenarios.gpu_setup.block, _GPU_HOURS if hourly else sys.maxsize)
+        every = partial(_on_a_gpu, row, most)
     elif mesh is not None:
         every = _as_one_kernel(jax.jit(every))
     if mesh is None or mesh.size == 1:
@@ -130,7 +139,7 @@ def share_out(row: Row, sizes: Array, scenarios: Scenarios) -> Scores:
     shared = jax.shard_map(
         every, mesh=mesh, in_specs=tuple(specs), out_specs=split, check_vma=False
     )
-    npc, violation = (part[:count, :designs] for part in shared(*arrays))
+    found = jax.tree.map(lambda part: part[:count, :designs], shared(*arrays))
     if mesh.is_multi_process:  # each process must be able to read them
-        return lax.with_sharding_constraint((npc, violation), NamedSharding(mesh, PartitionSpec()))
-    return npc, violation
+        return lax.with_sharding_constraint(found, NamedSharding(mesh, PartitionSpec()))
+    return found

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from mgjax.arrays import Scalar
+from mgjax.arrays import Scalar, numpy_for, set_or
 from mgjax.components.base import Component
 from mgjax.components.interface import Incentive
 from mgjax.components.purchase_keys import depreciation_shares
@@ -37,12 +37,12 @@ def _write_off(shares: Values, inflation: float) -> WriteOff:
 
     What a schedule has not reached when the project ends is deducted in the last year.
     """
-    year = np.arange(len(shares))
+    xp, year = numpy_for(shares), np.arange(len(shares))
     age = year[:, None] - year
-    table = np.where(age > 0, shares[np.maximum(age - 1, 0)], 0)
-    table[-1] += shares.sum() - table.sum(0)
+    table = xp.where(age > 0, shares[np.maximum(age - 1, 0)], 0)
+    table = table + (year == year[-1])[:, None] * (shares.sum() - table.sum(0))
     worth = (1 + inflation) ** -np.maximum(age, 0.0)
-    return WriteOff(table * worth, max(1 - shares.sum(), 0) * worth[-1])
+    return WriteOff(table * worth, xp.maximum(1 - shares.sum(), 0) * worth[-1])
 
 
 def tax_of(study: Study) -> Tax | None:
@@ -53,9 +53,9 @@ def tax_of(study: Study) -> Tax | None:
 
     def write_off(schedule: str | list[float] | None, life_years: float | None) -> WriteOff:
         shares = depreciation_shares(
-            schedule or finance.depreciation, life_years or project.years, project.years
+            schedule or finance.depreciation, set_or(life_years, project.years), project.years
         )
-        return _write_off(shares, project.inflation or 0)
+        return _write_off(shares, set_or(project.inflation, 0))
 
     own = {name: write_off(x.depreciation, x.life_years) for name, x in study.components.items()}
     return Tax(finance.tax_rate, own, write_off(None, None))
@@ -66,4 +66,4 @@ def incentive_of(study: Study, component: Component) -> Incentive | None:
     keys, project = component.production_incentive, study.settings.project
     if keys is None:
         return None
-    return Incentive(keys.real_prices(project.years, project.inflation or 0), keys.taxable)
+    return Incentive(keys.real_prices(project.years, set_or(project.inflation, 0)), keys.taxable)

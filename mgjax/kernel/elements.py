@@ -304,13 +304,13 @@ def _each(function: Callable[..., Number]) -> Callable[..., Number]:
 
 
 # Those that Triton has. The rest are made of these.
-_ARITHMETIC = """abs acos acosh add and asin asinh atan atan2 atanh cbrt ceil cos cosh div eq exp
+ARITHMETIC = """abs acos acosh add and asin asinh atan atan2 atanh cbrt ceil cos cosh div eq exp
 exp2 expm1 floor ge gt integer_pow le log log1p logistic lt mul ne neg nextafter not or pow
 rem rsqrt shift_left shift_right_arithmetic shift_right_logical sign sin sinh sqrt square sub tan
 tanh xor"""
 
 RULES: dict[str, Callable[..., Number]] = {
-    **{name: _each(getattr(lax, f"{name}_p").bind) for name in _ARITHMETIC.split()},
+    **{name: _each(getattr(lax, f"{name}_p").bind) for name in ARITHMETIC.split()},
     **dict.fromkeys(("copy", "stop_gradient", "reshard", "pvary"), _each(lambda x, **_: x)),
     # These are for `searchsorted`, and differ from the plain ones only for NaN and minus zero.
     **{f"{name}_to": _each(getattr(lax, name)) for name in ("eq", "le", "lt")},

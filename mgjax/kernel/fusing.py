@@ -8,16 +8,15 @@ With no kernels, XLA's loops are unrolled, so that several turns share their lau
 """
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
-from jax import lax
 
 from mgjax.kernel import program, thread
 from mgjax.kernel.launch import launch
-from mgjax.kernel.program import Branch, Loop, Operation, Step, Value
+from mgjax.kernel.program import Loop
+from mgjax.kernel.running import Run
 
 T = TypeVar("T")
 
@@ -60,49 +59,21 @@ def _unrolled(loop: Loop) -> tuple[int, float]:
     return turns, each * length if loop.length else math.inf
 
 
-class _Run:
-    """Runs steps as ordinary JAX code."""
-
+class _Fusing(Run):
     def __init__(self, kernels: bool) -> None:
+        super().__init__()
         self.kernels = kernels
-        self.arrays: dict[Value, Any] = {}
 
-    def get(self, values: Sequence[Value]) -> list[Any]:
-        return [self.arrays.get(x, x.constant) for x in values]
-
-    def steps(self, steps: list[Step], results: list[Value]) -> list[Any]:
-        for step in steps:
-            if isinstance(step, Operation):
-                found = step.primitive.bind(*self.get(step.inputs), **step.parameters)
-                found = found if step.primitive.multiple_results else [found]
-            elif isinstance(step, Branch):
-                bodies = map(partial(partial, self.steps), step.bodies, step.results)
-                found = lax.switch(self.get([step.choice])[0], list(bodies))
-            else:
-                found = self.loop(step)
-            self.arrays.update(zip(step.outputs, found, strict=True))
-        return self.get(results)
-
-    def loop(self, loop: Loop) -> list[Any]:
-        first, now, following = ([x[n] for x in loop.carried] for n in range(3))
-        series, entries = self.get([x.whole for x in loop.read]), [x.entry for x in loop.read]
-
-        def turn(state: list[Any], given: list[Any]) -> tuple[list[Any], list[Any]]:
-            self.arrays.update(zip(now + entries, state + given, strict=True))
-            return self.steps(loop.body, following), self.get([x.entry for x in loop.written])
-
+    def loop(self, loop: Loop, unroll: int = 1) -> list[Any]:
         if not loop.carried:  # its turns need not follow one another
+            turn, series = self.turns(loop)
             return jax.vmap(turn, axis_size=loop.length)([], series)[1]
         if self.kernels and not _is_better_split(loop):
             if not (obstacle := next(thread.obstacles(loop), None)):
                 return launch(loop, self.get(program.inputs_of(loop)))
             if _is_long(loop):
                 raise NoKernelError(f"a loop of {loop.length:,} steps {obstacle}")
-        if loop.length is None:
-            return lax.while_loop(lambda x: x[0], lambda x: turn(x, [])[0], self.get(first))
-        unroll = 1 if self.kernels else _unrolled(loop)[0]
-        last, written = lax.scan(turn, self.get(first), series, loop.length, loop.reverse, unroll)
-        return last + written
+        return super().loop(loop, unroll if self.kernels else _unrolled(loop)[0])
 
 
 def fused(function: Callable[..., T], kernels: bool = True) -> Callable[..., T]:
@@ -112,12 +83,11 @@ def fused(function: Callable[..., T], kernels: bool = True) -> Callable[..., T]:
     side effect, such as `jax.debug.print`.
     """
 
-    def run(*arguments: Any) -> T:
+    def traced(*arguments: Any) -> T:
         with for_kernels(kernels):
-            traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-        (inputs, steps, results), running = program.read(traced), _Run(kernels)
-        running.arrays.update(zip(inputs, jax.tree.leaves(arguments), strict=True))
-        found: T = jax.tree.unflatten(jax.tree.structure(shapes), running.steps(steps, results))
-        return found
+            return function(*arguments)
+
+    def run(*arguments: Any) -> T:
+        return _Fusing(kernels).call(traced, *arguments)
 
     return run

@@ -16,7 +16,7 @@ from mgjax.components.grid import Grid
 from mgjax.dispatch.totals import at_flat_prices
 from mgjax.engine.exact import Outcome, simulate_exactly
 from mgjax.engine.model import Model, model_of
-from mgjax.engine.searched_keys import study_at
+from mgjax.engine.varied_keys import study_at
 from mgjax.report.words import join_names
 from mgjax.schema import LARGEST
 from mgjax.study.study import Study
@@ -232,9 +232,7 @@ def baseline_facts(study: Study, baseline: Outcome) -> dict[str, Any]:
     unmet = baseline.by_year(lambda one: one.year.totals.unmet + one.year.totals.ev_unmet)
     sized = {name: size for name, size in baseline.sizes.items() if 0 < size < UNLIMITED}
     searched = study.spec.searched.items()
-    sized |= {
-        x: float(baseline.model.searched[x].at) for x, one in searched if one.component in sized
-    }
+    sized |= {x: float(baseline.model.varied[x]) for x, one in searched if one.component in sized}
     uses = [account.use for account in found.accounts.values()]
     survival = found.measures.get("outage_survival_min")
     return {

@@ -11,8 +11,9 @@ import numpy as np
 from mgjax.arrays import UNLIMITED
 from mgjax.engine.assessment import Assessment
 from mgjax.engine.exact import Outcome, simulate_exactly
+from mgjax.engine.figures import ANNUAL
 from mgjax.engine.model import model_of, searched_model
-from mgjax.engine.searched_keys import study_at
+from mgjax.engine.varied_keys import study_at
 from mgjax.errors import bad_input
 from mgjax.results.baseline import baseline_facts, simulate_baseline
 from mgjax.results.display import display_of
@@ -29,8 +30,6 @@ from mgjax.results.result import Result
 from mgjax.runtime.devices import on_the_cpu
 from mgjax.study.study import Study
 from mgjax.version import VERSION
-
-_ANNUAL = ("grid_cost", "demand_charges", "fixed_charges", "fuel_cost", "fuel_litres", "co2")
 
 
 def provenance(study: Study) -> dict[str, Any]:
@@ -131,7 +130,7 @@ def one_year(
         design=design_of(study, outcome, design),
         energy={column: float(hourly[column].sum()) for column in flows},
         reliability={key.rpartition("_")[0]: float(found.measures[key]) for key in measures},
-        annual={key: float(sum(getattr(use, key) for use in uses)) for key in _ANNUAL},
+        annual={key: float(sum(getattr(use, key) for use in uses)) for key in ANNUAL},
         components={
             name: {key: float(value) for key, value in ({"npc": cost.npc} | cost._asdict()).items()}
             for name, cost in costs.items()

@@ -15,6 +15,7 @@ from mgjax.components.hydrogen_station import HydrogenStation
 from mgjax.components.interface import output_column
 from mgjax.dispatch.outages import hours_survived
 from mgjax.engine.exact import Outcome
+from mgjax.engine.figures import hourly_columns
 from mgjax.engine.market import books_of
 from mgjax.engine.model import outage_of
 from mgjax.series.year import STAMPS
@@ -27,39 +28,7 @@ _RENAMED = {"renewable": "renewable_fraction", "dump": "dump_share"}
 
 def hourly_flows(study: Study, outcome: Outcome) -> pd.DataFrame:
     """Tabulate the flows of each hour, for a result's `hourly`."""
-    year, inputs, flows = outcome.year, outcome.year.inputs, outcome.year.flows
-    own = {x.name: study.components[x.name].columns(x, year) for x in outcome.model.parts}
-
-    def of_slots(*slots: str) -> dict[str, Any]:
-        parts = (part for slot in slots for part in outcome.model.in_slot(slot))
-        return {key: series for part in parts for key, series in own[part.name].items()}
-
-    batteries = [{"power": flows.battery, "level": flows.level}]  # a strategy may have added it
-    batteries += map(year.flows_of, outcome.model.in_slot("battery")[1:])
-    columns: dict[str, Any] = {
-        "load": inputs.load,
-        "served": inputs.load - flows.unmet,
-        "unmet": flows.unmet,
-    }
-    columns |= of_slots("charger")
-    if inputs.embedded is not None:
-        columns["embedded"] = inputs.embedded
-    columns |= of_slots("renewables", "generators") | {
-        "charge": sum(np.maximum(one["power"], 0) for one in batteries),
-        "discharge": sum(np.maximum(-one["power"], 0) for one in batteries),
-        "level": sum(one["level"] for one in batteries),
-        "imported": flows.imported,
-        "exported": flows.exported,
-        "dumped": flows.dumped_dc + flows.dumped_ac,
-    }
-    columns |= of_slots("inverter", "grid")
-    if response := flows.response:
-        columns["served"] = columns["served"] - response.reduced
-        columns |= {key: getattr(response, key) for key in ("deficit", "incentive", "reduced")}
-    if flows.reserve_shortfall is not None:
-        columns["reserve_shortfall"] = flows.reserve_shortfall
-    for rest in own.values():  # those that are already there keep their places
-        columns |= rest
+    columns = hourly_columns(outcome.model, outcome.year, study.components)
     return pd.DataFrame(columns, STAMPS) + 0.0  # which turns -0.0 into 0.0
 
 

@@ -150,7 +150,7 @@ def _library_versions() -> tuple[str, ...]:
 
 def _lasting_name(static: Any) -> str | None:
     """Name a static argument alike in every run, or give `None` for a user's changeable code."""
-    if isinstance(static, int):
+    if isinstance(static, int) or (type(static) is tuple and {*map(type, static)} == {str}):
         return repr(static)
     home = getattr(static, "__module__", "")
     return (

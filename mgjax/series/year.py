@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mgjax.arrays import numpy_for
+
 HOURS = 8760
 WEEK = 168  # hours
 DAY = 1440  # minutes
@@ -20,9 +22,22 @@ STEP_OF_HOUR = (24 * (STAMPS.month - 1) + STAMPS.hour).to_numpy()
 DAYS_IN_STEP = np.bincount(STEP_OF_HOUR).astype(float)
 
 
+def by_month(monthly: float | list[float], month: NDArray[np.integer]) -> Values:
+    """A value for every month, or one for each, in hours that have these months from 1."""
+    if not isinstance(monthly, list):
+        return monthly * np.ones(len(month))
+    return numpy_for(monthly).asarray(monthly)[month - 1]
+
+
+def months_of(values: Values) -> list[Values]:
+    """A year of hourly `values`, [..., hours], as [..., days, 24] for each month."""
+    ends = DAYS_IN_STEP[::24].cumsum().astype(int)[:-1]
+    return list(numpy_for(values).split(values.reshape(*values.shape[:-1], 365, 24), ends, -2))
+
+
 def mean_days_of(values: Values) -> Values:
-    """The 288 steps of a year of hourly `values`."""
-    return np.bincount(STEP_OF_HOUR, values) / DAYS_IN_STEP
+    """The 288 steps of a year of hourly `values`, which are on the last axis."""
+    return numpy_for(values).concatenate([days.mean(-2) for days in months_of(values)], -1)
 
 
 def as_times(minutes: Minutes) -> pd.DatetimeIndex:

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mgjax.arrays import is_set, is_traced
 from mgjax.catalogue import case_file, cases
 from mgjax.components.base import Component, Context
 from mgjax.components.purchase_keys import Range
@@ -82,6 +83,8 @@ class Study:
     uncertain_years: UncertainYears | None
     _folder: Path
     _fetched: Fetched
+    # The dotted keys that its model takes as arguments, and the values that they have in it.
+    parameters: dict[str, Any] = field(default_factory=dict)
 
     @property
     def settings(self) -> Settings:
@@ -121,11 +124,16 @@ class Study:
     @property
     def negative_load(self) -> bool:
         """Whether the load is ever below zero. Scenarios of one study all give one answer."""
-        return self._fetched.negative_load or bool(self.readings["load"].values.min() < 0)
+        load, source = self.readings["load"].values, self.spec.sources["load"]
+        if is_traced(load):  # then it must allow for any scale or offset
+            if is_traced(source.offset) or source.offset < 0:
+                return True
+            load = self._fetched.unscaled.series["load"].values
+        return self._fetched.negative_load or bool(load.min() < 0)
 
     def context(self, name: str) -> Context:
         """What the component `name` can see."""
-        return context_of(self.spec, self._fetched.unscaled._replace(series=self.readings), name)
+        return context_of(self.spec, self._fetched.unscaled, name)._replace(readings=self.readings)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -143,7 +151,8 @@ class Study:
                     found[variable] = size.whole(unit) if unit else (size.min, size.max)
             searched = self.spec.searched.items()
             found |= {x: (one.min, one.max) for x, one in searched if one.component == name}
-        return found
+        own = self.spec.searched.items()
+        return found | {x: (one.min, one.max) for x, one in own if one.component is None}
 
     @property
     def size_owners(self) -> dict[str, str]:
@@ -163,10 +172,10 @@ class Study:
     def growing_series(self) -> tuple[str, ...]:
         """The series that have a `growth`, of their own or as a part of the weather."""
         sources = self.spec.sources
-        if not any(source.growth for source in sources.values()):
+        if not any(is_set(source.growth) for source in sources.values()):
             return ()
         entries = {x: sources.get(x) or sources.get("weather") for x in self.readings}
-        return tuple(name for name, entry in entries.items() if entry and entry.growth)
+        return tuple(name for name, entry in entries.items() if entry and is_set(entry.growth))
 
     @property
     def years_differ(self) -> bool:
@@ -187,6 +196,13 @@ class Study:
         sources = {name: one.after_years(passed) for name, one in self.spec.sources.items()}
         spec = self.spec._replace(sources=sources)
         return replace(self, spec=spec, readings=scale_series(spec, self._fetched.unscaled))
+
+    def with_values(self, values: Mapping[str, Any]) -> "Study":
+        """This study with other numbers, which may be traced, at some keys. Nothing is checked."""
+        spec = self.spec.with_values(values)
+        same = spec.sources is self.spec.sources
+        readings = self.readings if same else scale_series(spec, self._fetched.unscaled)
+        return replace(self, spec=spec, readings=readings) if values else self
 
     @property
     def series(self) -> pd.DataFrame:
@@ -337,7 +353,7 @@ class Study:
         Args:
             overrides: New values by dotted key, as in `{"project.years": 15}`. `None` removes one.
         """
-        same = not any(map(_bears_on_files, overrides))
+        same = not any(map(bears_on_files, overrides))
         tables = override(self.tables, overrides)
         study = _assemble(tables, self._folder, self._fetched if same else None)
         if self._fetched.drawn and not study._fetched.drawn:
@@ -352,7 +368,7 @@ class Study:
         return notebook.study_html(self)
 
 
-def _bears_on_files(key: str) -> bool:
+def bears_on_files(key: str) -> bool:
     steps = steps_of(key)
     if steps[0] == "series":
         return steps[2:3] not in (["scale"], ["offset"], ["growth"])

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mgjax.arrays import is_traced, set_or
+
 if TYPE_CHECKING:
     from mgjax.arrays import Scalar
 
@@ -176,11 +178,11 @@ class Tariff:
     @property
     def is_plain(self) -> bool:
         """Whether hourly prices, a rate on each peak and a fixed charge make up the whole bill."""
+        firsts = (charge.tiers[0].rate for charge in self.demand)  # a grid's keys may be traced
         return (
             self.metering == "net-billing"
             and not self.prices_move
-            and all(charge.tiers[0].rate >= 0 for charge in self.demand)
-            and all(amount >= 0 for amount in self.fixed)
+            and all(is_traced(x) or x >= 0 for x in (*firsts, *self.fixed))
             and self.minimum is self.yearly_minimum is None
         )
 
@@ -213,12 +215,15 @@ class Tariff:
         surplus that is credited in money and has no price at all is credited at the energy rate.
         """
         if self.metering == "net-metering":
-            return replace(self, true_up_price=price or 0.0)
+            return replace(self, true_up_price=set_or(price, 0.0))
         if self.metering != "net-metering-money":
             return self
         at_retail = price is None and not any(x.sell for tiers in self.energy for x in tiers)
         energy = tuple(
-            tuple(x._replace(sell=x.rate if at_retail else x.sell + (price or 0.0)) for x in tiers)
+            tuple(
+                x._replace(sell=x.rate if at_retail else x.sell + (set_or(price, 0.0)))
+                for x in tiers
+            )
             for tiers in self.energy
         )
         return replace(self, energy=energy)

@@ -128,8 +128,8 @@ def test_new_numbers_compile_nothing(site, compiled):
 def test_the_year_is_one_kernel_whose_memory_does_not_grow_with_hours(site):
     designs = 5000
     scenarios = packing.place([site], np.dtype("float32"), packing.mesh_for(designs))
-    lowered = runtime.jit_tuned(evaluation._evaluate, 1).trace(
-        False, np.ones((designs, 2), np.float32), scenarios
+    lowered = runtime.jit_tuned(evaluation._figures, 2).trace(
+        ("objective", "violation"), False, np.ones((designs, 2), np.float32), scenarios
     )
     compiled = lowered.compile()
     assert scenarios.mesh.size == 2

@@ -150,7 +150,9 @@ def test_uneven_work_is_shared_out_in_blocks(block, count, designs, paired):
         widths.add(len(some))
         return some[:, 0] + numbers[0], some[:, 1] * series.sum()
 
-    npc, violation = jax.jit(lambda *given: sharding.share_out(row, *given))(sizes, scenarios)
+    npc, violation = jax.jit(lambda *given: sharding.share_out(row, (0, 0), *given))(
+        sizes, scenarios
+    )
     np.testing.assert_allclose(npc, sizes[..., 0] + numbers, rtol=1e-6)
     np.testing.assert_allclose(violation, sizes[..., 1] * series.sum(2), rtol=1e-6)
     assert max(widths) <= (block or 384)
@@ -158,10 +160,10 @@ def test_uneven_work_is_shared_out_in_blocks(block, count, designs, paired):
 
 @pytest.mark.slow
 def test_an_optimiser_asks_a_gpu_for_full_precision():
-    kind, tasks = driver._stack_tasks(OPTIMISERS["cma-es"](), Run.of(site()).space, [0, 1], 9)
+    kind, tasks = driver.stack_tasks(OPTIMISERS["cma-es"](), Run.of(site()).space, [0, 1], 9)
 
     def iteration(tasks):
-        started = driver._start(kind, 20, tasks)
+        started = driver.start(kind, 20, tasks)
         return driver._update(kind, 9, tasks, started, started.points.sum(-1))
 
     text = jax.export.export(jax.jit(iteration), platforms=["cuda"])(tasks).mlir_module()

@@ -3,11 +3,13 @@
 import json
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from systems import HOUR, SUN, problems, study
 
 import mgjax
+from mgjax.extend import BatteryRule, Source
 from tests.oracles.reference import plain_npc
 
 pytestmark = pytest.mark.extra_simulations(False)
@@ -113,10 +115,69 @@ def test_a_range_is_checked_at_both_ends(site):
     )
 
 
-def test_a_key_that_acts_before_the_search_is_refused_by_name():
-    site = mgjax.load_study("sand-point", {"components.pv.tilt": {"max": 60}})
-    design = dict.fromkeys(site.variables, 30)
-    assert "sweep" in problems(mgjax.simulate, site, design)["components.pv.tilt"]
+@pytest.mark.slow
+def test_a_tilt_and_a_hub_height_are_searched():
+    ranges = {
+        "components.pv.tilt": {"max": 90},
+        "components.wind.hub_height": {"min": 20, "max": 45},
+    }
+    site = mgjax.load_study("sand-point", ranges | {"components.pv.size": {"min": 200, "max": 900}})
+    result = mgjax.size(site)
+    assert result.at_bound["wind.hub_height"] == "max"  # a taller tower is free here
+    sizes = {name: result.design[name] for name in site.variables if "." not in name}
+
+    def typed(tilt):
+        keys = {"components.pv.tilt": tilt, "components.wind.hub_height": 45}
+        return mgjax.simulate(site.with_overrides(keys), sizes).npc
+
+    assert typed(result.design["pv.tilt"]) == pytest.approx(result.npc, rel=1e-12)
+    assert result.npc <= min(map(typed, range(0, 91, 10)))
+
+
+@mgjax.register("tested_in_numpy")
+class InNumpy(Source):
+    gain: float = 1.0
+    ceiling: float = 1.0
+
+    def output(self, context):
+        return np.multiply(self.gain, np.minimum(SUN, self.ceiling))
+
+
+def test_a_key_that_numpy_reads_can_be_searched_only_if_its_effect_is_linear():
+    own = {"type": "tested_in_numpy", "size": 10}
+    site = study({"own": own | {"gain": {"min": 0.5, "max": 2}}, "grid": {"import_price": 0.3}})
+    output = mgjax.simulate(site, {"own.gain": 0.8}).operation["own"]["output"]
+    assert output == pytest.approx(10 * 0.8 * SUN.sum())
+    site = site.with_overrides({"components.own.ceiling": {"min": 0.1, "max": 1}})
+    design = dict.fromkeys(site.variables, 0.7)
+    assert "jax.numpy" in problems(mgjax.simulate, site, design)["components.own.ceiling"]
+    units = {"components.own.unit_size": {"min": 1, "max": 2}}
+    assert "cannot be searched" in problems(site.with_overrides, units)["components.own.unit_size"]
+
+
+@mgjax.register("tested_trickle")
+class Trickle(BatteryRule):
+    kw: float = 0.0
+
+    def battery_power(self, hour, surplus, soc):
+        return jnp.where(hour.import_price < 0.2, self.kw, surplus)
+
+
+@pytest.mark.slow
+def test_a_rules_key_is_searched(tmp_path):
+    """Each night's 6 cheap hours fill 60 kWh at 10 kW. Any faster only raises the peak."""
+    grid = {"import_price": "price", "demand_charge": 5, "export_limit": 0}
+    site = study(
+        {"battery": {"size": 60}, "grid": grid},
+        series={"price": np.where(HOUR % 24 < 6, 0.1, 0.4)},
+        dispatch={"strategy": "tested_trickle", "kw": {"max": 50}},
+    )
+    assert site.bounds == {"dispatch.kw": (0, 50)}
+    result = mgjax.size(site)
+    assert result.design["dispatch.kw"] == pytest.approx(10, rel=1e-3)
+    assert list(mgjax.gradients(site, result.design).index)[-1] == "dispatch.kw"
+    result.save(tmp_path)
+    assert mgjax.load_result(tmp_path).design == result.design
 
 
 def test_a_converter_clips_its_array_and_the_bound_knows():

@@ -7,6 +7,7 @@ from systems import HOURS, study, year
 import mgjax
 from mgjax import physics
 from mgjax.demand import fleet_load
+from mgjax.series.sun import Place, plane_irradiance, sun
 
 pytestmark = pytest.mark.extra_simulations(False)
 
@@ -21,10 +22,18 @@ def output(kind, series, **keys):
 def test_pv_agrees_with_pvlibs_own_chain_on_a_real_year():
     weather, site = pvlib.iotools.read_tmy3(f"{pvlib.__path__[0]}/data/703165TY.csv", 2001)
     middles = weather.index - pd.Timedelta("30min")
-    sun = pvlib.solarposition.get_solarposition(middles, site["latitude"], site["longitude"])
+    position = pvlib.solarposition.get_solarposition(middles, site["latitude"], site["longitude"])
     weather = weather.set_axis(middles)
     light = pvlib.irradiance.get_total_irradiance(
-        *(40, 120, sun.apparent_zenith, sun.azimuth, weather.dni, weather.ghi, weather.dhi),
+        *(
+            40,
+            120,
+            position.apparent_zenith,
+            position.azimuth,
+            weather.dni,
+            weather.ghi,
+            weather.dhi,
+        ),
         dni_extra=pvlib.irradiance.get_extra_radiation(middles),
         albedo=0.3,
         model="haydavies",
@@ -34,6 +43,23 @@ def test_pv_agrees_with_pvlibs_own_chain_on_a_real_year():
     keys = {"tilt": 40, "azimuth": 120, "albedo": 0.3, "noct": 47, "derating": 0.9}
     ours = output("pv", SAND_POINT, temperature_coefficient=-0.004, **keys)
     np.testing.assert_allclose(ours, expected, rtol=1e-3, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("latitude", "tilt", "azimuth"), [(55, 40, 120), (-20, 90, 300), (70, 5, 0)]
+)
+def test_light_on_a_plane_from_the_global_alone_is_pvlibs(latitude, tilt, azimuth):
+    place = Place(latitude, 10, 1)
+    ghi, position = np.random.default_rng(0).uniform(0, 900, 8760), sun(place)
+    parts = pvlib.irradiance.erbs(ghi, position.zenith, np.arange(8760) // 24 + 1)
+    expected = pvlib.irradiance.get_total_irradiance(
+        *(tilt, azimuth, position.zenith, position.azimuth, parts["dni"], ghi, parts["dhi"]),
+        dni_extra=position.extraterrestrial,
+        albedo=0.2,
+        model="haydavies",
+    )["poa_global"]
+    ours = plane_irradiance(place, ghi, tilt=tilt, azimuth=azimuth)
+    np.testing.assert_allclose(ours, expected, 1e-10, 1e-9)
 
 
 @pytest.mark.parametrize(("case", "equator"), [("sand-point", 180), ("aotea-tryphena", 0)])

@@ -121,7 +121,7 @@ def test_a_baseline_keeps_existing_equipment_so_building_nothing_saves_nothing(n
 def test_a_searched_key_does_not_make_the_baseline_build_the_model_again(monkeypatch):
     site = farm(battery={"power": {"max": 20}})
     model.model_of(site)
-    monkeypatch.setattr(model, "with_lines", lambda *_: pytest.fail("it was built again"))
+    monkeypatch.setattr(model, "with_keys_varied", lambda *_: pytest.fail("it was built again"))
     result = mgjax.simulate(site, NOTHING_NEW | {"battery.power": 5})
     assert result.finance["baseline"]["design"] == {"roof": 30, "inverter": 25, "diesel": 60}
 

@@ -12,9 +12,9 @@ from systems import study
 import mgjax
 from experiments.benchmarks import tariff_plans
 from mgjax.dispatch.planner.peaks import with_caps, with_no_new_peak
-from mgjax.engine.assessment import assess
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
+from mgjax.engine.project_years import assess_project
 from tests.oracles.sam import OPTIONS, random_record, sam_bills, site
 
 pytestmark = pytest.mark.extra_simulations(False)
@@ -69,7 +69,8 @@ def test_a_search_has_the_same_bill_and_keeps_no_hours(tiered):
     one, result = tiered
     model, designs = model_of(one), np.tile(np.float32([300, 150]), (64, 1))
     npc = jax.vmap(
-        lambda sizes, model: assess(model, dict(zip(DESIGN, sizes, strict=True))).npc, (0, None)
+        lambda sizes, model: assess_project(model, dict(zip(DESIGN, sizes, strict=True))).npc,
+        (0, None),
     )
     compiled = jax.jit(npc).lower(designs, model).compile()
     assert compiled(designs, model)[0] == pytest.approx(result.npc, rel=2e-5)

@@ -1,7 +1,7 @@
 """A model's sizes and its whole year's operation, as one linear programme.
 
 Every design in the ranges, run by any of the strategies, must be a point of this programme that
-costs no more here than in `assess`. A row may be added only if every strategy keeps to it.
+costs no more here than in `appraise`. A row may be added only if every strategy keeps to it.
 """
 
 from collections.abc import Callable, Mapping

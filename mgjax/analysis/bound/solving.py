@@ -58,8 +58,8 @@ _COSTING = [
 
 _FIELDS: dict[type, str] = {
     Model: """variables salvage parts fixed inputs strategy limits years discount_rate carbon_price
-        carbon_escalation size_sums ssr_up_to_demand searched horizon reserve generator_export
-        convex outage""",
+        carbon_escalation size_sums ssr_up_to_demand varied formula horizon reserve
+        generator_export convex outage""",
     Part: "index keys device prices life_years grant_share",
     Inputs: """load components time ev_load import_price export_price embedded grid_up
         demand_charge month_ends demand_windows
@@ -120,9 +120,11 @@ def obstacles(model: Model) -> Iterator[str]:
         f"constraints.{key}" for key in model.limits if key not in (*LIMITS, *model.size_sums)
     ]
     unknown += _unknown(model, Model) + _unknown(model.inputs, Inputs)
-    for name in model.searched:
+    for name in model.varied:
         if name.rpartition(".")[2] not in _SEARCHABLE:
-            unknown.append(f"a range for components.{name}")
+            unknown.append(
+                f"a range for {'components.' * (not name.startswith('dispatch.'))}{name}"
+            )
     if model.strategy.kind not in (Greedy, DayAhead, Optimal):
         unknown.append("this dispatch.strategy")
     for part in model.parts:
@@ -194,7 +196,7 @@ def bound_of(model: Model, ranges: Ranges, time_limit: float = 300.0) -> Bound:
     design = {
         name: float(np.clip(relaxation.sizes[name].at(columns)[0], *ends))
         for name, ends in ranges.items()
-        if name not in model.searched or name.endswith(".power")  # the others leave it unchanged
+        if name not in model.varied or name.endswith(".power")  # the others leave it unchanged
     }
     npc = float(relaxation.programme.cost.at(columns)[0])
     return Bound(npc, design, False, tuple(relaxation.notes))

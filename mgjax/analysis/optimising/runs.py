@@ -34,7 +34,6 @@ from mgjax.runtime.devices import on_a_gpu, on_the_cpu
 from mgjax.search.driver import GAIN_WINDOW, CachedObjective, put_on_same_devices
 from mgjax.search.exhaustive import grid_shape
 from mgjax.search.interface import Objective
-from mgjax.study.loading.study_file import dotted
 from mgjax.study.schema.settings import Search
 from mgjax.study.schema.strategies import Optimal
 from mgjax.study.study import Study
@@ -489,7 +488,7 @@ def idle_keys(study: Study, design: Mapping[str, float]) -> Iterator[str]:
     }
     stores = any(parts[name].slot == "battery" for name in bought)
     for name, one in study.spec.searched.items():
-        if one.component not in bought or (one.key == "charge_to" and not stores):
+        if one.component not in {None, *bought} or (one.key == "charge_to" and not stores):
             yield name
 
 
@@ -498,7 +497,7 @@ def _idle_value(study: Study, name: str) -> float:
     one = study.spec.searched[name]
     try:
         if one.min:
-            study.with_overrides({dotted("components", one.component, one.key): 0.0})
+            study.with_overrides({one.place: 0.0})
     except InputError:
         return one.min
     return 0.0

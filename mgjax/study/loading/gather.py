@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mgjax.arrays import is_traced
 from mgjax.components.base import Context
 from mgjax.components.grid import Grid
 from mgjax.components.interface import Need
@@ -297,7 +298,8 @@ def scale_series(spec: Spec, unscaled: SiteSeries) -> dict[str, Series]:
     for name, one in unscaled.series.items():
         one = shift_to_clock(name, one, clock)
         values, swings = scale_values(spec, name, one.values, one.quantity), one.swings
-        values.flags.writeable = False
+        if not is_traced(values):
+            values.flags.writeable = False
         if swings and name in spec.sources:
             swings = replace(swings, scale=spec.sources[name].factor(name, False))
         found[name] = replace(one, values=values, swings=swings)

@@ -23,7 +23,7 @@ Declared = Mapping[str, Component | None]  # `None` stands for a table that coul
 _MOST_GROWTH = 1e4
 
 
-def _keys_given_as_ranges(kind: type[Component], keys: Mapping[str, Any]) -> list[str]:
+def _keys_given_as_ranges(kind: type[Table], keys: Mapping[str, Any]) -> list[str]:
     found = [
         key
         for key, value in keys.items()
@@ -36,29 +36,32 @@ def _keys_given_as_ranges(kind: type[Component], keys: Mapping[str, Any]) -> lis
     return [key for key in found if any(x.place.split(".")[0] == key for x in faults)]
 
 
-def _parse_component(
-    kind: type[Component], name: str, keys: Mapping[str, Any], problems: list[Problem]
-) -> tuple[Component | None, list[SearchedKey]]:
-    """Check a component at both ends of each searched key. Return it at their maxima."""
-    place, searched, numbers = f"components.{name}", [], dict(keys)
+def _parse_with_ranges(
+    kind: type[T], name: str | None, keys: Mapping[str, Any], problems: list[Problem]
+) -> tuple[T | None, list[SearchedKey]]:
+    """Check a table at both ends of each searched key, and return it at their maxima.
+
+    It is the component of that `name` or, with none, the strategy.
+    """
+    place, searched, numbers = "dispatch" if name is None else f"components.{name}", [], dict(keys)
     for key in _keys_given_as_ranges(kind, keys):
         del numbers[key]
         if ends := validate(Range, keys[key], f"{place}.{key}", problems):
             numbers[key] = ends.max
             searched += [SearchedKey(name, key, ends.min, ends.max)] * (ends.min < ends.max)
     known = len(problems)
-    component = validate(kind, numbers, place, problems)
+    table = validate(kind, numbers, place, problems)
     if len(problems) > known:
-        return component, []
+        return table, []
     for one in searched:
         faults: list[Problem] = []
-        if isinstance(getattr(component, one.key), float):
+        if isinstance(getattr(table, one.key), float) and one.key != "unit_size":
             validate(kind, numbers | {one.key: one.min}, place, faults)
         else:
             mend = "Give one value, or try several with mgjax sweep."
             problems.append(Problem(f"{place}.{one.key}", "cannot be searched", mend))
         problems += [x._replace(message=f"with {one.key} at its min, {x.message}") for x in faults]
-    return component, searched
+    return table, searched
 
 
 def _named_schema(
@@ -90,9 +93,12 @@ def _parse_source(value: Any, place: str, problems: list[Problem]) -> Source | N
     return source
 
 
-def _parse_strategies(given: Any, problems: list[Problem]) -> dict[str, Strategy]:
+def _parse_strategies(
+    given: Any, problems: list[Problem]
+) -> tuple[dict[str, Strategy], list[SearchedKey]]:
     """Give each strategy its own keys from `[dispatch]`, so that a sweep can switch among them."""
     given, found = given if isinstance(given, Mapping) else {}, {}
+    searched: list[SearchedKey] = []
     chosen = next(
         (kind for name, kind in STRATEGIES.items() if name == given.get("strategy")), None
     )
@@ -103,8 +109,9 @@ def _parse_strategies(given: Any, problems: list[Problem]) -> dict[str, Strategy
         required = {key for key, field in kind.model_fields.items() if field.is_required()}
         mentioned = keys.keys() - Strategy.model_fields.keys() and required <= keys.keys()
         if kind is chosen or kind.code_digest is None or mentioned:
-            found[name] = validate(kind, keys, "dispatch", problems)
-    return {name: strategy for name, strategy in found.items() if strategy}
+            found[name], ranges = _parse_with_ranges(kind, None, keys, problems)
+            searched += ranges * (kind is chosen)
+    return {name: strategy for name, strategy in found.items() if strategy}, searched
 
 
 def _parse_measures(settings: Settings, problems: list[Problem]) -> dict[str, Measure]:
@@ -281,15 +288,16 @@ def parse(tables: Tables, problems: list[Problem]) -> Spec:
     parts, searched = dict[str, Component | None].fromkeys(settings.components), []
     for name, value in settings.components.items():
         if kind := _named_schema(TYPES, "type", value, f"components.{name}", problems):
-            parts[name], ranges = _parse_component(kind, name, value, problems)
+            parts[name], ranges = _parse_with_ranges(kind, name, value, problems)
             searched += ranges
+    strategies, ranges = _parse_strategies(tables.get("dispatch"), problems)
     spec = Spec(
         settings.model_copy(update={"series": {}, "components": {}, "measures": {}}),
         {name: source for name, source in sources.items() if source},
         {name: part for name, part in parts.items() if part},
-        _parse_strategies(tables.get("dispatch"), problems),
+        strategies,
         _parse_measures(settings, problems),
-        {f"{one.component}.{one.key}": one for one in searched},
+        {f"{one.component or 'dispatch'}.{one.key}": one for one in searched + ranges},
     )
     problems.extend(_clashes(spec, parts))
     return spec

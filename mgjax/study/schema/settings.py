@@ -83,6 +83,13 @@ class Project(Table):
             return keys | {"discount_rate": real}
         return keys
 
+    def with_rates_in_step(self) -> "Project":
+        """Itself with the real rate worked out again, if a nominal one gave it."""
+        if self.nominal_discount_rate is None or self.inflation is None:
+            return self
+        real = _real_rate(self.nominal_discount_rate, self.inflation)
+        return self.model_copy(update={"discount_rate": real})
+
     def conflicts(self) -> Iterator[Problem]:
         if self.nominal_discount_rate is None:
             return

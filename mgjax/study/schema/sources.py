@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, Tag
 
+from mgjax.arrays import is_set, set_or
 from mgjax.errors import Problem
 from mgjax.schema import (
     NAME_OR_NUMBER,
@@ -143,19 +144,20 @@ class Source(Table):
         `quantity` is the entry's, and may be "weather". An offset takes no flow or speed below 0.
         """
         factor = self.factor(name, quantity == "weather")
-        if not self.offset:
-            return values if factor == 1 else values * factor
+        if not is_set(self.offset):
+            return values * factor if is_set(factor - 1) else values
         values = values * factor + self.offset
         return values if quantity in SIGNED else values.clip(0)
 
     def after_years(self, passed: int) -> "Source":
         """The entry whose values are this one's after `passed` years of `growth`."""
-        grown, scale = (1 + (self.growth or 0)) ** passed, self.scale
+        grown, scale = (1 + set_or(self.growth, 0.0)) ** passed, self.scale
         if isinstance(scale, WeatherScale):
             scale = scale.model_copy(update={key: part * grown for key, part in scale})
         else:
             scale = scale * grown
-        return self.model_copy(update={"scale": scale, "offset": self.offset * grown})
+        offset = self.offset * grown if is_set(self.offset) else 0.0
+        return self.model_copy(update={"scale": scale, "offset": offset})
 
     def factor(self, name: str, is_weather: bool) -> float:
         """What `scale` multiplies the series `name` by. A weather's temperature is left alone."""

@@ -1,12 +1,15 @@
 """What a study says, once its tables have been checked."""
 
-from collections.abc import Mapping
-from typing import NamedTuple, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
+from mgjax.arrays import is_traced
 from mgjax.components.base import TYPES, Component
 from mgjax.registry import Registered
 from mgjax.schema import Table
-from mgjax.study.loading.study_file import Tables
+from mgjax.study.loading.study_file import Tables, dotted, steps_of
 from mgjax.study.schema.measures import Measure
 from mgjax.study.schema.settings import Settings, size_limit_key
 from mgjax.study.schema.sources import Source
@@ -18,12 +21,18 @@ _OF_COMPONENTS = ("ev_elf_max", "hydrogen_lpsp_max")  # in force only if a compo
 
 
 class SearchedKey(NamedTuple):
-    """A component's key that is given a range to search. A design names it "COMPONENT.key"."""
+    """A key with a range to search. A design names it "COMPONENT.key" or "dispatch.key"."""
 
-    component: str
+    component: str | None  # `None` for one of the strategy's
     key: str
     min: float
     max: float
+
+    @property
+    def place(self) -> str:
+        """Its dotted key."""
+        table = ["dispatch"] if self.component is None else ["components", self.component]
+        return dotted(*table, self.key)
 
 
 class Spec(NamedTuple):
@@ -54,9 +63,9 @@ class Spec(NamedTuple):
         keys, implied = self.settings.constraints, dict[str, float]()
         for name, part in self.components.items():
             implied |= part.limits(name, keys.terminal_soc)
-        given = keys.model_dump(exclude_none=True, exclude={"terminal_soc", "size_max"})
+        given = {x: y for x, y in keys if y is not None and x not in ("terminal_soc", "size_max")}
         limits = {"lpsp_max": 0.0} if keys.elf_max is None else {}
-        limits |= {x: float(given[x]) for x in given if x in implied or x not in _OF_COMPONENTS}
+        limits |= {x: 1.0 * given[x] for x in given if x in implied or x not in _OF_COMPONENTS}
         # Sorted, so that their order in a result does not hang on that of the components.
         for key in sorted(implied, key=lambda key: (key == "terminal_hydrogen", key)):
             limits.setdefault(key, implied[key])
@@ -75,13 +84,55 @@ class Spec(NamedTuple):
         for table, named in entries.items():
             tables[table] = {name: _dump(entry) for name, entry in named.items()}
         for one in self.searched.values():
-            tables["components"][one.component][one.key] = {"min": one.min, "max": one.max}
+            own = (
+                tables["dispatch"] if one.component is None else tables["components"][one.component]
+            )
+            own[one.key] = {"min": one.min, "max": one.max}
         return tables
+
+    def _route(self, key: str) -> list[str]:
+        """The fields and entries that lead from here to a dotted key."""
+        table, *rest = steps_of(key)
+        if table in ("series", "components", "measures"):
+            return ["sources" if table == "series" else table, *rest]
+        chosen = self.settings.dispatch.strategy
+        if table == "dispatch" and rest and rest[0] in type(self.strategy).model_fields:
+            return ["strategies", chosen, *rest]
+        return ["settings", table, *rest]
+
+    def value_at(self, key: str) -> Any:
+        """What a dotted key is once it has been checked, or `None` if there is no such key."""
+        node: Any = self._asdict()
+        for step in self._route(key):
+            node = dict(node).get(step) if isinstance(node, dict | Table) else None
+        return node
+
+    def with_values(self, values: Mapping[str, Any]) -> "Spec":
+        """These tables with other arrays at some dotted keys. They are not checked."""
+        fields = self._asdict()
+        for key, value in values.items():
+            fields = _replaced(fields, self._route(key), _as_lists(value))
+        project = fields["settings"].project.with_rates_in_step()
+        return Spec(**_replaced(fields, ["settings", "project"], project))
 
     def extensions(self) -> dict[str, str]:
         """Hash the code of each of a user's own classes in the study, by the class's name."""
         used: list[Registered] = [*self.components.values(), self.strategy, *self.measures.values()]
         return {type(one).__name__: one.code_digest for one in used if one.code_digest}
+
+
+def _as_lists(array: Any) -> Any:
+    """An array, which may be traced, in the form that a table's key has."""
+    if not is_traced(array):
+        return np.asarray(array, float).tolist()
+    return list(map(_as_lists, array)) if array.ndim else array
+
+
+def _replaced(node: Any, steps: Sequence[str], value: Any) -> Any:
+    if not steps:
+        return value
+    entry = {steps[0]: _replaced(dict(node).get(steps[0]), steps[1:], value)}
+    return node.model_copy(update=entry) if isinstance(node, Table) else node | entry
 
 
 def _dump(table: Table) -> Tables:

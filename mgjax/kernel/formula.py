@@ -1,0 +1,115 @@
+"""A traced function as a pytree, whose leaves are the numbers that it closed over.
+
+Two functions that differ only in such numbers then share their compiled code.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import register_dataclass
+
+from mgjax.kernel import program
+from mgjax.kernel.program import Operation, Value
+from mgjax.kernel.running import Run
+from mgjax.runtime.devices import on_the_cpu
+
+Arrays = dict[str, Any]
+
+
+class _InPrecision(Run):
+    """Runs steps that were traced in float64 in any precision."""
+
+    def __init__(self, dtype: Any) -> None:
+        super().__init__()
+        self.dtype = dtype
+
+    def type_for(self, traced: Any) -> Any:
+        return self.dtype if traced.kind == "f" else jax.dtypes.canonicalize_dtype(traced)
+
+    def operation(self, step: Operation) -> list[Any]:
+        types = {x: self.type_for(y) for x, y in step.parameters.items() if isinstance(y, np.dtype)}
+        return super().operation(step._replace(parameters=step.parameters | types))
+
+
+def _constants_in(values: list[Value]) -> Iterator[Value]:
+    seen, waiting = set[Value](), list(values)
+    while waiting:
+        if (value := waiting.pop()) not in seen:
+            seen.add(value)
+            waiting += value.needs
+            if value.constant is not None:
+                yield value
+
+
+class Steps:
+    """A formula's arithmetic, which compares equal to any other that is written the same."""
+
+    def __init__(self, traced: Any, names: list[str]) -> None:
+        self.names = names  # of its results
+        self.inputs, self.steps, self.results = program.read(traced)
+        # A series that is read many times is kept once. Single numbers may be equal by chance.
+        alike: dict[Any, list[Value]] = {}
+        for value in _constants_in(self.results):
+            content = np.asarray(value.constant).tobytes() if value.size > 1000 else value
+            alike.setdefault((content, value.shape, value.dtype), []).append(value)
+        self.constants = list(alike.values())
+
+    def run(self, given: list[Any], constants: tuple[Any, ...]) -> Arrays:
+        running = _InPrecision(given[0].dtype)
+        running.arrays.update(zip(self.inputs, given, strict=True))
+        for values, array in zip(self.constants, constants, strict=True):
+            running.arrays |= dict.fromkeys(values, array.astype(running.type_for(values[0].dtype)))
+        return dict(zip(self.names, running.steps(self.steps, self.results), strict=True))
+
+    @cached_property
+    def digest(self) -> str:
+        given, constants = (
+            [jax.ShapeDtypeStruct(x.shape, np.float32) for x in own]
+            for own in (self.inputs, (x[0] for x in self.constants))
+        )
+        with jax.enable_x64(False):
+            text = f"{self.names} {jax.make_jaxpr(self.run)(given, constants)}"
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def __repr__(self) -> str:
+        return f"Steps({self.digest})"
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Steps) and self.digest == other.digest
+
+
+_compiled = partial(jax.jit, static_argnums=0)(Steps.run)
+
+
+@register_dataclass
+@dataclass(frozen=True)
+class Formula:
+    """A function from arrays by name to arrays by name, in the precision that it is given."""
+
+    steps: Steps = field(metadata={"static": True})
+    constants: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, function: Callable[[Arrays], Arrays], example: Arrays) -> "Formula":
+        """Trace `function` on arrays like those of the `example`."""
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)(example)
+        steps = Steps(traced, sorted(shapes))
+        return cls(steps, tuple(np.asarray(x[0].constant, float) for x in steps.constants))
+
+    def __call__(self, given: Mapping[str, Any]) -> Arrays:
+        arrays = [given[name] for name in sorted(given)]
+        if any(isinstance(x, jax.core.Tracer) for x in (*arrays, *self.constants)):
+            return self.steps.run(list(map(jnp.asarray, arrays)), self.constants)
+        with jax.enable_x64(True), jax.ensure_compile_time_eval(), on_the_cpu():
+            run = _compiled if self.steps.steps else Steps.run
+            found = run(self.steps, list(map(np.asarray, arrays)), self.constants)
+        return {name: np.asarray(array) for name, array in found.items()}
