@@ -84,6 +84,7 @@ nav:
       - report.md
       - results.md
       - exploring.md
+      - comparing.md
       - lower-bound.md
   - Python:
       - python.md

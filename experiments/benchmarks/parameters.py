@@ -59,7 +59,7 @@ def table(case: str, rows: int) -> None:
         def arguments(keys: dict[str, Any] = keys) -> tuple[Any, ...]:
             lower, upper = np.transpose([*study.bounds.values()])
             sizes = random.uniform(lower, upper, (rows, len(lower)))
-            return sizes, {key: random.uniform(*ends, rows) for key, ends in keys.items()}
+            return sizes, {key: random.uniform(x, y, rows) for key, (x, y) in keys.items()}
 
         def call(sizes: Any, parameters: Any, names: list[str] = names) -> Any:
             if names:

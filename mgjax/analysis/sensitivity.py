@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from mgjax import runtime, search
+from mgjax import runtime
 from mgjax.analysis.simulation import checked_design, with_keys_fixed
 from mgjax.engine.batch import off_zero
 from mgjax.engine.model import Model, model_of
@@ -17,6 +17,7 @@ from mgjax.errors import InputError, bad_input
 from mgjax.runtime.devices import on_the_cpu
 from mgjax.study.loading.study_file import dotted, steps_of
 from mgjax.study.study import Study
+from mgjax.study.what_ifs import value_of
 
 _PRICES = ("capital", "replacement", "om")
 
@@ -116,19 +117,3 @@ def gradients(
         rows[key] = [float(slopes[column]) + 0.0 for column in ("npc", *study.limits)]
     columns = [key.removesuffix("_max").removesuffix("_min") for key in study.limits]
     return pd.DataFrame(rows.values(), pd.Index(list(rows), name="key"), ["npc", *columns])
-
-
-def value_of(study: Study, key: str) -> Any:
-    """Look up a dotted key in a study, defaults included. It is `None` if it has no value."""
-    node: Any = study.spec.resolved()
-    node["constraints"] = study.limits | node["constraints"]
-    for name, kind in search.OPTIMISERS.items():
-        node["search"][name] = vars(kind()) | node["search"][name]
-    for part in node["components"].values():
-        part.setdefault("replacement", part["capital"])
-    steps = steps_of(key)
-    for depth, step in enumerate(steps):
-        if steps[:depth] == ["series", "weather", "scale"] and not isinstance(node, dict):
-            break  # one number scales both of the weather's parts
-        node = node.get(step) if isinstance(node, dict) else None
-    return node

@@ -46,6 +46,7 @@ from mgjax.study.schema.notes import finance_notes, project_year_notes, series_n
 from mgjax.study.schema.parsing import parse
 from mgjax.study.schema.settings import Settings, Uncertainty
 from mgjax.study.schema.spec import Spec
+from mgjax.study.what_ifs import plain_changes, split_changes
 
 
 class ScenarioSet(NamedTuple):
@@ -352,7 +353,9 @@ class Study:
 
         Args:
             overrides: New values by dotted key, as in `{"project.years": 15}`. `None` removes one.
+                "+30%" is a change from this study's value, and a key "A+B" changes both.
         """
+        overrides = plain_changes(self, overrides)
         same = not any(map(bears_on_files, overrides))
         tables = override(self.tables, overrides)
         study = _assemble(tables, self._folder, self._fetched if same else None)
@@ -447,7 +450,9 @@ def build_study(
     Raises:
         InputError: With every problem that was found.
     """
-    return _assemble(override(tables, overrides), Path(folder).absolute())
+    plain, relative = split_changes(tables, overrides)
+    study = _assemble(override(tables, plain), Path(folder).absolute())
+    return study.with_overrides(relative) if relative else study
 
 
 def load_study(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:

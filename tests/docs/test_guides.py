@@ -80,4 +80,5 @@ def test_the_guide_for_researchers(open_guide, monkeypatch):
     first, last = (curves.xs(n, level="iteration") for n in (1, SMALL_SEARCH["iterations"]))
     assert len(last) == 6 and (last < first).all()
     assert last.nunique() == 6, "each setting must reach the optimiser"
+    assert len({trial.value for trial in names["tuner"].trials}) > 12, "each point is its own"
     assert Path("rivals/report.html").is_file()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
@@ -44,7 +44,8 @@ Progress = Callable[[int, float, float], None]
 _MOST_FINISHERS = 32  # at a time, as each remembers some megabytes of designs
 _GRADIENT_STEPS = 60
 # Designs times scenarios that fill a GPU, in one call. A year of plans takes far more memory.
-_GPU_LANES, _GPU_LANES_OF_PLANS = 16_384, 4_096
+_GPU_LANES, _GPU_LANES_OF_PLANS = 16_384, 512
+_MOST_POLISHED = 1024  # designs at a time, as Python would take long to choose a GPU's fill
 _STRAYED = 0.03  # a start was no guide if the answer's cost differs from its own by this share
 _SETTLING = 20  # a search has settled if its last iterations, this many, gained under 0.1%
 _PEAKS = 5  # times the peak demand covers the likely kW of a source, or the kg of a tank
@@ -285,11 +286,19 @@ def search_all(
         )
 
 
+@contextmanager
+def _in_precision(dtype: str) -> Iterator[None]:
+    """The last digits, in float64, take so few designs that a GPU would not repay its compiling."""
+    exact = dtype == "float64"
+    with jax.enable_x64(exact), on_the_cpu() if exact else nullcontext():
+        yield
+
+
 def _run_in_lockstep(
     runs: Sequence[Run], tasks: Iterable[Steps[T]], dtype: str = "float32"
 ) -> list[T]:
-    shape = len(runs), designs_per_call(runs), len(runs[0].study.variables)
-    with jax.enable_x64(dtype == "float64"):
+    with _in_precision(dtype):
+        shape = len(runs), designs_per_call(runs), len(runs[0].study.variables)
         return drive_tasks(list(tasks), _place_scenarios(runs, dtype, shape[1]), shape, dtype)
 
 
@@ -335,8 +344,9 @@ def _finish(
 ) -> Iterator[Found]:
     """Polish and confirm the first `wanted` runs. The rest only keep the batch's shape."""
 
-    def finishers_with(effort: Effort) -> list[Finisher]:
-        size = designs_per_call(runs)
+    def finishers_with(effort: Effort, dtype: str = "float32") -> list[Finisher]:
+        with _in_precision(dtype):
+            size = min(designs_per_call(runs), max(runs[0].designs_asked_for, _MOST_POLISHED))
         return [Finisher(x.space, x.settings.seed, size, effort, x.widths) for x in runs]
 
     frugal, dtype = isinstance(runs[0].study.spec.strategy, Optimal), "float32"
@@ -364,7 +374,7 @@ def _finish(
         for run, x, best, start in zip(runs, finishers, bests, starts, strict=True)
     ]
     if runs[0].settings.polish and refines:
-        earlier, finishers = finishers, finishers_with(FINE)
+        earlier, finishers = finishers, finishers_with(FINE, "float64")
         for new, old in zip(finishers, earlier, strict=True):
             new.tried = old.tried
         dtype = "float64"
@@ -403,7 +413,7 @@ def _rehearsing(runs: Sequence[Run]) -> AbstractContextManager[None]:
         return nullcontext()
 
     def with_blanks(function: Callable[..., Any], dtype: str) -> None:
-        with jax.enable_x64(dtype == "float64"):
+        with _in_precision(dtype):
             scenarios = _place_scenarios(runs, dtype, designs_per_call(runs))
             shape = len(runs), designs_per_call(runs), len(run.study.variables)
             function(put_on_same_devices(np.full(shape, np.nan, dtype), scenarios), scenarios)
@@ -412,8 +422,6 @@ def _rehearsing(runs: Sequence[Run]) -> AbstractContextManager[None]:
     year = run.study.scenarios[0]
     largest = {name: most for name, (_, most) in year.bounds.items()}
     later: list[rehearsal.Job] = [partial(x, year, largest) for x in (one_year, causal_costs)]
-    if run.reseeded and run.bounds is None:  # a comparison of optimisers makes no result
-        later = [partial(score_exactly, year, largest.values())]
     if run.settings.polish and not run.slow_to_compile and len(runs) <= _MOST_FINISHERS:
         later.insert(0, partial(with_blanks, score, "float64"))
     with_blanks(score.trace, "float32")
@@ -492,7 +500,7 @@ def idle_keys(study: Study, design: Mapping[str, float]) -> Iterator[str]:
             yield name
 
 
-def _idle_value(study: Study, name: str) -> float:
+def idle_value(study: Study, name: str) -> float:
     """Zero or, for a key such as an efficiency that cannot be zero, the bottom of its range."""
     one = study.spec.searched[name]
     try:
@@ -505,7 +513,7 @@ def _idle_value(study: Study, name: str) -> float:
 
 def with_idle_keys_cleared(study: Study, found: Found) -> Found:
     """Set a design's `idle_keys` to zero, unless that is worse, as it may be for a new type."""
-    design = found.design | {x: _idle_value(study, x) for x in idle_keys(study, found.design)}
+    design = found.design | {x: idle_value(study, x) for x in idle_keys(study, found.design)}
     if design == found.design:
         return found
     cleared = found.moved_to(study, design.values())

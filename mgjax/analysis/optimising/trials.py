@@ -15,7 +15,7 @@ from mgjax import search
 from mgjax.analysis.optimising.polish import Finisher
 from mgjax.analysis.optimising.runs import (
     Run,
-    _idle_value,
+    idle_value,
     even_width,
     finish,
     idle_keys,
@@ -163,7 +163,7 @@ def _mend_rounding(
 
 def _clear_idle_keys(study: Study, designs: Designs, scores: Designs) -> None:
     """Set each design's `idle_keys` to zero, in place, unless that is worse."""
-    cleared, value_of = designs.copy(), cache(partial(_idle_value, study))
+    cleared, value_of = designs.copy(), cache(partial(idle_value, study))
     for own in cleared if study.spec.searched else ():
         for name in idle_keys(study, dict(zip(study.variables, own.tolist(), strict=True))):
             own[study.variables.index(name)] = value_of(name)
