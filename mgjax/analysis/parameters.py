@@ -21,6 +21,7 @@ from mgjax.engine.varied_keys import NoFormulaError, arrays_by_path, with_values
 from mgjax.errors import InputError, bad_input
 from mgjax.study.loading.study_file import dotted, steps_of
 from mgjax.study.study import Study, bears_on_files
+from mgjax.study.what_ifs import keys_in
 
 Arrays = dict[str, Any]
 
@@ -35,14 +36,15 @@ def _own_shape(study: Study, key: str) -> tuple[int, ...]:
 
 def checked_parameters(study: Study, parameters: Any) -> tuple[Arrays, list[tuple[int, ...]]]:
     """The `parameters` as arrays, and the shape of each one's rows."""
-    if not hasattr(parameters, "keys"):
+    if not hasattr(parameters, "items"):
         mend = 'Give arrays by dotted key, as in {"project.discount_rate": rates}.'
         raise bad_input("parameters", "has no keys", mend)
     searched = {one.place for one in study.spec.searched.values()}
     searched |= {dotted("components", name, "size") for name in study.variables}
     arrays, shapes = {}, []
-    for given in parameters.keys():  # noqa: SIM118, as a pandas Series would give its values
-        key, value = dotted(*steps_of(str(given))), parameters[given]
+    each = ((x, value) for joined, value in parameters.items() for x in keys_in(str(joined)))
+    for given, value in each:
+        key = dotted(*steps_of(given))
         arrays[key] = array = numpy_for(value).asarray(value)
         own, place = _own_shape(study, key), f"parameters: {key}"
         if key in searched:

@@ -15,10 +15,10 @@ from mgjax import search
 from mgjax.analysis.optimising.polish import Finisher
 from mgjax.analysis.optimising.runs import (
     Run,
-    idle_value,
     even_width,
     finish,
     idle_keys,
+    idle_value,
     optimiser_of,
     search_all,
 )
