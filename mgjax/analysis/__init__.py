@@ -3,6 +3,7 @@
 from mgjax.analysis.bound.solving import Bound, lower_bound
 from mgjax.analysis.comparison import compare
 from mgjax.analysis.evaluation import Evaluation, evaluate
+from mgjax.analysis.measuring import measure
 from mgjax.analysis.outside_optimisers import Objective, objective
 from mgjax.analysis.pareto_front import pareto
 from mgjax.analysis.sensitivity import gradients
@@ -22,6 +23,7 @@ __all__ = [
     "evaluate",
     "gradients",
     "lower_bound",
+    "measure",
     "objective",
     "pareto",
     "simulate",
