@@ -3,15 +3,14 @@
     python -m experiments.benchmarks.tuning [STUDY] [--device gpu] [--population N] [--iterations N]
 
 It tunes Lévy moth-flame at 27 points, and then at 270, with 30 seeds each. The bare evaluations are
-timed in a second pass, by waiting for each call that scores a population. Random designs would not
-do, as the time of a cyclic year depends on the design.
+timed within that job, by waiting for each call that scores a population, which can only slow it.
+Random designs would not do, as the time of a cyclic year depends on the design.
 """
 
 import argparse
 import resource
 import sys
 import time
-import timeit
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -39,8 +38,8 @@ def _peak_megabytes() -> tuple[float, float]:
     ) / 1e6
 
 
-def _seconds_scoring(job: Callable[[], Any]) -> float:
-    """Run `job`, and add up the time of the compiled calls that score its searches' designs."""
+def _seconds(job: Callable[[], Any]) -> tuple[float, float]:
+    """Time `job`, and within it the compiled calls that score its searches' designs."""
     compile_objective, spent = driver._compile_objective, []  # noqa: SLF001
 
     def with_a_clock(objective: Any, options: Any) -> Any:
@@ -56,8 +55,9 @@ def _seconds_scoring(job: Callable[[], Any]) -> float:
         return score if isinstance(objective, driver.CachedObjective) else timed
 
     with mock.patch.object(driver, "_compile_objective", with_a_clock):
+        began = time.perf_counter()
         job()
-    return sum(spent)
+    return time.perf_counter() - began, sum(spent)
 
 
 def _row(study: mgjax.Study, scales: int, seeds: int, rounds: int) -> str:
@@ -67,11 +67,7 @@ def _row(study: mgjax.Study, scales: int, seeds: int, rounds: int) -> str:
     job, runs = partial(mgjax.tune, study, "levy-mfo", grid, seeds), 9 * scales * seeds
     width = batch_width(study, keys, runs)
     mgjax.tune(study, "levy-mfo", {"spiral": [1]}, width)  # one batch, which compiles
-    # The two take turns, so that a busy spell on the machine slows them alike.
-    turns = [
-        (timeit.timeit(job, "gc.enable()", number=1), _seconds_scoring(job)) for _ in range(rounds)
-    ]
-    tuned, bare = np.min(turns, 0)
+    tuned, bare = min(_seconds(job) for _ in range(rounds))
     times = f"{tuned:.2f} | {bare:.2f} | {tuned / bare:.2f}"
     memory = " | ".join(f"{megabytes:,.0f}" for megabytes in _peak_megabytes())
     return f"| {9 * scales} | {runs:,} | {width * keys.population:,} | {times} | {memory} |"
