@@ -81,10 +81,18 @@ class Labels:
             unit = own_unit or unit
         return Words(" ".join(labels) or dotted, unit)
 
+    def dispatch_variables(self) -> dict[str, Any]:
+        """The range of each key of the dispatch strategy that is searched, by its variable."""
+        keys = self.study.get("dispatch", {}).items()
+        return {f"dispatch.{x}": one for x, one in keys if isinstance(one, dict) and "max" in one}
+
     def of_size(self, variable: str) -> Words:
         """Name a variable of a design, such as "pv", "pv.addition_1" or "battery.power"."""
         component, _, key = variable.rpartition(".")
         keys = self.study["components"].get(component)
+        if variable in self.dispatch_variables():
+            label, unit = self.at(("dispatch", key))
+            return Words(f"dispatch {label}", unit)
         if variable in self.units or keys is None:
             return Words(variable, self.units.get(variable, ""))
         if added := re.fullmatch(r"addition_(\d+)", key):

@@ -107,6 +107,7 @@ def _size_rows(result: ResultData) -> Iterator[list[str]]:
         )
         yield from (row(one.variable, one.given) for one in additions(result, name))
         yield from (row(f"{name}.{x}", keys[x]) for x in keys if f"{name}.{x}" in result.design)
+    yield from (row(*searched) for searched in labels.dispatch_variables().items())
 
 
 def sizes_table(result: ResultData) -> words.Table:

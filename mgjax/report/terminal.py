@@ -13,6 +13,7 @@ from mgjax.errors import code_of
 from mgjax.report import decision, finance, sizes, words
 from mgjax.report.charts.tuning import ranked_points
 from mgjax.report.data import ComparisonData, ResultData
+from mgjax.report.labels import Labels
 from mgjax.report.points import changed_columns
 from mgjax.report.words import figure
 
@@ -57,6 +58,8 @@ def _component_rows(result: ResultData) -> Iterator[list[str]]:
                 yield [when, f"{size_text(value)} {facts['unit']}", *[""] * 5]
             elif key not in costs and key.rpartition(".")[0] == name:  # a searched key
                 yield [key, size_text(value), *[""] * 5]
+    for key in Labels.of(result).dispatch_variables():
+        yield [key, size_text(result.design[key]), *[""] * 5]
     keys = next(iter(costs.values()))
     yield ["total", "", "", *money({key: sum(c[key] for c in costs.values()) for key in keys})]
 
@@ -168,8 +171,9 @@ def warnings(result: ResultData) -> Iterator[str]:
         yield result.full_years["summary"]
     for name, side in result.at_bound.items():
         key = f"{name}.size" if name in result.components else name
+        place = name if name in Labels.of(result).dispatch_variables() else f"components.{key}"
         yield (
-            f"components.{key} is at its {side}, {size_text(result.design[name])}: "
+            f"{place} is at its {side}, {size_text(result.design[name])}: "
             "a wider range may give a better design."
         )
 
