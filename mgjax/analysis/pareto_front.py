@@ -1,12 +1,14 @@
-"""`pareto`: what each step of reliability, self-sufficiency, renewables, CO2 or autonomy costs."""
+"""`pareto`: what each step towards a goal costs, limit by limit, or among several objectives."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from mgjax.analysis.objective_fronts import front_table
 from mgjax.analysis.optimising.duration import warn_if_long
+from mgjax.analysis.optimising.front_search import MOST_UNMET, Goals, Objectives
 from mgjax.analysis.optimising.runs import Run
 from mgjax.analysis.sweep_points import Progress, Row, rows_of, table_of
 from mgjax.engine.exact import simulate_exactly
@@ -20,6 +22,7 @@ from mgjax.errors import (
     suggest,
 )
 from mgjax.schema import LARGEST
+from mgjax.search import Optimiser
 from mgjax.study.loading.study_file import plain
 from mgjax.study.study import Study, require_variables
 
@@ -30,7 +33,7 @@ MEASURES = {
     "co2": "co2_max",
     "autonomy": "autonomy_min",
 }
-_MOST_LPSP = 0.1  # with no limit at all, the cheapest system is none
+_POINTS, _KEPT = 11, 200
 
 
 def _measure_of_largest_design(study: Study, against: str) -> float:
@@ -48,7 +51,7 @@ def _limits(study: Study, against: str, points: int, out: str | Path | None) -> 
     """Limits from the cheapest design's own figure to about the best that the ranges allow."""
     steps, key = np.linspace(0, 1, points), f"constraints.{MEASURES[against]}"
     if against == "lpsp":  # the cost climbs fastest near zero
-        limits = _MOST_LPSP * (1 - steps) ** 3
+        limits = MOST_UNMET * (1 - steps) ** 3
     else:
         ideal = (
             _measure_of_largest_design(study, against)
@@ -84,12 +87,17 @@ def pareto(
     study: Study,
     against: str = "lpsp",
     *,
-    points: int = 11,
+    points: int = _POINTS,
     limits: Iterable[float] | None = None,
+    objectives: Objectives | None = None,
+    keep: int | None = None,
+    reference: Mapping[str, float] | Iterable[float] | None = None,
+    algorithm: str | Optimiser | None = None,
+    seed: int | None = None,
     out: str | Path | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """The cheapest design at each limit on one measure, a row for each.
+    """The cheapest design at each limit on one measure, or the front of several `objectives`.
 
     Args:
         study: A study with at least one size to search for. Its other constraints stay.
@@ -97,12 +105,34 @@ def pareto(
             "autonomy", in hours.
         points: About how many limits to try, from the loosest to the tightest that can be met.
         limits: Your own, in place of those.
-        out, progress: As for `sweep`.
+        objectives: In place of those three, two to four names that `measure` compiles, such as
+            ["npc", "co2"]. "ssr", "renewable", "autonomy" and "outage_survival" are maximised, and
+            the others minimised, unless written as "max:exported" or {"exported": "max"}.
+        keep: The most designs on a front of objectives, which by default is 200.
+        reference: The worst value of each objective that counts towards the hypervolume. By
+            default it is a tenth of the front's range beyond the front's worst.
+        algorithm: For objectives, "nsga-ii" (the default), "mo-mfo" or such an optimiser. For
+            limits, a name that replaces `search.algorithm`.
+        seed: Replaces `search.seed`.
+        out, progress: As for `sweep`, but a front of objectives has no checkpoint.
 
     Returns:
-        A table like that of `sweep`, with the `limit` first.
+        A table like that of `sweep`, with the `limit` or the objectives first. For objectives, its
+        rows are non-dominated, and its `attrs` have the "hypervolume" and its "reference".
     """
     require_variables(study)
+    study = study if seed is None else study.with_overrides({"search.seed": seed})
+    if objectives is not None:
+        if (against, points) != ("lpsp", _POINTS) or limits is not None:
+            mend = "Leave those out. For the number of designs, set keep."
+            raise bad_input("objectives", "cannot go with against, points or limits", mend)
+        keep = checked_count(_KEPT if keep is None else keep, "keep", 2, MOST_FRONT_POINTS)
+        goals, algorithm = Goals.of(objectives), "nsga-ii" if algorithm is None else algorithm
+        return front_table(study, goals, algorithm, keep, reference, out, progress)
+    if keep is not None or reference is not None or not isinstance(against, str):
+        mend = 'Name them, as in objectives=["npc", "co2"].'
+        raise bad_input("objectives", "are needed for keep, a reference or several measures", mend)
+    study = study if algorithm is None else study.with_overrides({"search.algorithm": algorithm})
     if against not in MEASURES:
         raise bad_input("against", f'"{against}" is not a measure', suggest(against, MEASURES))
     points = checked_count(points, "points", 2, MOST_FRONT_POINTS)

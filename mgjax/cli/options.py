@@ -58,6 +58,21 @@ Out = Annotated[
     typer.Option(metavar="DIR", help="Write report.html and the result's files in this folder."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]
+Objectives = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="MEASURE,...",
+        help="Two to four measures to trade off, such as npc, lcoe, capital, co2, lpsp, ssr, "
+        "renewable or autonomy. Write max:NAME or min:NAME to choose a direction.",
+    ),
+]
+Reference = Annotated[
+    str | None,
+    typer.Option(
+        metavar="VALUES",
+        help="The worst value of each objective that counts towards the hypervolume.",
+    ),
+]
 Design = Annotated[
     list[str] | None,
     typer.Option(
@@ -188,6 +203,14 @@ def read_variations(texts: list[str] | None) -> dict[str, list[Any]]:
         if sum(map(len, found.values())) > MOST_POINTS:
             raise bad_input("--vary", f"has more than {MOST_POINTS:,} values in all", "Use fewer.")
     return found
+
+
+def read_objectives(texts: list[str] | None, reference: str | None) -> dict[str, Any]:
+    """The arguments that --objectives and --reference stand for."""
+    return {
+        "objectives": None if texts is None else ",".join(texts),
+        "reference": None if reference is None else read_values(reference, "--reference"),
+    }
 
 
 def read_points(path: Path) -> "pd.DataFrame":

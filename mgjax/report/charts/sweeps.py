@@ -1,5 +1,6 @@
 """Charts of cost and sizes along a sweep or a front, and maps of a sweep over two keys."""
 
+import itertools
 import textwrap
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -27,6 +28,7 @@ _MOST_LINES = 12
 _MOST_MARKERS = 60  # on a line. More would blur
 _MOST_WORDED = 8, 24  # columns and rows, beyond which a cell has no room for words
 _SHADES = 24
+_BANDS = colours.INDIGO, colours.SKY, colours.ORANGE, colours.WINE  # from least to most
 
 
 def _lines(x: pd.Series, y: pd.Series, slices: pd.Series, joined: bool) -> list[Line]:
@@ -108,8 +110,47 @@ def sweep(table: pd.DataFrame) -> Chart:
     return panels
 
 
+def _objective_front(table: pd.DataFrame) -> Chart:
+    """Plot each pair of objectives, and then each size against the second.
+
+    With over two, a design's colour shows its last objective, and is the same in every panel.
+    """
+    first, second, *others = names = list(table.attrs["objectives"])
+    groups, coloured = [(table, colours.BLUE, "")], ""
+    if not table["feasible"].any():
+        groups = [(table, colours.RED, "not feasible")]
+    elif others:
+        last, words = table[others[-1]], points.words_for(table, others[-1])
+        bands = table.groupby(np.ceil(4 * last.rank(pct=True, method="max")))
+        groups = []
+        for band, rows in bands:
+            span = " to ".join(dict.fromkeys(map(words.text, last[rows.index].agg(["min", "max"]))))
+            groups.append((rows, _BANDS[int(band) - 1], span))
+        coloured = f"; colours show {shorten(words.label, 36)}"
+
+    def scatter(x: str, y: str, height: float, half: bool, labelled: bool) -> Panel:
+        marks = [
+            Line(rows[x], rows[y], hue, text * labelled, "", "o") for rows, hue, text in groups
+        ]
+        across, up = (points.words_for(table, name) for name in (x, y))
+        numbers: list[Any] = ["percent" if one.unit == "%" else "plain" for one in (across, up)]
+        axis = Axis(shorten(up.unit, 16) * (up.unit != "%"), numbers=numbers[1], ruled=True)
+        along = Axis(shorten(across.heading, 44), numbers=numbers[0])
+        return Panel(marks, along, axis, height, shorten(up.label, 44) + coloured * labelled, half)
+
+    pairs = list(itertools.combinations(names, 2))[1:]
+    sizes = [column for column in points.size_columns(table) if column not in names]
+    return [
+        scatter(second, first, 3.2, False, True),
+        *(scatter(x, y, 2.4, True, False) for y, x in pairs),
+        *(scatter(second, column, 1.9, len(sizes) > 1, False) for column in sizes),
+    ]
+
+
 def front(table: pd.DataFrame) -> Chart:
     table = table.reset_index(drop=True)
+    if "objectives" in table.attrs:
+        return _objective_front(table)
     words, unit = MEASURES[points.changed_columns(table)[-1]]
     label = f"{words}: the limit" + f", {unit}" * (unit != "%")
     axis = Axis(label, numbers="percent" if unit == "%" else "plain")

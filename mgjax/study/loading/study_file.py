@@ -49,9 +49,9 @@ def _refuse_a_tracer(value: Any, place: str) -> None:
     if (jax := sys.modules.get("jax")) and isinstance(value, jax.core.Tracer):
         raise bad_input(
             place,
-            "is traced by jax.grad, jit or vmap, which can follow only the sizes of mgjax.evaluate",
-            "For the slope of a key, use mgjax.gradients(study, design, keys=[...]). For many "
-            "values, give mgjax.evaluate a list of studies.",
+            "is traced by jax.grad, jit or vmap, which cannot follow it into a new study",
+            "Pass it in the parameters of mgjax.evaluate or mgjax.measure, by its dotted key. For "
+            "the slopes at one design, mgjax.gradients is enough.",
         )
 
 
