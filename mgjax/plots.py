@@ -128,5 +128,5 @@ def sweep_maps(table: pd.DataFrame) -> Figure:
 
 
 def front(table: pd.DataFrame) -> Figure:
-    """Cost and each size against the limit, for a table from `mgjax.pareto`."""
+    """Cost and sizes against the limit, or each pair of objectives, from `mgjax.pareto`."""
     return figure_of(sweeps.front(table))

@@ -9,7 +9,9 @@ import pandas as pd
 
 from mgjax import search
 from mgjax.analysis.cross_checks import full_years_of
+from mgjax.analysis.objective_fronts import run_fronts
 from mgjax.analysis.optimising.duration import warn_if_long
+from mgjax.analysis.optimising.front_search import Goals, Objectives, front_optimiser, study_for
 from mgjax.analysis.optimising.runs import Run
 from mgjax.analysis.optimising.trials import (
     Batch,
@@ -24,6 +26,7 @@ from mgjax.analysis.optimising.trials import (
 from mgjax.analysis.outside_optimisers import Objective, Rival, run_rival
 from mgjax.analysis.sizing import name_of
 from mgjax.errors import Note, bad_input, short_list, with_code
+from mgjax.results.notes import study_notes
 from mgjax.results.one_year import provenance
 from mgjax.results.result import Comparison
 from mgjax.search.driver import check_optimiser, nan_notes
@@ -42,10 +45,15 @@ def _is_function(algorithm: Any) -> bool:
     return callable(algorithm) and not hasattr(algorithm, "update")
 
 
-def _labelled_optimisers(study: Study, algorithms: Any) -> Iterator[tuple[str, Any]]:
+def _labelled_optimisers(study: Study, algorithms: Any, fronts: bool) -> Iterator[tuple[str, Any]]:
     given = isinstance(algorithms, Mapping)
     listed = short_list(algorithms.items() if given else algorithms, "algorithms", _MOST_ALGORITHMS)
     for label, one in listed if given else enumerate(listed):
+        if fronts:
+            optimiser = front_optimiser(one, "algorithms")
+            names = {kind: name for name, kind in search.FRONT_OPTIMISERS.items()}
+            yield str(label) if given else names.get(type(optimiser), name_of(one)), optimiser
+            continue
         one = built_in_optimiser(study, one, "algorithms") if isinstance(one, str) else one
         yield str(label) if given else getattr(one, "__name__", name_of(one)), one
 
@@ -109,11 +117,38 @@ def _full_years_notes(study: Study, runs: pd.DataFrame) -> list[str]:
     return [Note("full_years", trial["summary"])] if trial else []
 
 
+def _compare_fronts(
+    study: Study,
+    goals: Goals,
+    rivals: Mapping[str, Any],
+    seeds: list[int],
+    reference: Any,
+    progress: Callable[[int, int], None] | None,
+) -> Comparison:
+    """Rank optimisers of several objectives, with the hypervolume's negative as their cost."""
+    study, notes = study_for(study, goals)
+    found = run_fronts(study, goals, rivals, seeds, reference, progress)
+    summary, p_value = summarise(as_costs := found.runs.assign(npc=-found.runs["hypervolume"]))
+    summary[["best", "worst", "mean", "median"]] *= -1
+    return Comparison(
+        name=study.name,
+        summary=summary,
+        p_value=p_value,
+        friedman_p_value=friedman_test(as_costs),
+        objectives=goals.directions,
+        notes=[*notes, *study_notes(study)],
+        provenance=provenance(study),
+        **found._asdict(),
+    )
+
+
 def compare(
     study: Study,
     algorithms: Iterable[Algorithm] | Mapping[str, Algorithm] | None = None,
     *,
     seeds: int | Iterable[int] = 30,
+    objectives: Objectives | None = None,
+    reference: Mapping[str, float] | Iterable[float] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
     """Run each of `algorithms`, by default all thirteen, once for each seed, and rank them.
@@ -127,6 +162,8 @@ def compare(
             is called for each seed as `rival(objective, budget, seed)`, with the study's
             `mgjax.objective`, and is stopped once it has scored `budget` designs.
         seeds: A list, or a count that starts at the study's own seed.
+        objectives, reference: As for `pareto`. The algorithms, by default "nsga-ii" and "mo-mfo",
+            are then ranked by the hypervolume of their fronts, up to one reference point.
         progress: Called now and then, as `progress(runs_done, runs)`.
 
     Returns:
@@ -134,9 +171,12 @@ def compare(
     """
     require_variables(study)
     algorithms = [algorithms] if isinstance(algorithms, str) or callable(algorithms) else algorithms
-    rivals = list(
-        _labelled_optimisers(study, list(search.OPTIMISERS) if algorithms is None else algorithms)
-    )
+    goals = None if objectives is None else Goals.of(objectives)
+    if reference is not None and goals is None:
+        raise bad_input("reference", "is for a hypervolume", "Give objectives too.")
+    every = list(search.FRONT_OPTIMISERS if goals else search.OPTIMISERS)
+    algorithms = every if algorithms is None else algorithms
+    rivals = list(_labelled_optimisers(study, algorithms, goals is not None))
     if not 0 < len(dict(rivals)) == len(rivals):
         mend = "List each once. From Python, a dictionary can label two of a kind."
         raise bad_input("algorithms", "is empty, or has one twice", mend)
@@ -145,6 +185,8 @@ def compare(
     if (steps := len(rivals) * len(seeds) * keys.iterations) > _MOST_STEPS:
         message = f"times algorithms times search.iterations is {steps:,}, above {_MOST_STEPS:,}"
         raise bad_input("seeds", message, "Lower one of the three.")
+    if goals:
+        return _compare_fronts(study, goals, dict(rivals), seeds, reference, progress)
     for name, one in rivals:  # a faulty last one must not waste the runs of the others
         if _is_function(one):
             _check_function(name, one)

@@ -217,7 +217,9 @@ def _report_points(
     out: Path | None,
     as_json: bool,
     lay_out: Callable[["pd.DataFrame"], Any] | None = None,
+    resumes: bool = True,
 ) -> None:
+    from mgjax.report.points import front_in_words
     from mgjax.results.result import FORMAT
     from mgjax.results.saving import records, to_json
 
@@ -225,19 +227,23 @@ def _report_points(
         with progress_bar() as update, writing(out):
             table = make(out=out, progress=update)
     except KeyboardInterrupt:
-        say("Run it again to go on from here." if out else "With --out, it could have resumed.")
+        if resumes:
+            say("Run it again to go on from here." if out else "With --out, it could have resumed.")
         raise
     notes = table.attrs["notes"]
+    front = {x: table.attrs[x] for x in ("objectives", "hypervolume", "reference") if not resumes}
     if as_json:
-        print(
-            to_json({"format": FORMAT, "name": study.name, "rows": records(table), "notes": notes})
-        )
+        rows = {"rows": records(table), "notes": notes}
+        print(to_json({"format": FORMAT, "name": study.name} | front | rows))
     else:
         show(lay_out(table) if lay_out else terminal.points_table(table, study.variables))
+        if front:
+            print(front_in_words(table))
     for note in [*notes, *(_notes_by_point(table) if "notes" in table else ())]:
         say(note)
     if out:
-        say(f"Wrote report.html, the table and a checkpoint to resume from in {out}")
+        rest = ", the table and a checkpoint to resume from" if resumes else " and the table"
+        say(f"Wrote report.html{rest} in {out}")
     if not table["feasible"].any():
         raise typer.Exit(NOT_FEASIBLE)
 
@@ -331,6 +337,12 @@ def pareto(
             metavar="VALUES", help="Your own limits, in place of --points, as in 0,0.01,0.05."
         ),
     ] = None,
+    objectives: options.Objectives = None,
+    keep: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The most designs on a front of --objectives: 200."),
+    ] = None,
+    reference: options.Reference = None,
     settings: Settings = None,
     seed: Seed = None,
     algorithm: Algorithm = None,
@@ -340,19 +352,24 @@ def pareto(
 ) -> None:
     """Show what more reliability, more renewables or less CO2 costs.
 
-    It finds the cheapest design under each of a range of limits on one measure.
+    It finds the cheapest design under each of a range of limits on one measure. With
+    --objectives, one search finds the whole front of two to four measures. Its --algorithm is
+    nsga-ii or mo-mfo.
 
     \b
-    Example:
+    Examples:
       mgjax pareto sand-point --against co2 --points 8
+      mgjax pareto sand-point --objectives npc,co2,lpsp --out front
     """
     checked_count(points, "points", 2, MOST_FRONT_POINTS)
     own = None if limits is None else options.read_values(limits, "--limits")
-    question = "pareto", against, points, limits, as_json
+    front = {"keep": keep, **options.read_objectives(objectives, reference)}
+    if objectives is not None:  # its optimisers are none of the study's
+        front["algorithm"], algorithm = algorithm, None
+    question = "pareto", against, points, limits, front, as_json
     study = options.prepare(name, settings, seed, algorithm, device, out, question)
-    _report_points(
-        partial(mgjax.pareto, study, against, points=points, limits=own), study, out, as_json
-    )
+    make = partial(mgjax.pareto, study, against, points=points, limits=own, **front)
+    _report_points(make, study, out, as_json, resumes=objectives is None)
 
 
 @app.command()
@@ -366,6 +383,8 @@ def compare(
         ),
     ] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="How many times to run each one.")] = 30,
+    objectives: options.Objectives = None,
+    reference: options.Reference = None,
     settings: Settings = None,
     seed: Seed = None,
     device: Device = None,
@@ -374,7 +393,8 @@ def compare(
 ) -> None:
     """Rank the optimisers by running each many times on a study.
 
-    Every run scores as many designs, and its answer is not refined afterwards.
+    Every run scores as many designs, and its answer is not refined afterwards. With --objectives,
+    it ranks nsga-ii and mo-mfo by the hypervolume of their fronts.
 
     \b
     Example:
@@ -383,11 +403,12 @@ def compare(
     checked_count(seeds, "seeds", 2, MOST_SEEDS)
     from mgjax.results.saving import to_json
 
-    question = "compare", algorithm, seeds, as_json
+    front = options.read_objectives(objectives, reference)
+    question = "compare", algorithm, seeds, front, as_json
     study = options.prepare(name, settings, seed, None, device, out, question)
     rivals = _split_commas(",".join(algorithm)) if algorithm else None
     with progress_bar() as update:
-        comparison = mgjax.compare(study, rivals, seeds=seeds, progress=update)
+        comparison = mgjax.compare(study, rivals, seeds=seeds, progress=update, **front)
     if as_json:
         print(to_json(comparison.to_dict()))
     else:

@@ -63,6 +63,9 @@ class ComparisonData:
     notes: list[str]
     provenance: dict[str, Any]
     friedman_p_value: float | None = None
+    objectives: dict[str, str] | None = None  # these three are for a comparison by hypervolume
+    reference: dict[str, float | None] | None = None
+    fronts: pd.DataFrame | None = None
 
 
 def stores(result: ResultData) -> dict[str, str]:

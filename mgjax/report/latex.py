@@ -50,8 +50,9 @@ def comparison_tables(found: ComparisonData) -> str:
 
     seeds, budget = found.runs["seed"].nunique(), found.runs["evaluations"].max()
     cost = in_money("Net present cost", found.provenance["study"]["project"]["currency"])
+    cost, form = ("Hypervolume", ".5g") if found.objectives else (cost, ",.0f")
     columns = {"rank": ("rank", ".0f"), "feasible": ("feasible", ".0f")}
-    columns |= {key: (key, ",.0f") for key in ("best", "median", "mean", "worst", "sd")}
+    columns |= {key: (key, form) for key in ("best", "median", "mean", "worst", "sd")}
     ranking = part(f"{found.name}: {cost}, in {seeds} runs of {budget:,} designs each.", columns)
     if len(found.summary) == 1:
         return ranking

@@ -58,13 +58,14 @@ def result_html(result: ResultData) -> str:
 def comparison_html(found: ComparisonData) -> str:
     """Show the optimisers of a comparison, best first."""
     costs = ("best", "median", "mean", "worst")
+    measure, form = ("hypervolume", amount) if found.objectives else ("net present cost", money)
     rows = (
-        [name, amount(row["rank"]), amount(row["feasible"]), *(money(row[x]) for x in costs)]
+        [name, amount(row["rank"]), amount(row["feasible"]), *(form(row[x]) for x in costs)]
         for name, row in found.summary.to_dict("index").items()
     )
     seeds, budget = found.runs["seed"].nunique(), found.runs["evaluations"].max()
     parts = [
-        paragraph(f"The net present cost in {seeds} runs of each, of {budget:,} designs."),
+        paragraph(f"The {measure} in {seeds} runs of each, of {budget:,} designs."),
         table(["optimiser", "rank", "feasible runs", *costs], rows),
     ]
     return section(f"{found.name}: optimisers compared", parts, found.notes)

@@ -163,6 +163,8 @@ def points_page(
     front, keys = "limit" in table, points.changed_columns(table)
     own_notes = [note for note in table["notes"].unique() if note]
     listed = table.head(_MOST_ROWS)
+    if objectives := table.attrs.get("objectives"):  # the two costs always have columns
+        keys = [key for key in keys if key not in ("npc", "lcoe", *table.filter(regex="^size_"))]
     if front:
         headings = [f"{labels.measures.name(keys[-1])}: {side}" for side in ("limit", "reached")]
         cells = [[labels.measures.text(keys[-1], value) for value in listed[key]] for key in keys]
@@ -177,11 +179,12 @@ def points_page(
         name=name,
         file=file,
         table=table,
-        front=front,
+        front=front or bool(objectives),
+        sought=points.front_in_words(table) if objectives else "",
         mapped=points.is_two_key_grid(table),
         headings=headings,
         sizes={column: points.words_for(table, column) for column in points.size_columns(table)},
-        rows=list(zip(zip(*cells, strict=True), listed.to_dict("records"), strict=True)),
+        rows=[(x, row) for row, *x in zip(listed.to_dict("records"), *cells, strict=True)],
         costs=table["npc"][table["feasible"]].tolist(),
         varied=[points.words_for(table, key).label for key in points.varied_keys(table)],
     )

@@ -251,7 +251,8 @@ def comparison_table(found: ComparisonData) -> RenderableType:
     rows = found.summary[columns].astype(object).itertuples()
     seeds, budget = found.runs["seed"].nunique(), found.runs["evaluations"].max()
     lines = [
-        "Figures are the NPC of the feasible runs; score is the mean place on those five.",
+        f"Figures are the {'hypervolume' if found.objectives else 'NPC'} of the feasible runs; "
+        "score is the mean place on those five.",
         "Mann-Whitney and Wilcoxon give p against the first, with Holm's correction.",
         *filter(None, [words.all_alike(found.p_value, found.friedman_p_value)]),
     ]
@@ -281,9 +282,10 @@ def _point_remark(row: dict[str, Any]) -> str:
 
 def points_table(found: pd.DataFrame, variables: Sequence[str]) -> RenderableType:
     """Tabulate what each point of a sweep or a front changed, and its cost and sizes."""
-    keys = changed_columns(found)
+    costs_and_sizes = "npc", "lcoe", *(f"size_{name}" for name in variables)
+    keys = [key for key in changed_columns(found) if key not in costs_and_sizes]  # as objectives
     forms = {key: size_text if "." in key or key == "limit" else figure for key in keys}
-    forms |= {"npc": figure, "lcoe": figure} | {f"size_{name}": figure for name in variables}
+    forms |= dict.fromkeys(costs_and_sizes, figure)
     rows = (
         [*(_cell(row.get(key), form) for key, form in forms.items()), _point_remark(row)]
         for row in found.to_dict("records")

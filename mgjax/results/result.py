@@ -107,13 +107,15 @@ class Comparison(ComparisonData):
         convergence: A row for each iteration of each run, with the best NPC and violation so far.
         p_value: That of the Kruskal-Wallis test that all the optimisers are alike.
         friedman_p_value: That of Friedman's test, which pairs runs by seed, of three or more.
+        objectives, reference, fronts: If it ranks by hypervolume, which then stands for the NPC:
+            each objective's direction, the reference point, and the designs of every run's front.
     """
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of comparison.json."""
         tables = {"summary": self.summary.reset_index(), "runs": self.runs}
         rows = {key: saving.records(table) for key, table in tables.items()}
-        rest = "p_value", "friedman_p_value", "notes", "provenance"
+        rest = "p_value", "friedman_p_value", "objectives", "reference", "notes", "provenance"
         return {"format": FORMAT, "name": self.name} | rows | {x: getattr(self, x) for x in rest}
 
     def to_latex(self) -> str:
@@ -132,7 +134,9 @@ class Comparison(ComparisonData):
             "report.html": comparison_page(self, labels_of_search(self.provenance)),
             "comparison.json": saving.to_json(self.to_dict()) + "\n",
         }
-        saving.write_all(Path(folder), contents)
+        if self.fronts is not None:
+            contents["fronts.csv"] = saving.to_csv(self.fronts)
+        saving.write_all(Path(folder), contents, outdated=("fronts.csv",))
 
     def __repr__(self) -> str:
         return f"Comparison({', '.join(self.summary.index)})"

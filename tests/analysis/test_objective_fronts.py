@@ -1,5 +1,7 @@
 """Fronts of several objectives on a study. One small site serves the quick tests."""
 
+import json
+
 import numpy as np
 import pytest
 from pymoo.indicators.hv import HV
@@ -59,6 +61,16 @@ def test_a_fronts_figures_are_those_of_simulate_and_its_hypervolume_is_pymoos(si
     np.testing.assert_array_equal(dots.get_xydata(), front[["ssr", "capital"]])
 
 
+def test_the_command_writes_a_front(run, path, front, tmp_path):
+    flags = "--objectives", "capital,max:ssr", "--keep", 12, "--reference", "1e6,0", "--json"
+    status, out, _ = run("pareto", path, *flags, "--out", "front")
+    found = json.loads(out)
+    assert status == 0 and [row["capital"] for row in found["rows"]] == front.capital.tolist()
+    assert found["hypervolume"] == pytest.approx(HV([1e6, 0])(np.c_[front.capital, -front.ssr]))
+    page = (tmp_path / "front" / "report.html").read_text()
+    assert "the least capital and the most ssr" in page and "First capital cost" in page
+
+
 def test_directions_can_be_given():
     assert Goals.of({"exported": "max", "ssr": "min"}) == Goals(("exported", "ssr"), (-1, 1))
     assert Goals.of("npc, max:exported,autonomy").signs == (1, -1, -1)
@@ -96,6 +108,22 @@ def test_only_a_limit_that_leaves_nothing_to_trade_is_loosened(site, limits, obj
 )
 def test_a_bad_front_is_refused(site, keys, place):
     assert place in problems(mgjax.pareto, site, **{"objectives": ["npc", "co2"]} | keys)
+
+
+@pytest.mark.slow
+def test_optimisers_are_ranked_by_hypervolume(site, tmp_path):
+    idle = mgjax.search.NSGA2(crossover_probability=0, mutations=0)
+    rivals = {"idle": idle, "nsga-ii": "nsga-ii"}
+    found = mgjax.compare(site, rivals, seeds=6, objectives=["npc", "co2", "max:autonomy"])
+    assert found.summary.index.tolist() == ["nsga-ii", "idle"] and found.p_value < 0.05
+    volume = HV(np.array([*found.reference.values()]) * [1, 1, -1])
+    for run in found.runs.itertuples():
+        own = found.fronts.query("algorithm == @run.algorithm and seed == @run.seed")
+        assert run.hypervolume == pytest.approx(volume(np.c_[own.npc, own.co2, -own.autonomy]))
+    assert found.summary.best["idle"] == found.runs.hypervolume[:6].max()
+    found.save(tmp_path)
+    assert "hypervolume of its fronts" in (tmp_path / "report.html").read_text()
+    assert (tmp_path / "fronts.csv").exists() and "Hypervolume" in found.to_latex()
 
 
 @pytest.mark.slow

@@ -77,6 +77,8 @@ def box_panel(groups: Iterable[tuple[str, pd.DataFrame]], measure: str, axis: Ax
 
 def measure_axis(runs: pd.DataFrame, currency: str) -> tuple[str, Axis]:
     """Choose the column to show and its axis: the NPC or, if no run is feasible, the violation."""
+    if "hypervolume" in runs:
+        return "hypervolume", Axis("hypervolume", ruled=True)
     if runs["feasible"].any():
         return "npc", Axis(in_money("net present cost", currency), ruled=True)
     return "violation", Axis("constraint violation", ruled=True)
@@ -84,7 +86,8 @@ def measure_axis(runs: pd.DataFrame, currency: str) -> tuple[str, Axis]:
 
 def _median_curves_panel(found: ComparisonData, measure: str, axis: Axis) -> Panel:
     curves = found.convergence
-    values = curves[measure].where((curves["violation"] == 0) | (measure == "violation"), np.inf)
+    values = curves[measure]
+    values = values.where(curves["violation"] == 0, np.inf) if measure == "npc" else values
     medians = values.groupby([curves["algorithm"], curves["evaluations"]]).median()
     medians = medians.where(np.isfinite(medians))
     lines = [
