@@ -84,10 +84,12 @@ nav:
       - report.md
       - results.md
       - exploring.md
+      - fronts.md
       - comparing.md
       - lower-bound.md
   - Python:
       - python.md
+      - batches.md
       - extending.md
       - optimisers.md
       - Reference:

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 import mgjax
 from mgjax.extend import Context, Need, Source
@@ -17,9 +19,9 @@ class TidalTurbine(Source):
     def resources(self) -> Iterator[Need]:
         yield Need("current", self.current, "speed")
 
-    def output(self, context: Context) -> np.ndarray:
+    def output(self, context: Context) -> Array:
         speed = context.series(self.current)
-        return np.where(speed < self.cut_in, 0, np.minimum(speed / self.rated_speed, 1) ** 3)
+        return jnp.where(speed < self.cut_in, 0, jnp.minimum(speed / self.rated_speed, 1) ** 3)
 
 
 def island() -> mgjax.Study:

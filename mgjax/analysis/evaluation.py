@@ -25,6 +25,7 @@ from mgjax.engine import batch, packing
 from mgjax.engine.figures import Figures
 from mgjax.errors import bad_input
 from mgjax.runtime.caches import CachedJit
+from mgjax.study.loading.study_file import dotted
 from mgjax.study.study import Study, require_study
 
 MAX_EVALUATIONS = 10_000_000  # in one call
@@ -98,7 +99,7 @@ class Batch(NamedTuple):
         studies: list[Any] = list(study) if isinstance(study, Sequence) else [study]
         for one in studies or [study]:
             require_study(one)
-        sizes = _checked_sizes(sizes, studies[0].variables)
+        sizes = _checked_sizes(sizes, studies[0])
         arrays, shapes = checked_parameters(studies[0], {} if parameters is None else parameters)
         try:
             shape = np.broadcast_shapes(sizes.shape[:-1], *shapes)
@@ -152,7 +153,13 @@ class Batch(NamedTuple):
         return found
 
 
-def _checked_sizes(sizes: Any, names: tuple[str, ...]) -> Any:
+def _checked_sizes(sizes: Any, study: Study) -> Any:
+    names = study.variables
+    for name, part in study.components.items() if isinstance(sizes, Mapping) else ():
+        given = sizes.get(name, part.size)  # a result's design has its fixed sizes too
+        if isinstance(part.size, float) and (is_traced(given) or np.any(given != part.size)):
+            mend = f"Give it in parameters, as {dotted('components', name, 'size')}."
+            raise bad_input(f"sizes: {name}", f"is fixed at {part.size:g} in the study", mend)
     if isinstance(sizes, pd.DataFrame | pd.Series | Mapping):
         sizes = _by_name(sizes, names)
     sizes = numpy_for(sizes).asarray(sizes)

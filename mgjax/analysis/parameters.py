@@ -16,6 +16,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mgjax.arrays import is_traced, numpy_for
+from mgjax.engine.convexity import convex_in_rows
 from mgjax.engine.model import model_of
 from mgjax.engine.varied_keys import NoFormulaError, arrays_by_path, with_values
 from mgjax.errors import InputError, bad_input
@@ -186,13 +187,15 @@ class _Batching:
 
     def study_for(self, study: Study, rows: Arrays) -> Study | None:
         """Its study, if that gives the right model for each of the `rows`."""
-        if is_traced(rows):
-            return self.study
         with suppress(NoFormulaError):
             if self.study:
-                self._check(study, rows)
+                if not is_traced(rows):
+                    self._check(study, rows)
+                convex = convex_in_rows([*map(model_of, self.study.scenarios)], rows)
+                if convex != self.study.convex:
+                    self.study = replace(self.study, convex=convex)
                 return self.study
-        if not self.warned:
+        if not (self.warned or is_traced(rows)):
             self.warned = True
             logging.getLogger("mgjax").warning(
                 f"Some of {', '.join(rows)} cannot be compiled in this study, so it is built again "

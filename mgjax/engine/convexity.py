@@ -1,25 +1,34 @@
 """Finding, before anything is compiled, that a plan need not choose among an hour's regimes."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from mgjax.arrays import is_traced
 from mgjax.dispatch.plant import Convex
 from mgjax.engine.model import Model
-from mgjax.engine.varied_keys import moved_paths
+from mgjax.engine.varied_keys import movers, with_values
 from mgjax.study.schema.strategies import Optimal
 
 _IDLING_KEYS = ("fuel_intercept", "om_per_hour", "wear_per_hour", "min_load")
+_EXPORT_KEYS = ("export_limit", "import_price", "export_price")
+_MOST_KEYS = 6
 
 
-def _is_varied(model: Model, *keys: str) -> bool:
-    """Whether a searched key or a parameter moves any array that has one of these names."""
-    return any(path.removesuffix("']").endswith(keys) for path in moved_paths(model))
+def _movers(model: Model, *keys: str) -> set[str]:
+    """The searched keys and parameters that move any array that has one of these names."""
+    return movers(model, lambda path: path.removesuffix("']").endswith(keys))
+
+
+def _is_searched(model: Model, *keys: str) -> bool:
+    return not _movers(model, *keys) <= {*model.parameters}
 
 
 def _generators_are_linear(model: Model) -> bool:
-    return not _is_varied(model, *_IDLING_KEYS) and not any(
+    return not _is_searched(model, *_IDLING_KEYS) and not any(
         part.device.min_up_hours > 1 or any(getattr(part.device, key) for key in _IDLING_KEYS)
         for part in model.in_slot("generators")
     )
@@ -28,7 +37,7 @@ def _generators_are_linear(model: Model) -> bool:
 def _export_never_pays_more(model: Model) -> bool:
     """The line's losses and carbon only favour that, so they are left out."""
     grids = [part.device for part in model.in_slot("grid")]
-    if not grids or not (grids[0].export_limit or _is_varied(model, "export_limit")):
+    if not grids or not (grids[0].export_limit or _is_searched(model, "export_limit")):
         return True
 
     def in_every_year(key: str) -> np.ndarray:
@@ -39,14 +48,31 @@ def _export_never_pays_more(model: Model) -> bool:
         return np.outer(factors, prices) + residuals.get(f".{key}", 0)
 
     crossed = in_every_year("export_price") > np.maximum(in_every_year("import_price"), 0)
-    return not (crossed.any() or _is_varied(model, "import_price", "export_price"))
+    return not (crossed.any() or _is_searched(model, "import_price", "export_price"))
+
+
+def _convexity(model: Model) -> Convex:
+    return Convex(_generators_are_linear(model), _export_never_pays_more(model))
 
 
 def with_convexity(models: Sequence[Model]) -> list[Model]:
     """The `models`, each marked with what is convex in them all, so that they can share code."""
     if not issubclass(models[0].strategy.kind, Optimal):  # no other strategy chooses regimes
         return [replace(model, convex=Convex()) for model in models]
-    generators, grid = (
-        all(map(test, models)) for test in (_generators_are_linear, _export_never_pays_more)
-    )
-    return [replace(model, convex=Convex(generators, grid)) for model in models]
+    flags = (x.convex if x.parameters else _convexity(x) for x in models)
+    convex = Convex(*map(all, zip(*flags, strict=True)))
+    return [replace(model, convex=convex) for model in models]
+
+
+def convex_in_rows(models: Sequence[Model], rows: Mapping[str, Any]) -> Convex:
+    """What is convex in the `models` in all these `rows` of their parameters.
+
+    Prices are linear in each key, so it is enough to try the corners of a box round the rows.
+    """
+    keys = [*_movers(models[0], *_IDLING_KEYS, *_EXPORT_KEYS) & rows.keys()]
+    unknown = is_traced([rows[key] for key in keys]) or any(rows[key].ndim > 1 for key in keys)
+    if unknown or len(keys) > _MOST_KEYS or not issubclass(models[0].strategy.kind, Optimal):
+        return Convex(False, False)
+    corners = itertools.product(*([rows[key].min(), rows[key].max()] for key in keys))
+    each = itertools.product(models, (dict(zip(keys, x, strict=True)) for x in corners))
+    return Convex(*map(all, zip(*(_convexity(with_values(*x)) for x in each), strict=True)))

@@ -312,6 +312,7 @@ def _model(study: Study, example: Study) -> Model:
         market=market_of(study),
         reserve=reserve_of(study),
         generator_export=study.settings.dispatch.generator_export,
+        convex=Convex(*study.convex) if study.parameters else Convex(),
         outage=outage_of(study) if "outage_survival_min" in study.limits else None,
         measures={name: measure.traced() for name, measure in study.spec.measures.items()},
         limits=dict(study.limits),

@@ -55,9 +55,10 @@ def at_design(model: M, design: Any) -> tuple[M, dict[str, Scalar]]:
     return with_values(model, chosen | parameters), chosen
 
 
-def moved_paths(model: Any) -> list[str]:
-    """The paths of the arrays that a model's varied keys move."""
-    return model.formula.steps.names if model.formula else []
+def movers(model: Any, is_wanted: Callable[[str], bool]) -> set[str]:
+    """The varied keys that move any of a model's arrays whose path `is_wanted`."""
+    each = model.formula.steps.depends_on.items() if model.formula else ()
+    return {name for path, names in each if is_wanted(path) for name in names}
 
 
 def without_copies(function: Callable[..., T], model: Any, design: int) -> Callable[..., T]:
@@ -65,7 +66,7 @@ def without_copies(function: Callable[..., T], model: Any, design: int) -> Calla
 
     `design` is the index of that argument. A plan reads whole series, and takes far longer anyway.
     """
-    moves_hours = any(path.startswith(".inputs") for path in moved_paths(model))
+    moves_hours = movers(model, lambda path: path.startswith((".inputs", ".growth")))
     return (
         streamed(function, design)
         if moves_hours and not model.strategy.kind.plans_ahead

@@ -37,28 +37,33 @@ class _InPrecision(Run):
         return super().operation(step._replace(parameters=step.parameters | types))
 
 
-def _constants_in(values: list[Value]) -> Iterator[Value]:
+def _sources_of(values: list[Value]) -> Iterator[Value]:
+    """The `values`, and all that they are computed from."""
     seen, waiting = set[Value](), list(values)
     while waiting:
         if (value := waiting.pop()) not in seen:
             seen.add(value)
             waiting += value.needs
-            if value.constant is not None:
-                yield value
+            yield value
 
 
 class Steps:
     """A formula's arithmetic, which compares equal to any other that is written the same."""
 
-    def __init__(self, traced: Any, names: list[str]) -> None:
+    def __init__(self, traced: Any, given: list[str], names: list[str]) -> None:
         self.names = names  # of its results
         self.inputs, self.steps, self.results = program.read(traced)
         # A series that is read many times is kept once. Single numbers may be equal by chance.
         alike: dict[Any, list[Value]] = {}
-        for value in _constants_in(self.results):
+        for value in (x for x in _sources_of(self.results) if x.constant is not None):
             content = np.asarray(value.constant).tobytes() if value.size > 1000 else value
             alike.setdefault((content, value.shape, value.dtype), []).append(value)
         self.constants = list(alike.values())
+        arguments = dict(zip(self.inputs, given, strict=True))
+        self.depends_on = {  # for each result, the names of the arguments that it is made from
+            name: {arguments[x] for x in _sources_of([result]) if x in arguments}
+            for name, result in zip(names, self.results, strict=True)
+        }
 
     def run(self, given: list[Any], constants: tuple[Any, ...]) -> Arrays:
         running = _InPrecision(given[0].dtype)
@@ -102,7 +107,7 @@ class Formula:
     def of(cls, function: Callable[[Arrays], Arrays], example: Arrays) -> "Formula":
         """Trace `function` on arrays like those of the `example`."""
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(example)
-        steps = Steps(traced, sorted(shapes))
+        steps = Steps(traced, sorted(example), sorted(shapes))
         return cls(steps, tuple(np.asarray(x[0].constant, float) for x in steps.constants))
 
     def __call__(self, given: Mapping[str, Any]) -> Arrays:

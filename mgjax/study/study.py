@@ -86,6 +86,7 @@ class Study:
     _fetched: Fetched
     # The dotted keys that its model takes as arguments, and the values that they have in it.
     parameters: dict[str, Any] = field(default_factory=dict)
+    convex: tuple[bool, bool] = (False, False)  # the model's `Convex`, at all their values
 
     @property
     def settings(self) -> Settings:

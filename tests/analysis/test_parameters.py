@@ -8,9 +8,8 @@ import pytest
 from systems import HOUR, SUN, TIERED_TARIFF, problems, random_system, study
 
 import mgjax
-from mgjax import runtime
+from mgjax import measure, runtime
 from mgjax.analysis import evaluation, parameters
-from mgjax.analysis.measuring import measure
 from mgjax.analysis.sweep_points import row_of
 from mgjax.engine import packing
 from mgjax.engine.figures import check_names
@@ -270,6 +269,19 @@ def test_keys_that_jax_cannot_follow_are_still_right_and_refuse_a_gradient(range
     assert "mgjax.gradients" in str(problems(slope, dict.fromkeys(ranges, 0.5)))
 
 
+def test_a_plan_chooses_among_regimes_only_if_a_row_could_need_it(site):
+    planned = site.with_overrides({"dispatch.strategy": "optimal"})
+
+    def is_convex(buy, sell):
+        rows = {"components.grid.import_price": buy, "components.grid.export_price": sell}
+        varied = parameters.batching(planned, {x: np.array(y) for x, y in rows.items()})
+        return packing.pack([varied], np.float32).layout.blank.convex.grid
+
+    assert is_convex([0.3, 0.2], [0.1, 0.19])
+    assert not is_convex([0.3, 0.2], [0.1, 0.21])
+    assert is_convex([0.3, 0.4], [0.1, 0.21])
+
+
 def test_a_default_that_follows_a_key_is_not_missed(site):
     """Format 1 starts a battery half full, or at its floor if that is higher."""
     old = site.with_overrides({"components.battery.soc_initial": None})
@@ -333,6 +345,11 @@ def test_any_other_number_of_a_result_is_simulated(site):
 )
 def test_bad_parameters_are_refused(site, given, words):
     assert words in str(problems(mgjax.evaluate, site, [1, 1], given))
+
+
+def test_a_fixed_size_in_a_design_is_not_ignored(site):
+    design = {"pv": 1, "battery": 1, "grid": 20}
+    assert "components.grid.size" in problems(mgjax.evaluate, site, design)["sizes: grid"]
 
 
 def test_bad_names_are_refused(site):

@@ -21,8 +21,10 @@ ROOT = Path(__file__).parents[2]
     [
         "README.md",
         "docs/python.md",
+        "docs/batches.md",
         "docs/optimisers.md",
         "docs/exploring.md",
+        "docs/fronts.md",
         "docs/comparing.md",
         "docs/lower-bound.md",
         "docs/tariffs.md",
