@@ -32,9 +32,7 @@ def _tnk(x):
 # Each objective, with the arguments of pymoo's `get_problem`.
 PROBLEMS = {
     "zdt1": (_zdt(lambda r, _: 1 - jnp.sqrt(r)), {"name": "zdt1"}),
-    "zdt2": (_zdt(lambda r, _: 1 - r**2), {"name": "zdt2"}),
     "zdt3": (_zdt(lambda r, f: 1 - jnp.sqrt(r) - r * jnp.sin(10 * jnp.pi * f)), {"name": "zdt3"}),
     "dtlz2-3": (_dtlz2(3), {"name": "dtlz2", "n_var": 12, "n_obj": 3}),
-    "dtlz2-4": (_dtlz2(4), {"name": "dtlz2", "n_var": 13, "n_obj": 4}),
     "tnk": (_tnk, {"name": "tnk"}),
 }

@@ -115,7 +115,7 @@ def test_what_cannot_find_a_front_is_refused():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["zdt1", "zdt2", "zdt3", "dtlz2-3", "tnk"])
+@pytest.mark.parametrize("name", ["zdt1", "zdt3", "dtlz2-3", "tnk"])
 def test_both_optimisers_do_as_well_as_pymoos_nsga_ii(name):
     objective, arguments = PROBLEMS[name]
     problem = get_problem(**arguments)

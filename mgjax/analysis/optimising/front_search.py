@@ -127,7 +127,9 @@ def study_for(study: Study, goals: Goals) -> tuple[Study, list[str]]:
                 f"{place} = {limit:g} would leave nothing to trade, so it was {fate}. "
                 "Give it another value to choose where the front ends."
             )
-        elif {*_UNMET.get(key, [name, f"measure_{name}"])} & {*goals.names}:
+        elif (limit or key.endswith("_max")) and {*_UNMET.get(key, [name, f"measure_{name}"])} & {
+            *goals.names
+        }:
             notes.append(f"The front keeps to {place} = {limit:g}. Loosen that to see more of it.")
     steered = [x for x in goals.names if x in ("co2", "ssr", "renewable")]
     if steered and study.spec.strategy.heeds_shadow_prices:
