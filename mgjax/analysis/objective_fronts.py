@@ -16,7 +16,7 @@ from mgjax.analysis.optimising.front_search import Goals, front_optimiser, searc
 from mgjax.analysis.optimising.polish import Finisher
 from mgjax.analysis.optimising.runs import Run, even_width
 from mgjax.analysis.simulation import simulate
-from mgjax.analysis.sizing import _at_bound
+from mgjax.analysis.sizing import sizes_at_bounds
 from mgjax.analysis.sweep_points import Progress, Row, row_of, table_of
 from mgjax.errors import Note
 from mgjax.results.notes import study_notes
@@ -46,7 +46,7 @@ def _simulated_rows(
     known, rows = set(study_notes(study)), list[Row]()
     for sizes in designs.tolist():
         design = dict(zip(study.variables, sizes, strict=True))
-        result = replace(simulate(study, design), at_bound=_at_bound(study, design))
+        result = replace(simulate(study, design), at_bound=sizes_at_bounds(study, design))
         own = row_of(result, known)
         rows.append(dict.fromkeys(goals.names) | own)
         progress(len(rows), len(designs))
@@ -103,6 +103,17 @@ class FrontRuns(NamedTuple):
     reference: dict[str, float | None]
 
 
+def _to_be_counted(fronts: Sequence[np.ndarray]) -> np.ndarray:
+    """The costs that set a reference point: the front of all the runs, and the middle of each.
+
+    A poor run's strays then do not stretch it, and yet that run has some volume to be ranked by.
+    """
+    every = np.vstack(fronts).astype(float)
+    spread = np.ptp(every, axis=0) + 1e-300 if len(every) else 1
+    middles = [own[(own / spread).sum(1).argmin()] for own in fronts if len(own)]
+    return np.vstack([every[search.non_dominated(every)], *middles])
+
+
 def run_fronts(
     study: Study,
     goals: Goals,
@@ -125,9 +136,7 @@ def run_fronts(
             found |= {(name, seed): one for seed, one in zip(chunk, fronts, strict=False)}
             if progress:
                 progress(len(found), total)
-    # A poor run's strays must not stretch the reference point, so it is set by the best of all.
-    every = np.vstack([one.history[-1] for one in found.values()]).astype(float)
-    point = goals.reference_for(every[search.non_dominated(every)], reference)
+    point = goals.reference_for(_to_be_counted([x.history[-1] for x in found.values()]), reference)
     steps = np.r_[ITERATIONS_PER_FRONT : keys.iterations : ITERATIONS_PER_FRONT, keys.iterations]
     runs, curves, designs = [], [], []
     for (name, seed), front in found.items():

@@ -43,7 +43,7 @@ from mgjax.study.study import Study, require_study
 _CPU_CHUNK, _GPU_CHUNK = 400, 25_600
 
 
-def _at_bound(study: Study, design: dict[str, float]) -> dict[str, str]:
+def sizes_at_bounds(study: Study, design: dict[str, float]) -> dict[str, str]:
     """The sizes that a wider range might change. A size of zero could not be lower."""
     stuck = {}
     for name, (lower, upper) in study.bounds.items():
@@ -91,7 +91,7 @@ def _with_search(run: Run, found: Found, result: Result) -> Result:
     return replace(
         result,
         notes=[*with_code("search", faults), *result.notes],
-        at_bound=_at_bound(run.study, result.design),
+        at_bound=sizes_at_bounds(run.study, result.design),
         search={
             "algorithm": name,
             "iterations": len(outcome.costs),

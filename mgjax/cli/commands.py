@@ -239,7 +239,10 @@ def _report_points(
         show(lay_out(table) if lay_out else terminal.points_table(table, study.variables))
         if front:
             print(front_in_words(table))
-    for note in [*notes, *(_notes_by_point(table) if "notes" in table else ())]:
+    own = list(_notes_by_point(table)) if "notes" in table else []
+    if front and len(own) > 3:  # each of hundreds of designs may have a note of its own
+        own[3:] = ["The other designs' notes are in the table that --out or --json gives."]
+    for note in [*notes, *own]:
         say(note)
     if out:
         rest = ", the table and a checkpoint to resume from" if resumes else " and the table"
