@@ -17,7 +17,7 @@ from mgjax.analysis.parameters import (
     as_rows,
     batching,
     checked_parameters,
-    require_numbers,
+    plain_keys,
     study_of_row,
 )
 from mgjax.arrays import is_traced, numpy_for
@@ -99,8 +99,9 @@ class Batch(NamedTuple):
         studies: list[Any] = list(study) if isinstance(study, Sequence) else [study]
         for one in studies or [study]:
             require_study(one)
-        sizes = _checked_sizes(sizes, studies[0])
         arrays, shapes = checked_parameters(studies[0], {} if parameters is None else parameters)
+        _refuse_strays(sizes, studies[0], arrays)
+        sizes = _checked_sizes(sizes, studies[0].variables)
         try:
             shape = np.broadcast_shapes(sizes.shape[:-1], *shapes)
         except ValueError:
@@ -133,17 +134,18 @@ class Batch(NamedTuple):
         return runtime.jit_tuned(_figures, 2)(names, self.several, designs, scenarios)
 
     def row_by_row(self, figures: Callable[["Batch"], Figures]) -> Figures:
-        """Build the studies again for each distinct row of parameters, and take their `figures`."""
-        require_numbers(self.parameters)
+        """Build the studies for each distinct row of plain parameters, and take their `figures`."""
+        keys = plain_keys(self.parameters)
         *shape, width = self.sizes.shape
         sizes, axis = self.sizes.reshape(math.prod(shape), width), int(self.several)
-        table = np.hstack([x.reshape(len(sizes), -1) for x in self.parameters.values()])
+        table = np.hstack([self.parameters[key].reshape(len(sizes), -1) for key in keys])
         groups = np.unique(table, axis=0, return_inverse=True)[1].ravel()
         order, parts = groups.argsort(kind="stable"), []
         for own in np.split(order, np.bincount(groups).cumsum()[:-1]):
-            row = {key: values[own[0]] for key, values in self.parameters.items()}
+            row = {key: self.parameters[key][own[0]] for key in keys}
+            rest = {key: x[own] for key, x in self.parameters.items() if key not in row}
             studies = [study_of_row(one, row) for one in self.studies]
-            parts.append(figures(Batch(studies, self.several, sizes[own], {})))
+            parts.append(figures(Batch(studies, self.several, sizes[own], rest)))
 
         def joined(*pieces: Any) -> Array:
             whole = numpy_for(pieces).concatenate(pieces, axis).take(order.argsort(), axis)
@@ -153,13 +155,23 @@ class Batch(NamedTuple):
         return found
 
 
-def _checked_sizes(sizes: Any, study: Study) -> Any:
-    names = study.variables
-    for name, part in study.components.items() if isinstance(sizes, Mapping) else ():
-        given = sizes.get(name, part.size)  # a result's design has its fixed sizes too
-        if isinstance(part.size, float) and (is_traced(given) or np.any(given != part.size)):
-            mend = f"Give it in parameters, as {dotted('components', name, 'size')}."
-            raise bad_input(f"sizes: {name}", f"is fixed at {part.size:g} in the study", mend)
+def _refuse_strays(sizes: Any, study: Study, parameters: Mapping[str, Any]) -> None:
+    """Refuse a named size that would be ignored. A result's design has its fixed sizes too."""
+    if not hasattr(sizes, "items"):
+        return
+    own = {*study.variables, *study.size_owners}
+    for name, given in sizes.items():
+        fixed, key = getattr(study.components.get(name), "size", None), str(name)
+        if isinstance(fixed, float) and (is_traced(given) or np.any(given != fixed)):
+            key = dotted("components", name, "size")
+        elif name in own or "." not in key or not isinstance(sizes, Mapping):
+            continue  # a table of results may have any other columns
+        if key not in parameters:
+            mend = f"Give it in parameters, as {key}."
+            raise bad_input(f"sizes: {name}", "is not one of the study's variables", mend)
+
+
+def _checked_sizes(sizes: Any, names: tuple[str, ...]) -> Any:
     if isinstance(sizes, pd.DataFrame | pd.Series | Mapping):
         sizes = _by_name(sizes, names)
     sizes = numpy_for(sizes).asarray(sizes)

@@ -51,7 +51,7 @@ def _figures_of(result: Result) -> dict[str, Any]:
 
 def _simulated(names: Sequence[str], compiled: Iterable[str], given: Batch) -> Figures:
     """Figures that only a whole result has, from simulating each design by itself."""
-    if given.parameters:
+    if given.parameters and math.prod(given.sizes.shape[:-1]):
         return given.row_by_row(lambda one: _simulated(names, compiled, one))
     *shape, width = given.sizes.shape
     found: dict[str, list[Any]] = {name: [] for name in names}
@@ -60,7 +60,11 @@ def _simulated(names: Sequence[str], compiled: Iterable[str], given: Batch) -> F
             own = _figures_of(simulate(study, dict(zip(study.variables, sizes, strict=True))))
             for name in names:
                 if name not in own:
-                    raise bad_input(name, "is not a measure", suggest(name, {*own, *compiled}))
+                    known = [
+                        x for x in own if x.split(".")[0] == name.split(".")[0] or "." not in x
+                    ]
+                    mend = suggest(name, sorted({*known, *(x for x in compiled if "." not in x)}))
+                    raise bad_input(name, "is not a measure of this study", mend)
                 found[name].append(np.asarray(own[name], given.sizes.dtype))
     shape = [len(given.studies)] * given.several + shape
     return {

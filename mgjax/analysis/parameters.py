@@ -18,8 +18,9 @@ import numpy as np
 from mgjax.arrays import is_traced, numpy_for
 from mgjax.engine.convexity import convex_in_rows
 from mgjax.engine.model import model_of
-from mgjax.engine.varied_keys import NoFormulaError, arrays_by_path, with_values
+from mgjax.engine.varied_keys import NoFormulaError, require_alike, with_values
 from mgjax.errors import InputError, bad_input
+from mgjax.schema import Table
 from mgjax.study.loading.study_file import dotted, steps_of
 from mgjax.study.study import Study, bears_on_files
 from mgjax.study.what_ifs import keys_in
@@ -46,10 +47,19 @@ def checked_parameters(study: Study, parameters: Any) -> tuple[Arrays, list[tupl
     each = ((x, value) for joined, value in parameters.items() for x in keys_in(str(joined)))
     for given, value in each:
         key = dotted(*steps_of(given))
-        arrays[key] = array = numpy_for(value).asarray(value)
         own, place = _own_shape(study, key), f"parameters: {key}"
+        if key in arrays:
+            raise bad_input(place, "is given twice", "Remove one.")
+        try:
+            arrays[key] = array = numpy_for(value).asarray(value)
+        except ValueError:
+            raise bad_input(place, "has rows of different lengths", "Give one array.") from None
         if key in searched:
             raise bad_input(place, "is one of the study's variables", "Give it in sizes.")
+        if isinstance(listed := study.spec.value_at(key), list) and any(
+            isinstance(x, Table) for x in listed
+        ):
+            raise bad_input(place, "is a list of tables", f"Name one number, as {key}.0.KEY.")
         if array.dtype.kind not in "fiu":
             raise bad_input(place, "is not all numbers", "Give a study for each value.")
         if array.shape[(rows := array.ndim - len(own)) :] != own:
@@ -151,18 +161,12 @@ class _Batching:
             self.study = None
 
     def _compare(self, study: Study, row: Arrays) -> None:
-        """Check a `row`, and that the formula gives its model. A key of zero may simplify that."""
+        """Check a `row`, and that the formula gives its model."""
         assert self.study is not None
-        real = arrays_by_path(model_of(study_of_row(study, row).scenarios[0]))
+        row = self.study.parameters | row  # one that is traced has the example's value
+        real = model_of(study_of_row(study, row).scenarios[0])
         row = {key: np.asarray(value, float) for key, value in row.items()}
-        found = arrays_by_path(with_values(model_of(self.study.scenarios[0]), row))
-        for path, array in real.items():
-            if not path.startswith(".formula") and not (
-                path in found
-                and array.shape == found[path].shape
-                and np.allclose(array, found[path], rtol=1e-9, atol=1e-12)
-            ):
-                raise NoFormulaError
+        require_alike(real, with_values(model_of(self.study.scenarios[0]), row))
 
     def _check(self, study: Study, rows: Arrays) -> None:
         low, high = ({key: end(x, 0) for key, x in rows.items()} for end in (np.min, np.max))
@@ -189,8 +193,8 @@ class _Batching:
         """Its study, if that gives the right model for each of the `rows`."""
         with suppress(NoFormulaError):
             if self.study:
-                if not is_traced(rows):
-                    self._check(study, rows)
+                if plain := {key: x for key, x in rows.items() if not is_traced(x)}:
+                    self._check(study, plain)
                 convex = convex_in_rows([*map(model_of, self.study.scenarios)], rows)
                 if convex != self.study.convex:
                     self.study = replace(self.study, convex=convex)
@@ -209,17 +213,19 @@ _made: WeakKeyDictionary[Study, dict[Any, _Batching]] = WeakKeyDictionary()
 
 def batching(study: Study, rows: Arrays) -> Study | None:
     """The study whose model takes these `rows` of parameters, or `None` if there can be none."""
-    known, form = _made.setdefault(study, {}), (*rows, is_traced(rows))
+    known, form = _made.setdefault(study, {}), tuple((key, is_traced(x)) for key, x in rows.items())
     if form not in known:
         known[form] = _Batching(study, rows)
     return known[form].study_for(study, rows)
 
 
-def require_numbers(parameters: Arrays) -> None:
-    """Refuse traced `parameters`, where the study must be built again for each row."""
-    if is_traced(parameters):
-        raise bad_input(
-            f"parameters: {', '.join(parameters)}",
-            "cannot all be traced by jax.grad, jit or vmap, as NumPy works out the effect of some",
-            "For their slopes, use mgjax.gradients. In a class of your own, use jax.numpy.",
-        )
+def plain_keys(parameters: Arrays) -> list[str]:
+    """The keys for whose rows a study can be built again. If all are traced, it cannot be."""
+    if plain := [key for key, values in parameters.items() if not is_traced(values)]:
+        return plain
+    raise bad_input(
+        f"parameters: {', '.join(parameters)}",
+        "cannot be traced by jax.grad, jit or vmap, as NumPy works out the effect of one of them, "
+        "or of a key that the study searches",
+        "For their slopes, use mgjax.gradients. In a class of your own, use jax.numpy.",
+    )

@@ -19,9 +19,9 @@ FirstLevel = Annotated[
 ]
 
 
-def half_full(soc_min: float) -> float:
+def half_full(soc_min: Any) -> Any:
     """Half of a store's size, or its floor if that is higher, as a share."""
-    return max(0.5, soc_min)
+    return arrays.larger(soc_min, 0.5) if arrays.is_traced(soc_min) else max(0.5, soc_min)
 
 
 def store_power(part: Part, size: Scalar) -> Scalar:

@@ -20,7 +20,13 @@ _MOST_KEYS = 6
 
 def _movers(model: Model, *keys: str) -> set[str]:
     """The searched keys and parameters that move any array that has one of these names."""
-    return movers(model, lambda path: path.removesuffix("']").endswith(keys))
+
+    def is_named(path: str) -> bool:
+        return path.removesuffix("']").endswith(keys)
+
+    later = model.growth and model.growth.formula
+    grows = bool(later and any(map(is_named, later.steps.names)))
+    return movers(model, lambda path: is_named(path) or (grows and path.startswith(".growth")))
 
 
 def _is_searched(model: Model, *keys: str) -> bool:
@@ -41,11 +47,9 @@ def _export_never_pays_more(model: Model) -> bool:
         return True
 
     def in_every_year(key: str) -> np.ndarray:
-        prices = np.asarray(model.inputs.required(key))
-        if model.growth is None:
-            return prices
-        factors, residuals = model.growth.factors.get(f".{key}", 1), model.growth.residuals
-        return np.outer(factors, prices) + residuals.get(f".{key}", 0)
+        growth, inputs = model.growth, model.inputs
+        years = [growth.applied(inputs, n) for n in range(model.last_year)] if growth else [inputs]
+        return np.array([year.required(key) for year in years])
 
     crossed = in_every_year("export_price") > np.maximum(in_every_year("import_price"), 0)
     return not (crossed.any() or _is_searched(model, "import_price", "export_price"))

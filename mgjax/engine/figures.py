@@ -34,7 +34,10 @@ class NotCompiledError(InputError):
 
     def __init__(self, names: Collection[str], known: Collection[str]) -> None:
         self.names, self.known = names, known
-        super().__init__(*(Problem(x, "is not a measure", suggest(x, known)) for x in names))
+        message = (
+            "is not among this study's compiled measures, which alone can be traced or searched"
+        )
+        super().__init__(*(Problem(x, message, suggest(x, sorted(known))) for x in names))
 
 
 def hourly_columns(model: Model, year: Year, components: Mapping[str, Component]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ speed changes, keeps hours of its own. A search may skip years, and fill them in
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -18,10 +18,14 @@ from jax import Array
 from jax.tree_util import keystr, register_dataclass
 from jaxtyping import Float
 
-from mgjax.arrays import Scalar, numpy_for
+from mgjax.arrays import Scalar, is_traced, numpy_for, static
 from mgjax.dispatch.types import Inputs
 from mgjax.engine.varied_keys import arrays_by_path
+from mgjax.kernel.formula import Formula
+from mgjax.series.year import mean_days_of
 from mgjax.study.study import Study
+
+_A_YEAR = {"passed": np.ones(())}
 
 
 @register_dataclass
@@ -31,27 +35,38 @@ class Growth:
 
     factors: dict[str, Float[np.ndarray, " years"]]
     residuals: dict[str, Float[np.ndarray, "years hours"]]
+    # In place of those, if keys vary, as whether an input is such a multiple may vary with them.
+    formula: Formula | None = None  # from the years "passed" to the inputs that it names
+    steady: tuple[str, ...] = static(())  # the fields of `Inputs` that are held all the same
 
     def applied(self, inputs: Inputs, passed: Scalar) -> Inputs:
         """The first year's `inputs` as they are once `passed` years have gone by."""
+        xp, found = numpy_for(self, passed), {}
+        if formula := self.formula:
+            each = formula({"passed": xp.asarray(passed, inputs.load.dtype)}).items()
+            found = {path: series for path, series in each if formula.steps.depends_on[path]}
 
-        def grown(path: Any, series: Any) -> Any:
-            if (factors := self.factors.get(keystr(path))) is not None:
-                series = series * jnp.asarray(factors)[passed]
-            residuals = self.residuals.get(keystr(path))
-            return series if residuals is None else series + jnp.asarray(residuals)[passed]
+        def grown(steps: Any, series: Any) -> Any:
+            if steps[0].name in self.steady:
+                return series
+            if (path := keystr(steps)) in self.factors:
+                series = series * xp.asarray(self.factors[path])[passed]
+            if path in self.residuals:
+                series = series + xp.asarray(self.residuals[path])[passed]
+            return found.get(path, series)
 
         return jax.tree.map_with_path(grown, inputs)
 
     def without(self, *fields: str) -> "Growth":
         """This growth, with those fields of `Inputs` the same in every year."""
+        return replace(self, steady=fields)
 
-        def kept(table: dict[str, Any]) -> dict[str, Any]:
-            return {
-                x: table[x] for x in table if x[1:].replace("[", ".").split(".")[0] not in fields
-            }
-
-        return Growth(kept(self.factors), kept(self.residuals))
+    def of_mean_days(self) -> "Growth":
+        """This growth, for the 288-hour year."""
+        if (hourly := self.formula) is None:
+            return replace(self, residuals=jax.tree.map(mean_days_of, self.residuals))
+        formula = Formula.of(lambda year: jax.tree.map(mean_days_of, hourly(year)), _A_YEAR)
+        return replace(self, formula=formula)
 
 
 def growth_of(first: Inputs, later: Iterable[Inputs]) -> Growth:
@@ -73,19 +88,15 @@ def growth_of(first: Inputs, later: Iterable[Inputs]) -> Growth:
     )
 
 
-def growth_like(example: Growth, known: Inputs, first: Inputs, later: Iterable[Inputs]) -> Growth:
-    """As `growth_of`, for traced inputs. The growth of the `known` ones is an `example`."""
-    years, factors, residuals = [arrays_by_path(x) for x in (first, *later)], {}, {}
-    for path, series in arrays_by_path(known).items():
-        each, peak = [year[path] for year in years], np.abs(series).argmax()
-        if path in example.residuals:
-            factors[path] = np.ones(len(years))
-            residuals[path] = numpy_for(each).stack(each) - each[0]
-        else:
-            peaks = (xp := numpy_for(each)).stack([series[peak] for series in each])
-            some = peaks[0] != 0
-            factors[path] = xp.where(some, peaks / xp.where(some, peaks[0], 1), 1)
-    return Growth(factors, residuals)
+def traced_growth(inputs_after: Callable[[Scalar], Inputs]) -> Growth:
+    """The growth, from the inputs as a function of the years that have passed."""
+
+    def moving(year: dict[str, Any]) -> dict[str, Any]:
+        with jax.ensure_compile_time_eval():
+            found = arrays_by_path(inputs_after(year["passed"]))
+        return {path: series for path, series in found.items() if is_traced(series)}
+
+    return Growth({}, {}, Formula.of(moving, _A_YEAR))
 
 
 def pad_residuals(growths: Sequence[Growth]) -> list[Growth]:

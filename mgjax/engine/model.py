@@ -22,7 +22,7 @@ from mgjax.components.source import Source
 from mgjax.dispatch.outages import Outage
 from mgjax.dispatch.plant import Convex, Market, OperatingReserve, Plant
 from mgjax.dispatch.types import Inputs, TimeBase
-from mgjax.engine.growth import Growth, Sampling, growth_like, growth_of, sampling
+from mgjax.engine.growth import Growth, Sampling, growth_of, sampling, traced_growth
 from mgjax.engine.market import market_inputs, market_of
 from mgjax.engine.tax import Tax, incentive_of, tax_of
 from mgjax.engine.varied_keys import with_formula, with_keys_varied, with_values
@@ -247,8 +247,8 @@ def _inputs(study: Study, supplied: Supplied) -> Inputs:
     return mean_days(inputs) if study.settings.project.mean_days else inputs
 
 
-def _later_inputs(study: Study, first: Supplied) -> Iterator[Inputs]:
-    """Each later year's inputs. A source's output is slow to work out, so is kept if it can be."""
+def _inputs_after(study: Study, first: Supplied, passed: Any) -> Inputs:
+    """A later year's inputs. A source's output is slow to work out, so is kept if it can be."""
     growing = set(study.growing_series)
     steady = {
         name: first[name]
@@ -256,9 +256,8 @@ def _later_inputs(study: Study, first: Supplied) -> Iterator[Inputs]:
         if growing.isdisjoint(need.series for need in source.needs_given(study.readings))
         and growing.isdisjoint(WEATHER)
     }
-    for passed in range(1, study.settings.project.years):
-        year = _averaged(study.after_years(passed))
-        yield _inputs(year, _supplied(year, steady))
+    year = _averaged(study.after_years(passed))
+    return _inputs(year, _supplied(year, steady))
 
 
 def _carbon_steps(study: Study) -> tuple[tuple[float, float], ...] | None:
@@ -278,26 +277,23 @@ def _averaged(study: Study) -> Study:
     return replace(study, readings=readings)
 
 
-def _growth(study: Study, first: Inputs, supplied: Supplied, example: Study) -> Growth:
+def _growth(study: Study, first: Inputs, supplied: Supplied) -> Growth:
     if not study.growing_series:
         return Growth({}, {})
-    later = _later_inputs(study, supplied)
-    if not is_traced(first, [one.growth for one in study.spec.sources.values()]):
-        return growth_of(first, later)
-    own = _supplied(example := _averaged(example), {})
-    inputs = _inputs(example, own)
-    return growth_like(growth_of(inputs, _later_inputs(example, own)), inputs, first, later)
+    after = partial(_inputs_after, study, supplied)
+    if is_traced(first, [one.growth for one in study.spec.sources.values()]):
+        return traced_growth(after)
+    return growth_of(first, map(after, range(1, study.settings.project.years)))
 
 
-def _model(study: Study, example: Study) -> Model:
-    """The model of a `study` whose keys may be traced, and are numbers in the `example`."""
+def _model(study: Study, variables: tuple[str, ...]) -> Model:
     project, size_limits = study.settings.project, study.settings.constraints.size_max or {}
     tax, incentives = tax_of(study), any(x.production_incentive for x in study.components.values())
     supplied = _supplied(study, {})
     inputs = _inputs(study, supplied)
-    growth = _growth(study, inputs, supplied, example) if study.years_differ else None
+    growth = _growth(study, inputs, supplied) if study.years_differ else None
     return Model(
-        variables=example.variables,
+        variables=variables,
         parameters=tuple(study.parameters),
         salvage=project.salvage,
         parts=tuple(_part(study, name) for name in study.components),
@@ -345,7 +341,7 @@ def model_of(study: Study) -> Model:
     """The study's model, with float64 NumPy leaves. It is built once."""
 
     def build(varied: Study) -> Model:
-        model = _model(_averaged(varied), study)
+        model = _model(_averaged(varied), study.variables)
         return jax.tree.map(lambda leaf: numpy_for(leaf).asarray(leaf, np.float64), model)
 
     if study not in _models:
@@ -363,9 +359,7 @@ def _reduced(model: Model) -> Model:
 
         with _building():
             return with_formula(build, model.varied)
-    growth = jax.tree.map(
-        lambda x: mean_days_of(x) if x.shape[-1:] == (HOURS,) else x, model.growth
-    )
+    growth = model.growth and model.growth.of_mean_days()
     return replace(model, inputs=mean_days(model.inputs), growth=growth)
 
 

@@ -7,6 +7,7 @@ and the arithmetic that leads from them to its arrays is kept as a formula.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -14,9 +15,11 @@ import numpy as np
 from jax.tree_util import keystr
 
 from mgjax.arrays import Scalar, is_traced
+from mgjax.components.store import half_full
 from mgjax.errors import InputError, bad_input
 from mgjax.kernel.formula import Arrays, Formula
 from mgjax.kernel.streaming import streamed
+from mgjax.runtime.devices import on_the_cpu
 from mgjax.study.study import Study
 
 M = TypeVar("M", bound=Any)  # a `Model`
@@ -42,7 +45,8 @@ def with_values(model: M, design: Mapping[str, Scalar]) -> M:
     if model.varied.keys().isdisjoint(design):
         return model
     values = {name: design.get(name, now) for name, now in model.varied.items()}
-    return replace(_with_arrays(model, model.formula(values)), varied=values)
+    with on_the_cpu():  # if they are plain numbers, it is worked out now
+        return replace(_with_arrays(model, model.formula(values)), varied=values)
 
 
 def at_design(model: M, design: Any) -> tuple[M, dict[str, Scalar]]:
@@ -77,7 +81,11 @@ def without_copies(function: Callable[..., T], model: Any, design: int) -> Calla
 def study_at(study: Study, design: Mapping[str, Any]) -> Study:
     """`study` with its varied keys at their values in `design`, which are not checked again."""
     values = {one.place: design[name] for name, one in study.spec.searched.items()}
-    return study.with_values(values | {key: design[key] for key in study.parameters})
+    values |= {key: design[key] for key in study.parameters}
+    for key in study.parameters:  # format 1 starts a store at its floor, if that is over half full
+        if (start := key.replace(".soc_min", ".soc_initial")) in study.old_defaults:
+            values.setdefault(start, half_full(design[key]))
+    return study.with_values(values)
 
 
 def with_formula(build: Callable[[Arrays], M], values: Arrays) -> M:
@@ -93,12 +101,35 @@ def with_formula(build: Callable[[Arrays], M], values: Arrays) -> M:
     return replace(_with_arrays(built[0], formula(values)), varied=values, formula=formula)
 
 
+def require_alike(real: Any, found: Any) -> None:
+    """Hold a model that a formula `found` to the `real` one, which a key of zero may simplify."""
+
+    def arrays(model: Any) -> Arrays:
+        last = (
+            model.growth.applied(model.inputs, model.last_year - 1)
+            if model.growth
+            else model.inputs
+        )
+        return arrays_by_path((replace(model, growth=None, formula=None, varied={}), last))
+
+    own = arrays(found)
+    for path, array in arrays(real).items():
+        if path not in own or array.shape != own[path].shape:
+            raise NoFormulaError
+        if not np.allclose(array, own[path], rtol=1e-9, atol=1e-12):
+            raise NoFormulaError
+
+
+def _along_ranges(study: Study, shares: Mapping[str, float]) -> Arrays:
+    """Each searched key at that share of its range, or else at its min."""
+    searched = study.spec.searched.items()
+    return {x: one.min + (one.max - one.min) * shares.get(x, 0) for x, one in searched}
+
+
 def _along_lines(study: Study, build: Callable[[Study], M]) -> Callable[[Arrays], M]:
     """Stand in for code that cannot be traced, if each array is linear in the searched keys."""
     searched, slopes = study.spec.searched, dict[str, Arrays]()
-
-    def values(shares: Mapping[str, float]) -> Arrays:
-        return {x: one.min + (one.max - one.min) * shares.get(x, 0) for x, one in searched.items()}
+    values = partial(_along_ranges, study)
 
     def guess(design: Arrays) -> M:
         moved: Arrays = {}
@@ -130,12 +161,17 @@ def _along_lines(study: Study, build: Callable[[Study], M]) -> Callable[[Arrays]
 
 def with_keys_varied(study: Study, build: Callable[[Study], M]) -> M:
     """The model that `build` makes with each searched key at its min, and with their formula."""
-    least = {name: one.min for name, one in study.spec.searched.items()}
-    values = {name: np.asarray(x, float) for name, x in (least | study.parameters).items()}
+    given = _along_ranges(study, {}) | study.parameters
+    values = {name: np.asarray(x, float) for name, x in given.items()}
     if not values:
         return build(study)
     try:
-        return with_formula(lambda design: build(study_at(study, design)), values)
+        model = with_formula(lambda design: build(study_at(study, design)), values)
+        # Code can pass over a placeholder without an error. Building also checks each series.
+        for share in (0, 0.37, 1) if study.spec.searched else ():
+            design = values | _along_ranges(study, dict.fromkeys(study.spec.searched, share))
+            require_alike(build(study_at(study, design)), with_values(model, design))
+        return model
     except InputError:
         raise
     except Exception as error:  # NumPy and Python refuse a placeholder in many ways

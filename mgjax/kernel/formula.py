@@ -14,10 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import register_dataclass
 
+from mgjax.arrays import is_traced, numpy_for
 from mgjax.kernel import program
 from mgjax.kernel.program import Operation, Value
 from mgjax.kernel.running import Run
-from mgjax.runtime.devices import on_the_cpu
 
 Arrays = dict[str, Any]
 
@@ -56,7 +56,8 @@ class Steps:
         # A series that is read many times is kept once. Single numbers may be equal by chance.
         alike: dict[Any, list[Value]] = {}
         for value in (x for x in _sources_of(self.results) if x.constant is not None):
-            content = np.asarray(value.constant).tobytes() if value.size > 1000 else value
+            is_series = value.size > 1000 and not is_traced(value.constant)
+            content = np.asarray(value.constant).tobytes() if is_series else value
             alike.setdefault((content, value.shape, value.dtype), []).append(value)
         self.constants = list(alike.values())
         arguments = dict(zip(self.inputs, given, strict=True))
@@ -108,13 +109,14 @@ class Formula:
         """Trace `function` on arrays like those of the `example`."""
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(example)
         steps = Steps(traced, sorted(example), sorted(shapes))
-        return cls(steps, tuple(np.asarray(x[0].constant, float) for x in steps.constants))
+        constants = (values[0].constant for values in steps.constants)
+        return cls(steps, tuple(numpy_for(x).asarray(x, float) for x in constants))
 
     def __call__(self, given: Mapping[str, Any]) -> Arrays:
         arrays = [given[name] for name in sorted(given)]
-        if any(isinstance(x, jax.core.Tracer) for x in (*arrays, *self.constants)):
+        if is_traced(arrays, self.constants):
             return self.steps.run(list(map(jnp.asarray, arrays)), self.constants)
-        with jax.enable_x64(True), jax.ensure_compile_time_eval(), on_the_cpu():
+        with jax.enable_x64(True), jax.ensure_compile_time_eval():
             run = _compiled if self.steps.steps else Steps.run
             found = run(self.steps, list(map(np.asarray, arrays)), self.constants)
         return {name: np.asarray(array) for name, array in found.items()}

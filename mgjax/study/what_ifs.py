@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from mgjax import optimiser_settings
 from mgjax.errors import InputError, Problem, bad_input
-from mgjax.study.loading.study_file import Tables, dotted, override, steps_of
+from mgjax.study.loading.study_file import Tables, dotted, entry_of, override, steps_of
 from mgjax.study.schema.formats import migrate
 from mgjax.study.schema.parsing import parse
 from mgjax.study.schema.settings import Settings
@@ -41,7 +41,7 @@ def value_of(study: "Study", key: str) -> Any:
     for depth, step in enumerate(steps):
         if steps[:depth] == ["series", "weather", "scale"] and not isinstance(node, dict):
             break  # one number scales both of the weather's parts
-        node = node.get(step) if isinstance(node, dict) else None
+        node = entry_of(node, step)
     return node
 
 

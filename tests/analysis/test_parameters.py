@@ -13,6 +13,8 @@ from mgjax.analysis import evaluation, parameters
 from mgjax.analysis.sweep_points import row_of
 from mgjax.engine import packing
 from mgjax.engine.figures import check_names
+from mgjax.engine.model import model_of
+from mgjax.engine.varied_keys import with_values
 from mgjax.extend import BatteryRule, Measure, Source
 
 pytestmark = pytest.mark.extra_simulations(False)
@@ -285,9 +287,52 @@ def test_a_plan_chooses_among_regimes_only_if_a_row_could_need_it(site):
 def test_a_default_that_follows_a_key_is_not_missed(site):
     """Format 1 starts a battery half full, or at its floor if that is higher."""
     old = site.with_overrides({"components.battery.soc_initial": None})
-    key = "components.battery.soc_min"
-    assert parameters.batching(old, {key: np.array([0.1, 0.2])})
-    assert not parameters.batching(old, {key: np.array([0.1, 0.8])})
+    varied = parameters.batching(old, {(key := "components.battery.soc_min"): np.array([0.1, 0.8])})
+    models = (with_values(model_of(varied), {key: floor}) for floor in (0.1, 0.8))
+    assert [model.part("battery").device.soc_initial for model in models] == [0.5, 0.8]
+
+
+def test_a_plain_key_beside_a_traced_one_is_checked_and_need_not_compile(site):
+    def npc(capital, others):
+        return mgjax.evaluate(site, [7, 1], {"components.pv.capital": capital} | others).npc
+
+    efficiency = "components.battery.charge_efficiency"
+    assert "above 1" in problems(jax.grad(npc), 500.0, {efficiency: 95})[efficiency]
+    assert jax.grad(npc)(500.0, {"project.years": 8}) == pytest.approx(7)
+
+
+@slow
+def test_a_series_may_grow_by_a_multiple_in_one_row_and_not_in_another():
+    """The river's power is clipped at a high head, and the load goes below zero at a low offset."""
+    hydro = {"size": 50, "unit_size": 25, "cascade": True, "head": 3}
+    site = study(
+        {"hydro": hydro, "grid": {"import_price": 0.3, "export_price": 0.1}},
+        30 + 10 * np.sin(HOUR / 5),
+        series={"flow": {"values": 0.3 + 0.1 * np.cos(HOUR / 500), "growth": -0.05}},
+    ).with_overrides({"series.load.growth": 0.1, "project.years": 5})
+    ranges = {"components.hydro.head": (3, 40), "series.load.offset": (-35, 0)}
+    assert_as_simulated(site, ranges, ["npc"], first={"components.hydro.head": 10})
+    searched = site.with_overrides({"components.hydro.head": {"min": 5, "max": 40}})
+    for keys in ({}, {"search.reduced_year": True}):
+        typed = site.with_overrides(keys | {"components.hydro.head": 10})
+        found = mgjax.evaluate(searched.with_overrides(keys), [10]).npc
+        assert found == pytest.approx(float(mgjax.evaluate(typed, []).npc), rel=1e-5)
+
+
+@slow
+def test_numbers_inside_lists(site):
+    keys = {
+        "components.pv": {"type": "pv", "profile": "sun", "size": {"max": 90}}
+        | {"products": [{"size": 10, "capital": 4000}, {"size": 1, "capital": 600}]},
+        "components.battery.additions": [{"after_years": 2, "size": 30, "capital": 40}],
+        "project": {"years": 4, "carbon_steps": [{"after_years": 1, "price": 90}]},
+    }
+    ranges = {
+        "components.pv.products.1.capital": (400, 900),
+        "components.battery.additions.0.size": (0, 90),
+        "project.carbon_steps.0.price": (10, 200),
+    }
+    assert_as_simulated(site.with_overrides(keys), ranges, ["npc", "capital"])
 
 
 def test_parameters_broadcast_and_new_values_compile_nothing(site, compiled):
@@ -341,6 +386,8 @@ def test_any_other_number_of_a_result_is_simulated(site):
         ({"components.pv.bus": ["ac", "dc"]}, "not all numbers"),
         ({"components.pv.capital": [1, 2], "components.pv.om": [1, 2, 3]}, "shapes"),
         ([1, 2], "dotted key"),
+        ({"components.pv.om": [[1], [2, 3]]}, "different lengths"),
+        ({"components.pv.om": 1, "components.pv.om+components.battery.om": 2}, "twice"),
     ],
 )
 def test_bad_parameters_are_refused(site, given, words):
@@ -350,6 +397,9 @@ def test_bad_parameters_are_refused(site, given, words):
 def test_a_fixed_size_in_a_design_is_not_ignored(site):
     design = {"pv": 1, "battery": 1, "grid": 20}
     assert "components.grid.size" in problems(mgjax.evaluate, site, design)["sizes: grid"]
+    assert "sizes: grid" in problems(mgjax.evaluate, site, pd.DataFrame([design]))
+    design = {"pv": 1, "battery": 1, "project.discount_rate": 0.2}
+    assert "in parameters" in problems(mgjax.evaluate, site, design)["sizes: project.discount_rate"]
 
 
 def test_bad_names_are_refused(site):

@@ -155,6 +155,22 @@ def test_a_key_that_numpy_reads_can_be_searched_only_if_its_effect_is_linear():
     assert "cannot be searched" in problems(site.with_overrides, units)["components.own.unit_size"]
 
 
+@mgjax.register("tested_wary")
+class Wary(Source):
+    loss: float = 0.0
+
+    def output(self, context):
+        return SUN * (1 - self.loss if isinstance(self.loss, float) else 1)
+
+
+def test_a_key_that_passes_over_a_placeholder_is_still_followed_and_checked():
+    site = study({"own": {"type": "tested_wary", "size": 10, "loss": {"max": 1}}, "grid": {}})
+    output = mgjax.simulate(site, {"own.loss": 0.8}).operation["own"]["output"]
+    assert output == pytest.approx(10 * 0.2 * SUN.sum())
+    beyond = site.with_overrides({"components.own.loss.max": 2})
+    assert "output of -1" in problems(mgjax.simulate, beyond, {"own.loss": 0.8})["components.own"]
+
+
 @mgjax.register("tested_trickle")
 class Trickle(BatteryRule):
     kw: float = 0.0

@@ -66,3 +66,16 @@ def test_keys_move_together_after_any_plain_changes(site):
 )
 def test_a_change_that_means_nothing_is_refused(site, key, change, said):
     assert said in problems(site.with_overrides, {key: change})[key]
+
+
+def test_a_key_can_name_an_entry_of_a_list():
+    products = [{"size": 10, "capital": 4000}, {"size": 1, "capital": 600}]
+    site = study(
+        {"battery": {"size": 5, "products": products}, "grid": {"demand_charge": [9] * 12}}
+    )
+    keys = {"components.battery.products[1].capital": "+50%", "components.grid.demand_charge.11": 2}
+    changed = site.with_overrides(keys).components
+    assert [one.capital for one in changed["battery"].products] == [4000, 900]
+    assert changed["grid"].demand_charge == [9] * 11 + [2]
+    key = "components.battery.products.2.capital"
+    assert "counted from 0" in problems(site.with_overrides, {key: 1})[key]

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from mgjax.errors import bad_input, suggest
+from mgjax.schema import Table
 from mgjax.text import decode
 
 Tables = dict[str, Any]
@@ -135,11 +136,18 @@ def steps_of(key: str) -> list[str]:
     try:
         node, steps = _parse(f"{key} = 0", _short(key)), []
     except tomllib.TOMLDecodeError:
-        return key.split(".")
+        return re.sub(r"\[(\d+)\]", r".\1", key).split(".")  # as an error names a list's entry
     while isinstance(node, dict):
         ((step, node),) = node.items()
         steps.append(step)
     return steps
+
+
+def entry_of(node: Any, step: str) -> Any:
+    """The entry of a table or a list that one step of a dotted key names, or `None`."""
+    if isinstance(node, list):
+        return {str(index): entry for index, entry in enumerate(node)}.get(step)
+    return dict(node).get(step) if isinstance(node, dict | Table) else None
 
 
 def dotted(*steps: str) -> str:
@@ -157,6 +165,14 @@ def _expand_shorthand(tables: Tables) -> Tables:
     return tables
 
 
+def _place_in(entries: list[Any], step: str, key: str) -> int:
+    if not (step.isdecimal() and len(step) < 10 and int(step) < len(entries)):
+        raise bad_input(
+            key, f"has no entry {step}", f"That list has {len(entries)}, counted from 0."
+        )
+    return int(step)
+
+
 def override(tables: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> Tables:
     """A copy of `tables` with each dotted key set to its value, or removed if that is `None`."""
     _refuse_extremes(tables)
@@ -164,17 +180,25 @@ def override(tables: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> 
     for key, value in (overrides or {}).items():
         *path, last = steps_of(key)
         _refuse_extremes(value, *path, last)
-        table = tables
-        for step in path:
+        table: Any = tables
+        for step, following in zip(path, [*path[1:], last], strict=False):
+            if isinstance(table, list):
+                index = _place_in(table, step, key)
+                table[index] = table[index] if isinstance(table[index], dict | list) else {}
+                table = table[index]
+                continue
             if path == ["series", "weather", "scale"] and isinstance(table.get(step), int | float):
                 # The part that is not named keeps its scale.
                 table[step] = dict.fromkeys(("irradiance", "wind_speed"), table[step])
             elif path[0] == "components" and step == "tariff" and isinstance(table.get(step), str):
                 table[step] = {"file": table[step]}
-            elif not isinstance(table.get(step), dict):
+            elif not isinstance(table.get(step), (dict, list) if following.isdecimal() else dict):
                 table[step] = {}
             table = table[step]
-        if value is not None:
+        if isinstance(table, list):
+            index = _place_in(table, last, key)
+            table[index : index + 1] = [] if value is None else [plain(value, key)]
+        elif value is not None:
             table |= plain({last: value})
             _expand_shorthand(tables)
         elif table.pop(last, None) is None:

@@ -151,6 +151,8 @@ class Source(Table):
 
     def after_years(self, passed: int) -> "Source":
         """The entry whose values are this one's after `passed` years of `growth`."""
+        if not is_set(self.growth):
+            return self
         grown, scale = (1 + set_or(self.growth, 0.0)) ** passed, self.scale
         if isinstance(scale, WeatherScale):
             scale = scale.model_copy(update={key: part * grown for key, part in scale})

@@ -9,7 +9,7 @@ from mgjax.arrays import is_traced
 from mgjax.components.base import TYPES, Component
 from mgjax.registry import Registered
 from mgjax.schema import Table
-from mgjax.study.loading.study_file import Tables, dotted, steps_of
+from mgjax.study.loading.study_file import Tables, dotted, entry_of, steps_of
 from mgjax.study.schema.measures import Measure
 from mgjax.study.schema.settings import Settings, size_limit_key
 from mgjax.study.schema.sources import Source
@@ -104,7 +104,7 @@ class Spec(NamedTuple):
         """What a dotted key is once it has been checked, or `None` if there is no such key."""
         node: Any = self._asdict()
         for step in self._route(key):
-            node = dict(node).get(step) if isinstance(node, dict | Table) else None
+            node = entry_of(node, step)
         return node
 
     def with_values(self, values: Mapping[str, Any]) -> "Spec":
@@ -131,7 +131,9 @@ def _as_lists(array: Any) -> Any:
 def _replaced(node: Any, steps: Sequence[str], value: Any) -> Any:
     if not steps:
         return value
-    entry = {steps[0]: _replaced(dict(node).get(steps[0]), steps[1:], value)}
+    entry = {steps[0]: _replaced(entry_of(node, steps[0]), steps[1:], value)}
+    if isinstance(node, list):
+        return [entry.get(str(index), old) for index, old in enumerate(node)]
     return node.model_copy(update=entry) if isinstance(node, Table) else node | entry
 
 
