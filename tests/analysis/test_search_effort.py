@@ -80,7 +80,7 @@ def test_a_gpus_populations_serve_a_sweep_and_the_alternatives_but_not_compare(s
         ({}, 1, 16_384 // 32),
         ({}, 10, 16_384 // 320),
         ({}, 600, 1),
-        ({"dispatch.strategy": "day-ahead"}, 1, 4096 // 32),
+        ({"dispatch.strategy": "day-ahead"}, 1, 512 // 32),
         ({"search.populations": 3}, 1, 3),
         ({"search.polish": False}, 1, 1),
         ({"search.algorithm": "exhaustive"}, 1, 1),
