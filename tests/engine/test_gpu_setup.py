@@ -97,6 +97,17 @@ def test_kernels_serve_several_devices_scenarios_and_a_gradient(monkeypatch):
     jax.tree.map(lambda *both: np.testing.assert_allclose(*both, rtol=1e-3), found, expected)
 
 
+@pytest.mark.slow
+def test_kernels_take_parameters_and_give_measures(monkeypatch):
+    keys = {"series.load.scale": SIZES[:, 0] / 50, "components.grid.import_price": SIZES[::-1, 0]}
+    one, names = site(), ["npc", "ssr", "hourly.level"]
+    expected = mgjax.measure(one, SIZES, names, keys)
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    assert "loop_kernel" in str(jax.make_jaxpr(lambda x: mgjax.measure(one, x, names, keys))(SIZES))
+    for name, found in mgjax.measure(one, SIZES, names, keys).items():
+        np.testing.assert_allclose(found, expected[name], 1e-3, 1e-3)
+
+
 def test_single_designs_stay_on_the_cpu(as_a_gpu, monkeypatch):
     with on_the_cpu():
         assert not on_a_gpu()

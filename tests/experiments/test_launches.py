@@ -21,6 +21,8 @@ from experiments.benchmarks.launches import (
     count_launches,
     launches_of,
 )
+from experiments.benchmarks.parameters import KEYS
+from experiments.benchmarks.parameters import MEASURES as MEASURED
 from mgjax.analysis.optimising.runs import Run
 from mgjax.catalogue import DATA
 from mgjax.components import TYPES
@@ -94,6 +96,20 @@ def test_an_evaluation_takes_few_launches(study_named, card, name, most):
     found = launches_of(study_named(name), card)
     assert 0 < found.kernels <= most[0]
     assert found.waits <= most[1]
+
+
+@pytest.mark.slow
+@needs_the_compiler
+def test_ten_parameters_take_few_launches_and_no_copy_of_a_series():
+    site, keys, rows = mgjax.load_study("sand-point"), KEYS["sand-point"], 1024
+
+    def measures(sizes, values):
+        return mgjax.measure(site, sizes, MEASURED, dict(zip(keys, values, strict=True)))
+
+    compiled = compile_for(H100, measures, (rows, len(site.variables)), (len(keys), rows))
+    found = count_launches(compiled.as_text())
+    assert found.kernels <= 30 and not found.waits
+    assert compiled.memory_analysis().temp_size_in_bytes < rows * 8760 * 4 / 10
 
 
 @pytest.mark.slow
