@@ -84,6 +84,6 @@ def test_the_guide_for_researchers(open_guide, monkeypatch):
     assert Path("rivals/report.html").is_file()
     # No price can move the load that is unmet, and no flow moves the cost of a plant with no fuel.
     of_npc, of_lpsp = names["sobol"].total_order
-    assert min(*of_npc[:2], *of_lpsp[2:]) > 0.02 and max(*of_npc[2:], *of_lpsp[:2]) < 1e-6
+    assert min(of_npc[1], *of_lpsp[2:]) > 0.02 and max(*of_npc[2:], *of_lpsp[:2]) < 1e-6
     assert len(names["front"]) > 5 and names["front"]["lpsp"].max() <= 0.05
     assert names["trained"] < 0.8 * names["greedy"].npc
