@@ -22,7 +22,7 @@ from mgjax.analysis.parameters import (
 )
 from mgjax.arrays import is_traced, numpy_for
 from mgjax.engine import batch, packing
-from mgjax.engine.figures import Figures
+from mgjax.engine.figures import SCORES, Figures
 from mgjax.errors import bad_input
 from mgjax.runtime.caches import CachedJit
 from mgjax.study.loading.study_file import dotted
@@ -212,5 +212,5 @@ def evaluate(
         Arrays [...], or [studies, ...] for a list. With `[uncertainty]`, a study's scenarios make
         one score: the mean NPC or its CVaR, and the violation at its `confidence`.
     """
-    found = Batch.of(study, sizes, parameters).figures(("objective", "violation"))
+    found = Batch.of(study, sizes, parameters).figures(SCORES)
     return Evaluation(found["objective"], found["violation"])

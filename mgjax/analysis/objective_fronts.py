@@ -14,7 +14,7 @@ from mgjax.analysis.measuring import measure
 from mgjax.analysis.optimising.duration import warn_if_long
 from mgjax.analysis.optimising.front_search import Goals, front_optimiser, search_fronts, study_for
 from mgjax.analysis.optimising.polish import Finisher
-from mgjax.analysis.optimising.runs import Run, even_width
+from mgjax.analysis.optimising.runs import Run, even_width, pad
 from mgjax.analysis.simulation import simulate
 from mgjax.analysis.sizing import sizes_at_bounds
 from mgjax.analysis.sweep_points import Progress, Row, row_of, table_of
@@ -130,9 +130,8 @@ def run_fronts(
     width = even_width(len(seeds), min(_MOST_DESIGNS // size, _MOST_PAIRS // size**2))
     for name, optimiser in rivals.items():
         for first in range(0, len(seeds), width):
-            chunk = list(seeds[first : first + width])
-            padded = chunk + chunk[-1:] * (width - len(chunk))  # a new width would compile again
-            fronts = search_fronts(study, goals, optimiser, padded, size)
+            chunk = seeds[first : first + width]
+            fronts = search_fronts(study, goals, optimiser, pad(chunk, width), size)
             found |= {(name, seed): one for seed, one in zip(chunk, fronts, strict=False)}
             if progress:
                 progress(len(found), total)

@@ -20,12 +20,11 @@ from mgjax.engine.convexity import convex_in_rows
 from mgjax.engine.model import model_of
 from mgjax.engine.varied_keys import NoFormulaError, require_alike, with_values
 from mgjax.errors import InputError, bad_input
+from mgjax.kernel.formula import Arrays
 from mgjax.schema import Table
 from mgjax.study.loading.study_file import dotted, steps_of
 from mgjax.study.study import Study, bears_on_files
 from mgjax.study.what_ifs import keys_in
-
-Arrays = dict[str, Any]
 
 _MARGINS = (0.5, 0.02, 0.0)  # shares of a box's width by which it may grow, to hold later batches
 _STAND_INS = (0.01, 1.0, -0.01)  # for a traced key that has no value of its own, or zero

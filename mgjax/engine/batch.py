@@ -13,7 +13,7 @@ from jaxtyping import Float
 
 from mgjax import economics
 from mgjax.engine.exact import simulate_exactly
-from mgjax.engine.figures import HOURLY, Figures, figures_of, needed_for, over_scenarios
+from mgjax.engine.figures import HOURLY, SCORES, Figures, figures_of, needed_for, over_scenarios
 from mgjax.engine.model import model_of, searched_model
 from mgjax.engine.packing import Scenarios, risk_of, unpack
 from mgjax.engine.sharding import share_out
@@ -25,7 +25,6 @@ from mgjax.study.study import Study
 Names = tuple[str, ...]
 Scores = tuple[Float[Array, "... designs"], Float[Array, "... designs"]]  # NPC and violation
 
-_SCORES = "objective", "violation"
 _SMALLEST = 1e-3  # kW or kWh: the least size at which a slope is taken
 
 
@@ -60,7 +59,7 @@ def figures(
 
 def score(sizes: Float[Array, "*studies designs variables"], scenarios: Scenarios) -> Scores:
     """The NPC and violation that a search goes by, in the shapes of `figures`."""
-    return _as_scores(figures(_SCORES, sizes, scenarios))
+    return _as_scores(figures(SCORES, sizes, scenarios))
 
 
 def _in_each_scenario(names: Names, sizes: Array, scenarios: Scenarios) -> Figures:
@@ -78,7 +77,7 @@ def _in_each_scenario(names: Names, sizes: Array, scenarios: Scenarios) -> Figur
         found = figures_of(names, unpack(layout, numbers, series), design)
         # A NaN from a user's own equations must rank last, like a design that is no design.
         valid = jnp.all(jnp.isfinite(design) & ((design >= 0) | ~is_size(design)))
-        valid &= ~jnp.isnan(sum(found.get(x, 0) for x in ("npc", *_SCORES)))
+        valid &= ~jnp.isnan(sum(found.get(x, 0) for x in ("npc", *SCORES)))
         return {x: jnp.where(valid, found[x], worst[x].astype(design.dtype)) for x in names}
 
     quick = without_copies(plain, layout.blank, 0)
@@ -108,7 +107,7 @@ def figures_of_runs(
 
 def score_runs(sizes: Float[Array, "runs designs variables"], scenarios: Scenarios) -> Scores:
     """The NPC and violation that a search goes by, in the shapes of `figures_of_runs`."""
-    return _as_scores(figures_of_runs(_SCORES, sizes, scenarios))
+    return _as_scores(figures_of_runs(SCORES, sizes, scenarios))
 
 
 def score_nothing(sizes: Array, scenarios: Scenarios) -> Scores:
@@ -126,13 +125,13 @@ def slope_runs(sizes: Array, directions: Array, scenarios: Scenarios) -> Scores:
     """
 
     def one(design: Array, direction: Array, numbers: Array, series: Array) -> Any:
-        along = partial(figures_of, _SCORES, unpack(scenarios.layout, numbers, series))
+        along = partial(figures_of, SCORES, unpack(scenarios.layout, numbers, series))
         return jax.jvp(along, (off_zero(design),), (direction,))
 
     designs, ways = (jnp.repeat(part, scenarios.each, 0) for part in (sizes, directions))
     every = jax.vmap(jax.vmap(one, (0, 0, None, None)))
     scores, slopes = every(designs, ways, scenarios.numbers, scenarios.series)
-    combine = partial(_over_scenarios, _SCORES, scenarios=scenarios)
+    combine = partial(_over_scenarios, SCORES, scenarios=scenarios)
     return _as_scores(jax.jvp(combine, (scores,), (slopes,))[1])
 
 

@@ -16,12 +16,13 @@ from mgjax.components.base import Component
 from mgjax.components.interface import Year
 from mgjax.engine.assessment import Assessment, appraise, operate
 from mgjax.engine.model import Model, repeated, searched_model
-from mgjax.engine.project_years import assess_project, model_in_year, new_ages
+from mgjax.engine.project_years import assess_project, model_in_year, new_ages, scores_of
 from mgjax.engine.varied_keys import at_design
 from mgjax.errors import InputError, Problem, suggest
 from mgjax.study.study import Study
 
 HOURLY = "hourly."
+SCORES = "objective", "violation"  # what a search goes by
 ANNUAL = ("grid_cost", "demand_charges", "fixed_charges", "fuel_cost", "fuel_litres", "co2")
 _NPC_SPREAD = ("npc_mean", "npc_p5", "npc_p95", "npc_cvar")
 _HARDSHIP = ("violation", "unmet", "npc")  # by which scenarios are ranked
@@ -122,6 +123,9 @@ def _yearly(model: Model, year: Year, found: Assessment) -> dict[str, Any]:
 
 def figures_of(names: Collection[str], model: Model, design: Array) -> Figures:
     """Those figures of one `design`, whose values are in the order of the model's variables."""
+    if tuple(names) == SCORES:  # a search must not wait for the rest to be traced
+        scores = zip(SCORES, scores_of(model, design), strict=True)
+        return {name: jnp.asarray(score, design.dtype) for name, score in scores}
     model, chosen = at_design(model, design)
     if model.growth is None:
         first, operation = model, operate(model, chosen)

@@ -4,7 +4,7 @@ Two functions that differ only in such numbers then share their compiled code.
 """
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -37,16 +37,6 @@ class _InPrecision(Run):
         return super().operation(step._replace(parameters=step.parameters | types))
 
 
-def _sources_of(values: list[Value]) -> Iterator[Value]:
-    """The `values`, and all that they are computed from."""
-    seen, waiting = set[Value](), list(values)
-    while waiting:
-        if (value := waiting.pop()) not in seen:
-            seen.add(value)
-            waiting += value.needs
-            yield value
-
-
 class Steps:
     """A formula's arithmetic, which compares equal to any other that is written the same."""
 
@@ -55,14 +45,14 @@ class Steps:
         self.inputs, self.steps, self.results = program.read(traced)
         # A series that is read many times is kept once. Single numbers may be equal by chance.
         alike: dict[Any, list[Value]] = {}
-        for value in (x for x in _sources_of(self.results) if x.constant is not None):
+        for value in (x for x in program.sources_of(self.results) if x.constant is not None):
             is_series = value.size > 1000 and not is_traced(value.constant)
             content = np.asarray(value.constant).tobytes() if is_series else value
             alike.setdefault((content, value.shape, value.dtype), []).append(value)
         self.constants = list(alike.values())
         arguments = dict(zip(self.inputs, given, strict=True))
         self.depends_on = {  # for each result, the names of the arguments that it is made from
-            name: {arguments[x] for x in _sources_of([result]) if x in arguments}
+            name: {arguments[x] for x in program.sources_of([result]) if x in arguments}
             for name, result in zip(names, self.results, strict=True)
         }
 

@@ -211,16 +211,21 @@ def _only(live: set[Value], steps: list[Step]) -> Iterator[Step]:
         yield step
 
 
+def sources_of(values: list[Value]) -> Iterator[Value]:
+    """The `values`, and all that they are computed from."""
+    seen, waiting = set[Value](), list(values)
+    while waiting:
+        if (value := waiting.pop()) not in seen:
+            seen.add(value)
+            waiting += value.needs
+            yield value
+
+
 def read(traced: Any) -> tuple[list[Value], list[Step], list[Value]]:
     """The inputs, steps and results of what `jax.make_jaxpr` gave."""
     inputs, steps = list(map(_new, traced.jaxpr.invars)), list[Step]()
     results = _inline(traced, inputs, steps)
-    live, waiting = set[Value](), list(results)
-    while waiting:
-        if (value := waiting.pop()) not in live:
-            live.add(value)
-            waiting += value.needs
-    return inputs, list(_only(live, steps)), results
+    return inputs, list(_only(set(sources_of(results)), steps)), results
 
 
 def within(step: Step) -> Iterator[Step]:

@@ -399,7 +399,7 @@ def even_width(count: int, most: int) -> int:
     return math.ceil(count / math.ceil(count / max(most, 1)))
 
 
-def _pad(items: Sequence[T], width: int) -> list[T]:
+def pad(items: Sequence[T], width: int) -> list[T]:
     """Repeat the last of the `items` up to `width`, as a new shape would compile again."""
     return [*items, *[items[-1]] * (width - len(items))]
 
@@ -434,7 +434,7 @@ def finish(runs: Sequence[Run], outcomes: Sequence[search.Outcome], width: int) 
     width, found = even_width(width, _MOST_FINISHERS), list[Found]()
     for first in range(0, len(runs), width):
         chunk = slice(first, first + width)
-        found += _finish(_pad(runs[chunk], width), _pad(outcomes[chunk], width), len(runs) - first)
+        found += _finish(pad(runs[chunk], width), pad(outcomes[chunk], width), len(runs) - first)
     return found[: len(runs)]
 
 
@@ -452,7 +452,7 @@ def furthest_only(progress: Progress | None) -> Progress | None:
 
 
 def _solve_once(runs: Sequence[Run], progress: Progress | None, width: int) -> list[Found]:
-    wanted, runs = len(runs), _pad(runs, width if runs[0].optimiser is not None else 0)
+    wanted, runs = len(runs), pad(runs, width if runs[0].optimiser is not None else 0)
 
     def finished() -> list[Found]:
         found = finish(runs[:wanted], outcomes[:wanted], len(runs))

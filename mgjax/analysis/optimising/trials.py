@@ -20,6 +20,7 @@ from mgjax.analysis.optimising.runs import (
     idle_keys,
     idle_value,
     optimiser_of,
+    pad,
     search_all,
 )
 from mgjax.analysis.optimising.tasks import Designs
@@ -211,6 +212,5 @@ def run_in_batches(runs: Sequence[Run]) -> Iterator[Batch]:
         for first in range(0, len(places), width):
             chunk = places[first : first + width]
             own = [runs[place] for place in chunk]
-            # The last batch is padded, as a narrower one would compile again.
-            outcomes = search_all(own + own[-1:] * (width - len(own)))[: len(own)]
+            outcomes = search_all(pad(own, width))[: len(own)]
             yield Batch(chunk, confirm_answers(own, outcomes), outcomes)
