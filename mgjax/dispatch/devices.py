@@ -58,6 +58,41 @@ class PowerRange(NamedTuple):
     may_rest: bool = True  # whether the range always includes zero, which spares the hour work
 
 
+class Outlet(NamedTuple):
+    """One way in which a store gives power."""
+
+    most: Scalar  # kW
+    efficiency: Scalar = 1.0  # kWh given for each unit by which the level falls
+    cost: Scalar = 0.0  # money that a plan counts for each kWh given
+
+
+class LinearForm(NamedTuple):
+    """A store as a plan sees it. Each number is one for the year, or one for each hour.
+
+    Its level is counted from its floor, in a unit of its own. In an hour it becomes
+
+        retention x level + charge_efficiency x intake - each outlet's kW / its efficiency - drain
+
+    Attributes:
+        capacity: The highest level at the hour's end.
+        most_intake: The most kW that it takes from its bus.
+        charge_efficiency: The rise of the level for each kWh taken.
+        outlets: How it gives power to its bus, if it can.
+        retention: The share of the level that outlasts an hour.
+        drain: What a demand takes from it, or below zero what flows in. What it cannot give is
+            unmet, and what it cannot hold spills.
+        least_level: What it should hold at the hour's end, unless load would be lost.
+    """
+
+    capacity: Scalar
+    most_intake: Scalar
+    charge_efficiency: Scalar = 1.0
+    outlets: tuple[Outlet, ...] = ()
+    retention: Scalar = 1.0
+    drain: Scalar = 0.0
+    least_level: Scalar = 0.0
+
+
 class Now(NamedTuple):
     """What a device can see of the hour that is being dispatched."""
 
@@ -163,6 +198,10 @@ class Store(Dispatchable):
         """The energy in each unit of its level."""
         return 1.0
 
+    def linear_form(self, plant: Plant, inputs: Inputs) -> LinearForm | None:
+        """How a plan sees it through the year of `inputs`. With `None`, it follows the load."""
+        return None
+
     def starting_at(self, soc: Scalar) -> Self:
         """This store with that share of its size as its first level, and no longer cyclic."""
         return replace(self, soc_initial=soc, cyclic=False)
@@ -239,6 +278,16 @@ class LinearStore(Store):
         """The most kW at its terminals, at that hour's temperature."""
         # No hour can use 100C. With no limit, a vast rating would round the load away in float32.
         return jnp.minimum(self.rated_power, self.size * hour.of(self).get("battery_c_rate", 100))
+
+    def linear_form(self, plant: Plant, inputs: Inputs) -> LinearForm:
+        limit = self.power_limit(inputs)
+        return LinearForm(
+            capacity=self.usable_energy(inputs),
+            most_intake=limit,
+            charge_efficiency=self.charge_efficiency,
+            outlets=(Outlet(limit, self.discharge_efficiency),),
+            retention=self.retention,
+        )
 
     def opening_energy(self, first: Inputs) -> Hourly:
         return jnp.minimum(super().opening_energy(first), self.usable_energy(first))
