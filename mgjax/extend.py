@@ -13,6 +13,7 @@ from mgjax.components.interface import Display, Layer, Measured, Need, Outlay, U
 from mgjax.components.pv import PV
 from mgjax.components.source import Source
 from mgjax.components.wind import Wind
+from mgjax.dispatch.devices import LinearForm, Outlet
 from mgjax.registry import register
 from mgjax.schema import Key
 from mgjax.study.schema.measures import Measure
@@ -29,10 +30,12 @@ __all__ = [
     "Generator",
     "Key",
     "Layer",
+    "LinearForm",
     "Measure",
     "Measured",
     "Need",
     "Outlay",
+    "Outlet",
     "Part",
     "Scalar",
     "Source",

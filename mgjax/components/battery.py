@@ -136,6 +136,8 @@ class BatteryDevice(devices.Battery):
         cyclic: Whether it starts at the level at which its year ends. `soc_initial` is then only a
             first guess.
         soc_reserve: The share of its size that it keeps for outages and refills from the grid.
+        grid_charging: Whether it may charge in an hour in which the site imports.
+        export: Whether it may discharge in an hour in which the site exports.
     """
 
     ageing: Ageing | None = None
@@ -200,6 +202,8 @@ class Battery(Store):
     power_om: Amount = Key(0.0, "O&M cost of power", "$/kW a year", omit=0)
     cycling_cost: Amount | None = Key(None, "cost of cycling, in plans", "$/kWh")
     soc_reserve: Share | None = Key(None, "charge kept for outages", "%")
+    grid_charging: bool = Key(True, "may charge from the grid", omit=True)
+    export: bool = Key(True, "may feed exports", omit=True)
     capacity_fade: Annotated[float, Field(ge=0, le=0.6)] | None = Key(
         None,
         "capacity lost over its life",

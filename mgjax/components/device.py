@@ -3,14 +3,18 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from mgjax.arrays import UNLIMITED, Hourly, Scalar, as_scalar, jnp, pytree, zero_if_rounding
 from mgjax.components.base import Context, Part, Sized, first_level
 from mgjax.components.interface import Display, Layer, Measured, Use, Year, output_column
 from mgjax.components.store import FirstLevel
-from mgjax.dispatch.devices import Now, PowerRange, Record, Store
+from mgjax.dispatch.devices import LinearForm, Now, PowerRange, Record, Store
+from mgjax.dispatch.plant import Plant
 from mgjax.schema import Key
+
+if TYPE_CHECKING:
+    from mgjax.dispatch.types import Inputs
 
 
 def _terminal(name: str) -> str:
@@ -29,7 +33,8 @@ class UserDevice(Store):
         size: A scalar in any unit, which is also that of its level.
         soc_initial: Its first level, as a share of its size.
         behaviour: A pytree of numbers, whose `restore()` returns an object with the `power_limits`
-            and `next_level` of `mgjax.extend.Device`. Dispatch casts its leaves to floats.
+            and `next_level` of `mgjax.extend.Device`, and perhaps its `linear_form`. Dispatch casts
+            its leaves to floats.
         cyclic: As for `Battery`.
     """
 
@@ -39,6 +44,10 @@ class UserDevice(Store):
     def opening_level(self) -> Scalar:
         """Its level before the first hour."""
         return self.size * self.soc_initial
+
+    def linear_form(self, plant: Plant, inputs: "Inputs") -> LinearForm | None:
+        stated = getattr(self.behaviour.restore(), "linear_form", None)
+        return stated(self.size, inputs.of(self)) if callable(stated) else None
 
     def power_range(self, now: Now) -> PowerRange:
         level, load = now.states[self.name]["stored"], now.hour.load
@@ -150,6 +159,19 @@ class Device(Dispatched):
         Returns:
             The level, in the `unit` of its size.
         """
+
+    def linear_form(self, size: Scalar, series: Mapping[str, Hourly]) -> LinearForm | None:
+        """Its equations as a plan sees them, so that day-ahead and optimal dispatch can steer it.
+
+        Args:
+            size: As for `power_limits`.
+            series: The year of each series that it `needs`, by the need's key. Each is [hours].
+
+        Returns:
+            A form that agrees with `power_limits` and `next_level`. With `None`, which is the
+            default, it follows the load under every strategy.
+        """
+        return None
 
     def device(self, context: Context) -> UserDevice:
         start = first_level(self.soc_initial)

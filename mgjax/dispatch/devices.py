@@ -346,6 +346,8 @@ class Battery(LinearStore):
         power: If given, the most kW at its terminals, in place of `c_rate`.
         cycling_cost: The money that a plan counts for each kWh discharged. It is not billed.
         soc_reserve: The share of its size that it keeps for outages and refills from the grid.
+        grid_charging: Whether it may charge in an hour in which the site imports.
+        export: Whether it may discharge in an hour in which the site exports.
     """
 
     priority, port, band = 20, "batteries", "medium"
@@ -353,6 +355,8 @@ class Battery(LinearStore):
     power: Scalar | None = None
     cycling_cost: Scalar | None = None
     soc_reserve: Scalar | None = None
+    grid_charging: bool = static(True)
+    export: bool = static(True)
 
     @property
     def rated_power(self) -> Scalar:
