@@ -10,7 +10,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 LOST_LOAD, LOST_EV = 1e3, 1e2  # money per kWh
 
 
-class _Programme:
+class HourlyProgramme:
+    """Named blocks of columns that are at least zero, and rows for each hour."""
+
     def __init__(self, hours):
         self.hours, self.columns, self.rows = hours, {}, []
 
@@ -26,7 +28,7 @@ class _Programme:
 
         self.rows.append((least, block, most))
 
-    def solve(self, gap):
+    def solve(self, gap, time_limit=8):
         cost, most, whole = map(np.concatenate, zip(*self.columns.values(), strict=True))
         rows = [
             LinearConstraint(
@@ -34,13 +36,18 @@ class _Programme:
             )
             for a, block, b in self.rows
         ]
-        options = {"mip_rel_gap": gap, "time_limit": 8}
+        options = {"mip_rel_gap": gap, "time_limit": time_limit}
         return milp(
             cost, integrality=whole, bounds=Bounds(0, most), constraints=rows, options=options
         )
 
+    def values(self, answer):
+        ends = np.cumsum([len(cost) for cost, *_ in self.columns.values()])
+        return dict(zip(self.columns, np.split(answer.x, ends[:-1]), strict=True))
 
-def _earlier(hours, lag):
+
+def earlier(hours, lag):
+    """The matrix that takes each hour's value from `lag` hours before, round the period."""
     return sparse.eye_array(hours, format="csr")[np.arange(hours) - lag]
 
 
@@ -60,8 +67,8 @@ def _add_generators(lp, plant, ac):
         lp.add(started, 0, np.inf)
         lp.hold(-np.inf, {out: 1, on: -unit}, 0)
         lp.hold(0, {out: 1, on: -unit * (one.min_load or 0)}, np.inf)
-        lp.hold(0, {started: 1, on: _earlier(lp.hours, 1) - _earlier(lp.hours, 0)}, np.inf)
-        recent = sum(_earlier(lp.hours, lag) for lag in range(one.min_up_hours))
+        lp.hold(0, {started: 1, on: earlier(lp.hours, 1) - earlier(lp.hours, 0)}, np.inf)
+        recent = sum(earlier(lp.hours, lag) for lag in range(one.min_up_hours))
         lp.hold(-np.inf, {started: recent, on: -1}, 0)
         ac[out], running[on] = 1, unit
     return running
@@ -88,7 +95,7 @@ def least_cost(plant, inputs, gap=1e-3):
 
     Renewables are on the DC bus. An operating reserve is a share of the load, with no grid.
     """
-    lp, battery, inverter = _Programme(len(inputs.load)), plant.battery, plant.inverter
+    lp, battery, inverter = HourlyProgramme(len(inputs.load)), plant.battery, plant.inverter
     pairs = zip(plant.renewables, inputs.resources, strict=True)
     sun, eta = sum(x.size * kw for x, kw in pairs), inverter.efficiency
     lp.add("renewable", 0, sun)
@@ -99,9 +106,9 @@ def least_cost(plant, inputs, gap=1e-3):
     lp.add("charge", 0, battery.size * battery.c_rate)
     lp.add("discharge", 0, battery.size * battery.c_rate)
     lp.add("stored", 0, battery.size * (1 - battery.soc_min))
-    kept = _earlier(lp.hours, 1) * (1 - battery.self_discharge_per_day / 24)
+    kept = earlier(lp.hours, 1) * (1 - battery.self_discharge_per_day / 24)
     moves = {"charge": -battery.charge_efficiency, "discharge": 1 / battery.discharge_efficiency}
-    lp.hold(0, moves | {"stored": _earlier(lp.hours, 0) - kept}, 0)
+    lp.hold(0, moves | {"stored": earlier(lp.hours, 0) - kept}, 0)
     buses = {
         "dc": {"renewable": 1, "discharge": 1, "charge": -1, "to_ac": -1 / eta, "to_dc": eta},
         "ac": {"shed": 1, "dumped": -1, "to_ac": 1, "to_dc": -1},
