@@ -256,6 +256,8 @@ def sort_series(
                 own[name]["resource"] = series[0]
             elif key == "device_series":
                 own[name] |= series[0]
+            elif key == "attached":
+                own |= series
             elif key in core.Inputs._fields:
                 fields[key] = fields.get(key, ()) + series if isinstance(series, tuple) else series
             else:

@@ -85,6 +85,7 @@ class Part:
     index: int = field(metadata={"static": True})  # its place among those that share its `slot`
     keys: Traced["Component"]
     device: Any  # what the dispatch sees, with a size of zero; or `None`
+    attached: tuple[Any, ...] = ()  # more devices, which have their own sizes and names
     prices: Outlay  # for each kW or kWh
     products: tuple[tuple[Scalar, Outlay], ...]  # each one's size and prices, from the largest
     fixed_outlay: Outlay | None
@@ -123,6 +124,7 @@ class Component(Registered):
     size: Size | None = Key(None, unit="{size}")
     unit_size: Positive | None = Key(None, "size of a unit", "{size}")
     capital: Amount = Key(0.0, "capital cost", "${each}", omit=0)
+    fixed_capital: Amount = Key(0.0, "fixed capital cost", "$", omit=0)
     replacement: Amount | None = Key(None, "replacement cost", "${each}")
     om: Amount = Key(0.0, "O&M cost", "${each} a year", omit=0)
     life_years: Positive | None = Key(None, "life", "years")
@@ -211,8 +213,15 @@ class Component(Registered):
         """What the dispatch sees of it. Its name is filled in, and its size for each design."""
         return self.device_class and device_from_keys(self.device_class, self)
 
+    def attached(self, context: Context) -> tuple[Any, ...]:
+        """Any more devices that it brings, each with its size and a name of its own."""
+        return ()
+
     def inputs(self, context: Context) -> dict[str, Any]:
-        """The series that it supplies: fields of `dispatch.Inputs`, or else its device's own."""
+        """The series that it supplies: fields of `dispatch.Inputs`, or else its device's own.
+
+        Under the key "attached" are the series of each `attached` device, by its name.
+        """
         return {}
 
     def fixed_outlay(self, context: Context) -> Outlay | None:
@@ -247,6 +256,10 @@ class Component(Registered):
     def following_size(self, leader: Part, size: Scalar) -> Scalar:
         """Its size, when the component that it `follows` has `size`."""
         return size
+
+    def sized(self, device: Any, size: Scalar) -> Any:
+        """Its `device` in a design that gives it this `size`."""
+        return replace(device, size=size)
 
     def declined(self, device: Any, health: Scalar) -> Any:
         """Its `device`, when its `decline` has left the share `health`."""

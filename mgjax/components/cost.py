@@ -18,7 +18,7 @@ class CostItem(Component):
     running_prices = ("capital", "replacement", "om")
 
     def conflicts(self) -> Iterator[Problem]:
-        for key in ("size", "unit_size", "products", "additions"):
+        for key in ("size", "unit_size", "products", "additions", "fixed_capital"):
             if getattr(self, key):
                 mend = "Remove it, and give capital and om as whole sums of money."
                 yield Problem(key, "does not apply, as a cost item has no size", mend)

@@ -6,14 +6,19 @@ from typing import Any, Literal
 import numpy as np
 
 from mgjax.components.base import Bus, Context, Link, Part
-from mgjax.components.interface import Display, Layer, Measured, Need, Year
+from mgjax.components.flexible_load import shifted
+from mgjax.components.interface import Display, Layer, Measured, Need, Use, Year
 from mgjax.components.lazy import economics
-from mgjax.demand.vehicles import fleet_load, window_hours
+from mgjax.demand.vehicles import fleet_load, stays, window_hours
 from mgjax.dispatch import plant
+from mgjax.dispatch.flexible_demand import Fleet
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Amount, Key, Positive, Table, Window
 from mgjax.series.year import HOURS
+
+_WINDOW = "For 9 p.m. to 5 a.m., write [21, 5]."
+_WEEKDAYS = {"all": range(7), "weekdays": range(5), "weekends": range(5, 7)}
 
 
 class Vehicles(Table):
@@ -26,6 +31,8 @@ class Vehicles(Table):
     max_power: Positive = Key(
         ..., "charging power", "kW", hint="It is the kW that one vehicle accepts."
     )
+    window: Window | None = Key(None, "hours plugged in", hint=_WINDOW)
+    days: Literal["all", "weekdays", "weekends"] = Key("all", "days of arrival", omit="all")
 
 
 @register("ev_charger")
@@ -40,10 +47,16 @@ class EVCharger(Link):
     from_storage: bool = Key(True, "supplied from storage")
     load: str | None = Key(None, "demand")
     fleet: dict[str, Vehicles] = {}
-    window: Window | None = Key(
-        None, "hours plugged in", hint="For 9 p.m. to 5 a.m., write [21, 5]."
-    )
-    charging: Literal["spread", "arrival"] = "spread"
+    window: Window | None = Key(None, "hours plugged in", hint=_WINDOW)
+    charging: Literal["spread", "arrival", "managed"] = "spread"
+
+    @property
+    def follows_weekdays(self) -> bool:
+        return any(group.days != "all" for group in self.fleet.values())
+
+    def _window_of(self, group: Vehicles) -> tuple[int, int]:
+        start, end = group.window or self.window or (0, 0)
+        return start, end
 
     def needs(self) -> Iterator[Need]:
         if self.load is not None:
@@ -56,11 +69,12 @@ class EVCharger(Link):
                 yield Problem("load", "is missing", "Name a series of EV demand, or give a fleet.")
             for key in self.changed("window", "charging"):
                 yield Problem(key, "has no effect without a fleet", "Remove it, or give a fleet.")
-        elif self.window is None:
-            yield Problem("window", "is missing", "For 9 p.m. to 5 a.m., add window = [21, 5].")
+        elif self.window is None and not all(group.window for group in self.fleet.values()):
+            mend = "For 9 p.m. to 5 a.m., add window = [21, 5], here or to each fleet."
+            yield Problem("window", "is missing", mend)
         else:
-            hours = window_hours((self.window[0], self.window[1]))
             for name, group in self.fleet.items():
+                hours = window_hours(self._window_of(group))
                 if group.daily_energy > group.max_power * hours * (1 + 1e-12):
                     yield Problem(
                         f"fleet.{name}.daily_energy",
@@ -68,6 +82,11 @@ class EVCharger(Link):
                         f"at {group.max_power:g} kW",
                         "Widen the window or raise max_power.",
                     )
+
+    def clashes(self, context: Context, declared: Collection[str]) -> Iterator[Problem]:
+        for name in (f"{context.name}.{name}" for name in self.fleet if self.charging == "managed"):
+            if name in declared:
+                yield Problem(f"components.{name}", "has the name of a fleet", "Rename it.")
 
     def series_problems(self, context: Context, failed: Collection[str]) -> Iterator[Problem]:
         demand = context.readings.get(self.load or "")
@@ -86,27 +105,70 @@ class EVCharger(Link):
     def limits(self, name: str, terminal_soc: bool | None) -> dict[str, float]:
         return {"ev_elf_max": 0.0}
 
+    def attached(self, context: Context) -> tuple[Fleet, ...]:
+        return tuple(
+            Fleet(
+                name=f"{context.name}.{name}",
+                size=group.vehicles * group.daily_energy,
+                power=group.vehicles * group.max_power,
+                efficiency=self.efficiency,
+                soc_initial=0.0,
+                cyclic=True,
+            )
+            for name, group in self.fleet.items()
+            if self.charging == "managed"
+        )
+
     def inputs(self, context: Context) -> dict[str, Any]:
         load = np.zeros(HOURS) if self.load is None else context.series(self.load)
-        start, end = self.window or (0, 0)
-        for group in self.fleet.values():
+        clock, managed = context.clock, {}
+        weekday = (context.calendar.times(False) + clock.ahead.astype("m8[h]")).day_of_week
+        for name, group in self.fleet.items():
+            window = self._window_of(group)
+            own = stays(clock.hour_of_day, weekday.isin(_WEEKDAYS[group.days]), window)
+            if self.charging == "managed":
+                managed[f"{context.name}.{name}"] = own
+                continue
             day = fleet_load(
-                group.vehicles, group.daily_energy, group.max_power, (start, end), self.charging
+                group.vehicles, group.daily_energy, group.max_power, window, self.charging
             )
             # Squeezing a night's energy into the short night of spring would size the chargers.
-            load = load + day[context.clock.hour_of_day]
-        return {"ev_load": load}
+            load = load + day[clock.hour_of_day] * own["plugged"]
+        return {"ev_load": load, "attached": managed}
 
     def measures(self, part: Part, year: Year) -> dict[str, Measured]:
         totals, asked = year.totals, year.inputs.total(year.inputs.required("ev_load"))
+        for own in map(year.totals_of, year.fleets):
+            asked = asked + own["served"] + own["lacking"]
         return {
             "ev_elf_max": Measured(totals.ev_unmet_shares / year.inputs.hours),
             "ev_lpsp_max": Measured(economics.lpsp(totals.ev_unmet, asked)),
         }
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        load, unmet = year.inputs.required("ev_load"), year.flows.ev_unmet
-        return {"ev_load": load, "ev_served": load - unmet, "ev_unmet": unmet}
+        load, unmet, each = year.inputs.required("ev_load"), year.flows.ev_unmet, {}
+        for one in year.fleets:
+            own = year.flows_of(one)
+            load = load + sum(one.demand(own, year.run.inputs))
+            each |= {
+                f"input_{one.name}": own["power"],
+                f"unmanaged_{one.name}": one.unmanaged(year.run.inputs),
+                f"unmet_{one.name}": own["unmet"],
+                f"level_{one.name}": own["level"],
+            }
+        return {"ev_load": load, "ev_served": load - unmet, "ev_unmet": unmet} | each
+
+    def facts(self, part: Part, year: Year, use: Use) -> dict[str, Any]:
+        fleets = {
+            one.name.removeprefix(f"{part.name}."): {
+                "input": float(own["power"].sum()),
+                "unmet": float(own["unmet"].sum()),
+                "shifted": shifted(own["power"], one.unmanaged(year.run.inputs)),
+            }
+            for one in year.fleets
+            for own in [year.flows_of(one)]
+        }
+        return {"fleets": fleets} if fleets else {}
 
     @classmethod
     def display(cls, name: str, kind: str) -> Display:

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from mgjax.components.lazy import dispatch, jnp, views
+from mgjax.dispatch.flexible_demand import Fleet, FlexibleDemand
 
 if TYPE_CHECKING:
     from jax import Array
 
     from mgjax.arrays import Scalar
     from mgjax.components.base import Part
+    from mgjax.dispatch.devices import Device
     from mgjax.dispatch.types import Run
 
 
@@ -78,17 +80,36 @@ class Year(NamedTuple):
     flows: dispatch.Flows  # [hours]; reading these makes a search store every hour, which is slow
 
     @property
+    def fleets(self) -> list[Fleet]:
+        """The devices of the fleets whose charging is managed."""
+        return [one for one in self.plant.others if isinstance(one, Fleet)]
+
+    @property
+    def flexible_loads(self) -> list[FlexibleDemand]:
+        """The devices of the flexible loads."""
+        demands = (one for one in self.plant.others if isinstance(one, FlexibleDemand))
+        return [one for one in demands if not isinstance(one, Fleet)]
+
+    @property
     def demanded(self) -> Scalar:
-        """The kWh that the load and any EVs asked for."""
+        """The kWh that the load, any EVs and any flexible loads asked for."""
         load, vehicles = self.inputs.total(self.inputs.load), self.inputs.ev_load
-        return load if vehicles is None else load + self.inputs.total(vehicles)
+        firm = load if vehicles is None else load + self.inputs.total(vehicles)
+        flexible = map(self.totals_of, (*self.flexible_loads, *self.fleets))
+        return sum((own["served"] + own["lacking"] for own in flexible), firm)
+
+    @property
+    def unmet(self) -> Scalar:
+        """The kWh that they lacked."""
+        loads = (self.totals_of(one)["lacking"] for one in self.flexible_loads)
+        return sum(loads, self.totals.unmet + self.totals.ev_unmet)
 
     @property
     def served(self) -> Array:
         """The kWh that they got."""
         totals = self.totals
         shed = totals.response.reduced if totals.response else 0
-        served = self.demanded - (totals.unmet + totals.ev_unmet) - shed
+        served = self.demanded - self.unmet - shed
         # When nothing is served, two sums of the same load can still differ by rounding.
         return jnp.where(served > 1e-9 * self.demanded, served, 0)
 
@@ -109,11 +130,11 @@ class Year(NamedTuple):
         assert self.flows.hybrid is not None
         return self.flows.hybrid
 
-    def totals_of(self, part: Part) -> dict[str, Any]:
+    def totals_of(self, part: Part | Device) -> dict[str, Any]:
         """The totals of a component's own device, such as its "output" and "running_hours"."""
         return (self.totals.components or {})[part.name]
 
-    def flows_of(self, part: Part) -> dict[str, Any]:
+    def flows_of(self, part: Part | Device) -> dict[str, Any]:
         """The hourly flows of a component's own device, such as its "power" and "level"."""
         return (self.flows.components or {})[part.name]
 

@@ -1,6 +1,7 @@
 """Vehicles' demand: an electric fleet's charging, and the queue at a refuelling station."""
 
 import math
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -41,6 +42,27 @@ def fleet_load(
     since = np.roll(np.arange(24), window[0])  # the hours since they plugged in
     drawn = numpy_for(daily_energy, power).clip(daily_energy - power * since, 0, power)
     return vehicles * drawn * (since < hours)
+
+
+def stays(hour_of_day: Any, open_days: Any, window: tuple[int, int]) -> dict[str, Any]:
+    """When a fleet is plugged in, as the series of `dispatch.flexible_demand.Fleet`.
+
+    The year repeats, so a stay may run from its end into its start.
+
+    Args:
+        hour_of_day: What the clock shows in each hour. It may skip an hour or repeat one.
+        open_days: Whether a stay may start, in each hour.
+        window: The hours of the day at which the vehicles plug in and leave.
+    """
+    since = (hour_of_day - window[0]) % 24
+    inside = since < window_hours(window)
+    arriving = inside & (~np.roll(inside, 1) | (since < np.roll(since, 1)))
+    starts, hours = np.flatnonzero(arriving), np.arange(len(since))
+    stay = (arriving.cumsum() - 1) % len(starts)
+    plugged = inside & open_days[starts][stay]
+    waited, length = (hours - starts[stay]) % len(hours), np.bincount(stay, inside)[stay]
+    own = {"plugged": 1, "leaving": waited == length - 1, "stay": length, "waited": waited}
+    return {key: 1.0 * plugged * series for key, series in own.items()}
 
 
 def erlang_c(servers: int, offered: float) -> float:

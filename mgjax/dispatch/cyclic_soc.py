@@ -19,6 +19,7 @@ from jaxtyping import Float
 
 from mgjax.arrays import rounding_error, share
 from mgjax.dispatch.devices import Battery, States, Store
+from mgjax.dispatch.flexible_demand import FlexibleDemand
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.types import Flows, Totals
 
@@ -152,7 +153,8 @@ def until_it_repeats(
     low, high = jnp.array(ends + [(1, 0)] * hours, dtype).T
     begun = partial(_starting_at, plant)
 
-    if not all(isinstance(one, Battery) for one in cyclic):  # it may remember for a whole year
+    # Any other store may remember for a whole year.
+    if not all(isinstance(one, Battery | FlexibleDemand) for one in cyclic):
         warm_up = warm_up_from = None
 
     def year_from(first_hour: Array, start: _Shares) -> tuple[tuple[Totals, Flows], _Shares]:

@@ -45,7 +45,7 @@ def _bids(plant: Plant, hour: Inputs) -> Float[Array, "incentives 4"]:
         raise ValueError("a market needs the series Inputs.offers")
     incentives, offers = jnp.stack(plant.market.incentives), jnp.stack(hour.offers)
     spared = 0 * offers if hour.fuel_offers is None else jnp.stack(hour.fuel_offers)
-    fuel = next((one for one in plant.stores if one.bus != "dc"), None)
+    fuel = next((one for one in plant.stores if one.bus not in ("dc", "ac")), None)
     bills = incentives * (offers + spared * (fuel.kwh_per_unit if fuel else 0))
     return jnp.stack([incentives, offers, spared, bills], 1)
 

@@ -16,7 +16,8 @@ def left_for_generators(plant: Plant, hour: Inputs, states: States) -> Hourly | 
     """The kW that must be running, if the plant has a reserve.
 
     That is what the load would lack if it rose, and each renewable fell, by its share, with the
-    grid and every device in `states` at its most. EVs can wait, so none is held for them.
+    grid and every device in `states` at its most. EVs and flexible loads can wait, so none is
+    held for them.
     """
     if (reserve := plant.operating_reserve) is None:
         return None
@@ -28,7 +29,8 @@ def left_for_generators(plant: Plant, hour: Inputs, states: States) -> Hourly | 
     firm = supply["ac"] + (plant.inverter.ac_flow(supply["dc"]) if plant.inverter else supply["dc"])
     firm = firm if hour.embedded is None else firm + hour.embedded
     firm = firm + backup.capacities(plant, hour)[0] if plant.grid else firm
-    return jnp.maximum(hour.load * (1 + reserve.load) - firm, 0)
+    load = hour.load if hour.flexible is None else hour.load - hour.flexible
+    return jnp.maximum(load * (1 + reserve.load) - firm, 0)
 
 
 def energy_to_hold(plant: Plant, hour: Inputs) -> Hourly:
@@ -60,4 +62,5 @@ def shortfall(
     """The kW of reserve that were lacking, apart from the `unmet` load itself."""
     if needed is None:
         return None
+    unmet = unmet if hour.flexible is None else jnp.maximum(unmet - hour.flexible, 0)
     return zero_if_rounding(needed - sum(running) - unmet, 4 * hour.demand)

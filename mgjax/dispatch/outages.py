@@ -13,6 +13,7 @@ from jaxtyping import Int
 from mgjax.arrays import UNLIMITED, Hourly, Scalar, rounding_error, share, static
 from mgjax.dispatch.controllers.greedy import Decision, Greedy
 from mgjax.dispatch.controllers.rules import Rule
+from mgjax.dispatch.flexible_step import firm_part
 from mgjax.dispatch.plant import ONE_BUS, Plant
 from mgjax.dispatch.types import Inputs, Run, in_one_precision
 
@@ -81,10 +82,10 @@ def hours_survived(year: Run, outage: Outage) -> Int[Array, " hours"]:
     """For an `outage` that starts in each hour, the whole hours before any load is lost.
 
     The outage comes unannounced, so each store starts from its level in the normal `year`. Dispatch
-    then has no forecast, EVs are not charged, and no load is shed. On mean days, an outage runs on
-    into the same day again.
+    then has no forecast, EVs and flexible loads get nothing, and no load is shed. On mean days, an
+    outage runs on into the same day again.
     """
-    plant, inputs = in_one_precision((year.plant, year.inputs))
+    plant, inputs = in_one_precision((firm_part(year.plant), year.inputs))
     year, idle = year._replace(plant=plant, inputs=inputs), {"power": 0 * inputs.load}
     states = {one.name: one.states_in_outages(year) | idle for one in plant.dispatchables}
     plant = _islanded(plant, outage)

@@ -16,6 +16,8 @@ from jax import Array
 from mgjax.arrays import Hourly
 from mgjax.dispatch import cyclic_soc, dc_bus, market
 from mgjax.dispatch.devices import States
+from mgjax.dispatch.flexible_demand import FlexibleDemand
+from mgjax.dispatch.flexible_step import FlexibleStep, with_least_levels
 from mgjax.dispatch.loops.multiple_shooting import joined
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.totals import Ledger, close_ledger, record
@@ -128,6 +130,9 @@ def run(
     plant, actual, forecast = in_one_precision(given)
     schedule = controller.plan(plant, forecast._replace(time=time) if forecast else actual, loop)
     step, actual = schedule.step, actual._replace(**schedule.limits)
+    if plant.every(FlexibleDemand):
+        step, actual = FlexibleStep(step), with_least_levels(plant, actual)
+        schedule = schedule._replace(step=step)
     if schedule.day_targets and not loop.can_skip:
         days = jnp.arange(0, len(actual.load), time.steps_per_day)
         targets = joined(jax.vmap(schedule.day_targets)(days))

@@ -10,6 +10,7 @@ from jax import lax
 from mgjax.arrays import Hourly, larger, share
 from mgjax.dispatch import dc_bus
 from mgjax.dispatch.devices import Record, States
+from mgjax.dispatch.flexible_demand import as_run, as_unmanaged
 from mgjax.dispatch.plant import Generator, Plant
 from mgjax.dispatch.types import Flows, Inputs, Response, Totals, zeros_of
 from mgjax.tariffs import meters
@@ -84,13 +85,12 @@ def record(plant: Plant, ledger: Ledger, hour: Inputs, flows: Flows) -> Ledger:
     if flows.reserve_shortfall is not None:
         added["reserve_shortfall"] = flows.reserve_shortfall
     if plant.charger:
-        added |= {
-            "ev_unmet": flows.ev_unmet,
-            "ev_unmet_shares": share(flows.ev_unmet, hour.required("ev_load")),
-        }
+        # A fleet that leaves short then counts as though it had lacked that share all its stay.
+        usual = as_unmanaged(plant, hour).required("ev_load")
+        added |= {"ev_unmet": flows.ev_unmet, "ev_unmet_shares": share(flows.ev_unmet, usual)}
     if plant.grid:
         added |= {"imported": flows.imported, "exported": flows.exported}
-        served = hour.demand - flows.unmet - flows.ev_unmet
+        served = as_run(plant, hour, flows).demand - flows.unmet - flows.ev_unmet
         served = served - flows.response.reduced if flows.response else served
         added["imported_beyond_demand"] = jnp.maximum(flows.imported - served, 0)
         bought = flows.imported * hour.required("import_price")
@@ -171,6 +171,7 @@ def at_the_meter(plant: Plant, hour: Inputs, flows: Flows) -> tuple[Hourly, Hour
     if not hour.metering.sells_all:
         return flows.imported, flows.exported, billed_demand(plant, hour, flows)
     assert plant.grid is not None
+    hour = as_run(plant, hour, flows)
     served = hour.load - flows.unmet
     if plant.charger:
         served += (hour.required("ev_load") - flows.ev_unmet) / plant.charger.efficiency

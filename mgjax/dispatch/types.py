@@ -71,7 +71,9 @@ class Inputs(NamedTuple):
             for a river, the kW on offer.
         time: What the steps stand for.
         weight: How many hours of the year each one stands for, if not one.
-        ev_load: kW at the vehicles.
+        ev_load: kW at the vehicles. Neither this nor `load` has any flexible demand in it, until
+            a step adds that hour's draws.
+        flexible: The kW of `load` that a step has so added.
         embedded: kW already generated on the AC bus, at no cost.
         import_price, export_price: Money per kWh.
         grid_up: 0 in an outage, else 1.
@@ -102,6 +104,7 @@ class Inputs(NamedTuple):
     time: TimeBase = TimeBase()
     weight: Hourly | None = None
     ev_load: Hourly | None = None
+    flexible: Hourly | None = None
     embedded: Hourly | None = None
     import_price: Hourly | None = None
     export_price: Hourly | None = None
@@ -187,7 +190,8 @@ class Flows(NamedTuple):
         inverter: On the AC side, positive from DC to AC.
         imported, exported: At the meter.
         dumped_dc, dumped_ac: What had nowhere to go, on each bus.
-        unmet, ev_unmet: What the load lacked, and what the vehicles lacked.
+        unmet, ev_unmet: What the firm load lacked, and what the vehicles lacked. A managed fleet's
+            shortfall counts in the hour in which it leaves.
         components: A renewable has its "output", before any was dumped. A generator has its
             "output", and the rated kW that were "running". A `Dispatchable` has its own `flows`.
         response: The market's, if there is one.

@@ -51,11 +51,11 @@ def measures_of(
 ) -> dict[str, Measured]:
     """Each measure, by the key of the constraint on it. `own` are the `own_values`."""
     inputs, totals = year.inputs, year.totals
-    load, unmet = inputs.total(inputs.load), totals.unmet + totals.ev_unmet
+    load = inputs.total(inputs.load)
     imported: Scalar = totals.imported
     if model.ssr_up_to_demand is not None:
         imported = imported - model.ssr_up_to_demand * totals.imported_beyond_demand
-    ssr = economics.ssr(imported, unmet, year.demanded)
+    ssr = economics.ssr(imported, year.unmet, year.demanded)
     renewable = economics.renewable_fraction(sum(totals.generated), totals.imported, year.served)
     found = {
         "lpsp_max": Measured(economics.lpsp(totals.unmet, load)),

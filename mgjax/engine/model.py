@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import register_dataclass, register_static
 
-from mgjax.arrays import UNLIMITED, Scalar, is_traced, numpy_for, set_or, static
+from mgjax.arrays import UNLIMITED, Scalar, is_set, is_traced, numpy_for, set_or, static
 from mgjax.compat.views import sort_series
 from mgjax.components.base import Added, Component, Part
 from mgjax.components.interface import Outlay
@@ -149,12 +149,12 @@ class Model:
         devices = []
         for part in self.parts:
             if part.keys.kind.slot:
-                device = replace(part.device, size=sizes[part.name])
+                device = part.component.sized(part.device, sizes[part.name])
                 if part.health is not None:
                     device = part.component.declined(device, part.health)
                 if limits := [sizes[x.name] for x in self.parts if x.component.clips == part.name]:
                     device = replace(device, output_limit=reduce(jnp.minimum, limits))
-                devices.append(device)
+                devices += [device, *part.attached]
         return Plant(
             carbon_price=self.carbon_price,
             market=self.market,
@@ -193,6 +193,14 @@ def _fixed_outlay(study: Study, name: str) -> Outlay | None:
     return Outlay(*map(partial(where, later.capital > first.capital), later, first))
 
 
+def _with_fixed_capital(outlay: Outlay | None, component: Component) -> Outlay | None:
+    """`fixed_capital` is paid once, so it is in no replacement."""
+    if not is_set(component.fixed_capital):
+        return outlay
+    outlay = outlay or Outlay()
+    return outlay._replace(capital=outlay.capital + component.fixed_capital)
+
+
 def _part(study: Study, name: str) -> Part:
     component, context = study.components[name], study.context(name)
     products: list[Product] = sorted(component.products or (), key=lambda one: -one.size)
@@ -203,9 +211,10 @@ def _part(study: Study, name: str) -> Part:
         index=alike.index(name),
         keys=component.traced(),
         device=replace(device, name=name) if component.slot else device,
+        attached=component.attached(context),
         prices=_prices(component, set_or(component.unit_size, 1.0)),
         products=tuple((one.size, _prices(one)) for one in products),
-        fixed_outlay=_fixed_outlay(study, name),
+        fixed_outlay=_with_fixed_capital(_fixed_outlay(study, name), component),
         life_years=component.calendar_life(study.settings.project.years),
         grant_share=component.grant_share,
         incentive=incentive_of(study, component),

@@ -229,7 +229,7 @@ def stranded_notes(study: Study) -> Iterator[str]:
 def baseline_facts(study: Study, baseline: Outcome) -> dict[str, Any]:
     """Sum up a simulated baseline, for a result's `finance.baseline`."""
     found = baseline.assessment
-    unmet = baseline.by_year(lambda one: one.year.totals.unmet + one.year.totals.ev_unmet)
+    unmet = baseline.by_year(lambda one: one.year.unmet)
     sized = {name: size for name, size in baseline.sizes.items() if 0 < size < UNLIMITED}
     searched = study.spec.searched.items()
     sized |= {x: float(baseline.model.varied[x]) for x, one in searched if one.component in sized}

@@ -28,6 +28,7 @@ _MENDS = {
     "lpsp_max": "Allow more generation or storage, or add a generator or a grid",
     "elf_max": "Allow more generation or storage, or add a generator or a grid",
     "ev_elf_max": "Allow more supply and larger chargers with from_storage, or move their window",
+    "flexible_lpsp_max": "Allow more supply, and a larger size or storage for the flexible load",
     "hydrogen_lpsp_max": "Allow a larger electrolyser, tank and station, and more renewables",
     "ssr_min": "Allow more renewables and storage",
     "renewable_min": "Allow more renewables and storage",
@@ -205,7 +206,7 @@ def _size_notes(study: Study, asked: Mapping[str, float], outcome: Outcome) -> I
 
 
 def _lesser_baseline_notes(baseline: Mapping[str, Any], outcome: Outcome) -> Iterator[str]:
-    if baseline["unmet"] > outcome.year.totals.unmet + outcome.year.totals.ev_unmet + 1:
+    if baseline["unmet"] > outcome.year.unmet + 1:
         yield f"The baseline leaves {baseline['unmet']:,.0f} kWh unmet, so it is a lesser service."
     if baseline["hydrogen_lpsp"] > outcome.assessment.measures.get("hydrogen_lpsp_max", 0):
         yield f"The baseline leaves {baseline['hydrogen_lpsp']:.0%} of the hydrogen demand unmet."

@@ -114,10 +114,14 @@ def one_year(
     if survived is not None:
         hourly["outage_hours_survived"] = survived
     flows = ["load", "served", "unmet", "dumped", "imported", "exported"]
-    flows += [column for column in hourly if column.startswith(("ev_", "embedded", "reduced"))]
+    flows += [
+        column
+        for column in hourly
+        if column.startswith(("ev_", "flexible_", "embedded", "reduced"))
+    ]
     measures = ["lpsp_max", "elf_max", "ssr_min", "renewable_min"]
     measures += ["reserve_shortfall_max"] * (study.settings.dispatch.reserve is not None)
-    measures += sorted(key for part in components.values() for key in part.reliability)
+    measures += sorted({key for part in components.values() for key in part.reliability})
     costs = {name: found.accounts[name].cost for name in (*components, *found.accounts)}
     uses = [account.use for account in found.accounts.values()]
     kg = {key: float(hourly[key].sum()) for key in hourly if key.startswith("hydrogen_")}

@@ -138,7 +138,7 @@ def _year_row(study: Study, one: Outcome) -> dict[str, Any]:
     row: dict[str, Any] = {
         "load": one.year.demanded,
         "served": found.served,
-        "unmet": totals.unmet + totals.ev_unmet,
+        "unmet": one.year.unmet,
         **{key: getattr(totals, key) for key in ("renewable", "dumped", "imported", "exported")},
         "generated": sum(totals.generated),
         "fuel_litres": sum(use.fuel_litres for use in uses),

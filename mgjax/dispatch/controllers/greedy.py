@@ -19,6 +19,7 @@ from mgjax.dispatch.commitment import Engines
 from mgjax.dispatch.controllers import rules
 from mgjax.dispatch.dc_bus import EnergyFilter, Memory
 from mgjax.dispatch.devices import Now, States
+from mgjax.dispatch.flexible_step import firm_part
 from mgjax.dispatch.planner import peaks
 from mgjax.dispatch.planner.forward_pass import has_others
 from mgjax.dispatch.plant import Plant
@@ -69,7 +70,7 @@ class Greedy(NamedTuple):
         if forecast.import_cap is not None or rules.keeps_backup_energy(plant):
             key = "refill_cap" if forecast.import_cap is None else "import_cap"
             limits[key] = peaks.with_no_new_peak(plant, forecast).import_cap
-        split = self.energy_filter if plant.dispatchables[1:] else None
+        split = self.energy_filter if firm_part(plant).dispatchables[1:] else None
         split = jax.tree.map(lambda x: jnp.asarray(x, forecast.load.dtype), split)
         return Schedule(Greedy(split, self.rule), plant, limits)
 

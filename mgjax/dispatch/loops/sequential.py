@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from mgjax.arrays import Hourly
 from mgjax.dispatch import totals
+from mgjax.dispatch.flexible_step import FlexibleStep
 from mgjax.dispatch.loops import cpu_scans
 from mgjax.dispatch.loops.multiple_shooting import days_of, joined
 from mgjax.dispatch.planner import capped_cost, merit_order, year_plan
@@ -20,6 +21,11 @@ from mgjax.dispatch.totals import Ledger
 from mgjax.dispatch.types import Flows, Inputs
 
 _Carry = tuple[Any, Ledger]  # the last hour's decision, and the totals
+
+
+def _inner(step: Step) -> Step:
+    """The controller's own step."""
+    return step.inner if isinstance(step, FlexibleStep) else step
 
 
 def _by_hour(step: Step, plant: Plant, inputs: Inputs, start: Any) -> tuple[Ledger, Any, Flows]:
@@ -55,11 +61,16 @@ def _one_day(
         lambda x, now: step.decide(plant, x, *now), carry[0], day
     )
     buying = []
-    if plant.grid and isinstance(step, FollowPlan):
+    if plant.grid and isinstance(inner := _inner(step), FollowPlan):
+
+        def buys(now: tuple[Any, Inputs]) -> Array:
+            view = step.inner_view(plant, *now) if isinstance(step, FlexibleStep) else (plant, *now)
+            return inner.buying_is_better(*view)
+
         # Prices are usually the same for every design, so this is a real branch even under `vmap`.
         buying = lax.cond(
             merit_order.is_crossed(plant, hours).any(),
-            lambda: [lax.map(lambda now: step.buying_is_better(plant, *now), (decisions, hours))],
+            lambda: [lax.map(buys, (decisions, hours))],
             lambda: [jnp.zeros(len(hours.load), bool)],
         )
     flows = lax.map(lambda now: step.settle(plant, *now), (decisions, hours, *buying))
@@ -70,7 +81,7 @@ def _run(
     schedule: Schedule, plant: Plant, inputs: Inputs, start: Any, first_hour: Any
 ) -> tuple[Ledger, Any, Flows]:
     step, day_targets = schedule.step, schedule.day_targets
-    if not (isinstance(step, FollowPlan) or day_targets) and schedule.targets is None:
+    if not (isinstance(_inner(step), FollowPlan) or day_targets) and schedule.targets is None:
         return _by_hour(step, plant, inputs, start)
     one_day, opening = partial(_one_day, step, plant), (start, totals.open_ledger(plant, inputs))
     if day_targets is None:

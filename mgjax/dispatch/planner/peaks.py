@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from mgjax.arrays import UNLIMITED, Hourly, larger
 from mgjax.dispatch import buses, totals
+from mgjax.dispatch.flexible_demand import as_unmanaged
 from mgjax.dispatch.planner import forward_pass, merit_order
 from mgjax.dispatch.plant import ONE_BUS, Plant
 from mgjax.dispatch.types import Inputs
@@ -99,7 +100,7 @@ def with_caps(plant: Plant, inputs: Inputs, caps: Peaks) -> Inputs:
 def with_no_new_peak(plant: Plant, inputs: Inputs) -> Inputs:
     """`inputs` with a cap at each billed peak that there would be with the battery at rest.
 
-    An operator would know those from the last year's bills.
+    An operator would know those from the last year's bills, with no demand shifted.
     """
     if not (plant.grid and plant.battery and inputs.demand_rates):
         return inputs
@@ -108,4 +109,5 @@ def with_no_new_peak(plant: Plant, inputs: Inputs) -> Inputs:
     def at_rest(hour: Inputs) -> Hourly:
         return totals.billed_demand(plant, hour, forward_pass.at_rest(plant, max_price, hour))
 
-    return with_caps(plant, inputs, monthly_peaks(inputs, jax.vmap(at_rest)(inputs)))
+    billed = jax.vmap(at_rest)(as_unmanaged(plant, inputs))
+    return with_caps(plant, inputs, monthly_peaks(inputs, billed))

@@ -20,7 +20,7 @@ class Measure(Registered):
 
     registry = MEASURES
     reserved_names = (
-        *("lpsp", "elf", "ev_elf", "hydrogen_lpsp"),
+        *("lpsp", "elf", "ev_elf", "flexible_lpsp", "hydrogen_lpsp"),
         *("ssr", "renewable", "dump", "co2", "autonomy", "outage_survival", "reserve_shortfall"),
     )
 

@@ -245,6 +245,7 @@ class Constraints(Table):
     lpsp_max: Share | None = Key(None, unit="%")
     elf_max: Share | None = Key(None, unit="%")
     ev_elf_max: Share | None = Key(None, unit="%")
+    flexible_lpsp_max: Share | None = Key(None, unit="%")
     hydrogen_lpsp_max: Share | None = Key(None, unit="%")
     ssr_min: Share | None = Key(None, unit="%")
     renewable_min: Share | None = Key(None, unit="%")

@@ -17,7 +17,8 @@ from mgjax.study.schema.strategies import Greedy, Strategy
 
 T = TypeVar("T", bound=Table)
 
-_OF_COMPONENTS = ("ev_elf_max", "hydrogen_lpsp_max")  # in force only if a component asks
+# These are in force only if a component asks.
+_OF_COMPONENTS = ("ev_elf_max", "flexible_lpsp_max", "hydrogen_lpsp_max")
 
 
 class SearchedKey(NamedTuple):
