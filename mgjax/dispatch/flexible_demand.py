@@ -35,7 +35,7 @@ def _over(part: Scalar, whole: Scalar) -> Hourly:
 @pytree
 @dataclass(frozen=True, kw_only=True)
 class FlexibleDemand(Store):
-    """A machine on the AC bus with a store of what it makes, such as a pump and its tank.
+    """A machine on the AC bus with a store of what it makes, such as a heat pump and its cylinder.
 
     Its series are "service", the kW that are needed, and "efficiency" if that varies. Its flows are
     the "power" that it drew, its "level", and the service that was "unmet".
@@ -103,7 +103,7 @@ class Fleet(FlexibleDemand):
     """Vehicles whose charging is managed. Its level is the kWh that they have had in this stay.
 
     They draw on the bus of `Plant.charger`, not on `bus`, and obey its `from_storage`. All the
-    fleets share its size with `Inputs.ev_load`: see `station_room`.
+    fleets share its size with `Inputs.ev_load`: see `charger_room`.
 
     Its series are "plugged" and "leaving", which are 1 in each hour of a stay and in its last hour,
     and the hours that the stay lasts in all ("stay") and has lasted so far ("waited").
@@ -122,7 +122,7 @@ class Fleet(FlexibleDemand):
 
     def linear_form(self, plant: Plant, inputs: Inputs) -> LinearForm:
         own, energy = inputs.of(self), self._energy(inputs)
-        most = smaller(self.power * own["plugged"], station_room(plant, inputs) * self.efficiency)
+        most = smaller(self.power * own["plugged"], charger_room(plant, inputs) * self.efficiency)
         return LinearForm(
             capacity=energy * (own["plugged"] - own["leaving"]),
             most_intake=most / self.efficiency,
@@ -141,7 +141,7 @@ class Fleet(FlexibleDemand):
         return flows["power"] * self.efficiency, flows["unmet"]  # as for any EV, at the vehicles
 
 
-def station_room(plant: Plant, inputs: Inputs) -> Hourly:
+def charger_room(plant: Plant, inputs: Inputs) -> Hourly:
     """The kW that all the fleets may draw from their bus, once `Inputs.ev_load` is served."""
     assert plant.charger is not None
     return larger(plant.charger.size - inputs.required("ev_load"), 0) / plant.charger.efficiency

@@ -19,7 +19,7 @@ from jax import lax
 from mgjax.arrays import Hourly, Scalar, between, larger, share, smaller, zero_if_rounding
 from mgjax.dispatch import backup, buses, dc_bus
 from mgjax.dispatch.devices import LinearForm, Now, States
-from mgjax.dispatch.flexible_demand import Fleet, FlexibleDemand, station_room, with_draws
+from mgjax.dispatch.flexible_demand import Fleet, FlexibleDemand, charger_room, with_draws
 from mgjax.dispatch.plant import ONE_BUS, Plant
 from mgjax.dispatch.types import Flows, Inputs
 
@@ -107,14 +107,14 @@ def _power_to_count_on(plant: Plant, hour: Inputs) -> tuple[Hourly, Hourly]:
     else:
         on_backup = larger(spare, 0) * buses.backup_reaches_evs(plant)
         for_fleets = for_all if charger.from_storage else on_backup
-    return for_all, smaller(for_fleets, station_room(plant, hour))
+    return for_all, smaller(for_fleets, charger_room(plant, hour))
 
 
 def with_least_levels(plant: Plant, inputs: Inputs) -> Inputs:
     """`inputs`, with the "least_level" of each flexible demand that no plan steers.
 
     From the year's end back, each draws as much as it can, so that it need hold the least. Those
-    that compete for the station or the supply share it by their slack.
+    that compete for the chargers or the supply share it by their slack.
     """
     demands = [x for x in plant.every(FlexibleDemand) if "planned_level" not in inputs.of(x)]
     if not demands:
@@ -165,11 +165,11 @@ def _draws(plant: Plant, hour: Inputs, forms: dict[str, LinearForm], states: Sta
             form, states[one.name]["stored"], between(level, 0, form.capacity)
         )
     if fleets := _of_fleets(plant, draws):
-        draws |= _cut_to(fleets, station_room(plant, hour))
+        draws |= _cut_to(fleets, charger_room(plant, hour))
     for one in (one for one in demands if "planned_level" not in hour.of(one)):
         form, asked = forms[one.name], with_draws(plant, hour, draws)
         more = _spare_renewables(plant, asked, one)
-        more = smaller(more, station_room(plant, asked)) if isinstance(one, Fleet) else more
+        more = smaller(more, charger_room(plant, asked)) if isinstance(one, Fleet) else more
         to_fill = _draw_for(form, states[one.name]["stored"], form.capacity)
         draws[one.name] = smaller(draws[one.name] + more, to_fill)
     return draws
