@@ -181,12 +181,37 @@ class BatteryDevice(devices.Battery):
         return totals
 
 
+_MATERIAL_RESALE = 0.05  # as a share of the year's demand
 _TAKE_A_YEAR = ("use", "measures", "exact_totals", "columns", "facts", "caveats")
 
 
 def _in_service(part: Part, plant: Plant) -> devices.Battery:
     """A battery's device, with the size that it has in that year's `plant`."""
     return next(one for one in plant.batteries if one.name == part.name)
+
+
+def _trading_caveats(battery: devices.Battery, subject: str, year: Year) -> Iterator[str]:
+    """A trading rule that a user's own strategy broke, or a resale that the two would forbid."""
+    _, inputs, _, flows = year.run
+    power, place = flows.of(battery)["power"], f"components.{battery.name}"
+    bought = np.minimum(power, flows.imported).clip(0)
+    sold = np.minimum(-power, flows.exported).clip(0)
+    for key, traded, deed in (
+        ("grid_charging", bought, "charges while the site imports"),
+        ("export", sold, "discharges while the site exports"),
+    ):
+        if not getattr(battery, key) and (hours := (traded > 1e-6 * battery.size).sum()):
+            yield (
+                f"{subject} {deed} in {hours:,} h, though {place}.{key} is false. "
+                "This dispatch strategy does not keep that rule."
+            )
+    if battery.grid_charging and battery.export and bought.any():
+        resold = sold.sum() * bought.sum() / power.clip(0).sum()
+        if resold > _MATERIAL_RESALE * inputs.demand.sum():
+            yield (
+                f"{subject} sells about {resold:,.0f} kWh a year that it bought from the grid. If "
+                f"the contract forbids that, set {place}.grid_charging or {place}.export to false."
+            )
 
 
 @register("battery")
@@ -350,9 +375,14 @@ class Battery(Store):
             if hours > 0.02 * HOURS:
                 yield (
                     f"The battery is below components.{part.name}.soc_reserve for {hours:,} h "
-                    "while the grid is up. A refill keeps within the grid's size and import_cap, "
-                    "and makes no new peak under a demand charge."
+                    "while the grid is up. "
+                ) + (
+                    "A refill keeps within the grid's size and import_cap, and makes no new peak "
+                    "under a demand charge."
+                    if battery.grid_charging
+                    else "With grid_charging = false, the grid cannot refill it."
                 )
+        yield from _trading_caveats(battery, subject, year)
         if idle := np.sum(inputs.of(battery).get("battery_c_rate", 1) == 0):
             yield (
                 f"{subject} rests for {idle:,} h, as the air is beyond its temperature limits. "

@@ -9,18 +9,23 @@ from jaxtyping import Float
 from mgjax.arrays import Hourly, Scalar, larger, rounding_error, smaller, zero_if_rounding
 from mgjax.dispatch import commitment
 from mgjax.dispatch.commitment import CommitmentProblem, Costs, GridMode, Offer, Running
-from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.plant import Grid, Plant
 from mgjax.dispatch.types import Inputs
 
 
-def _zero_in_outage(power: Scalar, hour: Inputs) -> Scalar:
-    return power if hour.grid_up is None else power * hour.grid_up
+def _zero_if_shut(power: Scalar, grid: Grid, hour: Inputs, way: str) -> Scalar:
+    """`power`, unless the grid is down or `trading_rules` have shut it that `way`."""
+    for is_open in (hour.grid_up, hour.of(grid).get(way)):
+        power = power if is_open is None else power * is_open
+    return power
 
 
 def capacities(plant: Plant, hour: Inputs) -> list[Scalar]:
     """kW that each backup source can give the AC bus: the grid, if any, then each generator."""
-    grid = plant.grid
-    line = [_zero_in_outage(grid.size * grid.power_factor * grid.efficiency, hour)] if grid else []
+    line = []
+    if grid := plant.grid:
+        most = grid.size * grid.power_factor * grid.efficiency
+        line.append(_zero_if_shut(most, grid, hour, "imports_open"))
     return line + [generator.size for generator in plant.generators]
 
 
@@ -30,7 +35,7 @@ def export_capacity(plant: Plant, hour: Inputs) -> Scalar:
     assert grid is not None
     limit = jnp.minimum(grid.size * grid.power_factor, grid.export_limit)
     is_open = jnp.where(hour.required("export_price") < 0, grid.export_at_negative_price, 1)
-    return limit * (1 / grid.efficiency) * _zero_in_outage(is_open, hour)
+    return limit * (1 / grid.efficiency) * _zero_if_shut(is_open, grid, hour, "exports_open")
 
 
 def _carbon_price(plant: Plant, hour: Inputs) -> Scalar:

@@ -17,6 +17,7 @@ from mgjax.arrays import (
     UNLIMITED,
     Hourly,
     Scalar,
+    between,
     jax,
     jnp,
     larger,
@@ -321,6 +322,8 @@ class LinearStore(Store):
         own = hour.of(self)
         if "battery_least" in own:
             wanted = jnp.maximum(wanted, own["battery_least"])
+        if "allowed_most" in own:  # by its `trading_rules`, which always let it rest
+            wanted = between(wanted, own["allowed_least"], own["allowed_most"])
         room, kept = self.usable_energy(hour), stored * self.retention
         power, change = self.unbounded_step(wanted, hour)
         after = jnp.minimum(jnp.maximum(kept + change, 0), room)

@@ -181,7 +181,7 @@ class Convex(NamedTuple):
 
     Attributes:
         generators: They have no cost of idling, no minimum load and no minimum run.
-        grid: Export never pays more than import costs.
+        grid: Export never pays more than import costs, and no trading rule leaves a choice.
     """
 
     generators: bool = False

@@ -40,23 +40,37 @@ def _generators_are_linear(model: Model) -> bool:
     )
 
 
+def _in_every_year(model: Model, key: str) -> np.ndarray:
+    growth, inputs = model.growth, model.inputs
+    years = [growth.applied(inputs, n) for n in range(model.last_year)] if growth else [inputs]
+    return np.array([year.required(key) for year in years])
+
+
 def _export_never_pays_more(model: Model) -> bool:
     """The line's losses and carbon only favour that, so they are left out."""
     grids = [part.device for part in model.in_slot("grid")]
     if not grids or not (grids[0].export_limit or _is_searched(model, "export_limit")):
         return True
-
-    def in_every_year(key: str) -> np.ndarray:
-        growth, inputs = model.growth, model.inputs
-        years = [growth.applied(inputs, n) for n in range(model.last_year)] if growth else [inputs]
-        return np.array([year.required(key) for year in years])
-
-    crossed = in_every_year("export_price") > np.maximum(in_every_year("import_price"), 0)
+    buy, sell = (_in_every_year(model, key) for key in ("import_price", "export_price"))
+    crossed = sell > np.maximum(buy, 0)
     return not (crossed.any() or _is_searched(model, "import_price", "export_price"))
 
 
+def _trading_rules_leave_no_choice(model: Model) -> bool:
+    """Whether each hour's own surplus or deficit settles what a battery's rules let it do."""
+    batteries = [part.device for part in model.in_slot("battery")]
+    if not model.in_slot("grid") or all(one.grid_charging and one.export for one in batteries):
+        return True
+    if model.in_slot("generators"):
+        return False
+    return all(one.grid_charging for one in batteries) or not (
+        _is_searched(model, "import_price") or (_in_every_year(model, "import_price") < 0).any()
+    )
+
+
 def _convexity(model: Model) -> Convex:
-    return Convex(_generators_are_linear(model), _export_never_pays_more(model))
+    grid = _export_never_pays_more(model) and _trading_rules_leave_no_choice(model)
+    return Convex(_generators_are_linear(model), grid)
 
 
 def with_convexity(models: Sequence[Model]) -> list[Model]:

@@ -19,6 +19,7 @@ from mgjax.arrays import Hourly, Scalar, share
 from mgjax.compat.views import run_view
 from mgjax.components.grid import Grid
 from mgjax.components.interface import Year
+from mgjax.dispatch import trading_rules
 from mgjax.dispatch.planner import forward_pass, merit_order
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.totals import Ledger, at_the_meter, close_ledger, open_ledger, record
@@ -122,6 +123,7 @@ def _as_real_year(plant: Plant, inputs: Inputs, blend: _Schedule) -> tuple[Total
     plant = plant.with_devices([battery])
 
     def followed(max_price: Hourly, hour: Inputs, power: Hourly, level: Hourly) -> Flows:
+        hour = trading_rules.with_grid_shut(plant, hour, {battery.name: power})
         site = merit_order.settle(
             plant, merit_order.offers_of(plant, hour, max_price), hour, power, ()
         )

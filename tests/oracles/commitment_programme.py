@@ -90,6 +90,18 @@ def _add_grid(lp, grid, inputs, ac):
     ac |= {"import": grid.efficiency, "export": -1 / grid.efficiency}
 
 
+def _add_trading_rules(lp, battery, grid):
+    """A battery with a rule never moves in an hour in which the meter turns that way."""
+    for key, move, flow in (
+        ("grid_charging", "charge", "import"),
+        ("export", "discharge", "export"),
+    ):
+        if not getattr(battery, key):
+            lp.add(f"may {move}", 0, 1, whole=True)
+            lp.hold(-np.inf, {move: 1, f"may {move}": -battery.size * battery.c_rate}, 0)
+            lp.hold(-np.inf, {flow: 1, f"may {move}": grid.size}, grid.size)
+
+
 def least_cost(plant, inputs, gap=1e-3):
     """The cost of the best schedule found, and a cost that none is below.
 
@@ -121,6 +133,7 @@ def least_cost(plant, inputs, gap=1e-3):
     running = _add_generators(lp, plant, buses["ac"])
     if plant.grid:
         _add_grid(lp, plant.grid, inputs, buses["ac"])
+        _add_trading_rules(lp, battery, plant.grid)
     if plant.reserve:
         lp.add("firm", 0, inverter.size)
         lp.hold(-np.inf, {"firm": 1 / eta, "stored": -kept * battery.discharge_efficiency}, sun)

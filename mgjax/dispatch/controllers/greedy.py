@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from mgjax.arrays import Hourly, larger, smaller, zero_if_rounding
-from mgjax.dispatch import backup, buses, dc_bus, market, operating_reserve
+from mgjax.dispatch import backup, buses, dc_bus, market, operating_reserve, trading_rules
 from mgjax.dispatch.buses import Exchange
 from mgjax.dispatch.commitment import Engines
 from mgjax.dispatch.controllers import rules
@@ -108,6 +108,7 @@ class Greedy(NamedTuple):
             return buses.route(plant.inverter, dc, ac, on_ac).storage
 
         ruled = self.rule or inputs.import_cap is not None or rules.keeps_backup_energy(plant)
+        ruled = ruled or trading_rules.in_force(plant)
         return None if has_others(plant) or ruled or _generators_remember(plant) else surplus
 
     def decide(self, plant: Plant, last: Decision, hour: Inputs, targets: None = None) -> Decision:
@@ -121,7 +122,7 @@ class Greedy(NamedTuple):
         dc, ac, ev_waiting, on_ac = buses.balances(plant, hour)
         for_evs = ev_waiting if buses.backup_reaches_evs(plant) else 0.0
 
-        def run_storage(routed: Exchange, on_ac: bool) -> _Storage:
+        def run_storage(now: Now, routed: Exchange, on_ac: bool) -> _Storage:
             memory, set_points = last.storage.memory, dict[str, Hourly]()
             if self.energy_filter and memory:
                 memory, set_points = self.energy_filter.split(memory, routed.storage)
@@ -131,11 +132,13 @@ class Greedy(NamedTuple):
         routed = buses.route(plant.inverter, dc, ac, on_ac)
         if self.rule or rules.shaves_peaks(plant, hour) or rules.keeps_backup_energy(plant):
             power = rules.storage_power(self.rule, now, routed.storage)
+            limited, power = rules.under_trading_rules(now, power)
             supply, routed = rules.route_with_backup(plant, hour, dc, ac, for_evs, power)
-            storage = run_storage(routed, True)
+            storage = run_storage(limited, routed, True)
             shortfall = supply - storage.exchange.residual
         else:
-            storage = run_storage(routed, on_ac)
+            limited = rules.under_trading_rules(now, routed.storage)[0]
+            storage = run_storage(limited, routed, on_ac)
             shortfall = -storage.exchange.residual
 
         engines, request, charging = last.engines, None, last.charging
@@ -146,15 +149,15 @@ class Greedy(NamedTuple):
             least = [
                 larger(going[n], x) if n in going else x for n, x in enumerate(engines.must_run)
             ]
+            hour = rules.with_grid_shut(plant, hour, storage.states)
             running = backup.commit(plant, hour, shortfall + for_evs, least, for_reserve)
             engines, request = engines.after(running), rules.charging_request(aims, running)
             if backup.can_overproduce(plant):
                 # What a generator gives beyond the demand cuts a discharge, or is stored.
                 forced = backup.draw(plant, hour, shortfall + for_evs, running, request)[1]
                 routed = buses.route(plant.inverter, dc, ac + shortfall + forced, True)
-                storage = jax.tree.map(
-                    partial(jnp.where, forced > 0), run_storage(routed, True), storage
-                )
+                stored = run_storage(rules.free_to_charge(limited), routed, True)
+                storage = jax.tree.map(partial(jnp.where, forced > 0), stored, storage)
             charging = rules.still_charging(now, aims, running, storage.states)
         return Decision(
             storage, shortfall, ev_waiting, engines, request, charging, for_reserve, response
@@ -164,7 +167,7 @@ class Greedy(NamedTuple):
         """Cover what the storage left short, and export or dump what it left over."""
         (states, exchange, _), shortfall, ev_waiting = decision[:3]
         grid, inverter, charger = plant.grid, plant.inverter, plant.charger
-        zero = jnp.zeros_like(shortfall)
+        zero, hour = jnp.zeros_like(shortfall), rules.with_grid_shut(plant, hour, states)
 
         demand = shortfall + ev_waiting if buses.backup_reaches_evs(plant) else shortfall
         if decision.engines:

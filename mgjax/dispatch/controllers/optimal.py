@@ -54,7 +54,7 @@ def _with_regimes(
         running, buying = chosen()
     else:  # prices are usually the same for every design, so this is a real branch under `vmap`
         running, buying = lax.cond(
-            merit_order.is_crossed(plant, hours).any(), chosen, always_buying
+            merit_order.has_two_regimes(plant, hours).any(), chosen, always_buying
         )
     each = zip(plant.generators, running, strict=True)
     return inputs._replace(

@@ -1,8 +1,8 @@
 """Rules that overrule plain load following, and how far greedy dispatch can follow them.
 
-A rule is a user's own, an import cap, the energy that a battery keeps for outages, or cycle
-charging. Under that, a generator that has started runs on until the batteries, as one bank, reach
-its set point.
+A rule is a user's own, an import cap, the energy that a battery keeps for outages, one of its
+`trading_rules`, or cycle charging. Under that, a generator that has started runs on until the
+batteries, as one bank, reach its set point.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from jax import Array
 from jaxtyping import Float
 
 from mgjax.arrays import (
+    UNLIMITED,
     Hourly,
     Scalar,
     as_scalar,
@@ -25,7 +26,7 @@ from mgjax.arrays import (
     zero_if_rounding,
     zero_if_rounding_signed,
 )
-from mgjax.dispatch import backup, buses, commitment, dc_bus
+from mgjax.dispatch import backup, buses, commitment, dc_bus, trading_rules
 from mgjax.dispatch.commitment import Running
 from mgjax.dispatch.devices import Now, States
 from mgjax.dispatch.plant import Plant
@@ -87,6 +88,8 @@ def with_backup_floors(plant: Plant, hour: Inputs, states: States) -> Inputs:
     for one in (one for one in plant.batteries if one.name in wanted):
         others = sum(kw for name, kw in spare.items() if name != one.name)
         allowance = jnp.maximum(refill, smaller(hold - others, 0))
+        if not one.grid_charging:
+            allowance = smaller(allowance, trading_rules.surplus(plant, hour))
         hour = hour.with_series(one, battery_least=jnp.minimum(wanted[one.name], allowance))
         least = one.power_range(Now(plant, hour, states)).least
         refill, spare[one.name] = refill - larger(least, 0), smaller(least, 0)
@@ -115,7 +118,8 @@ def storage_power(rule: Rule | None, now: Now, surplus: Hourly) -> Hourly:
     power = surplus if rule is None else _wanted_by(rule, now, surplus)
     if shaves_peaks(plant, hour):
         if rule is None:  # to be ready for a peak, they charge whenever the cap allows
-            power = jnp.maximum(power, sum(one.power_range(now).most for one in plant.batteries))
+            buyers = (one for one in plant.batteries if one.grid_charging)
+            power = jnp.maximum(power, sum(one.power_range(now).most for one in buyers))
         power = jnp.minimum(power, _power_at_cap(plant, hour, hour.import_cap))
     if keeps_backup_energy(plant):
         floors = (hour.of(one).get("battery_least", 0) for one in plant.batteries)
@@ -124,6 +128,49 @@ def storage_power(rule: Rule | None, now: Now, surplus: Hourly) -> Hourly:
         from_others = jnp.maximum(jnp.minimum(power, 0), dc_bus.power_range(now).least - refill)
         power = jnp.where(refill > 0, from_others + jnp.maximum(power, refill), power)
     return power
+
+
+def under_trading_rules(now: Now, power: Hourly) -> tuple[Now, Hourly]:
+    """`now` with each battery's limits, and the nearest kW to `power` that storage may then take.
+
+    If the other devices would by themselves import, a battery with no `grid_charging` rests.
+    Otherwise they all share the site's surplus, and take no more. Exports are treated alike.
+    """
+    if not trading_rules.in_force(plant := now.plant):
+        return now, power
+    ruled = [one for one in plant.batteries if not (one.grid_charging and one.export)]
+
+    def with_limits(least: Scalar, most: Scalar) -> Now:
+        hour = now.hour
+        for one in ruled:
+            hour = hour.with_series(
+                one,
+                allowed_least=jnp.where(one.export, -UNLIMITED, least),
+                allowed_most=jnp.where(one.grid_charging, UNLIMITED, most),
+            )
+        return now._replace(hour=hour)
+
+    least, most = -trading_rules.deficit(plant, now.hour), trading_rules.surplus(plant, now.hour)
+    others = dc_bus.power_range(with_limits(0 * least, 0 * most))
+    sells, buys = larger(power, others.least) < least, smaller(power, others.most) > most
+    if trading_rules.without_export(plant):
+        power = jnp.where(sells, power, larger(power, least))
+    if trading_rules.without_grid_charging(plant):
+        power = jnp.where(buys, power, smaller(power, most))
+    return with_limits(jnp.where(sells, 0, least), jnp.where(buys, 0, most)), power
+
+
+def free_to_charge(now: Now) -> Now:
+    """`now` for an hour in which generators give more than the demand, so nothing is imported."""
+    hour = now.hour
+    for one in trading_rules.without_grid_charging(now.plant):
+        hour = hour.with_series(one, allowed_most=jnp.full_like(hour.load, UNLIMITED))
+    return now._replace(hour=hour)
+
+
+def with_grid_shut(plant: Plant, hour: Inputs, states: States) -> Inputs:
+    """The `hour`, with the grid shut as the batteries that it leaves in these `states` require."""
+    return trading_rules.with_grid_shut(plant, hour, {x: y["power"] for x, y in states.items()})
 
 
 def route_with_backup(

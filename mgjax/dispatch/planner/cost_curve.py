@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from mgjax.arrays import Hourly, Scalar, between, smaller
 from mgjax.dispatch import buses
-from mgjax.dispatch.planner.merit_order import Offers, needs_of, offers_of
+from mgjax.dispatch.planner.merit_order import Offers, needs_of, offers_of, under_trading_rules
 from mgjax.dispatch.plant import ONE_BUS, Plant
 from mgjax.dispatch.types import Inputs
 
@@ -59,8 +59,10 @@ def convex(plant: Plant, offers: Offers, hour: Inputs) -> Offers:
 
     Doing both at once is forbidden, which makes such an hour's cost concave at the turn. The price
     is that of the side which `hour.buying` gives, or else that the site is on with the battery at
-    rest. On the other side, it can only overstate the cost.
+    rest. On the other side, it can only overstate the cost. The battery's trading rules are
+    applied first.
     """
+    offers = under_trading_rules(plant, offers, hour.buying)
     amounts, inverter = offers.amounts, plant.inverter or ONE_BUS
     if "export" not in amounts:
         return offers
@@ -92,7 +94,9 @@ def spans_of(plant: Plant, offers: Offers, hour: Inputs) -> tuple[dict[str, Span
         spans[name] = Span(offers.prices[name], first, first - amounts[name])
     # Discharging with nothing gained is never best, so the pieces start where the free offer ends.
     lowest = between(offers.dc - inverter.dc_draw(spans["free"].last), -offers.most_discharge, 0)
-    return spans, DcPowerRange(offers.dc, offers.dc_evs, lowest, plant.battery.power_limit(hour))
+    highest = plant.battery.power_limit(hour)
+    highest = highest if offers.most_charge is None else smaller(highest, offers.most_charge)
+    return spans, DcPowerRange(offers.dc, offers.dc_evs, lowest, highest)
 
 
 def slopes_at(plant: Plant, price: Scalar) -> tuple[Scalar, ...]:

@@ -12,7 +12,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from mgjax.arrays import Hourly, Scalar, between, larger, rounding_error, smaller
-from mgjax.dispatch import backup, buses, commitment, dc_bus, market, operating_reserve
+from mgjax.dispatch import (
+    backup,
+    buses,
+    commitment,
+    dc_bus,
+    market,
+    operating_reserve,
+    trading_rules,
+)
 from mgjax.dispatch.commitment import CommitmentProblem, Engines, GridMode, Offer, Running
 from mgjax.dispatch.devices import Now, States
 from mgjax.dispatch.planner import backward_pass, cost_curve, merit_order
@@ -55,6 +63,11 @@ def _power(plant: Plant, change: Hourly) -> Hourly:
 
 def _shed(hour: Inputs, response: Response | None) -> Inputs:
     return hour._replace(load=hour.load - response.reduced) if response else hour
+
+
+def _with_grid_shut(plant: Plant, step: Decision, hour: Inputs) -> Inputs:
+    powers = {plant.battery.name: _power(plant, step.change)} if plant.battery else {}
+    return trading_rules.with_grid_shut(plant, hour, powers)
 
 
 def _run_others(plant: Plant, step: Decision, hour: Inputs) -> Decision:
@@ -171,7 +184,8 @@ class FollowPlan(NamedTuple):
                 least = tuple(
                     larger(x, meant) if one.min_up_hours > 1 else x for one, x, meant in each
                 )
-            running = commit(plant, hour, self.max_price, power, least, spare)
+            allowed = _with_grid_shut(plant, step, hour)
+            running = commit(plant, allowed, self.max_price, power, least, spare)
             step = step._replace(engines=last.engines.after(running))
             if plan:
                 plan = _once_running(plant, hour, self.max_price, step, plan)
@@ -183,7 +197,7 @@ class FollowPlan(NamedTuple):
     ) -> tuple[merit_order.Offers, Hourly]:
         """The hour's real offers, and the kW that all the storage takes."""
         hour, power = (
-            _shed(hour._replace(committed=None), step.response),
+            _shed(_with_grid_shut(plant, step, hour)._replace(committed=None), step.response),
             _power(plant, step.change),
         )
         offers = merit_order.offers_of(plant, hour, self.max_price, running=step.engines.running)

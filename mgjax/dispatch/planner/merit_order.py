@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from mgjax.arrays import UNLIMITED, Hourly, Scalar, between, larger, smaller, zero_if_rounding
-from mgjax.dispatch import backup, buses, commitment
+from mgjax.dispatch import backup, buses, commitment, trading_rules
 from mgjax.dispatch.commitment import Running
 from mgjax.dispatch.plant import ONE_BUS, Plant
 from mgjax.dispatch.types import Flows, Inputs
@@ -38,6 +38,7 @@ class Offers(NamedTuple):
     most_discharge: Scalar
     ev_lacking: Scalar  # at the vehicles, whatever the stack does
     scale: Scalar  # of the hour's rounding error
+    most_charge: Scalar | None = None  # if the battery's `trading_rules` limit it
 
 
 def energy_prices(plant: Plant, inputs: Inputs) -> list[Scalar]:
@@ -184,6 +185,55 @@ def _each_way(plant: Plant, offers: Offers, power: Hourly) -> tuple[_Cleared, _C
 def is_crossed(plant: Plant, hour: Inputs) -> Array:
     """Whether it would pay to import and export at once."""
     return larger(backup.export_value(plant, hour), 0) > backup.import_cost(plant, hour)
+
+
+def has_two_regimes(plant: Plant, hour: Inputs) -> Array:
+    """Whether a plan may have to choose between buying and selling, and cannot tell by the hour.
+
+    That is so if the hour `is_crossed`. Under `trading_rules` it is also so if generators could
+    stand in for the grid, or if the site would give up being paid to import in order to charge.
+    """
+    crossed = is_crossed(plant, hour)
+    if trading_rules.in_force(plant):
+        return crossed | (backup.import_cost(plant, hour) <= 0) | bool(plant.generators)
+    return crossed
+
+
+def under_trading_rules(plant: Plant, offers: Offers, buying: Hourly | None) -> Offers:
+    """The `offers`, with either the grid or the battery shut in each way that its rules cover.
+
+    With no `grid_charging`, imports are shut if the site's cheaper sources meet its demand, and
+    otherwise the battery cannot charge. With no `export`, exports are shut if those sources fall
+    short, and otherwise it cannot discharge. Either leaves the hour's cost convex. Where the other
+    choice could be the better, a plan's `buying` makes it.
+    """
+    battery, inverter = plant.battery, plant.inverter or ONE_BUS
+    if not (battery and plant.grid) or (battery.grid_charging and battery.export):
+        return offers
+    prices, amounts = offers.prices, dict(offers.amounts)
+    unaided = inverter.ac_flow(offers.dc) + amounts["free"] - offers.wanted
+
+    def spare(price: Scalar) -> Hourly:
+        """The kW beyond the demand, with the battery at rest and the generators below `price`."""
+        names = (name for name in prices if name.startswith("generator"))
+        return sum((jnp.where(prices[x] < price, amounts[x], 0) for x in names), unaided)
+
+    if not battery.grid_charging:
+        shut = spare(prices["import"]) >= 0
+        if buying is not None:
+            shut = jnp.where(buying, shut & (prices["import"] > 0), spare(jnp.inf) >= 0)
+        shut |= sum(amounts[name] for name in _imports(offers)) <= 0
+        amounts |= {name: jnp.where(shut, 0, amounts[name]) for name in _imports(offers)}
+        offers = offers._replace(most_charge=jnp.where(shut, UNLIMITED, 0 * unaided))
+    if not battery.export:
+        shut = spare(prices["export"]) < 0
+        if buying is not None:
+            shut = jnp.where(buying, unaided < 0, shut)
+        # EVs on the DC bus may lack power behind a full inverter.
+        shut |= (offers.dc < inverter.dc_draw(-inverter.size)) | (amounts["export"] <= 0)
+        amounts["export"] = jnp.where(shut, 0, amounts["export"])
+        offers = offers._replace(most_discharge=jnp.where(shut, offers.most_discharge, 0))
+    return offers._replace(amounts=amounts)
 
 
 def buying_is_better(plant: Plant, offers: Offers, power: Hourly) -> Array:

@@ -1,9 +1,10 @@
 """Choosing which generators run in each hour, and whether the site buys or sells.
 
-A generator's no-load fuel, or an export price above the import price, gives an hour several
-regimes. Its cost is convex in the battery's move within each, but not across them. So a dynamic
-programme over a grid of battery levels chooses the regimes, and `backward_pass` then finds the best
-schedule that keeps to them. The grid's error can only cost a slightly worse choice of regimes.
+A generator's no-load fuel, an export price above the import price, or a battery's trading rules can
+give an hour several regimes. Its cost is convex in the battery's move within each, but not across
+them. So a dynamic programme over a grid of battery levels chooses the regimes, and `backward_pass`
+then finds the best schedule that keeps to them. The grid's error can only cost a slightly worse
+choice of regimes.
 """
 
 from collections.abc import Callable
@@ -39,7 +40,7 @@ class Regime(NamedTuple):
     """One way to run an hour."""
 
     running: Running
-    buying: Array  # it matters only if export pays more than import costs
+    buying: Array  # it matters only in an hour that `merit_order.has_two_regimes`
 
 
 class Programme(NamedTuple):
@@ -130,7 +131,9 @@ def _priced(
     for rank, name in enumerate(("over cap", "ev", "load"), 1):
         if name in offers.prices:
             offers.prices[name] = rank * task.penalty
-    if len(task.ways) > 1:
+    buying = regime.buying if len(task.ways) > 1 else None
+    offers = merit_order.under_trading_rules(plant, offers, buying)
+    if buying is not None:
         offers = offers._replace(amounts=merit_order.one_way(offers, regime.buying))
     spans, dc_range = cost_curve.spans_of(plant, offers, hour)
     renewable = dc_range.dc if dc_range.dc_evs is None else dc_range.dc + dc_range.dc_evs
