@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import jax.numpy as jnp
 
 import mgjax
-from mgjax.extend import Device, Key, Scalar
+from mgjax.extend import Device, Key, LinearForm, Outlet, Scalar
 
 
 @mgjax.register("flywheel")
@@ -23,6 +23,15 @@ class Flywheel(Device):
         self, size: Scalar, level: Scalar, power: Scalar, hour: Mapping[str, Scalar]
     ) -> Scalar:
         return level * (1 - self.drag) + power
+
+
+@mgjax.register("planned_flywheel")
+class PlannedFlywheel(Flywheel):
+    def linear_form(self, size: Scalar, series: Mapping[str, Scalar]) -> LinearForm:
+        power = self.c_rate * size
+        return LinearForm(
+            capacity=size, most_intake=power, outlets=(Outlet(power),), retention=1 - self.drag
+        )
 
 
 def village() -> mgjax.Study:

@@ -5,12 +5,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from mgjax.arrays import UNLIMITED, Hourly, Scalar, as_scalar, jnp, pytree, zero_if_rounding
+from mgjax.arrays import UNLIMITED, Hourly, Scalar, as_scalar, jnp, pytree, set_or, zero_if_rounding
+from mgjax.components import stated_form
 from mgjax.components.base import Context, Part, Sized, first_level
 from mgjax.components.interface import Display, Layer, Measured, Use, Year, output_column
+from mgjax.components.purchase_keys import Range
 from mgjax.components.store import FirstLevel
 from mgjax.dispatch.devices import LinearForm, Now, PowerRange, Record, Store
 from mgjax.dispatch.plant import Plant
+from mgjax.errors import InputError, Problem
 from mgjax.schema import Key
 
 if TYPE_CHECKING:
@@ -172,6 +175,27 @@ class Device(Dispatched):
             default, it follows the load under every strategy.
         """
         return None
+
+    def inputs(self, context: Context) -> dict[str, Any]:
+        supplied = super().inputs(context)
+        size = self.size.max if isinstance(self.size, Range) else self.size
+        form = self.linear_form(set_or(size, 1.0), *supplied.get("device_series", [{}]))
+        if form is not None and (faults := list(stated_form.faults_of(form))):
+            place = f"components.{context.name}"
+            raise InputError(*(Problem(place, f"its linear_form {x}", y) for x, y in faults))
+        return supplied
+
+    def caveats(self, part: Part, year: Year) -> Iterator[str]:
+        yield from super().caveats(part, year)
+        plant, inputs = year.run[:2]
+        device = next(one for one in plant.every(UserDevice) if one.name == part.name)
+        if device.size and (form := device.linear_form(plant, inputs)) is not None:
+            store = device.behaviour.restore()
+            if found := stated_form.disagreement(store, device.size, inputs.of(device), form):
+                yield (
+                    f"The linear_form of {part.name} differs from its own equations. {found} "
+                    "A plan that goes by the form may not be the cheapest."
+                )
 
     def device(self, context: Context) -> UserDevice:
         start = first_level(self.soc_initial)

@@ -246,6 +246,8 @@ class Optimal(Planned):
         up, ends = inputs.grid_up, inputs.month_ends
         if up is not None and ends is not None and ((up == 0) & (ends > 0)).any():
             reasons.append("an outage runs to a month's end")
+        if not all(one.grid_charging for one in year.run.plant.batteries):
+            reasons.append("a battery cannot refill from the grid between them")
         if reasons:
             yield (
                 "Each month's peak is planned with no regard for the next, but "
