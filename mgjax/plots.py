@@ -24,6 +24,7 @@ __all__ = [
     "monthly_energy",
     "outage_survival",
     "project_years",
+    "shifted_demand",
     "storage",
     "sweep",
     "sweep_maps",
@@ -78,6 +79,11 @@ def weeks(result: ResultData) -> Figure:
 def storage(result: ResultData) -> Figure:
     """How full each store is, by day of the year and hour of the day."""
     return figure_of(energy.storage(result))
+
+
+def shifted_demand(result: ResultData) -> Figure:
+    """The mean day of each flexible load and managed fleet, as it ran and as it would unmanaged."""
+    return figure_of(energy.shifted_demand(result))
 
 
 def outage_survival(result: ResultData) -> Figure:

@@ -39,7 +39,7 @@ _MOST_NAMED = 8  # combinations, in a note
 # A smaller gain is within the polish's tolerance, and counts as none.
 _NOISE = Margins(cheaper=1e-4, nearer=1e-4, no_further=1e-4)
 # These convert or deliver energy for the rest, and are sized to suit each combination.
-_SUPPORTING_SLOTS = (None, "inverter", "charger", "station")
+_SUPPORTING_SLOTS = (None, "inverter", "charger", "flexible", "station")
 
 
 def _sizes_of(study: Study, name: str) -> Bounds:

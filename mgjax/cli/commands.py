@@ -95,7 +95,7 @@ def _top(
 
     \b
     To start, write a study, check it and size it:
-      mgjax new mysite --from village     (or business, or home)
+      mgjax new mysite --from village     (or business, home or depot)
       mgjax check mysite
       mgjax size mysite --out results
 
@@ -487,12 +487,13 @@ def new(
         typer.Option(
             "--from",
             metavar="NAME",
-            help="Start from village (off-grid, with diesel), business (on a tariff, with backup) "
-            "or home (rooftop PV and a battery). Or copy a case that 'mgjax cases' lists.",
+            help="Start from village (off-grid, with diesel), business (on a tariff, with backup), "
+            "home (with a heat pump and a car) or depot (buses on a weak connection). Or copy a "
+            "case that 'mgjax cases' lists.",
         ),
     ] = None,
 ) -> None:
-    """Write a starter study for a village, a business or a home.
+    """Write a starter study for a village, a business, a home or a depot.
 
     It is commented, and runs as it is. Without --from, it is a general one that shows wind and a
     grid too. An existing study.toml is never overwritten.

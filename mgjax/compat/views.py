@@ -13,7 +13,9 @@ from mgjax.compat import records
 from mgjax.compat.records import DeviceFlow, DeviceTotals, Flows, Hybrid, Inputs, Plant, Totals
 from mgjax.dispatch import types as core
 from mgjax.dispatch.devices import Device, Record
+from mgjax.dispatch.flexible_demand import FlexibleDemand
 from mgjax.dispatch.plant import Plant as CorePlant
+from mgjax.errors import bad_input
 
 # The class that each field of the released plant holds. The first three hold tuples.
 _SLOTS: dict[str, type] = {
@@ -192,6 +194,13 @@ def core_year(plant: Plant, totals: Totals, flows: Flows) -> tuple[core.Totals, 
     sums, hourly = (
         {x: dict(y) for x, y in (one.components or {}).items()} for one in (totals, flows)
     )
+
+    for one in plant.others:
+        if isinstance(one, FlexibleDemand) and one.name not in sums.keys() & hourly.keys():
+            mend = "Have its operate pass the plant, with its others, to dispatch.greedy or a plan."
+            raise bad_input(
+                "dispatch.strategy", f"does not run the flexible demand {one.name}", mend
+            )
 
     def put(table: dict[str, Record], device: Device, **values: Any) -> None:
         table.setdefault(device.name, {}).update(values)

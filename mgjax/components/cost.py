@@ -18,13 +18,13 @@ class CostItem(Component):
     running_prices = ("capital", "replacement", "om")
 
     def conflicts(self) -> Iterator[Problem]:
-        for key in ("size", "unit_size", "products", "additions", "fixed_capital"):
+        for key in ("size", "unit_size", "products", "additions"):
             if getattr(self, key):
                 mend = "Remove it, and give capital and om as whole sums of money."
                 yield Problem(key, "does not apply, as a cost item has no size", mend)
 
     def outlay(self, part: Part, size: Scalar) -> Outlay:
-        return Outlay(*(price * (size > 0) for price in part.prices))
+        return super().outlay(part, 1.0 * (size > 0))
 
     @classmethod
     def display(cls, name: str, kind: str) -> Display:

@@ -152,7 +152,7 @@ class FlexibleLoad(Sized):
     def display(cls, name: str, kind: str) -> Display:
         return Display(
             "flexible load",
-            "#CC79A7",
+            "#8C6D5A",
             layers=(Layer(f"input_{name}", name, "demand"),),
             level=f"level_{name}",
             measures={"flexible_lpsp": ("Flexible service unmet", "%")},

@@ -223,7 +223,8 @@ class Grid(Link):
 
     def _tariff_notes(self, reading: Reading, context: Context) -> Iterator[str]:
         load, tariff = context.series("load"), reading.tariff
-        supplies = any(x.slot not in (None, "grid", "charger") for x in context.components.values())
+        slots = {x.slot for x in context.components.values()}
+        supplies = bool(slots - {None, "grid", "charger", "flexible"})
         exports = (supplies or load.min() < 0) and self.export_limit != 0
         yield from tariff_notes(reading, load.max(), exports)
         sells = not tariff.nets_months and any(x.sell for tiers in tariff.energy for x in tiers)

@@ -23,7 +23,7 @@ class Need(NamedTuple):
     key: str  # the component's key that asks for it
     series: str  # its name in [series]
     quantity: str
-    """One of power, profile, price, flow, hydrogen, irradiance, temperature and speed."""
+    """One of power, profile, price, flow, hydrogen, irradiance, temperature, speed and ratio."""
 
 
 class Outlay(NamedTuple):

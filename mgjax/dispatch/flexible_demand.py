@@ -133,6 +133,11 @@ class Fleet(FlexibleDemand):
     def most_ahead(self, hour: Inputs) -> Scalar:
         return self.power * hour.of(self)["waited"]
 
+    def evenly_ahead(self, hour: Inputs) -> Hourly:
+        """The kWh that they would have had before this `hour`, if they charged evenly."""
+        own = hour.of(self)
+        return self._energy(hour) * _over(own["waited"] * own["plugged"], own["stay"])
+
     def unmanaged(self, inputs: Inputs) -> Hourly:
         own = inputs.of(self)
         return self._energy(inputs) * _over(own["plugged"] ** 2, own["stay"]) / self.efficiency

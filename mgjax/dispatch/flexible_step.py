@@ -14,7 +14,7 @@ from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
 
 from mgjax.arrays import Hourly, Scalar, between, larger, share, smaller, zero_if_rounding
 from mgjax.dispatch import backup, buses, dc_bus
@@ -84,21 +84,33 @@ def _least_slack_first(wanted: Draws, rates: Draws, slack: Draws, total: Scalar)
     }
 
 
-def _power_to_count_on(plant: Plant, hour: Inputs) -> tuple[Hourly, Hourly]:
+def _spare_backup(plant: Plant, inputs: Inputs) -> Hourly:
+    """The kW that firm demand leaves of the generators, and of the grid within any import cap."""
+    limits, charger = backup.capacities(plant, inputs._replace(grid_up=None)), plant.charger
+    if plant.grid and inputs.import_cap is not None:
+        limits[0] = smaller(limits[0], inputs.import_cap * plant.grid.efficiency)
+    return sum(limits) - inputs.load - (buses.charger_draw(charger, inputs) if charger else 0)
+
+
+def _relies_on_stores(plant: Plant, inputs: Inputs) -> Array:
+    """Whether it is an island whose generators could not give the flexible demands their energy."""
+    demands = plant.every(FlexibleDemand)
+    most = sum(one.linear_form(plant, inputs).most_intake for one in demands)
+    needed = sum(one.unmanaged(inputs) for one in demands)
+    short = (between(_spare_backup(plant, inputs), 0, most) - needed).sum() < 0
+    return short & (plant.grid.size <= 0) if plant.grid else short
+
+
+def _power_to_count_on(plant: Plant, hour: Inputs, with_stores: Array) -> tuple[Hourly, Hourly]:
     """The kW that a late start can count on: for all the flexible demands, and for the fleets.
 
-    That is what the firm demand leaves of the grid, within any import cap, and of the generators.
-    An island counts its stores' power too. Neither the weather nor an outage is foreseen.
+    Neither the weather nor an outage is foreseen. A store may be empty by then, so its power is
+    counted only `with_stores`.
     """
     firm, charger, inverter = firm_part(plant), plant.charger, plant.inverter or ONE_BUS
-    limits = backup.capacities(plant, hour._replace(grid_up=None))
     full = firm.with_devices(one.starting_at(1.0) for one in firm.stores)
-    stores = -dc_bus.power_range(Now(full, hour, dc_bus.initial_states(full, hour))).least
-    if plant.grid:
-        stores = stores * (plant.grid.size <= 0)
-        if hour.import_cap is not None:
-            limits[0] = smaller(limits[0], hour.import_cap * plant.grid.efficiency)
-    spare = sum(limits) - hour.load - (buses.charger_draw(charger, hour) if charger else 0)
+    least = dc_bus.power_range(Now(full, hour, dc_bus.initial_states(full, hour))).least
+    spare, stores = _spare_backup(plant, hour), jnp.where(with_stores, -least, 0)
     for_all = larger(spare + inverter.ac_flow(stores), 0)
     if charger is None:
         return for_all, for_all
@@ -110,15 +122,25 @@ def _power_to_count_on(plant: Plant, hour: Inputs) -> tuple[Hourly, Hourly]:
     return for_all, smaller(for_fleets, charger_room(plant, hour))
 
 
+def _even_charging_fits(plant: Plant, inputs: Inputs) -> Array:
+    """Whether the chargers could serve every fleet evenly through its stay."""
+    even = sum(one.unmanaged(inputs) for one in plant.every(Fleet))
+    return ~zero_if_rounding(even - charger_room(plant, inputs), even).any()
+
+
 def with_least_levels(plant: Plant, inputs: Inputs) -> Inputs:
     """`inputs`, with the "least_level" of each flexible demand that no plan steers.
 
     From the year's end back, each draws as much as it can, so that it need hold the least. Those
-    that compete for the chargers or the supply share it by their slack.
+    that compete for the chargers or the supply share them by their slack. That rule can miss a
+    schedule that exists. So if even charging fits, no fleet is left to need more than that gives.
     """
     demands = [x for x in plant.every(FlexibleDemand) if "planned_level" not in inputs.of(x)]
     if not demands:
         return inputs
+    fleets = [one for one in demands if isinstance(one, Fleet)]
+    with_stores = _relies_on_stores(plant, inputs)
+    keeps_pace = _even_charging_fits(plant, inputs) if fleets[1:] else False
 
     def earlier(later: Draws, hour: Inputs) -> tuple[Draws, Draws]:
         forms = {one.name: one.linear_form(plant, hour) for one in demands}
@@ -129,8 +151,18 @@ def with_least_levels(plant: Plant, inputs: Inputs) -> Inputs:
             wanted[name] = smaller(share(owed[name], form.charge_efficiency), rates[name])
             ahead = one.most_ahead(hour) * form.retention - owed[name]
             slack[name] = share(ahead, rates[name] * form.charge_efficiency)
-        for_all, for_fleets = _power_to_count_on(plant, hour)
-        wanted |= _least_slack_first(_of_fleets(plant, wanted), rates, slack, for_fleets)
+        for_all, for_fleets = _power_to_count_on(plant, hour, with_stores)
+        behind = {x.name: (owed[x.name] - x.evenly_ahead(hour)) / x.efficiency for x in fleets}
+        first = _cut_to(
+            {x: between(behind[x], 0, wanted[x]) * keeps_pace for x in behind}, for_fleets
+        )
+        rest = _least_slack_first(
+            {x: wanted[x] - first[x] for x in first},
+            rates,
+            {x: slack[x] + share(first[x], rates[x]) for x in first},
+            larger(for_fleets - sum(first.values()), 0),
+        )
+        wanted |= {x: first[x] + rest[x] for x in first}
         drawn = _least_slack_first(wanted, rates, slack, for_all)
         left = {x: owed[x] - drawn[x] * form.charge_efficiency for x, form in forms.items()}
         return {x: zero_if_rounding(left[x], owed[x]) / forms[x].retention for x in left}, levels
@@ -183,11 +215,10 @@ def _supplied(plant: Plant, asked: Draws, flows: Flows, hour: Inputs) -> tuple[D
     for field, draws in (("unmet", loads), ("ev_unmet", fleets)):
         if draws:
             per_kw = plant.every(Fleet)[0].efficiency if draws is fleets else 1
-            left = sum(draws.values()) * per_kw - getattr(flows, field)
-            got |= _cut_to(
-                draws,
-                jnp.where(getattr(flows, field) > 0, larger(left, 0) / per_kw, sum(draws.values())),
-            )
+            total, lacking = sum(draws.values()), getattr(flows, field)
+            left = total * per_kw - lacking
+            supplied = zero_if_rounding(left, hour.demand) / per_kw
+            got |= _cut_to(draws, jnp.where(lacking > 0, supplied, total))
             flows = flows._replace(**{field: zero_if_rounding(-left, hour.demand)})
     return got, flows
 

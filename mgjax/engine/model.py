@@ -144,6 +144,11 @@ class Model:
         """The parts that have that `Component.slot`, in the study's order."""
         return [part for part in self.parts if part.keys.kind.slot == slot]
 
+    def demands(self) -> Plant:
+        """A plant of only the chargers and the flexible demands, with no design's sizes."""
+        parts = self.in_slot("charger") + self.in_slot("flexible")
+        return Plant().with_devices(x for part in parts for x in (part.device, *part.attached))
+
     def plant(self, sizes: Mapping[str, Scalar]) -> Plant:
         """What the dispatch sees of a design with these `sizes`."""
         devices = []

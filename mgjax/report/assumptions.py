@@ -28,7 +28,8 @@ _PLAIN_WORDS = {
     ("bus", "ac"): "AC",
     ("bus", "dc"): "DC",
 }
-_NAME_A_SERIES = {"profile", "irradiance", "flow", "load", "import_price", "export_price"}
+_NAME_A_SERIES = {"profile", "irradiance", "flow", "load", "efficiency"}
+_NAME_A_SERIES |= {"import_price", "export_price"}
 _FILES_OWN_PLANE = "sunshine on the panels", "from the weather file, at its own tilt and azimuth"
 _TURBINE = ("curve", "cut_in", "rated_speed", "cut_out")
 _OF_WEATHER = (*_TURBINE, "tilt", "albedo", "noct", "shear_exponent", "air_density", "flow")

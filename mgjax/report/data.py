@@ -68,7 +68,23 @@ class ComparisonData:
     fronts: pd.DataFrame | None = None
 
 
-def stores(result: ResultData) -> dict[str, str]:
-    """Each store that was built, and the hourly column of its level."""
-    shown = result.display["components"].items()
-    return {name: one["level"] for name, one in shown if one["level"] and result.design.get(name)}
+def stores(result: ResultData) -> dict[str, tuple[str, float, str]]:
+    """Each store that was built: the hourly column of its level, its capacity, and their unit."""
+    found = {}
+    for name, shown in result.display["components"].items():
+        if shown["level"] and (size := result.design.get(name)):
+            facts = result.operation[name]
+            held = facts["type"] == "flexible_load"  # its size is its machine's
+            found[name] = (
+                shown["level"],
+                *((facts["storage"], "kWh") if held else (size, facts["unit"])),
+            )
+    return {name: one for name, one in found.items() if one[1]}
+
+
+def flexible_demands(result: ResultData) -> dict[str, dict[str, float]]:
+    """The facts of each flexible load and managed fleet, by its name in the hourly columns."""
+    found = dict(result.operation)
+    for name, facts in result.operation.items():
+        found |= {f"{name}.{fleet}": own for fleet, own in facts.get("fleets", {}).items()}
+    return {name: own for name, own in found.items() if f"unmanaged_{name}" in result.hourly}

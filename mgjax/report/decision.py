@@ -149,8 +149,10 @@ def _service_figures(result: ResultData) -> Iterator[Figure]:
         yield Figure(
             "EV charging unmet", share(reliability.get("ev_lpsp", unmet / asked)), "", remark
         )
-    if "hydrogen_lpsp" in reliability:
-        yield Figure("Hydrogen unmet", share(reliability["hydrogen_lpsp"]), "", "; ".join(worst))
+    for key in ("flexible_lpsp", "hydrogen_lpsp"):
+        if key in reliability:
+            label = result.display["measures"][key][0]
+            yield Figure(label, share(reliability[key]), "", "; ".join(worst))
     if outages := result.resilience["outages"]:
         critical = share(result.provenance["study"]["resilience"]["critical_load"])
         remark = f"of {len(outages['survival'])} hours, serving {critical} of the load"

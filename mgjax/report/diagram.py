@@ -17,7 +17,7 @@ _HYDROGEN = {
     "hydrogen_tank": {"hydrogen": _BOTH},
     "hydrogen_station": {"hydrogen": _FROM},
 }
-_ON_AC = ("generator", "grid")
+_ON_AC = ("generator", "grid", "flexible_load")
 
 
 class Box(NamedTuple):
@@ -96,6 +96,8 @@ def _boxes(result: ResultData) -> list[Box]:
                 sized += labels.of_size(name).text(keys["unit_size"])
             elif "power" in facts:
                 sized += f", {amount(facts['power'])} kW"
+            elif keys["type"] == "flexible_load":
+                sized += f", {amount(facts['storage'])} kWh"
             boxes.append(
                 Box(keys["type"], shown["colour"], [name, sized, _yearly_use(result, name)], buses)
             )

@@ -12,7 +12,7 @@ from mgjax.errors import code_of
 from mgjax.report import assumptions, decision, diagram, finance, points, svg, words
 from mgjax.report.charts import energy, money, searches, sweeps, tuning
 from mgjax.report.charts.marks import Chart
-from mgjax.report.data import ComparisonData, ResultData, stores
+from mgjax.report.data import ComparisonData, ResultData, flexible_demands, stores
 from mgjax.report.labels import Labels
 from mgjax.report.sizes import sizes_table, year_table
 
@@ -23,7 +23,7 @@ _CHARTS: dict[str, Callable[[Any], Chart]] = {
     chart.__name__: chart
     for chart in (
         *(energy.monthly_energy, energy.storage, energy.weeks),
-        *(energy.outage_survival, energy.project_years),
+        *(energy.shifted_demand, energy.outage_survival, energy.project_years),
         *(money.cash_flow, money.cost_spread, money.costs, money.monthly_bill),
         *(searches.comparison, searches.convergence, tuning.tuning),
         *(sweeps.front, sweeps.sweep, sweeps.sweep_maps),
@@ -123,6 +123,7 @@ def result_page(result: ResultData) -> str:
         year_table=year_table,
         standings={key: standing(result, key) for key in result.constraints},
         stores=stores(result),
+        flexible=flexible_demands(result),
     )
 
 

@@ -76,7 +76,7 @@ def _costs_table(result: ResultData) -> Table:
 def _energy_rows(result: ResultData) -> Iterator[list[str]]:
     for key, energy in result.energy.items():
         if energy or key in ("load", "unmet"):
-            yield [key.replace("ev_", "EV "), figure(energy), ""]
+            yield [key.replace("ev_", "EV ").replace("_", " "), figure(energy), ""]
     for name, facts in result.operation.items():
         shown = result.display["components"][name]
         figures = (words.FIGURES | shown["figures"]).items()

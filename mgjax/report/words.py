@@ -39,13 +39,17 @@ ENERGY = {
     "ev_load": "EV load",
     "ev_served": "EV load served",
     "ev_unmet": "EV load unmet",
+    "flexible_load": "Flexible load",
+    "flexible_served": "Flexible load served",
+    "flexible_unmet": "Flexible load unmet",
     "embedded": "Embedded generation",
     "imported": "Imported",
     "exported": "Exported",
     "dumped": "Dumped",
 }
 FIGURES = {"cycles": "cycles", "running_hours": "h"}  # of a component's year, and the words after
-ANCILLARY = ("inverter", "converter", "ev_charger", "cost")  # types that are no technology
+# The types that are no technology.
+ANCILLARY = ("inverter", "converter", "ev_charger", "flexible_load", "cost")
 _WEATHER = dict.fromkeys(("ghi", "dni", "dhi", "poa_global"), "sunshine") | {
     "temp_air": "air temperature",
     "wind_speed": "wind speed",

@@ -11,8 +11,10 @@ from mgjax.arrays import UNLIMITED
 from mgjax.components.base import Part
 from mgjax.components.cost import CostItem
 from mgjax.components.ev_charger import EVCharger
+from mgjax.components.flexible_load import FlexibleLoad
 from mgjax.components.generator import Generator
 from mgjax.components.grid import Grid
+from mgjax.dispatch.flexible_demand import FlexibleDemand, with_draws
 from mgjax.dispatch.totals import at_flat_prices
 from mgjax.engine.exact import Outcome, simulate_exactly
 from mgjax.engine.model import Model, model_of
@@ -21,7 +23,7 @@ from mgjax.report.words import join_names
 from mgjax.schema import LARGEST
 from mgjax.study.study import Study
 
-_RELIABILITY = ("lpsp_max", "elf_max", "ev_elf_max")
+_RELIABILITY = ("lpsp_max", "elf_max", "ev_elf_max", "flexible_lpsp_max")
 _OF_GENERATORS = ("outage_survival_min", "reserve_shortfall_max")  # no grid alone is sized by these
 # The slots whose power never passes through the inverter to the load.
 _NOT_THROUGH = (
@@ -30,6 +32,7 @@ _NOT_THROUGH = (
     "generators",
     "inverter",
     "charger",
+    "flexible",
     "electrolyser",
     "tank",
     "station",
@@ -41,6 +44,11 @@ def _sources(study: Study) -> dict[str, Any]:
     if not isinstance(baseline := study.settings.finance.baseline, str):
         return {}
     return dict(study.spec.of_type(Grid) if baseline == "grid" else study.spec.of_type(Generator))
+
+
+def _demands(study: Study) -> list[str]:
+    """The equipment that is part of the demand, and so is there with or without the project."""
+    return [*study.spec.of_type(EVCharger), *study.spec.of_type(FlexibleLoad)]
 
 
 def _is_sized_to_the_peak(study: Study) -> bool:
@@ -55,9 +63,9 @@ def _is_sized_to_the_peak(study: Study) -> bool:
 def sizes_on_site(study: Study) -> dict[str, float]:
     """Return the sizes of the equipment that already exists, as it is fixed and costs no capital.
 
-    The baseline's own sources, cost items and EV chargers have other rules, and are left out.
+    The baseline's own sources, its cost items and its demands have other rules, and are left out.
     """
-    others = {*_sources(study), *study.spec.of_type(CostItem), *study.spec.of_type(EVCharger)}
+    others = {*_sources(study), *study.spec.of_type(CostItem), *_demands(study)}
     model = model_of(study.scenarios[0])
     existing: dict[str, float] = {}
     for part in model.parts:
@@ -124,25 +132,31 @@ def baseline_model(study: Study, model: Model) -> Model:
 def kept_sizes(study: Study, model: Model, design: Mapping[str, Any]) -> dict[str, float]:
     """Every size of a named baseline, with any that it searches at their max.
 
-    EV chargers are part of the demand, and so stay as they are in `design`.
+    EV chargers and flexible loads stay as they are in `design`.
     """
     own = model.fixed | {name: most for name, (_, most) in study.bounds.items()}
     kept = [*study.spec.of_type(CostItem)] * (study.settings.finance.baseline_sizing == "own")
     kept += () if _is_sized_to_the_peak(study) else _sources(study)
-    chargers, sizes = study.spec.of_type(EVCharger), {}
+    demands, sizes = _demands(study), {}
     for name, owner in study.size_owners.items():
-        size = design.get(name, own[name]) if owner in chargers else own[name] * (owner in kept)
+        size = design.get(name, own[name]) if owner in demands else own[name] * (owner in kept)
         sizes[name] = float(size)
     return sizes | existing_sizes(study)
 
 
 def _peak_size(study: Study, outcome: Outcome) -> dict[str, float]:
-    """Size the baseline's first source for the highest hour of any year."""
+    """Size the baseline's first source for the highest hour of any year, with nothing shifted."""
 
     def peak(one: Outcome) -> float:
-        inputs, demand = one.model.inputs, one.model.inputs.load
-        for name, charger in study.spec.of_type(EVCharger).items():
-            charging = np.minimum(inputs.required("ev_load"), one.year.sizes[name])
+        plant, inputs = one.model.plant(one.year.sizes), one.model.inputs
+        draws = {x.name: x.unmanaged(inputs) for x in plant.every(FlexibleDemand)}
+        for load in one.year.flexible_loads:
+            if draws[load.name].max() > load.power:  # it must run ahead, and may do so in any hour
+                draws[load.name] = load.power + 0 * inputs.load
+        inputs = with_draws(plant, inputs, draws)
+        demand = inputs.load
+        if charger := plant.charger:
+            charging = np.minimum(inputs.required("ev_load"), charger.size)
             demand = demand + charging / charger.efficiency
         return float(demand.max())
 

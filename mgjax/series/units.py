@@ -18,6 +18,7 @@ INSIDE = {
     "flow": "m3/s",
     "price": "/kWh",
     "hydrogen": "kg/h",
+    "ratio": "COP",
 }
 
 WEATHER = {
@@ -172,6 +173,7 @@ _UNITS = [
     Unit("kg/h", "hydrogen"),
     Unit("kg/day", "hydrogen", 1 / 24),
     Unit("kg", "hydrogen", per_interval=True),
+    Unit("COP", "ratio"),
     # Known so that they are refused, rather than taken for kW.
     *(Unit(name, "something else") for name in ("kVA", "MVA", "kVAh", "kvar", "kvarh", "Mvar")),
     *(Unit(name, "something else") for name in ("A", "V", "mm", "mm/day", "hPa", "GJ")),

@@ -10,7 +10,8 @@ HOURS = 8760
 WEEK = 168  # hours
 DAY = 1440  # minutes
 SIGNED = ("power", "price", "temperature")  # the quantities that can be negative
-SLOW = ("flow", "price", "temperature")  # a daily mean, or a straight line, may stand for these
+# A daily mean, or a straight line, may stand for these.
+SLOW = ("flow", "price", "temperature", "ratio")
 Values = NDArray[np.float64]
 Minutes = NDArray[np.int64]  # since the start of 1970
 

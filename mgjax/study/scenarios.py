@@ -22,6 +22,7 @@ from mgjax.uncertainty.reduction import MOST_COMBINATIONS
 _ENOUGH_SAMPLES = 10  # samples of an hour to fit it by
 
 _FAMILIES = {"irradiance": "beta", "profile": "beta", "speed": "weibull", "flow": "gamma"}
+_FAMILIES |= {"ratio": "gamma"}
 _DESIGN, _CHECK, _CHAIN = range(3)  # separate streams of random numbers
 
 Stacks = dict[str, Values]  # each series, [year, hour]

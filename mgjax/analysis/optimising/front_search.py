@@ -23,6 +23,7 @@ MOST_UNMET = 0.1  # with no limit at all on the unmet load, the cheapest system 
 _MAXIMISED = ("ssr", "renewable", "autonomy", "outage_survival")
 _UNMET = {"lpsp_max": ("lpsp", "elf", "unmet"), "ev_elf_max": ("ev_elf", "ev_lpsp")}
 _UNMET |= {"elf_max": _UNMET["lpsp_max"], "hydrogen_lpsp_max": ("hydrogen_lpsp",)}
+_UNMET |= {"flexible_lpsp_max": ("flexible_lpsp",)}
 _BEYOND = 0.1  # the reference point is this share of each objective's range beyond its worst
 
 

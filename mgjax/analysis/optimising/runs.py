@@ -23,6 +23,7 @@ from mgjax.analysis.optimising.polish import (
     Finisher,
 )
 from mgjax.analysis.optimising.tasks import Designs, Steps, drive_tasks
+from mgjax.dispatch.flexible_demand import as_unmanaged
 from mgjax.engine import batch, packing
 from mgjax.engine.batch import score_exactly
 from mgjax.engine.growth import skips_years
@@ -56,8 +57,9 @@ _KWH_PER_KG = 50  # about what an electrolyser draws for its hydrogen
 
 
 def _peak_demand(study: Study) -> float:
-    """The kW of the load, the EVs and the hydrogen station at their peaks, and at least 1."""
-    inputs = model_of(study).inputs
+    """The kW of the loads, the EVs and the hydrogen station at their peaks, and at least 1."""
+    model = model_of(study)
+    inputs = as_unmanaged(model.demands(), model.inputs)
     demands = [(inputs.load, 1), (inputs.ev_load, 1)]
     demands += [(own.get("hydrogen_load"), _KWH_PER_KG) for own in inputs.components.values()]
     return max(sum(kw * float(np.max(np.abs(x))) for x, kw in demands if x is not None), 1)

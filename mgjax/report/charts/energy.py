@@ -10,6 +10,7 @@ from mgjax.report.charts import colours
 from mgjax.report.charts.marks import (
     Area,
     Axis,
+    Boxes,
     Chart,
     Levels,
     Line,
@@ -18,12 +19,13 @@ from mgjax.report.charts.marks import (
     Rule,
     columns,
 )
-from mgjax.report.data import ResultData, stores
+from mgjax.report.data import ResultData, flexible_demands, stores
 from mgjax.report.words import MONTHS, share, shorten, tenths
 
 MONTH_AXIS = Axis(limits=(-0.6, 11.6), names=dict(enumerate(MONTHS)))
 _FIRST_DAYS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _WEEK = 168
+_DEMAND, _UNMET = ("load", "ev_load", "flexible_load"), ("unmet", "ev_unmet", "flexible_unmet")
 _NO_FLOWS = "No energy flows in this design."
 
 
@@ -66,14 +68,20 @@ def _sources(result: ResultData) -> list[Layer]:
             Layer("embedded generation", _tint(colours.SAND, 1), _hourly_sum(result, "embedded")),
             *_layers(result, "source"),
             Layer("demand response", colours.INK, _hourly_sum(result, "reduced")),
-            Layer("unmet", colours.RED, _hourly_sum(result, "unmet", "ev_unmet")),
+            Layer("unmet", colours.RED, _hourly_sum(result, *_UNMET)),
         ]
     )
 
 
 def _demands(result: ResultData) -> list[Layer]:
     return _nonzero_layers(
-        [Layer("load", "#55606A", _hourly_sum(result, "load")), *_layers(result, "demand")]
+        [
+            Layer("load", "#55606A", _hourly_sum(result, "load")),
+            *_layers(result, "demand"),
+            Layer(
+                "flexible load unmet", _tint(colours.RED, 1), _hourly_sum(result, "flexible_unmet")
+            ),
+        ]
     )
 
 
@@ -132,8 +140,8 @@ def _extreme_weeks(result: ResultData) -> tuple[int, int]:
 
     renewables = (layer.power for layer in _layers(result, "renewable"))
     renewable = sum(renewables, _hourly_sum(result, "embedded"))
-    lacking = weekly(_hourly_sum(result, "load", "ev_load") - renewable)
-    unmet = weekly(_hourly_sum(result, "unmet", "ev_unmet"))
+    lacking = weekly(_hourly_sum(result, *_DEMAND) - renewable)
+    unmet = weekly(_hourly_sum(result, *_UNMET))
     gaps = sliding_window_view(_meter_gaps(_hourly_sum(result, "load")), 7).sum(1)
     return int(np.lexsort((lacking, unmet))[-1]), int(np.lexsort((lacking, unmet, gaps))[0])
 
@@ -142,7 +150,7 @@ def weeks(result: ResultData) -> Chart:
     above, below = _sources(result), _surpluses(result)
     if not above:
         return _NO_FLOWS
-    time, demand = np.arange(_WEEK) + 0.5, _hourly_sum(result, "load", "ev_load")
+    time, demand = np.arange(_WEEK) + 0.5, _hourly_sum(result, *_DEMAND)
     panels = []
     for word, day in zip(("Hardest", "Easiest"), _extreme_weeks(result), strict=True):
         hours = slice(24 * day, 24 * day + _WEEK)
@@ -155,7 +163,7 @@ def weeks(result: ResultData) -> Chart:
                 marks.append(Area(time, base, top, colour, label * last))
                 base = top
         marks += Rule("y", 0), Line(time, demand[hours], colours.INK, "demand" * last)
-        unmet = _hourly_sum(result, "unmet", "ev_unmet")[hours].sum()
+        unmet = _hourly_sum(result, *_UNMET)[hours].sum()
         remark = f", with {tenths(unmet)} kWh unmet" if unmet >= 0.05 else ""
         dates = {24 * n: _date(day + n) for n in range(7)}
         x = Axis(limits=(0, _WEEK), names=dates, names_follow=True)
@@ -168,12 +176,28 @@ def storage(result: ResultData) -> Chart:
     x = Axis(limits=(0, 365), names=dict(zip(_FIRST_DAYS, MONTHS, strict=True)), names_follow=True)
     y = Axis("hour of the day", (0, 24), {hour: str(hour) for hour in range(0, 25, 6)})
     panels = []
-    for name, column in stores(result).items():
-        size = result.design[name]
+    for name, (column, size, unit) in stores(result).items():
         levels = Levels(100 * result.hourly[column].to_numpy().reshape(-1, 24).T / size)
-        heading = f"{shorten(name)}, {tenths(size)} {result.operation[name]['unit']}"
+        heading = f"{shorten(name)}, {tenths(size)} {unit}"
         panels.append(Panel([levels], x, y, 1.6, heading))
     return panels or "This design has no storage."
+
+
+def shifted_demand(result: ResultData) -> Chart:
+    x = Axis("hour of the day", (0, 24), {hour: str(hour) for hour in range(0, 25, 6)})
+    demands, panels = flexible_demands(result), []
+    for name in demands:
+        drawn, usual = (
+            _hourly_sum(result, f"{column}_{name}").reshape(-1, 24).mean(0)
+            for column in ("input", "unmanaged")
+        )
+        marks: list[Mark] = [
+            Boxes(np.arange(24), np.arange(24) + 1, 0, drawn, colours.SKY, "as run"),
+            Line(np.arange(25), np.r_[usual, usual[-1]], colours.INK, "unmanaged", steps=True),
+        ]
+        y = Axis("mean kW", ruled=True)
+        panels.append(Panel(marks, x, y, 2.0, shorten(name), half=len(demands) > 1))
+    return panels or "This design has no flexible load or managed fleet."
 
 
 def outage_survival(result: ResultData) -> Chart:

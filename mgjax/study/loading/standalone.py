@@ -26,7 +26,7 @@ def read_series(
     Args:
         file: A path, a pattern, or a list of them.
         quantity: "power", "profile", "price", "flow", "hydrogen", "irradiance", "temperature",
-            "speed" or "weather".
+            "speed", "ratio" or "weather".
         site_timezone: The zone in whose standard time the result is. By default it is that of the
             file's own place or zone.
         **keys: Those of an entry in `[series]`, less `year` and `fill`. See docs/input-data.md.
