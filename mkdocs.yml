@@ -75,6 +75,7 @@ nav:
       - backup.md
       - tariffs.md
       - optimal-dispatch.md
+      - flexible-loads.md
       - finance.md
       - project-years.md
       - uncertainty.md

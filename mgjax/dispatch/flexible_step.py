@@ -14,10 +14,11 @@ from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array, lax, vmap
 
 from mgjax.arrays import Hourly, Scalar, between, larger, share, smaller, zero_if_rounding
 from mgjax.dispatch import backup, buses, dc_bus
+from mgjax.dispatch.cyclic_soc import WARM_UP_DAYS
 from mgjax.dispatch.devices import LinearForm, Now, States
 from mgjax.dispatch.flexible_demand import Fleet, FlexibleDemand, charger_room, with_draws
 from mgjax.dispatch.plant import ONE_BUS, Plant
@@ -122,10 +123,11 @@ def _power_to_count_on(plant: Plant, hour: Inputs, with_stores: Array) -> tuple[
     return for_all, smaller(for_fleets, charger_room(plant, hour))
 
 
-def _even_charging_fits(plant: Plant, inputs: Inputs) -> Array:
-    """Whether the chargers could serve every fleet evenly through its stay."""
+def _even_charging_fits(plant: Plant, inputs: Inputs, with_stores: Array) -> Array:
+    """Whether there is the power to charge every fleet evenly through its stay."""
     even = sum(one.unmanaged(inputs) for one in plant.every(Fleet))
-    return ~zero_if_rounding(even - charger_room(plant, inputs), even).any()
+    most = vmap(lambda hour: _power_to_count_on(plant, hour, with_stores)[1])(inputs)
+    return ~zero_if_rounding(even - most, even).any()
 
 
 def with_least_levels(plant: Plant, inputs: Inputs) -> Inputs:
@@ -140,7 +142,7 @@ def with_least_levels(plant: Plant, inputs: Inputs) -> Inputs:
         return inputs
     fleets = [one for one in demands if isinstance(one, Fleet)]
     with_stores = _relies_on_stores(plant, inputs)
-    keeps_pace = _even_charging_fits(plant, inputs) if fleets[1:] else False
+    keeps_pace = _even_charging_fits(plant, inputs, with_stores) if fleets[1:] else False
 
     def earlier(later: Draws, hour: Inputs) -> tuple[Draws, Draws]:
         forms = {one.name: one.linear_form(plant, hour) for one in demands}
@@ -167,9 +169,13 @@ def with_least_levels(plant: Plant, inputs: Inputs) -> Inputs:
         left = {x: owed[x] - drawn[x] * form.charge_efficiency for x, form in forms.items()}
         return {x: zero_if_rounding(left[x], owed[x]) / forms[x].retention for x in left}, levels
 
-    # The year repeats, so a first pass finds what its end must hold for its start.
-    nothing = {one.name: jnp.zeros_like(inputs.load[0]) for one in demands}
-    new_year = lax.scan(earlier, nothing, inputs, reverse=True)[0]
+    # The year repeats, so a pass through January finds what the year's end must hold for its start.
+    # That pass begins high, so that any error is on the safe side.
+    hours = min(WARM_UP_DAYS * inputs.time.steps_per_day, len(inputs.load))
+    after = inputs.hour(hours % len(inputs.load))
+    high = {one.name: one.size + 0 * after.load for one in demands}
+    high |= {x.name: jnp.where(keeps_pace, x.evenly_ahead(after), x.size) for x in fleets}
+    new_year = lax.scan(earlier, high, inputs.hour(slice(hours)), reverse=True)[0]
     levels = lax.scan(earlier, new_year, inputs, reverse=True)[1]
     for one in demands:
         inputs = inputs.with_series(one, least_level=levels[one.name])

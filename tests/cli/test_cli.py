@@ -134,7 +134,7 @@ def test_new_writes_a_study_that_sizes_and_never_overwrites(run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["village", "business", "home"])
+@pytest.mark.parametrize("name", ["village", "business", "home", "depot"])
 def test_a_starter_takes_your_own_files_as_its_comments_say(run, name):
     assert f"mgjax new {name} --from {name}" in run("size", name)[2]
     assert name in run("cases")[1]

@@ -49,7 +49,7 @@ def test_the_hours_balance_and_flexible_energy_counts_as_it_is_drawn(result):
     assert result.energy["ev_load"] == pytest.approx(result.energy["ev_served"]) == 365 * 20
     served = 8760 + HEAT.sum() / 3 + 365 * 20
     assert result.lcoe == pytest.approx(result.npc / ANNUITY / served)
-    assert result.reliability["ssr"] == pytest.approx(1 - result.energy["imported"] / served)
+    assert result.reliability["renewable"] == pytest.approx(1 - result.energy["imported"] / served)
     moved = (result.hourly.input_pump - HEAT / 3).abs().sum() / 2
     assert result.operation["pump"]["shifted"] == pytest.approx(moved)
 

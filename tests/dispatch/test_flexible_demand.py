@@ -239,7 +239,7 @@ def test_a_planned_level_sets_the_draw_whatever_the_surplus():
 @pytest.mark.slow
 def test_the_time_parallel_loop_agrees():
     plant, inputs = site(2, grid=16.0, chargers=9.0)
-    results = (operate(plant, inputs, time_parallel=way) for way in (False, True))
+    results = (operate(plant, inputs, time_parallel=way)[1] for way in (False, True))
     jax.tree.map(partial(np.testing.assert_allclose, atol=1e-7), *results)
 
 
