@@ -146,7 +146,8 @@ class EVCharger(Link):
         }
 
     def columns(self, part: Part, year: Year) -> dict[str, Any]:
-        load, unmet, each = year.inputs.required("ev_load"), year.flows.ev_unmet, {}
+        load, unmet = year.inputs.required("ev_load"), year.flows.ev_unmet
+        each: dict[str, Any] = {}
         for one in year.fleets:
             own = year.flows_of(one)
             load = load + sum(one.demand(own, year.run.inputs))

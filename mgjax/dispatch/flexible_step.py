@@ -217,7 +217,7 @@ def _supplied(plant: Plant, asked: Draws, flows: Flows, hour: Inputs) -> tuple[D
     """What each demand got of the kW that it `asked`, and `flows` with only firm demand unmet."""
     fleets = _of_fleets(plant, asked)
     loads = {name: power for name, power in asked.items() if name not in fleets}
-    got: Draws = {}
+    got, firm = dict[str, Hourly](), dict[str, Any]()
     for field, draws in (("unmet", loads), ("ev_unmet", fleets)):
         if draws:
             per_kw = plant.every(Fleet)[0].efficiency if draws is fleets else 1
@@ -225,8 +225,8 @@ def _supplied(plant: Plant, asked: Draws, flows: Flows, hour: Inputs) -> tuple[D
             left = total * per_kw - lacking
             supplied = zero_if_rounding(left, hour.demand) / per_kw
             got |= _cut_to(draws, jnp.where(lacking > 0, supplied, total))
-            flows = flows._replace(**{field: zero_if_rounding(-left, hour.demand)})
-    return got, flows
+            firm[field] = zero_if_rounding(-left, hour.demand)
+    return got, flows._replace(**firm)
 
 
 class Decision(NamedTuple):
