@@ -45,7 +45,8 @@ EXAMPLES = {
 # The most launches and waits for the host. They leave room for XLA's versions to differ.
 ON_AN_H100 = {
     **dict.fromkeys(("ohakune", "sand-point", "ohakune-hydrogen", "hengam"), (10, 0)),
-    **dict.fromkeys(("aotea-tryphena", "starters/home", "starters/village"), (10, 0)),
+    **dict.fromkeys(("aotea-tryphena", "starters/village"), (10, 0)),
+    "starters/home": (20, 0),  # its heat pump and car add two passes back through the hours
     **dict.fromkeys(EXAMPLES, (10, 0)),
     "totarabank": (750, 1),
     "starters/business": (900, 15),

@@ -15,6 +15,10 @@ BATTERY = {"type": "battery", "size": 150, "c_rate": 0.4, "charge_efficiency": 0
 DIESEL = {"type": "generator", "size": 60, "unit_size": 20, "fuel_slope": 0.25, "fuel_price": 1}
 DIESEL |= {"fuel_intercept": 0.05, "min_load": 0.4}
 GRID = {"type": "grid", "size": 70, "import_price": "buy"}
+PUMP = {"type": "flexible_load", "load": "load", "size": 40, "storage": 200, "efficiency": 3}
+VANS = {"vehicles": 3, "daily_energy": 20, "max_power": 7}
+MANAGED = {"type": "ev_charger", "size": 20, "charging": "managed", "window": [20, 6]}
+MANAGED |= {"fleet": {"vans": VANS, "cars": VANS | {"window": [2, 12]}}}
 CYCLIC = {"components.battery": BATTERY | {"soc_initial": "cyclic"}}
 GREEDY = {
     "as drawn": {},
@@ -27,6 +31,7 @@ GREEDY = {
     "peak shaving": CYCLIC | {"components.grid": GRID | {"demand_charge": 9, "import_cap": 40}},
     "two batteries": CYCLIC | {"components.spare": BATTERY | {"soc_initial": "cyclic"}},
     "growth": CYCLIC | {"project.years": 3, "components.pv.degradation": 0.05},
+    "flexible": CYCLIC | {"components.pump": PUMP, "components.chargers": MANAGED},
 }
 PLANS = {
     "day-ahead": CYCLIC | {"dispatch.strategy": "day-ahead", "dispatch.lookahead_hours": 5},
