@@ -9,6 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from mgjax import dispatch
+from mgjax.demand.vehicles import stays
+from mgjax.dispatch.flexible_demand import Fleet, FlexibleDemand
 from mgjax.dispatch.plant import Convex, Plant
 from mgjax.dispatch.types import Inputs
 
@@ -101,6 +103,7 @@ STRUCTURES = {
         *("battery", "second battery", "supercapacitor", "tank", "fuel cell", "station"),
         *("grid", "diesel", "inverter"),
     ),
+    "flexible": ("battery", "heat pump", "fleets", "evs", "grid", "demand charges"),
 }
 
 
@@ -162,6 +165,20 @@ def _prices(draw, clock, spot):
     return buy, np.full(len(clock), draw(0, 0.045))
 
 
+def _flexible_demands(rng, clock, charger):
+    """A heat pump and two managed fleets, each with its series."""
+    draw, cyclic = rng.uniform, {"soc_initial": 0.0, "cyclic": True}
+    service = draw(20, 80) * (1 + 0.7 * np.cos(clock * np.pi / 6)) * draw(0.8, 1.2, len(clock))
+    efficiency = draw(2.5, 3.5) + 0.5 * np.sin((clock - 9) * np.pi / 12)
+    keys = {"size": draw(50, 800), "self_discharge_per_day": draw(0, 0.2)} | cyclic
+    pump = FlexibleDemand(name="heat pump", power=draw(1, 2) * (service / efficiency).max(), **keys)
+    yield pump, {"service": service, "efficiency": efficiency}
+    for name, first, last in (("night", 17, 5), ("day", 8, 14)):
+        keys = {"size": draw(40, 150), "power": draw(40, 80), "efficiency": charger.efficiency}
+        window = first + rng.integers(3), last + rng.integers(3)
+        yield Fleet(name=name, **keys, **cyclic), stays(clock, clock >= 0, window)
+
+
 def random_stores(structure, seed, days=28):
     """The core's plant and inputs, with two to four stores. A billing month is 14 days or more.
 
@@ -207,5 +224,9 @@ def random_stores(structure, seed, days=28):
             demand_windows=(rates[1] * (clock >= 15) * (clock < 21),),
             month_ends=1.0 * np.isin(hour, last_hours),
         )
+    if "fleets" in parts:
+        for one, series in _flexible_demands(rng, clock, *drawn["evs"]):
+            devices.append(one)
+            inputs = inputs.with_series(one, **series)
     plant = Plant(carbon_price=draw(0, 0.05), convex=Convex(True, True))
     return plant.with_devices(devices), inputs

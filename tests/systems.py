@@ -1,13 +1,16 @@
 """Small studies for the tests."""
 
+from dataclasses import replace
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
 import mgjax
 from mgjax.compat import views
 from mgjax.engine.model import model_of
+from mgjax.study.schema.strategies import Optimal
 
 HOURS = 8760
 HOUR = np.arange(HOURS)
@@ -70,6 +73,24 @@ def study(components, load=10.0, constraints=None, series=None, **tables):
         }
         | tables
     )
+
+
+def first_hours(site, hours=72):
+    """The study's model, cut to its first hours, in which each day is billed as a month."""
+    model = model_of(site)
+    inputs = jax.tree.map(lambda series: series[:hours], model.inputs)
+    if inputs.month_ends is not None:
+        inputs = inputs._replace(month_ends=1.0 * (HOUR[:hours] % 24 == 23))
+    return replace(model, inputs=inputs)
+
+
+def limits_just_met(model, outcome):
+    """`model` with every limit at the value that `outcome` reached, so that each of them binds."""
+    limits = {key: float(value) for key, value in outcome.assessment.measures.items()}
+    limits.pop("ev_lpsp_max", None)  # it is reported, but no study can limit it
+    if model.strategy.kind is Optimal:  # its year repeats, and no study can ask that it gain
+        limits["terminal_soc"] = min(limits["terminal_soc"], 0)
+    return replace(model, limits=limits)
 
 
 def released(site):

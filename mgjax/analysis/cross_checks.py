@@ -1,7 +1,7 @@
-"""Simulating a result's design again: without foresight, in full years, and under newer defaults.
+"""Running a result's design again: without foresight, by HiGHS, in full years, with new defaults.
 
-A user can turn off the first and the last, which often compile again: see `runs_extra_simulations`.
-The full years always run, as a design that was sized on means may fail in them.
+The full years always run, as a design that was sized on means may fail in them. A user can turn
+off the others, which often compile again: see `runs_extra_simulations`.
 """
 
 from collections.abc import Iterator, Mapping
@@ -11,15 +11,17 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from mgjax.analysis.bound.plan_gap import PlanGap, UncheckedError, plan_gap, plans_jointly
 from mgjax.engine.exact import rivals_of, simulate_exactly
 from mgjax.engine.model import model_of
-from mgjax.errors import Note
+from mgjax.errors import Note, with_code
 from mgjax.report.words import format_distinctly
 from mgjax.results.notes import runs_extra_simulations
 from mgjax.results.result import Result
 from mgjax.results.scenarios import try_design
 from mgjax.schema import quote_value
 from mgjax.study.schema.formats import FORMAT, format_of
+from mgjax.study.schema.strategies import Optimal
 from mgjax.study.study import Study
 
 _WORDS = {"greedy": "by greedy dispatch, with no forecast", "day-ahead": "a day ahead"}
@@ -67,6 +69,51 @@ def with_foresight_check(study: Study, result: Result, design: Mapping[str, floa
             "what that saves, give the grid an import_cap."
         )
     return replace(result, without_foresight=found, notes=[Note("foresight", note), *result.notes])
+
+
+def _plan_notes(study: Study, gap: PlanGap, npc: float) -> Iterator[str]:
+    """Warn of what the plan costs, or leaves unserved, beyond the linear programme."""
+    when = " in the first year" * study.years_differ
+    when += " in the first scenario" * (study.uncertain_years is not None)
+    start = f"The plan of several stores is approximate. A linear programme finds{when} that"
+    if gap.avoidable_unserved > MATTERS * gap.unserved:
+        yield (
+            f"WARNING: {start} up to {gap.avoidable_unserved:,.4g} of the {gap.unserved:,.4g} kWh "
+            "that it leaves unserved could be served. A smaller design may then do."
+        )
+    elif gap.excess_cost > MATTERS * abs(gap.least_cost):
+        wholes = {"that cost": gap.running_cost, "the NPC": npc / gap.annuity}
+        shares = [f"{gap.excess_cost / abs(y):.1%} of {x}" for x, y in wholes.items() if y]
+        # Sales can cancel a running cost, so a large share of it may be a small sum.
+        moves_the_design = gap.excess_cost * gap.annuity > MATTERS * abs(npc)
+        yield (
+            "WARNING: " * moves_the_design
+            + f"{start} its running cost could be up to {gap.excess_cost:,.2f} a year lower"
+            + f", which is {' and '.join(shares)}" * bool(shares)
+            + "."
+            + " Another design may then be cheaper." * moves_the_design
+        )
+
+
+def with_plan_check(
+    study: Study, result: Result, design: Mapping[str, float], solves: bool
+) -> Result:
+    """Add a `plan_check` to `result`, or a note that it has none, if its plan is a joint one."""
+    model = model_of(study.scenarios[0])
+    if not (isinstance(study.spec.strategy, Optimal) and plans_jointly(model)):
+        return result
+    notes = ["The plan of several stores is approximate, and is unchecked."]
+    if solves and runs_extra_simulations():
+        outcome = simulate_exactly(model, design)
+        try:
+            gap = plan_gap(outcome)
+        except UncheckedError as reason:
+            notes = [f"The plan of several stores is approximate, and is unchecked, as {reason}."]
+        else:
+            notes = list(_plan_notes(study, gap, float(outcome.assessment.npc)))
+            figures = {key: value for key, value in gap._asdict().items() if key != "annuity"}
+            result = replace(result, plan_check=figures)
+    return replace(result, notes=[*result.notes, *with_code("dispatch", notes)])
 
 
 def _keys_for_full_years(study: Study) -> list[str]:

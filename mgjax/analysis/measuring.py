@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from mgjax.analysis.evaluation import Batch
-from mgjax.analysis.simulation import simulate
+from mgjax.analysis.simulation import result_of
 from mgjax.analysis.sweep_points import row_of
 from mgjax.arrays import is_traced
 from mgjax.engine.figures import HOURLY, Figures, NotCompiledError
@@ -57,7 +57,8 @@ def _simulated(names: Sequence[str], compiled: Iterable[str], given: Batch) -> F
     found: dict[str, list[Any]] = {name: [] for name in names}
     for study in given.studies:
         for sizes in given.sizes.reshape(math.prod(shape), width).tolist():
-            own = _figures_of(simulate(study, dict(zip(study.variables, sizes, strict=True))))
+            design = dict(zip(study.variables, sizes, strict=True))
+            own = _figures_of(result_of(study, design, one_of_many=True))
             for name in names:
                 if name not in own:
                     known = [

@@ -15,7 +15,7 @@ from mgjax.analysis.optimising.duration import warn_if_long
 from mgjax.analysis.optimising.front_search import Goals, front_optimiser, search_fronts, study_for
 from mgjax.analysis.optimising.polish import Finisher
 from mgjax.analysis.optimising.runs import Run, even_width, pad
-from mgjax.analysis.simulation import simulate
+from mgjax.analysis.simulation import result_of
 from mgjax.analysis.sizing import sizes_at_bounds
 from mgjax.analysis.sweep_points import Progress, Row, row_of, table_of
 from mgjax.errors import Note
@@ -46,7 +46,8 @@ def _simulated_rows(
     known, rows = set(study_notes(study)), list[Row]()
     for sizes in designs.tolist():
         design = dict(zip(study.variables, sizes, strict=True))
-        result = replace(simulate(study, design), at_bound=sizes_at_bounds(study, design))
+        result = result_of(study, design, one_of_many=True)
+        result = replace(result, at_bound=sizes_at_bounds(study, design))
         own = row_of(result, known)
         rows.append(dict.fromkeys(goals.names) | own)
         progress(len(rows), len(designs))

@@ -6,7 +6,12 @@ from numbers import Real
 from typing import Any
 
 from mgjax.analysis.baseline_sizing import baseline_notes, baseline_sizes, old_baseline_notes
-from mgjax.analysis.cross_checks import old_default_notes, with_foresight_check, with_full_years
+from mgjax.analysis.cross_checks import (
+    old_default_notes,
+    with_foresight_check,
+    with_full_years,
+    with_plan_check,
+)
 from mgjax.components.cost import CostItem
 from mgjax.errors import InputError, Problem, bad_input, suggest, with_code
 from mgjax.results.finance import with_one_tariff
@@ -60,8 +65,14 @@ def with_keys_fixed(study: Study, design: Mapping[str, float]) -> Study:
     return study.with_overrides(keys) if keys else study
 
 
-def with_checks(study: Study, result: Result, design: Mapping[str, float]) -> Result:
-    """Finish a result: add its cross-checks, and the notes that need all of its scenarios."""
+def with_checks(
+    study: Study, result: Result, design: Mapping[str, float], one_of_many: bool
+) -> Result:
+    """Finish a result: add its cross-checks, and the notes that need all of its scenarios.
+
+    `one_of_many`, such as a sweep's row, is spared the linear programme that checks a joint plan.
+    """
+    result = with_plan_check(study, result, design, solves=not one_of_many)
     result = with_full_years(study, with_foresight_check(study, result, design), design)
     sized = {x: cost for x, cost in result.components.items() if x in study.variables}
     notes = with_code("finance", [*investment_notes(study, result), *grant_notes(sized)])
@@ -84,6 +95,11 @@ def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
     Returns:
         Its costs, flows and constraints. With `[uncertainty]`, they are those over every scenario.
     """
+    return result_of(study, design, one_of_many=False)
+
+
+def result_of(study: Study, design: Mapping[str, float] | None, one_of_many: bool) -> Result:
+    """What `simulate` returns. `with_checks` says what `one_of_many` goes without."""
     design = checked_design(study, design)
     baseline = baseline_sizes(study, design)
     if study.uncertain_years is None:
@@ -98,4 +114,4 @@ def simulate(study: Study, design: Mapping[str, float] | None = None) -> Result:
 
         result = replace(over_scenarios(study, each()), provenance=provenance(study))
         result = with_one_tariff(study, result, flows)
-    return with_checks(study, result, design)
+    return with_checks(study, result, design, one_of_many)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -28,7 +29,7 @@ from mgjax.analysis.optimising.runs import (
     solve,
     with_idle_keys_cleared,
 )
-from mgjax.analysis.simulation import simulate, with_checks
+from mgjax.analysis.simulation import result_of, simulate, with_checks
 from mgjax.analysis.starting import Start, starting_sizes
 from mgjax.engine import packing
 from mgjax.errors import Note, with_code
@@ -75,9 +76,9 @@ def name_of(optimiser: search.Optimiser | None) -> str:
     return names.get(type(optimiser), type(optimiser).__name__)
 
 
-def _result(run: Run, found: Found) -> Result:
+def _result(run: Run, found: Found, one_of_many: bool = False) -> Result:
     found = with_idle_keys_cleared(run.study, found)
-    return _with_search(run, found, simulate(run.study, found.design))
+    return _with_search(run, found, result_of(run.study, found.design, one_of_many))
 
 
 def _with_search(run: Run, found: Found, result: Result) -> Result:
@@ -119,7 +120,9 @@ def _with_alternatives(study: Study, result: Result, rows: list[Row]) -> Result:
     return replace(result, alternatives=rows, notes=notes)
 
 
-def _size_per_scenario(run: Run, progress: Progress | None, alternatives: bool) -> Result:
+def _size_per_scenario(
+    run: Run, progress: Progress | None, alternatives: bool, one_of_many: bool = False
+) -> Result:
     """Size the study for its own year and for every scenario, side by side."""
     study, drawn = run.study, run.study.scenario_set
     years = drawn.studies
@@ -136,7 +139,7 @@ def _size_per_scenario(run: Run, progress: Progress | None, alternatives: bool) 
         for year, found in zip(years, founds, strict=True)
     ]
     top = one_year(drawn.usual, own.design, baseline_sizes(drawn.usual, own.design))
-    top = with_checks(study, top, own.design)
+    top = with_checks(study, top, own.design, one_of_many)
     top = _with_search(run._replace(study=drawn.usual), own, top)
     top = replace(top, provenance=provenance(study))
     if alternatives:
@@ -169,14 +172,16 @@ def size_each(studies: Iterable[Study], count: int) -> Iterator[tuple[int, Resul
             Neighbour(run.settings, np.array([*found.design.values()]))
             for run, found in zip(runs, founds, strict=True)
         )
-        yield from zip(indices, map(_result, runs, founds), strict=True)
+        yield from zip(indices, map(partial(_result, one_of_many=True), runs, founds), strict=True)
 
     for index, study in enumerate(studies):
         run = Run.of(study)
         if not study.variables or sizes_per_scenario(study):
             yield (
                 index,
-                _size_per_scenario(run, None, False) if study.variables else simulate(study),
+                _size_per_scenario(run, None, False, one_of_many=True)
+                if study.variables
+                else result_of(study, None, one_of_many=True),
             )
             continue
         waiting.setdefault(kind := run.kind, []).append((index, run))
@@ -235,4 +240,4 @@ def size(
     if alternatives:
         best, rows = rank_alternatives(run, progress)
         return _with_alternatives(study, _result(run, best), rows)
-    return _result(run, *solve([run], progress))
+    return _result(run, solve([run], progress)[0])

@@ -21,7 +21,7 @@ from mgjax.analysis.checkpoint import Checkpoint, Identity, Saved, identity_of
 from mgjax.analysis.cross_checks import means_note
 from mgjax.analysis.optimising.duration import warn_if_long
 from mgjax.analysis.optimising.runs import Run
-from mgjax.analysis.simulation import simulate, with_checks
+from mgjax.analysis.simulation import result_of, with_checks
 from mgjax.analysis.sizing import size_each, sizes_per_scenario
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
@@ -135,10 +135,11 @@ def _simulated_row(study: Study, design: dict[str, float], known: set[str]) -> R
     """Make a design's row by simulating it, with stand-ins in the columns that a search fills."""
     if study.variables and sizes_per_scenario(study):  # the scenarios' own designs were not saved
         usual = study.scenario_set.usual
-        top = with_checks(study, one_year(usual, design, baseline_sizes(usual, design)), design)
+        top = one_year(usual, design, baseline_sizes(usual, design))
+        top = with_checks(study, top, design, one_of_many=True)
         result = add_scenario_summary(study, top, [top] * len(study.scenarios))
     else:
-        result = simulate(study, design)
+        result = result_of(study, design, one_of_many=True)
     bound = {"npc": None} if study.variables and study.settings.search.bound else None
     return row_of(replace(result, search={"evaluations": 0, "bound": bound}), known)
 

@@ -38,6 +38,7 @@ class ResultData:
     uncertainty: dict[str, Any] | None = None
     full_years: dict[str, Any] | None = None
     without_foresight: dict[str, Any] | None = None
+    plan_check: dict[str, float] | None = None
     measures: dict[str, float] | None = None
     bill: dict[str, dict[str, list[float]] | None] | None = None
     years: pd.DataFrame | None = None

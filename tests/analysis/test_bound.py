@@ -8,10 +8,19 @@ import time
 from collections import namedtuple
 from dataclasses import dataclass, replace
 
-import jax
 import numpy as np
 import pytest
-from systems import BATTERY, HOUR, HOURS, SUN, linear_system, random_system, study
+from systems import (
+    BATTERY,
+    HOUR,
+    HOURS,
+    SUN,
+    first_hours,
+    limits_just_met,
+    linear_system,
+    random_system,
+    study,
+)
 
 import mgjax
 from mgjax import dispatch
@@ -20,7 +29,6 @@ from mgjax.analysis.bound.solving import Bound, bound_of, lower_bound
 from mgjax.components.hydrogen_tank import HydrogenTank
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
-from mgjax.study.schema.strategies import Optimal
 from tests.oracles.reference import cheapest_off_grid, plain_npc
 
 pytestmark = pytest.mark.extra_simulations(False)
@@ -28,26 +36,8 @@ pytestmark = pytest.mark.extra_simulations(False)
 ANNUITY = (1 - 1.05**-20) / 0.05
 
 
-def short(site, hours=72):
-    """The study's model, cut to its first hours, in which each day is billed as a month."""
-    model = model_of(site)
-    inputs = jax.tree.map(lambda series: series[:hours], model.inputs)
-    if inputs.month_ends is not None:
-        inputs = inputs._replace(month_ends=1.0 * (HOUR[:hours] % 24 == 23))
-    return replace(model, inputs=inputs)
-
-
 def bound(site):
-    return bound_of(short(site), site.bounds)
-
-
-def limits_just_met(model, outcome):
-    """`model` with every limit at the value that `outcome` reached, so that each of them binds."""
-    limits = {key: float(value) for key, value in outcome.assessment.measures.items()}
-    limits.pop("ev_lpsp_max", None)  # it is reported, but no study can limit it
-    if model.strategy.kind is Optimal:  # its year repeats, and no study can ask that it gain
-        limits["terminal_soc"] = min(limits["terminal_soc"], 0)
-    return replace(model, limits=limits)
+    return bound_of(first_hours(site), site.bounds)
 
 
 @pytest.mark.parametrize("lpsp_max", [0.02, 0])
@@ -61,7 +51,7 @@ def test_it_equals_an_independent_programme(lpsp_max):
     site = study(parts, series=series, constraints={"lpsp_max": lpsp_max})
     arrays = (series[name][:480] for name in ("load", "sun", "breeze"))
     npc, sizes = cheapest_off_grid(*arrays, [700, 3000, 400], BATTERY, lpsp_max)
-    found = bound_of(short(site, 480), site.bounds)
+    found = bound_of(first_hours(site, 480), site.bounds)
     assert min(sizes) > 0
     assert found.npc == pytest.approx(npc, rel=1e-9)
     assert list(found.design.values()) == pytest.approx(sizes, rel=1e-6)
@@ -112,7 +102,7 @@ def awkward_system(seed, strategy):
     ("strategy", "seed"), [("greedy", 1), ("greedy", 20), ("day-ahead", 2), ("optimal", 4)]
 )
 def test_it_is_never_above_a_feasible_design(strategy, seed):
-    model, random = short(awkward_system(seed, strategy)), np.random.default_rng(seed)
+    model, random = first_hours(awkward_system(seed, strategy)), np.random.default_rng(seed)
     ranges = {name: (0.0, 2 * float(size)) for name, size in model.fixed.items()}
     for _ in range(8):
         design = {
@@ -145,7 +135,7 @@ def test_it_is_exact_where_greedy_dispatch_has_no_choice():
         | {"outages": [{"start": "01-02 06:00", "hours": 9}]},
     }
     project = {"carbon_price": 80, "carbon_escalation": 0.03}
-    model = short(study(parts, series=series, project=project))
+    model = first_hours(study(parts, series=series, project=project))
     outcome = simulate_exactly(model, {})
     totals = outcome.year.totals
     assert min(totals.exported, totals.imported, totals.dumped, *totals.generated) > 0
@@ -160,7 +150,7 @@ def test_it_is_exact_for_a_battery_that_cools_and_is_the_only_choice():
         "grid": {"import_price": 0.3, "export_limit": 0},
     }
     series = {"sun": SUN, "temp_air": 5 + 25 * SUN}
-    model = short(study(parts, series=series))
+    model = first_hours(study(parts, series=series))
     outcome = simulate_exactly(model, {})
     assert outcome.assessment.accounts["battery"].use.wear > 1 / 20
     assert bound_of(model, {}).npc == pytest.approx(outcome.assessment.npc, rel=1e-9)
@@ -302,7 +292,7 @@ def test_what_the_programme_does_not_know_gives_no_bound():
     class Rebated(dispatch.Grid):
         rebate: float = 0.0
 
-    model = short(study({"grid": {}}))
+    model = first_hours(study({"grid": {}}))
 
     def with_part(**changes):
         return bound_of(replace(model, parts=(replace(model.parts[0], **changes),)), {})
@@ -322,13 +312,13 @@ def test_too_short_a_life_gives_no_bound():
 
 
 def test_a_programme_with_no_optimum_gives_no_bound():
-    model = short(study({"grid": {"demand_charge": 1}}))
+    model = first_hours(study({"grid": {"demand_charge": 1}}))
     paid = model.inputs._replace(demand_charge=-model.inputs.demand_charge)
     assert "unbounded" in reason(bound_of(replace(model, inputs=paid), {}))
 
 
 def test_a_programme_that_the_solver_refuses_is_not_called_infeasible():
-    model = short(study({"pv": {"profile": "sun", "size": {"max": 1}}}, series={"sun": SUN}))
+    model = first_hours(study({"pv": {"profile": "sun", "size": {"max": 1}}}, series={"sun": SUN}))
     blinding = model.inputs._replace(components={"pv": {"resource": np.full(72, 1e16)}})
     found = bound_of(replace(model, inputs=blinding), {"pv": (0, 1)})
     assert "could not be solved" in reason(found)

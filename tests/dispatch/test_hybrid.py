@@ -197,7 +197,6 @@ def test_hydrogen_alone_carries_an_island_through_its_nights():
     assert result.design == pytest.approx(best, rel=1e-3)
     assert result.constraints["terminal_hydrogen"]["met"]
     assert result.resilience["outages"]["least_hours"] == 5
-    assert mgjax.lower_bound(site).npc is None
 
 
 def test_what_cannot_work_is_refused():

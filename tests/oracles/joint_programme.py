@@ -3,14 +3,15 @@
 It reads the numbers of the core's `Plant` and `Inputs`, and writes each device's equations out
 from them. It calls none of mgjax's code, and never asks a store for its linear form.
 
-It is exact where every hour is convex. It is only a floor in three cases. At a negative price a
-store can charge and discharge at once. Where export pays more than import costs, the site can do
-both. And vehicle-to-grid may use hydrogen that dispatch keeps back for the fuel cell.
+It is exact where every hour is convex, and otherwise only a floor. It has no trading rules. At a
+negative price a store can charge and discharge at once. Where export pays more than import costs,
+the site can do both. And vehicle-to-grid may use hydrogen that is kept back for the fuel cell.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from tests.oracles.commitment_programme import LOST_EV, LOST_LOAD, HourlyProgramme, earlier
 
@@ -91,13 +92,43 @@ def _add_grid(lp, plant, inputs, ac):
         lp.hold(-np.inf, {"import": 1.0 * (rate > 0), f"peak {index}": -months}, 0)
 
 
-def _add_charger(lp, charger, inputs, bus):
-    """Unmanaged vehicles. It gives the kW that they would draw."""
+def _flexible_loads(plant):
+    fleets = {one.name for one in _of_kind(plant, "Fleet")}
+    return [one for one in _of_kind(plant, "FlexibleDemand") if one.name not in fleets]
+
+
+def _add_flexible_load(lp, load, inputs, ac):
+    own, name = inputs.of(load), load.name
+    lp.add(f"{name} in", 0, load.power)
+    lp.add(f"{name} level", 0, load.size)
+    lp.add(f"{name} unmet", LOST_EV, own["service"])
+    kept = earlier(lp.hours, 1) * (1 - load.self_discharge_per_day / 24)
+    made = {f"{name} in": own.get("efficiency", load.efficiency), f"{name} unmet": 1}
+    lp.hold(own["service"], made | {f"{name} level": kept - earlier(lp.hours, 0)}, own["service"])
+    ac[f"{name} in"] = -1
+
+
+def _add_fleet(lp, fleet, inputs):
+    """It has no level here. One row for each stay adds up the kWh that reach the vehicles."""
+    plugged, leaving = (inputs.of(fleet)[key] for key in ("plugged", "leaving"))
+    last_hours, hours = np.flatnonzero(leaving), np.arange(lp.hours)
+    ends = last_hours[np.searchsorted(last_hours, hours) % len(last_hours)]
+    in_stay = sparse.csr_array((plugged, (ends, hours)), shape=(lp.hours, lp.hours))
+    needed = np.minimum(fleet.size, fleet.power * in_stay.sum(1))
+    lp.add(f"{fleet.name} in", 0, fleet.power * plugged)
+    lp.add(f"{fleet.name} unmet", LOST_EV, needed)
+    lp.hold(needed, {f"{fleet.name} in": in_stay, f"{fleet.name} unmet": 1}, needed)
+    return f"{fleet.name} in"
+
+
+def _add_charger(lp, plant, charger, inputs, bus):
+    """It gives the kW that unmanaged vehicles would draw. Managed fleets share its size."""
     if not charger.from_storage:
         raise NotImplementedError("the programme has only chargers that the stores may supply")
     lp.add("ev unmet", LOST_EV, inputs.ev_load)
-    lp.hold(inputs.ev_load - charger.size, {"ev unmet": 1}, np.inf)
-    bus["ev unmet"] = 1 / charger.efficiency
+    relief = {_add_fleet(lp, x, inputs): -1 for x in _of_kind(plant, "Fleet")} | {"ev unmet": 1}
+    lp.hold(inputs.ev_load - charger.size, relief, np.inf)
+    bus |= {name: sign / charger.efficiency for name, sign in relief.items()}
     return inputs.ev_load / charger.efficiency
 
 
@@ -118,8 +149,10 @@ def least_cost(plant, inputs, time_limit=300):
         _add_electric_store(lp, one, inputs, buses["dc"])
     for one in _of_kind(plant, "TankDevice"):
         _add_hydrogen(lp, plant, one, inputs, buses["dc"])
+    for one in _flexible_loads(plant):
+        _add_flexible_load(lp, one, inputs, buses["ac"])
     for one in _of_kind(plant, "Charger"):
-        demand[one.bus] = demand[one.bus] + _add_charger(lp, one, inputs, buses[one.bus])
+        demand[one.bus] = demand[one.bus] + _add_charger(lp, plant, one, inputs, buses[one.bus])
     if plant.grid:
         _add_grid(lp, plant, inputs, buses["ac"])
     if inverter:
@@ -150,4 +183,6 @@ def cost_of(plant, totals):
         cost += totals.of(one)["output"] * one.tariff
     for one in _of_kind(plant, "StationDevice"):
         cost += totals.of(one)["unmet"] * LOST_HYDROGEN
+    for one in _flexible_loads(plant):
+        cost += totals.of(one)["unmet"] * LOST_EV
     return float(cost)

@@ -75,9 +75,12 @@ class Linear:
     def __truediv__(self, divisor: ArrayLike) -> "Linear":
         return self * (1 / np.asarray(divisor))
 
+    def mixed(self, weights: Vector) -> "Linear":
+        """A weighted sum of these functions for each row of `weights`."""
+        return Linear(sparse.csr_array(weights) @ self.matrix, weights @ self.constant)
+
     def sum(self) -> "Linear":
-        ones = sparse.csr_array(np.ones((1, len(self))))
-        return Linear(ones @ self.matrix, self.constant.sum(keepdims=True))
+        return self.mixed(np.ones((1, len(self))))
 
     def at(self, columns: Vector) -> Vector:
         """Evaluate each function at these values of the columns."""
@@ -112,16 +115,23 @@ class Programme:
         matrix = sparse.csr_array(entries, shape=(count, self._width))
         return Linear(matrix, np.where(free, 0, ranges[:, 0]))
 
+    def extremes(self, linear: Linear) -> tuple[Vector, Vector]:
+        """The least and the most that each function can be within the columns' own ranges."""
+        matrix, ranges = linear.widened(self._width), np.concatenate(self._ranges)
+        rising, falling = matrix.maximum(0), matrix.minimum(0)
+        least, most = (rising @ ranges + falling @ ranges[:, ::-1]).T + linear.constant
+        return least, most
+
     def at_most(self, lesser: Linear | ArrayLike, greater: Linear | ArrayLike) -> None:
         self._at_most_zero.append(Linear.of(lesser) - greater)
 
     def equal(self, one: Linear, other: Linear | ArrayLike) -> None:
         self._zero.append(one - other)
 
-    def solve(self, time_limit: float) -> Solution:
-        """Minimise `cost`, for up to `time_limit` seconds."""
+    def solve(self, time_limit: float, simplex: bool = False) -> Solution:
+        """Minimise `cost`, for up to `time_limit` seconds. The `simplex` suits fixed sizes."""
         # HiGHS's interior method has no limit at all if presolving has already used the time up.
-        if time_limit < _TIME_TO_PRESOLVE:
+        if simplex or time_limit < _TIME_TO_PRESOLVE:
             return self._solve("simplex", time_limit)
         start = time.monotonic()
         # With a grid and a battery, the interior method takes about half as long as the simplex.

@@ -4,6 +4,7 @@ What the programme covers is written out in lists here. So what is later added t
 bound, which might be wrong, until the programme has been taught it.
 """
 
+import time
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from numbers import Real
@@ -13,20 +14,33 @@ import numpy as np
 
 from mgjax import dispatch
 from mgjax.analysis.bound import wear_cost
-from mgjax.analysis.bound.relaxation import LIMITS, Ranges, Relaxation
+from mgjax.analysis.bound.net_metering import covers_tariff
+from mgjax.analysis.bound.operation import SECOND_SIZES, Ranges
+from mgjax.analysis.bound.relaxation import LIMITS, Relaxation, terminal_key
+from mgjax.analysis.bound.store_forms import NotLinearError, stores_with_forms
 from mgjax.components.base import Component, Part
 from mgjax.components.battery import Battery
+from mgjax.components.biomass import Biomass
 from mgjax.components.converter import Converter
 from mgjax.components.cost import CostItem
+from mgjax.components.device import Device
+from mgjax.components.electrolyser import Electrolyser
 from mgjax.components.ev_charger import EVCharger
+from mgjax.components.flexible_load import FlexibleLoad
+from mgjax.components.fuel_cell import FuelCell
 from mgjax.components.generator import Generator
 from mgjax.components.grid import Grid
+from mgjax.components.hydrogen_station import HydrogenStation
+from mgjax.components.hydrogen_tank import HydrogenTank
 from mgjax.components.inverter import Inverter
 from mgjax.components.source import Source
+from mgjax.components.supercapacitor import Supercapacitor
+from mgjax.components.v2g import VehicleToGrid
+from mgjax.dispatch.flexible_demand import FlexibleDemand
 from mgjax.dispatch.types import Inputs
 from mgjax.engine.model import Model, model_of
 from mgjax.errors import bad_input
-from mgjax.study.schema.strategies import DayAhead, Greedy, Optimal
+from mgjax.study.schema.strategies import DayAhead, Filter, Greedy, Optimal
 from mgjax.study.study import Study, require_study
 
 # The types whose costs it restates, and their devices. It covers a type that derives from one of
@@ -38,12 +52,23 @@ _DEVICES: dict[type[Component], type] = {
     Grid: dispatch.Grid,
     Inverter: dispatch.Inverter,
     EVCharger: dispatch.Charger,
+    Supercapacitor: dispatch.Supercapacitor,
+    HydrogenTank: dispatch.HydrogenTank,
+    Electrolyser: dispatch.Electrolyser,
+    FuelCell: dispatch.FuelCell,
+    HydrogenStation: dispatch.HydrogenStation,
+    VehicleToGrid: dispatch.VehicleToGrid,
+    Biomass: dispatch.Biomass,
+    FlexibleLoad: FlexibleDemand,
+    Device: dispatch.Device,
     Converter: type(None),
     CostItem: type(None),
     Component: type(None),
 }
 _COSTING = [
     "slot",
+    "attached",
+    "sized",
     "follows",
     "clips",
     "following_size",
@@ -56,33 +81,44 @@ _COSTING = [
     "cost_after_search",
 ]
 
+_MACHINE = "size efficiency om_per_hour min_up_hours"
 _FIELDS: dict[type, str] = {
     Model: """variables salvage parts fixed inputs strategy limits years discount_rate carbon_price
         carbon_escalation size_sums ssr_up_to_demand varied formula horizon reserve
         generator_export convex outage""",
-    Part: "index keys device prices life_years grant_share",
+    Part: "index keys device attached prices fixed_outlay life_years grant_share",
     Inputs: """load components time ev_load import_price export_price embedded grid_up
         demand_charge month_ends demand_windows
-        import_cap load_swing""",
+        import_cap load_swing metering""",
     dispatch.Renewable: "size efficiency bus run_of_river",
     dispatch.Battery: """size charge_efficiency discharge_efficiency c_rate soc_min soc_initial
-        self_discharge_per_day ageing power cycling_cost cyclic soc_reserve""",
+        self_discharge_per_day ageing power cycling_cost cyclic soc_reserve grid_charging export""",
     dispatch.Generator: """size fuel_intercept fuel_slope fuel_price om_per_hour co2_per_litre
         min_load charge_to wear_per_hour unit_size min_up_hours rank cyclic""",
     dispatch.Grid: """size efficiency power_factor export_limit co2_per_kwh
         export_at_negative_price""",
     dispatch.Inverter: "size efficiency",
     dispatch.Charger: "size efficiency bus from_storage",
+    dispatch.Supercapacitor: """size charge_efficiency discharge_efficiency c_rate soc_min
+        soc_initial self_discharge_per_day cyclic""",
+    dispatch.HydrogenTank: "size efficiency soc_min soc_max soc_initial kwh_per_kg cyclic",
+    dispatch.Electrolyser: _MACHINE,
+    dispatch.FuelCell: _MACHINE,
+    dispatch.HydrogenStation: "size efficiency",
+    dispatch.VehicleToGrid: "size efficiency available_share tariff",
+    dispatch.Biomass: f"{_MACHINE} calorific_value feedstock_price co2_per_kg",
+    FlexibleDemand: "size soc_initial cyclic power efficiency self_discharge_per_day",
+    dispatch.Device: "size soc_initial cyclic behaviour",
 }
 # The study's key for each field that has another name.
 _KEYS = {
     "weight": "project.mean_days",
-    "metering": "a tariff with tiers, a ratchet, a minimum charge or netting of exports",
     "tax": "finance.tax_rate",
     "incentive": "production_incentive",
 }
-# A battery's power is a column. The others only steer the dispatch, which it leaves free.
-_SEARCHABLE = ("power", "cycling_cost", "import_cap", "charge_to", "min_load", "soc_reserve")
+_COLUMNS = tuple(key for key, _ in SECOND_SIZES.values())
+# The first are columns. The others only steer the dispatch, which it leaves free.
+_SEARCHABLE = (*_COLUMNS, "cycling_cost", "import_cap", "charge_to", "min_load", "soc_reserve")
 
 
 def _is_unset(value: Any, default: Any) -> bool:
@@ -116,22 +152,25 @@ def _device_class(kind: type[Component]) -> type | None:
 
 def obstacles(model: Model) -> Iterator[str]:
     """Each reason why the programme might not be a relaxation of `model`."""
-    unknown = [
-        f"constraints.{key}" for key in model.limits if key not in (*LIMITS, *model.size_sums)
-    ]
+    known = (*LIMITS, *model.size_sums, *map(terminal_key, model.parts))
+    unknown = [f"constraints.{key}" for key in model.limits if key not in known]
     unknown += _unknown(model, Model) + _unknown(model.inputs, Inputs)
     for name in model.varied:
         if name.rpartition(".")[2] not in _SEARCHABLE:
             unknown.append(
                 f"a range for {'components.' * (not name.startswith('dispatch.'))}{name}"
             )
-    if model.strategy.kind not in (Greedy, DayAhead, Optimal):
+    if not covers_tariff(model):
+        unknown.append("a tariff with tiers, a ratchet, a minimum charge or this metering")
+    if model.strategy.kind not in (Greedy, Filter, DayAhead, Optimal):
         unknown.append("this dispatch.strategy")
     for part in model.parts:
         place, kind = f"components.{part.name}", _device_class(part.keys.kind)
         if kind is None or not isinstance(part.device, kind):
             unknown.append(f"the type of {place}")
             continue
+        if kind is dispatch.Device and part.name not in stores_with_forms(model):
+            unknown.append(f"{place}, which states no linear_form")
         keys = _unknown(part, Part) + (_unknown(part.device, kind) if part.device else [])
         keys += ["follow_peak"] * getattr(part.component, "follow_peak", False)
         unknown += [f"{place}.{key}" for key in keys]
@@ -147,6 +186,7 @@ def obstacles(model: Model) -> Iterator[str]:
 
 
 _ROUNDING = 1e-6  # the share by which the solver's tolerances might put a bound too high
+_LEAST_SHARE = 1e-12  # of its range: a size above zero, and far below those tolerances
 _FOR_EVER = 1e9  # seconds
 
 
@@ -181,7 +221,11 @@ def bound_of(model: Model, ranges: Ranges, time_limit: float = 300.0) -> Bound:
     """Bound the NPC of a model of any number of hours. `ranges` replace any fixed sizes."""
     if reasons := tuple(obstacles(model)):
         return _no_bound(*reasons)
-    relaxation = Relaxation(model, ranges)
+    start = time.monotonic()
+    try:
+        relaxation = Relaxation(model, ranges)
+    except NotLinearError as error:
+        return _no_bound(f"The linear programme does not cover components.{error}.")
     status, columns, message = relaxation.programme.solve(time_limit)
     if status == "infeasible":
         keys = ", ".join(f"constraints.{key}" for key in model.limits)
@@ -196,16 +240,28 @@ def bound_of(model: Model, ranges: Ranges, time_limit: float = 300.0) -> Bound:
     design = {
         name: float(np.clip(relaxation.sizes[name].at(columns)[0], *ends))
         for name, ends in ranges.items()
-        if name not in model.varied or name.endswith(".power")  # the others leave it unchanged
+        if name not in model.varied or name.rpartition(".")[2] in _COLUMNS
     }
     npc = float(relaxation.programme.cost.at(columns)[0])
-    return Bound(npc, design, False, tuple(relaxation.notes))
+    bound = Bound(npc, design, False, tuple(relaxation.notes))
+    # A fixed cost that is paid only in part is settled by solving with and without its component.
+    partly = (x for x in relaxation.part_paid if x in design)
+    name = next((x for x in partly if _ROUNDING < design[x] / ranges[x][1] < 1 - _ROUNDING), None)
+    if name is None:
+        return bound
+    cases = []
+    for ends in ((_LEAST_SHARE * ranges[name][1], ranges[name][1]), (0.0, 0.0)):
+        left = max(time_limit - (time.monotonic() - start), 0)
+        cases.append(case := bound_of(model, {**ranges, name: ends}, left))
+        if case.npc is None and not case.infeasible:
+            return bound
+    return min(cases, key=lambda one: np.inf if one.npc is None else one.npc)
 
 
 def lower_bound(study: Study, *, time_limit: float = 300.0) -> Bound:
     """The least NPC of the study if its year were known in advance and run at least cost.
 
-    It holds for greedy, day-ahead and optimal dispatch. Under the first two, part of any gap is the
+    It holds for every built-in strategy. Under all but optimal dispatch, part of any gap is the
     strategy's and not the search's.
 
     Args:

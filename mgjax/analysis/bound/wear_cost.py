@@ -11,6 +11,9 @@ from mgjax import dispatch, economics
 from mgjax.analysis.bound.linear_programme import Vector
 from mgjax.arrays import Scalar
 from mgjax.components.base import Part
+from mgjax.components.machine import WornByTheHour
+from mgjax.components.store import Store
+from mgjax.dispatch.devices import LinearStore
 from mgjax.engine.model import Model
 from mgjax.physics import wear as physics
 
@@ -36,7 +39,8 @@ def _calendar_wear(ageing: dispatch.Ageing, air: Vector, warming: float) -> floa
 
 def life_in_use(part: Part) -> tuple[str, float] | None:
     """The key that ends its life by use, and its cycles or hours, if it has one."""
-    key = {"battery": "life_cycles", "generators": "life_hours"}.get(part.keys.kind.slot or "")
+    keys = {Store: "life_cycles", WornByTheHour: "life_hours"}
+    key = next((key for kind, key in keys.items() if issubclass(part.keys.kind, kind)), None)
     life = getattr(part.component, key) if key else None
     return (key, float(life)) if key and life else None
 
@@ -46,11 +50,11 @@ def wear_range(model: Model, part: Part) -> tuple[float, float]:
     device, hours = part.device, len(model.inputs.load)
     least = most = 0.0 if part.life_years is None else float(1 / part.life_years)
     use: Scalar = hours
-    if isinstance(device, dispatch.Battery):
+    if isinstance(device, LinearStore):
         c_rate = 1 / device.charge_efficiency  # no more than fills it
-        c_rate = min(device.c_rate, c_rate) if device.power is None else c_rate
+        c_rate = min(device.c_rate, c_rate) if getattr(device, "power", None) is None else c_rate
         use = hours * c_rate / 2
-        if ageing := device.ageing:
+        if ageing := getattr(device, "ageing", None):
             cool, hot = (
                 _calendar_wear(
                     ageing, np.asarray(model.inputs.of(device)["battery_air"]), float(warming)
