@@ -263,9 +263,10 @@ def rank_alternatives(run: Run, progress: Progress | None = None) -> tuple[Found
     ranked = sorted(
         ((alternative_row(study, x.design), x) for x in tidy), key=lambda x: _rank_of(x[0])
     )
-    best_of_each: dict[tuple[str, ...], Row] = {}
-    for row, _ in ranked:
-        best_of_each.setdefault(tuple(row["technologies"]), row)
-    first, *rest = every = list(best_of_each.values())
-    rows = [first, *(row for row in rest if not _is_redundant(study, row, every))]
-    return ranked[0][1], rows
+    best_of_each: dict[tuple[str, ...], tuple[Row, Found]] = {}
+    for row, found in ranked:
+        best_of_each.setdefault(tuple(row["technologies"]), (row, found))
+    every = [row for row, _ in best_of_each.values()]
+    # The cheapest may be redundant too, as when it has a sliver of a second battery.
+    kept = [x for x in best_of_each.values() if not _is_redundant(study, x[0], every)] or ranked[:1]
+    return kept[0][1], [row for row, _ in kept]

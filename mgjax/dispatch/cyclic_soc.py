@@ -25,7 +25,8 @@ from mgjax.dispatch.types import Flows, Totals
 
 WARM_UP_DAYS = 31
 _MOST_RUNS = 10
-# Enough for one store in float32, where a search's batch waits for its slowest design.
+# Enough for one store, or for a bank of batteries, in float32. There a search's batch waits for its
+# slowest design, and a generator's minimum load leaves one in a thousand that never settles.
 _FEW_RUNS = 4
 
 # Each cyclic store's level and then each such generator's `ran_before`, as shares of their sizes.
@@ -152,6 +153,7 @@ def until_it_repeats(
     # Bounds that are the wrong way round leave a generator just as the last run ended.
     low, high = jnp.array(ends + [(1, 0)] * hours, dtype).T
     begun = partial(_starting_at, plant)
+    stores = 1 if all(isinstance(one, Battery) for one in cyclic) else len(cyclic)
 
     # Any other store may remember for a whole year.
     if not all(isinstance(one, Battery | FlexibleDemand) for one in cyclic):
@@ -177,11 +179,11 @@ def until_it_repeats(
         blank = jax.tree.map(jnp.zeros_like, shapes[0])
         if warm_up_from is None:
             year = partial(replay, numbers, new_year)
-            return _fixed_point(year, guess, bounds, blank, len(cyclic)).best
+            return _fixed_point(year, guess, bounds, blank, stores).best
 
         def stage(last: tuple[_Shares, _Best], first_hour: Array) -> tuple[Any, None]:
             part = partial(replay, numbers, first_hour)
-            search = _fixed_point(part, last[0], bounds, blank, len(cyclic), once=first_hour > 0)
+            search = _fixed_point(part, last[0], bounds, blank, stores, once=first_hour > 0)
             return (search.start, search.best), None
 
         nothing = _Best(jnp.zeros_like(guess[0]), guess, blank)

@@ -56,9 +56,10 @@ def _backup_advice(study: Study) -> str:
         return "Add a battery with a soc_reserve, or more generation"
     if study.spec.has("grid") and (unset := [x for x, share in reserves.items() if share is None]):
         which = "the battery" if len(reserves) == 1 else "every battery"
+        refills = ", and the grid will refill it" * all(one.grid_charging for _, one in batteries)
         return (
             f"Nothing keeps {which} charged for an outage: set "
-            f"{' and '.join(unset)} = {{ max = 1 }}, and the grid will refill it"
+            f"{' and '.join(unset)} = {{ max = 1 }}{refills}"
         )
     higher = "".join(f"a higher {x}, " for x, share in reserves.items() if share not in (None, 1))
     return f"Allow {higher}more kWh and kW in the battery and any inverter, or more generation"
