@@ -8,7 +8,7 @@ from systems import HOUR, SUN, problems, study
 
 import mgjax
 from mgjax.analysis import alternatives
-from mgjax.analysis.optimising.runs import Run
+from mgjax.analysis.optimising.runs import Found, Run
 from mgjax.engine.batch import score_exactly
 
 pytestmark = pytest.mark.extra_simulations(False)
@@ -167,3 +167,42 @@ def test_too_many_technologies_are_refused_by_name():
     many = site({f"roof{n}": PARTS["=pv"] for n in range(9)})
     refusal = problems(mgjax.size, many, alternatives=True)["alternatives"]
     assert "9 optional technologies (roof0, " in refusal
+
+
+def chemistries():
+    """A day's surplus is worth storing in a dear battery, and a rare one only in a cheap one."""
+    parts = {
+        "pv": {"profile": "sun", "size": 80},
+        "efficient": {"type": "battery", "size": {"max": 400}, "capital": 420},
+        "lossy": {"type": "battery", "size": {"max": 900}, "capital": 60},
+        "grid": {"import_price": 0.3},
+    }
+    parts["lossy"] |= {"charge_efficiency": 0.45}
+    weather = SUN * np.repeat(np.random.default_rng(1).random(365), 24)
+    return study(parts, series={"sun": weather}, search={"gradient_steps": 0})
+
+
+@pytest.mark.slow
+def test_two_chemistries_are_ranked_alone_and_together_as_a_grid_of_sizes_ranks_them():
+    rows = mgjax.size(chemistries(), alternatives=True).alternatives
+    axes = np.linspace(0, 400, 81), np.linspace(0, 900, 91)
+    costs = np.array(mgjax.evaluate(chemistries(), np.stack(np.meshgrid(*axes), -1)).npc)
+    least = {
+        ("efficient", "lossy"): costs[1:, 1:].min(),
+        ("efficient",): costs[0].min(),
+        ("lossy",): costs[:, 0].min(),
+        (): costs[0, 0],
+    }
+    assert [tuple(row["technologies"]) for row in rows] == sorted(least, key=least.get)
+    assert [row["npc"] for row in rows] == pytest.approx(sorted(least.values()), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_sliver_of_a_second_battery_does_not_head_the_ranking(monkeypatch):
+    site, designs = chemistries(), [{"efficient": 50.0, "lossy": x} for x in (0.001, 0.0)]
+    costs = [mgjax.simulate(site, one).npc for one in designs]
+    assert costs[0] < costs[1]
+    founds = [Found(x, npc, 0.0, None, 0) for x, npc in zip(designs, costs, strict=True)]
+    monkeypatch.setattr(alternatives, "_search_combinations", lambda *_: founds)
+    best, [row] = alternatives.rank_alternatives(Run.of(site))
+    assert (best.design, row["technologies"]) == (designs[1], ["efficient"])

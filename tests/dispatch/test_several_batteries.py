@@ -188,3 +188,20 @@ def test_a_battery_of_no_size_changes_nothing():
         for x in (1.0, 0.5)
     )
     np.testing.assert_array_equal(one, other)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"project": {"years": 20, "discount_rate": 0.05, "mean_days": True}},
+        {"uncertainty": {"method": "monte-carlo", "series": ["sun"], "samples": 4, "scenarios": 2}},
+    ],
+    ids=["mean days", "uncertainty"],
+)
+def test_two_halves_cost_what_the_whole_does(tables):
+    keys = {"size": {"max": 300}, "c_rate": 9, "charge_efficiency": 0.9, "capital": 100}
+    halves = site({"first": keys, "second": keys}, "cyclic", **tables)
+    costs = mgjax.evaluate(halves, [[120, 0], [50, 70], [0, 120], [60, 0]]).npc
+    np.testing.assert_allclose(costs[:3], costs[0], rtol=1e-5)
+    assert costs[3] > 1.01 * costs[0]
