@@ -191,7 +191,9 @@ class Device(Dispatched):
         device = next(one for one in plant.every(UserDevice) if one.name == part.name)
         if device.size and (form := device.linear_form(plant, inputs)) is not None:
             store = device.behaviour.restore()
-            if found := stated_form.disagreement(store, device.size, inputs.of(device), form):
+            if found := stated_form.disagreement(
+                store, float(device.size), inputs.of(device), form
+            ):
                 yield (
                     f"The linear_form of {part.name} differs from its own equations. {found} "
                     "A plan that goes by the form may not be the cheapest."
