@@ -11,7 +11,7 @@ from systems import HOUR, HOURS, SUN, first_hours, limits_just_met, study
 
 import mgjax
 from mgjax import extend
-from mgjax.analysis import cross_checks
+from mgjax.analysis import cross_checks, simulation
 from mgjax.analysis.bound import plan_gap as checking
 from mgjax.analysis.bound.plan_gap import plan_gap, plans_jointly
 from mgjax.analysis.bound.solving import bound_of
@@ -323,3 +323,14 @@ def test_a_plan_that_is_not_checked_says_so(checked, monkeypatch):
 def test_one_battery_alone_needs_no_check(stores, jointly, vat):
     site = study({name: {"size": 9} for name in stores} | {"grid": {}})
     assert plans_jointly(model_of(site)) == jointly
+
+
+@pytest.mark.slow
+def test_a_sweep_does_not_pay_for_the_check(monkeypatch):
+    asked = []
+    monkeypatch.setattr(
+        simulation, "with_plan_check", lambda _, result, __, solves: asked.append(solves) or result
+    )
+    mgjax.simulate(site := study({"grid": {"import_price": 0.1}}))
+    mgjax.sweep(site, {"components.grid.import_price": [0.2, 0.3]})
+    assert asked == [True, False, False]
