@@ -19,6 +19,7 @@ from mgjax.analysis.bound.store_forms import stores_with_forms
 from mgjax.arrays import Scalar
 from mgjax.components.base import Part
 from mgjax.dispatch.devices import Battery, Dispatchable, LinearForm, Store
+from mgjax.dispatch.flexible_demand import as_run
 from mgjax.dispatch.planner.merit_order import max_price_of
 from mgjax.dispatch.totals import swing_at_meter
 from mgjax.engine.exact import Outcome
@@ -75,8 +76,11 @@ class _AsPlanned(OperatingProgramme):
         co2, bill = sum(x.co2 for x in uses), sum(x.grid_cost + x.demand_charges for x in uses)
         self.planned += float(bill + co2 * self._carbon_cost())
         generated = sum(totals.of(one)["output"] for one in run.plant.generators)
+        counted = np.ones(self.hours, bool)
+        if model.ssr_up_to_demand:  # an hour whose imports pass its demand counts only that demand
+            counted = np.asarray(run.flows.imported <= as_run(*run[:2], run.flows).demand)
         steered = {
-            "ssr_min": (self.imported, totals.imported),
+            "ssr_min": (self.imported[counted], run.flows.imported[counted].sum()),
             "renewable_min": (self.imported + self.generated, totals.imported + generated),
             "co2_max": (self.co2, co2),
         }
