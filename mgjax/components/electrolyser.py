@@ -1,15 +1,21 @@
 """`electrolyser`: it turns spare power into hydrogen."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mgjax.arrays import Scalar, jnp, pytree, zero_if_rounding
 from mgjax.components.base import Part
 from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
 from mgjax.components.interface import Display, Layer, Use, Year
 from mgjax.components.machine import Machine, MachineDevice
-from mgjax.dispatch.devices import Now, PowerRange
+from mgjax.dispatch.devices import LinearForm, Now, PowerRange
 from mgjax.registry import register
+
+if TYPE_CHECKING:
+    from mgjax.dispatch.plant import Plant
+    from mgjax.dispatch.types import Inputs
 
 
 @pytree
@@ -36,6 +42,14 @@ class ElectrolyserDevice(MachineDevice, HydrogenUser):
 
     def draw(self, now: Now, tank: TankDevice) -> Scalar:
         return now.powers[self.name] * (-self.efficiency / tank.kwh_per_kg)
+
+    def added_to(
+        self, form: LinearForm, tank: TankDevice, plant: Plant, inputs: Inputs
+    ) -> LinearForm:
+        per_kwh = self.efficiency / tank.kwh_per_kg
+        return form._replace(
+            most_intake=self.size, charge_efficiency=per_kwh, intake_cost=self.om_per_hour
+        )
 
 
 @register("electrolyser")

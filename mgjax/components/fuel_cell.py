@@ -1,15 +1,21 @@
 """`fuel_cell`: it turns hydrogen back into power."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mgjax.arrays import Scalar, jnp, pytree, zero_if_rounding
 from mgjax.components.base import Part
 from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
 from mgjax.components.interface import Display, Layer, Year, output_column
 from mgjax.components.machine import Machine, MachineDevice
-from mgjax.dispatch.devices import Now, PowerRange
+from mgjax.dispatch.devices import LinearForm, Now, Outlet, PowerRange
 from mgjax.registry import register
+
+if TYPE_CHECKING:
+    from mgjax.dispatch.plant import Plant
+    from mgjax.dispatch.types import Inputs
 
 
 @pytree
@@ -33,6 +39,12 @@ class FuelCellDevice(MachineDevice, HydrogenUser):
 
     def draw(self, now: Now, tank: TankDevice) -> Scalar:
         return now.powers[self.name] * (-1 / self._kwh_per_kg(tank))
+
+    def added_to(
+        self, form: LinearForm, tank: TankDevice, plant: Plant, inputs: Inputs
+    ) -> LinearForm:
+        outlet = Outlet(self.size, self._kwh_per_kg(tank), self.om_per_hour)
+        return form._replace(outlets=(*form.outlets, outlet))
 
 
 @register("fuel_cell")

@@ -12,12 +12,13 @@ from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
 from mgjax.components.interface import Display, Measured, Need, Outlay, Use, Year
 from mgjax.components.lazy import economics
 from mgjax.demand import dispensers
-from mgjax.dispatch.devices import Now, Record
+from mgjax.dispatch.devices import LinearForm, Now, Record
 from mgjax.errors import bad_input
 from mgjax.registry import register
 from mgjax.schema import Amount, Efficiency, Key, Positive
 
 if TYPE_CHECKING:
+    from mgjax.dispatch.plant import Plant
     from mgjax.dispatch.types import Inputs
 
 
@@ -52,6 +53,14 @@ class StationDevice(HydrogenUser):
 
     def draw(self, now: Now, tank: TankDevice) -> Scalar:
         return self._dispensed(now) * (1 / (tank.efficiency * self.efficiency))
+
+    def added_to(
+        self, form: LinearForm, tank: TankDevice, plant: Plant, inputs: Inputs
+    ) -> LinearForm:
+        served = jnp.minimum(inputs.required("hydrogen_load", self), self.size)
+        drain = served / (tank.efficiency * self.efficiency)
+        # It draws on what the tank holds as the hour starts.
+        return form._replace(drain=drain, least_level=jnp.roll(drain, -1))
 
     def initial_state(self, first: Inputs) -> Record:
         return dict.fromkeys(("dispensed", "unmet"), jnp.zeros_like(first.load))

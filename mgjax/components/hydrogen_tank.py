@@ -1,17 +1,23 @@
 """`hydrogen_tank`: the store between the electrolyser, the fuel cell and the station."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mgjax.arrays import Hourly, Scalar, jnp, pytree
 from mgjax.components.base import Part, Sized
 from mgjax.components.interface import Display, Measured, Year
 from mgjax.components.store import FirstLevel
-from mgjax.dispatch.devices import Dispatchable, Now, Record, Store
+from mgjax.dispatch.devices import Dispatchable, LinearForm, Now, Record, Store
 from mgjax.errors import Problem
 from mgjax.registry import register
 from mgjax.schema import Efficiency, Key, Positive, Share
+
+if TYPE_CHECKING:
+    from mgjax.dispatch.plant import Plant
+    from mgjax.dispatch.types import Inputs
 
 _TERMINAL = "terminal_hydrogen"
 
@@ -44,6 +50,12 @@ class TankDevice(Store):
     def kwh_per_unit(self) -> Scalar:
         return self.kwh_per_kg
 
+    def linear_form(self, plant: Plant, inputs: Inputs) -> LinearForm:
+        form = LinearForm(self.size * (self.soc_max - self.soc_min), most_intake=0.0)
+        for user in sorted(plant.every(HydrogenUser), key=lambda one: one.priority):
+            form = user.added_to(form, self, plant, inputs)
+        return form
+
     def _draws(self, now: Now, role: str) -> Scalar:
         users = now.plant.every(HydrogenUser)
         return sum(one.draw(now, self) for one in users if one.role == role)
@@ -70,6 +82,12 @@ class HydrogenUser(Dispatchable):
     def draw(self, now: Now, tank: TankDevice) -> Scalar:
         """The kg by which it lowers the `tank` in this hour. A converter has `now.powers`."""
         raise NotImplementedError
+
+    def added_to(
+        self, form: LinearForm, tank: TankDevice, plant: Plant, inputs: Inputs
+    ) -> LinearForm:
+        """The `tank`'s linear `form`, with this device's part in it."""
+        return form
 
 
 @register("hydrogen_tank")

@@ -1,7 +1,9 @@
 """`v2g`: fuel-cell vehicles at the station, which sell power back to the micro-grid."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mgjax.arrays import Scalar, jnp, pytree
 from mgjax.components.base import Part, Sized
@@ -9,9 +11,13 @@ from mgjax.components.fuel_cell import FuelCellDevice
 from mgjax.components.hydrogen_station import StationDevice
 from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
 from mgjax.components.interface import Display, Layer, Use, Year, output_column
-from mgjax.dispatch.devices import Now, PowerRange
+from mgjax.dispatch.devices import LinearForm, Now, Outlet, PowerRange
 from mgjax.registry import register
 from mgjax.schema import Amount, Efficiency, Key, Share
+
+if TYPE_CHECKING:
+    from mgjax.dispatch.plant import Plant
+    from mgjax.dispatch.types import Inputs
 
 
 @pytree
@@ -47,10 +53,24 @@ class VehicleToGridDevice(HydrogenUser):
         kg = jnp.minimum(kg, now.hour.required("hydrogen_load", station) * self.available_share)
         return PowerRange(-jnp.clip(kg * (tank.kwh_per_kg * self.efficiency), 0, self.size))
 
-    def draw(self, now: Now, tank: TankDevice) -> Scalar:
-        station = now.plant.first(StationDevice)
+    def _kwh_per_kg(self, tank: TankDevice, plant: Plant) -> Scalar:
+        station = plant.first(StationDevice)
         kept = tank.efficiency * (station.efficiency if station else 1) * self.efficiency
-        return now.powers[self.name] * (-1 / (kept * tank.kwh_per_kg))
+        return kept * tank.kwh_per_kg
+
+    def draw(self, now: Now, tank: TankDevice) -> Scalar:
+        return now.powers[self.name] * (-1 / self._kwh_per_kg(tank, now.plant))
+
+    def added_to(
+        self, form: LinearForm, tank: TankDevice, plant: Plant, inputs: Inputs
+    ) -> LinearForm:
+        if (station := plant.first(StationDevice)) is None:
+            return form
+        asked = inputs.required("hydrogen_load", station)
+        kg = jnp.minimum(station.size - asked, asked * self.available_share)
+        most = jnp.clip(kg * (tank.kwh_per_kg * self.efficiency), 0, self.size)
+        outlet = Outlet(most, self._kwh_per_kg(tank, plant), self.tariff)
+        return form._replace(outlets=(*form.outlets, outlet))
 
 
 @register("v2g")

@@ -83,6 +83,7 @@ class LinearForm(NamedTuple):
         drain: What a demand takes from it, or below zero what flows in. What it cannot give is
             unmet, and what it cannot hold spills.
         least_level: What it should hold at the hour's end, unless load would be lost.
+        intake_cost: The money that a plan counts for each kWh taken.
     """
 
     capacity: Scalar
@@ -92,6 +93,7 @@ class LinearForm(NamedTuple):
     retention: Scalar = 1.0
     drain: Scalar = 0.0
     least_level: Scalar = 0.0
+    intake_cost: Scalar = 0.0
 
 
 class Now(NamedTuple):
@@ -365,6 +367,13 @@ class Battery(LinearStore):
     def rated_power(self) -> Scalar:
         """The most kW at its terminals."""
         return super().rated_power if self.power is None else self.power
+
+    def linear_form(self, plant: Plant, inputs: Inputs) -> LinearForm:
+        form = super().linear_form(plant, inputs)
+        cost, kept = 0.0 if self.cycling_cost is None else self.cycling_cost, self.reserved_energy
+        if self.soc_reserve is not None and inputs.grid_up is not None:
+            kept = kept * inputs.grid_up  # in an outage, it may be spent
+        return form._replace(outlets=(form.outlets[0]._replace(cost=cost),), least_level=kept)
 
     @property
     def reserved_energy(self) -> Scalar:

@@ -13,15 +13,26 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import register_dataclass
 
-from mgjax.arrays import Scalar, static
-from mgjax.dispatch.devices import Battery
-from mgjax.dispatch.planner import backward_pass, merit_order, peaks
+from mgjax.arrays import Scalar, share, static
+from mgjax.dispatch.devices import Battery, LinearForm, Store
+from mgjax.dispatch.flexible_demand import FlexibleDemand
+from mgjax.dispatch.planner import (
+    backward_pass,
+    bank,
+    merit_order,
+    peaks,
+    planned_stores,
+    several_stores,
+)
 from mgjax.dispatch.planner.backward_pass import HourPlan, PlanWindow
 from mgjax.dispatch.planner.cost_curve import convex, pieces_from, running_slopes, spans_of
 from mgjax.dispatch.planner.forward_pass import FollowPlan
+from mgjax.dispatch.planner.several_stores import JointPlanner
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.run import Loop, Schedule
 from mgjax.dispatch.types import Inputs
+
+_WARM_UP_DAYS = 14
 
 
 @register_dataclass
@@ -46,11 +57,85 @@ class Horizon:
         """Plan each day of the `forecast`, with no peak above that of the battery at rest."""
         if len(forecast.load) % 24:
             raise ValueError("day-ahead dispatch needs whole days of 24 hours")
-        forecast = backward_pass.with_min_energy(plant, peaks.with_no_new_peak(plant, forecast))
+        forecast = peaks.with_no_new_peak(plant, forecast)
+        if stores := several_stores.planned_jointly(plant, forecast):
+            return _jointly(plant, forecast, stores, self)
+        forecast = backward_pass.with_min_energy(plant, forecast)
         step, battery = FollowPlan(merit_order.max_price_of(plant, forecast)), plant.battery
         planner = _planner(plant, battery, forecast, self, loop) if battery else lambda _: None
         limits = {"import_cap": forecast.import_cap, "min_energy": forecast.min_energy}
         return Schedule(step, plant, limits, day_targets=planner)
+
+
+def _with_levels_to_hold(
+    form: LinearForm, store: Store, inputs: Inputs, horizon: Horizon
+) -> LinearForm:
+    """A store's `form`, with what it must hold at each midnight and at the last one."""
+    clock, least = jnp.arange(1, len(inputs.load) + 1), form.least_level
+    if isinstance(store, Battery):
+        nightly = store.size * jnp.maximum(horizon.end_of_day_soc - store.soc_min, 0)
+        least = jnp.maximum(least, nightly * (clock % 24 == 0))
+    if not store.cyclic and (horizon.restore or store.seasonal):
+        least = jnp.maximum(least, store.closing_target(inputs) * (clock == len(clock)))
+    return form._replace(least_level=least)
+
+
+def _jointly(plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon) -> Schedule:
+    """Plan each day from the levels at which the last one's plan ended."""
+    quick, days = inputs.load.dtype == jnp.float32, len(inputs.load) // 24
+    # Tomorrow's demands on a store are known as a night begins, or they could not be met.
+    has_demands = any(isinstance(one, FlexibleDemand) or one.seasonal for one in stores)
+    span = 24 + max(horizon.lookahead_hours, 24 * has_demands)
+    planner = JointPlanner.of(plant, inputs, stores, 32 if quick else 64, span, False)
+    forms = several_stores.forms_of(plant, inputs)
+    forms = bank.with_operating_reserve(plant, bank.in_place_of(plant, stores), inputs, forms)
+    forms = {x.name: _with_levels_to_hold(forms[x.name], x, inputs, horizon) for x in stores}
+    padded = jax.tree.map(
+        lambda x: jnp.pad(x, (0, span - 24), "wrap") if x.ndim else x, (inputs, forms)
+    )
+    each = several_stores.rounds(2 if quick else 6, 0)
+
+    def day(levels: dict[str, Array], start: Array) -> tuple[dict[str, Array], Any]:
+        hours, own = jax.tree.map(
+            lambda x: lax.dynamic_slice_in_dim(x, start, span) if x.ndim else x, padded
+        )
+        guess = planner.first_guess(hours, own)
+
+        def ends(store: Store, *_: Any) -> tuple[Scalar, Scalar]:
+            """What is left is worth nothing, except in a seasonal store, the more as it empties."""
+            usual = 2 * guess.stores[store.name].worth[0] if store.seasonal else 0
+            worth = planner.thresholds[store.name]
+            left = jnp.where(worth < 0, 1, jnp.clip(share(usual - worth, usual), 0, 1))
+            return levels[store.name], left * jnp.max(own[store.name].capacity)
+
+        found = jax.tree.map(
+            lambda x: x[:24], planner.improved(hours, own, guess, each, ends).stores
+        )
+        return {name: one.level[-1] for name, one in found.items()}, (levels, found)
+
+    def unless_fixed(levels: dict[str, Array], now: tuple[Array, Array]) -> Any:
+        start, is_new_year = now
+        fixed = {
+            x.name: jnp.where(is_new_year, given[x.name], levels[x.name])
+            for x in stores
+            if not x.cyclic
+        }
+        return day(levels | fixed, start)
+
+    # A cyclic store starts where the days before the year leave it.
+    cyclic = [one for one in stores if one.cyclic]
+    before = (
+        days if any(one.seasonal for one in cyclic) else min(_WARM_UP_DAYS * bool(cyclic), days)
+    )
+    count, given = (
+        jnp.arange(-before, days),
+        {x.name: x.opening_energy(inputs.hour(0)) for x in stores},
+    )
+    opening, found = lax.scan(unless_fixed, given, (count % days * 24, count == 0))[1]
+    first = {name: levels[before] for name, levels in opening.items()}
+    found = jax.tree.map(lambda x: x[before:].ravel(), found)
+    plant = plant.with_devices(planned_stores.guessing(x, first[x.name]) for x in cyclic)
+    return planner.schedule(plant, inputs, forms, found, first)
 
 
 def _planner(

@@ -12,16 +12,20 @@ import jax.numpy as jnp
 from jax import lax
 
 from mgjax.arrays import Hourly
-from mgjax.dispatch.devices import Battery
+from mgjax.dispatch.devices import Battery, LinearStore, Store
 from mgjax.dispatch.planner import (
     backward_pass,
+    bank,
     demand_caps,
     merit_order,
     peaks,
+    planned_stores,
     regimes,
+    several_stores,
     thresholds,
 )
 from mgjax.dispatch.planner.forward_pass import FollowPlan
+from mgjax.dispatch.planner.several_stores import JointPlanner
 from mgjax.dispatch.planner.year_plan import Planner
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.run import Loop, Schedule
@@ -29,6 +33,7 @@ from mgjax.dispatch.totals import at_highest_load
 from mgjax.dispatch.types import Inputs, in_one_precision
 
 THRESHOLDS = 64
+_ROUNDS, _ROUNDS_IN_FLOAT32 = 12, 4  # of a joint plan. A search takes the quicker one.
 
 
 def _with_regimes(
@@ -68,8 +73,37 @@ class Optimal(NamedTuple):
 
     threshold_count: int = THRESHOLDS
 
+    def _jointly(self, plant: Plant, inputs: Inputs, stores: list[Store], loop: Loop) -> Schedule:
+        quick, hours = inputs.load.dtype == jnp.float32, len(inputs.load)
+        count = round(self.threshold_count * (0.625 if quick else 2))
+        capped, forms = (
+            bool(plant.grid and inputs.demand_rates),
+            several_stores.forms_of(plant, inputs),
+        )
+        length = loop.stretches(inputs).load.shape[1]
+        planner = JointPlanner.of(plant, inputs, stores, count, length, capped)
+        plan, banked = planner.first_guess(inputs, forms), bank.in_place_of(plant, stores)
+        task = regimes.programme(banked, planner.max_price, True)
+        if task.switches or len(task.ways) > 1:  # the regimes suit a rough plan of the rest
+            plan = planner.improved(inputs, forms, plan, several_stores.rounds(3, hours, 0))
+        left = bank.demand_on(plant, inputs, plan.powers)
+        chosen = _with_regimes(
+            banked, left, planner.max_price, capped, bool(plant.every(LinearStore)), loop
+        )
+        inputs = inputs._replace(committed=chosen.committed, buying=chosen.buying)
+        forms = bank.with_operating_reserve(plant, banked, inputs, forms)
+        each = several_stores.rounds(_ROUNDS_IN_FLOAT32 if quick else _ROUNDS, hours)
+        plan = planner.improved(inputs, forms, plan, each)
+        closing = {name: own.level[-1] for name, own in plan.stores.items()}
+        plant = plant.with_devices(planned_stores.guessing(x, closing[x.name]) for x in stores)
+        return planner.schedule(
+            plant, inputs._replace(import_cap=plan.import_cap), forms, plan.stores, closing
+        )
+
     def plan(self, plant: Plant, forecast: Inputs, loop: Loop) -> Schedule:
-        """Plan the whole `forecast`, and the level at which the battery starts and ends it."""
+        """Plan the whole `forecast`, and the levels at which the stores start and end it."""
+        if stores := several_stores.planned_jointly(plant, forecast):
+            return self._jointly(plant, forecast, stores, loop)
         inputs, battery = forecast, plant.battery
         max_price = lax.stop_gradient(merit_order.max_price_of(plant, inputs))
         capped = bool(plant.grid and inputs.demand_rates and (battery or plant.generators))

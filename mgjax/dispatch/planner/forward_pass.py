@@ -22,8 +22,8 @@ from mgjax.dispatch import (
     trading_rules,
 )
 from mgjax.dispatch.commitment import CommitmentProblem, Engines, GridMode, Offer, Running
-from mgjax.dispatch.devices import Now, States
-from mgjax.dispatch.planner import backward_pass, cost_curve, merit_order
+from mgjax.dispatch.devices import Battery, Now, States
+from mgjax.dispatch.planner import backward_pass, cost_curve, merit_order, planned_stores
 from mgjax.dispatch.planner.backward_pass import HourPlan
 from mgjax.dispatch.plant import ONE_BUS, Plant
 from mgjax.dispatch.types import Flows, Inputs, Response, zeros_of
@@ -65,24 +65,33 @@ def _shed(hour: Inputs, response: Response | None) -> Inputs:
     return hour._replace(load=hour.load - response.reduced) if response else hour
 
 
-def _with_grid_shut(plant: Plant, step: Decision, hour: Inputs) -> Inputs:
-    powers = {plant.battery.name: _power(plant, step.change)} if plant.battery else {}
-    return trading_rules.with_grid_shut(plant, hour, powers)
-
-
-def _run_others(plant: Plant, step: Decision, hour: Inputs) -> Decision:
-    """Let the market and the other devices meet the surplus or deficit that the battery leaves."""
+def _run_others(
+    plant: Plant, step: Decision, hour: Inputs, joint: tuple[str, ...], forced: Scalar = 0.0
+) -> Decision:
+    """Run the stores of a `joint` plan, and let the market and the rest meet what the plan leaves."""
     now, power, response = Now(plant, hour, step.others), _power(plant, step.change), None
     if plant.market:
-        response = market.respond(
-            plant, hour, lambda: dc_bus.power_range(now).least + smaller(power, 0)
-        )
+
+        def least() -> Hourly:
+            views, rest = planned_stores.views_of(now, joint)
+            planned = (
+                sum(planned_stores.powers_of(views, rest, forced).values()) if joint else power
+            )
+            return dc_bus.power_range(rest).least + smaller(planned, 0)
+
+        response = market.respond(plant, hour, least)
         now = Now(plant, _shed(hour, response), step.others, response.fuel_reduced)
+    views, now = planned_stores.views_of(now, joint)
+    states, taken = States(), 0 * power
+    if joint:
+        states, taken = planned_stores.run(views, planned_stores.powers_of(views, now, forced))
     dc, ac, _, on_ac = buses.balances(plant, now.hour)
     surplus = buses.route(plant.inverter, dc, ac, on_ac).storage
-    wanted = between(surplus - power, smaller(surplus, 0), larger(surplus, 0))
+    wanted = between(surplus - power - taken, smaller(surplus, 0), larger(surplus, 0))
     others, refused = dc_bus.share_out(now, wanted)
-    return step._replace(others=others, taken=wanted - refused, response=response)
+    return step._replace(
+        others=states | others, taken=taken + (wanted - refused), response=response
+    )
 
 
 def commit(
@@ -92,12 +101,14 @@ def commit(
     power: Hourly,
     least: tuple[Scalar, ...] | None = None,
     spare: Scalar | None = None,
+    rate: Scalar | None = None,
 ) -> Running:
     """The cheapest units to run if the stores take `power` kW.
 
-    At `least` so many kW of each generator must be running, and `spare` kW of them all.
+    At `least` so many kW of each generator must be running, and `spare` kW of them all. The
+    `rate` is that of `merit_order.offers_of`.
     """
-    offers = merit_order.offers_of(plant, hour._replace(committed=None), max_price)
+    offers = merit_order.offers_of(plant, hour._replace(committed=None), max_price, rate=rate)
     flow = (plant.inverter or ONE_BUS).ac_flow(offers.dc - power)
     demand = offers.wanted - offers.amounts["free"] - flow
     grid = {
@@ -134,14 +145,28 @@ class FollowPlan(NamedTuple):
     Attributes:
         max_price: From `merit_order.max_price_of`.
         plan_of: From an hour, and what the backward pass left for it, to the battery's plan.
+        joint: The names of the stores that follow a joint plan, in the order of their turns. No
+            battery then has a plan of its own.
     """
 
     max_price: Hourly
     plan_of: Callable[[Inputs, Any], HourPlan | None] = lambda _, plan: plan
+    joint: tuple[str, ...] | None = None
+
+    def _battery(self, plant: Plant) -> Battery | None:
+        return plant.battery if self.joint is None else None
+
+    def _has_others(self, plant: Plant) -> bool:
+        return bool(self.joint) or has_others(plant)
+
+    def _with_grid_shut(self, plant: Plant, step: Decision, hour: Inputs) -> Inputs:
+        states = self.states(plant, step)
+        powers = {one.name: states[one.name]["power"] for one in plant.batteries}
+        return trading_rules.with_grid_shut(plant, hour, powers)
 
     def idle(self, plant: Plant, states: States, zero: Hourly) -> Decision:
-        others = dict(states)
-        stored = others.pop(plant.battery.name)["stored"] if plant.battery else zero
+        others, battery = dict(states), self._battery(plant)
+        stored = others.pop(battery.name)["stored"] if battery else zero
         return Decision(
             kept=stored,
             change=zero,
@@ -156,10 +181,11 @@ class FollowPlan(NamedTuple):
     def states(self, plant: Plant, decision: Decision) -> States:
         own = {"stored": decision.stored, "power": _power(plant, decision.change)}
         others = decision.others | decision.engines.states(plant.generators)
-        return others | ({plant.battery.name: own} if plant.battery else {})
+        return others | ({battery.name: own} if (battery := self._battery(plant)) else {})
 
     def level_sizes(self, plant: Plant, zeros: Decision) -> Decision | None:
-        return zeros._replace(kept=jnp.asarray(plant.battery.size)) if plant.battery else None
+        battery = self._battery(plant)
+        return zeros._replace(kept=jnp.asarray(battery.size)) if battery else None
 
     def fixed_request(self, plant: Plant, inputs: Inputs) -> None:
         return None
@@ -172,8 +198,9 @@ class FollowPlan(NamedTuple):
             step = step._replace(
                 kept=kept, change=backward_pass.move_from(kept, plan), room=plan.room
             )
-        if has_others(plant):
-            step = _run_others(plant, step, hour)
+        given = hour
+        if self._has_others(plant):
+            step = _run_others(plant, step, given, self.joint or ())
         hour = _shed(hour, step.response)
         spare = operating_reserve.left_for_generators(plant, hour, self.states(plant, last))
         if plant.generators:
@@ -184,24 +211,35 @@ class FollowPlan(NamedTuple):
                 least = tuple(
                     larger(x, meant) if one.min_up_hours > 1 else x for one, x, meant in each
                 )
-            allowed = _with_grid_shut(plant, step, hour)
-            running = commit(plant, allowed, self.max_price, power, least, spare)
+            allowed = self._with_grid_shut(plant, step, hour)
+            running = commit(plant, allowed, self.max_price, power, least, spare, self._rate(power))
             step = step._replace(engines=last.engines.after(running))
             if plan:
                 plan = _once_running(plant, hour, self.max_price, step, plan)
                 step = step._replace(change=backward_pass.move_from(step.kept, plan))
+            elif self.joint and backup.can_overproduce(plant):
+                forced = self.settle(plant, step, given).dumped_ac
+                forced = forced * (plant.inverter or ONE_BUS).efficiency
+                step = step._replace(others=last.others)
+                step = _run_others(plant, step, given, self.joint, forced)
         return step._replace(for_reserve=spare)
+
+    def _rate(self, power: Hourly) -> Hourly | None:
+        return None if self.joint is None else jnp.abs(power)
 
     def _offers(
         self, plant: Plant, step: Decision, hour: Inputs
     ) -> tuple[merit_order.Offers, Hourly]:
         """The hour's real offers, and the kW that all the storage takes."""
-        hour, power = (
-            _shed(_with_grid_shut(plant, step, hour)._replace(committed=None), step.response),
-            _power(plant, step.change),
+        hour = _shed(
+            self._with_grid_shut(plant, step, hour)._replace(committed=None), step.response
         )
-        offers = merit_order.offers_of(plant, hour, self.max_price, running=step.engines.running)
-        return offers, power + step.taken if has_others(plant) else power
+        power, running = _power(plant, step.change), step.engines.running
+        power = power + step.taken if self._has_others(plant) else power
+        offers = merit_order.offers_of(
+            plant, hour, self.max_price, None, running, self._rate(power)
+        )
+        return offers, power
 
     def buying_is_better(self, plant: Plant, decision: Decision, hour: Inputs) -> Array:
         """Whether the hour costs less with no export than with no import."""

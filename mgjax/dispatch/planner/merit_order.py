@@ -62,17 +62,24 @@ def offers_of(
     max_price: Hourly,
     over_cap: Scalar | None = None,
     running: Running | None = None,
+    rate: Scalar | None = None,
 ) -> Offers:
     """The hour's offers. Imports beyond its cap cost `over_cap`, or by default come last.
 
     Units that are `running`, or that the hour has `committed`, offer output at their marginal cost.
     While a plan is made, the others stand by as a last resort. If neither is known, a generator
     offers any output at its cost at full load.
+
+    The stores move up to `rate` kW either way, or by default as many as the battery can.
     """
     zero, charger, battery = jnp.zeros_like(hour.load), plant.charger, plant.battery
     inverter = plant.inverter or ONE_BUS
     dc, ac = (sum(supply, zero) for supply in buses.supplies(plant, hour))
-    rate = battery.power_limit(hour) if battery else zero
+    stored = battery.size if battery else 0
+    if rate is None:
+        rate = battery.power_limit(hour) if battery else zero
+    else:
+        stored = sum(one.size for one in plant.stores if one.bus == "dc")
     prices: OrderedDict[str, Scalar] = OrderedDict(free=zero)
     amounts: dict[str, Scalar] = {"free": ac}
     wanted, most_discharge, ev_lacking, dc_evs, intake = hour.load, rate, zero, None, rate
@@ -118,7 +125,7 @@ def offers_of(
             prices[name], amounts[name] = own.marginal, running[index] - floors[index]
     amounts["free"] = sum(floors, ac)
     prices["load"], amounts["load"] = LOST_LOAD * max_price, zero + UNLIMITED
-    scale = wanted + amounts.get("export", 0) + (4 * battery.size if battery else 0)
+    scale = wanted + amounts.get("export", 0) + 4 * stored
     # Prices only choose among schedules, so a small change in one moves no flow.
     prices, scale = lax.stop_gradient(prices), scale if dc_evs is None else scale + dc_evs
     return Offers(dc, dc_evs, wanted, prices, amounts, floors, most_discharge, ev_lacking, scale)

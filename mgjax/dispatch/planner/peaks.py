@@ -55,6 +55,19 @@ def monthly_peaks(inputs: Inputs, imported: Hourly) -> Peaks:
     return jnp.stack([jnp.where(months, peak[:, None], 0).max(0) for peak in daily], 1)
 
 
+def monthly_sums(inputs: Inputs, series: Hourly) -> Float[Array, " months"]:
+    """The sum of `series` in each month."""
+    month, day = _month_of_each_day(inputs)
+    daily = series.reshape(-1, day).sum(1)
+    return jnp.where(month == jnp.arange(MONTHS)[:, None], daily, 0).sum(1)
+
+
+def each_hours(inputs: Inputs, monthly: Peaks) -> list[Hourly]:
+    """For each demand charge, every hour's entry of `monthly`."""
+    month, day = _month_of_each_day(inputs)  # looking one up takes far longer than repeating it
+    return [own[month].repeat(day) for own in monthly.T]
+
+
 def monthly_rates(inputs: Inputs) -> Peaks:
     """The money for each kW of those peaks."""
     each = enumerate(inputs.demand_rates)
@@ -87,9 +100,7 @@ def with_caps(plant: Plant, inputs: Inputs, caps: Peaks) -> Inputs:
         highest = jax.vmap(partial(net_import, plant))(totals.at_highest_load(inputs))
         least = jnp.minimum(highest, totals.swing_at_meter(plant, inputs))
         caps = jnp.maximum(caps, monthly_peaks(inputs, least))
-    month, day = _month_of_each_day(inputs)  # looking a cap up takes far longer than repeating it
-    hourly = (own[month].repeat(day) for own in caps.T)
-    pairs = zip(inputs.demand_rates, hourly, strict=True)
+    pairs = zip(inputs.demand_rates, each_hours(inputs, caps), strict=True)
     covering = [jnp.where(rate > 0, cap, UNLIMITED) for rate, cap in pairs]
     if inputs.load_swing is not None:  # the hour's mean must leave room for its highest minutes
         covering = [larger(cap - totals.swing_at_meter(plant, inputs), 0) for cap in covering]
@@ -102,7 +113,7 @@ def with_no_new_peak(plant: Plant, inputs: Inputs) -> Inputs:
 
     An operator would know those from the last year's bills, with no demand shifted.
     """
-    if not (plant.grid and plant.battery and inputs.demand_rates):
+    if not (plant.grid and plant.stores and inputs.demand_rates):
         return inputs
     max_price = merit_order.max_price_of(plant, inputs)
 

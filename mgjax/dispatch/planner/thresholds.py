@@ -13,9 +13,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from mgjax.arrays import UNLIMITED, Hourly, Scalar
+from mgjax.arrays import UNLIMITED, Hourly, Scalar, larger
+from mgjax.dispatch import backup
+from mgjax.dispatch.devices import LinearForm
 from mgjax.dispatch.planner import merit_order
-from mgjax.dispatch.planner.cost_curve import named_slopes, running_slopes
+from mgjax.dispatch.planner.cost_curve import CYCLING, named_slopes, running_slopes
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.run import Loop
 from mgjax.dispatch.types import Inputs
@@ -25,6 +27,7 @@ _Values = Float[Array, " values"]
 
 _PRICES = ("import_price", "export_price")
 BLOCK = 4  # thresholds that a pass takes together
+_SAMPLES = 240  # hours whose prices stand for the year's, in a joint plan
 
 
 class _Choice(NamedTuple):
@@ -147,6 +150,55 @@ def for_schedule(plant: Plant, samples: Inputs, max_price: Hourly, count: int) -
     slopes = jnp.pad(lax.stop_gradient(slopes), (0, -count % BLOCK), "edge")
     slopes = _distinct_first(slopes)
     return slopes + 1e-5 * jnp.abs(slopes)
+
+
+def rank_of(price: Scalar, unit: Scalar) -> Array:
+    """A price on a scale that is even near zero, and logarithmic beyond one `unit`."""
+    return jnp.arcsinh(price / unit)
+
+
+def for_store(
+    plant: Plant,
+    year: Inputs,
+    form: LinearForm,
+    max_price: Hourly,
+    unit: Hourly,
+    count: int,
+    capped: bool,
+) -> Thresholds:
+    """`count` rising thresholds for one store of a joint plan.
+
+    Most lie on each side of its own slopes. A quarter are spread evenly by `rank_of`, as another
+    store's energy can be worth anything. The rest part the priorities, and span a cap's worth.
+    """
+    stride = len(year.load) // _SAMPLES | 1  # with no factor of a day, so as to meet all its hours
+    stride += 2 * (stride % 3 == 0)
+    plant, hours, form = lax.stop_gradient((plant, year, form))
+    hours, form = jax.tree.map(lambda x: x[::stride] if jnp.ndim(x) else x, (hours, form))
+    prices = [
+        x for own in backup.generator_costs(plant, hours) for x in (own.marginal, own.at_full_load)
+    ]
+    if plant.grid:
+        prices += [backup.import_cost(plant, hours), larger(backup.export_value(plant, hours), 0)]
+    kept = plant.inverter.efficiency if plant.inverter else 1
+    ways = (kept, 1 / kept) if plant.inverter and form.outlets else (1,)
+    slopes = [(x * way + form.intake_cost) / form.charge_efficiency for x in prices for way in ways]
+    slopes += [(x * kept - own.cost) * own.efficiency for x in prices for own in form.outlets]
+    slopes = jnp.concatenate([jnp.ravel(x) for x in (0 * unit, *slopes)])
+
+    per_kwh = 1 / jnp.mean(form.charge_efficiency)
+    above = [1.5, 3, 7, 20, 70, 400] if capped else [2, 20, 70, 400]
+    above += [5e3] * bool(form.outlets)  # to hold energy for the load, it may cut the EVs
+    even = (count - len(above)) // 4
+    spread = unit * jnp.sinh(rank_of(max_price, unit) * jnp.arange(1, even + 1) / even)
+    margins = 1e-4 * jnp.abs(slopes) + 4 * CYCLING * per_kwh
+    sides = jnp.concatenate([slopes - margins, slopes + margins])
+    parts = [
+        _spread(sides, count - len(above) - even - 1),
+        jnp.concatenate([4 * CYCLING + 0 * unit[None], spread, max_price * jnp.array(above)])
+        * per_kwh,
+    ]
+    return jnp.sort(jnp.concatenate(parts)).astype(max_price.dtype)
 
 
 def band_edges(

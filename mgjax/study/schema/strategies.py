@@ -152,7 +152,6 @@ class Planned(BuiltIn):
         return self.follow_limits
 
     def refusals(self, components: Mapping[str, Component]) -> Iterator[str]:
-        yield from [name for name, part in components.items() if part.slot == "battery"][1:]
         parts = components.values()
         on_ac = any(isinstance(part, Source) and part.bus == "ac" for part in parts)
         if on_ac and any(part.slot == "inverter" for part in parts):
