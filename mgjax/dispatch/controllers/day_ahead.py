@@ -86,7 +86,7 @@ def _jointly(plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon
     # Tomorrow's demands on a store are known as a night begins, or they could not be met.
     has_demands = any(isinstance(one, FlexibleDemand) or one.seasonal for one in stores)
     span = 24 + max(horizon.lookahead_hours, 24 * has_demands)
-    planner = JointPlanner.of(plant, inputs, stores, 32 if quick else 64, span, False)
+    planner = JointPlanner.of(plant, inputs, stores, 33 if quick else 74, span, False)
     forms = several_stores.forms_of(plant, inputs)
     forms = bank.with_operating_reserve(plant, bank.in_place_of(plant, stores), inputs, forms)
     forms = {x.name: _with_levels_to_hold(forms[x.name], x, inputs, horizon) for x in stores}
@@ -103,7 +103,8 @@ def _jointly(plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon
 
         def ends(store: Store, *_: Any) -> tuple[Scalar, Scalar]:
             """What is left is worth nothing, except in a seasonal store, the more as it empties."""
-            usual = 2 * guess.stores[store.name].worth[0] if store.seasonal else 0
+            outlets = own[store.name].outlets if store.seasonal else ()
+            usual = jnp.mean(planner.usual_price(hours) * outlets[0].efficiency) if outlets else 0
             worth = planner.thresholds[store.name]
             left = jnp.where(worth < 0, 1, jnp.clip(share(usual - worth, usual), 0, 1))
             return levels[store.name], left * jnp.max(own[store.name].capacity)

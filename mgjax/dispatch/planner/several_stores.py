@@ -38,9 +38,7 @@ from mgjax.dispatch.types import Inputs
 Forms = dict[str, LinearForm]  # by the store's name, as are the next
 Powers = dict[str, Hourly]
 
-_FIRST_GIVE, _LAST_GIVE = 0.3, 0.03  # as shares of the kW that the stores have to work with
-# A seasonal store offers to change its plan by up to the kW that would empty it in so many hours.
-_SEASONAL_HOURS = 100
+_LAST_GIVE = 0.15  # as shares of the kW that the stores have to work with
 
 
 def forms_of(plant: Plant, inputs: Inputs) -> Forms:
@@ -90,12 +88,12 @@ class Round(NamedTuple):
     is_last: Array
 
 
-def rounds(count: int, hours: int, exact: int = 2) -> Round:
+def rounds(count: int, hours: int, exact: int = 1) -> Round:
     """`count` rounds with some give and then the `exact` ones, whose cuts spread over the `hours`.
 
     The last is cut at the first hour.
     """
-    gives = np.r_[np.geomspace(_FIRST_GIVE, _LAST_GIVE * (1 + 3 / count), count), [0] * exact]
+    gives = np.r_[np.geomspace(0.5 + count / 10, _LAST_GIVE, count), [0] * exact]
     left = np.arange(len(gives))[::-1]
     cuts = (left * 0.382 % 1 * hours).astype(np.int32)
     return Round(jnp.asarray(gives), jnp.asarray(cuts), jnp.asarray((left == 0) & (exact > 0)))
@@ -141,10 +139,10 @@ class JointPlanner(NamedTuple):
     ) -> "JointPlanner":
         """The planner of those `stores`, with `count` thresholds for each."""
         max_price = lax.stop_gradient(merit_order.max_price_of(plant, year))
-        forms, unit = forms_of(plant, year), 0.05 * max_price
+        forms, unit = forms_of(plant, year), 0.1 * max_price
         if plant.grid:
             typical = lax.stop_gradient(jnp.abs(backup.import_cost(plant, year)).mean())
-            unit = jnp.where(typical > 0, 0.1 * typical, unit)
+            unit = jnp.where(typical > 0, 0.3 * typical, unit)
         dc, ac, waiting, _ = buses.balances(plant, year)
         drains = sum(jnp.mean(x.drain / x.charge_efficiency) for x in forms.values())
         power = sum(jnp.max(larger(x.most_intake, _most_output(x))) for x in forms.values())
@@ -155,22 +153,20 @@ class JointPlanner(NamedTuple):
         }
         return cls(plant, stores, max_price, unit, reach, each, length, caps)
 
+    def usual_price(self, hours: Inputs) -> Hourly:
+        """What a kWh costs in each hour from the cheapest backup."""
+        prices = [x.at_full_load for x in backup.generator_costs(self.plant, hours)]
+        prices += [backup.import_cost(self.plant, hours)] if self.plant.grid else []
+        return lax.stop_gradient(reduce(smaller, prices, self.max_price + 0 * hours.load))
+
     def first_guess(self, hours: Inputs, forms: Forms) -> JointPlan:
         """Demands are served as they come, the stores rest, and a kWh has half its usual price."""
         zero, found = jnp.zeros_like(hours.load), {}
-        prices = [x.at_full_load for x in backup.generator_costs(self.plant, hours)]
-        prices += [backup.import_cost(self.plant, hours)] if self.plant.grid else []
-        price = lax.stop_gradient(reduce(smaller, prices, self.max_price + zero) / 2)
         for one in self.stores:
-            form = forms[one.name]
             power = one.unmanaged(hours) if isinstance(one, FlexibleDemand) else zero
-            per_unit = form.outlets[0].efficiency if form.outlets else 1
-            found[one.name] = Planned(
-                power, zero + form.capacity / 2, zero + price.mean() * per_unit
-            )
-        return JointPlan(
-            found, rank_of(price, self.unit), zero if self.sets_caps else hours.import_cap
-        )
+            found[one.name] = Planned(power, zero + forms[one.name].capacity / 2)
+        going = rank_of(self.usual_price(hours) / 2, self.unit)
+        return JointPlan(found, going, zero if self.sets_caps else hours.import_cap)
 
     def _site(self, hours: Inputs, forms: Forms, powers: Powers) -> tuple[Inputs, Offers, Hourly]:
         """The hours with the demands at these `powers`, their offers, and the DC stores' kW."""
@@ -218,27 +214,6 @@ class JointPlanner(NamedTuple):
         site = self._site(hours._replace(import_cap=plan.import_cap), forms, plan.powers)
         return plan._replace(import_cap=shared_caps.at_peaks(self.plant, hours, *site[1:]))
 
-    def _seasonal_offers(
-        self, dc: Stack, store: Store, forms: Forms, plan: JointPlan, now: Round
-    ) -> Stack:
-        """The `dc` bus, where a seasonal store takes more or less as prices pass its worth."""
-        for one in (x for x in self.stores if x.seasonal and x is not store):
-            form, (power, _, worth) = forms[one.name], plan.stores[one.name]
-            if not form.outlets:
-                continue
-            output, outlet = _most_output(form), form.outlets[0]
-            free = larger(form.capacity * outlet.efficiency / _SEASONAL_HOURS - outlet.most / 2, 0)
-            free = jnp.where(now.is_last, 0, free)
-            low, high = (between(power + x, -output, form.most_intake) for x in (-free, free))
-            dc = dc._replace(base=dc.base + power - high)
-            dc = dc.plus(
-                worth * form.charge_efficiency - form.intake_cost, larger(high, 0) - larger(low, 0)
-            )
-            dc = dc.plus(
-                worth / outlet.efficiency + outlet.cost, larger(-low, 0) - larger(-high, 0)
-            )
-        return dc
-
     def _within_rules(
         self, store: Store, form: LinearForm, site: tuple[Inputs, Offers, Hourly], others: Powers
     ) -> LinearForm:
@@ -276,7 +251,6 @@ class JointPlanner(NamedTuple):
         if isinstance(store, FlexibleDemand) and on_ac:
             supply = Supply(self._on_ac(ac, dc), give, self.unit)
         else:
-            dc = self._seasonal_offers(dc, store, forms, plan, now)
             supply = Supply(ac, give, self.unit, dc, plant.inverter)
         form = self._within_rules(store, forms[store.name], site, others)
         # A battery's reserve shaves no peak, but is refilled within a cap.

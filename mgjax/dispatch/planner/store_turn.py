@@ -85,7 +85,6 @@ class Planned(NamedTuple):
 
     power: Hourly  # kW from its bus
     level: Hourly  # at the hour's end
-    worth: Hourly  # money for one more unit of that level
 
 
 def _moves(turn: Turn, thresholds: Array) -> Array:
@@ -112,7 +111,7 @@ def power_for(form: LinearForm, change: Hourly) -> Hourly:
 
 
 def _passes(length: int, turn: Turn, thresholds: Array, closing: Array) -> list[Array]:
-    """The hourly changes, levels and worths of many designs, which lie along the last axis.
+    """The hourly changes and levels of many designs, which lie along the last axis.
 
     The hours are taken in stretches of that `length`. The backward pass keeps only the targets at
     each one's end, and the forward pass works out the rest again, which keeps them in the cache.
@@ -152,7 +151,7 @@ def _passes(length: int, turn: Turn, thresholds: Array, closing: Array) -> list[
         move = between(moves[0] + (lengths * taken).sum(0), -kept, form.capacity - kept)
         move = between(move, moves[0], moves[-1])  # beyond those, demand is unmet or inflow spills
         level = between(kept + move, 0, form.capacity)
-        return level, [move + form.drain, level, thresholds[0] + (gaps * taken).sum(0)]
+        return level, [move + form.drain, level]
 
     @jax.checkpoint
     def forward(level: Array, given: tuple[Array, Turn]) -> tuple[Array, list[Array]]:
@@ -180,7 +179,7 @@ def best_schedule(
     """
     rolled = jax.tree.map(lambda x: jnp.roll(x, -cut) if jnp.ndim(x) else x, turn)
     found = cpu_scans.call(partial(_passes, length), rolled, thresholds, closing)
-    change, level, worth = (jnp.roll(x, cut) for x in found)
+    change, level = (jnp.roll(x, cut) for x in found)
     form = turn.form
     scale = form.most_intake + sum(outlet.most for outlet in form.outlets)
-    return Planned(zero_if_rounding_signed(power_for(form, change), scale), level, worth)
+    return Planned(zero_if_rounding_signed(power_for(form, change), scale), level)

@@ -168,8 +168,8 @@ def for_store(
 ) -> Thresholds:
     """`count` rising thresholds for one store of a joint plan.
 
-    Most lie on each side of its own slopes. A quarter are spread evenly by `rank_of`, as another
-    store's energy can be worth anything. The rest part the priorities, and span a cap's worth.
+    A few part the priorities, and span a cap's worth. Up to three quarters of the others lie on each
+    side of its own slopes. The rest are even by `rank_of`, as another store's kWh can have any worth.
     """
     stride = len(year.load) // _SAMPLES | 1  # with no factor of a day, so as to meet all its hours
     stride += 2 * (stride % 3 == 0)
@@ -189,16 +189,15 @@ def for_store(
     per_kwh = 1 / jnp.mean(form.charge_efficiency)
     above = [1.5, 3, 7, 20, 70, 400] if capped else [2, 20, 70, 400]
     above += [5e3] * bool(form.outlets)  # to hold energy for the load, it may cut the EVs
-    even = (count - len(above)) // 4
-    spread = unit * jnp.sinh(rank_of(max_price, unit) * jnp.arange(1, even + 1) / even)
     margins = 1e-4 * jnp.abs(slopes) + 4 * CYCLING * per_kwh
     sides = jnp.concatenate([slopes - margins, slopes + margins])
-    parts = [
-        _spread(sides, count - len(above) - even - 1),
-        jnp.concatenate([4 * CYCLING + 0 * unit[None], spread, max_price * jnp.array(above)])
-        * per_kwh,
-    ]
-    return jnp.sort(jnp.concatenate(parts)).astype(max_price.dtype)
+    rest = count - len(above) - 1
+    own = _distinct_first(_spread(sides, rest * 3 // 4))
+    index, used = jnp.arange(rest), count_distinct(own)
+    even = unit * jnp.sinh(rank_of(max_price, unit) * (index + 1 - used) / (rest - used))
+    below = jnp.where(index < used, jnp.pad(own, (0, rest - len(own))), even * per_kwh)
+    fixed = jnp.append(max_price * jnp.array(above), 4 * CYCLING) * per_kwh
+    return jnp.sort(jnp.concatenate([below, fixed])).astype(max_price.dtype)
 
 
 def band_edges(
