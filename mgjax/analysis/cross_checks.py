@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from mgjax.analysis.bound.plan_gap import PlanGap, UncheckedError, plan_gap, plans_jointly
+from mgjax.analysis.bound.plan_gap import PlanGap, UncheckedError, plan_gap
 from mgjax.engine.exact import rivals_of, simulate_exactly
 from mgjax.engine.model import model_of
 from mgjax.errors import Note, with_code
@@ -100,7 +100,7 @@ def with_plan_check(
 ) -> Result:
     """Add a `plan_check` to `result`, or a note that it has none, if its plan is a joint one."""
     model = model_of(study.scenarios[0])
-    if not (isinstance(study.spec.strategy, Optimal) and plans_jointly(model)):
+    if not (isinstance(study.spec.strategy, Optimal) and model.plans_jointly):
         return result
     notes = ["The plan of several stores is approximate, and is unchecked."]
     if solves and runs_extra_simulations():

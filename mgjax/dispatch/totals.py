@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from mgjax.arrays import Hourly, larger, share
+from mgjax.arrays import Hourly, Scalar, larger, share
 from mgjax.dispatch import dc_bus
 from mgjax.dispatch.devices import Record, States
 from mgjax.dispatch.flexible_demand import as_run, as_unmanaged
@@ -126,6 +126,12 @@ def close_ledger(plant: Plant, inputs: Inputs, ledger: Ledger, states: States) -
         x.name: x.closing_totals(totals.of(x), states[x.name], inputs) for x in plant.dispatchables
     }
     return totals._replace(components=totals.components | closed)
+
+
+def cycling_costs(plant: Plant, totals: Totals) -> Scalar:
+    """The money that a plan counts for what the batteries gave, and that nobody pays."""
+    each = plant.batteries
+    return sum(x.cycling_cost * totals.of(x)["output"] for x in each if x.cycling_cost is not None)
 
 
 def swing_at_meter(plant: Plant, hour: Inputs) -> Hourly | float:

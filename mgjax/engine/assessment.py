@@ -12,6 +12,7 @@ from mgjax.arrays import Scalar, share, zero_if_rounding
 from mgjax.compat.views import run_view
 from mgjax.components.interface import Measured, Year
 from mgjax.dispatch import outages
+from mgjax.dispatch.totals import cycling_costs
 from mgjax.dispatch.types import Flows, Run, Shadow, Totals
 from mgjax.economics.constraints import excesses
 from mgjax.engine import shadow_prices
@@ -124,10 +125,9 @@ def _trial(
     run = _run(model, sizes, shadow)
     year = run.year(model)
     uses = [part.component.use(part, year) for part in model.parts]
-    co2, battery = sum(use.co2 for use in uses), year.plant.battery
+    co2 = sum(use.co2 for use in uses)
     cost = sum(x.grid_cost + x.demand_charges + x.fuel_cost + x.running_cost for x in uses)
-    if battery and battery.cycling_cost is not None:
-        cost += battery.cycling_cost * year.totals.throughput / 2
+    cost += cycling_costs(model.plant(sizes), run.totals)
     measured, beyond = measures_of(model, year, co2, {}), []
     for key in keys:
         value, weight = measured[key]

@@ -61,6 +61,8 @@ def _trading_rules_leave_no_choice(model: Model) -> bool:
     batteries = [part.device for part in model.in_slot("battery")]
     if not model.in_slot("grid") or all(one.grid_charging and one.export for one in batteries):
         return True
+    if model.plans_jointly:  # it goes by that in any case
+        return True
     if model.in_slot("generators"):
         return False
     return all(one.grid_charging for one in batteries) or not (

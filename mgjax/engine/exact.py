@@ -14,6 +14,7 @@ from mgjax import economics, runtime
 from mgjax.arrays import Scalar
 from mgjax.components.interface import Year
 from mgjax.dispatch.planner import forward_pass
+from mgjax.dispatch.totals import cycling_costs
 from mgjax.engine.assessment import Assessment, Operation, appraise, operate
 from mgjax.engine.convexity import with_convexity
 from mgjax.engine.model import Model, repeated
@@ -54,7 +55,7 @@ def may_lose(model: Model, year: Year) -> bool:
     """Whether the plan of this `year` approximates anything, so that a rival could beat it."""
     plant, inputs = year.run[:2]
     prices = np.unique([x for x in (inputs.import_price, inputs.export_price) if x is not None])
-    return bool(plant.battery or plant.generators) and bool(
+    return bool(plant.stores or plant.generators) and bool(
         not all(plant.convex)
         or forward_pass.has_others(plant)
         or inputs.metering is not None
@@ -68,8 +69,7 @@ def _running_cost(model: Model, year: Year, found: Assessment) -> float:
     plant, totals = year.plant, year.totals
     each = zip(plant.generators, totals.running_hours, strict=True)
     unbilled = sum(one.wear_per_hour * one.size * hours for one, hours in each)
-    if plant.battery and plant.battery.cycling_cost is not None:
-        unbilled += plant.battery.cycling_cost * np.maximum(-year.flows.battery, 0).sum()
+    unbilled += cycling_costs(year.run.plant, year.run.totals)
     billed = sum(account.cost.running for account in found.accounts.values())
     return float(billed + unbilled * economics.annuity(model.discount_rate, model.years))
 
@@ -120,16 +120,17 @@ class Outcome(NamedTuple):
         return np.full(int(self.model.years), float(figure(self)))
 
 
-def _compiled(step: Callable[..., Any], *arguments: Any) -> Any:
+def _compiled(step: Callable[..., Any], *arguments: Any, is_long: bool = False) -> Any:
     """Its results in NumPy. With so many small arrays, `jax.device_get` takes twice as long."""
-    return jax.tree.map(np.asarray, runtime.jit_fast_compile(step)(*arguments))
+    jit = runtime.jit_tuned if is_long else runtime.jit_fast_compile
+    return jax.tree.map(np.asarray, jit(step)(*arguments))
 
 
 def _operated(model: Model, design: Mapping[str, Any]) -> Operation:
     sizes = model.fixed | dict(design)
     # Every size is passed, so that each design of a study uses the same compiled code.
     chosen = {x.name: np.float64(sizes[x.name]) for x in model.parts if not x.component.follows}
-    operation = _compiled(operate, model, chosen)
+    operation = _compiled(operate, model, chosen, is_long=model.plans_jointly)
     year = operation.year(model)
     for part in model.parts:
         if (totals := part.component.exact_totals(part, year)) is not year.totals:

@@ -20,6 +20,7 @@ from mgjax.components.interface import Outlay
 from mgjax.components.purchase_keys import Product, Range, addition_name
 from mgjax.components.source import Source
 from mgjax.dispatch.outages import Outage
+from mgjax.dispatch.planner.several_stores import planned_jointly
 from mgjax.dispatch.plant import Convex, Market, OperatingReserve, Plant
 from mgjax.dispatch.types import Inputs, TimeBase
 from mgjax.engine.growth import Growth, Sampling, growth_of, sampling, traced_growth
@@ -148,6 +149,14 @@ class Model:
         """A plant of only the chargers and the flexible demands, with no design's sizes."""
         parts = self.in_slot("charger") + self.in_slot("flexible")
         return Plant().with_devices(x for part in parts for x in (part.device, *part.attached))
+
+    @property
+    def plans_jointly(self) -> bool:
+        """Whether its strategy plans ahead, and has more to steer than one battery."""
+        if not self.strategy.kind.plans_ahead:
+            return False
+        plant = self.plant({part.name: 1.0 for part in self.parts})
+        return bool(planned_jointly(plant, self.inputs))
 
     def plant(self, sizes: Mapping[str, Scalar]) -> Plant:
         """What the dispatch sees of a design with these `sizes`."""

@@ -80,7 +80,7 @@ def steering_limits(model: Model, plant: Plant) -> list[str]:
     """The model's limits that the choice of a plan can bear on."""
     if not model.strategy.restore().heeds_shadow_prices:
         return []
-    if plant.grid and (plant.battery or plant.generators):
+    if plant.grid and (plant.stores or plant.generators):
         return [key for key in _PRICED if key in model.limits]
     return ["co2_max"] * ("co2_max" in model.limits and len(plant.generators) > 1)
 

@@ -20,9 +20,17 @@ from mgjax.compat.views import run_view
 from mgjax.components.grid import Grid
 from mgjax.components.interface import Year
 from mgjax.dispatch import trading_rules
+from mgjax.dispatch.flexible_demand import as_unmanaged
 from mgjax.dispatch.planner import forward_pass, merit_order
 from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.totals import Ledger, at_the_meter, close_ledger, open_ledger, record
+from mgjax.dispatch.totals import (
+    Ledger,
+    at_the_meter,
+    close_ledger,
+    cycling_costs,
+    open_ledger,
+    record,
+)
 from mgjax.dispatch.types import Flows, Inputs, Run, Totals, in_one_precision
 from mgjax.engine.model import Model
 from mgjax.study.schema.strategies import run_strategy
@@ -154,11 +162,8 @@ def _replanned(model: Model, sizes: Any, inputs: Inputs, grid: Grid) -> tuple[To
         year = Year(sizes, *run_view(Run(plant, inputs, totals, flows)))
         uses = [part.component.use(part, year) for part in model.parts]
         costs = sum(x.fuel_cost + x.running_cost + x.co2 * model.carbon_price for x in uses)
-        changes: Hourly = zero
-        if battery:
-            changes = battery.change_for(flows.of(battery)["power"])
-            if battery.cycling_cost is not None:
-                costs += battery.cycling_cost * totals.of(battery)["throughput"] / 2
+        costs += cycling_costs(plant, totals)
+        changes = battery.change_for(flows.of(battery)["power"]) if battery else zero
         assert totals.meters is not None
         return _Schedule(readings_of(totals.meters), costs / level, changes, (totals, flows))
 
@@ -170,9 +175,8 @@ def _replanned(model: Model, sizes: Any, inputs: Inputs, grid: Grid) -> tuple[To
         best = _blend(old, new, jnp.where(done > 0, weights[costs.argmin()], 1))
         return (best, _blend(state[1], _slopes(rates, after[0]), 1 / (done + 2))), None
 
-    idle = _recorded(
-        plant.without(*plant.dispatchables), inputs, partial(forward_pass.at_rest, plant)
-    )[0].totals.meters
+    resting, unmanaged = plant.without(*plant.dispatchables), as_unmanaged(plant, inputs)
+    idle = _recorded(resting, unmanaged, partial(forward_pass.at_rest, plant))[0].totals.meters
     assert idle is not None
     slopes = _first_slopes(*lax.stop_gradient((tariff, readings_of(idle))))
     empty = jax.tree.map(jnp.zeros_like, jax.eval_shape(planned, slopes))
@@ -187,7 +191,7 @@ def run_year(model: Model, sizes: dict[str, Scalar], inputs: Inputs) -> tuple[To
     if inputs.metering is None:
         return run_strategy(strategy, plant, inputs, model.limits)
     grid = model.in_slot("grid")[0].component
-    tariff, can_shift = grid.metered_tariff, plant.battery or plant.generators
+    tariff, can_shift = grid.metered_tariff, plant.stores or plant.generators
     if strategy.plans_ahead and can_shift and tariff.prices_move:
         totals, flows = _replanned(model, sizes, inputs, grid)
     else:

@@ -13,7 +13,7 @@ import mgjax
 from mgjax import extend
 from mgjax.analysis import cross_checks, simulation
 from mgjax.analysis.bound import plan_gap as checking
-from mgjax.analysis.bound.plan_gap import plan_gap, plans_jointly
+from mgjax.analysis.bound.plan_gap import plan_gap
 from mgjax.analysis.bound.solving import bound_of
 from mgjax.engine.exact import simulate_exactly
 from mgjax.engine.model import model_of
@@ -322,7 +322,7 @@ def test_a_plan_that_is_not_checked_says_so(checked, monkeypatch):
 )
 def test_one_battery_alone_needs_no_check(stores, jointly, vat):
     site = study({name: {"size": 9} for name in stores} | {"grid": {}})
-    assert plans_jointly(model_of(site)) == jointly
+    assert model_of(site).plans_jointly == jointly
 
 
 @pytest.mark.slow

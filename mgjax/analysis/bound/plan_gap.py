@@ -46,12 +46,6 @@ class UncheckedError(Exception):
     """The programme gave no answer. The text says why."""
 
 
-def plans_jointly(model: Model) -> bool:
-    """Whether a plan of `model` steers more than one battery alone."""
-    planned = stores_with_forms(model).values()
-    return len(planned) > 1 or not all(isinstance(store, Battery) for store in planned)
-
-
 class _AsPlanned(OperatingProgramme):
     """The programme of one simulated year. `planned` is that year's own cost by the same prices."""
 
