@@ -148,7 +148,7 @@ def _passes(length: int, turn: Turn, thresholds: Array, closing: Array) -> list[
         kept, lengths = level * form.retention, moves[1:] - moves[:-1]
         width = lengths + turn.spread * (targets[:-1] - targets[1:])
         taken = between(1 + (targets[1:] - moves[1:] - kept) / larger(width, _TINY), 0, 1)
-        move = between(moves[0] + (lengths * taken).sum(0), -kept, form.capacity - kept)
+        move = between(moves[0] + sum(list(lengths * taken)), -kept, form.capacity - kept)
         move = between(move, moves[0], moves[-1])  # beyond those, demand is unmet or inflow spills
         level = between(kept + move, 0, form.capacity)
         return level, [move + form.drain, level]
