@@ -21,8 +21,10 @@ from mgjax.components.grid import Grid
 from mgjax.components.interface import Year
 from mgjax.dispatch import trading_rules
 from mgjax.dispatch.flexible_demand import as_unmanaged
-from mgjax.dispatch.planner import forward_pass, merit_order
+from mgjax.dispatch.loops.choosing import choose_loop
+from mgjax.dispatch.planner import forward_pass, merit_order, several_stores
 from mgjax.dispatch.plant import Plant
+from mgjax.dispatch.run import run
 from mgjax.dispatch.totals import (
     Ledger,
     at_the_meter,
@@ -33,7 +35,7 @@ from mgjax.dispatch.totals import (
 )
 from mgjax.dispatch.types import Flows, Inputs, Run, Totals, in_one_precision
 from mgjax.engine.model import Model
-from mgjax.study.schema.strategies import run_strategy
+from mgjax.study.schema.strategies import Optimal, run_strategy
 from mgjax.tariffs.billing import bill_from_meters, with_tiers_per_kw
 from mgjax.tariffs.meters import Readings, readings_of
 from mgjax.tariffs.rates import Tariff
@@ -152,7 +154,8 @@ def _replanned(model: Model, sizes: Any, inputs: Inputs, grid: Grid) -> tuple[To
     (plant, tariff), inputs = in_one_precision((given, inputs))
     battery, zero = plant.battery, jnp.zeros_like(inputs.load)
     # Which generator runs depends on the prices too, so such schedules are chosen and not blended.
-    blends = battery is not None and forward_pass.is_as_planned(plant)
+    stores = several_stores.planned_jointly(plant, inputs)
+    blends = forward_pass.is_as_planned(plant, stores or plant.batteries[:1])
     weights = jnp.linspace(0, 1, _BLENDS if blends else 2, dtype=zero.dtype)
     level = 1.0 if model.price_level is None else model.price_level  # `tariff` is the first year's
 
@@ -180,9 +183,20 @@ def _replanned(model: Model, sizes: Any, inputs: Inputs, grid: Grid) -> tuple[To
     assert idle is not None
     slopes = _first_slopes(*lax.stop_gradient((tariff, readings_of(idle))))
     empty = jax.tree.map(jnp.zeros_like, jax.eval_shape(planned, slopes))
-    passes = jnp.arange(grid.tariff_passes or _usual_passes(tariff), dtype=zero.dtype)
+    # Each joint plan takes as long as all of one battery's, so a search makes only the first.
+    count = grid.tariff_passes or (
+        1 if stores and zero.dtype == jnp.float32 else _usual_passes(tariff)
+    )
+    passes = jnp.arange(count, dtype=zero.dtype)
     best = lax.scan(once_more, (empty, slopes), passes)[0][0]
-    return _as_real_year(plant, inputs, best) if blends else best.year
+    if not blends or (stores and count == 1):
+        return best.year
+    if not stores:
+        return _as_real_year(plant, inputs, best)
+    repeats = isinstance(strategy := model.strategy.restore(), Optimal)
+    plant = plant.with_devices(replace(one, cyclic=one.cyclic or repeats) for one in stores)
+    blend = several_stores.with_levels(plant, inputs, *best.year)
+    return run(plant, blend, inputs, loop=choose_loop(strategy.time_parallel))
 
 
 def run_year(model: Model, sizes: dict[str, Scalar], inputs: Inputs) -> tuple[Totals, Flows]:

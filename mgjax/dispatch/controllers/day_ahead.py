@@ -21,13 +21,12 @@ from mgjax.dispatch.planner import (
     bank,
     merit_order,
     peaks,
-    planned_stores,
     several_stores,
 )
 from mgjax.dispatch.planner.backward_pass import HourPlan, PlanWindow
 from mgjax.dispatch.planner.cost_curve import convex, pieces_from, running_slopes, spans_of
 from mgjax.dispatch.planner.forward_pass import FollowPlan
-from mgjax.dispatch.planner.several_stores import JointPlanner
+from mgjax.dispatch.planner.several_stores import Following, JointPlanner
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.run import Loop, Schedule
 from mgjax.dispatch.types import Inputs
@@ -59,7 +58,7 @@ class Horizon:
             raise ValueError("day-ahead dispatch needs whole days of 24 hours")
         forecast = peaks.with_no_new_peak(plant, forecast)
         if stores := several_stores.planned_jointly(plant, forecast):
-            return _jointly(plant, forecast, stores, self)
+            return _jointly(plant, forecast, stores, self).plan(plant, forecast, loop)
         forecast = backward_pass.with_min_energy(plant, forecast)
         step, battery = FollowPlan(merit_order.max_price_of(plant, forecast)), plant.battery
         planner = _planner(plant, battery, forecast, self, loop) if battery else lambda _: None
@@ -80,7 +79,7 @@ def _with_levels_to_hold(
     return form._replace(least_level=least)
 
 
-def _jointly(plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon) -> Schedule:
+def _jointly(plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon) -> Following:
     """Plan each day from the levels at which the last one's plan ended."""
     quick, days = inputs.load.dtype == jnp.float32, len(inputs.load) // 24
     # Tomorrow's demands on a store are known as a night begins, or they could not be met.
@@ -135,8 +134,7 @@ def _jointly(plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon
     opening, found = lax.scan(unless_fixed, given, (count % days * 24, count == 0))[1]
     first = {name: levels[before] for name, levels in opening.items()}
     found = jax.tree.map(lambda x: x[before:].ravel(), found)
-    plant = plant.with_devices(planned_stores.guessing(x, first[x.name]) for x in cyclic)
-    return planner.schedule(plant, inputs, forms, found, first)
+    return Following(found, first)
 
 
 def _planner(

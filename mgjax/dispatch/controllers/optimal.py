@@ -19,13 +19,12 @@ from mgjax.dispatch.planner import (
     demand_caps,
     merit_order,
     peaks,
-    planned_stores,
     regimes,
     several_stores,
     thresholds,
 )
 from mgjax.dispatch.planner.forward_pass import FollowPlan
-from mgjax.dispatch.planner.several_stores import JointPlanner
+from mgjax.dispatch.planner.several_stores import Following, JointPlanner
 from mgjax.dispatch.planner.year_plan import Planner
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.run import Loop, Schedule
@@ -33,7 +32,7 @@ from mgjax.dispatch.totals import at_highest_load
 from mgjax.dispatch.types import Inputs, in_one_precision
 
 THRESHOLDS = 64
-_ROUNDS, _ROUNDS_IN_FLOAT32 = 15, 5  # of a joint plan. A search takes the quicker one.
+_ROUNDS, _ROUNDS_IN_FLOAT32 = 23, 5  # of a joint plan. A search takes the quicker one.
 
 
 def _with_regimes(
@@ -95,10 +94,9 @@ class Optimal(NamedTuple):
         each = several_stores.rounds(_ROUNDS_IN_FLOAT32 if quick else _ROUNDS, hours)
         plan = planner.improved(inputs, forms, plan, each)
         closing = {name: own.level[-1] for name, own in plan.stores.items()}
-        plant = plant.with_devices(planned_stores.guessing(x, closing[x.name]) for x in stores)
-        return planner.schedule(
-            plant, inputs._replace(import_cap=plan.import_cap), forms, plan.stores, closing
-        )
+        plant = plant.with_devices(replace(one, cyclic=True) for one in stores)
+        inputs = inputs._replace(import_cap=plan.import_cap)
+        return Following(plan.stores, closing).plan(plant, inputs, loop)
 
     def plan(self, plant: Plant, forecast: Inputs, loop: Loop) -> Schedule:
         """Plan the whole `forecast`, and the levels at which the stores start and end it."""

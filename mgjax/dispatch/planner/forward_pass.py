@@ -5,7 +5,7 @@ dispatch, and whole units of the generators start for what is left. Once those r
 costs only their marginal cost, so the battery's move is made again at that price.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -22,7 +22,7 @@ from mgjax.dispatch import (
     trading_rules,
 )
 from mgjax.dispatch.commitment import CommitmentProblem, Engines, GridMode, Offer, Running
-from mgjax.dispatch.devices import Battery, Now, States
+from mgjax.dispatch.devices import Battery, Dispatchable, Now, States, Store
 from mgjax.dispatch.planner import backward_pass, cost_curve, merit_order, planned_stores
 from mgjax.dispatch.planner.backward_pass import HourPlan
 from mgjax.dispatch.plant import ONE_BUS, Plant
@@ -52,9 +52,16 @@ def has_others(plant: Plant) -> bool:
     return bool(plant.without(plant.battery).dispatchables or plant.market)
 
 
-def is_as_planned(plant: Plant) -> bool:
-    """Whether a real hour is just what the plan takes it to be."""
-    return not (plant.generators or plant.operating_reserve or has_others(plant))
+def unplanned(plant: Plant, stores: Sequence[Store]) -> list[Dispatchable]:
+    """The dispatchable devices that a plan of those `stores` does not steer."""
+    names, fuels = {x.name for x in stores}, {x.bus for x in stores} - {"dc", "ac"}
+    return [one for one in plant.dispatchables if one.name not in names and one.bus not in fuels]
+
+
+def is_as_planned(plant: Plant, stores: Sequence[Store]) -> bool:
+    """Whether a real hour is just what a plan of those `stores` takes it to be."""
+    others = plant.generators or plant.operating_reserve or plant.market or unplanned(plant, stores)
+    return not others
 
 
 def _power(plant: Plant, change: Hourly) -> Hourly:
@@ -68,7 +75,7 @@ def _shed(hour: Inputs, response: Response | None) -> Inputs:
 def _run_others(
     plant: Plant, step: Decision, hour: Inputs, joint: tuple[str, ...], forced: Scalar = 0.0
 ) -> Decision:
-    """Run the stores of a `joint` plan, and let the market and the rest meet what the plan leaves."""
+    """Run the stores of a `joint` plan. The market and the rest meet what a plan leaves."""
     now, power, response = Now(plant, hour, step.others), _power(plant, step.change), None
     if plant.market:
 

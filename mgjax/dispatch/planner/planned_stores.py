@@ -32,8 +32,8 @@ def with_plan(
 
 
 def guessing(store: Store, level: Scalar) -> Store:
-    """That `store` as a cyclic one, whose first guess is that `level` above its floor."""
-    return replace(store.starting_at(store.soc_range[0] + share(level, store.size)), cyclic=True)
+    """That cyclic `store`, with that `level` above its floor as its first guess."""
+    return replace(store, soc_initial=store.soc_range[0] + share(level, store.size))
 
 
 def _own_view(now: Now, store: Store) -> Now:

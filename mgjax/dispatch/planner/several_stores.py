@@ -32,12 +32,13 @@ from mgjax.dispatch.planner.merit_order import LOST_EV, LOST_LOAD, MIN_ENERGY, O
 from mgjax.dispatch.planner.store_turn import Planned, Stack, Supply, Turn
 from mgjax.dispatch.planner.thresholds import Thresholds, rank_of
 from mgjax.dispatch.plant import ONE_BUS, Plant
-from mgjax.dispatch.run import Schedule
-from mgjax.dispatch.types import Inputs
+from mgjax.dispatch.run import Loop, Schedule
+from mgjax.dispatch.types import Flows, Inputs, Totals
 
 Forms = dict[str, LinearForm]  # by the store's name, as are the next
 Powers = dict[str, Hourly]
 
+_RULES_GIVE = 0.3
 _LAST_GIVE = 0.15  # as shares of the kW that the stores have to work with
 
 
@@ -93,7 +94,7 @@ def rounds(count: int, hours: int, exact: int = 1) -> Round:
 
     The last is cut at the first hour.
     """
-    gives = np.r_[np.geomspace(0.5 + count / 10, _LAST_GIVE, count), [0] * exact]
+    gives = np.r_[np.geomspace(min(0.5 + count / 10, 2), _LAST_GIVE, count), [0] * exact]
     left = np.arange(len(gives))[::-1]
     cuts = (left * 0.382 % 1 * hours).astype(np.int32)
     return Round(jnp.asarray(gives), jnp.asarray(cuts), jnp.asarray((left == 0) & (exact > 0)))
@@ -215,7 +216,12 @@ class JointPlanner(NamedTuple):
         return plan._replace(import_cap=shared_caps.at_peaks(self.plant, hours, *site[1:]))
 
     def _within_rules(
-        self, store: Store, form: LinearForm, site: tuple[Inputs, Offers, Hourly], others: Powers
+        self,
+        store: Store,
+        form: LinearForm,
+        site: tuple[Inputs, Offers, Hourly],
+        others: Powers,
+        give: Hourly,
     ) -> LinearForm:
         """Its `form`, with no more power than the chargers and the trading rules leave it."""
         plant, (hours, offers, taken) = self.plant, site
@@ -230,7 +236,8 @@ class JointPlanner(NamedTuple):
         earlier = self.stores[: [x.name for x in self.stores].index(store.name)]
         before = {x.name: others[x.name] for x in earlier if not isinstance(x, FlexibleDemand)}
         least, most = trading_rules.power_limits(plant, store, hours, before)
-        left, outlets = -least, []
+        # The rules give a little too, or no demand would see that the battery wants its surplus.
+        left, most, outlets = _RULES_GIVE * give - least, most + _RULES_GIVE * give, []
         if plant.charger and not plant.charger.from_storage:
             left = smaller(left, larger(offers.most_discharge + taken, 0))
         for outlet in form.outlets:
@@ -252,7 +259,7 @@ class JointPlanner(NamedTuple):
             supply = Supply(self._on_ac(ac, dc), give, self.unit)
         else:
             supply = Supply(ac, give, self.unit, dc, plant.inverter)
-        form = self._within_rules(store, forms[store.name], site, others)
+        form = self._within_rules(store, forms[store.name], site, others, give)
         # A battery's reserve shaves no peak, but is refilled within a cap.
         rank = jnp.where(
             now.give > 0, LOST_EV, MIN_ENERGY if isinstance(store, Battery) else LOST_EV
@@ -283,13 +290,42 @@ class JointPlanner(NamedTuple):
 
         return lax.scan(one_round, plan, each)[0]
 
-    def schedule(
-        self, plant: Plant, year: Inputs, forms: Forms, found: dict[str, Planned], first: Powers
-    ) -> Schedule:
-        """The schedule by which that `plant` follows what was `found`, from the `first` levels."""
-        for one in self.stores:
+
+class Following(NamedTuple):
+    """The controller of a joint plan that has been made.
+
+    Attributes:
+        found: Each store's schedule, by its name.
+        first: The level above its floor from which each starts. A cyclic one takes it as a guess.
+    """
+
+    found: dict[str, Planned]
+    first: dict[str, Hourly]
+
+    def plan(self, plant: Plant, forecast: Inputs, loop: Loop) -> Schedule:
+        """The schedule by which the stores follow it. The `forecast` has its caps and regimes."""
+        stores, forms = planned_jointly(plant, forecast), forms_of(plant, forecast)
+        for one in stores:
             name = one.name
-            year = planned_stores.with_plan(year, one, forms[name], found[name], first[name])
-        joint = tuple(one.name for one in self.stores if not isinstance(one, FlexibleDemand))
-        limits = {x: getattr(year, x) for x in ("import_cap", "committed", "buying", "components")}
-        return Schedule(FollowPlan(self.max_price, joint=joint), plant, limits, warms_up=False)
+            forecast = planned_stores.with_plan(
+                forecast, one, forms[name], self.found[name], self.first[name]
+            )
+        guesses = (planned_stores.guessing(x, self.first[x.name]) for x in stores if x.cyclic)
+        joint = tuple(one.name for one in stores if not isinstance(one, FlexibleDemand))
+        step = FollowPlan(lax.stop_gradient(merit_order.max_price_of(plant, forecast)), joint=joint)
+        limits = {
+            x: getattr(forecast, x) for x in ("import_cap", "committed", "buying", "components")
+        }
+        return Schedule(step, plant.with_devices(guesses), limits, warms_up=False)
+
+
+def with_levels(plant: Plant, inputs: Inputs, totals: Totals, flows: Flows) -> Following:
+    """The plan that has the stores' levels of that year, as a blend of two years does."""
+    found, first = {}, {}
+    for name, form in forms_of(plant, inputs).items():
+        own = flows.components[name]
+        level = own["stored"]
+        first[name] = totals.components[name]["first_level"] - (own["level"] - level)[0]
+        change = level - form.retention * jnp.append(first[name], level[:-1]) + form.drain
+        found[name] = Planned(store_turn.power_for(form, change), level)
+    return Following(found, first)

@@ -141,7 +141,7 @@ class Greedy(BuiltIn):
 
 
 class Planned(BuiltIn):
-    """What day-ahead and optimal dispatch share: they plan one battery, knowing what is to come."""
+    """What day-ahead and optimal dispatch share: they plan the stores, knowing what is to come."""
 
     plans_ahead = True
 
@@ -160,16 +160,21 @@ class Planned(BuiltIn):
                     yield f"{name}.bus"
 
     def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
-        from mgjax.dispatch.planner import cost_curve, forward_pass, merit_order
+        from mgjax.dispatch.planner import cost_curve, forward_pass, merit_order, several_stores
 
         plant, inputs = year.run[:2]
-        if not (plant.battery and plant.battery.size):
+        stores = several_stores.planned_jointly(plant, inputs) or plant.batteries
+        for one in forward_pass.unplanned(plant, stores):
+            if one.size:
+                reason = "states no linear form" if one.role == "stores" else "is no store"
+                yield (
+                    f"The plan does not steer {one.name}, which {reason}. It follows the load, "
+                    "so the cost may be above the least."
+                )
+        if not any(one.size for one in stores):
             return
-        if forward_pass.has_others(plant):
-            yield (
-                "The plan steers the battery alone, as though there were no market and nothing "
-                "else on the DC bus. Those follow the load, so the cost may be above the least."
-            )
+        if plant.market:
+            yield "The plan is made as if there were no market, so the cost may be above the least."
         if any(one.charge_to is not None for one in plant.generators):
             yield "charge_to has no effect here, as the plan decides how far generators charge."
         prices = merit_order.energy_prices(plant, inputs)
@@ -201,6 +206,7 @@ class DayAhead(Planned):
 
         (plant, inputs), totals = year.run[:2], year.totals
         yield from _unshaved_peaks(year)
+        yield from super().caveats(year, limits)
         if not (plant.battery and plant.battery.size):
             return
         missed = totals.unmet > 0 or ("terminal_soc" in limits and totals.level_gain < 0)
@@ -222,7 +228,6 @@ class DayAhead(Planned):
                     f"Export pays more than import costs in {crossed:,} h. There the plan is "
                     "cautious: optimal dispatch shows what buying and selling in turn would earn."
                 )
-        yield from super().caveats(year, limits)
 
 
 @register("optimal")
@@ -238,7 +243,11 @@ class Optimal(Planned):
 
     def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
         yield from super().caveats(year, limits)
+        from mgjax.dispatch.planner.several_stores import planned_jointly
+
         inputs, level = year.inputs, year.flows.level
+        if planned_jointly(*year.run[:2]):  # which looks from each month to the next
+            return
         if not (year.totals.demand_charges > 0 and (swing := level.max() - level.min()) > 0):
             return
         reasons = ["the battery moves over two days' load"] * bool(swing > 48 * inputs.load.mean())
