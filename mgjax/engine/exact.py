@@ -3,8 +3,10 @@
 An optimal plan is also compared with the schedules that have no foresight, and never loses to one.
 """
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -68,7 +70,7 @@ def _running_cost(model: Model, year: Year, found: Assessment) -> float:
     """The present cost of all that a plan counts."""
     plant, totals = year.plant, year.totals
     each = zip(plant.generators, totals.running_hours, strict=True)
-    unbilled = sum(one.wear_per_hour * one.size * hours for one, hours in each)
+    unbilled: Any = sum(one.wear_per_hour * one.size * hours for one, hours in each)
     unbilled += cycling_costs(year.run.plant, year.run.totals)
     billed = sum(account.cost.running for account in found.accounts.values())
     return float(billed + unbilled * economics.annuity(model.discount_rate, model.years))
@@ -120,17 +122,32 @@ class Outcome(NamedTuple):
         return np.full(int(self.model.years), float(figure(self)))
 
 
-def _compiled(step: Callable[..., Any], *arguments: Any, is_long: bool = False) -> Any:
+def _compiled(step: Callable[..., Any], *arguments: Any) -> Any:
     """Its results in NumPy. With so many small arrays, `jax.device_get` takes twice as long."""
-    jit = runtime.jit_tuned if is_long else runtime.jit_fast_compile
-    return jax.tree.map(np.asarray, jit(step)(*arguments))
+    return jax.tree.map(np.asarray, runtime.jit_fast_compile(step)(*arguments))
+
+
+_recent: deque[tuple[Any, list[Any], Operation]] = deque(maxlen=2)
+
+
+def _planned_jointly(model: Model, sizes: Mapping[str, Any]) -> Operation:
+    """`operate` for a joint plan, which is slow. It is kept, as a result's checks ask again."""
+    leaves, structure = jax.tree.flatten((model, sizes))
+    for form, numbers, operation in list(_recent):
+        if form == structure and all(map(np.array_equal, numbers, leaves)):
+            return operation
+    operation = jax.tree.map(np.asarray, runtime.jit_tuned(operate)(model, sizes))
+    _recent.append((structure, leaves, operation))
+    return operation
 
 
 def _operated(model: Model, design: Mapping[str, Any]) -> Operation:
     sizes = model.fixed | dict(design)
     # Every size is passed, so that each design of a study uses the same compiled code.
     chosen = {x.name: np.float64(sizes[x.name]) for x in model.parts if not x.component.follows}
-    operation = _compiled(operate, model, chosen, is_long=model.plans_jointly)
+    operation = (_planned_jointly if model.plans_jointly else partial(_compiled, operate))(
+        model, chosen
+    )
     year = operation.year(model)
     for part in model.parts:
         if (totals := part.component.exact_totals(part, year)) is not year.totals:

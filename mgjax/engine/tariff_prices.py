@@ -20,6 +20,7 @@ from mgjax.compat.views import run_view
 from mgjax.components.grid import Grid
 from mgjax.components.interface import Year
 from mgjax.dispatch import trading_rules
+from mgjax.dispatch.controllers.following import Following
 from mgjax.dispatch.flexible_demand import as_unmanaged
 from mgjax.dispatch.loops.choosing import choose_loop
 from mgjax.dispatch.planner import forward_pass, merit_order, several_stores
@@ -159,6 +160,7 @@ def _replanned(model: Model, sizes: Any, inputs: Inputs, grid: Grid) -> tuple[To
     weights = jnp.linspace(0, 1, _BLENDS if blends else 2, dtype=zero.dtype)
     level = 1.0 if model.price_level is None else model.price_level  # `tariff` is the first year's
 
+    @jax.jit  # so that it is traced once
     def planned(slopes: Readings) -> _Schedule:
         priced = _priced(inputs, jax.tree.map(lambda slope: slope * level, slopes))
         totals, flows = run_strategy(model.strategy.restore(), plant, priced, model.limits)
@@ -195,7 +197,7 @@ def _replanned(model: Model, sizes: Any, inputs: Inputs, grid: Grid) -> tuple[To
         return _as_real_year(plant, inputs, best)
     repeats = isinstance(strategy := model.strategy.restore(), Optimal)
     plant = plant.with_devices(replace(one, cyclic=one.cyclic or repeats) for one in stores)
-    blend = several_stores.with_levels(plant, inputs, *best.year)
+    blend = Following.levels_of(plant, inputs, *best.year)
     return run(plant, blend, inputs, loop=choose_loop(strategy.time_parallel))
 
 

@@ -13,7 +13,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import register_dataclass
 
-from mgjax.arrays import Scalar, share, static
+from mgjax.arrays import Hourly, Scalar, share, static
+from mgjax.dispatch.controllers.following import Following
 from mgjax.dispatch.devices import Battery, LinearForm, Store
 from mgjax.dispatch.flexible_demand import FlexibleDemand
 from mgjax.dispatch.planner import (
@@ -26,7 +27,7 @@ from mgjax.dispatch.planner import (
 from mgjax.dispatch.planner.backward_pass import HourPlan, PlanWindow
 from mgjax.dispatch.planner.cost_curve import convex, pieces_from, running_slopes, spans_of
 from mgjax.dispatch.planner.forward_pass import FollowPlan
-from mgjax.dispatch.planner.several_stores import Following, JointPlanner
+from mgjax.dispatch.planner.several_stores import JointPlanner
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.run import Loop, Schedule
 from mgjax.dispatch.types import Inputs
@@ -94,7 +95,7 @@ def _jointly(plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon
     )
     each = several_stores.rounds(2 if quick else 6, 0)
 
-    def day(levels: dict[str, Array], start: Array) -> tuple[dict[str, Array], Any]:
+    def day(levels: dict[str, Hourly], start: Array) -> tuple[dict[str, Hourly], Any]:
         hours, own = jax.tree.map(
             lambda x: lax.dynamic_slice_in_dim(x, start, span) if x.ndim else x, padded
         )
@@ -113,7 +114,7 @@ def _jointly(plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon
         )
         return {name: one.level[-1] for name, one in found.items()}, (levels, found)
 
-    def unless_fixed(levels: dict[str, Array], now: tuple[Array, Array]) -> Any:
+    def unless_fixed(levels: dict[str, Hourly], now: tuple[Array, Array]) -> Any:
         start, is_new_year = now
         fixed = {
             x.name: jnp.where(is_new_year, given[x.name], levels[x.name])

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from mgjax.arrays import Hourly
+from mgjax.dispatch.controllers.following import Following
 from mgjax.dispatch.devices import Battery, LinearStore, Store
 from mgjax.dispatch.planner import (
     backward_pass,
@@ -24,7 +25,7 @@ from mgjax.dispatch.planner import (
     thresholds,
 )
 from mgjax.dispatch.planner.forward_pass import FollowPlan
-from mgjax.dispatch.planner.several_stores import Following, JointPlanner
+from mgjax.dispatch.planner.several_stores import JointPlanner
 from mgjax.dispatch.planner.year_plan import Planner
 from mgjax.dispatch.plant import Plant
 from mgjax.dispatch.run import Loop, Schedule

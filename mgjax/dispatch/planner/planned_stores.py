@@ -1,39 +1,14 @@
-"""Handing a joint plan to its stores, and running those on the DC bus by it in a real hour.
+"""Running the DC bus's stores by a joint plan, in a real hour.
 
 A real hour can differ from the plan, as when a minimum run holds a machine on. A store then makes
 its way back to its planned level, but never charges in an hour in which it was not meant to.
 """
 
-from dataclasses import replace
-
 import jax.numpy as jnp
 
-from mgjax.arrays import Hourly, Scalar, between, larger, share, smaller
+from mgjax.arrays import Hourly, Scalar, between, larger, smaller
 from mgjax.dispatch import backup, buses, dc_bus, trading_rules
-from mgjax.dispatch.devices import LinearForm, LinearStore, Now, States, Store
-from mgjax.dispatch.flexible_demand import FlexibleDemand
-from mgjax.dispatch.planner.store_turn import Planned
-from mgjax.dispatch.types import Inputs
-
-
-def with_plan(
-    inputs: Inputs, store: Store, form: LinearForm, planned: Planned, opening: Scalar
-) -> Inputs:
-    """`inputs`, with the series by which that `store` follows its plan from the `opening` level."""
-    if isinstance(store, FlexibleDemand):
-        return inputs.with_series(store, planned_level=planned.level)
-    giving = form.outlets[0].efficiency if form.outlets else 0
-    return inputs.with_series(
-        store,
-        planned_power=planned.power,
-        planned_opening=jnp.append(opening, planned.level[:-1]),
-        kwh_per_unit=jnp.where(planned.power > 0, 1 / form.charge_efficiency, giving),
-    )
-
-
-def guessing(store: Store, level: Scalar) -> Store:
-    """That cyclic `store`, with that `level` above its floor as its first guess."""
-    return replace(store, soc_initial=store.soc_range[0] + share(level, store.size))
+from mgjax.dispatch.devices import LinearStore, Now, States, Store
 
 
 def _own_view(now: Now, store: Store) -> Now:
@@ -86,9 +61,9 @@ def powers_of(views: list[tuple[Store, Now]], rest: Now, forced: Scalar) -> dict
 
 def run(views: list[tuple[Store, Now]], powers: dict[str, Hourly]) -> tuple[States, Hourly]:
     """The states in which those `powers` leave the stores and their machines, and the kW taken."""
-    states, taken = States(), []
+    states, taken = States(), jnp.zeros(())
     for store, view in views:
         own, refused = dc_bus.share_out(view, powers[store.name])
         states |= own
-        taken.append(powers[store.name] - refused)
-    return states, sum(taken)
+        taken = taken + (powers[store.name] - refused)
+    return states, taken

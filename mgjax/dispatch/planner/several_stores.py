@@ -22,18 +22,15 @@ from mgjax.dispatch.flexible_demand import Fleet, FlexibleDemand, charger_room, 
 from mgjax.dispatch.planner import (
     cost_curve,
     merit_order,
-    planned_stores,
     shared_caps,
     store_turn,
     thresholds,
 )
-from mgjax.dispatch.planner.forward_pass import FollowPlan
 from mgjax.dispatch.planner.merit_order import LOST_EV, LOST_LOAD, MIN_ENERGY, Offers
 from mgjax.dispatch.planner.store_turn import Planned, Stack, Supply, Turn
 from mgjax.dispatch.planner.thresholds import Thresholds, rank_of
 from mgjax.dispatch.plant import ONE_BUS, Plant
-from mgjax.dispatch.run import Loop, Schedule
-from mgjax.dispatch.types import Flows, Inputs, Totals
+from mgjax.dispatch.types import Inputs
 
 Forms = dict[str, LinearForm]  # by the store's name, as are the next
 Powers = dict[str, Hourly]
@@ -175,7 +172,7 @@ class JointPlanner(NamedTuple):
         rate = sum(larger(x.most_intake, _most_output(x)) for x in forms.values())
         offers = merit_order.offers_of(bare, hours, self.max_price, rate=rate)
         on_dc = (x.name for x in self.stores if not isinstance(x, FlexibleDemand))
-        return hours, offers, sum((powers.get(name, 0) for name in on_dc), 0 * hours.load)
+        return hours, offers, sum((powers[x] for x in on_dc if x in powers), 0 * hours.load)
 
     def _stacks(self, hours: Inputs, offers: Offers, taken: Hourly) -> tuple[Stack, Stack]:
         """What the AC bus can spare by itself, and what the DC bus can if it gives `taken` kW."""
@@ -226,7 +223,7 @@ class JointPlanner(NamedTuple):
         """Its `form`, with no more power than the chargers and the trading rules leave it."""
         plant, (hours, offers, taken) = self.plant, site
         if isinstance(store, Fleet):
-            most = charger_room(plant, hours)
+            most: Scalar = charger_room(plant, hours)
             if not (buses.backup_reaches_evs(plant) or buses.has_dc_load(plant)):
                 dc, ac, _, on_ac = buses.balances(plant, hours)
                 most = between(buses.route(plant.inverter, dc, ac, on_ac).storage, 0, most)
@@ -268,7 +265,7 @@ class JointPlanner(NamedTuple):
         worth = rank * self.max_price / jnp.mean(form.charge_efficiency)
         turn = Turn(form, supply, worth, 1 - now.is_last.astype(give.dtype), opening)
         own = self.thresholds[store.name]
-        return store_turn.best_schedule(turn, own, closing + 0 * own, self.length, now.cut)
+        return store_turn.best_schedule(turn, own, jnp.add(closing, 0 * own), self.length, now.cut)
 
     def improved(
         self, hours: Inputs, forms: Forms, plan: JointPlan, each: Round, ends: Ends = repeating
@@ -289,43 +286,3 @@ class JointPlanner(NamedTuple):
             return plan, None
 
         return lax.scan(one_round, plan, each)[0]
-
-
-class Following(NamedTuple):
-    """The controller of a joint plan that has been made.
-
-    Attributes:
-        found: Each store's schedule, by its name.
-        first: The level above its floor from which each starts. A cyclic one takes it as a guess.
-    """
-
-    found: dict[str, Planned]
-    first: dict[str, Hourly]
-
-    def plan(self, plant: Plant, forecast: Inputs, loop: Loop) -> Schedule:
-        """The schedule by which the stores follow it. The `forecast` has its caps and regimes."""
-        stores, forms = planned_jointly(plant, forecast), forms_of(plant, forecast)
-        for one in stores:
-            name = one.name
-            forecast = planned_stores.with_plan(
-                forecast, one, forms[name], self.found[name], self.first[name]
-            )
-        guesses = (planned_stores.guessing(x, self.first[x.name]) for x in stores if x.cyclic)
-        joint = tuple(one.name for one in stores if not isinstance(one, FlexibleDemand))
-        step = FollowPlan(lax.stop_gradient(merit_order.max_price_of(plant, forecast)), joint=joint)
-        limits = {
-            x: getattr(forecast, x) for x in ("import_cap", "committed", "buying", "components")
-        }
-        return Schedule(step, plant.with_devices(guesses), limits, warms_up=False)
-
-
-def with_levels(plant: Plant, inputs: Inputs, totals: Totals, flows: Flows) -> Following:
-    """The plan that has the stores' levels of that year, as a blend of two years does."""
-    found, first = {}, {}
-    for name, form in forms_of(plant, inputs).items():
-        own = flows.components[name]
-        level = own["stored"]
-        first[name] = totals.components[name]["first_level"] - (own["level"] - level)[0]
-        change = level - form.retention * jnp.append(first[name], level[:-1]) + form.drain
-        found[name] = Planned(store_turn.power_for(form, change), level)
-    return Following(found, first)

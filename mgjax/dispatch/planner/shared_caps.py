@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from mgjax.arrays import Hourly, between, larger, share, smaller
+from mgjax.arrays import Hourly, Scalar, between, larger, share, smaller
 from mgjax.dispatch import totals
 from mgjax.dispatch.planner import merit_order, peaks
 from mgjax.dispatch.planner.merit_order import OVER_CAP, Offers
@@ -63,9 +63,9 @@ def balancing(task: Task, stack: Stack, offers: Offers) -> Hourly:
     dearer.append(OVER_CAP * task.max_price)
     swing = totals.swing_at_meter(plant, hours)
 
-    def peak_at(own: Hourly) -> Hourly:
-        """The cap at which the hour balances as its price reaches `own`, if that is above imports'."""
-        lacking = jnp.where(own > price, most, 0) - stack.at(own + 0 * price)
+    def peak_at(own: Scalar) -> Hourly:
+        """The cap at which the hour balances just as its price reaches `own`."""
+        lacking = jnp.where(own > price, most, 0) - stack.at(own)
         return (lacking + give * (task.going - rank_of(own, task.unit))) / line + swing
 
     steps = [(rank_of(own, task.unit), peak_at(own), own > price) for own in dearer]

@@ -168,8 +168,9 @@ def for_store(
 ) -> Thresholds:
     """`count` rising thresholds for one store of a joint plan.
 
-    A few part the priorities, and span a cap's worth. Up to three quarters of the others lie on each
-    side of its own slopes. The rest are even by `rank_of`, as another store's kWh can have any worth.
+    A few part the priorities, and span a cap's worth. Up to three quarters of the others lie on
+    each side of its own slopes. The rest are even by `rank_of`, as another store's energy can have
+    any worth.
     """
     stride = len(year.load) // _SAMPLES | 1  # with no factor of a day, so as to meet all its hours
     stride += 2 * (stride % 3 == 0)
@@ -184,13 +185,13 @@ def for_store(
     ways = (kept, 1 / kept) if plant.inverter and form.outlets else (1,)
     slopes = [(x * way + form.intake_cost) / form.charge_efficiency for x in prices for way in ways]
     slopes += [(x * kept - own.cost) * own.efficiency for x in prices for own in form.outlets]
-    slopes = jnp.concatenate([jnp.ravel(x) for x in (0 * unit, *slopes)])
+    every = jnp.concatenate([jnp.ravel(x) for x in (0 * unit, *slopes)])
 
     per_kwh = 1 / jnp.mean(form.charge_efficiency)
     above = [1.5, 3, 7, 20, 70, 400] if capped else [2, 20, 70, 400]
     above += [5e3] * bool(form.outlets)  # to hold energy for the load, it may cut the EVs
-    margins = 1e-4 * jnp.abs(slopes) + 4 * CYCLING * per_kwh
-    sides = jnp.concatenate([slopes - margins, slopes + margins])
+    margins = 1e-4 * jnp.abs(every) + 4 * CYCLING * per_kwh
+    sides = jnp.concatenate([every - margins, every + margins])
     rest = count - len(above) - 1
     own = _distinct_first(_spread(sides, rest * 3 // 4))
     index, used = jnp.arange(rest), count_distinct(own)

@@ -2,22 +2,9 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from mgjax.errors import Note, code_of, with_code
+from mgjax.errors import Note, code_of
 from mgjax.series.reading import Series
 from mgjax.study.schema.spec import Spec
-from mgjax.study.schema.strategies import Planned
-
-
-def _unplanned_stores(spec: Spec) -> Iterator[str]:
-    """Warn of each store that the plan ignores, even one that a result then leaves out."""
-    for name, part in spec.components.items() if isinstance(spec.strategy, Planned) else ():
-        if part.is_store and part.slot != "battery" and (part.size or part.additions):
-            yield (
-                f"{name} is not planned, as {spec.settings.dispatch.strategy} dispatch plans only "
-                "a battery. It takes a surplus and covers a shortfall, and never charges because "
-                "the price is low, so this result may undervalue it. If it works like a battery, "
-                'give it type = "battery".'
-            )
 
 
 def settings_notes(spec: Spec) -> Iterator[str]:
@@ -32,7 +19,6 @@ def settings_notes(spec: Spec) -> Iterator[str]:
             *(key for key in type(strategy).model_fields if key not in own)
         ):
             yield f'dispatch.{key} has no effect unless the strategy is "{name}".'
-    yield from with_code("dispatch", _unplanned_stores(spec))
     for kind in spec.settings.dispatch.reserve or ():
         if kind != "load" and not spec.has(kind):
             yield f"dispatch.reserve.{kind} has no effect, as no component is of that type."

@@ -165,11 +165,11 @@ class Planned(BuiltIn):
         plant, inputs = year.run[:2]
         stores = several_stores.planned_jointly(plant, inputs) or plant.batteries
         for one in forward_pass.unplanned(plant, stores):
-            if one.size:
-                reason = "states no linear form" if one.role == "stores" else "is no store"
+            if one.size or one.role == "stores":  # a search may leave it out for that very reason
+                mend = " To have it planned, give its type a linear_form." * (one.role == "stores")
                 yield (
-                    f"The plan does not steer {one.name}, which {reason}. It follows the load, "
-                    "so the cost may be above the least."
+                    f"{one.name} is not planned. It follows the load whatever the price, so this "
+                    f"result may undervalue it.{mend}"
                 )
         if not any(one.size for one in stores):
             return
