@@ -321,7 +321,9 @@ def test_a_plan_that_is_not_checked_says_so(checked, monkeypatch):
     [([], False), (["battery"], False), (["supercapacitor"], True), (["battery", "vat"], True)],
 )
 def test_one_battery_alone_needs_no_check(stores, jointly, vat):
-    site = study({name: {"size": 9} for name in stores} | {"grid": {}})
+    site = study(
+        {name: {"size": 9} for name in stores} | {"grid": {}}, dispatch={"strategy": "optimal"}
+    )
     assert model_of(site).plans_jointly == jointly
 
 

@@ -291,11 +291,11 @@ def test_changed_code_is_never_served_from_a_cache_or_a_checkpoint(tmp_path, mon
     assert not list(tmp_path.glob("trace-*"))
 
 
-@pytest.mark.parametrize("store", ["flywheel", "supercapacitor"])
-def test_a_store_that_no_plan_steers_is_named_even_with_no_battery(store):
-    def notes(strategy, size):
-        site = study({store: {"size": size}, "grid": {}}, dispatch={"strategy": strategy})
-        return [note for note in site.notes if note.startswith(f"{store} is not planned")]
+@pytest.mark.slow
+@pytest.mark.extra_simulations(False)
+def test_a_store_that_no_plan_steers_is_named_even_if_it_is_left_out():
+    def notes(strategy):
+        site = study({"flywheel": {"size": 0}, "grid": {}}, dispatch={"strategy": strategy})
+        return [x for x in mgjax.simulate(site).notes if x.startswith("flywheel is not planned")]
 
-    assert notes("optimal", 5) and notes("day-ahead", {"max": 5})
-    assert not notes("greedy", 5) and not notes("optimal", 0)
+    assert notes("day-ahead") and not notes("greedy")

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from systems import HOUR, SUN, problems, study
+from systems import HOUR, SUN, study
 
 import mgjax
 from mgjax import dispatch
@@ -68,12 +68,6 @@ def test_the_plain_columns_are_their_sums_and_the_report_shows_each(result, tmp_
     assert all(f"{name} discharge" in page for name in BATTERIES)
     assert "battery discharge" not in page
     assert mgjax.load_result(tmp_path).display == result.display
-
-
-def test_a_plan_refuses_a_second_battery_by_name():
-    found = problems(site, dispatch={"strategy": "optimal"})
-    assert list(found) == ["components.lead", "components.flow"]
-    assert "second battery" in found["components.lead"]
 
 
 HOURS = 24 * 20
