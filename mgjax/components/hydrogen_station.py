@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from mgjax.arrays import Hourly, Scalar, jnp, pytree, zero_if_rounding
+from mgjax.arrays import Hourly, Scalar, jnp, pytree, rounding_error, zero_if_rounding
 from mgjax.components.base import Context, Part, Sized
 from mgjax.components.hydrogen_tank import HydrogenUser, TankDevice
 from mgjax.components.interface import Display, Measured, Need, Outlay, Use, Year
@@ -59,8 +59,9 @@ class StationDevice(HydrogenUser):
     ) -> LinearForm:
         served = jnp.minimum(inputs.required("hydrogen_load", self), self.size)
         drain = served / (tank.efficiency * self.efficiency)
-        # It draws on what the tank holds as the hour starts.
-        return form._replace(drain=drain, least_level=jnp.roll(drain, -1))
+        # It draws on what the tank holds as the hour starts, which must not round to too little.
+        needed = drain + jnp.where(drain > 0, 2 * rounding_error(drain) * form.capacity, 0)
+        return form._replace(drain=drain, least_level=jnp.roll(needed, -1))
 
     def initial_state(self, first: Inputs) -> Record:
         return dict.fromkeys(("dispensed", "unmet"), jnp.zeros_like(first.load))
