@@ -75,9 +75,13 @@ def _convexity(model: Model) -> Convex:
     return Convex(_generators_are_linear(model), grid)
 
 
+def _chooses_regimes(model: Model) -> bool:
+    return issubclass(model.strategy.kind, Optimal) or model.plans_jointly
+
+
 def with_convexity(models: Sequence[Model]) -> list[Model]:
     """The `models`, each marked with what is convex in them all, so that they can share code."""
-    if not issubclass(models[0].strategy.kind, Optimal):  # no other strategy chooses regimes
+    if not _chooses_regimes(models[0]):
         return [replace(model, convex=Convex()) for model in models]
     flags = (x.convex if x.parameters else _convexity(x) for x in models)
     convex = Convex(*map(all, zip(*flags, strict=True)))
@@ -91,7 +95,7 @@ def convex_in_rows(models: Sequence[Model], rows: Mapping[str, Any]) -> Convex:
     """
     keys = [*_movers(models[0], *_IDLING_KEYS, *_EXPORT_KEYS) & rows.keys()]
     unknown = is_traced([rows[key] for key in keys]) or any(rows[key].ndim > 1 for key in keys)
-    if unknown or len(keys) > _MOST_KEYS or not issubclass(models[0].strategy.kind, Optimal):
+    if unknown or len(keys) > _MOST_KEYS or not _chooses_regimes(models[0]):
         return Convex(False, False)
     corners = itertools.product(*([rows[key].min(), rows[key].max()] for key in keys))
     each = itertools.product(models, (dict(zip(keys, x, strict=True)) for x in corners))

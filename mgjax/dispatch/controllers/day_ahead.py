@@ -5,7 +5,7 @@ so each plan is the exact optimum.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -15,7 +15,7 @@ from jax.tree_util import register_dataclass
 
 from mgjax.arrays import Hourly, Scalar, share, static
 from mgjax.dispatch.controllers.following import Following
-from mgjax.dispatch.devices import Battery, LinearForm, Store
+from mgjax.dispatch.devices import Battery, LinearForm, LinearStore, Store
 from mgjax.dispatch.flexible_demand import FlexibleDemand
 from mgjax.dispatch.planner import (
     backward_pass,
@@ -26,10 +26,10 @@ from mgjax.dispatch.planner import (
 )
 from mgjax.dispatch.planner.backward_pass import HourPlan, PlanWindow
 from mgjax.dispatch.planner.cost_curve import convex, pieces_from, running_slopes, spans_of
-from mgjax.dispatch.planner.forward_pass import FollowPlan
+from mgjax.dispatch.planner.forward_pass import FollowPlan, unplanned
 from mgjax.dispatch.planner.several_stores import JointPlanner
 from mgjax.dispatch.plant import Plant
-from mgjax.dispatch.run import Loop, Schedule
+from mgjax.dispatch.run import Loop, Schedule, run
 from mgjax.dispatch.types import Inputs
 
 _WARM_UP_DAYS = 14
@@ -59,6 +59,8 @@ class Horizon:
             raise ValueError("day-ahead dispatch needs whole days of 24 hours")
         forecast = peaks.with_no_new_peak(plant, forecast)
         if stores := several_stores.planned_jointly(plant, forecast):
+            if plant.generators and not plant.convex.generators:
+                forecast = _with_units_committed(plant, forecast, stores, self, loop)
             return _jointly(plant, forecast, stores, self).plan(plant, forecast, loop)
         forecast = backward_pass.with_min_energy(plant, forecast)
         step, battery = FollowPlan(merit_order.max_price_of(plant, forecast)), plant.battery
@@ -116,26 +118,34 @@ def _jointly(plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon
 
     def unless_fixed(levels: dict[str, Hourly], now: tuple[Array, Array]) -> Any:
         start, is_new_year = now
-        fixed = {
-            x.name: jnp.where(is_new_year, given[x.name], levels[x.name])
-            for x in stores
-            if not x.cyclic
-        }
+        fixed = {name: jnp.where(is_new_year, kept, levels[name]) for name, kept in given.items()}
         return day(levels | fixed, start)
 
-    # A cyclic store starts where the days before the year leave it.
-    cyclic = [one for one in stores if one.cyclic]
-    before = (
-        days if any(one.seasonal for one in cyclic) else min(_WARM_UP_DAYS * bool(cyclic), days)
-    )
-    count, given = (
-        jnp.arange(-before, days),
-        {x.name: x.opening_energy(inputs.hour(0)) for x in stores},
-    )
-    opening, found = lax.scan(unless_fixed, given, (count % days * 24, count == 0))[1]
+    # A cyclic store starts where the days before the year leave it. As it begins those empty, it
+    # ends the year no lower than that, and so has all that the plan counts on.
+    given = {one.name: one.opening_energy(inputs.hour(0)) for one in stores if not one.cyclic}
+    needs = (days if one.seasonal else _WARM_UP_DAYS for one in stores if one.cyclic)
+    before, empty = min(max(needs, default=0), days), dict.fromkeys(forms, 0 * inputs.load[0])
+    count = jnp.arange(-before, days)
+    opening, found = lax.scan(unless_fixed, empty, (count % days * 24, count == 0))[1]
     first = {name: levels[before] for name, levels in opening.items()}
     found = jax.tree.map(lambda x: x[before:].ravel(), found)
     return Following(found, first)
+
+
+def _with_units_committed(
+    plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon, loop: Loop
+) -> Inputs:
+    """`inputs`, with the units that would run if the electric stores were one battery."""
+    fixed, hours = lax.stop_gradient((plant, inputs))
+    if not all(isinstance(one, LinearStore) for one in stores):
+        rough = _jointly(fixed, hours, several_stores.planned_jointly(fixed, hours), horizon).found
+        hours = bank.demand_on(fixed, hours, {name: own.power for name, own in rough.items()})
+    banked = bank.in_place_of(fixed, stores)
+    banked = replace(banked.without(*unplanned(banked, banked.batteries)), market=None)
+    flows = run(banked, horizon, hours, loop=loop)[1]
+    running = ((flows.of(one)["running"], one.size) for one in plant.generators)
+    return inputs._replace(committed=tuple(jnp.where(kw < size, kw, size) for kw, size in running))
 
 
 def _planner(

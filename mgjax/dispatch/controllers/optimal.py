@@ -85,7 +85,7 @@ class Optimal(NamedTuple):
         plan, banked = planner.first_guess(inputs, forms), bank.in_place_of(plant, stores)
         task = regimes.programme(banked, planner.max_price, True)
         if task.switches or len(task.ways) > 1:  # the regimes suit a rough plan of the rest
-            plan = planner.improved(inputs, forms, plan, several_stores.rounds(3, hours, 0))
+            plan = planner.improved(inputs, forms, plan, several_stores.rounds(3, hours, False))
         left = bank.demand_on(plant, inputs, plan.powers)
         chosen = _with_regimes(
             banked, left, planner.max_price, capped, bool(plant.every(LinearStore)), loop

@@ -3,6 +3,8 @@
 Those choose each hour's regime, and the energy to hold as operating reserve.
 """
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 
@@ -29,6 +31,7 @@ def in_place_of(plant: Plant, stores: list[Store]) -> Plant:
         values = ((shares[one.name], getattr(one, key, None)) for one in each)
         return otherwise + sum((x * (y - otherwise) for x, y in values if y is not None), 0 * total)
 
+    reserves = [one.reserved_energy for one in plant.batteries if one.soc_reserve is not None]
     battery = Battery(
         name="the bank",
         size=total,
@@ -37,6 +40,8 @@ def in_place_of(plant: Plant, stores: list[Store]) -> Plant:
         discharge_efficiency=mean("discharge_efficiency", 1),
         self_discharge_per_day=mean("self_discharge_per_day", 0),
         cycling_cost=mean("cycling_cost", 0),
+        soc_reserve=share(sum(reserves), total) if reserves else None,
+        cyclic=True,
     )
     fuels = {one.bus for one in stores} - {"dc", "ac"}
     machines = (one for one in plant.dispatchables if one.bus in fuels)
@@ -58,6 +63,7 @@ def with_operating_reserve(
     plant: Plant, banked: Plant, inputs: Inputs, forms: dict[str, LinearForm]
 ) -> dict[str, LinearForm]:
     """The `forms`, with each electric store holding its share of the `banked` plant's reserve."""
+    banked = banked.with_devices(replace(one, soc_reserve=None) for one in banked.batteries)
     if (held := backward_pass.with_min_energy(banked, inputs).min_energy) is None:
         return forms
     return forms | {

@@ -3,7 +3,7 @@
 Taking turns alone stalls wherever a price jumps, as at zero import, where no store gains by moving
 unless another moves too. So in most rounds the site's supply has some give: it offers more kW as
 the price passes the hour's going price, and fewer below it. Each round moves that price towards
-the one at which the hour balances, which is the method of multipliers. The last two have no give.
+the one at which the hour balances, which is the method of multipliers. The last has no give.
 """
 
 from collections.abc import Callable
@@ -19,13 +19,7 @@ from mgjax.arrays import Hourly, Scalar, between, larger, smaller
 from mgjax.dispatch import backup, buses, trading_rules
 from mgjax.dispatch.devices import Battery, LinearForm, Store
 from mgjax.dispatch.flexible_demand import Fleet, FlexibleDemand, charger_room, with_draws
-from mgjax.dispatch.planner import (
-    cost_curve,
-    merit_order,
-    shared_caps,
-    store_turn,
-    thresholds,
-)
+from mgjax.dispatch.planner import cost_curve, merit_order, shared_caps, store_turn, thresholds
 from mgjax.dispatch.planner.merit_order import LOST_EV, LOST_LOAD, MIN_ENERGY, Offers
 from mgjax.dispatch.planner.store_turn import Planned, Stack, Supply, Turn
 from mgjax.dispatch.planner.thresholds import Thresholds, rank_of
@@ -35,8 +29,10 @@ from mgjax.dispatch.types import Inputs
 Forms = dict[str, LinearForm]  # by the store's name, as are the next
 Powers = dict[str, Hourly]
 
-_RULES_GIVE = 0.3
-_LAST_GIVE = 0.15  # as shares of the kW that the stores have to work with
+_LAST_GIVE = 0.15
+_RULES_GIVE = 0.3  # the share of a round's give by which a battery may pass its trading rules
+_GOLDEN_SHARE = 0.382  # steps of this much of a year never bunch together
+_LAST_RESORT = 250.0  # times the dearest price: above a cap's, and below a demand's last threshold
 
 
 def forms_of(plant: Plant, inputs: Inputs) -> Forms:
@@ -81,20 +77,18 @@ def _most_output(form: LinearForm) -> Scalar:
 class Round(NamedTuple):
     """How one round of turns is taken. For several, each field has an entry for each."""
 
-    give: Array  # as a share. With none, the round plans on the real prices.
+    give: Array  # a share of `JointPlanner.reach`. With none, the round plans on the real prices.
     cut: Array  # the hour at which a repeating year is opened, and where the levels stay put
-    is_last: Array
 
 
-def rounds(count: int, hours: int, exact: int = 1) -> Round:
-    """`count` rounds with some give and then the `exact` ones, whose cuts spread over the `hours`.
+def rounds(count: int, hours: int, exact: bool = True) -> Round:
+    """`count` rounds with less and less give and, if `exact`, one more with none.
 
-    The last is cut at the first hour.
+    More rounds can start from more give. Their cuts spread over the `hours`, and end at the first.
     """
     gives = np.r_[np.geomspace(min(0.5 + count / 10, 2), _LAST_GIVE, count), [0] * exact]
-    left = np.arange(len(gives))[::-1]
-    cuts = (left * 0.382 % 1 * hours).astype(np.int32)
-    return Round(jnp.asarray(gives), jnp.asarray(cuts), jnp.asarray((left == 0) & (exact > 0)))
+    cuts = np.arange(len(gives))[::-1] * _GOLDEN_SHARE % 1 * hours
+    return Round(jnp.asarray(gives), jnp.asarray(cuts.astype(np.int32)))
 
 
 class JointPlan(NamedTuple):
@@ -251,6 +245,9 @@ class JointPlanner(NamedTuple):
         site = self._site(hours._replace(import_cap=plan.import_cap), forms, others)
         ac, dc = self._stacks(*site)
         ac = ac._replace(base=ac.base - give * plan.going)
+        if isinstance(store, FlexibleDemand):
+            # As a last resort it asks for more than is spare, so that the stores see its need.
+            ac = ac.plus(_LAST_RESORT * self.max_price, 2 * forms[store.name].most_intake)
         on_ac = buses.backup_reaches_evs(plant) or not isinstance(store, Fleet)
         if isinstance(store, FlexibleDemand) and on_ac:
             supply = Supply(self._on_ac(ac, dc), give, self.unit)
@@ -258,12 +255,10 @@ class JointPlanner(NamedTuple):
             supply = Supply(ac, give, self.unit, dc, plant.inverter)
         form = self._within_rules(store, forms[store.name], site, others, give)
         # A battery's reserve shaves no peak, but is refilled within a cap.
-        rank = jnp.where(
-            now.give > 0, LOST_EV, MIN_ENERGY if isinstance(store, Battery) else LOST_EV
-        )
+        priority = jnp.where(isinstance(store, Battery) & (now.give == 0), MIN_ENERGY, LOST_EV)
         opening, closing = ends(store, plan.stores[store.name], now)
-        worth = rank * self.max_price / jnp.mean(form.charge_efficiency)
-        turn = Turn(form, supply, worth, 1 - now.is_last.astype(give.dtype), opening)
+        worth = priority * self.max_price / jnp.mean(form.charge_efficiency)
+        turn = Turn(form, supply, worth, (now.give > 0).astype(give.dtype), opening)
         own = self.thresholds[store.name]
         return store_turn.best_schedule(turn, own, jnp.add(closing, 0 * own), self.length, now.cut)
 
