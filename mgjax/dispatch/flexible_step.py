@@ -10,7 +10,8 @@ the year gives it the series "least_level", which it must reach to be in time.
 
 from __future__ import annotations
 
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from mgjax.dispatch.run import Step
 
 Draws = dict[str, Hourly]  # kW, by the name of each flexible demand
+# From an hour, to the kW that there are for all the flexible demands, and for the fleets.
+_Supply = Callable[[Inputs], tuple[Hourly, Hourly]]
 
 
 def firm_part(plant: Plant) -> Plant:
@@ -123,26 +126,23 @@ def _power_to_count_on(plant: Plant, hour: Inputs, with_stores: Array) -> tuple[
     return for_all, smaller(for_fleets, charger_room(plant, hour))
 
 
-def _even_charging_fits(plant: Plant, inputs: Inputs, with_stores: Array) -> Array:
+def _even_charging_fits(plant: Plant, inputs: Inputs, supply: _Supply) -> Array:
     """Whether there is the power to charge every fleet evenly through its stay."""
     even = sum(one.unmanaged(inputs) for one in plant.every(Fleet))
-    most = vmap(lambda hour: _power_to_count_on(plant, hour, with_stores)[1])(inputs)
-    return ~zero_if_rounding(even - most, even).any()
+    return ~zero_if_rounding(even - vmap(supply)(inputs)[1], even).any()
 
 
-def with_least_levels(plant: Plant, inputs: Inputs) -> Inputs:
-    """`inputs`, with the "least_level" of each flexible demand that no plan steers.
+def least_levels(
+    plant: Plant, inputs: Inputs, demands: Sequence[FlexibleDemand], supply: _Supply
+) -> dict[str, Hourly]:
+    """The level that each of the `demands` must reach in each hour, to be in time on that `supply`.
 
     From the year's end back, each draws as much as it can, so that it need hold the least. Those
     that compete for the chargers or the supply share them by their slack. That rule can miss a
     schedule that exists. So if even charging fits, no fleet is left to need more than that gives.
     """
-    demands = [x for x in plant.every(FlexibleDemand) if "planned_level" not in inputs.of(x)]
-    if not demands:
-        return inputs
     fleets = [one for one in demands if isinstance(one, Fleet)]
-    with_stores = _relies_on_stores(plant, inputs)
-    keeps_pace = _even_charging_fits(plant, inputs, with_stores) if fleets[1:] else False
+    keeps_pace = _even_charging_fits(plant, inputs, supply) if fleets[1:] else False
 
     def earlier(later: Draws, hour: Inputs) -> tuple[Draws, Draws]:
         forms = {one.name: one.linear_form(plant, hour) for one in demands}
@@ -153,7 +153,7 @@ def with_least_levels(plant: Plant, inputs: Inputs) -> Inputs:
             wanted[name] = smaller(share(owed[name], form.charge_efficiency), rates[name])
             ahead = one.most_ahead(hour) * form.retention - owed[name]
             slack[name] = share(ahead, rates[name] * form.charge_efficiency)
-        for_all, for_fleets = _power_to_count_on(plant, hour, with_stores)
+        for_all, for_fleets = supply(hour)
         behind = {x.name: (owed[x.name] - x.evenly_ahead(hour)) / x.efficiency for x in fleets}
         first = _cut_to(
             {x: between(behind[x], 0, wanted[x]) * keeps_pace for x in behind}, for_fleets
@@ -176,7 +176,16 @@ def with_least_levels(plant: Plant, inputs: Inputs) -> Inputs:
     high = {one.name: one.size + 0 * after.load for one in demands}
     high |= {x.name: jnp.where(keeps_pace, x.evenly_ahead(after), x.size) for x in fleets}
     new_year = lax.scan(earlier, high, inputs.hour(slice(hours)), reverse=True)[0]
-    levels = lax.scan(earlier, new_year, inputs, reverse=True)[1]
+    return lax.scan(earlier, new_year, inputs, reverse=True)[1]
+
+
+def with_least_levels(plant: Plant, inputs: Inputs) -> Inputs:
+    """`inputs`, with the "least_level" of each flexible demand that no plan steers."""
+    demands = [x for x in plant.every(FlexibleDemand) if "planned_level" not in inputs.of(x)]
+    if not demands:
+        return inputs
+    supply = partial(_power_to_count_on, plant, with_stores=_relies_on_stores(plant, inputs))
+    levels = least_levels(plant, inputs, demands, supply)
     for one in demands:
         inputs = inputs.with_series(one, least_level=levels[one.name])
     return inputs

@@ -89,7 +89,9 @@ def _jointly(plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon
     has_demands = any(isinstance(one, FlexibleDemand) or one.seasonal for one in stores)
     span = 24 + max(horizon.lookahead_hours, 24 * has_demands)
     planner = JointPlanner.of(plant, inputs, stores, 33 if quick else 74, span, False)
-    forms = several_stores.forms_of(plant, inputs)
+    forms = several_stores.with_chargers_shared(
+        plant, inputs, several_stores.forms_of(plant, inputs)
+    )
     forms = bank.with_operating_reserve(plant, bank.in_place_of(plant, stores), inputs, forms)
     forms = {x.name: _with_levels_to_hold(forms[x.name], x, inputs, horizon) for x in stores}
     padded = jax.tree.map(

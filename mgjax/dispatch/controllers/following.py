@@ -23,9 +23,13 @@ def _series(store: Store, form: LinearForm, planned: Planned, first: Scalar) -> 
     if isinstance(store, FlexibleDemand):
         return {"planned_level": planned.level}
     giving = form.outlets[0].efficiency if form.outlets else 0
+    opening = jnp.append(first, planned.level[:-1])
+    made = form.charge_efficiency * jnp.maximum(planned.power, 0)
+    lacking = jnp.maximum(planned.level - form.retention * opening - made + form.drain, 0)
     return {
         "planned_power": planned.power,
-        "planned_opening": jnp.append(first, planned.level[:-1]),
+        "planned_opening": opening,
+        "planned_lack": jnp.cumsum(lacking[::-1])[::-1],  # of its drain, from this hour on
         "kwh_per_unit": jnp.where(planned.power > 0, 1 / form.charge_efficiency, giving),
     }
 

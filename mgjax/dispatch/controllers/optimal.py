@@ -80,6 +80,7 @@ class Optimal(NamedTuple):
             bool(plant.grid and inputs.demand_rates),
             several_stores.forms_of(plant, inputs),
         )
+        forms = several_stores.with_chargers_shared(plant, inputs, forms)
         length = loop.stretches(inputs).load.shape[1]
         planner = JointPlanner.of(plant, inputs, stores, count, length, capped)
         plan, banked = planner.first_guess(inputs, forms), bank.in_place_of(plant, stores)

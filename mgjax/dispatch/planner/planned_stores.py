@@ -29,6 +29,7 @@ def _wanted(store: Store, now: Now, surplus: Hourly) -> Hourly:
     """The kW that take it towards its planned level. A machine never starts for that."""
     own = now.hour.of(store)
     power, ahead = own["planned_power"], now.states[store.name]["stored"] - own["planned_opening"]
+    ahead = ahead - between(ahead, 0, own["planned_lack"])  # a windfall is kept for a later lack
     least = smaller(power, smaller(surplus, 0) if isinstance(store, LinearStore) else 0)
     return between(power - ahead * own["kwh_per_unit"], least, larger(power, 0))
 

@@ -19,6 +19,7 @@ from mgjax.arrays import Hourly, Scalar, between, larger, smaller
 from mgjax.dispatch import backup, buses, trading_rules
 from mgjax.dispatch.devices import Battery, LinearForm, Store
 from mgjax.dispatch.flexible_demand import Fleet, FlexibleDemand, charger_room, with_draws
+from mgjax.dispatch.flexible_step import least_levels
 from mgjax.dispatch.planner import cost_curve, merit_order, shared_caps, store_turn, thresholds
 from mgjax.dispatch.planner.merit_order import LOST_EV, LOST_LOAD, MIN_ENERGY, Offers
 from mgjax.dispatch.planner.store_turn import Planned, Stack, Supply, Turn
@@ -51,6 +52,17 @@ def forms_of(plant: Plant, inputs: Inputs) -> Forms:
                 ),
             )
     return found
+
+
+def with_chargers_shared(plant: Plant, year: Inputs, forms: Forms) -> Forms:
+    """The `forms`, with least levels from which all the fleets can be served on their chargers.
+
+    Those have no give. A plan starts from these levels, so each turn leaves the others enough.
+    """
+    if len(fleets := plant.every(Fleet)) < 2:
+        return forms
+    levels = least_levels(plant, year, fleets, lambda hour: (charger_room(plant, hour),) * 2)
+    return forms | {name: forms[name]._replace(least_level=own) for name, own in levels.items()}
 
 
 def planned_jointly(plant: Plant, inputs: Inputs) -> list[Store]:
@@ -152,11 +164,18 @@ class JointPlanner(NamedTuple):
         return lax.stop_gradient(reduce(smaller, prices, self.max_price + 0 * hours.load))
 
     def first_guess(self, hours: Inputs, forms: Forms) -> JointPlan:
-        """Demands are served as they come, the stores rest, and a kWh has half its usual price."""
+        """Demands are served as they come, the stores rest, and a kWh has half its usual price.
+
+        Fleets that share their chargers keep to their least levels.
+        """
         zero, found = jnp.zeros_like(hours.load), {}
         for one in self.stores:
+            form = forms[one.name]
             power = one.unmanaged(hours) if isinstance(one, FlexibleDemand) else zero
-            found[one.name] = Planned(power, zero + forms[one.name].capacity / 2)
+            found[one.name] = Planned(power, zero + form.capacity / 2)
+            if isinstance(one, Fleet) and jnp.ndim(level := form.least_level):
+                change = level - jnp.roll(level, 1) + form.drain
+                found[one.name] = Planned(store_turn.power_for(form, change), zero + level)
         going = rank_of(self.usual_price(hours) / 2, self.unit)
         return JointPlan(found, going, zero if self.sets_caps else hours.import_cap)
 
@@ -254,7 +273,17 @@ class JointPlanner(NamedTuple):
         else:
             supply = Supply(ac, give, self.unit, dc, plant.inverter)
         form = self._within_rules(store, forms[store.name], site, others, give)
-        # A battery's reserve shaves no peak, but is refilled within a cap.
+        # A battery's reserve shaves no peak. After an outage, it is refilled within the cap.
+        if (
+            isinstance(store, Battery)
+            and store.soc_reserve is not None
+            and hours.grid_up is not None
+        ):
+            last_day = jnp.pad(hours.grid_up, (23, 0), "wrap")
+            settled = lax.reduce_window(
+                lax.stop_gradient(last_day), 1.0, lax.min, (24,), (1,), "valid"
+            )
+            form = form._replace(least_level=form.least_level * jnp.where(now.give > 0, settled, 1))
         priority = jnp.where(isinstance(store, Battery) & (now.give == 0), MIN_ENERGY, LOST_EV)
         opening, closing = ends(store, plan.stores[store.name], now)
         worth = priority * self.max_price / jnp.mean(form.charge_efficiency)
