@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import register_dataclass
 
-from mgjax.arrays import Hourly, Scalar, share, static
+from mgjax.arrays import Hourly, Scalar, larger, share, static
 from mgjax.dispatch.controllers.following import Following
 from mgjax.dispatch.devices import Battery, LinearForm, LinearStore, Store
 from mgjax.dispatch.flexible_demand import FlexibleDemand
@@ -33,6 +33,7 @@ from mgjax.dispatch.run import Loop, Schedule, run
 from mgjax.dispatch.types import Inputs
 
 _WARM_UP_DAYS = 14
+_SLACK = 0.005
 
 
 @register_dataclass
@@ -88,21 +89,23 @@ def _jointly(plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon
     # Tomorrow's demands on a store are known as a night begins, or they could not be met.
     has_demands = any(isinstance(one, FlexibleDemand) or one.seasonal for one in stores)
     span = 24 + max(horizon.lookahead_hours, 24 * has_demands)
-    planner = JointPlanner.of(plant, inputs, stores, 33 if quick else 74, span, False)
-    forms = several_stores.with_chargers_shared(
-        plant, inputs, several_stores.forms_of(plant, inputs)
-    )
+    planner = JointPlanner.of(plant, inputs, stores, 32 if quick else 64, span, False)
+    forms = several_stores.forms_of(plant, inputs)
+    forms = several_stores.with_chargers_shared(plant, inputs, forms)
     forms = bank.with_operating_reserve(plant, bank.in_place_of(plant, stores), inputs, forms)
     forms = {x.name: _with_levels_to_hold(forms[x.name], x, inputs, horizon) for x in stores}
     padded = jax.tree.map(
         lambda x: jnp.pad(x, (0, span - 24), "wrap") if x.ndim else x, (inputs, forms)
     )
-    each = several_stores.rounds(2 if quick else 6, 0)
+    each = several_stores.rounds(3 if quick else 6, 0)
+    # A joint plan cannot hit a limit exactly, so it overstates the demands after midnight.
+    slack = (1 + _SLACK * (jnp.arange(span) >= 24)).astype(inputs.load.dtype)
 
     def day(levels: dict[str, Hourly], start: Array) -> tuple[dict[str, Hourly], Any]:
         hours, own = jax.tree.map(
             lambda x: lax.dynamic_slice_in_dim(x, start, span) if x.ndim else x, padded
         )
+        own = {x: y._replace(drain=larger(y.drain, y.drain * slack)) for x, y in own.items()}
         guess = planner.first_guess(hours, own)
 
         def ends(store: Store, *_: Any) -> tuple[Scalar, Scalar]:

@@ -33,7 +33,7 @@ from mgjax.dispatch.totals import at_highest_load
 from mgjax.dispatch.types import Inputs, in_one_precision
 
 THRESHOLDS = 64
-_ROUNDS, _ROUNDS_IN_FLOAT32 = 23, 5  # of a joint plan. A search takes the quicker one.
+_ROUNDS, _ROUNDS_IN_FLOAT32 = 22, 5  # of a joint plan. A search takes the quicker one.
 
 
 def _with_regimes(

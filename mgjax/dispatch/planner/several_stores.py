@@ -3,7 +3,7 @@
 Taking turns alone stalls wherever a price jumps, as at zero import, where no store gains by moving
 unless another moves too. So in most rounds the site's supply has some give: it offers more kW as
 the price passes the hour's going price, and fewer below it. Each round moves that price towards
-the one at which the hour balances, which is the method of multipliers. The last has no give.
+the one at which the hour balances, which is the method of multipliers. The last two have no give.
 """
 
 from collections.abc import Callable
@@ -86,6 +86,14 @@ def _most_output(form: LinearForm) -> Scalar:
     return sum(outlet.most for outlet in form.outlets)
 
 
+def _up_for_a_day(hours: Inputs) -> Scalar:
+    """1 in each hour that ends a whole day with no outage, and otherwise 0."""
+    if hours.grid_up is None:
+        return 1.0
+    wrapped = lax.stop_gradient(jnp.pad(hours.grid_up, (23, 0), "wrap"))
+    return lax.reduce_window(wrapped, jnp.inf, lax.min, (24,), (1,), "valid")
+
+
 class Round(NamedTuple):
     """How one round of turns is taken. For several, each field has an entry for each."""
 
@@ -94,11 +102,11 @@ class Round(NamedTuple):
 
 
 def rounds(count: int, hours: int, exact: bool = True) -> Round:
-    """`count` rounds with less and less give and, if `exact`, one more with none.
+    """`count` rounds with less and less give and, if `exact`, two more with none.
 
     More rounds can start from more give. Their cuts spread over the `hours`, and end at the first.
     """
-    gives = np.r_[np.geomspace(min(0.5 + count / 10, 2), _LAST_GIVE, count), [0] * exact]
+    gives = np.r_[np.geomspace(min(0.5 + count / 10, 2), _LAST_GIVE, count), [0, 0] * exact]
     cuts = np.arange(len(gives))[::-1] * _GOLDEN_SHARE % 1 * hours
     return Round(jnp.asarray(gives), jnp.asarray(cuts.astype(np.int32)))
 
@@ -274,16 +282,9 @@ class JointPlanner(NamedTuple):
             supply = Supply(ac, give, self.unit, dc, plant.inverter)
         form = self._within_rules(store, forms[store.name], site, others, give)
         # A battery's reserve shaves no peak. After an outage, it is refilled within the cap.
-        if (
-            isinstance(store, Battery)
-            and store.soc_reserve is not None
-            and hours.grid_up is not None
-        ):
-            last_day = jnp.pad(hours.grid_up, (23, 0), "wrap")
-            settled = lax.reduce_window(
-                lax.stop_gradient(last_day), 1.0, lax.min, (24,), (1,), "valid"
-            )
-            form = form._replace(least_level=form.least_level * jnp.where(now.give > 0, settled, 1))
+        if isinstance(store, Battery) and jnp.ndim(form.least_level):
+            eased = jnp.where(now.give > 0, _up_for_a_day(hours), 1)
+            form = form._replace(least_level=form.least_level * eased)
         priority = jnp.where(isinstance(store, Battery) & (now.give == 0), MIN_ENERGY, LOST_EV)
         opening, closing = ends(store, plan.stores[store.name], now)
         worth = priority * self.max_price / jnp.mean(form.charge_efficiency)
