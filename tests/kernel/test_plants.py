@@ -40,6 +40,7 @@ PLANS = {
     "demand charge": {"dispatch.strategy": "optimal", "components.grid.demand_charge": 9},
     "regimes": {"dispatch.strategy": "optimal", "components.set": DIESEL},
     "outages": {"resilience.outage_hours": 4, "constraints.outage_survival_min": 0.99},
+    "joint": {"dispatch.strategy": "optimal", "dispatch.thresholds": 16, "components.pump": PUMP},
 }
 
 

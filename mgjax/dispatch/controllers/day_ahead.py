@@ -33,7 +33,7 @@ from mgjax.dispatch.run import Loop, Schedule, run
 from mgjax.dispatch.types import Inputs
 
 _WARM_UP_DAYS = 14
-_SLACK = 0.005
+_SLACK = 1.005
 
 
 @register_dataclass
@@ -83,6 +83,22 @@ def _with_levels_to_hold(
     return form._replace(least_level=least)
 
 
+def _in_view(
+    form: LinearForm, store: Store, span: int, horizon: Horizon, max_price: Hourly
+) -> LinearForm:
+    """A store's `form` in the `span` of hours that one day's joint plan covers.
+
+    Such a plan cannot hit a limit exactly, so it overstates the demands after midnight. Beyond the
+    lookahead, an electric store's energy is too dear for anything but demand that would be lost.
+    """
+    clock = jnp.arange(span)
+    form = form._replace(drain=larger(form.drain, form.drain * jnp.where(clock < 24, 1, _SLACK)))
+    if not isinstance(store, LinearStore) or span == 24 + horizon.lookahead_hours:
+        return form
+    dear = (clock >= 24 + horizon.lookahead_hours) * merit_order.MIN_ENERGY * max_price
+    return form._replace(outlets=tuple(x._replace(cost=x.cost + dear) for x in form.outlets))
+
+
 def _jointly(plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon) -> Following:
     """Plan each day from the levels at which the last one's plan ended."""
     quick, days = inputs.load.dtype == jnp.float32, len(inputs.load) // 24
@@ -98,14 +114,12 @@ def _jointly(plant: Plant, inputs: Inputs, stores: list[Store], horizon: Horizon
         lambda x: jnp.pad(x, (0, span - 24), "wrap") if x.ndim else x, (inputs, forms)
     )
     each = several_stores.rounds(3 if quick else 6, 0)
-    # A joint plan cannot hit a limit exactly, so it overstates the demands after midnight.
-    slack = (1 + _SLACK * (jnp.arange(span) >= 24)).astype(inputs.load.dtype)
 
     def day(levels: dict[str, Hourly], start: Array) -> tuple[dict[str, Hourly], Any]:
         hours, own = jax.tree.map(
             lambda x: lax.dynamic_slice_in_dim(x, start, span) if x.ndim else x, padded
         )
-        own = {x: y._replace(drain=larger(y.drain, y.drain * slack)) for x, y in own.items()}
+        own = {x.name: _in_view(own[x.name], x, span, horizon, planner.max_price) for x in stores}
         guess = planner.first_guess(hours, own)
 
         def ends(store: Store, *_: Any) -> tuple[Scalar, Scalar]:
