@@ -1,4 +1,4 @@
-"""Check a real GPU against the CPU on every built-in case, and time both, as Markdown.
+"""Check a real GPU against the CPU on each built-in case and the depot, and time both, as Markdown.
 
     python -m experiments.benchmarks.gpu [--teraflops N] [PART ...]
 
@@ -18,7 +18,7 @@ import jax
 import numpy as np
 
 import mgjax
-from mgjax.catalogue import cases
+from mgjax.catalogue import DATA, cases
 from mgjax.engine import gpu, packing
 from mgjax.engine.project_years import scores_of
 from mgjax.kernel import fusing, program
@@ -153,6 +153,7 @@ def main() -> None:
     if "cpu" not in (jax.config.values["jax_platforms"] or "cpu"):
         parser.error("JAX_PLATFORMS leaves out the CPU. Unset it.")
     card, studies = jax.devices()[0].device_kind, {x: mgjax.load_study(x) for x in cases()}
+    studies["depot"] = mgjax.load_study(DATA / "starters/depot.toml")  # it has a joint plan
     print(f"{card}, beside {jax.device_count('cpu')} CPU cores, with JAX {jax.__version__}")
     passed = "check" not in arguments.parts or check(studies)
     if "loops" in arguments.parts:

@@ -57,7 +57,7 @@ def _rates(demand_charge: float | None) -> list[Any]:
     return [np.full(HOURS, demand_charge)] if demand_charge else []
 
 
-def _annuity() -> float:
+def annuity() -> float:
     return (1 - (1 + RATE) ** -YEARS) / RATE
 
 
@@ -71,7 +71,7 @@ def per_design(
     study = study_of(series, demand_charge)
     sizes = np.random.default_rng(0).uniform(0.1, 1, (count, 3)) * list(LARGEST.values())
     npc = np.asarray(mgjax.evaluate(study, sizes).npc, float)
-    bills, gaps, times = (npc - sizes @ list(CAPITAL.values())) / _annuity(), [], []
+    bills, gaps, times = (npc - sizes @ list(CAPITAL.values())) / annuity(), [], []
     batch = {"it": lambda: jax.block_until_ready(mgjax.evaluate(study, sizes))}
     for (pv, energy, power), bill in zip(sizes[:5], bills, strict=False):
         parts = study.spec.resolved()["components"]
@@ -87,13 +87,13 @@ def per_design(
 
 def whole_sizing(series: dict[str, Any]) -> Iterator[str]:
     """Rows of seconds and NPC, for the default search and for HiGHS."""
-    costs = {name: capital / _annuity() for name, capital in CAPITAL.items()}
+    costs = {name: capital / annuity() for name, capital in CAPITAL.items()}
     solve = yearly_programme.sizing(
         series, BATTERY, costs, LARGEST, _rates(DEMAND_CHARGE)
     ).prepare()
     study = study_of(series, DEMAND_CHARGE)
     calls: dict[str, Callable[[], float]] = {
-        "HiGHS": lambda: solve().fun * _annuity(),
+        "HiGHS": lambda: solve().fun * annuity(),
         "mgjax, compiling included": lambda: mgjax.size(study).npc,
         "mgjax, already compiled": lambda: mgjax.size(study).npc,
     }

@@ -1,6 +1,6 @@
 """Time mgjax beside compiled loops of the same step, Microgrids.py and HiGHS, as Markdown.
 
-    python -m experiments.benchmarks.speed [--device gpu] [--quick]
+    python -m experiments.benchmarks.speed [--device gpu] [--joint] [--quick]
 
 It needs the dev extra and a C compiler. Run it with nothing else running, and trust the ratios over
 the times.
@@ -20,7 +20,7 @@ import numpy as np
 
 import mgjax
 from experiments import FIXED_CASES
-from experiments.benchmarks import case_costs, optimal_dispatch, resizing, whole_runs
+from experiments.benchmarks import case_costs, joint_plans, optimal_dispatch, resizing, whole_runs
 from experiments.benchmarks.loops.compiled_loops import Constants, scalar_loop, vector_loop
 from tests.oracles.daily_programme import Programme
 
@@ -235,6 +235,7 @@ def evaluation_table(series: dict[str, Any], counts: list[int], rounds: int) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time mgjax beside its peers.")
     parser.add_argument("--device", choices=["cpu", "gpu"])
+    parser.add_argument("--joint", action="store_true", help="only the plans of several stores")
     parser.add_argument("--quick", action="store_true", help="one round, to see that it runs")
     arguments = parser.parse_args()
     try:
@@ -247,11 +248,17 @@ def main() -> None:
     print(f"{platform.machine()}, {devices}, JAX {jax.__version__}")
     if arguments.quick:
         print("With --quick, each time is of one round, and is not fit to quote.")
+    checked = 1 if arguments.quick else 5
+    joint = partial(joint_plans.report, series["buy"], partial(seconds, rounds=few), checked)
+    if arguments.joint:
+        joint()
+        return
     slowest = evaluation_table(series, [100] if arguments.quick else [100, 700, 7000], few**2)
     ours, highs = day_ahead(series, 100, few).values()
     times = f"mgjax {1e3 * ours:.3f} ms, HiGHS {1e3 * highs:,.0f} ms ({highs / ours:,.0f}x)"
     print(f"\nDay-ahead, per design-year, in a population of 100: {times}")
     optimal_dispatch.report(series["buy"], partial(seconds, rounds=few), arguments.quick)
+    joint()
     case_costs.report(partial(seconds, rounds=few**2))
     resizing.report(resizing.STUDIES[:1], few**2)
     one, many = many_seeds(series, 30, few).values()

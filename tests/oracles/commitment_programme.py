@@ -5,7 +5,7 @@ It reads the numbers of a `dispatch.Plant` and its `Inputs`, and uses none of mg
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 LOST_LOAD, LOST_EV = 1e3, 1e2  # money per kWh
 
@@ -28,7 +28,7 @@ class HourlyProgramme:
 
         self.rows.append((least, block, most))
 
-    def solve(self, gap, time_limit=8):
+    def _arrays(self):
         cost, most, whole = map(np.concatenate, zip(*self.columns.values(), strict=True))
         rows = [
             LinearConstraint(
@@ -36,10 +36,25 @@ class HourlyProgramme:
             )
             for a, block, b in self.rows
         ]
+        return cost, most, whole, rows
+
+    def solve(self, gap, time_limit=8):
+        cost, most, whole, rows = self._arrays()
         options = {"mip_rel_gap": gap, "time_limit": time_limit}
         return milp(
             cost, integrality=whole, bounds=Bounds(0, most), constraints=rows, options=options
         )
+
+    def prepare(self, method):
+        """The call to that `method` of HiGHS, for a programme with no whole numbers."""
+        cost, most, _, rows = self._arrays()
+        matrix = sparse.vstack([row.A for row in rows], format="csr")
+        low, high = (np.concatenate([getattr(row, end) for row in rows]) for end in ("lb", "ub"))
+        equal = low == high
+        under, over = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
+        at_most = sparse.vstack([matrix[under], -matrix[over]]), np.r_[high[under], -low[over]]
+        bounds = np.c_[np.zeros_like(most), most]
+        return lambda: linprog(cost, *at_most, matrix[equal], low[equal], bounds, method)
 
     def values(self, answer):
         ends = np.cumsum([len(cost) for cost, *_ in self.columns.values()])

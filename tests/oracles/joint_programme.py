@@ -132,8 +132,8 @@ def _add_charger(lp, plant, charger, inputs, bus):
     return inputs.ev_load / charger.efficiency
 
 
-def least_cost(plant, inputs, time_limit=300):
-    """The `Optimum` of a plant whose every store ends the period at the level it began with."""
+def programme_of(plant, inputs):
+    """The programme of a plant whose every store ends the period at the level it began with."""
     lp, inverter = HourlyProgramme(len(inputs.load)), plant.inverter
     buses = {"ac": {"unmet": 1}}
     buses["dc"] = {} if inverter else buses["ac"]
@@ -164,6 +164,12 @@ def least_cost(plant, inputs, time_limit=300):
         demand = {"ac": demand["ac"] + demand["dc"]}
     for bus, kw in demand.items():
         lp.hold(kw, buses[bus], kw)
+    return lp
+
+
+def least_cost(plant, inputs, time_limit=300):
+    """The `Optimum` of that programme."""
+    lp = programme_of(plant, inputs)
     answer = lp.solve(0, time_limit)
     assert answer.status == 0, answer.message
     return Optimum(answer.fun, lp.values(answer))
