@@ -73,6 +73,23 @@ def test_the_dispatch_sees_the_stated_form_or_none():
     assert plain is None
 
 
+@pytest.mark.slow
+def test_a_planned_store_saves_what_a_battery_of_the_same_numbers_does():
+    """The flywheel has a joint plan, and the lone battery has the other planner's."""
+    prices = np.where(HOUR % 24 < 6, 0.1, 0.2) * np.random.default_rng(0).uniform(1, 2, len(HOUR))
+
+    def saving(kind, **keys):
+        parts = {kind: {"size": 100, "c_rate": 0.2} | keys, "grid": {"import_price": "buy"}}
+        shop = study(
+            parts, 30.0, series={"buy": prices}, format=3, dispatch={"strategy": "optimal"}
+        )
+        return 30 * prices.sum() - mgjax.simulate(shop).annual["grid_cost"]
+
+    battery = saving("battery", self_discharge_per_day=24 * 0.01)
+    assert battery > 365 * 100 * 0.1
+    assert saving("planned_flywheel", drag=0.01) == pytest.approx(battery, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
