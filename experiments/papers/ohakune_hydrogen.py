@@ -14,6 +14,14 @@ from experiments.papers.hydrogen import (
     grid_on_dc,
     tables,
 )
+from experiments.papers.hydrogen.filter_cost import (
+    BACKUP,
+    SHORT,
+    SMALL_TRANSFORMER,
+    compare_strategies,
+    tabulate,
+    under_strategy,
+)
 from experiments.papers.hydrogen.markets import compare_markets
 from experiments.papers.printed import hydrogen as printed
 from experiments.papers.printed.hydrogen import TABLE_9, TABLE_10
@@ -21,10 +29,8 @@ from mgjax.results.one_year import one_year
 
 Results = dict[str, mgjax.Result]  # by market
 
-# The paper gives no budget for these further searches, so each is one shorter run.
-SHORT = {"search.iterations": 150, "search.patience": 150}
 READINGS: dict[str, dict[str, Any]] = {
-    "table 10's transformer": {"components.grid.size": {"max": 329}},
+    "table 10's transformer": SMALL_TRANSFORMER,
     # The case's wind is the least that tables 8 to 10 allow, which is a choice. These run from
     # the one speed that the Ohakune paper prints to the wind that balances those tables with
     # their exports, if the turbines share the river.
@@ -45,7 +51,6 @@ INPUTS = {
     "hydrogen": "hydrogen, kg/h",
     "spot": "price per kWh",
 }
-BACKUP = ["battery", "supercapacitor", "fuel_cell", "biomass", "v2g"]
 
 
 def in_market(study: mgjax.Study, market: str) -> mgjax.Study:
@@ -259,9 +264,12 @@ def main() -> None:
         outlines[name] = outline(sized)
     run.table("readings", readings := pd.DataFrame(outlines, dtype=float))
     sizing_findings(run, readings)
-    if not run.quick:
+    if run.quick:  # a joint plan is slow to compile
+        tabulate(run, "game", {"filter": under_strategy(study, "filter", best["game"])})
+    else:
         selling_backup(run, study, best, given)
         in_full_years(run, study, best["game"])
+        compare_strategies(run, study)
 
 
 if __name__ == "__main__":
