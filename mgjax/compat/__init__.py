@@ -104,8 +104,8 @@ def day_ahead(
     It keeps imports under `inputs.import_cap` where it can. Under a demand charge, it makes no peak
     above the one that the month would have with the battery at rest.
 
-    The plans take each generator at its cost at full load, and see no store but the battery, and no
-    market. Each hour is then run for real.
+    The plans take each generator at its cost at full load, and see no market, and no device
+    that has no linear form. Each hour is then run for real.
 
     Args:
         plant: The equipment. Each of its numbers is a scalar.
@@ -129,12 +129,12 @@ def optimal(
 ) -> tuple[Totals, Flows]:
     """Operate one design at the least cost for the whole year, all of which is known in advance.
 
-    The year repeats: the battery starts at the best level for that, whatever its `soc_initial`, and
+    The year repeats: each store starts at the best level for that, whatever its `soc_initial`, and
     ends no lower. The cost includes `inputs.demand_charge` and `inputs.demand_windows`.
 
     Which generators run, and whether to buy or sell where export pays more than import costs, is
-    chosen on a grid of battery levels. The plan sees no market and no store but the battery. So
-    with any of those, the cost can be above the least.
+    chosen on a grid of battery levels. The plan sees no market and no device that has no linear
+    form, and that of several stores is iterated. With any of those, it can cost more than need be.
 
     Args:
         plant: The equipment. Each of its numbers is a scalar.

@@ -277,7 +277,7 @@ class Plant:
 
     @property
     def battery(self) -> Battery | None:
-        """The first battery, which is the store that a plan steers."""
+        """The first battery. With no other store to plan, it has a plan of its own."""
         return self.first(Battery)
 
     @property

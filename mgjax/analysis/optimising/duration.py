@@ -21,6 +21,7 @@ _HOUR = 3600
 _LONG = 2 * _HOUR
 # A core's time for a design-hour, typical of those in docs/performance.md.
 _GREEDY_NS, _HYDROGEN_NS, _DAY_AHEAD_NS, _OPTIMAL_NS, _REGIMES_NS = 5, 30, 80, 250, 1500
+_JOINT_NS = 300  # more, for each store of a joint plan
 _MEAN_DAYS_HOURS = 288
 _POLISH_ROUNDS = 50
 _RESULT_SECONDS = 0.02  # to simulate and report one scenario of one design
@@ -28,11 +29,12 @@ _RESULT_SECONDS = 0.02  # to simulate and report one scenario of one design
 
 def _nanoseconds(study: Study) -> float:
     strategy = study.spec.strategy
-    if isinstance(strategy, Optimal):
-        [model] = with_convexity([model_of(study.scenarios[0])])
-        return _OPTIMAL_NS if all(model.convex) else _REGIMES_NS
     if strategy.plans_ahead:
-        return _DAY_AHEAD_NS
+        [model] = with_convexity([model_of(study.scenarios[0])])
+        stores = sum(part.component.is_store for part in model.parts) if model.plans_jointly else 0
+        if isinstance(strategy, Optimal):
+            return (_OPTIMAL_NS if all(model.convex) else _REGIMES_NS) + _JOINT_NS * stores
+        return _DAY_AHEAD_NS + _JOINT_NS * stores
     return _HYDROGEN_NS if study.spec.has("hydrogen_tank") else _GREEDY_NS
 
 

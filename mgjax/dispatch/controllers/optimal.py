@@ -75,7 +75,7 @@ class Optimal(NamedTuple):
 
     def _jointly(self, plant: Plant, inputs: Inputs, stores: list[Store], loop: Loop) -> Schedule:
         quick, hours = inputs.load.dtype == jnp.float32, len(inputs.load)
-        count = round(self.threshold_count * (0.625 if quick else 2))
+        count = min(max(round(self.threshold_count * (0.625 if quick else 2)), 24), 256)
         capped, forms = (
             bool(plant.grid and inputs.demand_rates),
             several_stores.forms_of(plant, inputs),

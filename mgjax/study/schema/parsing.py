@@ -155,15 +155,10 @@ def _strategy_problems(spec: Spec) -> Iterator[Problem]:
     places = [f"components.{key}" for key in spec.strategy.refusals(spec.components)]
     if spec.settings.demand_response.market != "none" and not spec.strategy.runs_the_market:
         places.append("demand_response.market")
-    batteries = [name for name, part in spec.components.items() if part.slot == "battery"]
     for place in places:
         message = f'cannot be treated by strategy = "{spec.settings.dispatch.strategy}"'
         if place.endswith(".bus"):
             yield Problem(place, f"beside AC renewables, {message}", 'Use "ac", or use "greedy".')
-        elif place.removeprefix("components.") in batteries[1:]:
-            yield Problem(
-                place, f"is a second battery, which {message}", 'Keep one, or use "greedy".'
-            )
         else:
             yield Problem(place, message, 'Remove it, or use "greedy".')
 
