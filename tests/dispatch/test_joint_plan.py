@@ -185,3 +185,18 @@ def test_a_linear_programmes_design_costs_nearly_what_it_says(reference_data, na
     result = mgjax.simulate(mgjax.load_study(file, {"dispatch.strategy": "optimal"}), design)
     assert result.feasible and least * (1 - 1e-6) < result.npc < least * 1.005
     assert not any("not planned" in note or "does not keep" in note for note in result.notes)
+
+
+@pytest.mark.slow
+def test_a_station_is_never_short_by_rounding_and_the_notes_say_what_is_not_counted():
+    parts = {"electrolyser": {"size": 90, "efficiency": 0.7, "om_per_hour": 0.01}}
+    parts |= {"hydrogen_tank": {"size": {"max": 5000}}, "hydrogen_station": {"size": 2}}
+    site = study(
+        parts | {"grid": {"import_price": "buy"}},
+        series=SERIES | {"hydrogen": LOAD / 100},
+        dispatch={"strategy": "optimal"},
+    )
+    assert not np.any(mgjax.evaluate(site, np.geomspace(10, 5000, 16)[:, None])[1])
+    lenient = site.with_overrides({"constraints.hydrogen_lpsp_max": 0.05})
+    notes = " ".join(mgjax.simulate(lenient, {"hydrogen_tank": 50}).notes)
+    assert "serves all the hydrogen" in notes and "om_per_hour of electrolyser" in notes

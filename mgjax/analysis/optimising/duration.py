@@ -31,7 +31,7 @@ def _nanoseconds(study: Study) -> float:
     strategy = study.spec.strategy
     if strategy.plans_ahead:
         [model] = with_convexity([model_of(study.scenarios[0])])
-        stores = sum(part.component.is_store for part in model.parts) if model.plans_jointly else 0
+        stores = len(model.plant({x.name: 1.0 for x in model.parts}).stores) * model.plans_jointly
         if isinstance(strategy, Optimal):
             return (_OPTIMAL_NS if all(model.convex) else _REGIMES_NS) + _JOINT_NS * stores
         return _DAY_AHEAD_NS + _JOINT_NS * stores

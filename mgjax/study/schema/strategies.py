@@ -126,6 +126,21 @@ def _unsold_generation(year: Year) -> Iterator[str]:
         )
 
 
+def _hydrogen_under_a_plan(year: Year, limits: Limits) -> Iterator[str]:
+    plant, totals = year.plant, year.run.totals
+    if plant.station and limits.get("hydrogen_lpsp_max", 0) > 0:
+        yield (
+            "The plan serves all the hydrogen that it can, whatever that costs. Greedy dispatch "
+            "may cost less, by leaving unmet what hydrogen_lpsp_max allows."
+        )
+    for one in (plant.electrolyser, plant.fuel_cell):
+        if one and one.om_per_hour and totals.of(one).get("running_hours"):
+            yield (
+                f"The plan counts the om_per_hour of {one.name} as if it ran at full load, and "
+                "does not count its life_hours. So it may run for more hours than is best."
+            )
+
+
 @register("greedy")
 class Greedy(BuiltIn):
     """Load following: each hour is settled in a fixed order, with no view of the next."""
@@ -173,6 +188,7 @@ class Planned(BuiltIn):
                 )
         if not any(one.size for one in stores):
             return
+        yield from _hydrogen_under_a_plan(year, limits)
         if plant.market:
             yield "The plan is made as if there were no market, so the cost may be above the least."
         if any(one.charge_to is not None for one in plant.generators):
