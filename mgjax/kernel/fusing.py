@@ -20,7 +20,7 @@ from mgjax.kernel.running import Run
 
 T = TypeVar("T")
 
-_MOST_TURNS = 400  # that may be left to XLA beside kernels: a year's days, but not its hours
+_MOST_TURNS = 730  # that may be left to XLA beside kernels: two years' days, but no month's hours
 # Triton takes minutes over a few thousand instructions, as its time grows with their square.
 _LONG_CODE = 800
 _UNROLLED_OPERATIONS = 1200  # the most in one turn, as the time to compile grows with them

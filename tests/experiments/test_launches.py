@@ -11,6 +11,7 @@ import jax
 import numpy as np
 import pytest
 from kernel.test_operations import OPERATIONS, in_a_loop
+from systems import study
 
 import mgjax
 from experiments.benchmarks.launches import (
@@ -97,6 +98,17 @@ def test_an_evaluation_takes_few_launches(study_named, card, name, most):
     found = launches_of(study_named(name), card)
     assert 0 < found.kernels <= most[0]
     assert found.waits <= most[1]
+
+
+@pytest.mark.slow
+@needs_the_compiler
+@pytest.mark.parametrize(("strategy", "most"), [("optimal", 400), ("day-ahead", 120_000)])
+def test_a_joint_plan_has_a_kernel_for_each_pass(strategy, most):
+    """With all its days in one kernel, a day-ahead plan would take Triton many minutes."""
+    parts = {name: {"size": 9} for name in ("electrolyser", "hydrogen_tank", "fuel_cell")}
+    parts |= {"battery": {"size": {"max": 50}}, "grid": {"import_price": 0.2}}
+    site = study(parts, format=3, dispatch={"strategy": strategy})
+    assert 100 < launches_of(site, H100).kernels <= most
 
 
 @pytest.mark.slow

@@ -155,19 +155,22 @@ def _passes(length: int, turn: Turn, thresholds: Array, closing: Array) -> list[
         return level, [move + form.drain, level]
 
     @jax.checkpoint
-    def forward(level: Array, given: tuple[Array, Turn]) -> tuple[Array, list[Array]]:
+    def forward(level: Array, given: tuple[Array, Any]) -> tuple[Array, list[Array]]:
         return lax.scan(later, level, backward(*given)[1])
 
     @jax.checkpoint
     def skimmed(targets: Array, hours: Turn) -> tuple[Array, Array]:
         return backward(targets, hours)[0], targets
 
+    opening = jnp.broadcast_to(turn.opening, designs)
+    closing = jnp.broadcast_to(closing, (len(thresholds), designs))
+    if (
+        jnp.shape(turn.supply.ac.base)[0] == length
+    ):  # on a GPU, each pass is then a kernel of its own
+        return forward(opening, (closing, of_hours(lambda x: x, turn)))[1]
     stretches = of_hours(lambda x: x.reshape(-1, length, x.shape[-1]), turn)
-    ends = jnp.broadcast_to(closing, (1, len(thresholds), designs))
-    if len(jax.tree.leaves(stretches)[0]) > 1:
-        ends = lax.scan(skimmed, ends[0], stretches, reverse=True)[1]
-    found = lax.scan(forward, jnp.broadcast_to(turn.opening, designs), (ends, stretches))[1]
-    return [x.reshape(-1, designs) for x in found]
+    ends = lax.scan(skimmed, closing, stretches, reverse=True)[1]
+    return [x.reshape(-1, designs) for x in lax.scan(forward, opening, (ends, stretches))[1]]
 
 
 def best_schedule(
