@@ -79,7 +79,7 @@ def system(request):
     ]
     parts |= {name: more[name] | {"capital": 100} for name in always + optional}
     tables = {"dispatch": FILTER if seed % 2 else {}}
-    if seed in (4, 6):  # under a plan, all of these follow what the battery leaves
+    if seed in (4, 6):  # a joint plan, which the market and biomass then disturb
         tables["dispatch"] = {"strategy": "day-ahead" if seed == 4 else "optimal"}
         parts.get("chargers", {})["bus"] = "ac"
     tables["demand_response"] = {"market": ["game", "fixed", "none"][seed % 3]}
@@ -114,7 +114,7 @@ def test_electricity_balances_every_hour(system):
         assert (hourly.electrolyser * hourly.unmet < 1e-8).all()
 
 
-def test_hydrogen_balances_every_hour(system):
+def test_hydrogen_balances_every_hour(system, request):
     parts, _, hourly = system
     tank, drawn = (
         parts["hydrogen_tank"],
@@ -125,7 +125,11 @@ def test_hydrogen_balances_every_hour(system):
         drawn += hourly.output_fuel_cell / parts["fuel_cell"]["efficiency"] / 39.4
         assert not (hourly.output_fuel_cell * hourly.electrolyser).any()
     made = hourly.electrolyser * parts["electrolyser"]["efficiency"] / 39.4
-    change = np.diff(hourly.tank_level, prepend=tank["size"] / 2)
+    repeats = (
+        request.node.callspec.params["system"] == 6
+    )  # optimal dispatch chooses the first level
+    first = hourly.tank_level.iloc[-1] if repeats else tank["size"] / 2
+    change = np.diff(hourly.tank_level, prepend=first)
     np.testing.assert_allclose(change, made - drawn / tank["efficiency"], atol=1e-9)
     assert (hourly.tank_level / tank["size"]).between(0.05 - 1e-12, 0.95 + 1e-12).all()
     met = hourly.hydrogen_served + hourly.hydrogen_unmet + hourly.get("hydrogen_reduced", 0)

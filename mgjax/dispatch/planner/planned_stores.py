@@ -49,6 +49,7 @@ def powers_of(views: list[tuple[Store, Now]], rest: Now, forced: Scalar) -> dict
     most = buses.route(plant.inverter, dc, ac + sum(backup.capacities(plant, hour)), True).storage
     most = most - larger(dc_bus.power_range(rest).least, smaller(surplus, 0))
     excess, done = larger(sum(powers.values()) - most, 0), dict[str, Hourly]()
+    forced = between(most - sum(powers.values()), 0, forced)  # the inverter may be full
     for store, _ in views:
         power, (least, highest) = powers[store.name], ranges[store.name][:2]
         more = forced if isinstance(store, LinearStore) else 0
