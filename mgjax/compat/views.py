@@ -207,6 +207,7 @@ def core_year(plant: Plant, totals: Totals, flows: Flows) -> tuple[core.Totals, 
 
     if plant.battery:
         put(sums, plant.battery, **{key: getattr(totals, key) for key in _BATTERY_TOTALS})
+        sums[plant.battery.name].setdefault("output", totals.throughput / 2)  # no released field
         put(hourly, plant.battery, power=flows.battery, level=flows.level)
     for source, output in zip(plant.renewables, flows.renewables, strict=False):
         put(hourly, source, output=output)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
-from systems import HOUR, SUN, problems, study
+from systems import HOUR, SUN, TIERED_TARIFF, problems, study
 
 import mgjax
 from mgjax import dispatch, extend
@@ -35,6 +35,10 @@ class FromScratch(extend.Strategy):
         return dispatch.Totals(*totals[:-1]), dispatch.Flows(*flows[:-1])
 
 
+class Planning(FromScratch):
+    plans_ahead = True
+
+
 class Fragile(extend.Battery):
     def exact_totals(self, part, year):
         return year.totals._replace(cycle_damage=np.float64(0.25))
@@ -46,6 +50,7 @@ class Fragile(extend.Battery):
 @pytest.fixture(scope="module", autouse=True)
 def registered():
     kinds = {"borrowing": Borrowing, "from-scratch": FromScratch, "fragile": Fragile}
+    kinds["planning"] = Planning
     for name, kind in kinds.items():
         mgjax.register(name)(kind)
     yield
@@ -65,6 +70,13 @@ def test_a_strategy_may_run_a_plant_with_more_devices():
     columns = ["charge", "discharge", "level", "dumped"]
     np.testing.assert_allclose(found.hourly[columns], real.hourly[columns], atol=1e-9)
     assert found.constraints["renewable_min"] == pytest.approx(real.constraints["renewable_min"])
+
+
+@pytest.mark.slow
+def test_a_strategy_that_is_replanned_may_have_a_battery_with_a_cycling_cost():
+    parts = PV | {"battery": {"size": 20, "cycling_cost": 0.02}, "grid": {"tariff": TIERED_TARIFF}}
+    found = simulate(parts, dispatch={"strategy": "planning"})
+    assert found.npc == pytest.approx(simulate(parts).npc, rel=1e-6)
 
 
 def test_outages_start_from_the_levels_in_a_strategys_own_records():
