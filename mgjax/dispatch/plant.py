@@ -255,6 +255,11 @@ class Plant:
         """Its first device of one class, if it has any."""
         return next(iter(self.every(kind)), None)
 
+    def machines_of(self, *stores: Store) -> list[Dispatchable]:
+        """Those `stores`, and the devices that fill and drain any of them that holds a fuel."""
+        names, fuels = {x.name for x in stores}, {x.bus for x in stores} - {"dc", "ac"}
+        return [one for one in self.dispatchables if one.name in names or one.bus in fuels]
+
     @property
     def dispatchables(self) -> list[Dispatchable]:
         """The devices with equations of their own, in the order in which they are offered power."""

@@ -76,10 +76,8 @@ class Optimal(NamedTuple):
     def _jointly(self, plant: Plant, inputs: Inputs, stores: list[Store], loop: Loop) -> Schedule:
         quick, hours = inputs.load.dtype == jnp.float32, len(inputs.load)
         count = min(max(round(self.threshold_count * (0.625 if quick else 2)), 24), 256)
-        capped, forms = (
-            bool(plant.grid and inputs.demand_rates),
-            several_stores.forms_of(plant, inputs),
-        )
+        capped = bool(plant.grid and inputs.demand_rates)
+        forms = several_stores.forms_of(plant, inputs)
         forms = several_stores.with_chargers_shared(plant, inputs, forms)
         length = loop.stretches(inputs).load.shape[1]
         planner = JointPlanner.of(plant, inputs, stores, count, length, capped)

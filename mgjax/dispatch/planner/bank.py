@@ -43,10 +43,8 @@ def in_place_of(plant: Plant, stores: list[Store]) -> Plant:
         soc_reserve=share(sum(reserves), total) if reserves else None,
         cyclic=True,
     )
-    fuels = {one.bus for one in stores} - {"dc", "ac"}
-    machines = (one for one in plant.dispatchables if one.bus in fuels)
     battery = jax.tree.map(lambda x: jnp.asarray(x, total.dtype), battery)
-    return plant.without(*stores, *machines).with_devices([battery])
+    return plant.without(*plant.machines_of(*stores)).with_devices([battery])
 
 
 def demand_on(plant: Plant, inputs: Inputs, powers: dict[str, Hourly]) -> Inputs:

@@ -54,8 +54,7 @@ def has_others(plant: Plant) -> bool:
 
 def unplanned(plant: Plant, stores: Sequence[Store]) -> list[Dispatchable]:
     """The dispatchable devices that a plan of those `stores` does not steer."""
-    names, fuels = {x.name for x in stores}, {x.bus for x in stores} - {"dc", "ac"}
-    return [one for one in plant.dispatchables if one.name not in names and one.bus not in fuels]
+    return plant.without(*plant.machines_of(*stores)).dispatchables
 
 
 def is_as_planned(plant: Plant, stores: Sequence[Store]) -> bool:

@@ -13,8 +13,7 @@ from mgjax.dispatch.devices import LinearStore, Now, States, Store
 
 def _own_view(now: Now, store: Store) -> Now:
     """The hour in which only that `store` takes part, with the machines that fill and drain it."""
-    own = [x.name for x in now.plant.dispatchables if x is store or x.bus == store.bus != "dc"]
-    return now._replace(states={name: now.states[name] for name in own})
+    return now._replace(states={x.name: now.states[x.name] for x in now.plant.machines_of(store)})
 
 
 def views_of(now: Now, names: tuple[str, ...]) -> tuple[list[tuple[Store, Now]], Now]:

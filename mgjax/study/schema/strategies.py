@@ -258,9 +258,9 @@ class Optimal(Planned):
         return optimal.Optimal(self.thresholds)
 
     def caveats(self, year: Year, limits: Limits) -> Iterator[str]:
-        yield from super().caveats(year, limits)
         from mgjax.dispatch.planner.several_stores import planned_jointly
 
+        yield from super().caveats(year, limits)
         inputs, level = year.inputs, year.flows.level
         if planned_jointly(*year.run[:2]):  # which looks from each month to the next
             return
